@@ -1,0 +1,60 @@
+"""Certified global positioning from the Doppler shift of low-orbit satellites.
+
+The names in ``__all__`` are the public API. They load on first use, so that the command
+line starts without numpy or the solvers.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .errors import InputError
+    from .formats import read_measurements, read_orbits
+    from .measurements import Measurements
+    from .orbits.catalog import Catalog
+    from .positioning.pipeline import certify, solve
+    from .settings import Settings
+    from .simulation import Scenario, simulate
+    from .solution import Solution, Verdict
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Catalog",
+    "InputError",
+    "Measurements",
+    "Scenario",
+    "Settings",
+    "Solution",
+    "Verdict",
+    "certify",
+    "read_measurements",
+    "read_orbits",
+    "simulate",
+    "solve",
+]
+
+_HOMES = {
+    "Catalog": ".orbits.catalog",
+    "InputError": ".errors",
+    "Measurements": ".measurements",
+    "Scenario": ".simulation",
+    "Settings": ".settings",
+    "Solution": ".solution",
+    "Verdict": ".solution",
+    "certify": ".positioning.pipeline",
+    "read_measurements": ".formats",
+    "read_orbits": ".formats",
+    "simulate": ".simulation",
+    "solve": ".positioning.pipeline",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

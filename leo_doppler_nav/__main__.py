@@ -1,0 +1,8 @@
+"""``python -m leo_doppler_nav`` is ``leo-doppler``."""
+
+import sys
+
+from .cli.main import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,77 @@
+"""The entry point: picks the subcommand, and turns errors into messages and exit statuses."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import os
+import re
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from .. import __version__
+from ..errors import InputError
+
+# Each is a module here with add_arguments(parser) and run(arguments) -> exit status.
+COMMANDS = {
+    "solve": "find and certify a position from measurement files",
+    "demo": "run the ROS nodes on a simulated scene",
+    "simulate": "write a simulated recording, its orbits and its truth",
+    "bag": "write a ROS bag, or the fixes that the node would give for one",
+    "reproduce": "run the paper's experiments",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run ``leo-doppler``: 0 for success or a certified fix, 1 for no fix, 2 for bad input."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    # The arrays are small, so more BLAS threads only wait for each other.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    log = logging.getLogger("leo_doppler_nav")
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("leo-doppler: %(message)s"))
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        arguments = _parser(words).parse_args(words)
+        status: int = arguments.run(arguments)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (InputError, OSError) as error:
+        log.error("error: %s", error)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    finally:
+        log.removeHandler(handler)
+
+
+def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
+    """The parser, with only the chosen subcommand's module loaded."""
+    parser = argparse.ArgumentParser(
+        prog="leo-doppler",
+        description="Certified positioning from the Doppler shift of low-orbit satellites.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=summary[0].upper() + summary[1:] + ".",
+            allow_abbrev=False,
+        )
+        if words and words[0] == name:
+            # argparse would take a southern "-34.7,138.7,80" for a flag.
+            command._negative_number_matcher = re.compile(r"-\.?\d")
+            module = import_module(f".{name}", __package__)
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser

@@ -1,0 +1,1 @@
+"""The mathematics, on arrays only: model, relaxation, refinement and certificate."""

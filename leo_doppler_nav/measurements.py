@@ -1,0 +1,111 @@
+"""A batch of Doppler measurements, as arrays with one row each."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Bools, Floats, Ints
+from .errors import InputError
+
+SPEED_OF_LIGHT_MPS = 299_792_458.0
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Measurements:
+    """Doppler measurements. A scalar stands for every row; an omitted column for "unknown".
+
+    Rows may hold NaN: ``solve`` rejects and counts them.
+
+    Attributes:
+        time_s: UTC of reception as Unix seconds. Any origin will do for rows with a state.
+        doppler_hz: Received minus nominal frequency, positive when approaching.
+        carrier_hz: Nominal frequency.
+        norad_id: Catalogue number, or 0 where the satellite is to be identified.
+        sigma_hz: Standard deviation of the row's noise, or NaN to have it estimated.
+        track_id: Rows that share a value other than 0 are of one satellite.
+        satellite_position_m: ECEF, N×3, in place of orbits; NaN where not given.
+        satellite_velocity_mps: ECEF, N×3; NaN where not given.
+        receiver_offset_enu_m: N×3, where the antenna was, from the position to be found.
+        receiver_velocity_enu_mps: N×3, the antenna's velocity over the ground.
+    """
+
+    time_s: Floats
+    doppler_hz: Floats
+    carrier_hz: Floats
+    norad_id: Ints
+    sigma_hz: Floats
+    track_id: Ints
+    satellite_position_m: Floats
+    satellite_velocity_mps: Floats
+    receiver_offset_enu_m: Floats
+    receiver_velocity_enu_mps: Floats
+
+    def __init__(
+        self,
+        *,
+        time_s: ArrayLike,
+        doppler_hz: ArrayLike,
+        carrier_hz: ArrayLike,
+        norad_id: ArrayLike = 0,
+        sigma_hz: ArrayLike = np.nan,
+        track_id: ArrayLike = 0,
+        satellite_position_m: ArrayLike = np.nan,
+        satellite_velocity_mps: ArrayLike = np.nan,
+        receiver_offset_enu_m: ArrayLike = 0.0,
+        receiver_velocity_enu_mps: ArrayLike = 0.0,
+    ) -> None:
+        given = locals()
+        rows = np.size(doppler_hz)
+        for column in fields(self):
+            object.__setattr__(self, column.name, _column(column.name, given[column.name], rows))
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def __getitem__(self, rows: Bools | Ints | slice) -> Measurements:
+        """The rows that a mask, an index array or a slice selects."""
+        return Measurements(**{f.name: getattr(self, f.name)[rows] for f in fields(self)})
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Measurements]) -> Measurements:
+        """All rows of ``parts``, in order."""
+        if not parts:
+            return cls(time_s=[], doppler_hz=[], carrier_hz=[])
+        names = [f.name for f in fields(cls)]
+        return cls(**{n: np.concatenate([getattr(part, n) for part in parts]) for n in names})
+
+    @property
+    def range_rate_mps(self) -> Floats:
+        """The Doppler shift as a range rate, positive when receding."""
+        with np.errstate(all="ignore"):
+            return -SPEED_OF_LIGHT_MPS * self.doppler_hz / self.carrier_hz
+
+    @property
+    def has_state(self) -> Bools:
+        """Rows that carry their satellite's position and velocity."""
+        return np.isfinite(self.satellite_position_m).all(axis=1) & np.isfinite(
+            self.satellite_velocity_mps
+        ).all(axis=1)
+
+
+def _column(name: str, values: ArrayLike, rows: int) -> Floats | Ints:
+    """``values`` as a read-only array of the column's type and shape."""
+    shape = (rows, 3) if name.startswith(("satellite_", "receiver_")) else (rows,)
+    try:
+        array = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Measurements.{name}: {error}; pass numbers") from None
+    if array.shape not in (shape, shape[1:], ()):
+        raise InputError(
+            f"Measurements.{name} has shape {array.shape}, but doppler_hz has {rows} rows; "
+            f"pass shape {shape}, or one value for all rows"
+        )
+    if not name.endswith("_id"):
+        return np.broadcast_to(array, shape)
+    if not np.all((np.abs(array) < 2**53) & (array == np.round(array))):
+        raise InputError(f"Measurements.{name} must hold whole numbers; pass 0 where unknown")
+    return np.broadcast_to(array.astype(np.int64), shape)

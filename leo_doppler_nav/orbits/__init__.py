@@ -1,0 +1,1 @@
+"""Where satellites are: element sets, SGP4, frames and time."""

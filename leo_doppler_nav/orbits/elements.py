@@ -1,0 +1,80 @@
+"""One set of SGP4 mean elements, and its propagation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from sgp4.api import WGS72, Satrec
+
+from ..arrays import Floats
+from .dynamics import GM_M3PS2
+from .frames import DAY_S, julian_date
+from .geodesy import POLAR_RADIUS_M
+
+_SGP4_EPOCH_UNIX_S = -631_238_400.0  # 1949-12-31, from which sgp4init counts days
+# Drag may have moved an orbit this far before SGP4's polynomial for it means nothing.
+_MAX_DECAY_M = 300e3
+_LOWEST_RADIUS_M = POLAR_RADIUS_M + 80e3
+
+
+@dataclass(frozen=True, kw_only=True)
+class ElementSet:
+    """SGP4 mean elements, as a TLE or an OMM holds them. ``epoch_s`` is UTC in Unix seconds."""
+
+    norad_id: int
+    epoch_s: float
+    mean_motion_rev_per_day: float
+    eccentricity: float
+    inclination_deg: float
+    ascending_node_deg: float
+    perigee_argument_deg: float
+    mean_anomaly_deg: float
+    bstar: float = 0.0
+    name: str = ""
+
+    def teme_states(self, time_s: Floats) -> tuple[Floats, Floats]:
+        """TEME position in m and velocity in m/s, with NaN where SGP4 fails.
+
+        Past a satellite's decay SGP4 may report no error and return any radius, a plausible one
+        included. So the orbit must also hold at times between the epoch and those asked for.
+        """
+        age_s = time_s - self.epoch_s
+        on_the_way_s = np.linspace(min(age_s.min(), 0), max(age_s.max(), 0), 12)
+        ages_s = np.concatenate([age_s, on_the_way_s])
+        errors, position_km, velocity_kmps = self._record().sgp4_array(
+            *julian_date(np.concatenate([time_s, self.epoch_s + on_the_way_s]))
+        )
+        failed = (errors != 0) | ~self._plausible(1e3 * np.linalg.norm(position_km, axis=1))
+        if failed.any():
+            failed |= ages_s >= ages_s[failed & (ages_s >= 0)].min(initial=np.inf)
+            failed |= ages_s <= ages_s[failed & (ages_s <= 0)].max(initial=-np.inf)
+            position_km[failed] = velocity_kmps[failed] = np.nan
+        return 1e3 * position_km[: len(time_s)], 1e3 * velocity_kmps[: len(time_s)]
+
+    def _plausible(self, radius_m: Floats) -> np.ndarray:
+        rate_radps = self.mean_motion_rev_per_day * 2 * math.pi / DAY_S
+        axis_m = (GM_M3PS2 / max(rate_radps**2, 1e-30)) ** (1 / 3)
+        reach_m = axis_m * (self.eccentricity + 0.005) + _MAX_DECAY_M
+        return (np.abs(radius_m - axis_m) < reach_m) & (radius_m > _LOWEST_RADIUS_M)
+
+    def _record(self) -> Satrec:
+        record = Satrec()
+        # The number plays no part in propagation, and sgp4 refuses those beyond Alpha-5.
+        record.sgp4init(
+            WGS72,
+            "i",
+            0,
+            (self.epoch_s - _SGP4_EPOCH_UNIX_S) / DAY_S,
+            self.bstar,
+            0.0,
+            0.0,
+            self.eccentricity,
+            math.radians(self.perigee_argument_deg),
+            math.radians(self.inclination_deg),
+            math.radians(self.mean_anomaly_deg),
+            self.mean_motion_rev_per_day * 2 * math.pi / 1440,
+            math.radians(self.ascending_node_deg),
+        )
+        return record

@@ -1,0 +1,47 @@
+"""Time and the Earth's rotation: from SGP4's TEME frame to ECEF, without polar motion."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
+
+DAY_S = 86_400.0
+UNIX_EPOCH_JD = 2_440_587.5
+EARTH_RATE_RADPS = 7.292115855e-5
+_J2000_UNIX_S = 946_728_000.0
+
+
+def julian_date(time_s: Floats) -> tuple[Floats, Floats]:
+    """Unix seconds as a Julian date in two parts, which keeps their precision."""
+    days, rest_s = np.divmod(time_s, DAY_S)
+    return days + UNIX_EPOCH_JD, rest_s / DAY_S
+
+
+def sidereal_angle_rad(ut1_s: Floats) -> Floats:
+    """Greenwich mean sidereal time (IAU 1982), the angle from TEME to ECEF."""
+    since_s = ut1_s - _J2000_UNIX_S
+    t = since_s / (36_525 * DAY_S)
+    seconds = 67_310.54841 + t * (8_640_184.812866 + t * (0.093104 - t * 6.2e-6))
+    return (seconds + since_s % DAY_S) % DAY_S * (2 * np.pi / DAY_S)
+
+
+def turn_axes(vectors: Floats, angle_rad: ArrayLike) -> Floats:
+    """The vectors' coordinates in axes that have turned east about z."""
+    cos, sin = np.cos(angle_rad), np.sin(angle_rad)
+    x, y, z = vectors[..., 0], vectors[..., 1], vectors[..., 2]
+    return np.stack([cos * x + sin * y, cos * y - sin * x, z], -1)
+
+
+def spin(vectors: Floats) -> Floats:
+    """ω × vectors, for the Earth's rotation ω."""
+    x, y = vectors[..., 0], vectors[..., 1]
+    return EARTH_RATE_RADPS * np.stack([-y, x, np.zeros_like(x)], -1)
+
+
+def teme_to_ecef(
+    position_m: Floats, velocity_mps: Floats, time_s: Floats, ut1_utc_s: float = 0.0
+) -> tuple[Floats, Floats]:
+    """ECEF position, and velocity relative to the turning Earth."""
+    angle_rad = sidereal_angle_rad(time_s + ut1_utc_s)
+    position_m = turn_axes(position_m, angle_rad)
+    return position_m, turn_axes(velocity_mps, angle_rad) - spin(position_m)

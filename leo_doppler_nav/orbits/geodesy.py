@@ -1,0 +1,77 @@
+"""WGS 84 coordinates. Every function takes one point or any array of them."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
+
+EQUATORIAL_RADIUS_M = 6_378_137.0
+FLATTENING = 1 / 298.257223563
+POLAR_RADIUS_M = EQUATORIAL_RADIUS_M * (1 - FLATTENING)
+_E2 = FLATTENING * (2 - FLATTENING)
+
+
+def geodetic_to_ecef(
+    latitude_deg: ArrayLike, longitude_deg: ArrayLike, height_m: ArrayLike
+) -> Floats:
+    """ECEF metres, with the coordinates on the last axis."""
+    lat, lon = np.radians(latitude_deg), np.radians(longitude_deg)
+    normal_m = EQUATORIAL_RADIUS_M / np.sqrt(1 - _E2 * np.sin(lat) ** 2)
+    across_m = (normal_m + height_m) * np.cos(lat)
+    z_m = (normal_m * (1 - _E2) + height_m) * np.sin(lat)
+    return np.stack(np.broadcast_arrays(across_m * np.cos(lon), across_m * np.sin(lon), z_m), -1)
+
+
+def height_and_up(ecef_m: Floats) -> tuple[Floats, Floats]:
+    """The ellipsoidal height and its gradient, the unit vertical.
+
+    The height is the signed distance from the tangent plane whose normal is the vertical, so
+    an error in the iterated vertical enters it only squared.
+    """
+    x, y, z = ecef_m[..., 0], ecef_m[..., 1], ecef_m[..., 2]
+    across2 = x * x + y * y
+    lifted = z / (1 - _E2)
+    for _ in range(4):
+        sine = lifted / np.sqrt(across2 + lifted * lifted + 1e-30)
+        lifted = z + _E2 * EQUATORIAL_RADIUS_M * sine / np.sqrt(1 - _E2 * sine * sine)
+    length = np.sqrt(across2 + lifted * lifted + 1e-30)
+    up = np.stack([x, y, lifted], -1) / length[..., None]
+    plane_m = EQUATORIAL_RADIUS_M * np.sqrt(1 - _E2 * up[..., 2] ** 2)
+    return (across2 + lifted * z) / length - plane_m, up
+
+
+def ecef_to_geodetic(ecef_m: Floats) -> tuple[Floats, Floats, Floats]:
+    """Latitude and longitude in degrees, and ellipsoidal height in metres."""
+    height_m, up = height_and_up(ecef_m)
+    latitude = np.arctan2(up[..., 2], np.hypot(up[..., 0], up[..., 1]))
+    return np.degrees(latitude), np.degrees(np.arctan2(up[..., 1], up[..., 0])), height_m
+
+
+def at_height(ecef_m: Floats, height_m: float) -> Floats:
+    """The points moved along their verticals to a height."""
+    now_m, up = height_and_up(ecef_m)
+    return ecef_m + (height_m - now_m)[..., None] * up
+
+
+def enu_axes(ecef_m: Floats) -> Floats:
+    """The rotation from ECEF to the local frame: its rows are east, north and up."""
+    _, up = height_and_up(ecef_m)
+    lon = np.arctan2(up[..., 1], up[..., 0])
+    east = np.stack([-np.sin(lon), np.cos(lon), np.zeros_like(lon)], -1)
+    return np.stack([east, np.cross(up, east), up], -2)
+
+
+def look_angles(receiver_m: Floats, satellite_m: Floats) -> tuple[Floats, Floats]:
+    """Azimuth and elevation in degrees of satellites from one receiver."""
+    east, north, up = np.moveaxis((satellite_m - receiver_m) @ enu_axes(receiver_m).T, -1, 0)
+    azimuth_deg = np.degrees(np.arctan2(east, north)) % 360
+    return azimuth_deg, np.degrees(np.arctan2(up, np.hypot(east, north)))
+
+
+def sphere_grid(count: int) -> Floats:
+    """``count`` unit vectors spread evenly over the sphere (a Fibonacci lattice)."""
+    index = np.arange(count) + 0.5
+    z = 1 - 2 * index / count
+    angle = np.pi * (1 + np.sqrt(5)) * index
+    across = np.sqrt(1 - z * z)
+    return np.stack([across * np.cos(angle), across * np.sin(angle), z], -1)

@@ -1,0 +1,1 @@
+"""Measurements and orbits in, a solution out."""

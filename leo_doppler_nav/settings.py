@@ -1,0 +1,106 @@
+"""The solver's settings. Each is also a flag of ``leo-doppler solve`` and a node parameter."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .errors import InputError
+from .options import check_options, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """How to solve. A prior that is None takes the profile's value."""
+
+    profile: str = option(
+        "auto",
+        "Error model: stable for disciplined transmitters, cubesat for drifting ones, paper for "
+        "white noise alone. auto picks for each satellite.",
+        choices=("auto", "stable", "cubesat", "paper"),
+    )
+    method: str = option(
+        "certified",
+        "certified is SDP, refinement and proof. The others are the paper's, and prove nothing.",
+        choices=("certified", "sdp", "sdp-gn", "sdp-dl", "gn", "dl"),
+    )
+    clock: str = option(
+        "auto",
+        "Unknowns of the receiver's oscillator; none for a disciplined one. auto is drift, or "
+        "offset in the paper profile.",
+        choices=("auto", "none", "offset", "drift"),
+    )
+    initial: tuple[float, float, float] | None = option(
+        None, "Start for gn and dl: latitude and longitude in degrees, height in m.", kind=tuple
+    )
+    sigma_mps: float | None = option(
+        None, "Noise of rows without sigma_hz. Unset: estimated from the data.", 1e-6, 1e5
+    )
+    height_m: float | None = option(
+        None, "Height above the WGS 84 ellipsoid, if known. Unset: 0.", -12_000, 100_000
+    )
+    height_sigma_m: float | None = option(
+        None,
+        "1σ of the height. Unset: 100 with height_m; without it 3,000, or 10,000 in the paper "
+        "profile.",
+        0.01,
+        1e6,
+    )
+    ut1_utc_s: float | None = option(
+        None, "UT1 − UTC, from IERS Bulletin A. Unset: 0, with its uncertainty counted.", -1, 1
+    )
+    time_sigma_s: float | None = option(
+        None, "1σ of the time stamps' offset from UTC; 0 for exact stamps.", 0, 60
+    )
+    clock_drift_sigma_mps2: float | None = option(
+        None, "1σ of the drift of the receiver's oscillator.", 0, 100
+    )
+    orbit_error_scale: float = option(
+        1.0, "Factor on all four orbit priors; 0 for exact orbits.", 0, 1000
+    )
+    along_track_sigma_m: float | None = option(
+        None, "1σ of the along-track orbit error at the elements' epoch.", 0, 1e6
+    )
+    along_track_growth_m_per_day: float | None = option(
+        None, "Growth of that 1σ with the elements' age.", 0, 1e6
+    )
+    cross_track_sigma_m: float | None = option(None, "1σ of the cross-track orbit error.", 0, 1e5)
+    radial_sigma_m: float | None = option(None, "1σ of the radial orbit error.", 0, 1e5)
+    transmitter_offset_sigma_mps: float | None = option(
+        None, "1σ of a transmitter's frequency offset in one pass.", 0, 1e5
+    )
+    transmitter_drift_sigma_mps2: float | None = option(
+        None, "1σ of a transmitter's frequency drift in one pass.", 0, 100
+    )
+    ionosphere_sigma_tecu: float | None = option(
+        None, "1σ of the ionosphere's vertical electron content.", 0, 1000
+    )
+    troposphere: bool = option(True, "Correct for the troposphere (never in the paper profile).")
+    elevation_mask_deg: float = option(
+        0.0, "Rows of satellites below this are left out (never in the paper profile).", -5, 60
+    )
+    reject_outliers: bool = option(
+        True, "Reject rows and passes that do not fit (never in the paper profile)."
+    )
+    max_orbit_age_days: float = option(
+        30.0, "Rows farther than this from their elements' epoch are rejected.", 0, 3650
+    )
+    odometry_scale_sigma: float = option(0.01, "1σ of the odometry's scale error.", 0, 1)
+    odometry_heading_sigma_deg: float = option(
+        1.0, "1σ of the angle between the odometry's frame and east-north-up.", 0, 30
+    )
+    odometry_velocity_sigma_mps: float = option(
+        0.05, "1σ of the odometry's velocity bias on each axis.", 0, 100
+    )
+    gap: float = option(1e-3, "Relative gap between cost and lower bound to prove.", 1e-6, 0.1)
+    rival_margin: float = option(
+        25.0, "Another place is a rival if it costs at most this much more.", 1, 1e4
+    )
+    max_cubes: int = option(200_000, "Work budget of the proof, in cubes bounded.", 1, 100_000_000)
+
+    def __post_init__(self) -> None:
+        check_options(self)
+        if self.initial is not None and abs(self.initial[0]) > 90:
+            raise InputError(
+                f"initial has latitude {self.initial[0]:g}; give latitude (-90 to 90), then "
+                "longitude, then height"
+            )

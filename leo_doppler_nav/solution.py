@@ -1,0 +1,181 @@
+"""What a solve returns: the verdict, the fix, its certificate and the evidence behind them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, is_dataclass
+from enum import Enum, IntEnum
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats, Ints
+
+
+class Verdict(str, Enum):
+    """How far a solution can be trusted. Only ``CERTIFIED`` is a fix."""
+
+    CERTIFIED = "certified"
+    AMBIGUOUS = "ambiguous"
+    INCONSISTENT = "inconsistent"
+    UNCERTIFIED = "uncertified"
+    INSUFFICIENT = "insufficient"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+class Fate(IntEnum):
+    """What became of a row. The lower-case names are the keys of ``Solution.rejections``."""
+
+    USED = 0
+    INVALID = 1
+    DUPLICATE = 2
+    UNKNOWN_SATELLITE = 3
+    STALE_ORBIT = 4
+    PROPAGATION_FAILED = 5
+    UNIDENTIFIED = 6
+    LOW_ELEVATION = 7
+    OUTLIER = 8
+    BAD_PASS = 9
+
+
+@dataclass(frozen=True, kw_only=True)
+class Certificate:
+    """No position within ``scope`` costs less than ``lower_bound``.
+
+    ``gap`` is ``(cost − lower_bound) / max(cost, 1)``. Where the proof finished and found one
+    place, every position within the rival margin of the cost lies within ``unique_within_m``.
+    """
+
+    cost: float
+    lower_bound: float = 0.0
+    gap: float = 1.0
+    scope: str = "no proof was attempted"
+    cubes: int = 0
+    unique_within_m: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Relaxation:
+    """The SDP's figures. ``value`` bounds the reweighted polynomial cost of its ``rows`` rows."""
+
+    value: float
+    eigenvalue_ratio: float
+    spread_m: float
+    tight: bool
+    iterations: int
+    rows: int
+    ecef_m: tuple[float, float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alternative:
+    """Another place that fits, with a cost comparable to the certificate's."""
+
+    latitude_deg: float
+    longitude_deg: float
+    height_m: float
+    cost: float
+    distance_m: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Satellite:
+    """One satellite's share of a solution.
+
+    ``margin`` is set where the satellite was identified: how much worse ``runner_up``, the
+    next candidate, fits the same rows.
+    """
+
+    norad_id: int
+    name: str = ""
+    profile: str = ""
+    rows_used: int = 0
+    rejections: Mapping[str, int] = field(default_factory=dict)
+    residual_rms_hz: float | None = None
+    orbit_age_days: float | None = None
+    identified: bool = False
+    margin: float | None = None
+    runner_up: int | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Evidence:
+    """What reports draw. Arrays have one entry per input row, and NaN where there is no value.
+
+    Attributes:
+        fate: The row's ``Fate``.
+        norad_id: The row's satellite, given or identified.
+        residual_hz: Measured minus modelled Doppler, after every fitted nuisance.
+        cost_at: The certified cost at K×3 ECEF positions.
+        progress: ``(cubes so far, lower bound, best cost)`` after each level of the proof.
+    """
+
+    fate: Ints
+    norad_id: Ints
+    residual_hz: Floats
+    azimuth_deg: Floats
+    elevation_deg: Floats
+    cost_at: Callable[[Floats], Floats] | None = None
+    progress: tuple[tuple[int, float, float], ...] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution:
+    """The outcome of a solve. The position is the best estimate whatever the verdict, or None.
+
+    ``time_offset_s`` is what to add to the stamps to get UTC. ``cause`` is set for an
+    ``inconsistent`` verdict whose cause was found.
+    """
+
+    verdict: Verdict
+    reason: str
+    cause: str | None = None
+    latitude_deg: float | None = None
+    longitude_deg: float | None = None
+    height_m: float | None = None
+    ecef_m: Floats | None = None
+    covariance_enu_m2: Floats | None = None
+    clock_offset_mps: float | None = None
+    clock_drift_mps2: float | None = None
+    time_offset_s: float | None = None
+    time_offset_sigma_s: float | None = None
+    sigma_mps: float | None = None
+    profile: str = ""
+    method: str = ""
+    measurements_used: int = 0
+    measurements_rejected: int = 0
+    rejections: Mapping[str, int] = field(default_factory=dict)
+    satellites: tuple[Satellite, ...] = ()
+    certificate: Certificate | None = None
+    relaxation: Relaxation | None = None
+    alternatives: tuple[Alternative, ...] = ()
+    solve_time_s: float = 0.0
+    evidence: Evidence | None = field(default=None, repr=False)
+
+    @property
+    def horizontal_sigma_m(self) -> float | None:
+        """The semi-major axis of the horizontal 1σ ellipse."""
+        if self.covariance_enu_m2 is None:
+            return None
+        return math.sqrt(np.linalg.eigvalsh(self.covariance_enu_m2[:2, :2])[-1])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the evidence, in types that make strictly valid JSON."""
+        return {f.name: _plain(getattr(self, f.name)) for f in fields(self) if f.name != "evidence"}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Enum):
+        return value.value
+    if is_dataclass(value):
+        return {f.name: _plain(getattr(value, f.name)) for f in fields(value)}
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
