@@ -1,0 +1,1 @@
+"""Measurements of accuracy, speed and memory. Each module prints a Markdown table."""
