@@ -1,0 +1,76 @@
+"""``leo-doppler simulate``: write a simulated recording, its orbits and its truth."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import shlex
+from dataclasses import asdict
+from pathlib import Path
+
+from ..errors import InputError
+from ..formats import read_orbits
+from ..formats.writers import LARGEST_TLE_ID, omm_json_text, table_text, tle_text
+from ..simulation import Scenario, Scene, simulate
+from .flags import add_options, from_flags
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the subcommand's arguments."""
+    parser.add_argument(
+        "folder", metavar="FOLDER", type=Path, help="Where to write; made if it is not there."
+    )
+    parser.add_argument(
+        "--orbits",
+        action="append",
+        metavar="FILE",
+        help="TLE or OMM file of the satellites, in place of generated ones. May be repeated.",
+    )
+    parser.add_argument("--overwrite", action="store_true", help="Replace files that are there.")
+    add_options(parser.add_argument_group("scenario"), Scenario)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Simulate, and write all files or none."""
+    scenario = from_flags(Scenario, arguments)
+    scene = simulate(scenario, read_orbits(arguments.orbits) if arguments.orbits else None)
+    if not len(scene.measurements):
+        raise InputError(
+            "no satellite is heard in this scene; raise --duration-s, lower "
+            "--elevation-mask-deg, or choose another --place, --start-utc or --seed"
+        )
+    files = {arguments.folder / name: text for name, text in _texts(scene, scenario).items()}
+    _write(files, arguments.folder, arguments.overwrite)
+    table, orbits, truth = (shlex.quote(str(path)) for path in files)
+    latitude_deg, longitude_deg, height_m = scene.truth.route.place
+    print(
+        f"Simulated {len(scene.measurements):,} rows of {scene.truth.passes} passes at "
+        f"{latitude_deg:.5f}, {longitude_deg:.5f}, {height_m:.0f} m; the truth is in {truth}.\n"
+        f"Solve it with: leo-doppler solve {table} --orbits {orbits}"
+    )
+    return 0
+
+
+def _texts(scene: Scene, scenario: Scenario) -> dict[str, str]:
+    texts = {"doppler.csv": table_text(scene.measurements)}
+    if scene.catalog.norad_ids.max() <= LARGEST_TLE_ID:
+        texts["orbits.tle"] = tle_text(scene.catalog)
+    else:
+        texts["orbits.json"] = omm_json_text(scene.catalog)
+    truth = {**scene.truth.to_dict(), "scenario": asdict(scenario)}
+    entries = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in truth.items())
+    texts["truth.json"] = "{\n" + ",\n".join(entries) + "\n}\n"
+    return texts
+
+
+def _write(files: dict[Path, str], folder: Path, overwrite: bool) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file; name a folder to write into")
+    for path in files:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; move it, or write into another folder")
+        if (path.exists() or path.is_symlink()) and not overwrite:
+            raise InputError(f"{path} exists; pass --overwrite, or write into another folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    for path, text in files.items():
+        path.write_text(text, encoding="utf-8")

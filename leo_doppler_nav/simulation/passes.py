@@ -1,0 +1,151 @@
+"""Which satellites the receiver hears and when, and where those satellites really are."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..errors import InputError
+from ..orbits.elements import ElementSet
+from ..orbits.frames import DAY_S
+from .constellations import Family, family_of
+from .mean_elements import after_burn, moved_along, stretched, tilted
+from .route import Route
+from .scenario import Scenario, error_size, stream
+from .signal import Conditions, antenna_at
+
+_SCAN_STEP_S = 30.0
+_MAX_ROWS = 5_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """One satellite from rise to set, with its true elements and the stamps of its rows."""
+
+    elements: ElementSet
+    family: Family
+    stamp_s: Floats
+    manoeuvred: bool = False
+
+
+def find_passes(
+    published: Sequence[ElementSet],
+    start_s: float,
+    route: Route,
+    conditions: Conditions,
+    scenario: Scenario,
+) -> list[Pass]:
+    """The passes that the receiver follows, in order of their first rows."""
+    steps = math.ceil(scenario.duration_s / _SCAN_STEP_S)
+    scan_s = np.linspace(start_s, start_s + scenario.duration_s, steps + 1)
+    antenna = antenna_at(scan_s, route, conditions)
+    windows = []
+    for elements in published:
+        above_rad = antenna.elevation_rad(antenna.sight_m(elements)) - _mask_rad(elements, scenario)
+        windows += [(*span, elements) for span in _spans(scan_s, np.nan_to_num(above_rad, nan=-1))]
+    followed = _followed(windows, scenario)
+    if scenario.max_passes is not None:
+        followed = sorted(followed, key=lambda each: each[0] - each[1])[: scenario.max_passes]
+    rows = sum((end - begin) / _interval_s(elements, scenario) for begin, end, elements in followed)
+    if rows > _MAX_ROWS:
+        raise InputError(
+            f"the scene would have {rows:,.0f} rows, and the limit is {_MAX_ROWS:,}; "
+            "raise interval_s or lower duration_s"
+        )
+    passes = [_sampled(*window, scenario) for window in followed]
+    passes = sorted((p for p in passes if len(p.stamp_s)), key=lambda each: each.stamp_s[0])
+    return _with_manoeuvres(passes, start_s, scenario)
+
+
+def pick_satellites(
+    passes: Sequence[Pass], fraction: float, random: np.random.Generator
+) -> set[int]:
+    """The numbers of that share of the satellites heard, rounded to whole satellites."""
+    heard = sorted({each.elements.norad_id for each in passes})
+    return set(random.permutation(heard)[: round(fraction * len(heard))].tolist())
+
+
+def _spans(scan_s: Floats, above_rad: Floats) -> Iterator[tuple[float, float]]:
+    """The times of rising and setting, interpolated between the scan's."""
+    up: Bools = above_rad > 0
+    if not up.any():
+        return iter(())
+    before = np.flatnonzero(up[1:] != up[:-1])
+    share = above_rad[before] / (above_rad[before] - above_rad[before + 1])
+    crossings_s = scan_s[before] + share * (scan_s[1] - scan_s[0])
+    edges_s = np.concatenate([scan_s[:1][up[:1]], crossings_s, scan_s[-1:][up[-1:]]]).tolist()
+    return zip(edges_s[::2], edges_s[1::2], strict=True)
+
+
+def _followed(
+    windows: list[tuple[float, float, ElementSet]], scenario: Scenario
+) -> list[tuple[float, float, ElementSet]]:
+    """The passes that find a channel free when they rise."""
+    order = stream(scenario, "channels").permutation(len(windows))
+    free_from_s = [-math.inf] * scenario.channels
+    followed = []
+    for window in sorted((windows[index] for index in order), key=lambda each: each[0]):
+        if free_from_s[0] <= window[0]:
+            heapq.heapreplace(free_from_s, window[1])
+            followed.append(window)
+    return followed
+
+
+def _sampled(rise_s: float, set_s: float, published: ElementSet, scenario: Scenario) -> Pass:
+    interval_s = _interval_s(published, scenario)
+    first_s = stream(scenario, f"stamps {published.norad_id}").uniform(0, interval_s)
+    stamp_s = np.round(rise_s + np.arange(first_s, set_s - rise_s, interval_s), 6)
+    family = family_of(published, scenario)
+    return Pass(_true_elements(published, family, rise_s, scenario), family, stamp_s)
+
+
+def _true_elements(
+    published: ElementSet, family: Family, time_s: float, scenario: Scenario
+) -> ElementSet:
+    """The published elements with this satellite's errors, which grow away from the epoch."""
+    along, *others = stream(scenario, f"orbit {published.norad_id}").standard_normal(5).tolist()
+    along_m, growth_m, cross_m, radial_m = (
+        error_size(scenario, name, getattr(family, name))
+        for name in (
+            "along_track_sigma_m",
+            "along_track_growth_m_per_day",
+            "cross_track_sigma_m",
+            "radial_sigma_m",
+        )
+    )
+    growth_m = math.copysign(growth_m, time_s - published.epoch_s)
+    true = moved_along(published, along * along_m, along * growth_m)
+    true = tilted(true, cross_m * others[0], cross_m * others[1])
+    return stretched(true, radial_m * others[2], radial_m * others[3])
+
+
+def _with_manoeuvres(passes: list[Pass], start_s: float, scenario: Scenario) -> list[Pass]:
+    random = stream(scenario, "manoeuvres")
+    burns = {
+        number: (
+            scenario.manoeuvre_mps * random.choice([-1, 1]),
+            start_s - random.uniform(3, 12) / 24 * DAY_S,
+        )
+        for number in sorted(pick_satellites(passes, scenario.manoeuvre_fraction, random))
+    }
+    return [
+        replace(each, elements=after_burn(each.elements, *burn), manoeuvred=True)
+        if (burn := burns.get(each.elements.norad_id))
+        else each
+        for each in passes
+    ]
+
+
+def _mask_rad(elements: ElementSet, scenario: Scenario) -> float:
+    if scenario.elevation_mask_deg is not None:
+        return math.radians(scenario.elevation_mask_deg)
+    return math.radians(family_of(elements, scenario).elevation_mask_deg)
+
+
+def _interval_s(elements: ElementSet, scenario: Scenario) -> float:
+    return scenario.interval_s or family_of(elements, scenario).interval_s

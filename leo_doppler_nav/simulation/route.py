@@ -1,0 +1,95 @@
+"""Where the receiver is, and what its odometry makes of that."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
+from ..orbits.frames import turn_axes
+from ..orbits.geodesy import at_height, enu_axes, geodetic_to_ecef
+from .scenario import Scenario, error_size, stream
+
+_STEP_S = 1 / 32
+
+
+@dataclass(frozen=True, kw_only=True)
+class Route:
+    """A line or a circle at constant height, which reaches ``place`` at ``arrival_s``.
+
+    Times are Unix seconds on the receiver's clock, one or an array. ENU axes are those of
+    ``place``.
+    """
+
+    place: tuple[float, float, float]
+    arrival_s: float
+    speed_mps: float
+    last_heading_deg: float
+    turn_rate_degps: float
+    odometry_scale_error: float
+    odometry_heading_error_deg: float
+    odometry_bias_enu_mps: tuple[float, ...]
+
+    def heading_deg(self, time_s: ArrayLike) -> Floats:
+        """The direction of travel, clockwise from north."""
+        return self.last_heading_deg + self.turn_rate_degps * self._since_s(time_s)
+
+    def ecef_m(self, time_s: ArrayLike) -> Floats:
+        """The true position."""
+        since_s = self._since_s(time_s)
+        turned_deg = self.turn_rate_degps * since_s
+        chord_m = self.speed_mps * since_s * np.sinc(turned_deg / 360)
+        bearing = np.radians(self.last_heading_deg + turned_deg / 2)
+        flat_m = np.stack([chord_m * np.sin(bearing), chord_m * np.cos(bearing)], -1)
+        end_m = geodetic_to_ecef(*self.place)
+        if self.speed_mps == 0:
+            return np.broadcast_to(end_m, (*np.shape(since_s), 3))
+        return at_height(end_m + flat_m @ enu_axes(end_m)[:2], self.place[2])
+
+    def motion_enu(self, time_s: ArrayLike) -> tuple[Floats, Floats]:
+        """The true offset from ``place`` in m, and the true velocity in m/s."""
+        end_m = geodetic_to_ecef(*self.place)
+        before_m, now_m, after_m = (
+            (self.ecef_m(np.add(time_s, step_s)) - end_m) @ enu_axes(end_m).T
+            for step_s in (-_STEP_S, 0, _STEP_S)
+        )
+        return now_m, (after_m - before_m) / (2 * _STEP_S)
+
+    def odometry_enu(self, time_s: ArrayLike) -> tuple[Floats, Floats]:
+        """Offset and velocity as odometry gives them: scaled, turned and drifting."""
+        offset_m, velocity_mps = (
+            (1 + self.odometry_scale_error)
+            * turn_axes(vectors, math.radians(self.odometry_heading_error_deg))
+            for vectors in self.motion_enu(time_s)
+        )
+        bias_mps = np.array(self.odometry_bias_enu_mps)
+        return offset_m + self._since_s(time_s)[..., None] * bias_mps, velocity_mps + bias_mps
+
+    def _since_s(self, time_s: ArrayLike) -> Floats:
+        return np.asarray(np.asarray(time_s, dtype=float) - self.arrival_s)
+
+
+def draw_route(scenario: Scenario, arrival_s: float) -> Route:
+    """The scenario's route, with whatever it leaves open drawn at random."""
+    random = stream(scenario, "route")
+    anywhere = (
+        math.degrees(math.asin(random.uniform(-1, 1))),
+        random.uniform(-180, 180),
+        random.uniform(0, 2000),
+    )
+    heading_deg = random.uniform(0, 360)
+    scale, turn, *bias = random.standard_normal(5).tolist()
+    bias_mps = error_size(scenario, "odometry_velocity_sigma_mps", 0.05)
+    return Route(
+        place=scenario.place or anywhere,
+        arrival_s=arrival_s,
+        speed_mps=scenario.speed_mps,
+        last_heading_deg=heading_deg if scenario.heading_deg is None else scenario.heading_deg,
+        turn_rate_degps=scenario.turn_rate_degps,
+        odometry_scale_error=scale * error_size(scenario, "odometry_scale_sigma", 0.01),
+        odometry_heading_error_deg=turn * error_size(scenario, "odometry_heading_sigma_deg", 1.0),
+        odometry_bias_enu_mps=tuple(bias_mps * axis for axis in bias),
+    )

@@ -1,0 +1,159 @@
+"""What to simulate. Each option is also a flag of ``leo-doppler simulate``."""
+
+from __future__ import annotations
+
+import zlib
+from dataclasses import dataclass
+from datetime import datetime, timezone
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..options import check_options, option
+
+_YEARS = range(1960, 2056)  # what the epoch of a TLE can hold, less the elements' age
+
+
+def _share(description: str, high: float = 1.0) -> Any:
+    return option(0.0, description, 0, high)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """A scene to simulate. An error that is None is typical of its kind, or 0 with ``exact``."""
+
+    seed: int = option(0, "The same seed and options give the same scene.", 0, 2**63)
+    exact: bool = option(False, "Leave out every error that is not set, but for white noise.")
+    constellation: str | None = option(
+        None,
+        "Orbits to generate, and the kind of signal. mixed is iridium, orbcomm and cubesat. "
+        "Unset: iridium, or for given orbits what each satellite's name says.",
+        choices=("iridium", "orbcomm", "oneweb", "starlink", "cubesat", "mixed"),
+        kind=str,
+    )
+    place: tuple[float, float, float] | None = option(
+        None,
+        "The receiver at its last row: latitude and longitude in degrees, height in m. "
+        "Unset: anywhere on the globe, 0 to 2 km high.",
+        kind=tuple,
+    )
+    start_utc: str | None = option(
+        None,
+        "Start, as ISO 8601. Unset: in January 2026, or within a day of given orbits' epochs.",
+        kind=str,
+    )
+    duration_s: float = option(1800.0, "Length of the recording.", 1, 3e6)
+    interval_s: float | None = option(
+        None, "Time between the rows of one satellite. Unset: the signal's.", 0.001, 3600
+    )
+    elevation_mask_deg: float | None = option(
+        None, "Satellites are heard above this. Unset: the signal's.", 0, 89
+    )
+    carrier_hz: float | None = option(None, "Carrier. Unset: the signal's.", 1e7, 1e11)
+    channels: int = option(4, "Satellites that the receiver follows at once.", 1, 1000)
+    max_passes: int | None = option(
+        None, "Keep only this many passes, the longest.", 1, 1e6, kind=int
+    )
+
+    noise_mps: float = option(1.0, "1σ of the white noise.", 0, 1e4)
+    row_sigmas: bool = option(False, "Vary the noise from row to row, and give it as sigma_hz.")
+    correlated_noise_mps: float = option(0.0, "1σ of Gauss-Markov noise in each pass.", 0, 1e4)
+    correlation_time_s: float = option(10.0, "Time constant of that noise.", 0.001, 1e5)
+    clock_offset_ppm: float | None = option(
+        None, "How fast the receiver's oscillator is. Unset: drawn with 1σ 1 ppm.", -1000, 1000
+    )
+    clock_drift_mps2: float | None = option(
+        None, "Drift of the receiver's oscillator. Unset: drawn with 1σ 0.003.", -100, 100
+    )
+    time_offset_s: float | None = option(
+        None, "What to add to the stamps to get UTC. Unset: drawn with 1σ 1 s.", -1e6, 1e6
+    )
+    ut1_utc_s: float | None = option(None, "UT1 − UTC. Unset: drawn with 1σ 0.35 s.", -1, 1)
+    zenith_delay_m: float | None = option(
+        None, "The troposphere's delay. Unset: about 2.4 m at sea level.", 0, 10
+    )
+    ionosphere_tecu: float | None = option(
+        None, "Vertical electron content. Unset: drawn from 5 to 30.", 0, 1000
+    )
+
+    max_orbit_age_days: float = option(2.0, "Generated elements are up to this old.", 0, 365)
+    along_track_sigma_m: float | None = option(
+        None, "1σ of the along-track orbit error at the elements' epoch.", 0, 1e6
+    )
+    along_track_growth_m_per_day: float | None = option(
+        None, "Growth of that 1σ with the elements' age.", 0, 1e6
+    )
+    cross_track_sigma_m: float | None = option(None, "1σ of the cross-track orbit error.", 0, 1e5)
+    radial_sigma_m: float | None = option(None, "1σ of the radial orbit error.", 0, 2e4)
+    transmitter_offset_sigma_mps: float | None = option(
+        None, "1σ of a transmitter's frequency offset in one pass.", 0, 1e5
+    )
+    transmitter_drift_sigma_mps2: float | None = option(
+        None, "1σ of a transmitter's frequency drift in one pass.", 0, 100
+    )
+
+    false_burst_fraction: float = _share("Share of rows whose Doppler is random.")
+    wrong_channel_fraction: float = _share("Share of rows that are one channel off.")
+    pull_in_fraction: float = _share("Share of passes that begin with the loop pulling in.")
+    mislabelled_fraction: float = _share("Share of the satellites heard that get a neighbour's id.")
+    manoeuvre_fraction: float = _share("Share of the satellites heard that have manoeuvred.")
+    manoeuvre_mps: float = option(1.0, "Size of the burn, 3 to 12 hours before the start.", 0, 20)
+    junk_fraction: float = _share("Share of rows that are added, of no satellite, with id 0.", 0.95)
+    unlabelled_fraction: float = _share("Share of rows whose norad_id is 0.")
+    tracks: bool = option(False, "Give each pass a track_id.")
+    dead_fraction: float = _share("Share of the catalogue's satellites that are silent.")
+    spares: int = option(0, "Silent satellites to add, 50 to 1,500 km from others.", 0, 1000)
+
+    speed_mps: float = option(0.0, "The receiver's speed over the ground.", 0, 350)
+    heading_deg: float | None = option(
+        None, "Its last heading, clockwise from north. Unset: random.", -360, 360
+    )
+    turn_rate_degps: float = option(0.0, "Its rate of turn, clockwise.", -90, 90)
+    odometry: bool = option(False, "Give each row the receiver's motion, as odometry saw it.")
+    odometry_scale_sigma: float | None = option(
+        None, "1σ of the odometry's scale error. Unset: 0.01.", 0, 1
+    )
+    odometry_heading_sigma_deg: float | None = option(
+        None, "1σ of the odometry's heading error. Unset: 1.", 0, 30
+    )
+    odometry_velocity_sigma_mps: float | None = option(
+        None, "1σ of the odometry's velocity bias on each axis. Unset: 0.05.", 0, 100
+    )
+
+    def __post_init__(self) -> None:
+        check_options(self)
+        if self.place is not None and not (
+            abs(self.place[0]) <= 90 and -12_000 <= self.place[2] <= 100_000
+        ):
+            raise InputError(
+                f"place is {self.place}; give latitude (-90 to 90), longitude, and height "
+                "(-12,000 to 100,000 m)"
+            )
+        if self.start_utc is not None:
+            unix_s(self.start_utc)
+
+
+def unix_s(start_utc: str) -> float:
+    """An ISO 8601 time as Unix seconds. One with no zone is UTC."""
+    remedy = f"write it like 2026-01-15T12:00:00Z, in the years {_YEARS[0]} to {_YEARS[-1]}"
+    try:
+        start = datetime.fromisoformat(start_utc.replace("Z", "+00:00"))
+    except ValueError:
+        raise InputError(f"start_utc is {start_utc!r}; {remedy}") from None
+    if start.year not in _YEARS:
+        raise InputError(f"start_utc is in {start.year}; {remedy}")
+    return start.replace(tzinfo=start.tzinfo or timezone.utc).timestamp()
+
+
+def stream(scenario: Scenario, purpose: str) -> np.random.Generator:
+    """Random numbers for one purpose, so that switching one error on leaves the others alone."""
+    return np.random.default_rng([scenario.seed, zlib.crc32(purpose.encode())])
+
+
+def error_size(scenario: Scenario, name: str, typical: float) -> float:
+    """The option's value if it is set, and otherwise the typical one, or 0 in an exact scene."""
+    given: float | None = getattr(scenario, name)
+    if given is not None:
+        return given
+    return 0.0 if scenario.exact else float(typical)

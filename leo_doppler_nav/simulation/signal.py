@@ -1,0 +1,100 @@
+"""The signal's path from satellite to antenna, in the inertial frame, and its rate of change."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..measurements import SPEED_OF_LIGHT_MPS
+from ..orbits.elements import ElementSet
+from ..orbits.frames import sidereal_angle_rad, turn_axes
+from ..orbits.geodesy import height_and_up
+from .route import Route
+from .scenario import Scenario, error_size, stream
+
+# A power of two, which Unix seconds in floating point add without rounding.
+_STEP_S = 1 / 32
+_SHELL_RADIUS_RATIO = 6371 / (6371 + 350)
+_IONOSPHERE_M_HZ2_PER_TECU = 40.3e16
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conditions:
+    """The errors that all rows share. ``time_offset_s`` is what to add to stamps to get UTC.
+
+    The clock's offset is that at the middle of the recording, as a range rate.
+    """
+
+    clock_offset_mps: float
+    clock_drift_mps2: float
+    time_offset_s: float
+    ut1_utc_s: float
+    zenith_delay_m: float
+    ionosphere_tecu: float
+
+
+@dataclass(frozen=True, eq=False)
+class Antenna:
+    """The antenna's TEME position and vertical at some instants of UTC."""
+
+    utc_s: Floats
+    position_m: Floats
+    up: Floats
+
+    def sight_m(self, elements: ElementSet) -> Floats:
+        """From the antenna to where the satellite was when it sent; NaN where SGP4 fails."""
+        position_m, velocity_mps = elements.teme_states(self.utc_s)
+        sight_m = now_m = position_m - self.position_m
+        for _ in range(3):
+            travel_s = np.linalg.norm(sight_m, axis=1, keepdims=True) / SPEED_OF_LIGHT_MPS
+            sight_m = now_m - travel_s * velocity_mps
+        return sight_m
+
+    def elevation_rad(self, sight_m: Floats) -> Floats:
+        """The elevation of each line of sight."""
+        sine = np.einsum("ij,ij->i", sight_m, self.up) / np.linalg.norm(sight_m, axis=1)
+        return np.arcsin(np.clip(sine, -1, 1))
+
+
+def draw_conditions(scenario: Scenario, height_m: float) -> Conditions:
+    """The scenario's shared errors, with whatever it leaves open drawn at random."""
+    random = stream(scenario, "conditions")
+    offset, drift, stamp, ut1 = random.standard_normal(4)
+    dry_m = 2.3 * math.exp(-height_m / 8000)
+    wet_m = random.uniform(0.02, 0.25) * math.exp(-max(height_m, 0) / 2000)
+    offset_ppm = error_size(scenario, "clock_offset_ppm", offset)
+    return Conditions(
+        clock_offset_mps=1e-6 * offset_ppm * SPEED_OF_LIGHT_MPS,
+        clock_drift_mps2=error_size(scenario, "clock_drift_mps2", 0.003 * drift),
+        time_offset_s=error_size(scenario, "time_offset_s", stamp),
+        ut1_utc_s=error_size(scenario, "ut1_utc_s", np.clip(0.35 * ut1, -0.9, 0.9)),
+        zenith_delay_m=error_size(scenario, "zenith_delay_m", dry_m + wet_m),
+        ionosphere_tecu=error_size(scenario, "ionosphere_tecu", random.uniform(5, 30)),
+    )
+
+
+def antenna_at(stamp_s: Floats, route: Route, conditions: Conditions) -> Antenna:
+    """The antenna at times on the receiver's clock."""
+    utc_s = stamp_s + conditions.time_offset_s
+    back_rad = -sidereal_angle_rad(utc_s + conditions.ut1_utc_s)
+    position_m = turn_axes(route.ecef_m(stamp_s), back_rad)
+    return Antenna(utc_s, position_m, height_and_up(position_m)[1])
+
+
+def path_rate_mps(
+    elements: ElementSet, stamp_s: Floats, carrier_hz: float, route: Route, conditions: Conditions
+) -> Floats:
+    """The rate of the carrier's phase path, by central differences."""
+    antenna = antenna_at(np.concatenate([stamp_s - _STEP_S, stamp_s + _STEP_S]), route, conditions)
+    sight_m = antenna.sight_m(elements)
+    elevation = np.maximum(antenna.elevation_rad(sight_m), -0.02)
+    # Chao's mapping function, and a thin ionosphere, which advances the phase.
+    air_masses = 1 / (np.sin(elevation) + 0.00143 / (np.tan(elevation) + 0.0445))
+    slant = 1 / np.sqrt(1 - (_SHELL_RADIUS_RATIO * np.cos(elevation)) ** 2)
+    advance_m = _IONOSPHERE_M_HZ2_PER_TECU * conditions.ionosphere_tecu / carrier_hz**2 * slant
+    path_m = np.linalg.norm(sight_m, axis=1) + conditions.zenith_delay_m * air_masses - advance_m
+    before_m, after_m = path_m.reshape(2, -1)
+    return (after_m - before_m) / (2 * _STEP_S)

@@ -1,0 +1,81 @@
+"""What really happened in a simulated scene."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..orbits.catalog import Catalog
+from ..orbits.geodesy import geodetic_to_ecef
+from .route import Route
+from .signal import Conditions
+
+
+class Fault(IntEnum):
+    """Why a row is an outlier."""
+
+    NONE = 0
+    FALSE_BURST = 1
+    WRONG_CHANNEL = 2
+    PULL_IN = 3
+    MISLABELLED = 4
+    MANOEUVRE = 5
+    JUNK = 6
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Truth:
+    """The truth behind a scene. Arrays have one entry for each row.
+
+    Attributes:
+        route: The receiver's position, velocity and odometry at any time.
+        conditions: The clock, time and atmosphere errors that all rows share.
+        catalog: The true orbits of the satellites heard.
+        norad_id: The satellite that sent the row, or 0 for junk.
+        pass_id: The row's pass, counted from 1, or 0 for junk.
+        fault: The row's ``Fault``.
+        range_rate_mps: The rate of the signal's path, before any oscillator's error, noise or
+            fault; NaN for junk.
+    """
+
+    route: Route
+    conditions: Conditions
+    catalog: Catalog
+    norad_id: Ints
+    pass_id: Ints
+    fault: Ints
+    range_rate_mps: Floats
+
+    @property
+    def ecef_m(self) -> Floats:
+        """The receiver's position at its last row."""
+        return geodetic_to_ecef(*self.route.place)
+
+    @property
+    def outlier(self) -> Bools:
+        """The rows that have a fault."""
+        return self.fault != Fault.NONE
+
+    @property
+    def passes(self) -> int:
+        """The number of passes heard."""
+        return int(self.pass_id.max(initial=0))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of ``truth.json``. ``outlier_rows`` counts the table's rows from 0."""
+        return {
+            **dict(zip(("lat_deg", "lon_deg", "height_m"), self.route.place, strict=True)),
+            "ecef_m": self.ecef_m.tolist(),
+            **asdict(self.conditions),
+            "route": asdict(self.route),
+            "outlier_rows": {
+                fault.name.lower(): np.flatnonzero(self.fault == fault).tolist()
+                for fault in Fault
+                if fault != Fault.NONE
+            },
+            "norad_id": self.norad_id.tolist(),
+        }
