@@ -1,0 +1,105 @@
+"""What can be proven about a cost over balls of space, from their centres alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..orbits.geodesy import EQUATORIAL_RADIUS_M, POLAR_RADIUS_M
+from .cost import Cost
+from .model import CURVATURE, dot, ranges_and_rates
+
+# A satellite this far under the geocentric horizon was not heard.
+HORIZON_DEG = -5.0
+# The ellipsoid's smallest radius of curvature, which bounds the curvature of the height.
+_CURVE_RADIUS_M = POLAR_RADIUS_M**2 / EQUATORIAL_RADIUS_M
+# Relative allowance for rounding in the sums of squares: far above N·2⁻⁵³ for a million rows.
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """For each ball: a lower bound on the cost in it, and where its linear model is least.
+
+    ``remainder`` is how much the bound on ``√f`` gave away to the model's curvature.
+    """
+
+    lower: Floats
+    remainder: Floats
+    promised: Floats
+    promising_m: Floats
+
+
+def bound_balls(cost: Cost, centres_m: Floats, radius_m: float) -> Bounds:
+    """The better of a first-order and a second-order bound, for K×3 centres."""
+    parts = [_doppler_terms(cost, chunk, radius_m) for chunk in cost.chunks(centres_m)]
+    gram, slope, bend = (np.concatenate(each) for each in zip(*parts, strict=True))
+    height = cost.expand_height(centres_m)
+
+    first_order = (
+        np.maximum(np.sqrt(gram[:, 0, 0]) * (1 - ROUNDING) - slope, 0) ** 2
+        + np.maximum(np.abs(height[:, 0]) - radius_m / cost.height_sigma_m, 0) ** 2
+    )
+
+    lowest_m = height[:, 0] * cost.height_sigma_m + cost.height_m - radius_m
+    height_bend = radius_m**2 / 2 / np.maximum(_CURVE_RADIUS_M + lowest_m, 1e-9)
+    remainder = np.hypot(bend, height_bend / cost.height_sigma_m)
+    least, step_m = least_in_ball(gram + height[:, :, None] * height[:, None, :], radius_m)
+    second_order = np.maximum(np.sqrt(least) - remainder, 0) ** 2
+    return Bounds(np.maximum(first_order, second_order), remainder, least, centres_m + step_m)
+
+
+def least_in_ball(gram: Floats, radius_m: float) -> tuple[Floats, Floats]:
+    """A lower bound on ``‖R + Jδ‖²`` over ``‖δ‖ ≤ r``, and a ``δ`` that nearly attains it.
+
+    ``gram`` is K×4×4, the products of ``[R, J]``. Any ``μ ≥ 0`` gives the bound
+    ``‖R‖² − RᵀJ(JᵀJ + μI)⁻¹JᵀR − μr²``; Newton's method on ``1/‖δ(μ)‖`` finds a good one.
+    """
+    curvature, axes = np.linalg.eigh(gram[:, 1:, 1:])
+    curvature = np.maximum(curvature - 1e-13 * curvature[:, 2:], 0)
+    slope = np.einsum("kij,ki->kj", axes, gram[:, 1:, 0])
+    floor = 1e-14 * curvature[:, 2] + 1e-40
+    mu = np.maximum((np.abs(slope) / radius_m - curvature).max(axis=1), floor)
+    for _ in range(3):
+        shifted = curvature + mu[:, None]
+        step = slope / shifted
+        length2 = dot(step, step)
+        change = (np.sqrt(length2) / radius_m - 1) * length2 / (dot(step, step / shifted) + 1e-300)
+        mu = np.maximum(mu + change, floor)
+    step = slope / (curvature + mu[:, None])
+    least = gram[:, 0, 0] * (1 - ROUNDING) - dot(slope, step) - mu * radius_m**2
+    return np.maximum(least, 0), -np.einsum("kij,kj->ki", axes, step)
+
+
+def may_see_all(position_m: Floats, centres_m: Floats, radius_m: float) -> Bools:
+    """False for balls from every point of which some satellite is under ``HORIZON_DEG``.
+
+    Across a ball the line of sight turns by at most ``asin(r/ρ)``, and the vertical by at most
+    ``asin(r/‖c‖)``.
+    """
+    range_m = ranges_and_rates(position_m, position_m, centres_m)[0]
+    distance_m = np.sqrt(dot(centres_m, centres_m))
+    sine = (position_m @ centres_m.T / distance_m - distance_m) / range_m
+    highest_rad = np.arcsin(np.clip(sine, -1, 1)) + _turn_rad(radius_m / range_m)
+    return highest_rad.min(axis=0) + _turn_rad(radius_m / distance_m) >= np.radians(HORIZON_DEG)
+
+
+def _turn_rad(ratio: Floats) -> Floats:
+    return np.where(ratio < 1, np.arcsin(np.minimum(ratio, 1)), np.pi)
+
+
+def _doppler_terms(cost: Cost, centres_m: Floats, radius_m: float) -> tuple[Floats, Floats, Floats]:
+    """The products of ``[R, J]``, and bounds on the change of ``R`` and on its non-linear part.
+
+    ``|Δg| ≤ min(‖v‖r/(ρ − r), 2‖v‖)`` and ``‖∇²g‖ ≤ (2/√3)‖v‖/(ρ − r)²``. For a ball that
+    holds a satellite, the second is so large that its bound is 0.
+    """
+    expansion, range_m = cost.expand(centres_m)
+    whitened = cost.whitener.apply(expansion)
+    gram = np.einsum("nik,njk->kij", whitened, whitened)
+    speed2 = dot(cost.velocity_mps, cost.velocity_mps) * cost.whitener.weight**2
+    closeness2 = (radius_m / np.maximum(range_m - radius_m, 1e-9 * radius_m)) ** 2
+    slope = np.sqrt(speed2 @ np.minimum(closeness2, 4))
+    return gram, slope, CURVATURE / 2 * np.sqrt(speed2 @ closeness2**2)
