@@ -1,10 +1,20 @@
 """Package metadata for both pip and colcon."""
 
+import sys
 from glob import glob
 
 from setuptools import find_packages, setup
 
 PACKAGE = "leo_doppler_nav"
+NODES = {
+    "positioning_node": "ros.main:positioning_node",
+    "ephemeris_node": "ros.main:ephemeris_node",
+    "replay_node": "ros.main:replay_node",
+    "iridium_node": "ros.iridium_node:main",
+}
+# colcon puts the executables where ROS looks for them. A wheel needs links from there.
+FOR_PIP = not {"bdist_wheel", "sdist"}.isdisjoint(sys.argv)
+LINKS = [(f"lib/{PACKAGE}", [f"scripts/{name}" for name in NODES])] if FOR_PIP else []
 
 setup(
     name=PACKAGE,
@@ -16,8 +26,10 @@ setup(
     package_data={PACKAGE: ["py.typed"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
+        (f"share/{PACKAGE}", ["package.xml"]),
         (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
         (f"share/{PACKAGE}/config", glob("config/*.yaml")),
+        *LINKS,
     ],
     install_requires=[
         "numpy>=1.21.5",
@@ -37,9 +49,14 @@ setup(
             "ros-std-srvs",
         ],
         "bags": ["rosbags>=0.10"],
-        "plots": ["matplotlib>=3.5", "rich>=11"],
-        "test": ["pytest", "hypothesis", "skyfield"],
+        "plots": ["matplotlib>=3.5", "rich>=11", "basemap-data>=1.3"],
+        "test": ["pytest", "hypothesis", "skyfield", "pyyaml"],
         "dev": ["pytest-xdist", "ruff", "mypy"],
     },
-    entry_points={"console_scripts": [f"leo-doppler = {PACKAGE}.cli.main:main"]},
+    entry_points={
+        "console_scripts": [
+            f"leo-doppler = {PACKAGE}.cli.main:main",
+            *(f"{name} = {PACKAGE}.{target}" for name, target in NODES.items()),
+        ]
+    },
 )

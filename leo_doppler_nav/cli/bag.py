@@ -1,0 +1,107 @@
+"""``leo-doppler bag``: write a recording as a bag, or the fixes that the node gives for one."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+from pathlib import Path
+
+from ..errors import InputError
+from ..positioning.batching.options import BatchOptions
+from ..settings import Settings
+from . import inputs
+from .flags import add_options, from_flags
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the two actions and their arguments."""
+    actions = parser.add_subparsers(required=True, metavar="ACTION")
+    summary = "write measurements and orbits as the doppler and ephemeris topics"
+    write = actions.add_parser("write", help=summary, description=summary, allow_abbrev=False)
+    inputs.add_arguments(write)
+    write.add_argument("--frame-id", default="leo_antenna", help="The antenna's frame.")
+    write.set_defaults(action=_write)
+
+    summary = "run the node's batching over a bag, and write its fixes and certificates"
+    solve = actions.add_parser("solve", help=summary, description=summary, allow_abbrev=False)
+    solve._negative_number_matcher = parser._negative_number_matcher
+    solve.add_argument("bag", metavar="BAG", type=Path, help="A rosbag2 folder or file.")
+    solve.add_argument(
+        "--orbits", action="append", metavar="FILE", help="Orbits beside the bag's own."
+    )
+    solve.add_argument("--doppler-topic", metavar="TOPIC", help="If the bag has several.")
+    solve.add_argument("--odometry-topic", metavar="TOPIC", help="If not odometry beside doppler.")
+    solve.set_defaults(action=_solve)
+
+    for action in (write, solve):
+        action.add_argument(
+            "--output", "-o", required=True, type=Path, metavar="FOLDER", help="The new bag."
+        )
+        action.add_argument("--storage", choices=("sqlite3", "mcap"), default="sqlite3")
+        action.add_argument("--overwrite", action="store_true", help="Replace a bag that is there.")
+    add_options(solve.add_argument_group("batching"), BatchOptions, skip=["settle_s"])
+    add_options(solve.add_argument_group("solver"), Settings)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Run the action. Solving gives status 0 if the last fix is valid, and 1 if not."""
+    status: int = arguments.action(arguments)
+    return status
+
+
+def _write(arguments: argparse.Namespace) -> int:
+    from ..formats.bag_writer import write_bag
+    from ..formats.topics import recorded_messages
+
+    _refuse_to_replace(arguments.output, arguments.measurements)
+    rows, catalog = inputs.load(arguments)
+    messages = recorded_messages(rows, catalog, arguments.frame_id)
+    counts = write_bag(
+        arguments.output, messages, storage=arguments.storage, overwrite=arguments.overwrite
+    )
+    print(
+        f"Wrote {counts['doppler']:,} clouds and the orbits of {len(catalog):,} satellites "
+        f"to {arguments.output}."
+    )
+    return 0
+
+
+def _solve(arguments: argparse.Namespace) -> int:
+    from ..formats import read_orbits
+    from ..formats.bag import bag_messages
+    from ..formats.bag_fixes import fix_stream
+    from ..formats.bag_writer import write_bag
+    from ..formats.topics import Intake
+    from ..positioning.batching.batcher import Batcher
+
+    _refuse_to_replace(arguments.output, [arguments.bag])
+    settings = from_flags(Settings, arguments)
+    batcher = Batcher(from_flags(BatchOptions, arguments))
+    if arguments.orbits:
+        batcher.add_orbits(list(read_orbits(arguments.orbits)), 0.0)
+    names = {"doppler": arguments.doppler_topic, "odometry": arguments.odometry_topic}
+    messages = fix_stream(bag_messages(arguments.bag, names), Intake(batcher), settings)
+    counts = write_bag(
+        arguments.output, messages, storage=arguments.storage, overwrite=arguments.overwrite
+    )
+    print(
+        f"Wrote {counts['fix']:,} fixes, {counts['pose']:,} of them valid, to {arguments.output}."
+    )
+    fix = batcher.fix
+    if fix is None or not fix.valid:
+        print(f"The last is no fix: {fix and fix.reason}")
+        return 1
+    solution = fix.solution
+    print(
+        f"The last is certified: {solution.latitude_deg:.6f}°, {solution.longitude_deg:.6f}°, "
+        f"{solution.height_m:.0f} m, with a horizontal 1σ of {solution.horizontal_sigma_m:,.0f} m."
+    )
+    return 0
+
+
+def _refuse_to_replace(output: Path, sources: list[str | Path]) -> None:
+    for source in sources:
+        if Path(source).resolve().is_relative_to(output.resolve()):
+            raise InputError(f"{output} holds the input {source}; choose another --output")

@@ -1,0 +1,23 @@
+"""The ROS 2 nodes. For driver authors: ``doppler_message``."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..measurements import Measurements
+
+__all__ = ["doppler_message"]
+
+
+def doppler_message(measurements: Measurements, frame_id: str = "leo_antenna") -> Any:
+    """The ``sensor_msgs/PointCloud2`` to publish on ``doppler``, stamped with the latest row.
+
+    ``frame_id`` is the antenna's frame, which the fix takes over.
+    """
+    from ..errors import require
+    from ..formats.cloud import cloud_fields
+    from .messages import to_message
+
+    require("sensor_msgs", "ros", "A Doppler message")
+    return to_message("sensor_msgs/msg/PointCloud2", cloud_fields(measurements, frame_id))

@@ -1,0 +1,66 @@
+"""Runs the replay and positioning nodes as processes, and listens to what they publish."""
+
+from __future__ import annotations
+
+import json
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.signals import SignalHandlerOptions
+from sensor_msgs.msg import NavSatFix
+
+from ..errors import InputError
+from ..formats.cloud import stamp_s
+from .confinement import private_domain
+from .subscription import latched
+
+_PATIENCE_S = 300.0
+
+
+def last_fix(last_row_s: float, rate: float) -> tuple[Any, dict[str, str]]:
+    """The NavSatFix for the whole simulated scene, and its certificate's values."""
+    fixes: list[Any] = []
+    certificates: list[Any] = []
+    with private_domain(), ExitStack() as stack:
+        rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+        stack.callback(rclpy.try_shutdown)
+        node = rclpy.create_node("demo")
+        stack.callback(node.destroy_node)
+        node.create_subscription(NavSatFix, "fix", fixes.append, latched())
+        node.create_subscription(DiagnosticArray, "certificate", certificates.append, latched())
+        processes = {
+            "positioning_node": stack.enter_context(_node("positioning_node")),
+            "replay_node": stack.enter_context(_node("replay_node", simulate=True, rate=rate)),
+        }
+        deadline_s = time.monotonic() + _PATIENCE_S
+        while not all(
+            heard and abs(stamp_s(heard[-1].header) - last_row_s) < 1e-3
+            for heard in (fixes, certificates)
+        ):
+            rclpy.spin_once(node, timeout_sec=0.1)
+            for name, process in processes.items():
+                if process.poll():
+                    raise InputError(f"{name} ended with status {process.returncode}; see above")
+            if time.monotonic() > deadline_s:
+                raise InputError("no fix came; check that /dev/shm is writable and has room")
+    return fixes[-1], {each.key: each.value for each in certificates[-1].status[0].values}
+
+
+@contextmanager
+def _node(name: str, **parameters: object) -> Iterator[subprocess.Popen[bytes]]:
+    code = f"import sys; from {__package__}.main import {name}; sys.exit({name}())"
+    words = [sys.executable, "-c", code, "--ros-args"]
+    for key, value in parameters.items():
+        words += ["-p", f"{key}:={json.dumps(value)}"]
+    with subprocess.Popen(words, stdout=sys.__stderr__) as process:
+        try:
+            yield process
+        finally:
+            process.send_signal(signal.SIGINT)

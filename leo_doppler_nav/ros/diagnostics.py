@@ -1,0 +1,137 @@
+"""The positioning node's health, and the publisher of ``/diagnostics``."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter, deque
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..formats.cloud import header_fields
+from ..formats.fix_messages import ERROR, OK, WARN, status_fields
+from ..formats.topics import INPUTS, Intake
+from ..orbits.frames import DAY_S
+from ..positioning.batching.batcher import Batcher
+from ..positioning.batching.fix import SOLVER_FAILED, Fix
+from ..solution import Fate, Verdict
+from .messages import message_class, to_message
+
+_TYPE = "diagnostic_msgs/msg/DiagnosticArray"
+_RATE_SAMPLES = 11
+_PROBLEM_SHOWS_S = 10.0
+_SILENT_S = 60.0
+_ROW_CAUSES = ("invalid", "repeated", "late", "thinned")
+
+
+class Diagnostics:
+    """Publishes one status under the node's name."""
+
+    def __init__(self, node: Any) -> None:
+        self._node = node
+        self._publisher = node.create_publisher(message_class(_TYPE), "/diagnostics", 10)
+
+    def publish(self, level: int, message: str, values: Mapping[str, Any]) -> None:
+        """Send the status."""
+        namespace, name = self._node.get_namespace(), self._node.get_name()
+        full_name = f"{namespace}/{name}".lstrip("/")
+        status = status_fields(f"{full_name}: status", level, message, full_name, values)
+        header = header_fields(self._node.get_clock().now().nanoseconds, "")
+        self._publisher.publish(to_message(_TYPE, {"header": header, "status": [status]}))
+
+
+class Health:
+    """What the positioning node has taken in and given out."""
+
+    def __init__(self, intake: Intake) -> None:
+        self._intake = intake
+        self._counts: Counter[str] = Counter()
+        self._totals: deque[tuple[float, dict[str, int]]] = deque(maxlen=_RATE_SAMPLES)
+        self._problem, self._problem_at_s = "", -np.inf
+        self._rows_at_s = time.monotonic()
+
+    def note_problem(self, text: str) -> None:
+        """Record what was wrong with a message."""
+        self._problem, self._problem_at_s = text, time.monotonic()
+
+    def note_fix(self, fix: Fix) -> None:
+        """Count a published fix."""
+        self._counts["fixes"] += 1
+        self._counts["valid_fixes"] += fix.valid
+        self._counts["solver_failures"] += fix.solution.cause == SOLVER_FAILED
+
+    def report(self) -> tuple[int, str, dict[str, Any]]:
+        """The level, the message and the values. Call once a second."""
+        batcher, refused = self._intake.batcher, self._intake.refused
+        rates = self._rates()
+        values = {
+            **rates,
+            "rows_received": batcher.counts["received"],
+            "rows_in_window": len(batcher.window),
+            **{f"rows_dropped_{cause}": batcher.dropped[cause] for cause in _ROW_CAUSES},
+            "messages_refused": sum(refused.values()),
+            **{f"refused_{cause}": count for cause, count in sorted(refused.items())},
+            "last_problem": self._problem,
+            "time_jumps": batcher.counts["time_jumps"],
+            "batches_skipped": batcher.counts["batches_skipped"],
+            "satellites_in_catalog": len(batcher.catalog),
+            "orbit_age_days": _orbit_age_days(batcher),
+            **{key: self._counts[key] for key in ("fixes", "valid_fixes", "solver_failures")},
+            **_latest_solve(batcher),
+        }
+        return (*self._summary(), values)
+
+    def _rates(self) -> dict[str, float]:
+        now_s, rows = time.monotonic(), self._intake.batcher.counts["received"]
+        totals = {f"{topic}_rate_hz": self._intake.messages[topic] for topic in INPUTS}
+        totals["rows_per_s"] = rows
+        if self._totals and self._totals[-1][1]["rows_per_s"] != rows:
+            self._rows_at_s = now_s
+        self._totals.append((now_s, totals))
+        then_s, before = self._totals[0]
+        span_s = max(now_s - then_s, 1e-3)
+        return {key: round((total - before[key]) / span_s, 2) for key, total in totals.items()}
+
+    def _summary(self) -> tuple[int, str]:
+        batcher, now_s = self._intake.batcher, time.monotonic()
+        fix = batcher.fix
+        if batcher.seeded:
+            return OK, "The seed has been given; call reset for another."
+        problem = f" {self._problem}" if now_s - self._problem_at_s < _PROBLEM_SHOWS_S else ""
+        if obstacle := batcher.obstacle():
+            return WARN, obstacle + problem
+        if fix is None:
+            return WARN, "No fix yet: the first batch is being gathered or solved." + problem
+        if not fix.valid:
+            solution = fix.solution
+            broken = solution.verdict is Verdict.INCONSISTENT or solution.cause == SOLVER_FAILED
+            return ERROR if broken else WARN, f"No fix: {fix.reason}{problem}"
+        if now_s - self._rows_at_s > _SILENT_S:
+            problem += f" No rows for {now_s - self._rows_at_s:.0f} s."
+        return WARN if problem else OK, "The fix is certified." + problem
+
+
+def _orbit_age_days(batcher: Batcher) -> float | None:
+    """The age of the oldest elements that the window's rows need."""
+    catalog, time_s = batcher.catalog, batcher.window.newest_s
+    heard = [n for n in np.unique(batcher.window.rows().norad_id).tolist() if n in catalog]
+    if not heard and batcher.fix is not None:
+        heard = [s.norad_id for s in batcher.fix.solution.satellites if s.norad_id in catalog]
+    ages_s = [abs(time_s - catalog.nearest(number, time_s).epoch_s) for number in heard]
+    return round(max(ages_s) / DAY_S, 2) if ages_s else None
+
+
+def _latest_solve(batcher: Batcher) -> dict[str, Any]:
+    values: dict[str, Any] = {"rows_rejected_no_odometry": batcher.rows_without_odometry}
+    if batcher.fix is None:
+        return values
+    solution = batcher.fix.solution
+    causes = [fate.name.lower() for fate in Fate if fate is not Fate.USED]
+    return {
+        "verdict": solution.verdict.value,
+        "solve_time_s": round(solution.solve_time_s, 3),
+        "rows_used": solution.measurements_used,
+        **values,
+        **{f"rows_rejected_{cause}": int(solution.rejections.get(cause, 0)) for cause in causes},
+    }

@@ -1,0 +1,99 @@
+"""Publishes orbit files on ``ephemeris``, latched, and again whenever they change."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from rclpy.node import Node
+from std_msgs.msg import String
+
+from ..errors import InputError
+from ..formats import read_orbits
+from ..formats.fix_messages import ERROR, OK, WARN
+from ..formats.writers import omm_json_text
+from ..orbits.catalog import Catalog
+from .diagnostics import Diagnostics
+from .options import EphemerisOptions
+from .parameters import Parameters
+from .run import every
+from .subscription import latched
+
+
+class EphemerisNode(Node):
+    """A file that is broken or gone keeps the orbits that it last gave."""
+
+    def __init__(self) -> None:
+        super().__init__("ephemeris_node")
+        self._options = Parameters(self, EphemerisOptions, on_change=self._apply)
+        if not self._options[EphemerisOptions].orbits:
+            raise InputError("the parameter orbits is empty; set it to a TLE or OMM file")
+        self._orbit_publisher = self.create_publisher(String, "ephemeris", latched())
+        self._diagnostics = Diagnostics(self)
+        self._versions: dict[Path, object] = {}
+        self._catalogs: dict[Path, Catalog] = {}
+        self._problems: dict[Path, str] = {}
+        self._published = Catalog()
+        self._check_timer = every(self, self._options[EphemerisOptions].check_period_s, self._check)
+        every(self, 1.0, self._report)
+        self._check()
+
+    def _apply(self) -> None:
+        period_s = self._options[EphemerisOptions].check_period_s
+        self._check_timer.timer_period_ns = round(period_s * 1e9)
+        self._check()
+
+    def _check(self) -> None:
+        paths = _files(self._options[EphemerisOptions].orbits)
+        changed = [path for path in paths if self._read_if_changed(path)]
+        gone = set(self._versions) - set(paths)
+        for held in (self._versions, self._catalogs, self._problems):
+            for path in gone:
+                held.pop(path, None)
+        if not changed:
+            return
+        catalog = Catalog(each for path in paths for each in self._catalogs.get(path, ()))
+        if list(catalog) != list(self._published):
+            self._published = catalog
+            self._orbit_publisher.publish(String(data=omm_json_text(catalog)))
+            self.get_logger().info(f"published the orbits of {len(catalog)} satellites")
+
+    def _read_if_changed(self, path: Path) -> bool:
+        version = _version(path)
+        if path in self._versions and self._versions[path] == version:
+            return False
+        self._versions[path] = version
+        try:
+            self._catalogs[path] = read_orbits(path)
+        except (InputError, OSError) as error:
+            self._problems[path] = str(error)
+            self.get_logger().warning(str(error))
+            return False
+        self._problems.pop(path, None)
+        return True
+
+    def _report(self) -> None:
+        values = {"satellites": len(self._published), "files_unusable": len(self._problems)}
+        problems = " ".join(self._problems.values())
+        if not len(self._published):
+            self._diagnostics.publish(ERROR, f"No orbits. {problems or 'No files.'}", values)
+        elif problems:
+            self._diagnostics.publish(WARN, f"The last good orbits stay. {problems}", values)
+        else:
+            self._diagnostics.publish(OK, "The orbits are published.", values)
+
+
+def _files(orbits: str) -> list[Path]:
+    """The named files, and those in the named folders that are not hidden."""
+    files = []
+    for path in (Path(line).expanduser() for line in orbits.splitlines()):
+        inside = [each for each in sorted(path.glob("[!.]*")) if each.is_file()]
+        files += inside if path.is_dir() else [path]
+    return files
+
+
+def _version(path: Path) -> tuple[int, int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_ctime_ns, status.st_size

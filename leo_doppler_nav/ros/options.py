@@ -1,0 +1,59 @@
+"""The parameters that belong to the nodes alone. This module imports without ROS."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..options import check_options, option
+
+UNSET = "unset"
+
+_PATHS = "One path, or a list."
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Checked:
+    def __post_init__(self) -> None:
+        check_options(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NodeOptions(_Checked):
+    """Of positioning_node, beside the solver's settings and the batching options."""
+
+    frame_id: str | None = option(
+        None, "The antenna's frame, for the fix. Unset: that of the clouds.", kind=str
+    )
+    solve_timeout_s: float = option(120.0, "A solve is given up after this long.", 0.01, 86_400)
+
+
+@dataclass(frozen=True, kw_only=True)
+class StartOptions(_Checked):
+    """Of positioning_node, and read only at its start."""
+
+    autostart: bool = option(True, "Configure and activate without a lifecycle manager.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class EphemerisOptions(_Checked):
+    """Of ephemeris_node."""
+
+    orbits: str = option("", f"TLE or OMM files, or folders of them. {_PATHS}")
+    check_period_s: float = option(2.0, "Time between looks for changed files.", 0.05, 86_400)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReplayOptions(_Checked):
+    """Of replay_node."""
+
+    measurements: str = option("", f"Measurement files, or one bag. {_PATHS}")
+    orbits: str = option("", f"TLE or OMM files. {_PATHS}")
+    simulate: bool = option(False, "Play a simulated half hour of Iridium instead of files.")
+    rate: float = option(1.0, "Seconds of the recording per second; 0 for full speed.", 0, 1e6)
+    loop: bool = option(False, "Start again at the end, instead of exiting.")
+    clock: bool = option(False, "Publish the recording's time on /clock.")
+    wait_for_subscriber: bool = option(True, "Begin only once doppler has a subscriber.")
+    carrier_hz: float | None = option(None, "Carrier of files that name none.", 1, 1e12)
+    satellite: int | None = option(None, "NORAD id of files that name none.", 1, 1e9, kind=int)
+    doppler_topic: str = option("", "A bag's topic of Doppler clouds, if it has several.")
+    odometry_topic: str = option("", "A bag's odometry topic, if not odometry beside doppler.")

@@ -1,0 +1,102 @@
+"""Hears every publisher of a topic, whatever its QoS, and each message once.
+
+No single profile can: a reliable subscription does not match a best-effort publisher, a
+best-effort one loses messages, and only a latched one gets what was sent before it began. So
+there is one of each, and each is heeded only while some publisher has no better match.
+"""
+
+from __future__ import annotations
+
+import time
+from collections import OrderedDict
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPolicy
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks
+
+_LATCHED, _RELIABLE, _BEST_EFFORT = range(3)
+_PROFILES = (
+    QoSProfile(history=HistoryPolicy.KEEP_ALL, durability=DurabilityPolicy.TRANSIENT_LOCAL),
+    QoSProfile(history=HistoryPolicy.KEEP_ALL),
+    QoSProfile(depth=5000, reliability=ReliabilityPolicy.BEST_EFFORT),
+)
+# A publisher's messages may still be queued after it has gone.
+_LINGER_S = 10.0
+_REMEMBERED = 20_000
+
+
+def latched(depth: int = 1) -> QoSProfile:
+    """The profile of a reliable publisher that keeps its last messages for late subscribers."""
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+class AnyQosSubscription:
+    """Calls back with each message's serialised bytes."""
+
+    def __init__(
+        self, node: Any, message_class: Any, topic: str, callback: Callable[[bytes], None]
+    ) -> None:
+        self._node, self._callback = node, callback
+        self._needed_at_s: dict[int, float] = {}
+        self._copies: OrderedDict[int, list[int]] = OrderedDict()
+        self._subscriptions = [
+            node.create_subscription(
+                message_class,
+                topic,
+                partial(self._heard, profile),
+                qos,
+                raw=True,
+                # Most publishers are incompatible with one of the three, which needs no warning.
+                event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
+            )
+            for profile, qos in enumerate(_PROFILES)
+        ]
+        self._topic = self._subscriptions[0].topic_name
+
+    @property
+    def has_publisher(self) -> bool:
+        """Whether anything publishes on the topic."""
+        return bool(self._node.count_publishers(self._topic))
+
+    def destroy(self) -> None:
+        """Stop listening."""
+        for subscription in self._subscriptions:
+            self._node.destroy_subscription(subscription)
+
+    def _heard(self, profile: int, data: bytes) -> None:
+        needed = self._needed()
+        if len(needed) == 1:
+            self._copies.clear()
+            if profile in needed:
+                self._callback(data)
+        elif (profile in needed or not needed) and self._is_first_copy(profile, data):
+            self._callback(data)
+
+    def _needed(self) -> list[int]:
+        """The profiles that are the best match of a publisher, now or shortly before."""
+        now_s = time.monotonic()
+        for publisher in self._node.get_publishers_info_by_topic(self._topic):
+            self._needed_at_s[_best_match(publisher.qos_profile)] = now_s
+        latest_s = max(self._needed_at_s.values(), default=now_s)
+        return [each for each, at_s in self._needed_at_s.items() if at_s > latest_s - _LINGER_S]
+
+    def _is_first_copy(self, profile: int, data: bytes) -> bool:
+        """Whether this subscription has now heard these bytes more often than any other has."""
+        counts = self._copies.setdefault(hash(data), [0] * len(_PROFILES))
+        if len(self._copies) > _REMEMBERED:
+            self._copies.popitem(last=False)
+        first = counts[profile] == max(counts)
+        counts[profile] += 1
+        return first
+
+
+def _best_match(offered: QoSProfile) -> int:
+    if offered.reliability == ReliabilityPolicy.BEST_EFFORT:
+        return _BEST_EFFORT
+    return _LATCHED if offered.durability == DurabilityPolicy.TRANSIENT_LOCAL else _RELIABLE

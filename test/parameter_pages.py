@@ -1,0 +1,75 @@
+"""The parameter file and the manual's parameter tables, from the options. Run it to write them."""
+
+import re
+import textwrap
+
+from benchmarks.recordings import ROOT
+from leo_doppler_nav.options import options_of
+from leo_doppler_nav.positioning.batching.options import BatchOptions
+from leo_doppler_nav.ros.options import (
+    UNSET,
+    EphemerisOptions,
+    NodeOptions,
+    ReplayOptions,
+    StartOptions,
+)
+from leo_doppler_nav.settings import Settings
+
+NODES = {
+    "positioning_node": (StartOptions, NodeOptions, BatchOptions, Settings),
+    "ephemeris_node": (EphemerisOptions,),
+    "replay_node": (ReplayOptions,),
+}
+HEADER = f"""\
+# Every parameter of positioning_node, at its default. Copy this file, and pass the copy as
+# params_file. The word {UNSET} leaves a parameter to the profile or to the data.
+
+/**:
+  ros__parameters:
+"""
+
+
+def parameters_of(node):
+    return {name: each for kind in NODES[node] for name, each in options_of(kind).items()}
+
+
+def spelled(default):
+    if default is None:
+        return UNSET
+    text = str(default).lower() if isinstance(default, bool) else str(default)
+    # YAML 1.1 takes 1e-06 for text.
+    return re.sub(r"^(\d)e", r"\1.0e", text) or '""'
+
+
+def parameter_file():
+    entries = []
+    for name, each in parameters_of("positioning_node").items():
+        text = f"{each.description} {each.allowed[0].upper()}{each.allowed[1:]}."
+        comment = textwrap.fill(text, 100, initial_indent="    # ", subsequent_indent="    # ")
+        entries.append(f"{comment}\n    {name}: {spelled(each.default)}\n")
+    return HEADER + "\n".join(entries)
+
+
+def table(node):
+    lines = ["| parameter | default | allowed | meaning |", "| --- | --- | --- | --- |"]
+    for name, each in parameters_of(node).items():
+        allowed = re.sub(r"^(a number from|one of) ", "", each.allowed)
+        lines.append(f"| `{name}` | `{spelled(each.default)}` | {allowed} | {each.description} |")
+    return "\n".join(lines)
+
+
+def pages():
+    """What each file should hold."""
+    manual = ROOT / "docs" / "ros.md"
+    text, tables = re.subn(
+        r"(?m)^(### `(\w+)` parameters\n\n)(?:\|.*\n)+",
+        lambda match: f"{match[1]}{table(match[2])}\n",
+        manual.read_text(encoding="utf-8"),
+    )
+    assert tables == len(NODES), "docs/ros.md has lost a parameter table"
+    return {manual: text, ROOT / "config" / "positioning.yaml": parameter_file()}
+
+
+if __name__ == "__main__":
+    for path, text in pages().items():
+        path.write_text(text, encoding="utf-8")
