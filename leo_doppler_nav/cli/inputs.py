@@ -1,0 +1,64 @@
+"""The arguments that name measurements and orbits, for every subcommand that reads them."""
+
+from __future__ import annotations
+
+import argparse
+
+from ..errors import InputError
+from ..formats.reading import read_orbits, read_recording
+from ..formats.text import STANDARD_INPUT
+from ..measurements import Measurements
+from ..orbits.catalog import Catalog
+
+_LABELS = {
+    "satellite": ("NORAD_ID", "Satellite of rows that name none."),
+    "carrier_hz": ("HZ", "Nominal frequency of rows that state none."),
+    "start_time": ("UTC", "Moment from which a file's relative times count."),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "measurements",
+        nargs="+",
+        metavar="MEASUREMENTS",
+        help="Tables, STRF .dat files, iridium-toolkit logs or bags; - for standard input.",
+    )
+    group = parser.add_argument_group(
+        "input",
+        "With FILES=, a value is for the files that match a name or pattern, as in "
+        "--satellite '*437.17*=44830', and the flag may be repeated.",
+    )
+    group.add_argument(
+        "--orbits",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="TLE, or OMM as JSON, CSV, XML or KVN. May be repeated.",
+    )
+    for name, (value, text) in _LABELS.items():
+        group.add_argument(_flag(name), action="append", metavar=f"[FILES=]{value}", help=text)
+
+
+def load(arguments: argparse.Namespace) -> tuple[Measurements, Catalog]:
+    """The measurements, and the orbits from --orbits and from bags."""
+    if STANDARD_INPUT in arguments.measurements and STANDARD_INPUT in arguments.orbits:
+        raise InputError("standard input cannot hold both measurements and orbits; name a file")
+    labels = {name: _by_pattern(getattr(arguments, name) or [], _flag(name)) for name in _LABELS}
+    return read_recording(arguments.measurements, read_orbits(arguments.orbits), **labels)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _by_pattern(words: list[str], flag: str) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for word in words:
+        pattern, _, value = word.rpartition("=")
+        if values.setdefault(pattern or "*", value) != value:
+            raise InputError(
+                f"{flag} has two values for the same files; say which files each is for, as in "
+                f"{flag} 'FILE={value}'"
+            )
+    return values

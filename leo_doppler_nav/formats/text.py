@@ -1,0 +1,172 @@
+"""From bytes to clean text, within limits: the one place that opens, unpacks and decodes."""
+
+from __future__ import annotations
+
+import bz2
+import codecs
+import gzip
+import io
+import logging
+import lzma
+import os
+import re
+import sys
+import unicodedata
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+from ..errors import InputError
+
+STANDARD_INPUT = "-"
+MAX_BYTES = 256 * 2**20
+MAX_LINES = 5_000_000
+MAX_LINE_LENGTH = 65_536
+MAX_NESTING = 32
+
+_PROBLEMS_SHOWN = 5
+_UNPACKERS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ\x00": lzma.open,
+}
+# UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_LOOKALIKES = {
+    "": "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad",
+    "-": "\u2010\u2012\u2013\u2014\u2212",
+    '"': "\u201c\u201d",
+    "'": "\u2018\u2019",
+    "\n": "\u0085\u2028\u2029",
+}
+
+log = logging.getLogger(__name__)
+
+
+def source_name(path: str) -> str:
+    """What messages call a path."""
+    return "standard input" if path == STANDARD_INPUT else path
+
+
+def read_text(path: str) -> str:
+    """The clean text of a file, or of standard input for "-", unpacked if need be."""
+    source = source_name(path)
+    try:
+        if path == STANDARD_INPUT:
+            data = sys.stdin.buffer.read(MAX_BYTES + 1)
+        else:
+            check_size(os.path.getsize(path), source)
+            with open(path, "rb") as file:
+                data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{source}: {error.strerror}; give the path of a readable file") from None
+    check_size(len(data), source)
+    return clean(_decode(_unpack(data, source), source))
+
+
+def check_size(size: int, source: str) -> None:
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{source}: more than the limit of {MAX_BYTES // 2**20} MiB; keep only the part needed"
+        )
+
+
+def clean(text: str) -> str:
+    """Text with one kind of line end, and plain spaces, signs and digits for their lookalikes."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text)
+        for plain, lookalikes in _LOOKALIKES.items():
+            for lookalike in lookalikes:
+                text = text.replace(lookalike, plain)
+    # A power cut leaves NUL bytes at the end of a file, and DOS tools a Ctrl-Z.
+    text = text.rstrip("\0\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def split_lines(text: str, source: str) -> list[str]:
+    """The lines of clean text. The last is empty unless the text stops in mid-line."""
+    if text.count("\n") > MAX_LINES:
+        raise InputError(
+            f"{source}: more than the limit of {MAX_LINES:,} lines; keep only the part needed"
+        )
+    lines = text.split("\n")
+    if max(map(len, lines)) > MAX_LINE_LENGTH:
+        number = next(n for n, line in enumerate(lines, 1) if len(line) > MAX_LINE_LENGTH)
+        raise InputError(
+            f"{source}, line {number}: longer than the limit of {MAX_LINE_LENGTH:,} characters; "
+            "check that this is the right file, with one record on each line"
+        )
+    return lines
+
+
+def quote(value: str, length: int = 60) -> str:
+    """A piece of the input, short and printable, for a message."""
+    value = value.strip()
+    return repr(value if len(value) <= length else value[:length] + "...")
+
+
+def refuse_web_page(text: str, source: str) -> None:
+    """Raise if the text is an HTML page, as a failed download leaves."""
+    if re.search(r"<(?:!doctype html|html|head|body|title|h1)\b", text[:4096], re.IGNORECASE):
+        title = re.search(r"<(?:title|h1)>([^<]+)", text[:65_536], re.IGNORECASE)
+        says = f" that says {quote(title[1])}" if title else ""
+        raise InputError(
+            f"{source}: this is an HTML page{says}, not data; the download probably failed, so "
+            "fetch the file again"
+        )
+
+
+def report(problems: Sequence[str], source: str) -> None:
+    """Warn of the first few problems of a file, and count the rest."""
+    for problem in problems[:_PROBLEMS_SHOWN]:
+        log.warning("%s", problem)
+    if len(problems) > _PROBLEMS_SHOWN:
+        log.warning("%s: and %d more such problems", source, len(problems) - _PROBLEMS_SHOWN)
+
+
+def _unpack(data: bytes, source: str) -> bytes:
+    opener = next((each for magic, each in _UNPACKERS.items() if data.startswith(magic)), None)
+    if opener is None:
+        return data
+    unpacked = io.BytesIO()
+    try:
+        with opener(io.BytesIO(data)) as file:
+            while block := file.read1(2**20):
+                unpacked.write(block)
+                check_size(unpacked.tell(), f"{source}, unpacked")
+    except EOFError:
+        log.warning("%s: the compressed data is cut off; its whole lines are read", source)
+        return unpacked.getvalue().rpartition(b"\n")[0] + b"\n"
+    except (OSError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"{source}: damaged compressed data ({error}); copy it again") from None
+    return unpacked.getvalue()
+
+
+def _decode(data: bytes, source: str) -> str:
+    """Numbers and keywords are ASCII in every code page, so a wrong guess spoils only names."""
+    if data.startswith(_WORKBOOKS):
+        raise InputError(
+            f"{source}: this is a workbook or a zip archive; save it as CSV, or unpack it"
+        )
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    head = data[:400]
+    even_nuls, odd_nuls = head[::2].count(0), head[1::2].count(0)
+    if encoding is None and abs(even_nuls - odd_nuls) > len(head) / 4:
+        encoding = "utf-16-be" if even_nuls > odd_nuls else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        text = data.decode(encoding or "cp1252", errors="replace")
+    if "\0" in text.rstrip("\0")[:200]:
+        raise InputError(
+            f"{source}: this is binary data, not text; give the file of frequencies or elements "
+            "that your tool writes (raw I/Q samples cannot be read)"
+        )
+    return text

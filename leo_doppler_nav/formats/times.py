@@ -1,0 +1,156 @@
+"""Dates and times as Unix seconds: ISO 8601, local spellings, and counts of days or seconds."""
+
+from __future__ import annotations
+
+import datetime
+import math
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ..arrays import Floats
+from ..orbits.frames import DAY_S, UNIX_EPOCH_JD
+from .decimals import BLANKS
+
+UNIX_EPOCH_MJD = 40_587.0
+EXAMPLE = "2026-04-27T10:38:42.298Z"
+
+_UNIX_EPOCH_SPREADSHEET_DAY = 25_569.0
+_UNIX_EPOCH = datetime.date(1970, 1, 1)
+_MONTHS = "january february march april may june july august september october november december"
+_STAMP = re.compile(
+    r"(\d{4}-\d\d-\d\d|.{5,32}?)(?:[T_]|,? {1,3})(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?"
+    r" ?([AP]M)? ?(Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?)?",
+    re.IGNORECASE,
+)
+_BASIC_STAMP = re.compile(
+    r"(\d{7,8}|\d{4}W\d{3})T(\d\d)(\d\d)(\d\d(?:[.,]\d+)?)?()(Z|[+-]\d\d(?:\d\d)?)?", re.IGNORECASE
+)
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})")
+_ORDINAL = re.compile(r"(\d{4})-?(\d{3})")
+_WEEK = re.compile(r"(\d{4})-?W(\d\d)-?(\d)")
+_NAMED = re.compile(
+    r"(?:[a-z]{3,9},? )??(?:(\d\d?)[-. ]+([a-z]{3,9})|([a-z]{3,9})\.? +(\d\d?))[-., ]+(\d{4})"
+)
+
+
+class AmbiguousDate(ValueError):
+    """The date in row ``args[0]`` could have its day or its month first."""
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """Parsed times, with NaN for blanks and for the ``unreadable`` rows."""
+
+    time_s: Floats
+    unreadable: list[int]
+    zoneless: bool
+
+
+def parse_stamps(cells: list[str]) -> Stamps:
+    """Written dates with a time of day. One without a zone is taken as UTC."""
+    time_s, unreadable, zoneless = [math.nan] * len(cells), [], False
+    day_first = _day_first(cells)
+    for row, cell in enumerate(cells):
+        cell = cell.strip()
+        match = _STAMP.fullmatch(cell) or _BASIC_STAMP.fullmatch(cell)
+        if match:
+            day, hour, minute, second, half, zone = match.groups()
+            second_s = float(second.replace(",", ".")) if second else 0.0
+            if second_s < 61:
+                time_s[row] = _minute_s(day, hour, minute, half, zone, day_first) + second_s
+            zoneless = zoneless or not zone
+        if math.isnan(time_s[row]) and cell.lower() not in BLANKS:
+            unreadable.append(row)
+    return Stamps(np.array(time_s), unreadable, zoneless)
+
+
+def parse_stamp(text: str) -> float:
+    """One written time as Unix seconds, or NaN if it is unreadable or ambiguous."""
+    try:
+        return float(parse_stamps([text]).time_s[0])
+    except AmbiguousDate:
+        return math.nan
+
+
+def from_counts(values: Floats, name: str) -> Floats | None:
+    """Numbers as Unix seconds, or None if they count from no known origin.
+
+    Unix time in any unit, Julian dates, MJD and spreadsheet days differ in size. Seconds of the
+    day are as large as the last two, but lie much farther apart from row to row.
+    """
+    distinct = np.unique(values[np.isfinite(values)])
+    if not len(distinct):
+        return values
+    typical = distinct[len(distinct) // 2]
+    with np.errstate(all="ignore"):
+        for per_second in (1.0, 1e3, 1e6, 1e9):
+            if 5e8 < typical / per_second < 4.2e9:
+                return values / per_second
+        in_days = len(distinct) > 1 and np.median(np.diff(distinct)) < 0.005
+        if 2.43e6 < typical < 2.49e6 and (in_days or name.endswith("jd")):
+            return (values - UNIX_EPOCH_JD) * DAY_S
+        if 36_000 < typical < 88_000 and (name.endswith("mjd") or (in_days and typical > 51_544)):
+            return (values - UNIX_EPOCH_MJD) * DAY_S
+        if 36_000 < typical <= 51_544 and in_days:
+            return (values - _UNIX_EPOCH_SPREADSHEET_DAY) * DAY_S
+    return None
+
+
+def _day_first(cells: list[str]) -> bool:
+    """The order in dates that end with the year. With dots, the day is first everywhere."""
+    orders: set[bool] = set()
+    undecided = []
+    for start in dict.fromkeys(cell.lstrip()[:10] for cell in cells):
+        if match := _YEAR_LAST.match(start):
+            first, second = int(match[1]), int(match[3])
+            if first > 12 or second > 12 or match[2] == ".":
+                orders.add(second <= 12)
+            if first != second:
+                undecided.append(start)
+    if undecided and len(orders) != 1:
+        raise AmbiguousDate(next(r for r, c in enumerate(cells) if undecided[0] in c))
+    return False not in orders
+
+
+@lru_cache(maxsize=1024)
+def _minute_s(
+    day: str, hour: str, minute: str, half: str | None, zone: str | None, day_first: bool
+) -> float:
+    """The start of a minute, or NaN if there is no such minute."""
+    hours, minutes = int(hour), int(minute)
+    if minutes > 59 or hours * 60 + minutes > 24 * 60 or (half and not 1 <= hours <= 12):
+        return math.nan
+    if half:
+        hours = hours % 12 + (12 if half.upper() == "PM" else 0)
+    if offset := re.search(r"([+-])(\d\d?):?(\d\d)?$", zone or ""):
+        if int(offset[2]) > 14 or int(offset[3] or 0) > 59:
+            return math.nan
+        minutes -= int(offset[1] + "1") * (int(offset[2]) * 60 + int(offset[3] or 0))
+    try:
+        days = (_date(day, day_first) - _UNIX_EPOCH).days
+    except (ValueError, OverflowError):
+        return math.nan
+    return days * DAY_S + hours * 3600 + minutes * 60
+
+
+def _date(text: str, day_first: bool) -> datetime.date:
+    if match := _YEAR_FIRST.fullmatch(text):
+        return datetime.date(*(int(part) for part in match.groups() if part))
+    if match := _YEAR_LAST.fullmatch(text):
+        day, month = (match[1], match[3]) if day_first else (match[3], match[1])
+        return datetime.date(int(match[4]), int(month), int(day))
+    if match := _WEEK.fullmatch(text):
+        return datetime.date.fromisocalendar(*map(int, match.groups()))
+    if match := _ORDINAL.fullmatch(text):
+        date = datetime.date(int(match[1]), 1, 1) + datetime.timedelta(int(match[2]) - 1)
+        if date.year == int(match[1]):
+            return date
+    if match := _NAMED.fullmatch(text.lower()):
+        for number, name in enumerate(_MONTHS.split(), 1):
+            if name.startswith(match[2] or match[3]):
+                return datetime.date(int(match[5]), number, int(match[1] or match[4]))
+    raise ValueError(text)
