@@ -1,5 +1,6 @@
-"""Names for the array types in annotations."""
+"""Names for the array types in annotations, and rows grouped by a label."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,3 +9,10 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+
+
+def groups(labels: Ints) -> Iterator[tuple[int, Ints]]:
+    """Each distinct label with the indices that hold it."""
+    order = np.argsort(labels, kind="stable")
+    values, starts = np.unique(labels[order], return_index=True)
+    return zip(values.tolist(), np.split(order, starts[1:]), strict=False)

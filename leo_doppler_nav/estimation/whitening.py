@@ -59,7 +59,7 @@ class Block:
 
     def variances(self) -> Floats:
         """Their posterior variances, in the same units."""
-        return 1 - (self.singular**2 / (1 + self.singular**2)) @ self.mixing**2
+        return np.maximum(1 - (self.singular**2 / (1 + self.singular**2)) @ self.mixing**2, 0)
 
 
 def runs(group: Ints) -> list[slice]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, groups
 from .elements import ElementSet
 from .frames import teme_to_ecef
 
@@ -17,12 +17,13 @@ class States:
     """ECEF states, one for each row asked for, with NaN where there is none.
 
     ``epoch_s`` is that of the elements used: NaN for an unknown satellite, and set where only
-    SGP4 failed.
+    SGP4 failed. ``drag_shift_m`` is how far along the track drag has moved it since then.
     """
 
     position_m: Floats
     velocity_mps: Floats
     epoch_s: Floats
+    drag_shift_m: Floats
 
 
 class Catalog:
@@ -80,23 +81,17 @@ class Catalog:
         need not change elements halfway.
         """
         position_m, velocity_mps = np.full((2, len(time_s), 3), np.nan)
-        epoch_s = np.full(len(time_s), np.nan)
+        epoch_s, drag_m = np.full((2, len(time_s)), np.nan)
         pick_s = time_s if nearest_to_s is None else nearest_to_s
-        for number, rows in _groups(norad_id):
+        for number, rows in groups(norad_id):
             sets = self._sets.get(number)
             if not sets:
                 continue
             epochs_s = np.array([each.epoch_s for each in sets])
             nearest = np.searchsorted((epochs_s[1:] + epochs_s[:-1]) / 2, pick_s[rows])
-            for index, among in _groups(nearest):
+            for index, among in groups(nearest):
                 mine = rows[among]
                 position_m[mine], velocity_mps[mine] = sets[index].teme_states(time_s[mine])
                 epoch_s[mine] = epochs_s[index]
-        return States(*teme_to_ecef(position_m, velocity_mps, time_s, ut1_utc_s), epoch_s)
-
-
-def _groups(labels: Ints) -> Iterator[tuple[int, Ints]]:
-    """Each distinct label with the indices that hold it."""
-    order = np.argsort(labels, kind="stable")
-    values, starts = np.unique(labels[order], return_index=True)
-    return zip(values.tolist(), np.split(order, starts[1:]), strict=False)
+                drag_m[mine] = sets[index].drag_shift_m(time_s[mine])
+        return States(*teme_to_ecef(position_m, velocity_mps, time_s, ut1_utc_s), epoch_s, drag_m)

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from sgp4.api import WGS72, Satrec
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from .dynamics import GM_M3PS2
 from .frames import DAY_S, julian_date
-from .geodesy import POLAR_RADIUS_M
+from .geodesy import EQUATORIAL_RADIUS_M, POLAR_RADIUS_M
 
 _SGP4_EPOCH_UNIX_S = -631_238_400.0  # 1949-12-31, from which sgp4init counts days
 # Drag may have moved an orbit this far before SGP4's polynomial for it means nothing.
@@ -53,11 +53,26 @@ class ElementSet:
             position_km[failed] = velocity_kmps[failed] = np.nan
         return 1e3 * position_km[: len(time_s)], 1e3 * velocity_kmps[: len(time_s)]
 
-    def _plausible(self, radius_m: Floats) -> np.ndarray:
-        rate_radps = self.mean_motion_rev_per_day * 2 * math.pi / DAY_S
-        axis_m = (GM_M3PS2 / max(rate_radps**2, 1e-30)) ** (1 / 3)
-        reach_m = axis_m * (self.eccentricity + 0.005) + _MAX_DECAY_M
-        return (np.abs(radius_m - axis_m) < reach_m) & (radius_m > _LOWEST_RADIUS_M)
+    def drag_shift_m(self, time_s: Floats) -> Floats:
+        """How far drag has moved the satellite along its track since the epoch.
+
+        This is SGP4's leading term for a circular orbit, ``1.5·C₁·n·t²·a``.
+        """
+        above_78_km = max(self._axis_m - EQUATORIAL_RADIUS_M - 78e3, 42e3)
+        c1 = self.bstar * (42e3 / above_78_km) ** 4 * self._axis_m / EQUATORIAL_RADIUS_M
+        return 1.5 * c1 * (self._rate_radps * (time_s - self.epoch_s)) ** 2 * self._axis_m
+
+    @property
+    def _rate_radps(self) -> float:
+        return self.mean_motion_rev_per_day * 2 * math.pi / DAY_S
+
+    @property
+    def _axis_m(self) -> float:
+        return (GM_M3PS2 / max(self._rate_radps**2, 1e-30)) ** (1 / 3)
+
+    def _plausible(self, radius_m: Floats) -> Bools:
+        reach_m = self._axis_m * (self.eccentricity + 0.005) + _MAX_DECAY_M
+        return (np.abs(radius_m - self._axis_m) < reach_m) & (radius_m > _LOWEST_RADIUS_M)
 
     def _record(self) -> Satrec:
         record = Satrec()
@@ -74,7 +89,7 @@ class ElementSet:
             math.radians(self.perigee_argument_deg),
             math.radians(self.inclination_deg),
             math.radians(self.mean_anomaly_deg),
-            self.mean_motion_rev_per_day * 2 * math.pi / 1440,
+            self._rate_radps * 60,
             math.radians(self.ascending_node_deg),
         )
         return record

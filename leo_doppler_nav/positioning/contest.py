@@ -1,0 +1,61 @@
+"""The proof that the likeliest fit is the global optimum, and the places that rival it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..estimation.certificate import Proof, prove
+from .fit import Fit
+from .scrutiny import Judged
+from .search import fit_place, ranked
+
+_MOST_PROOFS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """The winner at its proven optimum, and each rival's place with a cost on the same scale."""
+
+    winner: Judged
+    proof: Proof
+    rivals: tuple[tuple[Floats, float], ...]
+
+
+def contest(fits: list[Judged]) -> Contest:
+    """Prove the first fit's cost; if a better place turns up, fit that and prove it instead.
+
+    The proof holds one place's frozen columns and inliers against all others. So another place
+    is also a rival if its own fit is about as likely.
+    """
+    for attempt in range(_MOST_PROOFS):
+        winner, fit = fits[0], fits[0].fit
+        settings = fit.model.priors.settings
+        proof = prove(
+            fit.cost if fit.used.all() else fit.cost.subset(np.flatnonzero(fit.used)),
+            [judged.fit.place_m for judged in fits],
+            gap=settings.gap,
+            margin=settings.rival_margin,
+            max_cubes=settings.max_cubes,
+        )
+        best = proof.places[0]
+        if best.mahalanobis2(fit.place_m) < 1 or attempt == _MOST_PROOFS - 1:
+            break
+        fits = ranked([*fits, fit_place(fit.model.rows, fit.model.priors, best.ecef_m)])
+        if fits[0] is winner or fits[0].fault is not None:
+            break
+    winner = replace(winner, fit=replace(fit, place_m=best.ecef_m))
+    return Contest(winner, proof, _rivals(fit, proof, fits))
+
+
+def _rivals(fit: Fit, proof: Proof, fits: list[Judged]) -> tuple[tuple[Floats, float], ...]:
+    rivals = [(place.ecef_m, place.cost) for place in proof.places[1:]]
+    for other in (judged.fit for judged in fits):
+        excess = other.deviance - fit.deviance
+        listed = any(place.mahalanobis2(other.place_m) < 16 for place in proof.places)
+        repeated = any(np.linalg.norm(other.place_m - place_m) < 1e3 for place_m, _ in rivals)
+        if excess <= fit.model.priors.settings.rival_margin and not listed and not repeated:
+            rivals.append((other.place_m, proof.places[0].cost + max(excess, 0)))
+    return tuple(sorted(rivals, key=lambda rival: rival[1]))
