@@ -1,0 +1,42 @@
+"""One self-contained HTML page that shows why a solution is good or bad."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..errors import InputError, require
+from ..measurements import Measurements
+from ..solution import Solution
+
+__all__ = ["check_report", "write_report"]
+
+
+def check_report(path: str | os.PathLike[str]) -> None:
+    """Raise an InputError if a report cannot be written there, or would replace other data."""
+    require("matplotlib", "plots", "a report")
+    file = Path(path)
+    if file.is_dir():
+        raise InputError(f"{file} is a folder; name a file for the report, such as report.html")
+    if not file.parent.is_dir():
+        raise InputError(f"{file}: the folder {file.parent} does not exist; create it first")
+    if file.is_file() and file.stat().st_size and file.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{file} exists and is not a web page; give the report a .html name")
+
+
+def write_report(
+    path: str | os.PathLike[str],
+    solution: Solution,
+    measurements: Measurements,
+    sources: Sequence[str],
+) -> None:
+    """Write the page for ``solution``, which was solved from ``measurements``.
+
+    ``sources`` names the input files. An earlier page at ``path`` is replaced.
+    """
+    check_report(path)
+    from .page import page
+
+    text = page(solution, measurements, sources)
+    Path(path).write_text(text, encoding="utf-8", errors="backslashreplace")

@@ -1,0 +1,139 @@
+"""The sky plot, the Doppler curves with their residuals, and the progress of the proof."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullLocator
+
+from ..arrays import Floats
+from ..estimation.model import spread_rows
+from ..solution import Solution
+from .drawing import ALERT, COLOURS, INK, MUTED
+from .tracks import Track
+
+# Beyond these many marks a figure holds a bitmap, and then only some rows.
+_MOST_VECTOR_MARKS, _MOST_MARKS = 300, 20_000
+_LONGEST_GAP_S = 900.0
+
+
+def sky_plot(tracks: Sequence[Track]) -> Figure | None:
+    """Each row's direction from the estimate. Rows from under the horizon sit on the rim."""
+    if not any(np.isfinite(track.elevation_deg).any() for track in tracks):
+        return None
+    figure = Figure(figsize=(3.9, 3.7))
+    axes = figure.add_subplot(projection="polar", theta_offset=np.pi / 2, theta_direction=-1)
+    _draw_rows(
+        axes, tracks, lambda t: (np.radians(t.azimuth_deg), np.minimum(90 - t.elevation_deg, 90))
+    )
+    axes.set_ylim(0, 92)
+    axes.set_xticks(np.radians(range(0, 360, 45)), ["N", "", "E", "", "S", "", "W", ""])
+    axes.set_yticks([30, 60], ["60°", "30°"])
+    axes.tick_params(pad=-1)
+    return figure
+
+
+def doppler_plot(tracks: Sequence[Track], size: tuple[float, float]) -> Figure | None:
+    """Measured and modelled Doppler and, below, the residuals. Far ones sit on the edge."""
+    if not tracks:
+        return None
+    figure = Figure(figsize=size)
+    fitted = any(np.isfinite(track.residual_hz).any() for track in tracks)
+    panels = figure.subplots(1 + fitted, sharex=True, squeeze=False)[:, 0]
+    along = _time_axis(panels[-1], np.concatenate([track.time_s for track in tracks]))
+    _draw_rows(panels[0], tracks, lambda t: (along(t.time_s), t.doppler_hz / 1000))
+    panels[0].set_ylabel("Doppler, kHz")
+    if fitted:
+        for track in tracks:
+            _draw_model(panels[0], track, along)
+        limit_hz = _residual_limit_hz(tracks)
+        _draw_rows(
+            panels[1], tracks, lambda t: (along(t.time_s), t.residual_hz.clip(-limit_hz, limit_hz))
+        )
+        panels[1].axhline(0, color=MUTED, lw=0.6)
+        panels[1].set(ylabel="residual, Hz", ylim=(-1.1 * limit_hz, 1.1 * limit_hz))
+        figure.align_ylabels()
+    return figure
+
+
+def bound_plot(solution: Solution) -> Figure | None:
+    """The lower bound and the best cost after each level of the branch and bound."""
+    if solution.evidence is None or not solution.evidence.progress:
+        return None
+    cubes, lower, best = np.array(solution.evidence.progress, dtype=float).T
+    figure = Figure(figsize=(3.9, 3.7))
+    axes = figure.subplots()
+    axes.fill_between(cubes, lower, best, step="post", color=COLOURS[0], alpha=0.12, lw=0)
+    axes.step(cubes, best, where="post", color=INK, lw=1.3, label="best cost found")
+    axes.step(cubes, lower, ".-", where="post", color=COLOURS[0], label="proven lower bound")
+    axes.set(xlabel="cubes of space bounded", ylabel="cost", xlim=(0, None))
+    if best.max() > 20 * max(best.min(), 1):
+        axes.set_yscale("symlog", linthresh=max(best.min(), 1))
+        axes.yaxis.set_minor_locator(NullLocator())
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.set_ylim(bottom=-0.02 * best.min())
+    axes.locator_params(axis="x", nbins=5)
+    figure.legend(loc="upper center", ncol=2, fontsize=8, columnspacing=1)
+    axes.set_title(" ")
+    return figure
+
+
+def _draw_rows(
+    axes: Axes, tracks: Sequence[Track], place: Callable[[Track], tuple[Floats, Floats]]
+) -> None:
+    """Dots for the rows that were used, and crosses for the others."""
+    total = sum(len(track.time_s) for track in tracks)
+    size = 3.2 if total < 1500 else 1.8
+    for track in tracks:
+        x, y = place(track)
+        for chosen, style in (~track.rejected, "o"), (track.rejected, "x"):
+            rows = np.flatnonzero(chosen)
+            rows = rows[spread_rows(len(rows), _MOST_MARKS // len(tracks) + 1)]
+            (marks,) = axes.plot(x[rows], y[rows], style, color=track.colour, ms=size, mew=0)
+            marks.set_rasterized(total > _MOST_VECTOR_MARKS)
+            if style == "x":
+                marks.set(color=ALERT, markersize=size + 1, markeredgewidth=0.9)
+
+
+def _draw_model(axes: Axes, track: Track, along: Callable[[Floats], Floats]) -> None:
+    rows = np.flatnonzero(np.isfinite(track.residual_hz))
+    rows = rows[spread_rows(len(rows), 2000)]
+    time_s, model_khz = track.time_s[rows], (track.doppler_hz - track.residual_hz)[rows] / 1000
+    step_s = np.diff(time_s)
+    breaks = np.flatnonzero((step_s < 0) | (step_s > _LONGEST_GAP_S / 3)) + 1
+    x, y = (np.insert(each, breaks, np.nan) for each in (along(time_s), model_khz))
+    axes.plot(x, y, color=track.colour, lw=0.7, alpha=0.7, zorder=1.5)
+
+
+def _residual_limit_hz(tracks: Sequence[Track]) -> float:
+    """Room for the rows that were used, and for the nearer outliers."""
+    size_hz = np.abs(np.concatenate([track.residual_hz for track in tracks]))
+    known = np.isfinite(size_hz)
+    used = known & ~np.concatenate([track.rejected for track in tracks])
+    usual_hz = size_hz[used if used.any() else known].max()
+    return float(max(min(2 * usual_hz, size_hz[known].max()), 1e-3))
+
+
+def _time_axis(axes: Axes, time_s: Floats) -> Callable[[Floats], Floats]:
+    """Label the axis, and give the map from times onto it, which closes long silences."""
+    times_s = np.unique(time_s)
+    step_s = np.diff(times_s, prepend=times_s[0])
+    silent = step_s > _LONGEST_GAP_S
+    unit, unit_s = next(
+        (name, size)
+        for name, size in (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
+        if times_s[-1] >= 3 * size or size == 1
+    )
+    if not silent.any():
+        axes.set_xlabel(f"{unit} from the first row")
+        return lambda each_s: each_s / unit_s
+    places = np.cumsum(np.where(silent, _LONGEST_GAP_S / 10, step_s))
+    starts = np.append(0, np.flatnonzero(silent))
+    starts = starts[np.unique(places[starts] // (places[-1] / 5), return_index=True)[1]]
+    starts = starts[np.diff(places[starts], prepend=-np.inf) > places[-1] / 10]
+    axes.set_xticks(places[starts], [f"{each:.1f}" for each in times_s[starts] / unit_s])
+    axes.set_xlabel(f"{unit} from the first row, silences left out")
+    return lambda each_s: np.interp(each_s, times_s, places)

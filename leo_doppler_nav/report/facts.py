@@ -1,0 +1,141 @@
+"""A solution in words and numbers. Everything here is plain text, not yet escaped."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timezone
+
+import numpy as np
+
+from ..measurements import Measurements
+from ..solution import Satellite, Solution, Verdict
+from .drawing import distance_text
+from .maps import ELLIPSE_95
+
+HEADLINES = {
+    Verdict.CERTIFIED: "Certified: this is the best position, and no other place fits",
+    Verdict.AMBIGUOUS: "Ambiguous, so no fix: another place fits about as well",
+    Verdict.INCONSISTENT: "Inconsistent, so no fix: the best position does not explain the data",
+    Verdict.UNCERTIFIED: "Uncertified, so no fix: nothing proves that this is the best position",
+    Verdict.INSUFFICIENT: "Insufficient, so no fix: the data do not determine a position",
+}
+SATELLITE_COLUMNS = ("Satellite", "Profile", "Used", "Rejected", "Residual RMS", "Orbit age")
+RIVAL_COLUMNS = ("Place", "Height", "Distance", "Cost")
+_UNKNOWN = "–"
+
+
+def tiles(solution: Solution) -> list[tuple[str, str, str]]:
+    """The main figures, each as a title, a value and a remark."""
+    found = []
+    if solution.latitude_deg is not None and solution.longitude_deg is not None:
+        title = "Fix" if solution.verdict is Verdict.CERTIFIED else "Best estimate, not a fix"
+        place = _place(solution.latitude_deg, solution.longitude_deg)
+        found.append((title, place, f"height {_number(solution.height_m, ',.0f', 'm')}, WGS 84"))
+    covariance = solution.covariance_enu_m2
+    if covariance is not None and np.isfinite(covariance).all():
+        variances = [*np.linalg.eigvalsh(covariance[:2, :2]), covariance[2, 2]]
+        minor_m, major_m, up_m = np.sqrt(np.maximum(variances, 0))
+        axes = " × ".join(distance_text(ELLIPSE_95 * each) for each in (major_m, minor_m))
+        found.append(("95% ellipse, half axes", axes, f"height 1σ {distance_text(up_m)}"))
+    certificate = solution.certificate
+    if certificate and certificate.cubes:
+        between = f"cost {certificate.cost:,.1f}, bound {certificate.lower_bound:,.1f}"
+        found.append(("Optimality gap", f"{100 * certificate.gap:.3g}%", between))
+    total = solution.measurements_used + solution.measurements_rejected
+    heard = sum(satellite.rows_used > 0 for satellite in solution.satellites)
+    used = f"{solution.measurements_used:,} of {total:,}"
+    return [*found, ("Rows used", used, f"from {heard} satellite{'s' * (heard != 1)}")]
+
+
+def rival_rows(solution: Solution) -> list[tuple[str, ...]]:
+    return [
+        (
+            _place(rival.latitude_deg, rival.longitude_deg),
+            _number(rival.height_m, ",.0f", "m"),
+            distance_text(rival.distance_m),
+            f"{rival.cost:,.1f}",
+        )
+        for rival in solution.alternatives
+    ]
+
+
+def satellite_title(norad_id: int, name: str = "") -> str:
+    if not norad_id:
+        return "No satellite"
+    return f"{name} ({norad_id})" if name else f"Satellite {norad_id}"
+
+
+def satellite_row(satellite: Satellite) -> tuple[str, ...]:
+    title = satellite_title(satellite.norad_id, satellite.name)
+    if satellite.identified:
+        title += f", identified by a margin of {_number(satellite.margin, ',.0f')}"
+    return (
+        title,
+        satellite.profile or _UNKNOWN,
+        f"{satellite.rows_used:,}",
+        _causes(satellite.rejections),
+        _number(satellite.residual_rms_hz, ",.1f", "Hz"),
+        _number(satellite.orbit_age_days, ".1f", "days"),
+    )
+
+
+def proof_facts(solution: Solution) -> list[tuple[str, str]]:
+    found = [("Method", solution.method or _UNKNOWN)]
+    if certificate := solution.certificate:
+        found += [
+            ("Cost", f"{certificate.cost:,.3f}"),
+            ("Lower bound", f"{certificate.lower_bound:,.3f}, from {certificate.cubes:,} cubes"),
+            ("Scope", certificate.scope),
+        ]
+        if certificate.unique_within_m is not None:
+            found.append(("All that fits is within", distance_text(certificate.unique_within_m)))
+    if sdp := solution.relaxation:
+        figures = (
+            f"{'tight' if sdp.tight else 'not tight'} on {sdp.rows:,} rows: eigenvalue ratio "
+            f"{sdp.eigenvalue_ratio:.2g}, spread {distance_text(sdp.spread_m)}"
+        )
+        found.append(("Relaxation", figures))
+    return [*found, ("Solved in", f"{solution.solve_time_s:.2f} s")]
+
+
+def input_facts(
+    solution: Solution, measurements: Measurements, sources: Sequence[str]
+) -> list[tuple[str, str]]:
+    stamps = _number(solution.time_offset_s, "+.2f", "s")
+    if solution.time_offset_sigma_s is not None:
+        stamps += f" ± {solution.time_offset_sigma_s:.2f} s"
+    found = [
+        ("Files", ", ".join(map(str, sources)) or _UNKNOWN),
+        ("Recorded", _period(measurements)),
+        ("Profile", solution.profile or _UNKNOWN),
+        ("Rejected", _causes(solution.rejections)),
+        ("Likely cause", solution.cause or _UNKNOWN),
+        ("Noise", _number(solution.sigma_mps, ".3g", "m/s")),
+        ("Clock offset", _number(solution.clock_offset_mps, "+,.2f", "m/s")),
+        ("Clock drift", _number(solution.clock_drift_mps2, "+.2g", "m/s²")),
+        ("Stamp offset", stamps),
+    ]
+    return [fact for fact in found if fact[1] != _UNKNOWN]
+
+
+def _period(measurements: Measurements) -> str:
+    """From first to last row. Stamps before 1973 or after 2286 are on some other clock."""
+    time_s = measurements.time_s[(measurements.time_s > 1e8) & (measurements.time_s < 1e10)]
+    if not len(time_s):
+        return _UNKNOWN
+    first, last = (datetime.fromtimestamp(t, timezone.utc) for t in (time_s.min(), time_s.max()))
+    return f"{first:%Y-%m-%d %H:%M:%S} to {last:%Y-%m-%d %H:%M:%S} UTC"
+
+
+def _place(latitude_deg: float, longitude_deg: float) -> str:
+    north, east = "NS"[int(latitude_deg < 0)], "EW"[int(longitude_deg < 0)]
+    return f"{abs(latitude_deg):.4f}° {north}, {abs(longitude_deg):.4f}° {east}"
+
+
+def _number(value: float | None, form: str, unit: str = "") -> str:
+    return _UNKNOWN if value is None or np.isnan(value) else f"{value:{form}} {unit}".rstrip()
+
+
+def _causes(rejections: Mapping[str, int]) -> str:
+    causes = (f"{count:,} {cause.replace('_', ' ')}" for cause, count in rejections.items())
+    return ", ".join(causes) or "none"

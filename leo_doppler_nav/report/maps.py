@@ -1,0 +1,190 @@
+"""Where the solution is: on the world, in its region, and with its ellipse."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+
+from ..arrays import Floats
+from ..orbits.geodesy import at_height, ecef_to_geodetic, enu_axes, geodetic_to_ecef
+from ..solution import Solution
+from .coastlines import land
+from .drawing import COLOURS, INK, RIVAL, distance_text
+
+# 95% of a plane Gaussian lies within this many σ.
+ELLIPSE_95 = float(np.sqrt(-2 * np.log(0.05)))
+_COST_COLOURS = LinearSegmentedColormap.from_list(
+    "cost", ["#fffbd6", "#c9eeb4", "#6cc9b9", "#2f93c0", "#28589f", "#1b2a5c"]
+)
+_SEA, _LAND = "#e7f0f7", "#c5d0d9"
+# Rows × places for which a map may evaluate the cost: a second or two.
+_WORK = 4e7
+
+
+def draw_world(axes: Axes, over_colour: bool = False) -> None:
+    """Land and a graticule, in degrees of longitude and latitude."""
+    face, edge = ("#ffffff26", "#ffffffb0") if over_colour else (_LAND, "#9fadb9")
+    if not over_colour:
+        axes.fill([-180, 180, 180, -180], [-90, -90, 90, 90], color=_SEA, zorder=0)
+    axes.add_collection(PolyCollection(land(), fc=face, ec=edge, lw=0.45, zorder=2))
+    axes.set(xlim=(-180, 180), ylim=(-90, 90), aspect="equal")
+    longitudes, latitudes = range(-120, 121, 60), range(-60, 61, 30)
+    axes.set_xticks(longitudes, [_degrees(each, "EW") for each in longitudes])
+    axes.set_yticks(latitudes, [_degrees(each, "NS") for each in latitudes])
+    axes.grid(not over_colour, color="white")
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+
+
+def draw_coast_around(axes: Axes, centre_m: Floats, half_km: float, colour: str) -> None:
+    """Coastlines seen from far above ``centre_m``, in km east and north of it."""
+    for polygon in land():
+        local_km = seen_from_above_km(geodetic_to_ecef(polygon[:, 1], polygon[:, 0], 0.0), centre_m)
+        on_a_cut = (np.abs(polygon[:, 0]) == 180) | (polygon[:, 1] == -90)
+        hidden = on_a_cut | (local_km[:, 2] < -6300) | (np.abs(local_km).max(axis=1) > 2 * half_km)
+        if not hidden.all():
+            axes.plot(*np.where(hidden, np.nan, local_km[:, :2].T), color=colour, lw=0.6, zorder=2)
+    axes.set(xlim=(-half_km, half_km), ylim=(-half_km, half_km), aspect="equal")
+    axes.set(xlabel="km east", ylabel="km north")
+    axes.locator_params(nbins=5)
+    axes.grid(False)
+
+
+def seen_from_above_km(points_m: Floats, centre_m: Floats) -> Floats:
+    return (points_m - centre_m) @ enu_axes(centre_m).T / 1000
+
+
+def world_map(solution: Solution) -> Figure | None:
+    """The estimate, its ellipse and its rivals, over the cost where that is known."""
+    if solution.ecef_m is None:
+        return None
+    figure = Figure(figsize=(8.2, 3.95))
+    axes = figure.subplots()
+    side = _grid_side(solution, 128)
+    longitude, latitude = np.linspace(-180, 180, side * 3 // 2), np.linspace(-90, 90, side * 3 // 4)
+    grid_m = geodetic_to_ecef(latitude[:, None], longitude, _height_m(solution))
+    draw_world(axes, _draw_cost(figure, axes, solution, longitude, latitude, grid_m))
+
+    def project(points_m: Floats) -> Floats:
+        return np.column_stack(ecef_to_geodetic(points_m)[1::-1])
+
+    if (ellipse_m := _ellipse_m(solution, ELLIPSE_95)) is not None:
+        outline = project(solution.ecef_m + ellipse_m @ enu_axes(solution.ecef_m)[:2])
+        outline[1:][np.abs(np.diff(outline[:, 0])) > 180] = np.nan
+        axes.plot(*outline.T, color=INK, lw=0.9, zorder=3)
+    _draw_places(axes, solution, project)
+    return figure
+
+
+def region_map(solution: Solution) -> Figure | None:
+    """The cost for some thousands of kilometres around the estimate."""
+    centre_m = solution.ecef_m
+    if centre_m is None or solution.evidence is None or solution.evidence.cost_at is None:
+        return None
+    farthest_km = max((rival.distance_m / 1000 for rival in solution.alternatives), default=0)
+    half_km = float(np.clip(1.3 * farthest_km, 2500, 4400))
+    centre_m = at_height(centre_m, _height_m(solution))
+    steps_km = np.linspace(-half_km, half_km, _grid_side(solution, 100) | 1)
+    east, north = np.meshgrid(steps_km * 1000, steps_km * 1000)
+    radius_m = np.linalg.norm(centre_m)
+    drop = np.sqrt(radius_m**2 - east**2 - north**2) - radius_m
+    grid_m = centre_m + np.stack([east, north, drop], -1) @ enu_axes(centre_m)
+
+    figure = Figure(figsize=(3.9, 3.7))
+    axes = figure.subplots()
+    _draw_cost(figure, axes, solution, steps_km, steps_km, at_height(grid_m, _height_m(solution)))
+    draw_coast_around(axes, centre_m, half_km, "#ffffffd0")
+    _draw_places(axes, solution, lambda points_m: seen_from_above_km(points_m, centre_m)[:, :2])
+    return figure
+
+
+def ellipse_plot(solution: Solution) -> Figure | None:
+    """The horizontal 1σ and 95% ellipses."""
+    unit_ellipse_m = _ellipse_m(solution, 1.0)
+    if unit_ellipse_m is None:
+        return None
+    half_m = 1.25 * ELLIPSE_95 * np.abs(unit_ellipse_m).max()
+    unit, unit_m = ("km", 1000) if half_m > 2000 else ("m", 1)
+    figure = Figure(figsize=(3.9, 3.7))
+    axes = figure.subplots()
+    for sigmas, label, alpha in (ELLIPSE_95, "95%", "24"), (1.0, "1σ", "55"):
+        outline = sigmas * unit_ellipse_m.T / unit_m
+        axes.fill(*outline, fc=COLOURS[0] + alpha, ec=COLOURS[0], lw=1, label=label)
+    axes.plot(0, 0, "+", color=INK, ms=9)
+    limits = -half_m / unit_m, half_m / unit_m
+    axes.set(xlim=limits, ylim=limits, aspect="equal")
+    axes.set(xlabel=f"{unit} east", ylabel=f"{unit} north")
+    axes.locator_params(nbins=5)
+    axes.legend(loc="upper center", ncol=2, borderaxespad=0)
+    return figure
+
+
+def _degrees(angle: int, signs: str) -> str:
+    return f"{abs(angle)}°{signs[angle < 0] if angle else ''}"
+
+
+def _height_m(solution: Solution) -> float:
+    """The estimate's height, unless a local method left it far from the ground."""
+    height_m = solution.height_m or 0.0
+    return height_m if abs(height_m) <= 1e5 else 0.0
+
+
+def _grid_side(solution: Solution, most: int) -> int:
+    return int(np.clip(np.sqrt(_WORK / max(solution.measurements_used, 1)), 24, most))
+
+
+def _ellipse_m(solution: Solution, sigmas: float) -> Floats | None:
+    """Its outline, in metres east and north."""
+    if solution.covariance_enu_m2 is None or not np.isfinite(solution.covariance_enu_m2).all():
+        return None
+    variance, axes = np.linalg.eigh(solution.covariance_enu_m2[:2, :2])
+    angle = np.linspace(0, 2 * np.pi, 121)
+    circle = np.column_stack([np.cos(angle), np.sin(angle)])
+    return sigmas * circle * np.sqrt(np.maximum(variance, 1e-12)) @ axes.T
+
+
+def _draw_cost(
+    figure: Figure, axes: Axes, solution: Solution, x: Floats, y: Floats, grid_m: Floats
+) -> bool:
+    """Contours of the cost's logarithm, if there is a cost."""
+    if solution.evidence is None or solution.evidence.cost_at is None:
+        return False
+    cost = solution.evidence.cost_at(grid_m.reshape(-1, 3)).reshape(len(y), len(x))
+    decades = np.log10(np.clip(np.nan_to_num(cost, nan=1e30), 1, 1e30))
+    # The basin of the optimum is far narrower than the grid: spend the colours on the rest.
+    low, high = np.quantile(decades, 0.0005) - 0.1, decades.max() + 0.01
+    levels = np.linspace(low, high, 20)
+    shades = axes.contourf(x, y, decades, levels, cmap=_COST_COLOURS, extend="min", zorder=1)
+    if len(x) == len(y):
+        bar = figure.colorbar(shades, location="top", aspect=35, pad=0.02, shrink=0.8)
+    else:
+        bar = figure.colorbar(shades, aspect=35, pad=0.012, shrink=0.85, label="cost")
+    ticks = np.arange(np.ceil(low), high) if high - low > 2 else levels[2::7]
+    bar.set_ticks(ticks.tolist(), labels=[_power_text(each) for each in ticks])
+    bar.outline.set_visible(False)
+    return True
+
+
+def _power_text(decades: float) -> str:
+    power = "10" + str(int(decades)).translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    return power if decades % 1 == 0 else f"{10 ** (decades % 1):.1f}·{power}"
+
+
+def _draw_places(axes: Axes, solution: Solution, project: Callable[[Floats], Floats]) -> None:
+    assert solution.ecef_m is not None
+    for number, rival in enumerate(solution.alternatives):
+        place = project(geodetic_to_ecef([rival.latitude_deg], [rival.longitude_deg], 0.0))
+        named = number == 0 and len(solution.alternatives) == 1
+        label = f"rival, {distance_text(rival.distance_m)} away" if named else "rivals"
+        axes.plot(
+            *place.T, "D", ms=6, mfc=RIVAL, mec=INK, zorder=4, label=None if number else label
+        )
+    place = project(solution.ecef_m[None])
+    label = "fix" if solution.verdict == "certified" else "best estimate"
+    axes.plot(*place.T, "o", ms=7, mfc="white", mec=INK, mew=1.8, zorder=5, label=label)
+    axes.legend(loc="lower left", frameon=True, framealpha=0.92, edgecolor="none", fontsize=8)
