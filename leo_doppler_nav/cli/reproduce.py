@@ -1,0 +1,122 @@
+"""``leo-doppler reproduce``: the paper's experiments, as CSV files, figures and Markdown."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..errors import InputError, require
+from ..options import check_options, option
+from .flags import add_options, from_flags
+
+if TYPE_CHECKING:
+    from ..paper.scene import Scene
+
+_LOG = logging.getLogger(__name__)
+_LEAST_ROWS, _MOST_ROWS = 10, 500
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Options:
+    quick: bool = option(False, "Fewer trials and starts: seconds in place of minutes.")
+    seed: int = option(0, "The same seed gives the same files.", 0, 2**63)
+    truth: tuple[float, float, float] | None = option(
+        None, "Where the real recording was made. Unset: the paper's site.", kind=tuple
+    )
+
+    def __post_init__(self) -> None:
+        check_options(self)
+        if self.truth is not None and abs(self.truth[0]) > 90:
+            raise InputError(f"truth has latitude {self.truth[0]:g}; give the latitude first")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "folder",
+        nargs="?",
+        type=Path,
+        default=Path("reproduction"),
+        metavar="FOLDER",
+        help="Where to write. Default: reproduction.",
+    )
+    parser.add_argument(
+        "--real",
+        type=Path,
+        metavar="FILE",
+        help="The paper's Iridium recording (matlab/data/iridium in its GitHub repository, "
+        "Baoshan-Song/Certifiable-Doppler-positioning), or another table with satellite states.",
+    )
+    add_options(parser, _Options)
+    parser.add_argument("--overwrite", action="store_true", help="Replace files that are there.")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    options = from_flags(_Options, arguments)
+    for module in "matplotlib", "rich":
+        require(module, "plots", "reproduce")
+    folder: Path = arguments.folder
+    if folder.exists() and not folder.is_dir():
+        raise InputError(
+            f"{folder} is a file; name a folder to write in, and a recording by --real"
+        )
+    if folder.exists() and any(folder.iterdir()) and not arguments.overwrite:
+        raise InputError(f"{folder} is not empty; pass --overwrite, or write into another folder")
+    if arguments.real is None:
+        _LOG.info("leaving out the real experiment: name its recording with --real")
+    real = _real_scene(arguments.real, options) if arguments.real else None
+    folder.mkdir(parents=True, exist_ok=True)
+    print(_write_results(folder, real, options), end="")
+    _LOG.info("wrote the tables and figures to %s", folder)
+    return 0
+
+
+def _real_scene(path: Path, options: _Options) -> Scene:
+    from ..formats import read_measurements
+    from ..orbits.geodesy import geodetic_to_ecef
+    from ..paper.scene import SITE, Scene
+    from ..paper.starts import proven_optimum_m
+
+    scene = Scene.of(read_measurements(path), geodetic_to_ecef(*(options.truth or SITE)))
+    if len(scene) < _LEAST_ROWS:
+        raise InputError(
+            f"{path} has {len(scene)} rows with a satellite state; give at least {_LEAST_ROWS}, "
+            "in the columns x_m, y_m, z_m, vx_mps, vy_mps and vz_mps"
+        )
+    if len(scene) > _MOST_ROWS:
+        _LOG.warning("%s: using %d of its %d rows, evenly spaced", path, _MOST_ROWS, len(scene))
+        scene = scene.thinned(_MOST_ROWS)
+    try:
+        optimum_m = proven_optimum_m(scene)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if options.truth is None and scene.error_m(optimum_m) > 10_000:
+        raise InputError(f"{path} does not fit the paper's site; give its own with --truth")
+    return scene
+
+
+def _write_results(folder: Path, real: Scene | None, options: _Options) -> str:
+    """Write each result as it comes, and return the short tables as Markdown."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from ..paper.experiments import FULL, QUICK, run_all
+    from ..report.drawing import house_style
+
+    sections = []
+    with Progress(console=Console(stderr=True)) as bars, house_style():
+        for result in run_all(
+            real,
+            QUICK if options.quick else FULL,
+            options.seed,
+            lambda steps, description: bars.track(steps, description=description),
+        ):
+            table = result.table
+            (folder / f"{table.name}.csv").write_text(table.csv(), encoding="utf-8")
+            if result.draw:
+                result.draw(table).savefig(folder / f"{table.name}.png", dpi=110)
+            if result.printed:
+                sections.append(table.markdown())
+    return "\n".join(sections)
