@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M, POLAR_RADIUS_M
 from .cost import Cost
-from .model import CURVATURE, dot, ranges_and_rates
+from .model import CURVATURE, dot, ranges_and_rates, spread_rows
 
 # A satellite this far under the geocentric horizon was not heard.
 HORIZON_DEG = -5.0
@@ -17,6 +17,8 @@ HORIZON_DEG = -5.0
 _CURVE_RADIUS_M = POLAR_RADIUS_M**2 / EQUATORIAL_RADIUS_M
 # Relative allowance for rounding in the sums of squares: far above N·2⁻⁵³ for a million rows.
 ROUNDING = 1e-9
+_FEWEST_ROWS = 24
+_ROWS_PER_PASS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,40 @@ class Bounds:
     remainder: Floats
     promised: Floats
     promising_m: Floats
+
+
+class Ladder:
+    """The costs of more and more rows, ending with all. Each is nowhere above the next.
+
+    Most balls are so far off that a few rows rule them out.
+    """
+
+    def __init__(self, cost: Cost) -> None:
+        self.rungs, rows = [], _FEWEST_ROWS
+        while 3 * rows < len(cost):
+            self.rungs.append(cost.subset(_clumped_rows(cost, rows)))
+            rows *= 8
+        self.rungs.append(cost)
+
+    def bound(
+        self, centres_m: Floats, radius_m: float, enough: float
+    ) -> tuple[Floats, Bounds | None]:
+        """Each ball's lower bound, and the details of those that needed every row.
+
+        A ball climbs while more rows promise a bound above ``enough``, or once it is so small
+        that curvature no longer swamps what they add.
+        """
+        lower, climbing = np.zeros(len(centres_m)), np.arange(len(centres_m))
+        for rung in self.rungs:
+            if not len(climbing):
+                return lower, None
+            bounds = bound_balls(rung, centres_m[climbing], radius_m)
+            growth = len(self.rungs[-1]) / len(rung)
+            promising = (bounds.lower * growth > 2 * enough) & (bounds.lower > 2 * lower[climbing])
+            small = bounds.remainder**2 * growth < enough / 1_000
+            lower[climbing] = np.maximum(lower[climbing], bounds.lower)
+            climbing = climbing[(bounds.lower <= enough) & (promising | small)]
+        return lower, bounds
 
 
 def bound_balls(cost: Cost, centres_m: Floats, radius_m: float) -> Bounds:
@@ -84,6 +120,16 @@ def may_see_all(position_m: Floats, centres_m: Floats, radius_m: float) -> Bools
     sine = (position_m @ centres_m.T / distance_m - distance_m) / range_m
     highest_rad = np.arcsin(np.clip(sine, -1, 1)) + _turn_rad(radius_m / range_m)
     return highest_rad.min(axis=0) + _turn_rad(radius_m / distance_m) >= np.radians(HORIZON_DEG)
+
+
+def _clumped_rows(cost: Cost, wanted: int) -> Ints:
+    """Several rows from each of some passes: a pass's own nuisances would absorb a lone one."""
+    pass_id, passes = cost.whitener.levels[0].group, wanted // _ROWS_PER_PASS
+    while True:
+        rows = np.flatnonzero(np.isin(pass_id, pass_id[spread_rows(len(cost), passes + 2)[1:-1]]))
+        if len(rows) >= wanted:
+            return rows[spread_rows(len(rows), wanted)]
+        passes *= 2
 
 
 def _turn_rad(ratio: Floats) -> Floats:

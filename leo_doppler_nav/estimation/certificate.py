@@ -15,14 +15,13 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M
-from .bounds import Bounds, bound_balls, may_see_all
+from .bounds import Bounds, Ladder, may_see_all
 from .cost import Cost
 from .local import refine
 from .model import dot, spread_rows
 
 _CORNERS = np.array(list(product((-1.0, 1.0), repeat=3)))
-# Large cubes are bounded from this many rows, whose cost is nowhere above that of all.
-_COARSE_ROWS = 24
+_HORIZON_ROWS = 16
 _PROBES = 4
 # Places a little beyond the margin count as rivals, or one just on it would never be settled.
 _RIVAL_SLACK = 1.2
@@ -76,12 +75,13 @@ def prove(
     known = _Places(cost, margin)
     for start_m in starts_m:
         known.visit(start_m)
-    coarse = cost.subset(spread_rows(len(cost), _COARSE_ROWS))
+    ladder = Ladder(cost)
+    satellites_m = cost.position_m[spread_rows(len(cost), _HORIZON_ROWS)]
     # Outside this cube the height prior alone costs more than any rival.
     height_m = abs(cost.height_m) + cost.height_sigma_m * np.sqrt(known.ceiling)
     half_m = (EQUATORIAL_RADIUS_M + height_m) / 2
     centres_m, lower = half_m * _CORNERS, np.zeros(8)
-    settled, cubes, progress, all_rows = np.inf, 0, [], len(coarse) == len(cost)
+    settled, cubes, progress = np.inf, 0, []
 
     while len(centres_m) and cubes + 8 * len(centres_m) <= max_cubes:
         half_m /= 2
@@ -89,21 +89,16 @@ def prove(
         centres_m = (centres_m[:, None] + half_m * _CORNERS).reshape(-1, 3)
         lower = np.repeat(lower, 8)
         cubes += len(centres_m)
-        in_scope = may_see_all(coarse.position_m, centres_m, radius_m)
+        in_scope = may_see_all(satellites_m, centres_m, radius_m)
         centres_m, lower = centres_m[in_scope], lower[in_scope]
-        if len(centres_m):
-            bounds = bound_balls(cost if all_rows else coarse, centres_m, radius_m)
-            lower = np.maximum(lower, bounds.lower)
-            if all_rows:
-                known.probe(bounds)
-            floor = known.best - gap * max(known.best, 1)
-            done = lower > known.best + margin
-            done |= (lower >= floor) & known.cover(centres_m, radius_m)
-            settled = min(settled, lower[done].min(initial=np.inf))
-            centres_m, lower = centres_m[~done], lower[~done]
-            # More rows help only once curvature no longer swamps what they add.
-            remainder = bounds.remainder[~done].min(initial=np.inf)
-            all_rows |= remainder * np.sqrt(len(cost) / len(coarse)) < np.sqrt(known.ceiling) / 4
+        bounds, from_all_rows = ladder.bound(centres_m, radius_m, known.best + margin)
+        lower = np.maximum(lower, bounds)
+        if from_all_rows is not None:
+            known.probe(from_all_rows)
+        done = lower > known.best + margin
+        done |= (lower >= known.best - gap * max(known.best, 1)) & known.cover(centres_m, radius_m)
+        settled = min(settled, lower[done].min(initial=np.inf))
+        centres_m, lower = centres_m[~done], lower[~done]
         bound = min(settled, lower.min(initial=np.inf), known.best)
         progress.append((cubes, float(bound), known.best))
 

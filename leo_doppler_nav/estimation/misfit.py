@@ -1,7 +1,7 @@
 """Statistical tests of a minimised cost: does the model explain the data, and if not, what would?
 
 Noise estimated from the data makes the cost as a whole pass by construction. What can fail is its
-smooth part: the share of each pass's residual that lies along the pass's nuisance columns.
+smooth part: the share of each pass's residual that lies along a few slow curves.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from scipy.special import chdtri
 
 from ..arrays import Floats
 from .cost import Cost
-from .whitening import runs
+from .whitening import Block, runs
 
 # How often chance alone may fail one test.
 FALSE_ALARM = 1e-5
@@ -34,8 +34,11 @@ class Misfit:
     pass_freedom: Floats
 
 
-def smooth_misfit(cost: Cost, place_m: Floats) -> Misfit:
-    """The misfit at a minimum of a cost whose first level is the passes and last the batch."""
+def smooth_misfit(cost: Cost, place_m: Floats, curves: Floats) -> Misfit:
+    """The misfit at a minimum of a cost whose first level is the passes and last the batch.
+
+    ``curves`` are N×m: the slow shapes of each pass, beside a constant.
+    """
     whitener = cost.whitener
     shared = whitener.levels[-1].columns
     expansion = cost.expand(place_m[None])[0][:, :, 0]
@@ -50,9 +53,11 @@ def smooth_misfit(cost: Cost, place_m: Floats) -> Misfit:
     priors[0, :3] = height[1:]
     basis = np.linalg.qr(np.concatenate([rows[:, 1:], priors]))[0]
 
+    weighted = np.column_stack([np.ones(len(cost)), curves]) * whitener.weight[:, None]
     of_pass, pass_freedom, rough = [], [], 0.0
     for block in whitener.blocks[0]:
-        smooth = block.basis[:, block.singular > 1e-9 * block.singular[0]]
+        slow = Block.of(weighted, block.rows)
+        smooth = slow.basis[:, slow.singular > 1e-6 * slow.singular[0]]
         seen, leverage = rows[block.rows, 0] @ smooth, smooth.T @ basis[block.rows]
         rough += rows[block.rows, 0] @ rows[block.rows, 0] - seen @ seen
         left = (1 + 1e-6) * np.eye(len(seen)) - leverage @ leverage.T

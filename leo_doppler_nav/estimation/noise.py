@@ -7,8 +7,11 @@ is. What is slow in the noise is modelled apart, as a random walk of bounded siz
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
+from scipy.fft import dct
+from scipy.special import softmax
 
 from ..arrays import Bools, Floats, Ints
 from .groups import totals
@@ -23,6 +26,13 @@ _WANDER_SPAN_S = 600.0
 _PRIOR_ROWS = 10
 # Twice the log-likelihood that a larger wander must gain: chance gives it about once in 700.
 _EVIDENCE = 9.0
+# Noise is white plus a share that remembers the row before: (share, memory), the first all white.
+_SPECTRA = np.array(
+    [(0, 0), *product((0.1, 0.3, 0.5, 0.75, 0.97), (0.3, 0.55, 0.75, 0.87, 0.94, 0.98))]
+)
+_SPECTRUM_PRIOR = np.append(0.8, np.full(len(_SPECTRA) - 1, 0.2 / (len(_SPECTRA) - 1)))
+# What the position does to a pass lies near this term of its cosine series.
+_SIGNAL_TERM = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,19 +49,26 @@ class Scatter:
 
 def scatter(residual: Floats, time_s: Floats, pass_id: Ints, kind: Ints, used: Bools) -> Scatter:
     """The scatter about each pass's own polynomial, pooled with passes of the same ``kind``."""
-    squares, freedom, correlated = np.zeros((3, len(residual)))
+    squares, freedom, log_correlation = np.zeros((3, len(residual)))
+    evidence: dict[int, list[tuple[slice, Floats, Floats]]] = {}
     for span in runs(pass_id):
         rows = span.start + np.flatnonzero(used[span])
         if len(rows) >= DENSE_ROWS:
             rough, terms = _roughness(residual[rows], time_s[rows])
             squares[span.start], freedom[span.start] = rough @ rough, len(rows) - terms
-            correlated[span.start] = _correlation_rows(rough) - 1
+            of_kind = evidence.setdefault(int(kind[span.start]), [])
+            of_kind.append((span, *_spectral_evidence(rough, terms)))
+    for of_kind in evidence.values():
+        deviance = sum(each for _, each, _ in of_kind) - 2 * np.log(_SPECTRUM_PRIOR)
+        belief = softmax(-deviance / 2)
+        for span, _, logs in of_kind:
+            log_correlation[span] = belief @ logs
     pooled_freedom = totals(kind, freedom)
     pooled = totals(kind, squares) / np.maximum(pooled_freedom, 1)
     variance = (totals(pass_id, squares) + _PRIOR_ROWS * pooled) / (
         totals(pass_id, freedom) + _PRIOR_ROWS
     )
-    return Scatter(np.sqrt(variance), 1 + totals(pass_id, correlated), pooled_freedom)
+    return Scatter(np.sqrt(variance), np.exp(log_correlation), pooled_freedom)
 
 
 def small_sample_factor(freedom: Floats | float) -> Floats:
@@ -81,7 +98,8 @@ def wander(
     """Per row, the most likely size of the random walk, between per-row limits.
 
     The residual, each pass's other nuisance ``columns`` and the ``walk`` columns are divided by
-    σ. A kind leaves the lower limit, and a pass its kind, only on clear evidence.
+    σ. A kind or a pass leaves the lower limit only on clear evidence. Once a kind has, less is
+    needed for one of its passes to wander more.
     """
     spans = runs(pass_id)
     first = np.array([span.start for span in spans])
@@ -99,7 +117,9 @@ def wander(
         mine = np.flatnonzero(kind[first] == each)
         shared = np.minimum(deviance[mine], 2 * _EVIDENCE).sum(axis=0)
         common = shared.argmin() if shared[0] - shared.min() > _EVIDENCE else 0
-        apart = (deviance[mine, common] > _EVIDENCE) & (choice[mine] > common)
+        apart = (deviance[mine, common] > (_EVIDENCE / 3 if common else _EVIDENCE)) & (
+            choice[mine] > common
+        )
         choice[mine] = np.where(apart, choice[mine], common)
     return sizes[np.arange(len(spans)), choice][pass_id]
 
@@ -123,11 +143,16 @@ def _roughness(values: Floats, time_s: Floats) -> tuple[Floats, int]:
     return values - basis @ np.linalg.solve(normal, values @ basis), terms
 
 
-def _correlation_rows(rough: Floats) -> float:
-    """``1 + 2Σρₖ`` over the leading autocorrelations, if the first is beyond chance."""
-    count, power = len(rough), rough @ rough
-    if rough[1:] @ rough[:-1] <= 3 / np.sqrt(count) * power:
-        return 1.0
-    spectrum = np.abs(np.fft.rfft(rough, 2 * count)) ** 2
-    correlations = np.fft.irfft(spectrum)[1:count] / power
-    return float(1 + 2 * correlations[: np.argmax(correlations <= 0)].sum())
+def _spectral_evidence(rough: Floats, terms: int) -> tuple[Floats, Floats]:
+    """For each of ``_SPECTRA``: one pass's deviance, and the log of its correlation in rows.
+
+    The deviance is Whittle's, over the cosine frequencies that the polynomial left alone. The
+    correlation is the power at the pass's own slow scale over the power there.
+    """
+    power = dct(rough, norm="ortho")[terms:] ** 2 + 1e-300
+    cosine = np.cos(np.pi * np.append(_SIGNAL_TERM, np.arange(terms, len(rough))) / len(rough))
+    share, memory = _SPECTRA[:, :1], _SPECTRA[:, 1:]
+    density = 1 - share + share * (1 - memory**2) / (1 + memory**2 - 2 * memory * cosine)
+    slow, fast = density[:, 0], density[:, 1:]
+    deviance = np.log(fast).sum(axis=1) + len(power) * np.log((1 / fast) @ power)
+    return deviance - deviance[0], np.log(slow / fast.mean(axis=1))

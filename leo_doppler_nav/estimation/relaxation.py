@@ -67,9 +67,12 @@ def relax(
         place_m, clock_mps = found.place_m, clock_mps + found.clock_mps
         best = Relaxed(place_m, clock_mps, replace(found.figures, iterations=done))
         nearest_m = np.linalg.norm(position_m - place_m, axis=1).min()
-        if done > 1 and moved_m < 5e-4 * nearest_m:
+        # The solver's tolerance is relative, so the scale shrinks until the residual shows in it.
+        residual_m = np.sqrt(found.figures.value / weights.sum()) / _RATE_PER_METRE
+        next_m = float(np.clip(max(moved_m / 30, 30 * residual_m), 10, 1e6))
+        if done > 1 and moved_m < 5e-4 * nearest_m and next_m > scale_m / 3:
             break
-        scale_m = float(np.clip(max(moved_m / 30, found.figures.spread_m), 1e4, 1e6))
+        scale_m = next_m
     return best
 
 

@@ -29,7 +29,7 @@ class Profile:
 
 
 STABLE = Profile(700, 500, 200, 100, 1, 0, 0, 3)
-CUBESAT = Profile(4_000, 3_000, 2_000, 500, 2_000, 1, 3, 60)
+CUBESAT = Profile(4_000, 3_000, 2_000, 500, 2_000, 1, 3, 150)
 
 TIME_SIGMA_S = 1.0
 CLOCK_DRIFT_SIGMA_MPS2 = 0.003

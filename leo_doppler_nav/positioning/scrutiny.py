@@ -25,6 +25,11 @@ _LEAST_SHARE_OF_KEPT_PASSES = 0.55
 _MOST_NOISE_MPS = 200.0
 # Without dense passes a misfit cannot be told from noise, so less of it is believed.
 _MOST_UNSEEN_NOISE_MPS = 30.0
+# Over days, slow errors of the orbits can pass for a creep; less than these is not believed.
+_LEAST_SPEED_MPS = 0.1
+_LEAST_SCALE = 5e-4
+# A transmitter that warms up alike on every pass can mimic this much of a wrong carrier.
+_WARM_UP_SCALE = 0.02
 # Uncorrected crystals are within 100 ppm.
 _MOST_OFFSET_MPS = 200e-6 * SPEED_OF_LIGHT_MPS
 
@@ -52,7 +57,7 @@ def scrutinize(fit: Fit, minimize: Minimizer) -> Judged:
         return Judged(fit, _gross_fault(fit) or _white_misfit(fit))
     dropped = np.zeros(len(rows), dtype=bool)
     while (fault := _rejection_fault(fit)) is None:
-        misfit = smooth_misfit(fit.cost, fit.place_m)
+        misfit = smooth_misfit(fit.cost, fit.place_m, fit.model.wander_columns)
         suspect = _likeliest_cause(fit)
         excess = misfit.of_pass - misfit.pass_freedom
         outvoted = misfit.of_pass > chance_limit(misfit.pass_freedom)
@@ -150,6 +155,11 @@ def _likeliest_cause(fit: Fit) -> _Suspect | None:
     if np.any(fit.noise.wander_mps > priors.wander_limits_mps[0]):
         gains = np.maximum(gains, _gains_over_wander(fit, list(columns.values())))
     margins = gains - chance_limit(np.array([each.shape[1] for each in columns.values()]))
+    least_scale = _WARM_UP_SCALE if priors.drifting.any() else _LEAST_SCALE
+    least = {faults.carrier_scale: least_scale, faults.motion: _LEAST_SPEED_MPS}
+    for index, cause in enumerate(columns):
+        if np.linalg.norm(found[index].values) < least.get(cause, 0):
+            margins[index] = -1
     best = int(margins.argmax())
     if margins[best] < 0:
         return None
