@@ -33,3 +33,13 @@ def land() -> tuple[Floats, ...]:
         if level in (_LAND, _ANTARCTICA) and float(area_km2) >= _LEAST_AREA_KM2:
             polygons.append(points[int(offset_bytes) // 8 :][: int(count)])
     return tuple(polygons)
+
+
+def shores() -> Floats:
+    """The polygons' edges as one line, with NaN between them and where they were only cut."""
+    points = [np.full((1, 2), np.nan)]
+    for polygon in land():
+        on_a_cut = np.isin(polygon[:, 0], (-180, 0, 180))
+        cuts = np.flatnonzero(on_a_cut[:-1] & on_a_cut[1:]) + 1
+        points += [np.insert(polygon, cuts, np.nan, axis=0), points[0]]
+    return np.concatenate(points)

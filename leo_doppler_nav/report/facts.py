@@ -10,14 +10,14 @@ import numpy as np
 from ..measurements import Measurements
 from ..solution import Satellite, Solution, Verdict
 from .drawing import distance_text
-from .maps import ELLIPSE_95
+from .maps import ELLIPSE_95, meaningful_covariance_m2
 
 HEADLINES = {
-    Verdict.CERTIFIED: "Certified: this is the best position, and no other place fits",
-    Verdict.AMBIGUOUS: "Ambiguous, so no fix: another place fits about as well",
-    Verdict.INCONSISTENT: "Inconsistent, so no fix: the best position does not explain the data",
-    Verdict.UNCERTIFIED: "Uncertified, so no fix: nothing proves that this is the best position",
-    Verdict.INSUFFICIENT: "Insufficient, so no fix: the data do not determine a position",
+    Verdict.CERTIFIED: "Certified fix",
+    Verdict.AMBIGUOUS: "Ambiguous: no fix, because more than one place fits",
+    Verdict.INCONSISTENT: "Inconsistent: no fix, because the position does not explain the data",
+    Verdict.UNCERTIFIED: "Uncertified: no fix, because nothing proves that this position is best",
+    Verdict.INSUFFICIENT: "Insufficient: no fix, because the data do not determine a position",
 }
 SATELLITE_COLUMNS = ("Satellite", "Profile", "Used", "Rejected", "Residual RMS", "Orbit age")
 RIVAL_COLUMNS = ("Place", "Height", "Distance", "Cost")
@@ -31,8 +31,8 @@ def tiles(solution: Solution) -> list[tuple[str, str, str]]:
         title = "Fix" if solution.verdict is Verdict.CERTIFIED else "Best estimate, not a fix"
         place = _place(solution.latitude_deg, solution.longitude_deg)
         found.append((title, place, f"height {_number(solution.height_m, ',.0f', 'm')}, WGS 84"))
-    covariance = solution.covariance_enu_m2
-    if covariance is not None and np.isfinite(covariance).all():
+    covariance = meaningful_covariance_m2(solution)
+    if covariance is not None:
         variances = [*np.linalg.eigvalsh(covariance[:2, :2]), covariance[2, 2]]
         minor_m, major_m, up_m = np.sqrt(np.maximum(variances, 0))
         axes = " × ".join(distance_text(ELLIPSE_95 * each) for each in (major_m, minor_m))
@@ -40,7 +40,7 @@ def tiles(solution: Solution) -> list[tuple[str, str, str]]:
     certificate = solution.certificate
     if certificate and certificate.cubes:
         between = f"cost {certificate.cost:,.1f}, bound {certificate.lower_bound:,.1f}"
-        found.append(("Optimality gap", f"{100 * certificate.gap:.3g}%", between))
+        found.append(("Optimality gap", f"{certificate.gap:.2%}", between))
     total = solution.measurements_used + solution.measurements_rejected
     heard = sum(satellite.rows_used > 0 for satellite in solution.satellites)
     used = f"{solution.measurements_used:,} of {total:,}"
@@ -80,7 +80,7 @@ def satellite_row(satellite: Satellite) -> tuple[str, ...]:
 
 
 def proof_facts(solution: Solution) -> list[tuple[str, str]]:
-    found = [("Method", solution.method or _UNKNOWN)]
+    found = [("Method asked for", solution.method or _UNKNOWN)]
     if certificate := solution.certificate:
         found += [
             ("Cost", f"{certificate.cost:,.3f}"),
@@ -88,7 +88,7 @@ def proof_facts(solution: Solution) -> list[tuple[str, str]]:
             ("Scope", certificate.scope),
         ]
         if certificate.unique_within_m is not None:
-            found.append(("All that fits is within", distance_text(certificate.unique_within_m)))
+            found.append(("Unique within", distance_text(certificate.unique_within_m)))
     if sdp := solution.relaxation:
         figures = (
             f"{'tight' if sdp.tight else 'not tight'} on {sdp.rows:,} rows: eigenvalue ratio "
@@ -109,7 +109,7 @@ def input_facts(
         ("Recorded", _period(measurements)),
         ("Profile", solution.profile or _UNKNOWN),
         ("Rejected", _causes(solution.rejections)),
-        ("Likely cause", solution.cause or _UNKNOWN),
+        ("Likely cause", (solution.cause or _UNKNOWN).replace("_", " ")),
         ("Noise", _number(solution.sigma_mps, ".3g", "m/s")),
         ("Clock offset", _number(solution.clock_offset_mps, "+,.2f", "m/s")),
         ("Clock drift", _number(solution.clock_drift_mps2, "+.2g", "m/s²")),
@@ -124,12 +124,13 @@ def _period(measurements: Measurements) -> str:
     if not len(time_s):
         return _UNKNOWN
     first, last = (datetime.fromtimestamp(t, timezone.utc) for t in (time_s.min(), time_s.max()))
-    return f"{first:%Y-%m-%d %H:%M:%S} to {last:%Y-%m-%d %H:%M:%S} UTC"
+    day = "" if last.date() == first.date() else f"{last:%Y-%m-%d} "
+    return f"{first:%Y-%m-%d %H:%M:%S} to {day}{last:%H:%M:%S} UTC"
 
 
 def _place(latitude_deg: float, longitude_deg: float) -> str:
     north, east = "NS"[int(latitude_deg < 0)], "EW"[int(longitude_deg < 0)]
-    return f"{abs(latitude_deg):.4f}° {north}, {abs(longitude_deg):.4f}° {east}"
+    return f"{abs(latitude_deg):.4f}°{north} {abs(longitude_deg):.4f}°{east}"
 
 
 def _number(value: float | None, form: str, unit: str = "") -> str:
@@ -137,5 +138,5 @@ def _number(value: float | None, form: str, unit: str = "") -> str:
 
 
 def _causes(rejections: Mapping[str, int]) -> str:
-    causes = (f"{count:,} {cause.replace('_', ' ')}" for cause, count in rejections.items())
+    causes = (f"{cause.replace('_', ' ')}: {count:,}" for cause, count in rejections.items())
     return ", ".join(causes) or "none"

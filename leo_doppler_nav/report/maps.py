@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 from ..arrays import Floats
 from ..orbits.geodesy import at_height, ecef_to_geodetic, enu_axes, geodetic_to_ecef
-from ..solution import Solution
-from .coastlines import land
+from ..solution import Solution, Verdict
+from .coastlines import land, shores
 from .drawing import COLOURS, INK, RIVAL, distance_text
 
 # 95% of a plane Gaussian lies within this many σ.
@@ -27,36 +27,19 @@ _WORK = 4e7
 
 
 def draw_world(axes: Axes, over_colour: bool = False) -> None:
-    """Land and a graticule, in degrees of longitude and latitude."""
-    face, edge = ("#ffffff26", "#ffffffb0") if over_colour else (_LAND, "#9fadb9")
+    """The land, in degrees of longitude and latitude."""
+    face, edge = ("#ffffff33", "#ffffffc0") if over_colour else (_LAND, "#9fadb9")
     if not over_colour:
         axes.fill([-180, 180, 180, -180], [-90, -90, 90, 90], color=_SEA, zorder=0)
-    axes.add_collection(PolyCollection(land(), fc=face, ec=edge, lw=0.45, zorder=2))
+    axes.add_collection(PolyCollection(land(), fc=face, lw=0, zorder=2))
+    axes.plot(*shores().T, color=edge, lw=0.45, zorder=2)
     axes.set(xlim=(-180, 180), ylim=(-90, 90), aspect="equal")
     longitudes, latitudes = range(-120, 121, 60), range(-60, 61, 30)
     axes.set_xticks(longitudes, [_degrees(each, "EW") for each in longitudes])
     axes.set_yticks(latitudes, [_degrees(each, "NS") for each in latitudes])
-    axes.grid(not over_colour, color="white")
+    axes.grid(False)
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
-
-
-def draw_coast_around(axes: Axes, centre_m: Floats, half_km: float, colour: str) -> None:
-    """Coastlines seen from far above ``centre_m``, in km east and north of it."""
-    for polygon in land():
-        local_km = seen_from_above_km(geodetic_to_ecef(polygon[:, 1], polygon[:, 0], 0.0), centre_m)
-        on_a_cut = (np.abs(polygon[:, 0]) == 180) | (polygon[:, 1] == -90)
-        hidden = on_a_cut | (local_km[:, 2] < -6300) | (np.abs(local_km).max(axis=1) > 2 * half_km)
-        if not hidden.all():
-            axes.plot(*np.where(hidden, np.nan, local_km[:, :2].T), color=colour, lw=0.6, zorder=2)
-    axes.set(xlim=(-half_km, half_km), ylim=(-half_km, half_km), aspect="equal")
-    axes.set(xlabel="km east", ylabel="km north")
-    axes.locator_params(nbins=5)
-    axes.grid(False)
-
-
-def seen_from_above_km(points_m: Floats, centre_m: Floats) -> Floats:
-    return (points_m - centre_m) @ enu_axes(centre_m).T / 1000
 
 
 def world_map(solution: Solution) -> Figure | None:
@@ -83,23 +66,34 @@ def world_map(solution: Solution) -> Figure | None:
 
 def region_map(solution: Solution) -> Figure | None:
     """The cost for some thousands of kilometres around the estimate."""
-    centre_m = solution.ecef_m
-    if centre_m is None or solution.evidence is None or solution.evidence.cost_at is None:
+    if solution.ecef_m is None or _cost_of(solution) is None:
         return None
     farthest_km = max((rival.distance_m / 1000 for rival in solution.alternatives), default=0)
     half_km = float(np.clip(1.3 * farthest_km, 2500, 4400))
-    centre_m = at_height(centre_m, _height_m(solution))
+    centre_m = at_height(solution.ecef_m, _height_m(solution))
     steps_km = np.linspace(-half_km, half_km, _grid_side(solution, 100) | 1)
     east, north = np.meshgrid(steps_km * 1000, steps_km * 1000)
     radius_m = np.linalg.norm(centre_m)
     drop = np.sqrt(radius_m**2 - east**2 - north**2) - radius_m
     grid_m = centre_m + np.stack([east, north, drop], -1) @ enu_axes(centre_m)
 
+    def project(points_m: Floats) -> Floats:
+        """As seen from far above, with NaN for the far side and what is well off the map."""
+        local_km = (points_m - centre_m) @ enu_axes(centre_m).T / 1000
+        return np.where(
+            np.abs(local_km).max(axis=1)[:, None] < 1.3 * half_km, local_km[:, :2], np.nan
+        )
+
     figure = Figure(figsize=(3.9, 3.7))
     axes = figure.subplots()
     _draw_cost(figure, axes, solution, steps_km, steps_km, at_height(grid_m, _height_m(solution)))
-    draw_coast_around(axes, centre_m, half_km, "#ffffffd0")
-    _draw_places(axes, solution, lambda points_m: seen_from_above_km(points_m, centre_m)[:, :2])
+    longitude, latitude = shores().T
+    axes.plot(*project(geodetic_to_ecef(latitude, longitude, 0.0)).T, color="white", lw=0.6)
+    _draw_places(axes, solution, project)
+    axes.set(xlim=(-half_km, half_km), ylim=(-half_km, half_km), aspect="equal")
+    axes.set(xlabel="km east", ylabel="km north")
+    axes.locator_params(nbins=5)
+    axes.grid(False)
     return figure
 
 
@@ -108,7 +102,7 @@ def ellipse_plot(solution: Solution) -> Figure | None:
     unit_ellipse_m = _ellipse_m(solution, 1.0)
     if unit_ellipse_m is None:
         return None
-    half_m = 1.25 * ELLIPSE_95 * np.abs(unit_ellipse_m).max()
+    half_m = 1.35 * ELLIPSE_95 * np.abs(unit_ellipse_m).max()
     unit, unit_m = ("km", 1000) if half_m > 2000 else ("m", 1)
     figure = Figure(figsize=(3.9, 3.7))
     axes = figure.subplots()
@@ -122,6 +116,19 @@ def ellipse_plot(solution: Solution) -> Figure | None:
     axes.locator_params(nbins=5)
     axes.legend(loc="upper center", ncol=2, borderaxespad=0)
     return figure
+
+
+def meaningful_covariance_m2(solution: Solution) -> Floats | None:
+    """The covariance, unless the model does not fit or the ellipse spans a continent."""
+    covariance_m2 = solution.covariance_enu_m2
+    if covariance_m2 is None or solution.verdict is Verdict.INCONSISTENT:
+        return None
+    usable = np.isfinite(covariance_m2).all() and np.trace(covariance_m2[:2, :2]) < 2e6**2
+    return covariance_m2 if usable else None
+
+
+def _cost_of(solution: Solution) -> Callable[[Floats], Floats] | None:
+    return solution.evidence.cost_at if solution.evidence and solution.measurements_used else None
 
 
 def _degrees(angle: int, signs: str) -> str:
@@ -140,9 +147,10 @@ def _grid_side(solution: Solution, most: int) -> int:
 
 def _ellipse_m(solution: Solution, sigmas: float) -> Floats | None:
     """Its outline, in metres east and north."""
-    if solution.covariance_enu_m2 is None or not np.isfinite(solution.covariance_enu_m2).all():
+    covariance_m2 = meaningful_covariance_m2(solution)
+    if covariance_m2 is None:
         return None
-    variance, axes = np.linalg.eigh(solution.covariance_enu_m2[:2, :2])
+    variance, axes = np.linalg.eigh(covariance_m2[:2, :2])
     angle = np.linspace(0, 2 * np.pi, 121)
     circle = np.column_stack([np.cos(angle), np.sin(angle)])
     return sigmas * circle * np.sqrt(np.maximum(variance, 1e-12)) @ axes.T
@@ -152,12 +160,13 @@ def _draw_cost(
     figure: Figure, axes: Axes, solution: Solution, x: Floats, y: Floats, grid_m: Floats
 ) -> bool:
     """Contours of the cost's logarithm, if there is a cost."""
-    if solution.evidence is None or solution.evidence.cost_at is None:
+    cost_at = _cost_of(solution)
+    if cost_at is None:
         return False
-    cost = solution.evidence.cost_at(grid_m.reshape(-1, 3)).reshape(len(y), len(x))
+    cost = cost_at(grid_m.reshape(-1, 3)).reshape(len(y), len(x))
     decades = np.log10(np.clip(np.nan_to_num(cost, nan=1e30), 1, 1e30))
     # The basin of the optimum is far narrower than the grid: spend the colours on the rest.
-    low, high = np.quantile(decades, 0.0005) - 0.1, decades.max() + 0.01
+    low, high = max(float(np.quantile(decades, 0.0005)) - 0.1, 0), decades.max() + 0.01
     levels = np.linspace(low, high, 20)
     shades = axes.contourf(x, y, decades, levels, cmap=_COST_COLOURS, extend="min", zorder=1)
     if len(x) == len(y):
@@ -179,12 +188,12 @@ def _draw_places(axes: Axes, solution: Solution, project: Callable[[Floats], Flo
     assert solution.ecef_m is not None
     for number, rival in enumerate(solution.alternatives):
         place = project(geodetic_to_ecef([rival.latitude_deg], [rival.longitude_deg], 0.0))
-        named = number == 0 and len(solution.alternatives) == 1
+        named = len(solution.alternatives) == 1
         label = f"rival, {distance_text(rival.distance_m)} away" if named else "rivals"
         axes.plot(
             *place.T, "D", ms=6, mfc=RIVAL, mec=INK, zorder=4, label=None if number else label
         )
     place = project(solution.ecef_m[None])
-    label = "fix" if solution.verdict == "certified" else "best estimate"
+    label = "fix" if solution.verdict is Verdict.CERTIFIED else "best estimate"
     axes.plot(*place.T, "o", ms=7, mfc="white", mec=INK, mew=1.8, zorder=5, label=label)
     axes.legend(loc="lower left", frameon=True, framealpha=0.92, edgecolor="none", fontsize=8)

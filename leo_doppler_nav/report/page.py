@@ -23,7 +23,7 @@ _CARDS = {
     "world": (
         "On the Earth",
         "wide",
-        "Colours, where there are any, show the cost: the misfit of a receiver at that place. "
+        "Any shading is the cost: how badly a receiver at each place would fit the rows. "
         "Lighter is better.",
     ),
     "ellipse": (
@@ -53,6 +53,11 @@ _CARDS = {
         "rejected; residuals off the scale sit on its edge. A good fit leaves no pattern.",
     ),
 }
+_ABSENT = {
+    "ellipse": "An ellipse would mean nothing here: the rows do not fit, or leave the place open.",
+    "region": "There is no cost to show.",
+    "bound": "No proof was attempted.",
+}
 
 
 def page(solution: Solution, measurements: Measurements, sources: Sequence[str]) -> str:
@@ -66,11 +71,14 @@ def page(solution: Solution, measurements: Measurements, sources: Sequence[str])
             "bound": charts.bound_plot(solution),
             "doppler": charts.doppler_plot(tracks, (12.4, 4.4)),
         }
-        cards = [_figure(figure, name) for name, figure in figures.items() if figure]
+        # Beside a map, a missing figure keeps its place and says why.
+        shown = {name: figure for name, figure in figures.items() if figure or figures["world"]}
+        cards = [_figure(figure, name) for name, figure in shown.items()]
         panels = _satellite_panels(solution, tracks)
     if solution.alternatives:
         rivals = _table(facts.RIVAL_COLUMNS, [_cells(row) for row in facts.rival_rows(solution)])
         cards.insert(0, _card("Other places that fit", rivals, "full scroll"))
+    proof = _pairs(facts.proof_facts(solution))
     inputs = _pairs(facts.input_facts(solution, measurements, sources))
     tiles = "".join(
         f"<div><dt>{escape(title)}</dt><dd>{escape(value)}<small>{escape(remark)}</small></dd></div>"
@@ -90,7 +98,7 @@ def page(solution: Solution, measurements: Measurements, sources: Sequence[str])
 <header><h1>{facts.HEADLINES[solution.verdict]}</h1><p>{escape(solution.reason)}</p></header>
 <dl class="tiles">{tiles}</dl>
 <div class="cards">{"".join(cards)}
-{_card("Certificate", _pairs(facts.proof_facts(solution)), "wide")}
+{_card("Certificate" if solution.certificate else "Solver", proof, "wide")}
 {_card("Input and fit", inputs, "")}</div>
 {panels}
 <footer>A certificate proves that a position is optimal for these rows and this error model, not
@@ -115,7 +123,7 @@ def _satellite_panels(solution: Solution, tracks: Sequence[Track]) -> str:
     ranked = sorted(tracks, key=lambda track: (-track.rejected.sum(), -len(track.time_s)))
     for track in sorted(ranked[:_MOST_PANELS], key=lambda track: track.norad_id):
         title = escape(facts.satellite_title(track.norad_id, names.get(track.norad_id, "")))
-        if figure := charts.doppler_plot([track], (3.9, 3.0)):
+        if len(tracks) > 1 and (figure := charts.doppler_plot([track], (3.9, 3.0))):
             svg = inline_svg(figure, f"satellite{track.norad_id}")
             cards.append(_card(swatch[track.norad_id] + title, svg, ""))
     note = ""
@@ -127,8 +135,10 @@ def _satellite_panels(solution: Solution, tracks: Sequence[Track]) -> str:
     return f'<h2>Satellites</h2><div class="cards">{"".join(cards)}</div>{note}'
 
 
-def _figure(figure: Figure, name: str) -> str:
+def _figure(figure: Figure | None, name: str) -> str:
     title, width, caption = _CARDS[name]
+    if figure is None:
+        return _card(title, f'<p class="absent">{_ABSENT.get(name, "No rows to show.")}</p>', width)
     svg = inline_svg(figure, name).replace("<svg", f'<svg role="img" aria-label="{title}"', 1)
     return (
         f'<figure class="card {width}" id="{name}"><h3>{title}</h3>{svg}'

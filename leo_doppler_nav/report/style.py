@@ -19,7 +19,7 @@ h3 { margin: 0 0 6px; font-size: 15px; }
 small, figcaption, footer, dt, th, .note { color: var(--muted); font-size: 13px; font-weight: 400; }
 .tiles, .cards { display: grid; gap: 14px; margin: 14px 0 0; }
 .tiles { grid-template-columns: repeat(auto-fit, minmax(210px, 1fr)); }
-.tiles dd { margin: 0; font-size: 19px; font-weight: 600; }
+.tiles dd { margin: 0; font-size: 18px; font-weight: 600; }
 .tiles small { display: block; }
 .cards { grid-template-columns: repeat(3, minmax(0, 1fr)); }
 .card, .tiles div { margin: 0; padding: 12px 16px; background: white; border-radius: 10px;
@@ -34,9 +34,11 @@ table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nu
 th, td { padding: 5px 14px 5px 0; text-align: left; vertical-align: baseline;
   border-top: 1px solid var(--rule); }
 th, .scroll td { overflow-wrap: normal; }
+th { white-space: nowrap; }
 td { font-size: 14px; }
 tr:first-child > * { border-top: 0; }
 .swatch { display: inline-block; width: 10px; height: 10px; margin-right: 7px; border-radius: 50%; }
+.absent { padding: 3em 0; color: var(--muted); text-align: center; }
 footer { margin: 24px 0 8px; }
 @media screen and (max-width: 860px) {
   main { padding: 12px; }
