@@ -116,7 +116,8 @@ def _write_results(folder: Path, real: Scene | None, options: _Options) -> str:
             table = result.table
             (folder / f"{table.name}.csv").write_text(table.csv(), encoding="utf-8")
             if result.draw:
-                result.draw(table).savefig(folder / f"{table.name}.png", dpi=110)
+                figure = result.draw(table)
+                figure.savefig(folder / f"{table.name}.png", dpi=110, bbox_inches="tight")
             if result.printed:
                 sections.append(table.markdown())
     return "\n".join(sections)

@@ -25,7 +25,7 @@ _TESTS = {
     "proposition": "the Proposition as printed",
     "proposition_next_eigenvalue": "with the next eigenvalue",
 }
-_MOST_MINIMA = 5
+_BASIN_COLOURS = COLOURS[0], COLOURS[1], ALERT, COLOURS[3], COLOURS[5]
 
 
 def success(table: Table) -> Figure:
@@ -99,7 +99,7 @@ def _draw_basins(axes: Axes, table: Table) -> None:
     left = table["outcome"] != "diverged"
     axes.plot(*starts[:, ~left], ".", ms=2, color=MUTED, label=f"{1 - left.mean():.1%} diverge")
     cost = table["cost"]
-    for colour in (ALERT, *COLOURS[:_MOST_MINIMA]):
+    for colour in _BASIN_COLOURS:
         if not left.any():
             return
         best = np.flatnonzero(left)[cost[left].argmin()]
@@ -108,9 +108,10 @@ def _draw_basins(axes: Axes, table: Table) -> None:
         members = left & np.isclose(cost, cost[best], rtol=1e-5, atol=1e-3)
         left &= ~members
         is_global = end["outcome"] == "global"
+        which = "the global" if is_global else "a local"
         height_km = round(end["end_height_m"] / 1000)
         label = (
-            f"{members.mean():.1%} end at a {end['outcome']} minimum:\nerror "
+            f"{members.mean():.1%} end at {which} minimum:\nerror "
             f"{distance_text(round(end['error_m']))}, height {height_km:,} km"
         )
         axes.plot(*starts[:, members], ".", ms=4, color=colour)
