@@ -1,9 +1,10 @@
 """Plays a simulated half hour of Iridium to the positioning node. It needs no files."""
 
-from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
+
+from launch import LaunchDescription
 
 
 def generate_launch_description():

@@ -16,7 +16,7 @@ PATIENCE_S = 90
 
 
 @contextmanager
-def confined():
+def confined(quiet=False):
     """A Probe in a private domain. Its processes end with it. Skips the test without rclpy."""
     pytest.importorskip("rclpy", reason='needs ROS 2, or pip install ".[ros]"')
     with private_domain() as domain:
@@ -24,7 +24,9 @@ def confined():
         try:
             yield probe
         finally:
-            probe.close()
+            output = probe.close()
+            if not quiet:
+                print(output)
 
 
 def qos(*, reliable=True, latched=False, depth=5000):
@@ -56,8 +58,9 @@ class Process(subprocess.Popen):
             except subprocess.TimeoutExpired:
                 self.kill()
                 self.wait()
-        print(self.output())
+        output = self.output()
         self._log.close()
+        return output
 
 
 class Probe:
@@ -124,8 +127,9 @@ class Probe:
         return result
 
     def close(self):
-        for process in self.processes:
-            process.close()
+        """End everything, and return what the processes wrote."""
+        output = "".join([process.close() for process in self.processes])
         self.executor.shutdown()
         self.node.destroy_node()
         self.context.try_shutdown()
+        return output

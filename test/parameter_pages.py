@@ -2,8 +2,8 @@
 
 import re
 import textwrap
+from pathlib import Path
 
-from benchmarks.recordings import ROOT
 from leo_doppler_nav.options import options_of
 from leo_doppler_nav.positioning.batching.options import BatchOptions
 from leo_doppler_nav.ros.options import (
@@ -15,6 +15,7 @@ from leo_doppler_nav.ros.options import (
 )
 from leo_doppler_nav.settings import Settings
 
+ROOT = Path(__file__).resolve().parents[1]
 NODES = {
     "positioning_node": (StartOptions, NodeOptions, BatchOptions, Settings),
     "ephemeris_node": (EphemerisOptions,),

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from .bag import typestore
 from .cloud import Fields
 from .topics import TYPES
 
-_VERSION = 8  # the newest whose QoS profiles Humble can read
+_VERSION: Final = 8  # the newest whose QoS profiles Humble can read
 _BAG_FILES = (".db3", ".mcap", ".zstd", ".db3-shm", ".db3-wal")
 
 

@@ -36,13 +36,14 @@ _SUCCESS = TransitionCallbackReturn.SUCCESS
 class PositioningNode(LifecycleNode):
     """Configured, it gathers its input. Active, it also solves and publishes."""
 
+    _session: _Session | None = None
+    _active = False
+
     def __init__(self) -> None:
         super().__init__("positioning_node")
         self._options = Parameters(
             self, Settings, BatchOptions, NodeOptions, fixed=[StartOptions], on_change=self._apply
         )
-        self._session: _Session | None = None
-        self._active = False
         self._diagnostics = Diagnostics(self)
         self.create_service(Trigger, "~/solve_now", self._solve_now)
         self.create_service(Trigger, "~/reset", self._reset)
@@ -76,7 +77,6 @@ class PositioningNode(LifecycleNode):
 
     def destroy_node(self) -> None:
         self.on_cleanup(None)
-        self._jump_handle.unregister()
         super().destroy_node()
 
     def _apply(self) -> None:
@@ -85,7 +85,7 @@ class PositioningNode(LifecycleNode):
 
     def _jumped(self, jump: Any) -> None:
         """Simulated time that runs back is a bag or a simulation that has started again."""
-        if self._session is not None and self.get_clock().ros_time_is_active:
+        if self._session is not None and self.get_parameter("use_sim_time").value:
             self._session.batcher.counts["time_jumps"] += 1
             self._session.reset()
 
@@ -98,6 +98,7 @@ class PositioningNode(LifecycleNode):
             self._diagnostics.publish(WARN, "Not configured: configure and activate the node.", {})
             return
         level, message, values = self._session.health.report()
+        values["solving_for_s"] = round(self._session.solver.busy_for_s, 3)
         if self._active:
             self._session.publisher.repeat_for_newcomers()
         else:
@@ -136,7 +137,7 @@ class _Session:
         self._intake = Intake(self.batcher)
         self.health = Health(self._intake)
         self.publisher = FixPublisher(node)
-        self._solver = SolverProcess()
+        self.solver = SolverProcess()
         self._heard_at_s = time.monotonic()
         self._logged: tuple[object, ...] = ()
         self._subscriptions = {
@@ -148,15 +149,15 @@ class _Session:
 
     def poll(self) -> None:
         """Publish what the solver has finished, and give it the next batch."""
-        solved = self._solver.collect(self._options[NodeOptions].solve_timeout_s)
+        solved = self.solver.collect(self._options[NodeOptions].solve_timeout_s)
         if solved is not None and (fix := self.batcher.finish(*solved)) is not None:
             self._publish(fix)
-        if self._solver.batch is None:
+        if self.solver.batch is None:
             now_s = time.monotonic()
             paused = now_s - self._heard_at_s >= self.batcher.options.settle_s
             ended = paused and not self._subscriptions["doppler"].has_publisher
             if (batch := self.batcher.take(now_s, ended=ended)) is not None:
-                self._solver.submit(batch, self._options[Settings])
+                self.solver.submit(batch, self._options[Settings])
 
     def reset(self) -> None:
         """Forget all but the orbits."""
@@ -165,7 +166,7 @@ class _Session:
 
     def close(self) -> None:
         """Stop the solver, and remove the topics."""
-        self._solver.close()
+        self.solver.close()
         self.publisher.destroy()
         for subscription in self._subscriptions.values():
             subscription.destroy()

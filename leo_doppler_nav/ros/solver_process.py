@@ -37,9 +37,9 @@ class SolverProcess:
         self._spawn()
 
     @property
-    def pid(self) -> int:
-        """The id of the present process."""
-        return self._process.pid
+    def busy_for_s(self) -> float:
+        """How long the present solve has taken, or 0."""
+        return 0.0 if self.batch is None else time.monotonic() - self._started_s
 
     def submit(self, batch: Batch, settings: Settings) -> None:
         """Start a solve, and return at once."""
@@ -51,8 +51,7 @@ class SolverProcess:
 
     def collect(self, timeout_s: float) -> tuple[Batch, Solution] | None:
         """The batch and its solution, once the solve has ended or has had its time."""
-        overran = time.monotonic() - self._started_s > timeout_s
-        if self.batch is None or not (self._answer.done() or overran):
+        if self.batch is None or not (self._answer.done() or self.busy_for_s > timeout_s):
             return None
         batch, self.batch = self.batch, None
         if self._answer.done() and self._answer.exception() is None:

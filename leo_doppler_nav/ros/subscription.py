@@ -2,7 +2,7 @@
 
 No single profile can: a reliable subscription does not match a best-effort publisher, a
 best-effort one loses messages, and only a latched one gets what was sent before it began. So
-there is one of each, and each is heeded only while some publisher has no better match.
+there is one of each, and each is heeded only while some publisher needs it.
 """
 
 from __future__ import annotations
@@ -14,6 +14,8 @@ from functools import partial
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPolicy
+
+from .run import every
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks
@@ -28,6 +30,7 @@ _PROFILES = (
 )
 # A publisher's messages may still be queued after it has gone.
 _LINGER_S = 10.0
+_LOOK_S = 0.25
 _REMEMBERED = 20_000
 
 
@@ -45,19 +48,12 @@ class AnyQosSubscription:
         self._node, self._callback = node, callback
         self._needed_at_s: dict[int, float] = {}
         self._copies: OrderedDict[int, list[int]] = OrderedDict()
-        self._subscriptions = [
-            node.create_subscription(
-                message_class,
-                topic,
-                partial(self._heard, profile),
-                qos,
-                raw=True,
-                # Most publishers are incompatible with one of the three, which needs no warning.
-                event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
-            )
-            for profile, qos in enumerate(_PROFILES)
-        ]
-        self._topic = self._subscriptions[0].topic_name
+        self._message_class, self._name = message_class, topic
+        self._subscriptions: dict[int, Any] = {}
+        self._subscribe(_RELIABLE)
+        self._subscribe(_BEST_EFFORT)
+        self._topic = self._subscriptions[_RELIABLE].topic_name
+        self._timer = every(node, _LOOK_S, self._look_for_latched)
 
     @property
     def has_publisher(self) -> bool:
@@ -66,8 +62,25 @@ class AnyQosSubscription:
 
     def destroy(self) -> None:
         """Stop listening."""
-        for subscription in self._subscriptions:
+        self._node.destroy_timer(self._timer)
+        for subscription in self._subscriptions.values():
             self._node.destroy_subscription(subscription)
+
+    def _subscribe(self, profile: int) -> None:
+        self._subscriptions[profile] = self._node.create_subscription(
+            self._message_class,
+            self._name,
+            partial(self._heard, profile),
+            _PROFILES[profile],
+            raw=True,
+            # A publisher that one profile does not match is heard through another.
+            event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
+        )
+
+    def _look_for_latched(self) -> None:
+        """The latched profile waits until it is needed, as volatile publishers warn of it."""
+        if _LATCHED in self._needed() and _LATCHED not in self._subscriptions:
+            self._subscribe(_LATCHED)
 
     def _heard(self, profile: int, data: bytes) -> None:
         needed = self._needed()
@@ -79,10 +92,10 @@ class AnyQosSubscription:
             self._callback(data)
 
     def _needed(self) -> list[int]:
-        """The profiles that are the best match of a publisher, now or shortly before."""
+        """The profiles that some publisher needs, now or shortly before."""
         now_s = time.monotonic()
         for publisher in self._node.get_publishers_info_by_topic(self._topic):
-            self._needed_at_s[_best_match(publisher.qos_profile)] = now_s
+            self._needed_at_s.update(dict.fromkeys(_profiles_for(publisher.qos_profile), now_s))
         latest_s = max(self._needed_at_s.values(), default=now_s)
         return [each for each, at_s in self._needed_at_s.items() if at_s > latest_s - _LINGER_S]
 
@@ -96,7 +109,9 @@ class AnyQosSubscription:
         return first
 
 
-def _best_match(offered: QoSProfile) -> int:
+def _profiles_for(offered: QoSProfile) -> tuple[int, ...]:
     if offered.reliability == ReliabilityPolicy.BEST_EFFORT:
-        return _BEST_EFFORT
-    return _LATCHED if offered.durability == DurabilityPolicy.TRANSIENT_LOCAL else _RELIABLE
+        return (_BEST_EFFORT,)
+    if offered.durability == DurabilityPolicy.TRANSIENT_LOCAL:
+        return _RELIABLE, _LATCHED
+    return (_RELIABLE,)

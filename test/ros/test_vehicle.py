@@ -1,0 +1,49 @@
+"""A vehicle at 15 m/s, through odometry messages."""
+
+import math
+
+import numpy as np
+from receiver import Receiver, ecef_of
+from vehicle import GOOD_ODOMETRY, drive, horizontal_error_m, solved_from_messages
+
+from leo_doppler_nav import Scenario, Settings, simulate, solve
+
+MOVING = {"speed_mps": 15, "turn_rate_degps": 0.05, **GOOD_ODOMETRY}
+SETTINGS = Settings(**GOOD_ODOMETRY)
+
+
+def error_m(solution, scene):
+    assert solution.verdict == "certified"
+    return np.hypot(*horizontal_error_m(solution, scene))
+
+
+def test_the_error_is_within_twice_that_at_rest():
+    errors_m = []
+    for seed in range(6):
+        still, moving = simulate(Scenario(seed=seed)), simulate(Scenario(seed=seed, **MOVING))
+        at_rest = solve(still.measurements, still.catalog)
+        errors_m.append(
+            [error_m(at_rest, still), error_m(solved_from_messages(moving, SETTINGS), moving)]
+        )
+    at_rest_m, moving_m = np.sqrt(np.mean(np.square(errors_m), axis=0))
+    assert moving_m < 2 * at_rest_m
+
+
+def test_the_node_follows_odometry_and_gives_no_fix_without_it(probe):
+    receiver = Receiver(probe, **GOOD_ODOMETRY)
+    scene = simulate(Scenario(**MOVING))
+    for _, topic, fields in drive(scene, rate_hz=1):
+        receiver.send(topic, fields)
+    expected = solved_from_messages(scene, SETTINGS)
+    fix, values = receiver.result(
+        lambda values: values["ecef_m"] and math.dist(values["ecef_m"], expected.ecef_m) < 0.01
+    )
+    assert "odometry" in values["scope"]
+    assert values["stamp_s"] == scene.measurements.time_s.max()
+    assert math.dist(ecef_of(fix), scene.truth.ecef_m) < 4 * math.sqrt(
+        fix.position_covariance[::4].sum()
+    )
+
+    receiver.set("use_odometry", False)
+    fix, _ = receiver.result(lambda values: not values["valid_fix"])
+    assert fix.status.status == fix.status.STATUS_NO_FIX
