@@ -12,11 +12,14 @@ COMMENT_MARKS = ("#", "%", "//")
 
 _DELIMITERS = (",", ";", "\t", "|", SPACES)
 _HEADER_WITHIN_LINES = 1000
+_HEADER_WITHIN_CHARACTERS = 200_000
 _MAX_LINES_IN_A_CELL = 20
-# Between spaces, these stay in one cell: quoted text, and a unit with its column's name.
+# Between spaces, these stay in one cell: quoted text, a name with its unit, a date with its time.
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^ ()\[\]]*[)\]])?)')
-_SPACED_DATE = re.compile(r"(?<=\d[-/.]\d\d) (?=\d\d?:\d\d)|(?<=\d[-/.]\d{4}) (?=\d\d?:\d\d)")
+_SPACED_DATE = re.compile(r"(?<!\S)(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}) {1,8}(?=\d\d?:\d\d)")
+_SPACED_DATE_NAME = re.compile(r"\bdate {1,20}(?=time|utc)", re.IGNORECASE)
 _SPACED_ZONE = re.compile(r"(?<=\d) (?=(?:UTC|GMT|[AP]M|[+-]\d\d:\d\d)\b)")
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NAME\?|[A-Z/0]+!|##+[,;\t])")
 _NUMERIC = re.compile(r"\s*[+-]?\.?\d")
 
 
@@ -37,9 +40,11 @@ def find_header(lines: list[str], score: Callable[[list[str]], int]) -> Header |
     where there is nothing else, and of equals the one nearest the data.
     """
     best, best_rank = None, (False, 0)
+    scanned = 0
     for index, line in enumerate(lines[:_HEADER_WITHIN_LINES]):
-        if best and is_numeric(split_cells(line, best.delimiter)):
+        if scanned > _HEADER_WITHIN_CHARACTERS or (best and _is_row_of(best, line)):
             break
+        scanned += len(line)
         commented = line.lstrip(' "').startswith(COMMENT_MARKS)
         for delimiter in _DELIMITERS:
             record, end = _record(lines, index, delimiter)
@@ -64,14 +69,16 @@ def rows(lines: list[str], header: Header) -> Iterator[tuple[int, list[str]]]:
         content = line.lstrip(filler)
         if not content or (content[0] in "-=:" and re.fullmatch(r"[-=:|+ ]{6,}", content)):
             continue
-        if not content.startswith(COMMENT_MARKS) or _is_spreadsheet_error(content):
+        if not content.startswith(COMMENT_MARKS) or _SPREADSHEET_ERROR.match(content):
             yield number, split_cells(line, delimiter)
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:
     if delimiter == SPACES:
         if ":" in line:
-            line = _SPACED_ZONE.sub("", _SPACED_DATE.sub("T", line))
+            line = _SPACED_ZONE.sub("", _SPACED_DATE.sub(r"\1T", line))
+        elif not line[:1].isdigit():
+            line = _SPACED_DATE_NAME.sub("", line)
         if '"' in line or "(" in line or "[" in line:
             return [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
         return line.split()
@@ -89,8 +96,9 @@ def is_numeric(cells: list[str]) -> bool:
     return sum(bool(_NUMERIC.match(cell)) for cell in filled) >= max(2, len(filled) / 2)
 
 
-def _is_spreadsheet_error(content: str) -> bool:
-    return content.startswith(("#N/A", "#VALUE!", "#REF!", "#NUM!", "#DIV/0!", "#NAME?"))
+def _is_row_of(header: Header, line: str) -> bool:
+    cells = split_cells(line, header.delimiter)
+    return is_numeric(cells) and (header.delimiter != SPACES or len(cells) == len(header.names))
 
 
 def _without_empty_end(cells: list[str]) -> list[str]:

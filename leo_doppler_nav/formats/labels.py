@@ -7,16 +7,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import PurePath
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 from ..errors import InputError
 from .entries import catalog_number
 from .text import quote, source_name
-from .times import EXAMPLE, parse_stamp
+from .times import EXAMPLE, UNIX_RANGE_S, parse_stamp
 
 T = TypeVar("T")
 # One value for all files, or values by file-name pattern, with "*" for the files left over.
-PerFile = T | Mapping[str, T] | None
+PerFile: TypeAlias = T | Mapping[str, T] | None
 
 MIN_CARRIER_HZ = 1e6
 MAX_CARRIER_HZ = 1e12
@@ -99,7 +99,9 @@ def _carrier_hz(text: str | None) -> float | None:
 def _start_s(text: str | None) -> float | None:
     if text is None:
         return None
-    start_s = _number(text) if 5e8 < _number(text) < 4.2e9 else parse_stamp(text)
+    start_s = (
+        _number(text) if UNIX_RANGE_S[0] < _number(text) < UNIX_RANGE_S[1] else parse_stamp(text)
+    )
     if math.isnan(start_s):
         raise InputError(f"--start-time: {quote(text)} is not a time; write it like {EXAMPLE}")
     return start_s

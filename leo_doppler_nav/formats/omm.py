@@ -88,7 +88,7 @@ def _elements(record: dict[str, str]) -> ElementSet:
     if math.isnan(epoch_s) or not re.search(r":\d\d:\d\d|T\d{6}", record["EPOCH"]):
         raise ValueError(
             f"satellite {norad_id} has EPOCH {quote(record['EPOCH'])}, which is cut short or "
-            f"is not a full time like {EXAMPLE}"
+            f"ambiguous: it takes the year first and the time of day, like {EXAMPLE}"
         )
     numbers = {}
     for name, key in _NUMBERS.items():
@@ -127,8 +127,8 @@ def _json_records(text: str, source: str) -> Iterator[_Record]:
                 entry_depth, counted = 0, start
                 yield number, _json_record(text[start : token.end()])
         elif word.upper() in _JSON_ENTRY_KEYS and starts and text[starts[-1]] == "{":
-            if 0 < entry_depth < len(starts) and word.upper() == '"MEAN_ANOMALY"':
-                yield number, "an entry has no closing brace; fetch the file again"
+            if 0 < entry_depth < len(starts):
+                yield number, "an entry from here on has no closing brace; fetch the file again"
             entry_depth = len(starts)
     if entry_depth:
         yield text.count("\n") + 1, _CUT_OFF

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 from ..errors import InputError
 from ..orbits.elements import ElementSet
 from ..orbits.frames import DAY_S
@@ -10,6 +12,7 @@ from .text import check_size, clean, quote, refuse_web_page
 from .tle import read_tle
 
 _MAX_PROBLEMS = 100_000
+_TLE_OF_ITS_OWN = re.compile(r"\n1 [ \w]{5}[A-Z] ")
 
 
 def parse_orbits(text: str, source: str) -> tuple[list[ElementSet], list[str]]:
@@ -33,7 +36,8 @@ def parse_orbits(text: str, source: str) -> tuple[list[ElementSet], list[str]]:
                 element_sets.append(elements)
                 if reader is read_omm and elements.epoch_s % DAY_S == 0:
                     at_midnight.append(number)
-        if element_sets:
+        # Joined files may hold both, but the TLE lines inside an OMM say nothing new.
+        if element_sets and not _TLE_OF_ITS_OWN.search(text):
             break
     if not element_sets:
         raise _nothing_usable(text, source, problems)

@@ -16,12 +16,14 @@ from ..orbits.catalog import Catalog
 from ..orbits.elements import ElementSet
 from . import grid
 from .bag import is_bag, read_bag
-from .cells import gather
-from .columns import header_score
+from .iridium.lines import is_frame_log
+from .iridium.log_file import read_frame_log
 from .labels import Labels, PerFile, label_files
 from .orbits import parse_orbits
 from .strf import is_strf, read_strf
-from .table import read_table
+from .table.cells import gather
+from .table.columns import header_score
+from .table.rows import read_table
 from .text import (
     STANDARD_INPUT,
     quote,
@@ -115,6 +117,8 @@ def _read_file(
 ) -> Measurements:
     source = source_name(path)
     lines = split_lines(read_text(path), source)
+    if is_frame_log(lines):
+        return read_frame_log(lines, source, labels, catalog)
     if header := grid.find_header(lines, header_score):
         cells = gather(lines, header, source)
         del lines
@@ -149,7 +153,7 @@ def _listed(paths: Paths) -> list[str]:
     """The paths as text, with a file that is named twice only once."""
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
     unique: dict[str, str] = {}
-    for path in map(os.fspath, given):
+    for path in (os.fspath(each) for each in given):
         key = path if path == STANDARD_INPUT else os.path.realpath(path)
         if key in unique:
             log.warning("%s is given twice, and is read once", source_name(path))

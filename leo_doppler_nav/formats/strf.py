@@ -33,7 +33,8 @@ def is_strf(lines: list[str]) -> bool:
 
 def read_strf(lines: list[str], source: str, labels: Labels, sites: dict[int, str]) -> Measurements:
     """The rows of one file. ``sites`` gathers where each site was first seen, across files."""
-    numbers, days, frequencies_hz, problems = [], [], [], []
+    numbers: list[int] = []
+    days, frequencies_hz, problems = [], [], []
     for number, line in enumerate(lines, 1):
         if not line.strip() or line.lstrip().startswith(COMMENT_MARKS):
             continue

@@ -13,7 +13,7 @@ import re
 import sys
 import unicodedata
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ..errors import InputError
@@ -23,6 +23,8 @@ MAX_BYTES = 256 * 2**20
 MAX_LINES = 5_000_000
 MAX_LINE_LENGTH = 65_536
 MAX_NESTING = 32
+# What people, spreadsheets and data frames write for "no value".
+BLANKS = frozenset(["", "-", "--", "?", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none"])
 
 _PROBLEMS_SHOWN = 5
 _UNPACKERS: dict[bytes, Any] = {
@@ -71,6 +73,29 @@ def read_text(path: str) -> str:
     return clean(_decode(_unpack(data, source), source))
 
 
+def follow_lines(path: str) -> Iterator[str]:
+    """Lines as they arrive, with no limit on their number. The end of a long one is dropped."""
+    source = source_name(path)
+    try:
+        # Not sys.stdin, whose lock a waiting thread would hold while Python exits.
+        with open(
+            0 if path == STANDARD_INPUT else path, "rb", closefd=path != STANDARD_INPUT
+        ) as raw:
+            opener = _unpacker(raw.peek(8))
+            file = opener(raw) if opener else raw
+            encoding = _marked_encoding(file.peek(400)[:400]) or "utf-8"
+            text = io.TextIOWrapper(file, encoding, errors="replace")
+            at_start = True
+            while line := text.readline(MAX_LINE_LENGTH):
+                if at_start:
+                    yield clean(line)
+                at_start = line.endswith("\n")
+    except EOFError:
+        log.warning("%s: the compressed data is cut off", source)
+    except (OSError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"{source}: {error}; give a readable file or pipe") from None
+
+
 def check_size(size: int, source: str) -> None:
     if size > MAX_BYTES:
         raise InputError(
@@ -98,6 +123,7 @@ def split_lines(text: str, source: str) -> list[str]:
         )
     lines = text.split("\n")
     if max(map(len, lines)) > MAX_LINE_LENGTH:
+        refuse_web_page(text, source)
         number = next(n for n, line in enumerate(lines, 1) if len(line) > MAX_LINE_LENGTH)
         raise InputError(
             f"{source}, line {number}: longer than the limit of {MAX_LINE_LENGTH:,} characters; "
@@ -131,8 +157,12 @@ def report(problems: Sequence[str], source: str) -> None:
         log.warning("%s: and %d more such problems", source, len(problems) - _PROBLEMS_SHOWN)
 
 
+def _unpacker(head: bytes) -> Any:
+    return next((each for magic, each in _UNPACKERS.items() if head.startswith(magic)), None)
+
+
 def _unpack(data: bytes, source: str) -> bytes:
-    opener = next((each for magic, each in _UNPACKERS.items() if data.startswith(magic)), None)
+    opener = _unpacker(data)
     if opener is None:
         return data
     unpacked = io.BytesIO()
@@ -149,20 +179,28 @@ def _unpack(data: bytes, source: str) -> bytes:
     return unpacked.getvalue()
 
 
+def _marked_encoding(head: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or the NUL in every other byte of UTF-16."""
+    even_nuls, odd_nuls = head[::2].count(0), head[1::2].count(0)
+    unmarked = None
+    if abs(even_nuls - odd_nuls) > len(head) / 4:
+        unmarked = "utf-16-be" if even_nuls > odd_nuls else "utf-16-le"
+    return next((name for mark, name in _MARKS.items() if head.startswith(mark)), unmarked)
+
+
 def _decode(data: bytes, source: str) -> str:
     """Numbers and keywords are ASCII in every code page, so a wrong guess spoils only names."""
     if data.startswith(_WORKBOOKS):
         raise InputError(
             f"{source}: this is a workbook or a zip archive; save it as CSV, or unpack it"
         )
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    head = data[:400]
-    even_nuls, odd_nuls = head[::2].count(0), head[1::2].count(0)
-    if encoding is None and abs(even_nuls - odd_nuls) > len(head) / 4:
-        encoding = "utf-16-be" if even_nuls > odd_nuls else "utf-16-le"
+    encoding = _marked_encoding(data[:400])
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
+        if encoding is None:
+            # The second byte of an East Asian character may be a backslash, which JSON would heed.
+            data = re.sub(rb"(?<=[\x80-\xff])\\", b"?", data)
         text = data.decode(encoding or "cp1252", errors="replace")
     if "\0" in text.rstrip("\0")[:200]:
         raise InputError(

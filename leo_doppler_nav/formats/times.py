@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,9 +13,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..orbits.frames import DAY_S, UNIX_EPOCH_JD
-from .decimals import BLANKS
+from .text import BLANKS
 
 UNIX_EPOCH_MJD = 40_587.0
+UNIX_RANGE_S = (5e8, 4.2e9)  # 1985 to 2103
 EXAMPLE = "2026-04-27T10:38:42.298Z"
 
 _UNIX_EPOCH_SPREADSHEET_DAY = 25_569.0
@@ -25,6 +27,7 @@ _STAMP = re.compile(
     r" ?([AP]M)? ?(Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?)?",
     re.IGNORECASE,
 )
+_PLAIN_STAMP = re.compile(r"20\d\d-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d{1,9})?Z", re.ASCII)
 _BASIC_STAMP = re.compile(
     r"(\d{7,8}|\d{4}W\d{3})T(\d\d)(\d\d)(\d\d(?:[.,]\d+)?)?()(Z|[+-]\d\d(?:\d\d)?)?", re.IGNORECASE
 )
@@ -52,6 +55,12 @@ class Stamps:
 
 def parse_stamps(cells: list[str]) -> Stamps:
     """Written dates with a time of day. One without a zone is taken as UTC."""
+    if len(cells) > 1 and all(map(_PLAIN_STAMP.fullmatch, cells)):
+        # What programs write, numpy reads several times faster, unless a date does not exist.
+        with suppress(ValueError):
+            stamps = np.array([cell[:-1] for cell in cells], dtype="datetime64[ns]")
+            seconds, nanoseconds = np.divmod(stamps.astype(np.int64), 10**9)
+            return Stamps(seconds + nanoseconds / 1e9, [], False)
     time_s, unreadable, zoneless = [math.nan] * len(cells), [], False
     day_first = _day_first(cells)
     for row, cell in enumerate(cells):
@@ -76,27 +85,29 @@ def parse_stamp(text: str) -> float:
         return math.nan
 
 
-def from_counts(values: Floats, name: str) -> Floats | None:
+def from_counts(values: Floats, *, unit_s: float | None, in_days: bool) -> Stamps | None:
     """Numbers as Unix seconds, or None if they count from no known origin.
 
-    Unix time in any unit, Julian dates, MJD and spreadsheet days differ in size. Seconds of the
-    day are as large as the last two, but lie much farther apart from row to row.
+    ``unit_s`` and ``in_days`` are what the column's name says, if anything. Unix time in any unit,
+    Julian dates, MJD and spreadsheet days differ in size. Seconds of the day are as large as the
+    last two, but lie much farther apart from row to row.
     """
     distinct = np.unique(values[np.isfinite(values)])
-    if not len(distinct):
-        return values
-    typical = distinct[len(distinct) // 2]
+    typical = float(distinct[len(distinct) // 2]) if len(distinct) else math.nan
     with np.errstate(all="ignore"):
-        for per_second in (1.0, 1e3, 1e6, 1e9):
-            if 5e8 < typical / per_second < 4.2e9:
-                return values / per_second
-        in_days = len(distinct) > 1 and np.median(np.diff(distinct)) < 0.005
-        if 2.43e6 < typical < 2.49e6 and (in_days or name.endswith("jd")):
-            return (values - UNIX_EPOCH_JD) * DAY_S
-        if 36_000 < typical < 88_000 and (name.endswith("mjd") or (in_days and typical > 51_544)):
-            return (values - UNIX_EPOCH_MJD) * DAY_S
-        if 36_000 < typical <= 51_544 and in_days:
-            return (values - _UNIX_EPOCH_SPREADSHEET_DAY) * DAY_S
+        for scale_s in [unit_s] if unit_s else [1.0, 1e-3, 1e-6, 1e-9]:
+            if UNIX_RANGE_S[0] < typical * scale_s < UNIX_RANGE_S[1] or not len(distinct):
+                return Stamps(values * scale_s, [], False)
+        close = len(distinct) > 1 and np.median(np.diff(distinct)) < 0.005
+        if unit_s or not (in_days or close):
+            return None
+        if 2.43e6 < typical < 2.49e6:
+            return Stamps((values - UNIX_EPOCH_JD) * DAY_S, [], False)
+        if 36_000 < typical < 88_000:
+            # A spreadsheet's days reach the MJD of 2000 only in 2041.
+            spreadsheet = not in_days and typical < 51_544
+            origin = _UNIX_EPOCH_SPREADSHEET_DAY if spreadsheet else UNIX_EPOCH_MJD
+            return Stamps((values - origin) * DAY_S, [], spreadsheet)
     return None
 
 
@@ -137,6 +148,7 @@ def _minute_s(
     return days * DAY_S + hours * 3600 + minutes * 60
 
 
+@lru_cache(maxsize=1024)
 def _date(text: str, day_first: bool) -> datetime.date:
     if match := _YEAR_FIRST.fullmatch(text):
         return datetime.date(*(int(part) for part in match.groups() if part))

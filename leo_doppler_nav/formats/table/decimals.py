@@ -8,10 +8,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..arrays import Floats
-
-# What people, spreadsheets and data frames write for "no value".
-BLANKS = frozenset(["", "-", "--", "?", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none"])
+from ...arrays import Floats
+from ..text import BLANKS
 
 _OTHER = {".": ",", ",": "."}
 _GROUPS = {mark: rf"[+-]?[1-9]\d{{0,2}}(?:[{mark} ']\d{{3}})+" for mark in _OTHER}

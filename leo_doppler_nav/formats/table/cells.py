@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 
-from ..errors import InputError
-from . import grid
+from ...errors import InputError
+from .. import grid
+from ..text import quote, report
 from .columns import (
     POSITION,
     VELOCITY,
@@ -21,10 +22,10 @@ from .columns import (
     plain,
     with_units,
 )
-from .text import quote, report
 
 _ROWS_PER_BLOCK = 20_000
 _ROWS_TO_COMPARE = 30
+_TOTAL = re.compile(r"\s*(?:(?:grand )?totals?|sum|mean|average)\W*", re.IGNORECASE)
 _OPTIONAL = ("satellite", "sigma", "track", *POSITION, *VELOCITY)
 
 log = logging.getLogger(__name__)
@@ -75,10 +76,14 @@ def gather(lines: list[str], header: grid.Header, source: str) -> Cells:
     while block := list(islice(rows, _ROWS_PER_BLOCK)):
         earlier, kept = kept[-_ROWS_TO_COMPARE:], []
         for number, cells in block:
-            odd = len(cells) != width or not cells[at_time][:1].isdigit()
+            odd = len(cells) != width or not cells[at_time].lstrip()[:1].isdigit()
             if odd and _repeats_header(cells, header, f"{source}, line {number}"):
                 continue
-            if number == len(lines) and _is_cut(cells, earlier + kept[-_ROWS_TO_COMPARE:], columns):
+            if not cells[0][:1].isdigit() and _TOTAL.fullmatch(cells[0]):
+                problems.append(f"{source}, line {number}: a row of totals is left out; delete it")
+            elif number == len(lines) and _is_cut(
+                cells, earlier + kept[-_ROWS_TO_COMPARE:], columns
+            ):
                 problems.append(
                     f"{source}, line {number}: the last line seems cut off and is left out; if "
                     "it is whole, end it with a line break"

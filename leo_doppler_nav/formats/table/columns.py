@@ -5,15 +5,15 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
-from ..errors import InputError
-from .text import quote
+from ...errors import InputError
+from ..text import quote
 
 POSITION = ("x", "y", "z")
 VELOCITY = ("vx", "vy", "vz")
 RECEIVER_OFFSET = ("receiver_east_m", "receiver_north_m", "receiver_up_m")
 RECEIVER_VELOCITY = ("receiver_east_mps", "receiver_north_mps", "receiver_up_mps")
 
-_HERTZ = {"": 1.0, "hz": 1.0, "hertz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+HERTZ = {"": 1.0, "hz": 1.0, "hertz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _METRES = {"": 1.0, "m": 1.0, "km": 1e3}
 _SPEEDS = {"": 1.0, "mps": 1.0, "ms": 1.0, "kmps": 1e3, "kms": 1e3}
 _SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "min": 60.0, "minutes": 60.0}
@@ -40,19 +40,19 @@ _ROLES: dict[str, tuple[str, dict[str, float]]] = {
     "doppler": (
         "doppler measureddoppler observeddoppler dopplershift doppleroffset dopplerfrequency "
         "dopplerfreq frequencyshift freqshift frequencyoffset freqoffset shift",
-        _HERTZ,
+        HERTZ,
     ),
     "frequency": (
         "measuredfrequency measuredfreq receivedfrequency receivedfreq observedfrequency "
         "observedfreq rxfrequency rxfreq frequency freq",
-        _HERTZ,
+        HERTZ,
     ),
     "carrier": (
         "carrier carrierfrequency carrierfreq nominalfrequency nominalfreq nominal txfrequency "
         "txfreq f0 fc",
-        _HERTZ,
+        HERTZ,
     ),
-    "sigma": ("sigma dopplersigma sigmadoppler dopplerstd stddev std uncertainty", _HERTZ),
+    "sigma": ("sigma dopplersigma sigmadoppler dopplerstd stddev std uncertainty", HERTZ),
     "track": ("trackid track", _NO_UNIT),
     **{a: (f"sat{a} satposition{a} satpos{a} satellite{a} {a}", _METRES) for a in POSITION},
     **{v: (f"sat{v} satvelocity{v[1]} satvel{v[1]} satellite{v} {v}", _SPEEDS) for v in VELOCITY},
@@ -68,6 +68,11 @@ class Column:
     name: str
     unit: str
     scale: float
+
+    @property
+    def counts_seconds(self) -> bool:
+        """Whether a time column's name gives its unit, as seconds or a multiple."""
+        return self.unit.removeprefix("utc").removeprefix("unix") in _SECONDS
 
 
 def _spellings() -> dict[str, tuple[str, int, str]]:
@@ -96,10 +101,10 @@ def header_score(names: list[str]) -> int:
 
 def is_unit_row(cells: list[str]) -> bool:
     """Whether a row holds units, as some loggers write under the names."""
-    units = set(map(plain, cells))
-    return not any(cell.strip()[:1].isdigit() for cell in cells) and bool(
-        units & set(_HERTZ) - {""}
-    )
+    if any(cell.strip()[:1].isdigit() for cell in cells):
+        return False
+    units = set(map(plain, cells)) - {""}
+    return not units or not units.isdisjoint(HERTZ)
 
 
 def with_units(names: list[str], units: list[str]) -> list[str]:

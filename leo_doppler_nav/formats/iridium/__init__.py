@@ -1,0 +1,1 @@
+"""Iridium's ring alerts, as iridium-toolkit's parser prints them."""

@@ -1,0 +1,250 @@
+"""Which satellite sent each ring alert, and when, from the positions that it broadcast.
+
+Within an hour or two no other satellite takes the same path over the turning Earth, so a few
+positions fix both: across the path they tell the satellite, and along it the time.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints
+from ...measurements import Measurements
+from ...orbits.catalog import Catalog
+from ..frequencies import IRIDIUM_RING_HZ
+from .lag import fitted_lag, in_keeping
+from .lines import Alert
+
+# Two hours on, the next plane's satellites retrace the same paths.
+MAX_LAG_S = 3600.0
+
+_ORBIT_RADIUS_M = (6.95e6, 7.25e6)
+_INCLINATION_DEG = (85.0, 88.0)
+_REVOLUTIONS_PER_DAY = (14.1, 15.0)
+_MAX_MISS_M = 10e3
+# Cutting to 4 km steps may shift a path by 3.5 km. A day on, another satellite's runs close by.
+_MAX_MEAN_MISS_M = 5e3
+_PASS_GAP_S = 600.0
+_SAMPLES = 9
+_MIN_SAMPLES = 3
+_MIN_SPAN_S = 4.0
+_GRID_S = 60.0
+_GRID_REACH_M = 260e3
+_SAME_LAG_S = 2.0
+_MAX_DRIFT = 0.02
+_WITNESSES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Matched:
+    """For each alert: its satellite or 0, and its lag or NaN.
+
+    ``checked_until_s`` is the last stamp whose lag a broadcast position bears out.
+    """
+
+    stamp_s: Floats
+    doppler_hz: Floats
+    norad_id: Ints
+    lag_s: Floats
+    checked_until_s: float
+
+    @property
+    def usable(self) -> Bools:
+        return (self.norad_id != 0) & np.isfinite(self.lag_s)
+
+    def measurements(self, rows: Bools) -> Measurements:
+        return Measurements(
+            time_s=(self.stamp_s + self.lag_s)[rows],
+            doppler_hz=self.doppler_hz[rows],
+            carrier_hz=IRIDIUM_RING_HZ,
+            norad_id=self.norad_id[rows],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    """A satellite that passes through a pass's positions, with the lag at some of its stamps."""
+
+    norad_id: int
+    at_s: Floats
+    lag_s: Floats
+
+    def off_s(self, lag_s: float) -> float:
+        return float(np.abs(self.lag_s - lag_s).min())
+
+    def agrees_with(self, other: _Candidate) -> bool:
+        apart_s = np.abs(self.at_s[:, None] - other.at_s)
+        nearest = np.unravel_index(apart_s.argmin(), apart_s.shape)
+        differ_s = abs(self.lag_s[nearest[0]] - other.lag_s[nearest[1]])
+        return bool(differ_s < _SAME_LAG_S + _MAX_DRIFT * min(apart_s[nearest], _PASS_GAP_S))
+
+
+def match_alerts(
+    alerts: Sequence[Alert],
+    start_s: float,
+    catalog: Catalog,
+    *,
+    expected_lag_s: float = 0.0,
+    known: Mapping[int, int] | None = None,
+) -> Matched:
+    """Match the alerts of one run. ``known`` has the NORAD numbers of earlier matches."""
+    stamp_s = start_s + np.array([alert.elapsed_s for alert in alerts])
+    numbers = np.array([alert.number for alert in alerts])
+    position_m = np.array([alert.position_m for alert in alerts])
+    radius_m = np.linalg.norm(position_m, axis=1)
+    in_orbit = (radius_m > _ORBIT_RADIUS_M[0]) & (radius_m < _ORBIT_RADIUS_M[1])
+    passes = _passes(stamp_s, numbers)
+    searches = [(int(numbers[rows[0]]), rows[in_orbit[rows]]) for rows in passes]
+    options = list(_search(searches, stamp_s, position_m, catalog, expected_lag_s, known or {}))
+
+    norad_id, own_lag_s = np.zeros(len(alerts), dtype=np.int64), np.full(len(alerts), np.nan)
+    searched = sum(len(rows) >= _MIN_SAMPLES for _, rows in searches)
+    for rows, chosen in zip(passes, _choose(options, searched, expected_lag_s), strict=True):
+        if chosen:
+            norad_id[rows] = chosen.norad_id
+            own_lag_s[rows] = np.interp(stamp_s[rows], chosen.at_s, chosen.lag_s)
+    placed = np.flatnonzero(in_orbit & (norad_id != 0))
+    placed = placed[np.argsort(stamp_s[placed], kind="stable")]
+    time_s, on_path, _ = _nearest_approach(
+        catalog, norad_id[placed], stamp_s[placed] + own_lag_s[placed], position_m[placed]
+    )
+    # Such an alert has a wrong bit, and it may be in the satellite's number.
+    norad_id[placed[~on_path]] = 0
+    at_s, estimates_s = stamp_s[placed[on_path]], (time_s - stamp_s[placed])[on_path]
+    kept = in_keeping(estimates_s)
+    lag_s = np.full(len(alerts), np.nan)
+    if kept.any():
+        lag_s = fitted_lag(at_s[kept], estimates_s[kept], stamp_s, expected_lag_s)
+        lag_s[placed[on_path][~kept]] = np.nan
+    doppler_hz = np.array([alert.doppler_hz for alert in alerts])
+    return Matched(stamp_s, doppler_hz, norad_id, lag_s, float(at_s[kept].max(initial=-np.inf)))
+
+
+def _passes(stamp_s: Floats, numbers: Ints) -> list[Ints]:
+    """The rows of each pass in order of time, and the passes in order of their starts."""
+    order = np.lexsort((stamp_s, numbers))
+    ends = (np.diff(numbers[order]) != 0) | (np.diff(stamp_s[order]) > _PASS_GAP_S)
+    return sorted(np.split(order, np.flatnonzero(ends) + 1), key=lambda rows: stamp_s[rows[0]])
+
+
+def _search(
+    searches: list[tuple[int, Ints]],
+    stamp_s: Floats,
+    position_m: Floats,
+    catalog: Catalog,
+    lag_s: float,
+    known: Mapping[int, int],
+) -> Iterator[list[_Candidate]]:
+    """The candidates for each pass. The search follows the lag as it grows."""
+    known = dict(known)
+    iridium = _iridium_like(catalog)
+    previous: _Candidate | None = None
+    for number, rows in searches:
+        if len(rows) < _MIN_SAMPLES:
+            yield []
+            continue
+        rows = rows[np.unique(np.linspace(0, len(rows) - 1, _SAMPLES).round().astype(int))]
+        found: list[_Candidate] = []
+        for satellites in ([known[number]] if number in known else [], iridium):
+            found = found or _candidates(
+                stamp_s[rows], position_m[rows], satellites, catalog, lag_s
+            )
+        if len(found) == 1:
+            if previous and found[0].agrees_with(previous):
+                known[number], lag_s = found[0].norad_id, float(found[0].lag_s[-1])
+            previous = found[0]
+        yield found
+
+
+def _iridium_like(catalog: Catalog) -> list[int]:
+    """The satellites at Iridium's height and inclination, as the orbits may have no names."""
+    return sorted(
+        {
+            each.norad_id
+            for each in catalog
+            if _INCLINATION_DEG[0] < each.inclination_deg < _INCLINATION_DEG[1]
+            and _REVOLUTIONS_PER_DAY[0] < each.mean_motion_rev_per_day < _REVOLUTIONS_PER_DAY[1]
+        }
+    )
+
+
+def _candidates(
+    stamp_s: Floats, position_m: Floats, satellites: list[int], catalog: Catalog, lag_s: float
+) -> list[_Candidate]:
+    """The satellites that pass through most of the positions, at the pace of the stamps."""
+    middle_s = stamp_s[len(stamp_s) // 2] + lag_s
+    grid_s = middle_s + np.arange(-MAX_LAG_S - _PASS_GAP_S, MAX_LAG_S + _PASS_GAP_S, _GRID_S)
+    norad_id = np.repeat(np.array(satellites, dtype=np.int64), len(grid_s))
+    time_s = np.tile(grid_s, len(satellites))
+    apart_m = catalog.states(norad_id, time_s).position_m[:, None] - position_m
+    near, sample = np.nonzero(np.einsum("...i,...i", apart_m, apart_m) < _GRID_REACH_M**2)
+    time_s, on_path, miss_m = _nearest_approach(
+        catalog, norad_id[near], time_s[near], position_m[sample]
+    )
+    lags_s = time_s - stamp_s[sample]
+    on_path &= np.abs(lags_s - lag_s) < MAX_LAG_S
+    found = []
+    for satellite in np.unique(norad_id[near][on_path]):
+        mine = np.flatnonzero(on_path & (norad_id[near] == satellite))
+        mine = mine[np.unique(sample[mine], return_index=True)[1]]
+        at_s, own_s = stamp_s[sample[mine]], lags_s[mine]
+        # A path that only crosses the pass's gives lags that disagree with their neighbours'.
+        steady = np.abs(np.diff(own_s)) < _SAME_LAG_S + _MAX_DRIFT * np.diff(at_s)
+        kept = np.append(steady, False) | np.insert(steady, 0, False)
+        if (
+            kept.sum() >= max(_MIN_SAMPLES, len(stamp_s) / 2)
+            and np.ptp(at_s[kept]) >= _MIN_SPAN_S
+            and np.linalg.norm(miss_m[mine[kept]].mean(axis=0)) < _MAX_MEAN_MISS_M
+        ):
+            found.append(_Candidate(int(satellite), at_s[kept], own_s[kept]))
+    most = max((len(each.at_s) for each in found), default=0)
+    return [each for each in found if len(each.at_s) >= most - 2]
+
+
+def _choose(
+    options: list[list[_Candidate]], searched: int, lag_s: float
+) -> list[_Candidate | None]:
+    """The candidate of each pass whose lag is ``lag_s``, or is borne out by a nearby pass.
+
+    One pass alone can mislead: a spare may fly seconds behind a satellite, near the poles a
+    plane's paths run together, and one path in twenty is some other satellite's within the hour.
+    Where most of the ``searched`` passes match nothing, the rest may be such accidents together.
+    """
+    mostly_matched = 2 * sum(map(bool, options)) >= searched
+    sure = [index for index, found in enumerate(options) if len(found) == 1 and mostly_matched]
+    chosen: list[_Candidate | None] = []
+    for index, found in enumerate(options):
+        at = bisect_left(sure, index)
+        others = [
+            options[i][0] for i in sure[max(at - _WITNESSES, 0) : at + _WITNESSES + 1] if i != index
+        ]
+        support = [
+            (
+                sum(map(each.agrees_with, others)) + (each.off_s(lag_s) < _SAME_LAG_S),
+                -each.off_s(lag_s),
+            )
+            for each in found
+        ]
+        best = max(range(len(found)), key=support.__getitem__, default=None)
+        alone = searched == len(found) == 1
+        chosen.append(found[best] if best is not None and (support[best][0] or alone) else None)
+    return chosen
+
+
+def _nearest_approach(
+    catalog: Catalog, norad_id: Ints, time_s: Floats, position_m: Floats
+) -> tuple[Floats, Bools, Floats]:
+    """When, near a guess, each satellite passes its position, whether it does, and by what miss."""
+    for _ in range(6):
+        states = catalog.states(norad_id, time_s)
+        apart_m, velocity_mps = position_m - states.position_m, states.velocity_mps
+        step_s = np.nan_to_num((apart_m * velocity_mps).sum(axis=1) / (velocity_mps**2).sum(axis=1))
+        time_s = time_s + step_s
+        if np.abs(step_s).max(initial=0) < 1:
+            break
+    miss_m = apart_m - step_s[:, None] * velocity_mps
+    return time_s, (np.linalg.norm(miss_m, axis=1) < _MAX_MISS_M) & (np.abs(step_s) < 1), miss_m

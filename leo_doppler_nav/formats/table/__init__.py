@@ -1,0 +1,1 @@
+"""The measurement table, as programs and spreadsheets write it."""

@@ -1,0 +1,164 @@
+"""The measurement table: from its cells to measurements."""
+
+from __future__ import annotations
+
+import logging
+import re
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...errors import InputError
+from ...measurements import Measurements
+from ...orbits.catalog import Catalog
+from ..entries import catalog_number
+from ..frequencies import IRIDIUM_RING_HZ, doppler_and_carrier
+from ..labels import Labels
+from ..text import BLANKS, quote
+from .cells import Cells
+from .columns import POSITION, RECEIVER_OFFSET, RECEIVER_VELOCITY, VELOCITY, plain
+from .parser import Parser
+from .stamps import read_times
+
+# The table published with the paper names no carrier. It is known by these columns.
+_PAPER_NAMES = {"times", "satellitenumber", "measureddopplerhz", "satpositionxm"}
+_UNKNOWN = BLANKS | {"0", "-1"}
+_ORBIT_RADIUS_M = (6.4e6, 5e7)
+_ORBIT_SPEED_MPS = (20.0, 12e3)
+
+log = logging.getLogger(__name__)
+
+
+def read_table(cells: Cells, labels: Labels, catalog: Catalog) -> tuple[Measurements, bool]:
+    """The measurements, and whether times without a zone were taken as UTC.
+
+    A row with a blank or unreadable cell stays, with NaN, for ``solve`` to count.
+    """
+    parser = Parser(cells)
+    norad_id = _satellites(parser, labels, catalog)
+    track_id = _tracks(cells)
+    position_m, velocity_mps = _states(parser)
+    time_s, zoneless = read_times(parser, labels, norad_id + track_id, position_m, velocity_mps)
+    is_papers = _PAPER_NAMES.issubset(map(plain, cells.names))
+    doppler_hz, carrier_hz = doppler_and_carrier(
+        cells.source,
+        doppler_hz=parser.scaled("doppler"),
+        frequency_hz=parser.scaled("frequency"),
+        carrier_hz=parser.scaled("carrier"),
+        given_carrier_hz=labels.carrier_hz or (IRIDIUM_RING_HZ if is_papers else None),
+        place=cells.place,
+    )
+    sigma_hz = parser.scaled("sigma")
+    offset_enu_m, velocity_enu_mps = (
+        _motion(parser, RECEIVER_OFFSET),
+        _motion(parser, RECEIVER_VELOCITY),
+    )
+    doppler_hz[parser.report_unreadable()] = np.nan
+    _mention_unread(cells)
+    measurements = Measurements(
+        time_s=time_s,
+        doppler_hz=doppler_hz,
+        carrier_hz=carrier_hz,
+        norad_id=norad_id,
+        track_id=track_id,
+        sigma_hz=np.nan if sigma_hz is None else sigma_hz,
+        satellite_position_m=np.nan if position_m is None else position_m,
+        satellite_velocity_mps=np.nan if velocity_mps is None else velocity_mps,
+        receiver_offset_enu_m=offset_enu_m,
+        receiver_velocity_enu_mps=velocity_enu_mps,
+    )
+    return measurements, zoneless
+
+
+def _satellites(parser: Parser, labels: Labels, catalog: Catalog) -> Ints:
+    """Catalogue numbers from numbers or names. A blank is the label, or else 0."""
+    cells, blank = parser.cells, labels.norad_id or 0
+    if "satellite" not in cells.text:
+        return np.full(len(cells.line_numbers), blank)
+    texts = cells.text["satellite"].split("\n")
+    by_name: dict[str, int] = {}
+    numbers = {}
+    for text in set(texts):
+        try:
+            ungrouped = re.sub(r"(?<=\d)[,. '](?=\d{3}\b)(?!000$)", "", text)
+            is_blank = text.strip().lower() in _UNKNOWN
+            numbers[text] = blank if is_blank else catalog_number(ungrouped) or blank
+        except ValueError:
+            by_name = by_name or _numbers_by_name(catalog)
+            numbers[text] = by_name.get(plain(text), -1)
+    norad_id = np.array([numbers[text] for text in texts])
+    parser.note(
+        "satellite",
+        np.flatnonzero(norad_id < 0).tolist(),
+        "is neither a NORAD number nor the name of one satellite in the orbits; write the number, "
+        "or nothing to have the satellite identified",
+    )
+    if blank and np.any(norad_id != blank):
+        log.warning("%s: --satellite is not applied to rows that name their own", cells.source)
+    return np.maximum(norad_id, 0)
+
+
+def _numbers_by_name(catalog: Catalog) -> dict[str, int]:
+    """The catalogue's names, with -1 for those that several satellites share."""
+    numbers = {"": -1}
+    for number in catalog.norad_ids.tolist():
+        name = plain(catalog.name(number))
+        numbers[name] = -1 if name in numbers else number
+    return numbers
+
+
+def _tracks(cells: Cells) -> Ints:
+    """Track numbers as written, or counted from 1 if any is a word."""
+    if "track" not in cells.text:
+        return np.zeros(len(cells.line_numbers), dtype=np.int64)
+    texts = [text.strip() for text in cells.text["track"].split("\n")]
+    named = [text for text in dict.fromkeys(texts) if text.lower() not in _UNKNOWN]
+    try:
+        numbers = {text: catalog_number(text) for text in named}
+    except ValueError:
+        numbers = {text: count for count, text in enumerate(named, 1)}
+    return np.array([numbers.get(text, 0) for text in texts])
+
+
+def _states(parser: Parser) -> tuple[Floats | None, Floats | None]:
+    missing = [role for role in (*POSITION, *VELOCITY) if role not in parser.cells.columns]
+    if not missing:
+        return _vectors(parser, POSITION, _ORBIT_RADIUS_M), _vectors(
+            parser, VELOCITY, _ORBIT_SPEED_MPS
+        )
+    if len(missing) < len(POSITION + VELOCITY):
+        log.warning(
+            "%s: the satellite's state is not read, as there is no column for %s; it takes all of "
+            "x_m, y_m, z_m, vx_mps, vy_mps, vz_mps",
+            parser.cells.source,
+            ", ".join(missing),
+        )
+    return None, None
+
+
+def _vectors(parser: Parser, roles: tuple[str, ...], limits: tuple[float, float]) -> Floats:
+    vectors = np.column_stack([np.asarray(parser.scaled(role)) for role in roles])
+    with np.errstate(over="ignore"):
+        length = np.linalg.norm(vectors, axis=1)
+    given = np.flatnonzero(np.isfinite(length) & (length > 0))
+    outside = given[(length[given] < limits[0]) | (length[given] > limits[1])]
+    if 2 * len(outside) > len(given):
+        raise InputError(
+            f"{parser.cells.place(outside[0])}: {', '.join(roles)} have a length of "
+            f"{length[outside[0]]:.6g}, which no satellite has in metres and seconds; name the "
+            "unit in the header, like x_km and vx_kmps"
+        )
+    return vectors
+
+
+def _motion(parser: Parser, roles: tuple[str, ...]) -> Floats:
+    """The receiver's offset or velocity, with 0 along an axis that has no column."""
+    axes = [parser.scaled(role) for role in roles]
+    return np.stack(np.broadcast_arrays(*(0.0 if axis is None else axis for axis in axes)), -1)
+
+
+def _mention_unread(cells: Cells) -> None:
+    read = {column.index for column in cells.columns.values()}
+    unread = [quote(name) for index, name in enumerate(cells.names) if name and index not in read]
+    if unread:
+        log.info("%s: columns not read: %s", cells.source, ", ".join(unread[:12]))

@@ -1,0 +1,125 @@
+"""A table's times, and their checks against the rest of it."""
+
+from __future__ import annotations
+
+import logging
+import re
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...errors import InputError
+from ..labels import Labels
+from ..times import EXAMPLE, AmbiguousDate, Stamps, from_counts, parse_stamps
+from .columns import plain
+from .parser import Parser
+
+_NUMBER = re.compile(r"(?m)^ *[+-]?\d[\d., ']{0,40}(?:[eE][+-]?\d+)? *$")
+_SAMPLE_LENGTH = 20_000
+_ENOUGH_ROWS = 8
+_PASS_GAP_S = 120.0
+
+log = logging.getLogger(__name__)
+
+
+def read_times(
+    parser: Parser,
+    labels: Labels,
+    satellite: Ints,
+    position_m: Floats | None,
+    velocity_mps: Floats | None,
+) -> tuple[Floats, bool]:
+    """Each row's time, and whether some had no zone. Rows with a state may count from anywhere."""
+    cells = parser.cells
+    column, sample = cells.columns["time"], cells.text["time"][:_SAMPLE_LENGTH]
+    stamps: Stamps | None
+    if len(_NUMBER.findall(sample)) <= sample.count(":") / 2:
+        stamps = _written(parser)
+    else:
+        counts = parser.numbers("time")
+        unit_s = column.scale if column.counts_seconds else None
+        stamps = from_counts(counts, unit_s=unit_s, in_days="jd" in plain(column.name))
+    if stamps is not None:
+        if labels.start_s is not None:
+            log.warning("%s: --start-time is not applied, as the times are absolute", cells.source)
+        _warn_if_rounded(stamps.time_s, satellite, stamps.zoneless, cells.source)
+        return stamps.time_s, stamps.zoneless
+    with np.errstate(over="ignore"):
+        time_s = counts * column.scale
+        if position_m is not None and velocity_mps is not None:
+            time_s *= _seconds_per_unit(time_s, satellite, position_m, velocity_mps, cells.source)
+        elif labels.start_s is None:
+            raise InputError(
+                f"{cells.describe('time', 0)}, which is not a date, Unix time or MJD; if it counts "
+                "from the start of the recording, give that moment with --start-time"
+            )
+    return time_s + (labels.start_s or 0.0), False
+
+
+def _written(parser: Parser) -> Stamps:
+    cells = parser.cells
+    texts = cells.text["time"].split("\n")
+    dated_apart = "date" in cells.text and re.match(r"\s*\d\d?:", cells.text["time"])
+    if dated_apart:
+        days = cells.text["date"].split("\n")
+        texts = [f"{day.strip()} {text.strip()}" for day, text in zip(days, texts, strict=True)]
+    try:
+        stamps = parse_stamps(texts)
+    except AmbiguousDate as error:
+        raise InputError(
+            f"{cells.describe('date' if dated_apart else 'time', error.args[0])}, in which the "
+            f"day or the month could come first; write the year first, like {EXAMPLE}"
+        ) from None
+    complaint = f"is not a full date and time; write it like {EXAMPLE}"
+    if re.match(r"\s*\d\d:\d\d[.,]\d\s", cells.text["time"]):
+        complaint = "is what a spreadsheet leaves of a time; use the file as it was recorded"
+    parser.note("time", stamps.unreadable, complaint)
+    return stamps
+
+
+def _seconds_per_unit(
+    time: Floats, satellite: Ints, position_m: Floats, velocity_mps: Floats, source: str
+) -> float:
+    """60 where the satellites' motion shows that "seconds" are minutes, and otherwise 1."""
+    order = np.lexsort((time, satellite))
+    with np.errstate(all="ignore"):
+        moved_m = np.linalg.norm(np.diff(position_m[order], axis=0), axis=1)
+        expected_m = np.linalg.norm(velocity_mps[order][1:], axis=1) * np.diff(time[order])
+        ratio = (moved_m / expected_m)[np.diff(satellite[order]) == 0]
+    ratio = ratio[np.isfinite(ratio)]
+    if not len(ratio) or np.mean(np.abs(ratio - 60) < 3) < 0.5:
+        return 1.0
+    log.info("%s: the satellites' motion shows that the times are in minutes", source)
+    return 60.0
+
+
+def _warn_if_rounded(time_s: Floats, satellite: Ints, zoneless: bool, source: str) -> None:
+    """Warn of stamps on a coarse grid, unless the rows seem to have been sampled on it."""
+    known = np.abs(time_s) < 1e11
+    time_s, satellite = time_s[known], satellite[known]
+    if len(time_s) < _ENOUGH_ROWS:
+        return
+    grids_s = {
+        "whole minutes": 60.0,
+        "0.0001 day": 8.64,
+        "whole seconds": 1.0,
+        "0.00001 day": 0.864,
+    }
+    for name, grid_s in grids_s.items():
+        ticks = time_s / grid_s
+        if np.abs(ticks - np.round(ticks)).max() * grid_s > 1e-4:
+            continue
+        order = np.lexsort((ticks, satellite))
+        # Rows of unknown satellites may share a stamp, but a minute is too coarse for them too.
+        compared = (np.diff(satellite[order]) == 0) & ((satellite[order][1:] != 0) | (grid_s > 1))
+        steps = np.diff(np.round(ticks[order]))[compared]
+        steps = steps[steps * grid_s < _PASS_GAP_S]
+        uneven = len(steps) and (steps.min() == 0 or np.any(steps % steps.min()))
+        if uneven or name.endswith("day") or (zoneless and not len(steps)):
+            log.warning(
+                "%s: the times are rounded to %s, as by a spreadsheet, and a satellite moves 7 km "
+                "in a second; use the file as it was recorded",
+                source,
+                name,
+            )
+        return

@@ -1,0 +1,215 @@
+"""Publishes iridium-toolkit's ring alerts on ``doppler``, from a file or a live pipe.
+
+The module imports without ROS, so that a missing installation gets a message.
+"""
+
+from __future__ import annotations
+
+import os
+import queue
+import stat
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+from ..errors import InputError
+from ..formats.iridium.lines import Alert, parse_alert
+from ..formats.iridium.log_file import UNMATCHED
+from ..formats.iridium.stream import AlertStream
+from ..formats.labels import label_files
+from ..formats.orbits import parse_orbits
+from ..formats.reading import read_orbits
+from ..formats.text import STANDARD_INPUT, follow_lines, quote, source_name
+from ..formats.topics import DEFAULT_FRAME_ID
+from ..measurements import Measurements
+from ..options import check_options, option
+from ..orbits.catalog import Catalog
+from . import doppler_message
+from .run import every, run_node
+
+_TICK_S = 1.0
+_ALERTS_PER_TICK = 20_000
+# Hours of alerts, so that the receiver is not held up while orbits or a subscriber are awaited.
+_MAX_QUEUED = 200_000
+_DELIVERY_S = 10.0
+_REPEAT_WARNING_S = 30.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class IridiumOptions:
+    """The parameters of ``iridium_node``."""
+
+    input: str = option(STANDARD_INPUT, "File or named pipe of parsed frames; - is standard input.")
+    orbits: str = option("", "Orbit files. Orbits on the ephemeris topic are added to them.")
+    start_time: str = option(
+        "", "Start of a recording with no absolute time, as ISO 8601. Empty: a pipe is live."
+    )
+    frame_id: str = option(DEFAULT_FRAME_ID, "The antenna's frame.")
+
+    def __post_init__(self) -> None:
+        check_options(self)
+
+
+def main() -> int:
+    """Run the node until its input ends."""
+    return run_node(lambda: _Driver().node)
+
+
+class _Driver:
+    """A thread queues the alerts, and a timer matches and publishes them."""
+
+    def __init__(self) -> None:
+        from rclpy.node import Node
+        from rclpy.qos import HistoryPolicy, QoSProfile
+        from sensor_msgs.msg import PointCloud2
+        from std_msgs.msg import String
+
+        from .parameters import Parameters
+        from .subscription import AnyQosSubscription
+
+        self.node: Any = Node("iridium_node")
+        self._options = options = Parameters(self.node, IridiumOptions)[IridiumOptions]
+        self._path = os.path.expanduser(options.input)
+        self._is_live = _is_pipe(self._path)
+        self._start_s = label_files([self._path], None, None, options.start_time or None)[0].start_s
+        self._catalog = read_orbits(map(os.path.expanduser, options.orbits.splitlines()))
+        self._stream: AlertStream | None = None
+        self._published = self._left_out = 0
+        self._finish_by_s: float | None = None
+        # After the alerts comes None, or the error that ended the reading.
+        self._queue: queue.Queue[Alert | InputError | None] = queue.Queue(_MAX_QUEUED)
+        lossless = QoSProfile(history=HistoryPolicy.KEEP_ALL)
+        self._publisher = self.node.create_publisher(PointCloud2, "doppler", lossless)
+        self._ephemeris = AnyQosSubscription(self.node, String, "ephemeris", self._hear_orbits)
+        self._had_subscriber = False
+        every(self.node, _TICK_S, self._tick)
+        threading.Thread(target=self._read, daemon=True).start()
+
+    def _read(self) -> None:
+        starts_s: dict[str, float] = {}
+        try:
+            for number, line in enumerate(follow_lines(self._path), 1):
+                try:
+                    alert = parse_alert(line)
+                except ValueError as error:
+                    self._warn(f"line {number}: {quote(line)} {error} (line left out)")
+                    continue
+                if alert:
+                    if alert.run not in starts_s:
+                        starts_s = {alert.run: self._start_of(alert, number)}
+                    self._queue.put(alert._replace(start_s=starts_s[alert.run]))
+            self._queue.put(None)
+        except InputError as error:
+            self._queue.put(error)
+
+    def _start_of(self, alert: Alert, number: int) -> float:
+        if start_s := alert.start_s or self._start_s:
+            return start_s
+        if self._is_live:
+            return time.time() - alert.elapsed_s
+        raise InputError(
+            f"{source_name(self._path)}, line {number}: {quote(alert.run)} has no absolute time; "
+            "set the parameter start_time to the recording's start"
+        )
+
+    def _hear_orbits(self, data: bytes) -> None:
+        from rclpy.serialization import deserialize_message
+        from std_msgs.msg import String
+
+        try:
+            element_sets, _ = parse_orbits(deserialize_message(data, String).data, "ephemeris")
+        except InputError as error:
+            self.node.get_logger().warning(str(error), throttle_duration_sec=_REPEAT_WARNING_S)
+            return
+        renewed = {each.norad_id for each in element_sets}
+        kept = [each for each in self._catalog if each.norad_id not in renewed]
+        self._catalog = Catalog(kept + element_sets)
+
+    def _tick(self) -> None:
+        if self._finish_by_s is not None:
+            self._exit_once_delivered(self._finish_by_s)
+        elif not len(self._catalog):
+            self.node.get_logger().warning(
+                "waiting for Iridium's orbits: set the parameter orbits, or publish on ephemeris",
+                throttle_duration_sec=_REPEAT_WARNING_S,
+            )
+        elif self._had_subscriber:
+            for run, alerts in groupby(self._queued(), key=lambda alert: alert.run):
+                self._add(run, list(alerts))
+            if self._finish_by_s is not None:
+                self._end_run()
+        else:
+            # One more tick gives the subscriber time to discover this node in turn.
+            self._had_subscriber = self._publisher.get_subscription_count() > 0
+
+    def _queued(self) -> Iterator[Alert]:
+        for _ in range(min(self._queue.qsize(), _ALERTS_PER_TICK)):
+            item = self._queue.get()
+            if isinstance(item, InputError):
+                raise item
+            if item is None:
+                self._finish_by_s = time.monotonic() + _DELIVERY_S
+            else:
+                yield item
+
+    def _add(self, run: str, alerts: list[Alert]) -> None:
+        if self._stream is None or self._stream.run != run:
+            self._end_run()
+            self._stream = AlertStream(run, alerts[0].start_s or 0.0)
+        self._publish(self._stream, alerts)
+
+    def _end_run(self) -> None:
+        if self._stream is not None:
+            self._publish(self._stream, [], last=True)
+
+    def _publish(self, stream: AlertStream, alerts: list[Alert], last: bool = False) -> None:
+        left_out, lag_s = stream.left_out, stream.lag_s
+        rows: Measurements = stream.add(alerts, self._catalog, last=last)
+        if len(rows):
+            self._publisher.publish(doppler_message(rows, self._options.frame_id))
+        self._published += len(rows)
+        self._left_out += stream.left_out - left_out
+        if stream.left_out > left_out:
+            self.node.get_logger().warning(
+                f"{self._left_out} ring alerts are left out so far, and {self._published} "
+                "published; if many are left out, give fresh elements of all Iridium satellites",
+                throttle_duration_sec=_REPEAT_WARNING_S,
+            )
+        if round(stream.lag_s) != round(lag_s):
+            self.node.get_logger().warning(
+                f"the stamps lag by {stream.lag_s:+.1f} s, and are corrected",
+                throttle_duration_sec=_REPEAT_WARNING_S,
+            )
+
+    def _exit_once_delivered(self, finish_by_s: float) -> None:
+        from rclpy.duration import Duration
+
+        if not self._published:
+            cause = UNMATCHED if self._left_out else "no IRA: line; give iridium-parser.py's output"
+            raise InputError(f"{source_name(self._path)}: {cause}")
+        if (
+            self._publisher.wait_for_all_acked(Duration(seconds=0.1))
+            or time.monotonic() > finish_by_s
+        ):
+            self.node.get_logger().info(
+                f"the input has ended: {self._published} ring alerts published, "
+                f"{self._left_out} left out"
+            )
+            raise SystemExit(0)
+
+    def _warn(self, text: str) -> None:
+        self.node.get_logger().warning(
+            f"{source_name(self._path)}, {text}", throttle_duration_sec=1.0
+        )
+
+
+def _is_pipe(path: str) -> bool:
+    try:
+        return not stat.S_ISREG(os.stat(0 if path == STANDARD_INPUT else path).st_mode)
+    except OSError as error:
+        raise InputError(
+            f"{source_name(path)}: {error.strerror}; set the parameter input to a file or a pipe"
+        ) from None

@@ -1,0 +1,238 @@
+"""Ring alerts of simulated passes, whose broadcast positions come from Skyfield."""
+
+import gzip
+import signal
+import subprocess
+import time
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from dds import confined, qos
+from recordings import recording
+from ring_alerts import RING_HZ, alert_lines, broadcast_positions_km, start_of
+
+from leo_doppler_nav import (
+    InputError,
+    Measurements,
+    Scenario,
+    Verdict,
+    read_measurements,
+    read_orbits,
+    simulate,
+    solve,
+)
+from leo_doppler_nav.formats.cloud import read_cloud
+from leo_doppler_nav.formats.iridium.lines import parse_alert
+from leo_doppler_nav.formats.iridium.stream import AlertStream
+from leo_doppler_nav.formats.writers import tle_text
+from leo_doppler_nav.orbits.catalog import Catalog
+
+LINE = (
+    "IRA: p-1777291200-e001 000012345.6789 1626240100  95% -68.40|-117.34|18.59 120 DL sat:073 "
+    "beam:05 xyz=(+1000,-0500,+1400) pos=(+51.39/-026.57) alt=811 RAI:48 ?10 bc_sb:07 P00: {OK}"
+)
+OTHER_FRAME = "ISY: p-1777291200-e000 000000710.2619 1618517257  96% 061.18|0007.52|18.95 179 DL\n"
+# Half of the smallest lag that is corrected.
+TOLERANCE_S = 0.25
+
+
+@cache
+def passes(place=(52.0, 4.4, 0.0), **options):
+    scene = simulate(Scenario(exact=True, place=place, **options))
+    rows = scene.measurements
+    return rows, scene.catalog, broadcast_positions_km(rows, scene.catalog)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read_lines(lines, catalog, **labels):
+        (tmp_path / "log").write_text("".join(lines))
+        return read_measurements(tmp_path / "log", catalog=catalog, **labels)
+
+    return read_lines
+
+
+def assert_recovered(found, rows, share=0.97, tolerance_s=TOLERANCE_S):
+    """Nearly all rows are there, and each that is there has its satellite and its time."""
+    assert share * len(rows) <= len(found) <= len(rows)
+    same = (found.doppler_hz[:, None] == np.round(RING_HZ + rows.doppler_hz) - RING_HZ) & (
+        found.norad_id[:, None] == rows.norad_id
+    )
+    error_s = np.where(same, np.abs(found.time_s[:, None] - rows.time_s), np.inf).min(axis=1)
+    assert error_s.max() < tolerance_s
+    assert set(found.carrier_hz) == {RING_HZ}
+
+
+def test_line_is_read_against_the_ring_channel_and_not_the_nearest():
+    alert = parse_alert(LINE)
+    assert alert[:5] == ("p-1777291200", 1777291200, pytest.approx(12.3456789), -30_733, 73)
+    assert alert.position_m == (4e6, -2e6, 5.6e6)
+    assert parse_alert(LINE.replace("1626240100", "S.06|+10933")) == alert
+    assert parse_alert(OTHER_FRAME) is None
+
+
+def test_line_of_an_older_parser():
+    old = LINE.replace("p-1777291200-e001", "i-1777291200-t1").replace(
+        "xyz=(+1000,-0500,+1400) ", ""
+    )
+    alert = parse_alert(old.replace("-68.40|-117.34|18.59", "  0.012"))
+    assert alert.start_s == 1777291200
+    np.testing.assert_allclose(alert.position_m, (4e6, -2e6, 5.6e6), rtol=0, atol=1000)
+
+
+@pytest.mark.parametrize("how", [{}, {"whole": np.floor}, {"xyz": False}])
+def test_stamps_that_are_right_stay_as_they_are(read, caplog, how):
+    rows, catalog, position_km = passes()
+    lines = alert_lines(rows, position_km, **how)
+    found = read(["gr-osmosdr starts\n", OTHER_FRAME, *lines], catalog)
+    assert_recovered(found, rows, tolerance_s=1e-5)
+    assert "corrected" not in caplog.text
+
+
+LAGS = {
+    "minutes": lambda since_s: 200.0,
+    "ahead": lambda since_s: -3000.0,
+    "one plane's spacing": lambda since_s: 548.0,
+    "steady loss": lambda since_s: 60 + since_s / 500,
+    "stall": lambda since_s: np.where(since_s > 900, 43.0, 3.0),
+}
+
+
+@pytest.mark.parametrize("place", [(52.0, 4.4, 0.0), (-88.0, 170.0, 2800.0)])
+@pytest.mark.parametrize("name", LAGS)
+def test_lag_is_corrected(read, caplog, name, place):
+    rows, catalog, position_km = passes(place)
+    since_s = rows.time_s - rows.time_s.min()
+    heard = (since_s < 860) | (since_s > 900)
+    lines = alert_lines(rows[heard], position_km[heard], LAGS[name](since_s[heard]))
+    assert_recovered(read(lines, catalog), rows[heard])
+    assert "stamps are corrected" in caplog.text
+
+
+def test_lagging_log_gives_a_certified_fix(read):
+    rows, catalog, position_km = passes()
+    solution = solve(read(alert_lines(rows, position_km, 200.0), catalog), catalog)
+    assert solution.verdict == Verdict.CERTIFIED
+    apart_m = np.subtract(solution.ecef_m, solve(rows, catalog).ecef_m)
+    assert np.linalg.norm(apart_m) < 500
+
+
+def test_restart_of_the_receiver_begins_a_new_lag(read):
+    rows, catalog, position_km = passes()
+    first, second = slice(len(rows) // 2), slice(len(rows) // 2, None)
+    lines = alert_lines(rows[first], position_km[first], 300.0)
+    assert_recovered(read(lines + alert_lines(rows[second], position_km[second]), catalog), rows)
+
+
+def test_spare_seconds_behind_a_satellite_is_not_taken_for_it(read):
+    rows, catalog, position_km = passes()
+    heard = catalog.nearest(rows.norad_id[len(rows) // 2], 0)
+    spare = replace(heard, norad_id=1, mean_anomaly_deg=heard.mean_anomaly_deg - 0.5)
+    assert_recovered(read(alert_lines(rows, position_km, 8.0), catalog.merged([spare])), rows)
+
+
+def test_wrong_bits_and_missing_satellites_are_left_out_and_counted(read, caplog):
+    rows, catalog, position_km = passes()
+    absent = rows.norad_id[len(rows) // 2]
+    position_km = position_km.copy()
+    position_km[::23, 2] += 64
+    lines = alert_lines(rows, position_km, 100.0)
+    lines[7] = lines[7].replace("sat:0", "sat:1")
+    lines[9] = lines[9][:100] + "\n"
+    found = read(lines, Catalog(each for each in catalog if each.norad_id != absent))
+    assert_recovered(found, rows[rows.norad_id != absent], share=0.9)
+    assert f"{len(rows) - 1 - len(found)} of {len(rows) - 1} ring alerts" in caplog.text
+    assert "line 10" in caplog.text
+
+
+@pytest.mark.parametrize("hours", [3, 4, 8, 12, 24, -5, -24])
+def test_wrong_start_time_is_refused_and_not_matched_by_accident(read, hours):
+    rows, catalog, position_km = passes()
+    with pytest.raises(InputError, match="line 1: no satellite"):
+        read(alert_lines(rows, position_km, hours * 3600), catalog)
+
+
+@pytest.mark.parametrize("run", ["u-capture.cf32", "p-289693"])
+def test_log_without_absolute_time_needs_a_rough_start(read, run):
+    rows, catalog, position_km = passes()
+    lines = alert_lines(rows, position_km, run=run)
+    with pytest.raises(InputError, match=r"line 1: .*no absolute time.*--start-time"):
+        read(lines, catalog)
+    assert_recovered(read(lines, catalog, start_time=start_of(rows) + 700), rows)
+
+
+def test_log_without_orbits_or_alerts_says_what_it_needs(read):
+    with pytest.raises(InputError, match="--orbits"):
+        read([LINE], None)
+    with pytest.raises(InputError, match=r"iridium-parser\.py"):
+        read(
+            ["RAW: i-1777291200-t1 0000922.8643 1626149248 N:33.10-87.82 I:01 100% 0.06 4 01"], None
+        )
+
+
+def test_real_passes_as_a_lagging_log_get_their_satellites_and_times(read):
+    rows = read_measurements(recording("iridium-20200904/doppler.csv"))
+    catalog = read_orbits(recording("iridium-20200904/orbits.tle"))
+    found = read(alert_lines(rows, broadcast_positions_km(rows, catalog), 150.0), catalog)
+    assert_recovered(found, rows)
+
+
+def test_stream_gives_each_row_once_and_soon():
+    rows, catalog, position_km = passes()
+    since_s = rows.time_s - rows.time_s.min()
+    heard = (since_s < 860) | (since_s > 900)
+    lines = alert_lines(rows[heard], position_km[heard], LAGS["stall"](since_s[heard]))
+    alerts = [parse_alert(line) for line in lines]
+    stream = AlertStream(alerts[0].run, alerts[0].start_s)
+    parts = [stream.add(alerts[at : at + 7], catalog) for at in range(0, len(alerts), 7)]
+    parts.append(stream.add([], catalog, last=True))
+    found = Measurements.concatenate(parts)
+    assert_recovered(found, rows[heard], tolerance_s=2 * TOLERANCE_S)
+    assert len(found) + stream.left_out == len(alerts) and len(parts[-1]) < 20
+
+
+def heard_rows(clouds):
+    return Measurements.concatenate([read_cloud(cloud) for cloud in clouds])
+
+
+def test_node_publishes_a_file_and_exits(tmp_path):
+    rows, catalog, position_km = passes()
+    log = "".join([OTHER_FRAME, "IRA: cut\n", *alert_lines(rows, position_km, 200.0)])
+    (tmp_path / "log.gz").write_bytes(gzip.compress(log.encode()))
+    (tmp_path / "orbits").write_text(tle_text(catalog))
+    with confined() as probe:
+        from sensor_msgs.msg import PointCloud2
+
+        node = probe.start(
+            "iridium_node:main", input=tmp_path / "log.gz", orbits=tmp_path / "orbits"
+        )
+        clouds = probe.listen(PointCloud2, "doppler")
+        probe.until(lambda: node.poll() is not None and (clouds or node.returncode), "the exit")
+        assert node.returncode == 0 and "line 2" in node.output()
+        probe.until(lambda: f"{len(heard_rows(clouds))} ring alerts published" in node.output())
+    assert_recovered(heard_rows(clouds), rows)
+
+
+def test_node_follows_a_live_pipe_with_orbits_from_the_topic():
+    """The log has no absolute time, so it is set ten minutes ago and dated by its arrival."""
+    start = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(time.time() - 600))
+    rows, catalog, position_km = passes(start_utc=start)
+    with confined() as probe:
+        from sensor_msgs.msg import PointCloud2
+        from std_msgs.msg import String
+
+        node = probe.start("iridium_node:main", stdin=subprocess.PIPE, frame_id="mast")
+        clouds = probe.listen(PointCloud2, "doppler")
+        node.stdin.write("".join(alert_lines(rows, position_km, run="u-sdr")).encode())
+        node.stdin.flush()
+        publisher = probe.node.create_publisher(String, "ephemeris", qos(latched=True))
+        publisher.publish(String(data="rubbish"))
+        publisher.publish(String(data=tle_text(catalog)))
+        probe.until(lambda: len(heard_rows(clouds)) > 0.9 * len(rows), "rows from the open pipe")
+        node.send_signal(signal.SIGINT)
+        assert node.wait(10) == 0 and "Traceback" not in node.output()
+        node.stdin.close()
+    assert_recovered(heard_rows(clouds), rows, share=0.9)
+    assert {cloud.header.frame_id for cloud in clouds} == {"mast"}
