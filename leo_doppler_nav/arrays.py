@@ -1,14 +1,17 @@
 """Names for the array types in annotations, and rows grouped by a label."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
-Bools = NDArray[np.bool_]
+if TYPE_CHECKING:
+    Floats = NDArray[np.floating[Any]]
+    Ints = NDArray[np.integer[Any]]
+    Bools = NDArray[np.bool_]
+else:  # numpy 1.21 cannot subscript its scalar types at run time
+    Floats = Ints = Bools = np.ndarray
 
 
 def groups(labels: Ints) -> Iterator[tuple[int, Ints]]:

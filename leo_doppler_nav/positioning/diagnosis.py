@@ -21,6 +21,7 @@ from .search import find_leads, fit_place, sample_rows, search
 _ZONES_H = (*range(-12, 0), *range(1, 15), -9.5, -3.5, -2.5, 3.5, 4.5, 5.5, 5.75, 6.5, 9.5, 10.5)
 _FREE_TIME_S = 60.0
 _STALE_FACTOR = 30.0
+_LOSS_SLACK = 0.05
 # Enough rows to tell a fit from a misfit; a diagnosis takes dozens of tries.
 _MOST_ROWS = 1_500
 # Half the span of range rates in a low satellite's pass.
@@ -29,11 +30,15 @@ _TYPICAL_RATE_MPS = 6_000.0
 _DRIFTING_MPS = 50.0
 
 
-def diagnose(rows: Rows, priors: Priors, catalog: Catalog) -> Fault | None:
-    """The first of the usual causes that makes the data fit."""
+def diagnose(rows: Rows, priors: Priors, catalog: Catalog, symptom: Fault) -> Fault:
+    """The first of the usual causes that makes the data fit; failing that, the symptom.
+
+    Hours of error can look like a speed or like a minute of error, so they are tried first even
+    where the residuals have named a cause.
+    """
     rows = _thinned(rows)
     priors = priors_for(rows, priors.settings)
-    return next(_causes(rows, priors, catalog), None)
+    return next(_causes(rows, priors, catalog, symptom), symptom)
 
 
 def transmitters_drift(rows: Rows, priors: Priors) -> bool:
@@ -69,13 +74,19 @@ def wrongly_dropped(fit: Fit) -> Fault | None:
     return faults.time_offset(offset_s)
 
 
-def _causes(rows: Rows, priors: Priors, catalog: Catalog) -> Iterator[Fault]:
+def _causes(rows: Rows, priors: Priors, catalog: Catalog, symptom: Fault) -> Iterator[Fault]:
     if _fits(replace(rows, range_rate_mps=-rows.range_rate_mps), priors):
         yield faults.flipped_sign()
-    if not priors.white and (trial := _with_free_time(rows, priors)) and not votes(trial)[1]:
-        yield faults.time_offset(trial.time_offset_s)
     yield from _time_zones(rows, priors, catalog)
+    if symptom.cause in ("motion", "clock"):
+        return
+    if symptom.cause != "wrong_carrier" and not priors.white:
+        trial = _with_free_time(rows, priors)
+        if trial is not None and not votes(trial)[1]:
+            yield faults.time_offset(trial.time_offset_s)
     yield from _carriers(rows, priors)
+    if symptom.cause:
+        return
     scale = min(_STALE_FACTOR * max(priors.settings.orbit_error_scale, 1), 1_000)
     if not priors.white and _fits(
         rows, priors_for(rows, replace(priors.settings, orbit_error_scale=scale))
@@ -91,7 +102,8 @@ def _thinned(rows: Rows) -> Rows:
 
 
 def _fits(rows: Rows, priors: Priors) -> bool:
-    return search(rows, priors)[0].fault is None
+    best = search(rows, priors)[0]
+    return best.fault is None and bool(best.fit.used.any())
 
 
 def _with_free_time(rows: Rows, priors: Priors) -> Fit | None:
@@ -106,13 +118,14 @@ def _time_zones(rows: Rows, priors: Priors, catalog: Catalog) -> Iterator[Fault]
         return
     sample = rows[sample_rows(rows)]
     sample_priors = priors_for(sample, priors.settings)
-    losses = {}
+    as_given, losses = find_leads(sample, sample_priors)[0].loss, {}
     for hours in _ZONES_H:
         if (moved := _in_utc(sample, catalog, hours)) is not None:
             losses[hours] = find_leads(moved, sample_priors)[0].loss
     for hours in sorted(losses, key=losses.__getitem__)[:3]:
         moved = _in_utc(rows, catalog, hours)
-        if moved is not None and _fits(moved, priors):
+        # A zone must explain the data at least as well as no zone does.
+        if moved is not None and losses[hours] < as_given + _LOSS_SLACK and _fits(moved, priors):
             yield faults.time_zone(hours)
 
 

@@ -86,7 +86,7 @@ def time_offset(offset_s: float) -> Fault:
 def carrier_scale(excess: float) -> Fault:
     return Fault(
         "wrong_carrier",
-        f"The data fit if the carrier frequency is {1 + excess:.4g} times the one given. Correct "
+        f"The data fit if the carrier frequency is {1 + excess:.5g} times the one given. Correct "
         "carrier_hz, and check that all frequencies are in hertz.",
     )
 

@@ -23,6 +23,8 @@ from .screening import first_screen, screen
 Minimizer = Callable[[Cost, Floats], Floats]
 
 _ROUNDS = 14
+# A compensated crystal that is warming up: a part per million in a quarter of an hour.
+_MOST_DRIFT_MPS2 = 0.3
 # −2·log of the density of a row that could be anywhere in ±7.5 km/s, on the cost's scale.
 _OUTLIER_DEVIANCE = 17.4
 
@@ -141,7 +143,7 @@ def _with_drift(noise: Noise, fit: Fit) -> Noise:
     if priors.clock != "drift" or priors.settings.clock_drift_sigma_mps2 is not None:
         return noise
     [free] = explanations(fit.cost, fit.place_m, [fit.model.batch_columns[:, [DRIFT]]])
-    wanted_mps2 = abs(float(free.values[0]))
+    wanted_mps2 = min(abs(float(free.values[0])), _MOST_DRIFT_MPS2)
     widened = noise.clock_drift_sigma_mps2 > priors.clock_drift_sigma_mps2
     if free.gain < 9 and not widened:
         return noise

@@ -35,7 +35,7 @@ class Batch:
         return fate
 
 
-def without_fit(batch: Batch, reason: str) -> Solution:
+def without_fit(batch: Batch, verdict: Verdict, reason: str) -> Solution:
     unknown = np.full(len(batch.fate), np.nan)
     evidence = Evidence(
         fate=batch.fate,
@@ -45,7 +45,7 @@ def without_fit(batch: Batch, reason: str) -> Solution:
         elevation_deg=unknown,
     )
     return Solution(
-        verdict=Verdict.INSUFFICIENT,
+        verdict=verdict,
         reason=reason,
         profile=batch.settings.profile,
         **_accounts(batch, evidence, None),
@@ -55,6 +55,8 @@ def without_fit(batch: Batch, reason: str) -> Solution:
 def unproven(batch: Batch, fit: Fit, verdict: Verdict, reason: str) -> Solution:
     """The solution of a fit, with a certificate that claims nothing."""
     priors = fit.model.priors
+    if fit.used.sum() < 3:
+        return without_fit(replace(batch, fate=batch.fate_after(fit)), verdict, reason)
     timed = not priors.white
     bands = np.bincount(fit.model.rows.band, fit.used)
     drift_mps2 = fit.nuisances[-1][0, DRIFT] * fit.noise.clock_drift_sigma_mps2
@@ -66,7 +68,7 @@ def unproven(batch: Batch, fit: Fit, verdict: Verdict, reason: str) -> Solution:
         clock_drift_mps2=float(drift_mps2) if priors.clock == "drift" else None,
         time_offset_s=fit.time_offset_s if timed else None,
         time_offset_sigma_s=fit.time_offset_sigma_s if timed else None,
-        sigma_mps=float(np.median(fit.noise.scatter_mps[fit.used])) if fit.used.any() else None,
+        sigma_mps=float(np.median(fit.noise.scatter_mps[fit.used])),
         profile=profile_name(priors.settings, priors.drifting[fit.used]),
         certificate=Certificate(cost=fit.value),
         **_accounts(batch, _evidence(batch, fit), fit),

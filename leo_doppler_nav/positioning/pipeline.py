@@ -18,6 +18,7 @@ from .contest import contest
 from .diagnosis import diagnose, transmitters_drift, wrongly_dropped
 from .faults import Fault
 from .fit import Fit
+from .identification import solve_unlabelled
 from .methods import relaxation_of, unproven_fit
 from .outcome import Batch
 from .priors import Priors, priors_for
@@ -47,8 +48,6 @@ def solve(
         return _solve_labelled(labelled, orbits, chosen)
 
     if len(orbits) and np.any((measurements.norad_id == 0) & ~measurements.has_state):
-        from .identification import solve_unlabelled
-
         solution = solve_unlabelled(measurements, orbits, chosen, solve_labelled, previous)
     else:
         solution = solve_labelled(measurements)
@@ -80,7 +79,7 @@ def _solve_labelled(measurements: Measurements, catalog: Catalog, settings: Sett
     batch = Batch(measurements, catalog, settings, fate)
     priors = priors_for(rows, settings) if len(rows) else None
     if priors is None or not enough_rows(rows, priors, np.ones(len(rows), dtype=bool)):
-        return outcome.without_fit(batch, too_few_rows(measurements, fate))
+        return outcome.without_fit(batch, Verdict.INSUFFICIENT, too_few_rows(measurements, fate))
     if settings.method == "certified":
         return _certified(batch, rows, priors)
     judged, relaxation = unproven_fit(rows, priors)
@@ -93,7 +92,7 @@ def _certified(batch: Batch, rows: Rows, priors: Priors) -> Solution:
     fits = search(rows, priors, [np.array(relaxation.ecef_m)] if relaxation else [])
     best = fits[0].fit
     if fault := fits[0].fault or wrongly_dropped(best):
-        fault = fault if fault.cause else diagnose(rows, priors, batch.catalog) or fault
+        fault = diagnose(rows, priors, batch.catalog, fault)
         if fault.cause in (None, "stale_orbits") and transmitters_drift(rows, priors):
             drifting = replace(batch.settings, profile="cubesat")
             return _certified(batch, rows, priors_for(rows, drifting))

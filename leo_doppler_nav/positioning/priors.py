@@ -28,7 +28,7 @@ class Profile:
     most_wander_mps: float
 
 
-STABLE = Profile(700, 500, 200, 100, 1, 0, 0, 3)
+STABLE = Profile(700, 500, 200, 100, 1, 0, 0.1, 3)
 CUBESAT = Profile(4_000, 3_000, 2_000, 500, 2_000, 1, 3, 150)
 
 TIME_SIGMA_S = 1.0
@@ -132,5 +132,5 @@ def priors_for(rows: Rows, settings: Settings) -> Priors:
         radial_m=scale * each["radial_sigma_m"],
         transmitter_offset_mps=each["transmitter_offset_sigma_mps"],
         transmitter_drift_mps2=each["transmitter_drift_sigma_mps2"],
-        wander_limits_mps=(each["least_wander_mps"], each["most_wander_mps"]),
+        wander_limits_mps=(min(scale, 1) * each["least_wander_mps"], each["most_wander_mps"]),
     )

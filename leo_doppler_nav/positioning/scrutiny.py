@@ -87,6 +87,8 @@ def _rejection_fault(fit: Fit) -> Fault | None:
     used, outliers, bad = (
         int(np.sum(fit.fate == fate)) for fate in (Fate.USED, Fate.OUTLIER, Fate.BAD_PASS)
     )
+    # Masked rows say nothing against a fit, unless it hides them beyond the horizon.
+    outliers += int(np.sum((fit.fate == Fate.LOW_ELEVATION) & (fit.model.sight.elevation_deg < 0)))
     judged = used + outliers + bad
     kept, dropped = votes(fit)
     if (
