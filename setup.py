@@ -48,7 +48,7 @@ setup(
             "ros-geometry-msgs",
             "ros-std-srvs",
         ],
-        "bags": ["rosbags>=0.10"],
+        "bags": ["rosbags>=0.11"],
         "plots": ["matplotlib>=3.5", "rich>=11", "basemap-data>=1.3"],
         "test": ["pytest", "hypothesis", "skyfield", "pyyaml"],
         "dev": ["pytest-xdist", "ruff", "mypy"],

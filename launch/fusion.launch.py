@@ -12,6 +12,7 @@ def generate_launch_description():
     share = FindPackageShare("leo_doppler_nav")
     return LaunchDescription(
         [
+            DeclareLaunchArgument("orbits", description="A TLE or OMM file, or a folder of them."),
             DeclareLaunchArgument(
                 "params_file",
                 default_value=PathJoinSubstitution([share, "config", "fusion.yaml"]),
@@ -25,7 +26,10 @@ def generate_launch_description():
             DeclareLaunchArgument(
                 "imu", default_value="imu/data", description="An IMU that knows where east is."
             ),
-            IncludeLaunchDescription(PathJoinSubstitution([share, "launch", "live.launch.py"])),
+            IncludeLaunchDescription(
+                PathJoinSubstitution([share, "launch", "live.launch.py"]),
+                launch_arguments=[("orbits", LaunchConfiguration("orbits"))],
+            ),
             Node(
                 package="robot_localization",
                 executable="navsat_transform_node",

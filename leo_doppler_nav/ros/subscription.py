@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import time
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -31,6 +31,8 @@ _PROFILES = (
 # A publisher's messages may still be queued after it has gone.
 _LINGER_S = 10.0
 _LOOK_S = 0.25
+_MAX_BACKLOG = 100
+_LARGE_BYTES = 10_000
 _REMEMBERED = 20_000
 
 
@@ -82,14 +84,27 @@ class AnyQosSubscription:
         if _LATCHED in self._needed() and _LATCHED not in self._subscriptions:
             self._subscribe(_LATCHED)
 
-    def _heard(self, profile: int, data: bytes) -> None:
+    def _heard(self, profile: int, first: bytes) -> None:
+        messages = [first, *self._backlog(self._subscriptions[profile])]
         needed = self._needed()
         if len(needed) == 1:
             self._copies.clear()
-            if profile in needed:
+        if needed and profile not in needed:
+            return
+        for data in messages:
+            if len(needed) == 1 or self._is_first_copy(profile, data):
                 self._callback(data)
-        elif (profile in needed or not needed) and self._is_first_copy(profile, data):
-            self._callback(data)
+
+    def _backlog(self, subscription: Any) -> Iterator[bytes]:
+        """More queued messages, as a turn of the executor for each would halve the throughput."""
+        for _ in range(_MAX_BACKLOG):
+            with subscription.handle:
+                taken = subscription.handle.take_message(self._message_class, True)
+            if taken is None:
+                return
+            yield taken[0]
+            if len(taken[0]) > _LARGE_BYTES:
+                return
 
     def _needed(self) -> list[int]:
         """The profiles that some publisher needs, now or shortly before."""

@@ -52,6 +52,15 @@ def test_all_that_a_launch_file_names_exists(path):
     declared = {c.args[0].value for each in trees for c in calls(each, "DeclareLaunchArgument")}
     used = [call.args[0] for call in calls(tree, "LaunchConfiguration", "_text")]
     assert {each.value for each in used if isinstance(each, ast.Constant)} <= declared
+    passed = [
+        pair.elts[0].value
+        for call in calls(tree, "IncludeLaunchDescription")
+        for keyword in call.keywords
+        for pair in keyword.value.elts
+    ]
+    for call in (c for each in trees[1:] for c in calls(each, "DeclareLaunchArgument")):
+        has_default = any(keyword.arg == "default_value" for keyword in call.keywords)
+        assert has_default or call.args[0].value in passed
 
     nodes = calls(tree, "Node")
     assert nodes

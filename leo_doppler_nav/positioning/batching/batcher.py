@@ -85,6 +85,9 @@ class Batcher:
         self.counts["received"] += len(rows)
         valid = (np.abs(rows.time_s) < 2**31 - 1) & np.isfinite(rows.doppler_hz)
         valid &= (rows.carrier_hz > 0) & (rows.carrier_hz < np.inf)
+        if len(rows) == 1 and valid[0]:  # many drivers send a message for each row
+            self._route(rows, now_s)
+            return
         order = np.flatnonzero(valid)[np.argsort(rows.time_s[valid], kind="stable")]
         self._dropped["invalid"] += len(rows) - len(order)
         gaps = np.flatnonzero(np.diff(rows.time_s[order]) > self.options.window_s) + 1
