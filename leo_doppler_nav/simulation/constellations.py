@@ -97,7 +97,8 @@ FAMILIES = {
     ),
 }
 _MIXED = ("iridium", "orbcomm", "cubesat")
-_SLOT_SIGMA_DEG = 0.03
+# How far satellites stray from their slots and planes: about as much as Iridium's do.
+_SLOT_SIGMA_DEG, _PLANE_SIGMA_DEG = 0.03, 0.05
 
 
 def family_of(elements: ElementSet, scenario: Scenario) -> Family:
@@ -138,6 +139,7 @@ def with_spares(catalog: Catalog, scenario: Scenario) -> Catalog:
 def _element_sets(name: str, scenario: Scenario, start_s: float) -> Iterator[ElementSet]:
     """Elements rounded as a TLE holds them, so that a written scene is the same scene."""
     random = stream(scenario, name)
+    planes = stream(scenario, f"{name} planes")
     first_id = FAMILIES[name].first_id
     for index, (shell, node_deg, phase_deg) in enumerate(_slots(name, scenario)):
         epoch_day = round(start_s / DAY_S - random.uniform(0, scenario.max_orbit_age_days), 8)
@@ -146,6 +148,7 @@ def _element_sets(name: str, scenario: Scenario, start_s: float) -> Iterator[Ele
             shell.mean_motion_rev_per_day, shell.inclination_deg
         )
         phase_deg += random.normal(0, _SLOT_SIGMA_DEG) - phase_rate * age_days
+        node_deg += planes.normal(0, _PLANE_SIGMA_DEG) - node_rate * age_days
         yield ElementSet(
             norad_id=first_id + index,
             name=f"SIM {name.upper()} {index + 1}",
@@ -153,7 +156,7 @@ def _element_sets(name: str, scenario: Scenario, start_s: float) -> Iterator[Ele
             mean_motion_rev_per_day=shell.mean_motion_rev_per_day,
             eccentricity=0.0002,
             inclination_deg=shell.inclination_deg,
-            ascending_node_deg=_angle_deg(node_deg - node_rate * age_days),
+            ascending_node_deg=_angle_deg(node_deg),
             perigee_argument_deg=90.0,
             mean_anomaly_deg=_angle_deg(phase_deg - 90.0),
         )

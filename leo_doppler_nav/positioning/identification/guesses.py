@@ -121,5 +121,5 @@ def _nearest(group: Ints, distance: Floats) -> Ints:
 
 def _sums(group: Ints, values: Floats, groups: int) -> Floats:
     flat = values.reshape(len(values), int(np.prod(values.shape[1:])))
-    sums = np.stack([np.bincount(group, part, groups) for part in flat.T], -1)
+    sums = np.stack([np.bincount(group, part, groups) for part in flat.T], -1).astype(float)
     return sums.reshape(groups, *values.shape[1:])

@@ -110,4 +110,4 @@ def _costs(rows: Ints, columns: Ints, receiver: Receiver, sigma_mps: Floats, sky
     errors, _ = fit_blocks(pairs, scaled, model.miss_mps, weight)
     residual_mps = model.miss_mps - dot(scaled, errors[pairs.block])
     costs = pairs.total(weight * residual_mps**2) + dot(errors, errors)
-    return np.bincount(pairs.column[pairs.first], costs)[columns]
+    return np.bincount(pairs.column[pairs.first], costs)[columns].astype(float)

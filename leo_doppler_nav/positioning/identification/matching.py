@@ -80,7 +80,7 @@ def match(
     offered = candidates(receiver, sky)
     if offered is None:
         return None
-    own = np.zeros((len(offered.price), len(_HEAVY_OWN)))
+    own: Floats = np.zeros((len(offered.price), len(_HEAVY_OWN)))
     own[:, 3] = offered.offset_sigmas
     relative = relative_noise(sky)[offered.pairs.row]
     shared_sigma = sky.allowance.shared_sigma * (not fixed)

@@ -77,7 +77,7 @@ class Pairs:
         """The number of pairs in each block."""
         return np.diff(self.first, append=len(self.key))
 
-    def total(self, values: Floats | Bools) -> Floats:
+    def total(self, values: Floats | Ints | Bools) -> Floats:
         """The sum over each block."""
         return np.add.reduceat(values, self.first, axis=0, dtype=float)
 

@@ -29,6 +29,8 @@ SMALL_CATALOGUE = 250
 _POLISHED_ANCHORS = 3
 _GUESSES = 16
 _CONVINCING_SHARE = 0.75
+# A place that is no better than chance, and this much less likely than the best, is no rival.
+_HOPELESS = 60.0
 _SAME_PLACE_SIGMAS = 4.0
 
 
@@ -113,7 +115,11 @@ def _matches(guesses: Guesses, sky: Sky, earlier: list[Match]) -> list[Match]:
     if not found:
         return []
     best = found[0]
-    close = [each for each in found if each.likelihood > 0.7 * best.likelihood]
+    close = [
+        each
+        for each in found
+        if each.likelihood > best.likelihood - _HOPELESS or each.significance > 0
+    ]
     return _distinct([match(each.receiver, sky, best.noise_mps) for each in close])
 
 

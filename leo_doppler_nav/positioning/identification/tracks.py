@@ -20,8 +20,8 @@ _MAX_GAP_S = 45.0
 _MAX_GUESSES = 150
 _NOISE_MPS = 8.0
 _GATE2 = 16.0
-# The range rate of a low satellite only rises, and these are its first two derivatives.
-_FIRST_GUESS = np.array([0.0, 40.0, 0.0])
+# The range rate of a low satellite only rises, at up to about 100 m/s².
+_FIRST_SLOPE_MPS2 = 40.0
 _FIRST_COVARIANCE = np.diag([_NOISE_MPS, 30.0, 0.4]) ** 2
 _SNAP_DENSITY_M2PS7 = 2e-3
 _POWERS = np.array([[5, 4, 3], [4, 3, 2], [3, 2, 1]])
@@ -89,7 +89,7 @@ def _link(time_s: Floats, rate_mps: Floats) -> list[Ints]:
         parents = np.flatnonzero(fits)
         scores = (score + support - np.log(row - last))[parents]
         chains = [*chains, *([*chains[parent], row] for parent in parents), [row]]
-        state = np.vstack([state, updated[parents], _FIRST_GUESS + [rate_mps[row], 0, 0]])
+        state = np.vstack([state, updated[parents], [rate_mps[row], _FIRST_SLOPE_MPS2, 0]])
         covariance = np.vstack([covariance, narrowed[parents], _FIRST_COVARIANCE[None]])
         last = np.concatenate([last, np.full(len(parents) + 1, row)])
         score = np.concatenate([score, scores, [0.0]])

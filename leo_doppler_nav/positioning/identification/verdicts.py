@@ -20,8 +20,8 @@ _LEAST_SHARE = 0.5
 # The logarithm of the odds over chance that a fix needs. Each pass brings about 14.
 _BEYOND_CHANCE = 10.0
 # A pass that matches nothing shows that the catalogue has gaps, and so the true place may be
-# out of the running. Then it takes a third pass.
-_BEYOND_CHANCE_WITH_STRAYS = 32.0
+# out of the running. Each of the first two such passes raises the odds needed by this much.
+_PER_STRAY = 20.0
 _MOST_ALTERNATIVES = 10
 # The solver's own model and its many more rows may move the fix by this much.
 _SOLVER_MOVES_M = 30e3
@@ -76,7 +76,7 @@ def judged(solution: Solution, finding: Finding, settings: Settings) -> Solution
         return solution
     assert solution.ecef_m is not None and solution.certificate is not None
     best = finding.best
-    beyond_chance = _BEYOND_CHANCE_WITH_STRAYS if finding.strays else _BEYOND_CHANCE
+    beyond_chance = _BEYOND_CHANCE + _PER_STRAY * min(finding.strays, 2)
     if finding.strays and best.significance < beyond_chance:
         reason = (
             f"{finding.strays} of the passes match no satellite, and the others are too few to "
@@ -84,11 +84,7 @@ def judged(solution: Solution, finding: Finding, settings: Settings) -> Solution
         )
         return _overruled(solution, Verdict.INCONSISTENT, reason)
 
-    rivals = [
-        each
-        for each in finding.others
-        if 2 * (best.likelihood - each.likelihood) <= settings.rival_margin
-    ]
+    rivals = [each for each in finding.others if _handicap(each, best) <= settings.rival_margin]
     moved_m = np.linalg.norm(solution.ecef_m - best.receiver.place_m)
     if moved_m > _SOLVER_MOVES_M and not same_place(best, solution.ecef_m):
         rivals.insert(0, best)
@@ -144,6 +140,14 @@ def too_few_rows(known: Solution, rows: int) -> Solution:
     return replace(known, reason=reason)
 
 
+def _handicap(rival: Match, best: Match) -> float:
+    """How much more a rival costs, if need be with passes of satellites that the catalogue lacks."""
+    loss = best.likelihood - rival.likelihood
+    if rival.significance >= _BEYOND_CHANCE:
+        loss = min(loss, best.significance - rival.significance)
+    return 2 * max(loss, 0.0)
+
+
 def _ambiguous(solution: Solution, best: Match, rivals: list[Match]) -> Solution:
     """Rivals join the solver's own, at its cost plus what they lose to the best identities."""
     assert solution.ecef_m is not None and solution.certificate is not None
@@ -151,7 +155,7 @@ def _ambiguous(solution: Solution, best: Match, rivals: list[Match]) -> Solution
     taken_m = [geodetic_to_ecef(a.latitude_deg, a.longitude_deg, a.height_m) for a in listed]
     for each in rivals:
         if not any(same_place(each, place_m) for place_m in taken_m):
-            cost = solution.certificate.cost + 2 * (best.likelihood - each.likelihood)
+            cost = solution.certificate.cost + _handicap(each, best)
             listed.append(alternative(each.receiver.place_m, cost, solution.ecef_m))
     listed = sorted(listed, key=lambda each: each.cost)[:_MOST_ALTERNATIVES]
     reason = (
