@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from leo_doppler_nav import read_measurements, read_orbits
 from leo_doppler_nav.orbits.geodesy import enu_axes, geodetic_to_ecef
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -27,3 +28,10 @@ def horizontal_error(solution, truth_m):
     # Far off, the tangent plane would understate the error.
     along_m = max(np.hypot(*error_m), np.linalg.norm(solution.ecef_m - truth_m) - 100e3)
     return float(along_m), float(np.sqrt(distance2))
+
+
+def load(name):
+    """A recording's measurements and catalogue."""
+    if name == "paper-iridium":
+        return read_measurements(DATA / name / "Iridium.csv"), None
+    return read_measurements(DATA / name / "doppler.csv"), read_orbits(DATA / name / "orbits.tle")

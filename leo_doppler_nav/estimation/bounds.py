@@ -55,11 +55,13 @@ class Ladder:
         A ball climbs while more rows promise a bound above ``enough``, or once it is so small
         that curvature no longer swamps what they add.
         """
-        lower, climbing = np.zeros(len(centres_m)), np.arange(len(centres_m))
+        height = self.rungs[-1].expand_height(centres_m)
+        lower = _height_bound(self.rungs[-1], height, radius_m)
+        climbing = np.flatnonzero(lower <= enough)
         for rung in self.rungs:
             if not len(climbing):
                 return lower, None
-            bounds = bound_balls(rung, centres_m[climbing], radius_m)
+            bounds = bound_balls(rung, centres_m[climbing], radius_m, height[climbing], enough)
             growth = len(self.rungs[-1]) / len(rung)
             promising = (bounds.lower * growth > 2 * enough) & (bounds.lower > 2 * lower[climbing])
             small = bounds.remainder**2 * growth < enough / 1_000
@@ -68,23 +70,30 @@ class Ladder:
         return lower, bounds
 
 
-def bound_balls(cost: Cost, centres_m: Floats, radius_m: float) -> Bounds:
-    """The better of a first-order and a second-order bound, for K×3 centres."""
+def bound_balls(
+    cost: Cost, centres_m: Floats, radius_m: float, height: Floats, enough: float = np.inf
+) -> Bounds:
+    """The better of a first-order and a second-order bound, for K×3 centres.
+
+    ``height`` is ``cost.expand_height(centres_m)``. No work goes into a bound above ``enough``.
+    """
     parts = [_doppler_terms(cost, chunk, radius_m) for chunk in cost.chunks(centres_m)]
     gram, slope, bend = (np.concatenate(each) for each in zip(*parts, strict=True))
-    height = cost.expand_height(centres_m)
+    lower = np.maximum(np.sqrt(gram[:, 0, 0]) * (1 - ROUNDING) - slope, 0) ** 2
+    lower += _height_bound(cost, height, radius_m)
 
-    first_order = (
-        np.maximum(np.sqrt(gram[:, 0, 0]) * (1 - ROUNDING) - slope, 0) ** 2
-        + np.maximum(np.abs(height[:, 0]) - radius_m / cost.height_sigma_m, 0) ** 2
-    )
-
+    gram += height[:, :, None] * height[:, None, :]
     lowest_m = height[:, 0] * cost.height_sigma_m + cost.height_m - radius_m
     height_bend = radius_m**2 / 2 / np.maximum(_CURVE_RADIUS_M + lowest_m, 1e-9)
     remainder = np.hypot(bend, height_bend / cost.height_sigma_m)
-    least, step_m = least_in_ball(gram + height[:, :, None] * height[:, None, :], radius_m)
-    second_order = np.maximum(np.sqrt(least) - remainder, 0) ** 2
-    return Bounds(np.maximum(first_order, second_order), remainder, least, centres_m + step_m)
+    promised, promising_m = gram[:, 0, 0].copy(), centres_m.copy()
+    worth = np.flatnonzero((lower <= enough) & (remainder**2 < promised))
+    if len(worth):
+        promised[worth], step_m = least_in_ball(gram[worth], radius_m)
+        promising_m[worth] += step_m
+        second_order = np.maximum(np.sqrt(promised[worth]) - remainder[worth], 0) ** 2
+        lower[worth] = np.maximum(lower[worth], second_order)
+    return Bounds(lower, remainder, promised, promising_m)
 
 
 def least_in_ball(gram: Floats, radius_m: float) -> tuple[Floats, Floats]:
@@ -120,6 +129,11 @@ def may_see_all(position_m: Floats, centres_m: Floats, radius_m: float) -> Bools
     sine = (position_m @ centres_m.T / distance_m - distance_m) / range_m
     highest_rad = np.arcsin(np.clip(sine, -1, 1)) + _turn_rad(radius_m / range_m)
     return highest_rad.min(axis=0) + _turn_rad(radius_m / distance_m) >= np.radians(HORIZON_DEG)
+
+
+def _height_bound(cost: Cost, height: Floats, radius_m: float) -> Floats:
+    """The height changes no faster than the position."""
+    return np.maximum(np.abs(height[:, 0]) - radius_m / cost.height_sigma_m, 0) ** 2
 
 
 def _clumped_rows(cost: Cost, wanted: int) -> Ints:

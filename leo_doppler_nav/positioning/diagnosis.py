@@ -75,21 +75,23 @@ def wrongly_dropped(fit: Fit) -> Fault | None:
 
 
 def _causes(rows: Rows, priors: Priors, catalog: Catalog, symptom: Fault) -> Iterator[Fault]:
-    if _fits(replace(rows, range_rate_mps=-rows.range_rate_mps), priors):
+    # A cause is worth a proper fit only if the survey likes it about as well as the data as given.
+    most_loss = find_leads(rows, priors)[0].loss + _LOSS_SLACK
+    if _fits(replace(rows, range_rate_mps=-rows.range_rate_mps), priors, most_loss):
         yield faults.flipped_sign()
-    yield from _time_zones(rows, priors, catalog)
+    yield from _time_zones(rows, priors, catalog, most_loss)
     if symptom.cause in ("motion", "clock"):
         return
     if symptom.cause != "wrong_carrier" and not priors.white:
         trial = _with_free_time(rows, priors)
         if trial is not None and not votes(trial)[1]:
             yield faults.time_offset(trial.time_offset_s)
-    yield from _carriers(rows, priors)
+    yield from _carriers(rows, priors, most_loss)
     if symptom.cause:
         return
     scale = min(_STALE_FACTOR * max(priors.settings.orbit_error_scale, 1), 1_000)
     if not priors.white and _fits(
-        rows, priors_for(rows, replace(priors.settings, orbit_error_scale=scale))
+        rows, priors_for(rows, replace(priors.settings, orbit_error_scale=scale)), most_loss
     ):
         ages = np.abs(rows.age_days[~np.isnan(rows.age_days)])
         yield faults.stale_orbits(float(ages.max()) if len(ages) else None)
@@ -101,9 +103,10 @@ def _thinned(rows: Rows) -> Rows:
     return rows[np.arange(0, len(rows), 1 + len(rows) // _MOST_ROWS)]
 
 
-def _fits(rows: Rows, priors: Priors) -> bool:
-    best = search(rows, priors)[0]
-    return best.fault is None and bool(best.fit.used.any())
+def _fits(rows: Rows, priors: Priors, most_loss: float) -> bool:
+    leads = (lead for lead in find_leads(rows, priors)[:2] if lead.loss <= most_loss)
+    fits = (fit_place(rows, priors, lead.place_m) for lead in leads)
+    return any(judged.fault is None and judged.fit.used.any() for judged in fits)
 
 
 def _with_free_time(rows: Rows, priors: Priors) -> Fit | None:
@@ -113,19 +116,18 @@ def _with_free_time(rows: Rows, priors: Priors) -> Fit | None:
     return judged.fit if judged.fault is None else None
 
 
-def _time_zones(rows: Rows, priors: Priors, catalog: Catalog) -> Iterator[Fault]:
+def _time_zones(rows: Rows, priors: Priors, catalog: Catalog, most_loss: float) -> Iterator[Fault]:
     if np.isnan(rows.age_days).any():
         return
     sample = rows[sample_rows(rows)]
     sample_priors = priors_for(sample, priors.settings)
-    as_given, losses = find_leads(sample, sample_priors)[0].loss, {}
+    losses = {}
     for hours in _ZONES_H:
         if (moved := _in_utc(sample, catalog, hours)) is not None:
             losses[hours] = find_leads(moved, sample_priors)[0].loss
     for hours in sorted(losses, key=losses.__getitem__)[:3]:
         moved = _in_utc(rows, catalog, hours)
-        # A zone must explain the data at least as well as no zone does.
-        if moved is not None and losses[hours] < as_given + _LOSS_SLACK and _fits(moved, priors):
+        if moved is not None and _fits(moved, priors, most_loss):
             yield faults.time_zone(hours)
 
 
@@ -138,7 +140,7 @@ def _in_utc(rows: Rows, catalog: Catalog, hours: float) -> Rows | None:
     return replace(rows, position_m=states.position_m, velocity_mps=states.velocity_mps)
 
 
-def _carriers(rows: Rows, priors: Priors) -> Iterator[Fault]:
+def _carriers(rows: Rows, priors: Priors, most_loss: float) -> Iterator[Fault]:
     """A wrong carrier scales every rate. Try no scale, and the one that their span suggests."""
     low, high = np.percentile(rows.range_rate_mps, [5, 95])
     for scale in 1.0, max((high - low) / 2 / _TYPICAL_RATE_MPS, 1e-9):
@@ -146,7 +148,7 @@ def _carriers(rows: Rows, priors: Priors) -> Iterator[Fault]:
         lead = find_leads(scaled, priors, scale_sigma=0.3)[0]
         factor = lead.scale
         for _ in range(3):
-            if not factor > 0.1:
+            if not factor > 0.1 or lead.loss > most_loss:
                 break
             scale *= factor
             scaled = replace(scaled, range_rate_mps=scaled.range_rate_mps / factor)
@@ -154,5 +156,7 @@ def _carriers(rows: Rows, priors: Priors) -> Iterator[Fault]:
             fit = judged.fit
             if judged.fault is None and abs(scale - 1) > 1e-3:
                 yield faults.carrier_scale(scale - 1)
+            if judged.fault is None or judged.fault.cause != "wrong_carrier":
+                break
             [free] = explanations(fit.cost, fit.place_m, [fit.model.sight.rate_mps[:, None]])
             factor = 1 + float(free.values[0])

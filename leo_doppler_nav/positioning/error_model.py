@@ -19,7 +19,7 @@ from ..orbits.geodesy import EQUATORIAL_RADIUS_M, enu_axes, height_and_up
 from .priors import Priors
 from .rows import Rows
 
-# The order of the batch's own columns. An offset for each band follows, then the odometry's.
+# The order of the batch's own columns. An offset for each band follows, then any others.
 TIME, UT1, DRIFT, OFFSET = range(4)
 # A pass's columns are five of the orbit, then the transmitter's offset.
 TRANSMITTER = 5
@@ -148,6 +148,7 @@ def freeze(rows: Rows, priors: Priors, place_m: Floats, shift: Shift) -> ErrorMo
             priors.ionosphere_sigma_tecu * sight.ionosphere(rows.carrier_hz),
         ]
     )
+    bend = _bend_column(sight, place_m, min(priors.time_sigma_s**2 + along_sigma_s.max() ** 2, 4))
     timing = (along + turned) * priors.time_sigma_s, turned * priors.ut1_sigma_s
     return ErrorModel(
         rows=rows,
@@ -157,9 +158,22 @@ def freeze(rows: Rows, priors: Priors, place_m: Floats, shift: Shift) -> ErrorMo
         range_rate_mps=range_rate_mps,
         pass_columns=of_pass,
         orbit_columns=of_orbit if shared else none,
-        batch_columns=np.column_stack([*timing, clock, odometry]),
+        batch_columns=np.column_stack([*timing, clock, odometry, bend]),
         wander_columns=wander_columns(rows.time_s, rows.pass_id),
         along_sigma_s=along_sigma_s,
+    )
+
+
+def _bend_column(sight: Sight, place_m: Floats, variance_s2: float) -> Floats:
+    """The second-order effect of a shift in time, which the frozen columns leave out.
+
+    A move along parallel tracks trades against the stamps' offset. Without this column, precise
+    data would seem to tell the two apart by that bend alone.
+    """
+    second = np.ones(len(sight.rate_mps))
+    later = advance(sight.position_m, sight.velocity_mps, second, 0.0)
+    return (
+        (Sight.of(*later, place_m, sight.up).along_orbit() - sight.along_orbit()) * variance_s2 / 2
     )
 
 

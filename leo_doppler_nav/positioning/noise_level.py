@@ -71,7 +71,9 @@ def with_level(noise: Noise, model: ErrorModel, residual_mps: Floats, used: Bool
         known = seen.freedom >= KNOWN_FREEDOM
         level = np.where(known, seen.sigma * small_sample_factor(seen.freedom), unseen)
         correlation = seen.correlation
-    scatter_mps = np.maximum(level * base_mps, np.where(stated, base_mps, _LEAST_MPS))
+    # Under the wander that is always there, a lower level gains nothing but a longer proof.
+    least_mps = np.maximum(_LEAST_MPS, priors.wander_limits_mps[0] / 2 * (not priors.white))
+    scatter_mps = np.maximum(level * base_mps, np.where(stated, base_mps, least_mps))
     if priors.settings.sigma_mps is not None:
         scatter_mps = np.where(np.isnan(rows.sigma_mps), base_mps, scatter_mps)
     return replace(noise, scatter_mps=scatter_mps, sigma_mps=scatter_mps * np.sqrt(correlation))

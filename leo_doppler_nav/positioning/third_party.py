@@ -22,9 +22,10 @@ def judge_position(place_m: Floats, solved: Solution, allowed_gap: float) -> Sol
     judged = replace(solved, **located(place_m), certificate=certificate)
     if solved.verdict not in (Verdict.CERTIFIED, Verdict.AMBIGUOUS):
         return judged
-    if certificate.gap <= allowed_gap and cost - proof.cost <= _MOST_EXCESS:
-        return judged
     better = alternative(solved.ecef_m, proof.cost, place_m)
+    # A cost under the bound can only be that of a place outside the certificate's scope.
+    if 0 <= certificate.gap <= allowed_gap and cost - proof.cost <= _MOST_EXCESS:
+        return judged
     return replace(
         judged,
         verdict=Verdict.UNCERTIFIED,

@@ -1,0 +1,69 @@
+"""The package's shape: imports point one way, and the public names stay."""
+
+import ast
+import inspect
+from importlib.util import resolve_name
+
+import pytest
+from recordings import ROOT
+
+import leo_doppler_nav
+
+# Each may import from its own line and those below; the rest is the top level.
+LAYERS = [
+    {"cli", "ros", "__main__", "__init__"},
+    {"report", "paper"},
+    {"formats"},
+    {"simulation"},
+    {"positioning"},
+    {"estimation"},
+    {"orbits"},
+]
+SOURCES = sorted((ROOT / "leo_doppler_nav").rglob("*.py"))
+
+
+def depth(part):
+    return next((index for index, layer in enumerate(LAYERS) if part in layer), len(LAYERS))
+
+
+def imports_of(path):
+    package = ".".join(path.relative_to(ROOT).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{base}.{alias.name}" for alias in node.names)
+
+
+def test_imports_point_down_and_only_ros_imports_rclpy():
+    wrong = []
+    for path in SOURCES:
+        home = path.relative_to(ROOT).with_suffix("").parts[1]
+        for name in imports_of(path):
+            top, *rest = name.split(".")
+            upward = top == "leo_doppler_nav" and rest and depth(rest[0]) < depth(home)
+            if upward or (home != "ros" and (top == "rclpy" or top.endswith("_msgs"))):
+                wrong.append(f"{path.relative_to(ROOT)} imports {name}")
+    assert len(SOURCES) > 50
+    assert wrong == []
+
+
+def test_the_public_names_load():
+    assert [getattr(leo_doppler_nav, name).__name__ for name in leo_doppler_nav.__all__] == [
+        *("Catalog", "InputError", "Measurements", "Scenario", "Settings", "Solution", "Verdict"),
+        *("certify", "read_measurements", "read_orbits", "simulate", "solve"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [
+        ("solve", ["measurements", "catalog", "settings", "previous"]),
+        ("certify", ["ecef_m", "measurements", "catalog", "settings"]),
+        ("simulate", ["scenario", "catalog"]),
+    ],
+)
+def test_released_arguments_keep_their_names_and_places(name, arguments):
+    parameters = list(inspect.signature(getattr(leo_doppler_nav, name)).parameters)
+    assert parameters[: len(arguments)] == arguments

@@ -1,0 +1,124 @@
+"""The bounds and the branch and bound, against sampling and a dense multistart."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scenes import geometry, rates, unit
+
+from leo_doppler_nav.estimation import bounds
+from leo_doppler_nav.estimation.certificate import prove
+from leo_doppler_nav.estimation.model import CURVATURE
+
+
+def cubes_undercut(seeds):
+    """How many cubes hold a sampled point under their bound, and how many bounds were tight."""
+    undercut = tight = 0
+    for seed in seeds:
+        rng, scene = np.random.default_rng(seed), geometry(seed, rows_per_pass=(8, 40)[seed % 2])
+        cost = scene.cost()
+        ladder = bounds.Ladder(cost)
+        for half_m in 3e6, 5e5, 1e5, 1e4, 1e3, 30:
+            centres_m = scene.truth_m + half_m * rng.normal(size=(8, 3)) * rng.uniform(0, 6, (8, 1))
+            centres_m[0] = scene.position_m[0] + half_m * rng.uniform(-1, 1, 3)  # holds a satellite
+            radius_m = half_m * np.sqrt(3)
+            full = bounds.bound_balls(cost, centres_m, radius_m, cost.expand_height(centres_m))
+            lower = np.maximum(full.lower, ladder.bound(centres_m, radius_m, 1e3)[0])
+            # The cube's corners and inside, and the point of its ball that the bound is about.
+            offsets = np.clip(rng.normal(size=(8, 40, 3)) * 2, -1, 1) * half_m
+            promising = full.promising_m - centres_m
+            length_m = np.maximum(np.linalg.norm(promising, axis=1, keepdims=True), radius_m)
+            offsets[:, 0] = promising * radius_m / length_m
+            points_m = (centres_m[:, None] + offsets).reshape(-1, 3)
+            least = scene.plain_cost(points_m).reshape(8, -1).min(axis=1)
+            undercut += np.sum(least < lower * (1 - 1e-6))
+            tight += np.sum(lower > 0.9 * least)
+    return undercut, tight
+
+
+def proofs_undercut(seeds):
+    """How many proofs a multistart refutes. Each starts from a point far from the answer."""
+    refuted = 0
+    for seed in seeds:
+        scene = geometry(seed)
+        far_m = scene.truth_m + 1.5e6 * unit(np.cross(scene.truth_m, [1.0, 2.0, 3.0]))
+        proof = prove(scene.cost(), [far_m], max_cubes=60_000)
+        places_m, costs = scene.multistart()
+        best = proof.places[0].cost
+        wrong = costs.min() < proof.lower_bound - 1e-6 * max(best, 1)
+        if proof.finished:
+            wrong |= best - proof.lower_bound > 1e-3 * max(best, 1)
+            cheap_m = places_m[costs < best + 25]
+            known = [place.distances_m(cheap_m) <= place.reach_m for place in proof.places]
+            wrong |= not np.any(known, axis=0).all()
+        refuted += wrong
+    return refuted
+
+
+def test_no_sampled_point_of_a_cube_costs_less_than_its_bound():
+    undercut, tight = cubes_undercut(range(100))
+    assert undercut == 0
+    assert tight > 1000  # of 4,800: the bounds are not merely 0
+
+
+@pytest.mark.parametrize("first", [0, 100, 200])
+def test_a_dense_multistart_undercuts_no_proof_and_finds_no_other_rival(first):
+    assert proofs_undercut(range(first, first + 100)) == 0
+
+
+def test_a_bound_without_curvature_fails_both_checks(monkeypatch):
+    monkeypatch.setattr(bounds, "CURVATURE", 0.0)
+    assert cubes_undercut(range(20))[0] > 0
+    monkeypatch.setattr(bounds, "_CURVE_RADIUS_M", np.inf)
+    assert proofs_undercut(range(20)) > 0
+
+
+def test_a_bound_one_percent_high_fails_the_cube_check(monkeypatch):
+    honest = bounds.bound_balls
+
+    def inflated(*arguments):
+        found = honest(*arguments)
+        return replace(found, lower=1.01 * found.lower)
+
+    monkeypatch.setattr(bounds, "bound_balls", inflated)
+    assert cubes_undercut(range(5))[0] > 0
+
+
+def test_the_curvature_constant_is_the_largest_that_occurs():
+    rng = np.random.default_rng(0)
+    satellite_m, velocity_mps = np.array([[1e6, 0, 0]]), unit(rng.normal(size=(300, 3)))
+    steps_m = 100 * unit(rng.normal(size=(2000, 3)))
+    at = [rates(satellite_m, velocity_mps, places) for places in (steps_m, 0 * steps_m, -steps_m)]
+    largest = np.abs(at[0] - 2 * at[1] + at[2]).max() / 100**2 * 1e6**2
+    assert 0.99 * CURVATURE < largest <= CURVATURE
+
+
+def test_the_horizon_never_drops_a_ball_that_holds_a_place_in_scope():
+    dropped = 0
+    for seed in range(30):
+        rng, scene = np.random.default_rng(seed), geometry(seed)
+        for radius_m in 2e6, 3e5, 2e4:
+            centres_m = scene.truth_m + 1.2e6 * rng.normal(size=(30, 3))
+            out_m = centres_m[~bounds.may_see_all(scene.position_m, centres_m, radius_m)]
+            points_m = out_m[:, None] + radius_m * unit(rng.normal(size=(40, 3)))
+            assert not scene.in_scope(points_m.reshape(-1, 3)).any()
+            dropped += len(out_m)
+    assert dropped > 500
+
+
+def test_one_pass_over_a_still_earth_has_a_mirror():
+    scene = geometry(3, "one pass")
+    proof = prove(scene.cost(), [scene.truth_m])
+    normal = unit(np.cross(scene.position_m[0], scene.velocity_mps[0]))
+    first, second = (place.ecef_m @ normal for place in proof.places)
+    assert proof.finished
+    assert first == pytest.approx(-second, rel=0.05)
+
+
+@pytest.mark.parametrize("max_cubes", [1, 100, 600])
+def test_an_unfinished_proof_keeps_its_budget_and_a_valid_bound(max_cubes):
+    scene = geometry(0)
+    proof = prove(scene.cost(), [scene.truth_m], max_cubes=max_cubes)
+    assert not proof.finished
+    assert proof.cubes <= max_cubes
+    assert proof.lower_bound <= scene.multistart()[1].min()
