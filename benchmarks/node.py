@@ -97,7 +97,7 @@ def floods():
         "| last fix after, s | peak, MB |"
     )
     print("| --- | --- | --- | --- | --- | --- | --- | --- |")
-    for rows_per_cloud in (100, 10):
+    for rows_per_cloud in (100, 10, 1):
         flood(scene, rows_per_cloud)
 
 

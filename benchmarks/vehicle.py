@@ -13,25 +13,34 @@ from vehicle import GOOD_ODOMETRY, horizontal_error_m, solved_from_messages
 
 SCENES = 50
 MOVING = {"speed_mps": 15, "turn_rate_degps": 0.05}
+EXACT_STAMPS = {"time_offset_s": 0, "ut1_utc_s": 0}
+TRUSTED_STAMPS = {"time_sigma_s": 0, "ut1_utc_s": 0}
+# The scenario, the settings, and whether the odometry is sent.
 CASES = {
-    "at rest": ({}, None),
-    "15 m/s, good odometry": ({**MOVING, **GOOD_ODOMETRY}, Settings(**GOOD_ODOMETRY)),
-    "15 m/s, default odometry": (MOVING, Settings()),
-    "15 m/s, no odometry": (MOVING, None),
+    "at rest": ({}, {}, False),
+    "good odometry": (MOVING | GOOD_ODOMETRY, GOOD_ODOMETRY, True),
+    "default odometry": (MOVING, {}, True),
+    "no odometry": (MOVING, {}, False),
+    "at rest, exact stamps": (EXACT_STAMPS, TRUSTED_STAMPS, False),
+    "good odometry, exact stamps": (
+        MOVING | GOOD_ODOMETRY | EXACT_STAMPS,
+        GOOD_ODOMETRY | TRUSTED_STAMPS,
+        True,
+    ),
 }
 
 
 def main():
     print("| receiver | certified | median error, m | RMS error, m | truth in the 95% ellipse |")
     print("| --- | --- | --- | --- | --- |")
-    for name, (options, settings) in CASES.items():
+    for name, (options, settings, odometry) in CASES.items():
         errors_m, inside = [], 0
         for seed in range(SCENES):
             scene = simulate(Scenario(seed=seed, **options))
-            if settings is None:
-                solution = solve(scene.measurements, scene.catalog)
+            if odometry:
+                solution = solved_from_messages(scene, Settings(**settings))
             else:
-                solution = solved_from_messages(scene, settings)
+                solution = solve(scene.measurements, scene.catalog, Settings(**settings))
             if solution.verdict == "certified":
                 error_m = horizontal_error_m(solution, scene)
                 errors_m.append(np.hypot(*error_m))

@@ -52,7 +52,7 @@ def read_bag(path: str | PathLike[str]) -> tuple[Measurements, Catalog]:
         except InputError as error:
             problems.append(f"{topic}: {error}")
     if problems:
-        log.warning("%s: %d unusable items left out, first %s", path, len(problems), problems[0])
+        log.warning("%s: %s (problem 1 of %d)", path, problems[0], len(problems))
     rows = Measurements.concatenate(parts)
     moved = track.with_motion(rows)
     if len(moved) < len(rows):

@@ -77,7 +77,7 @@ class Intake:
         self.batcher.add_orbits(element_sets, now_s)
         self._last_orbit_text = text
         if problems:
-            raise MessageError("bad_entries", f"{problems[0]} ({len(problems)} left out)")
+            raise MessageError("bad_entries", f"{problems[0]} (problem 1 of {len(problems)})")
 
 
 def recorded_messages(

@@ -8,8 +8,9 @@ from rclpy.node import Node
 from std_msgs.msg import String
 
 from ..errors import InputError
-from ..formats import read_orbits
 from ..formats.fix_messages import ERROR, OK, WARN
+from ..formats.orbits import parse_orbits
+from ..formats.text import read_text
 from ..formats.writers import omm_json_text
 from ..orbits.catalog import Catalog
 from .diagnostics import Diagnostics
@@ -20,7 +21,7 @@ from .subscription import latched
 
 
 class EphemerisNode(Node):
-    """A file that is broken or gone keeps the orbits that it last gave."""
+    """A file that is broken, wholly or in part, keeps the orbits that it no longer gives."""
 
     def __init__(self) -> None:
         super().__init__("ephemeris_node")
@@ -51,7 +52,7 @@ class EphemerisNode(Node):
                 held.pop(path, None)
         if not changed:
             return
-        catalog = Catalog(each for path in paths for each in self._catalogs.get(path, ()))
+        catalog = Catalog(each for path in paths for each in self._catalogs[path])
         if list(catalog) != list(self._published):
             self._published = catalog
             self._orbit_publisher.publish(String(data=omm_json_text(catalog)))
@@ -63,16 +64,20 @@ class EphemerisNode(Node):
             return False
         self._versions[path] = version
         try:
-            self._catalogs[path] = read_orbits(path)
-        except (InputError, OSError) as error:
-            self._problems[path] = str(error)
-            self.get_logger().warning(str(error))
-            return False
+            element_sets, problems = parse_orbits(read_text(str(path)), str(path))
+        except InputError as error:
+            element_sets, problems = [], [str(error)]
         self._problems.pop(path, None)
+        if problems:
+            self._problems[path] = problems[0]
+            self.get_logger().warning(problems[0])
+            updated = Catalog(element_sets)
+            element_sets += [s for s in self._catalogs.get(path, ()) if s.norad_id not in updated]
+        self._catalogs[path] = Catalog(element_sets)
         return True
 
     def _report(self) -> None:
-        values = {"satellites": len(self._published), "files_unusable": len(self._problems)}
+        values = {"satellites": len(self._published), "files_with_problems": len(self._problems)}
         problems = " ".join(self._problems.values())
         if not len(self._published):
             self._diagnostics.publish(ERROR, f"No orbits. {problems or 'No files.'}", values)

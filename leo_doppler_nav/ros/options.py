@@ -55,5 +55,6 @@ class ReplayOptions(_Checked):
     wait_for_subscriber: bool = option(True, "Begin only once doppler has a subscriber.")
     carrier_hz: float | None = option(None, "Carrier of files that name none.", 1, 1e12)
     satellite: int | None = option(None, "NORAD id of files that name none.", 1, 1e9, kind=int)
+    start_time: str | None = option(None, "UTC from which a file's relative times count.", kind=str)
     doppler_topic: str = option("", "A bag's topic of Doppler clouds, if it has several.")
     odometry_topic: str = option("", "A bag's odometry topic, if not odometry beside doppler.")

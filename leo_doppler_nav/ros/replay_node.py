@@ -133,7 +133,11 @@ def _source(options: ReplayOptions) -> Callable[[], Messages]:
         return lambda: _after_orbits(catalog, bag_messages(paths[0], names))
     else:
         rows = read_measurements(
-            paths, catalog=catalog, carrier_hz=options.carrier_hz, satellite=options.satellite
+            paths,
+            catalog=catalog,
+            carrier_hz=options.carrier_hz,
+            satellite=options.satellite,
+            start_time=options.start_time,
         )
     return lambda: recorded_messages(rows, catalog)
 

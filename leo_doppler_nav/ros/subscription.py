@@ -52,6 +52,7 @@ class AnyQosSubscription:
         self._copies: OrderedDict[int, list[int]] = OrderedDict()
         self._message_class, self._name = message_class, topic
         self._subscriptions: dict[int, Any] = {}
+        # In this order, a publisher that sees any subscriber already has the one that it needs.
         self._subscribe(_RELIABLE)
         self._subscribe(_BEST_EFFORT)
         self._topic = self._subscriptions[_RELIABLE].topic_name
@@ -65,8 +66,8 @@ class AnyQosSubscription:
     def destroy(self) -> None:
         """Stop listening."""
         self._node.destroy_timer(self._timer)
-        for subscription in self._subscriptions.values():
-            self._node.destroy_subscription(subscription)
+        while self._subscriptions:
+            self._node.destroy_subscription(self._subscriptions.popitem()[1])
 
     def _subscribe(self, profile: int) -> None:
         self._subscriptions[profile] = self._node.create_subscription(
@@ -80,11 +81,16 @@ class AnyQosSubscription:
         )
 
     def _look_for_latched(self) -> None:
-        """The latched profile waits until it is needed, as volatile publishers warn of it."""
-        if _LATCHED in self._needed() and _LATCHED not in self._subscriptions:
+        """The latched profile exists only while it is needed, as volatile publishers warn of it."""
+        needed = _LATCHED in self._needed()
+        if needed and _LATCHED not in self._subscriptions:
             self._subscribe(_LATCHED)
+        elif not needed and _LATCHED in self._subscriptions:
+            self._node.destroy_subscription(self._subscriptions.pop(_LATCHED))
 
     def _heard(self, profile: int, first: bytes) -> None:
+        if profile not in self._subscriptions:
+            return
         messages = [first, *self._backlog(self._subscriptions[profile])]
         needed = self._needed()
         if len(needed) == 1:

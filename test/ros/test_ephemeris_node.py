@@ -29,5 +29,8 @@ def test_changes_are_published_and_a_broken_update_keeps_the_last_good(probe, sc
     assert "first.tle" in health(1)["message"]
     (tmp_path / "second.tle").write_text(tle_text(Catalog(sets[5:8])))
     probe.until(lambda: satellites(late) == 8)
+    cut_off = tle_text(Catalog(sets[8:11]))[:-30]
+    first.write_text(cut_off)
+    probe.until(lambda: satellites(late) == 10)
     first.write_text(tle_text(Catalog(sets[8:])))
     probe.until(lambda: satellites(late) == len(sets) - 5)

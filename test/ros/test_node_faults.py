@@ -60,9 +60,9 @@ def test_bad_messages_are_counted_and_the_next_good_batch_gives_a_fix(probe, sce
 
 def stalled(receiver, scene):
     """Hold the solver in the middle of a batch, and return its process id."""
+    receiver.send("ephemeris", {"data": tle_text(scene.catalog)})
     solver = receiver.solver_pid()
     os.kill(solver, signal.SIGSTOP)
-    receiver.send("ephemeris", {"data": tle_text(scene.catalog)})
     receiver.send("doppler", doppler_message(scene.measurements[:-20]))
     receiver.health(lambda values: values["solving_for_s"] > 0)
     return solver
