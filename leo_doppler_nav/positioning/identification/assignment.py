@@ -24,13 +24,18 @@ class Candidates:
     Attributes:
         offset_sigmas: A first guess at the transmitter's offset, in units of its prior.
         satellite_price: The logarithm of the number of satellites that were there to choose from.
-        price: That, plus the logarithm of the number of rows where no track groups them.
+        rows_to_pick: The number of rows to pick from, or 1 where a track groups them.
     """
 
     pairs: Pairs
     offset_sigmas: Floats
     satellite_price: Floats
-    price: Floats
+    rows_to_pick: Ints
+
+    @property
+    def price(self) -> Floats:
+        """The likelihood that a block must bring to be worth believing."""
+        return self.satellite_price + np.log(self.rows_to_pick)
 
 
 def candidates(receiver: Receiver, sky: Sky) -> Candidates | None:
@@ -49,9 +54,9 @@ def candidates(receiver: Receiver, sky: Sky) -> Candidates | None:
     if not near.any():
         return None
     satellite_price = np.log(pairs.total(np.bincount(pairs.row)[pairs.row]) / pairs.size)
-    price = satellite_price + np.log(pairs.size) * (_track(pairs, sky) == 0)
+    to_pick = np.where(_track(pairs, sky) == 0, pairs.size, 1)
     kept = pairs.total(near) > 0
-    return Candidates(pairs[near], offset_sigmas[kept], satellite_price[kept], price[kept])
+    return Candidates(pairs[near], offset_sigmas[kept], satellite_price[kept], to_pick[kept])
 
 
 def support(residual_mps: Floats, sigma_mps: Floats) -> Floats:

@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import gammaln
 
 from ...arrays import Bools, Floats, Ints
 from ...estimation.model import dot
@@ -22,6 +23,7 @@ _FIRST_NOISE_MPS = 150.0
 _LEAST_NOISE_MPS = 0.5
 _COOLING = 2.5
 _ROUNDS = 14
+_TELLING_ROWS = 4
 # Errors that are now and then far beyond their prior: the orbit's along the track, and the
 # receiver's drift and time offset.
 _HEAVY_OWN = np.array([True, False, False, False, False])
@@ -45,8 +47,8 @@ class Match:
         pass_likelihood: For each row, that of its pass over "its rows are junk".
         noise_mps: The scale of the noise that was assumed or found.
         likelihood: Over "every row is junk". It ranks places that assumed the same noise.
-        significance: Over "each pass is of a satellite that the catalogue lacks", after the
-            choice of a place on the whole Earth and of a satellite for each pass is paid for.
+        significance: Over "each pass is junk or of a satellite that the catalogue lacks",
+            after the choice of a place on the whole Earth and of each satellite is paid for.
     """
 
     receiver: Receiver
@@ -161,7 +163,11 @@ def _scored(fit: _Fit, offered: Candidates, noise_mps: float, sigma_mps: Floats,
     heard = pairs.total(taken) > 0
     over_junk = pairs.total(support(fit.residual_mps, sigma_mps) * taken)
     over_junk -= _occam(fit.own, fit.information, _HEAVY_OWN)
-    over_strangers = over_junk - np.maximum(_as_strangers(fit, offered, sigma_mps), 0)
+    # Among many rows of junk, some few can be picked that lie on any curve.
+    picked = np.minimum(pairs.total(taken), offered.rows_to_pick)
+    left = offered.rows_to_pick - picked
+    picks = gammaln(picked + left + 1) - gammaln(picked + 1) - gammaln(left + 1)
+    over_strangers = over_junk - np.maximum(_as_strangers(fit, offered, sigma_mps), picks)
     receiver_cost = _prior_cost(fit.shared, _HEAVY_SHARED)
     covariance_m2 = fit.covariance[:2, :2] * STEP_M**2
     place_price = np.log(_EARTH_M2 / (2 * np.pi)) - np.linalg.slogdet(covariance_m2)[1] / 2
@@ -206,8 +212,11 @@ def _as_strangers(fit: _Fit, offered: Candidates, sigma_mps: Floats) -> Floats:
 
 def _noise_mps(fit: _Fit, offered: Candidates, relative: Floats) -> float:
     """The noise's scale from the median residual, allowing for the errors that were fitted."""
-    sizes_mps = np.abs(fit.residual_mps / relative)[fit.taken]
-    strengths = np.linalg.eigvalsh(fit.information[offered.pairs.total(fit.taken) > 0])
+    counts = offered.pairs.total(fit.taken)
+    # A pass of very few rows fits them whatever the noise.
+    telling = counts >= min(_TELLING_ROWS, counts.max())
+    sizes_mps = np.abs(fit.residual_mps / relative)[fit.taken & telling[offered.pairs.block]]
+    strengths = np.linalg.eigvalsh(fit.information[telling])
     fitted = 3 + np.sum(np.maximum(1 - 1 / strengths, 0))
     spare = max(1 - fitted / len(sizes_mps), 0.2)
     return max(1.35 * float(np.median(sizes_mps)) / spare**0.5, _LEAST_NOISE_MPS)
