@@ -73,6 +73,19 @@ def rows(lines: list[str], header: Header) -> Iterator[tuple[int, list[str]]]:
             yield number, split_cells(line, delimiter)
 
 
+def plain_cells(lines: list[str], header: Header) -> list[str] | None:
+    """All cells of lines that are nothing but full rows of data, or else None. This is quick."""
+    delimiter = header.delimiter
+    text = delimiter.join(lines)
+    is_plain = (
+        delimiter != SPACES
+        and '"' not in text
+        and {line.count(delimiter) for line in lines} == {len(header.names) - 1}
+        and all(first.isdigit() for first in {line[:1] for line in lines})
+    )
+    return text.split(delimiter) if is_plain else None
+
+
 def split_cells(line: str, delimiter: str) -> list[str]:
     if delimiter == SPACES:
         if ":" in line:

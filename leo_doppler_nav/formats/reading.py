@@ -119,15 +119,17 @@ def _read_file(
     lines = split_lines(read_text(path), source)
     if is_frame_log(lines):
         return read_frame_log(lines, source, labels, catalog)
-    if header := grid.find_header(lines, header_score):
+    header = grid.find_header(lines, header_score)
+    # Names that someone has put above STRF's columns must not get round the check of the sites.
+    if is_strf(lines) and (header is None or "site" in header.names[-1].lower()):
+        return read_strf(lines, source, labels, sites)
+    if header:
         cells = gather(lines, header, source)
         del lines
         measurements, without_zone = read_table(cells, labels, catalog)
         if without_zone:
             zoneless.append(source)
         return measurements
-    if is_strf(lines):
-        return read_strf(lines, source, labels, sites)
     raise _unrecognised(lines, source)
 
 

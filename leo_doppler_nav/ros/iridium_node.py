@@ -24,7 +24,6 @@ from ..formats.orbits import parse_orbits
 from ..formats.reading import read_orbits
 from ..formats.text import STANDARD_INPUT, follow_lines, quote, source_name
 from ..formats.topics import DEFAULT_FRAME_ID
-from ..measurements import Measurements
 from ..options import check_options, option
 from ..orbits.catalog import Catalog
 from . import doppler_message
@@ -144,6 +143,7 @@ class _Driver:
         else:
             # One more tick gives the subscriber time to discover this node in turn.
             self._had_subscriber = self._publisher.get_subscription_count() > 0
+            self.node.get_logger().info("starting once doppler has a subscriber", once=True)
 
     def _queued(self) -> Iterator[Alert]:
         for _ in range(min(self._queue.qsize(), _ALERTS_PER_TICK)):
@@ -167,7 +167,7 @@ class _Driver:
 
     def _publish(self, stream: AlertStream, alerts: list[Alert], last: bool = False) -> None:
         left_out, lag_s = stream.left_out, stream.lag_s
-        rows: Measurements = stream.add(alerts, self._catalog, last=last)
+        rows = stream.add(alerts, self._catalog, last=last)
         if len(rows):
             self._publisher.publish(doppler_message(rows, self._options.frame_id))
         self._published += len(rows)

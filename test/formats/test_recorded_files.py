@@ -63,6 +63,7 @@ def test_bad_flags(folder, words, cause):
     [
         (STRF.replace("8650", "4171"), "c.dat, line 1: .*site 4171.*a_437.174.dat, line 1.*8650"),
         (STRF + STRF.replace("8650", "4171"), "c.dat, line 3: .*site 4171"),
+        ("# mjd freq flux site\n" + STRF.replace("8650", "4171"), "c.dat, line 2: .*site 4171"),
         (STRF.replace("8650", "8650 9999"), "c.dat, line 1: .*radar"),
     ],
 )

@@ -66,24 +66,14 @@ def continental(text):
     return text.translate(str.maketrans(",.;", ".,;"))
 
 
+ENCODINGS = ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+CODE_PAGES = ["cp1252", "cp850", "mac-roman"]
 NOTED = table(HEADER + ",note", "{t},{n},{d},{c},Tromsø")
 SEMICOLONS = CLEAN.replace(",", ";")
 GROUPED = table(HEADER.replace(",", ";"), "{t};{n:,};{d:,};{c:,}")
 SPELLINGS = {
     "clean": CLEAN,
-    **{
-        name: NOTED.encode(name)
-        for name in [
-            "utf-8-sig",
-            "utf-16",
-            "utf-16-le",
-            "utf-16-be",
-            "utf-32",
-            "cp1252",
-            "cp850",
-            "mac-roman",
-        ]
-    },
+    **{name: NOTED.encode(name) for name in ENCODINGS + CODE_PAGES},
     "shift-jis": NOTED.replace("Tromsø", "観測表").encode("cp932"),
     "gzip": gzip.compress(CLEAN.encode()),
     "gzip of UTF-16": gzip.compress(CLEAN.encode("utf-16")),
@@ -409,5 +399,14 @@ def test_tracks_of_two_files_stay_apart(tmp_path):
 
 
 def test_line_numbers_hold_across_blocks(read, caplog):
-    rows = read(LINES[0] + "\n" + LINES[1] * 20_500 + LINES[2].replace("950.5", "x"))
-    assert len(rows) == 20_501 and "line 20503: 'doppler_hz' is 'x'" in caplog.text
+    lines = [LINES[0], *LINES[1:] * 6000]
+    for number in (7003, 23_003):
+        lines[number - 1] = LINES[2].replace("950.5", "x")
+    lines[17_000] += "\n"
+    rows = read("".join(lines))
+    assert [warning.split(", ")[1][:10] for warning in warnings(caplog)] == [
+        "line 7003:",
+        "line 23004",
+    ]
+    good = np.delete(np.arange(24_000), [7001, 23_001])
+    assert_rows(rows[good], good % 4)

@@ -6,7 +6,7 @@ import logging
 import re
 from array import array
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 from ...errors import InputError
@@ -23,7 +23,7 @@ from .columns import (
     with_units,
 )
 
-_ROWS_PER_BLOCK = 20_000
+_ROWS_PER_BLOCK = 5000
 _ROWS_TO_COMPARE = 30
 _TOTAL = re.compile(r"\s*(?:(?:grand )?totals?|sum|mean|average)\W*", re.IGNORECASE)
 _OPTIONAL = ("satellite", "sigma", "track", *POSITION, *VELOCITY)
@@ -58,13 +58,7 @@ def gather(lines: list[str], header: grid.Header, source: str) -> Cells:
         names = _named_with_units(header, first.pop()[1], source)
     columns = assign(names, f"{source}, line {header.start + 1}")
     rows = chain(first, rows)
-    problems = [
-        f"{source}, line {number}: the row is above the header and is left out; move it below"
-        for number, line in enumerate(lines[: header.start], 1)
-        if len(cells := grid.split_cells(line, header.delimiter)) == len(names)
-        and grid.is_numeric(cells)
-        and not line.lstrip().startswith(grid.COMMENT_MARKS)
-    ]
+    problems = _rows_above(lines, header, source)
     width = len(names)
     # Between spaces an empty cell cannot be seen, so any cell could be the one that is missing.
     needed = 1 + max(column.index for role, column in columns.items() if role not in _OPTIONAL)
@@ -72,6 +66,16 @@ def gather(lines: list[str], header: grid.Header, source: str) -> Cells:
     at_time = columns["time"].index
     blocks: dict[str, list[str]] = {role: [] for role in columns}
     line_numbers = array("l")
+    for start in range(
+        header.end, len(lines) - _ROWS_PER_BLOCK - _ROWS_TO_COMPARE, _ROWS_PER_BLOCK
+    ):
+        end = start + _ROWS_PER_BLOCK
+        if not (flat := grid.plain_cells(lines[start:end], header)):
+            break
+        for role, column in columns.items():
+            blocks[role].append("\n".join(flat[column.index :: width]))
+        line_numbers.extend(range(start + 1, end + 1))
+        rows = grid.rows(lines, replace(header, end=end))
     kept: list[list[str]] = []
     while block := list(islice(rows, _ROWS_PER_BLOCK)):
         earlier, kept = kept[-_ROWS_TO_COMPARE:], []
@@ -106,6 +110,16 @@ def gather(lines: list[str], header: grid.Header, source: str) -> Cells:
     report(problems, source)
     text = {role: "\n".join(blocks.pop(role)) for role in columns}
     return Cells(source, names, columns, text, line_numbers)
+
+
+def _rows_above(lines: list[str], header: grid.Header, source: str) -> list[str]:
+    return [
+        f"{source}, line {number}: the row is above the header and is left out; move it below"
+        for number, line in enumerate(lines[: header.start], 1)
+        if len(cells := grid.split_cells(line, header.delimiter)) == len(header.names)
+        and grid.is_numeric(cells)
+        and not line.lstrip().startswith(grid.COMMENT_MARKS)
+    ]
 
 
 def _named_with_units(header: grid.Header, units: list[str], source: str) -> list[str]:

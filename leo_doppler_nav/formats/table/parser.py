@@ -28,7 +28,9 @@ class Parser:
     def __init__(self, cells: Cells) -> None:
         self.cells = cells
         self._problems: dict[int, str] = {}
-        numeric = [text for role, text in cells.text.items() if role not in ("date", "track")]
+        numeric = [
+            text for role, text in cells.text.items() if role != "track" and ":" not in text[:200]
+        ]
         # With no comma anywhere there is nothing to decide, and the search is slow.
         self._marks = shown_marks(numeric) if any("," in text for text in numeric) else set()
 
