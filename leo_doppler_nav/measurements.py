@@ -87,9 +87,8 @@ class Measurements:
     @property
     def has_state(self) -> Bools:
         """Rows that carry their satellite's position and velocity."""
-        return np.isfinite(self.satellite_position_m).all(axis=1) & np.isfinite(
-            self.satellite_velocity_mps
-        ).all(axis=1)
+        state = np.hstack([self.satellite_position_m, self.satellite_velocity_mps])
+        return np.asarray(np.isfinite(state).all(axis=1))
 
 
 def _column(name: str, values: ArrayLike, rows: int) -> Floats | Ints:

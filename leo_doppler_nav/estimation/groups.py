@@ -16,7 +16,7 @@ def labels(*keys: Ints | Floats | Bools) -> Ints:
 
 def totals(group: Ints, values: Floats | Bools) -> Floats:
     """For each row, the sum over its group."""
-    return np.bincount(group, values)[group]
+    return np.bincount(group, values).astype(np.float64, copy=False)[group]
 
 
 def means(group: Ints, values: Floats) -> Floats:

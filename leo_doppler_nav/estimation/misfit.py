@@ -59,7 +59,7 @@ def smooth_misfit(cost: Cost, place_m: Floats, curves: Floats) -> Misfit:
         slow = Block.of(weighted, block.rows)
         smooth = slow.basis[:, slow.singular > 1e-6 * slow.singular[0]]
         seen, leverage = rows[block.rows, 0] @ smooth, smooth.T @ basis[block.rows]
-        rough += rows[block.rows, 0] @ rows[block.rows, 0] - seen @ seen
+        rough += float(np.sum(rows[block.rows, 0] ** 2) - seen @ seen)
         left = (1 + 1e-6) * np.eye(len(seen)) - leverage @ leverage.T
         of_pass.append(seen @ np.linalg.solve(left, seen))
         pass_freedom.append(len(seen))

@@ -66,8 +66,8 @@ def survey(
 ) -> list[Lead]:
     """Distinct leads, best first. The two priors free the stamps and the Doppler's scale."""
     places_m = at_height(np.array([*starts_m, *_best_of_grid(sample)]), height_m)
-    residual = sample.range_rate_mps[:, None] - _rates(sample, places_m)
-    offsets = _offsets(sample, residual).T
+    rate_mps = ranges_and_rates(sample.position_m, sample.velocity_mps, places_m)[1]
+    offsets = _offsets(sample, sample.range_rate_mps[:, None] - rate_mps).T
     priors = np.array([1e7, 1e7, time_sigma_s, scale_sigma])
     unknowns = np.zeros((len(places_m), 4 + sample.columns.shape[1]))
     for scale_mps in _SCALES_MPS:
@@ -76,9 +76,8 @@ def survey(
         weight = (np.abs(residual) < _WORST_MPS) / (scale_mps**2 + residual**2)
         weighted = (design * weight[..., None]).swapaxes(1, 2)
         normal = weighted @ design + np.eye(design.shape[2])
-        unknowns += np.linalg.solve(normal, weighted @ residual[..., None] - unknowns[..., None])[
-            ..., 0
-        ]
+        slope = weighted @ residual[..., None] - unknowns[..., None]
+        unknowns += np.linalg.solve(normal, slope)[..., 0]
         step_m = np.clip(unknowns[:, :2] * priors[:2], -5e5, 5e5)
         places_m = at_height(places_m + np.einsum("ki,kij->kj", step_m, axes[:, :2]), height_m)
         unknowns[:, :2] = 0
@@ -108,10 +107,6 @@ def _best_of_grid(sample: Sample) -> Floats:
     return grid_m[_spaced(grid_m, _loss(residual, _GRID_SCALE_MPS), _START_SPACING_M, _STARTS)]
 
 
-def _rates(sample: Sample, places_m: Floats) -> Floats:
-    return ranges_and_rates(sample.position_m, sample.velocity_mps, places_m)[1]
-
-
 def _offsets(sample: Sample, residual: Floats) -> Floats:
     """Each group's median of an N×K residual."""
     offsets = np.empty_like(residual)
@@ -128,7 +123,8 @@ def _loss(residual: Floats, scale_mps: float) -> Floats:
 
 def _spaced(places_m: Floats, loss: Floats, spacing_m: float, most: int) -> list[int]:
     """The best places, none within ``spacing_m`` of a better one."""
-    loss, chosen = loss.copy(), []
+    loss = loss.copy()
+    chosen: list[int] = []
     while len(chosen) < most and np.isfinite(loss).any():
         chosen.append(int(np.nanargmin(loss)))
         apart_m = places_m - places_m[chosen[-1]]

@@ -32,11 +32,11 @@ def advance(
     start = gravity_mps2(position_m)
     middle = gravity_mps2(position_m + step * (inertial_mps / 2 + step * start / 8))
     end = gravity_mps2(position_m + step * (inertial_mps + step * middle / 2))
-    moved_m = position_m + step * (inertial_mps + step * (start + 2 * middle) / 6)
-    inertial_mps = inertial_mps + step * (start + 4 * middle + end) / 6
+    flown_m = position_m + step * (inertial_mps + step * (start + 2 * middle) / 6)
+    flown_mps = inertial_mps + step * (start + 4 * middle + end) / 6
     angle_rad = EARTH_RATE_RADPS * earth_s
-    moved_m = turn_axes(moved_m, angle_rad)
-    return moved_m, turn_axes(inertial_mps, angle_rad) - spin(moved_m)
+    moved_m = turn_axes(flown_m, angle_rad)
+    return moved_m, turn_axes(flown_mps, angle_rad) - spin(moved_m)
 
 
 def as_heard(position_m: Floats, velocity_mps: Floats, receiver_m: Floats) -> tuple[Floats, Floats]:

@@ -8,18 +8,22 @@ import numpy as np
 
 from ..arrays import Floats
 from ..estimation.certificate import Proof, prove
+from ..estimation.cost import Cost
+from ..estimation.normal_points import normal_points
 from .fit import Fit
 from .scrutiny import Judged
 from .search import fit_place, ranked
 
 _MOST_PROOFS = 3
+_MOST_SINGLE_ROWS = 1_000
 
 
 @dataclass(frozen=True, eq=False)
 class Contest:
-    """The winner at its proven optimum, and each rival's place with a cost on the same scale."""
+    """The winner at the optimum of the proven ``cost``, and each rival's place and cost."""
 
-    winner: Judged
+    winner: Fit
+    cost: Cost
     proof: Proof
     rivals: tuple[tuple[Floats, float], ...]
 
@@ -33,8 +37,9 @@ def contest(fits: list[Judged]) -> Contest:
     for attempt in range(_MOST_PROOFS):
         winner, fit = fits[0], fits[0].fit
         settings = fit.model.priors.settings
+        cost = _cost_to_prove(fit)
         proof = prove(
-            fit.cost if fit.used.all() else fit.cost.subset(np.flatnonzero(fit.used)),
+            cost,
             [judged.fit.place_m for judged in fits],
             gap=settings.gap,
             margin=settings.rival_margin,
@@ -46,8 +51,14 @@ def contest(fits: list[Judged]) -> Contest:
         fits = ranked([*fits, fit_place(fit.model.rows, fit.model.priors, best.ecef_m)])
         if fits[0] is winner or fits[0].fault is not None:
             break
-    winner = replace(winner, fit=replace(fit, place_m=best.ecef_m))
-    return Contest(winner, proof, _rivals(fit, proof, fits))
+    return Contest(replace(fit, place_m=best.ecef_m), cost, proof, _rivals(fit, proof, fits))
+
+
+def _cost_to_prove(fit: Fit) -> Cost:
+    cost = fit.cost if fit.used.all() else fit.cost.subset(np.flatnonzero(fit.used))
+    if fit.model.priors.white or len(cost) <= _MOST_SINGLE_ROWS:
+        return cost
+    return normal_points(cost, fit.place_m)
 
 
 def _rivals(fit: Fit, proof: Proof, fits: list[Judged]) -> tuple[tuple[Floats, float], ...]:

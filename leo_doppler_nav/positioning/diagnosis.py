@@ -13,7 +13,7 @@ from ..solution import Fate
 from . import faults
 from .faults import Fault
 from .fit import Fit
-from .priors import Priors, priors_for
+from .priors import CUBESAT, Priors, priors_for
 from .rows import Rows
 from .scrutiny import VOTING_ROWS, votes
 from .search import find_leads, fit_place, sample_rows, search
@@ -46,7 +46,15 @@ def transmitters_drift(rows: Rows, priors: Priors) -> bool:
     if priors.settings.profile != "auto" or priors.drifting.all():
         return False
     rows = _thinned(rows)
-    loose = priors_for(rows, replace(priors.settings, profile="cubesat"))
+    # Only the transmitters are let loose: the whole cubesat profile would excuse far more.
+    loose = priors_for(
+        rows,
+        replace(
+            priors.settings,
+            transmitter_offset_sigma_mps=CUBESAT.transmitter_offset_sigma_mps,
+            transmitter_drift_sigma_mps2=CUBESAT.transmitter_drift_sigma_mps2,
+        ),
+    )
     best = search(rows, loose)[0]
     kept, dropped = votes(best.fit)
     if best.fault is not None or kept < 3 or dropped:

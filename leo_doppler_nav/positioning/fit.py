@@ -23,6 +23,8 @@ from .screening import first_screen, screen
 Minimizer = Callable[[Cost, Floats], Floats]
 
 _ROUNDS = 14
+# More rounds do not mend a cost of this much for each row; dropping a pass may.
+_HOPELESS = 20
 # A compensated crystal that is warming up: a part per million in a quarter of an hour.
 _MOST_DRIFT_MPS2 = 0.3
 # −2·log of the density of a row that could be anywhere in ±7.5 km/s, on the cost's scale.
@@ -119,6 +121,8 @@ def settle(fit: Fit, dropped: Bools, minimize: Minimizer = refine) -> Fit:
         if done > _ROUNDS // 2:  # rows on the gate's edge must not go in and out for ever
             fate = np.where(fit.used, fate, fit.fate)
         steady = np.array_equal(fate, fit.fate)
+        if done > 1 and steady and fit.value > _HOPELESS * len(rows):
+            break
         if done and not priors.white:
             noise = _with_drift(noise, fit)
             pass_residual_mps = fit.residual_mps + fit.explained_mps[0]

@@ -64,7 +64,7 @@ def with_level(noise: Noise, model: ErrorModel, residual_mps: Floats, used: Bool
     spare = max(redundancy(rows, priors, used), 1)
     overall = np.sqrt(np.sum((residual_mps / base_mps)[used] ** 2) / spare)
     level = np.full(len(rows), overall * small_sample_factor(spare))
-    correlation = np.ones(len(rows))
+    correlation: Floats = np.ones(len(rows))
     if not priors.white:
         seen = seen_scatter(model, residual_mps, used)
         unseen = np.maximum(level, ~stated * _LEAST_UNSEEN_MPS / base_mps)

@@ -77,7 +77,7 @@ def unproven(batch: Batch, fit: Fit, verdict: Verdict, reason: str) -> Solution:
 
 def proven(batch: Batch, contest: Contest) -> Solution:
     """The solution of a contest: certified, ambiguous, or uncertified if the budget ran out."""
-    fit, proof = contest.winner.fit, contest.proof
+    fit, proof = contest.winner, contest.proof
     best = proof.places[0]
     alternatives = tuple(alternative(*rival, best.ecef_m) for rival in contest.rivals)
     if alternatives:
@@ -101,7 +101,7 @@ def proven(batch: Batch, contest: Contest) -> Solution:
         cost=best.cost,
         lower_bound=proof.lower_bound,
         gap=gap(best.cost, proof.lower_bound),
-        scope=_scope(fit, solution.profile),
+        scope=_scope(fit, len(contest.cost), solution.profile),
         cubes=proof.cubes,
         unique_within_m=best.reach_m if verdict is Verdict.CERTIFIED else None,
     )
@@ -110,7 +110,7 @@ def proven(batch: Batch, contest: Contest) -> Solution:
         **located(best.ecef_m, best.covariance_m2),
         certificate=certificate,
         alternatives=alternatives,
-        evidence=replace(solution.evidence, progress=proof.progress),
+        evidence=replace(solution.evidence, cost_at=contest.cost.values, progress=proof.progress),
     )
 
 
@@ -138,12 +138,14 @@ def _geodetic(place_m: Floats) -> dict[str, float]:
     return dict(zip(names, map(float, ecef_to_geodetic(place_m)), strict=True))
 
 
-def _scope(fit: Fit, profile: str) -> str:
-    priors = fit.model.priors
+def _scope(fit: Fit, points: int, profile: str) -> str:
+    priors, rows = fit.model.priors, f"{fit.used.sum()} rows used"
+    if points < fit.used.sum():
+        rows += f", averaged into {points} normal points"
     scope = (
         f"all positions from which no used satellite is more than {-HORIZON_DEG:g}° below the "
-        f"horizon; for the {fit.used.sum()} rows used, the {profile} error model frozen at the "
-        f"fix, and a height of {priors.height_m:g} ± {priors.height_sigma_m:g} m; in floating point"
+        f"horizon; for the {rows}, the {profile} error model frozen at the fix, and a height of "
+        f"{priors.height_m:g} ± {priors.height_sigma_m:g} m; in floating point"
     )
     if fit.model.rows.motion.any():
         scope += "; conditional on the odometry, in the east-north-up axes of the fix"

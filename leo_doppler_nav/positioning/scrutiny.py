@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -106,8 +107,9 @@ def _gross_fault(fit: Fit) -> Fault | None:
     if not used.any():
         return None
     offsets_mps = fit.clock_offsets_mps
-    if np.abs(offsets_mps).max() > _MOST_OFFSET_MPS:
-        return faults.carrier_offset(float(max(offsets_mps, key=abs)))
+    offset_mps = float(offsets_mps[np.abs(offsets_mps).argmax()])
+    if abs(offset_mps) > _MOST_OFFSET_MPS:
+        return faults.carrier_offset(offset_mps)
     if not may_see_all(model.sight.position_m[used], fit.place_m[None], 0.0)[0]:
         return faults.below_horizon()
     height_m = float(height_and_up(fit.place_m)[0])
@@ -145,7 +147,7 @@ def _likeliest_cause(fit: Fit) -> _Suspect | None:
     """The cause outside the model that the residuals show most clearly, if any."""
     model, priors = fit.model, fit.model.priors
     sight, time_s = model.sight, model.rows.time_s - model.rows.time_s.max()
-    columns = {
+    columns: dict[Callable[..., Fault], Floats] = {
         faults.time_offset: (sight.along_orbit() + sight.earth_turned())[:, None],
         faults.carrier_scale: sight.rate_mps[:, None],
         faults.motion: sight.receiver_velocity(enu_axes(fit.place_m)[:2], time_s),

@@ -9,6 +9,7 @@ from scenes import geometry, rates, unit
 from leo_doppler_nav.estimation import bounds
 from leo_doppler_nav.estimation.certificate import prove
 from leo_doppler_nav.estimation.model import CURVATURE
+from leo_doppler_nav.orbits.geodesy import at_height
 
 
 def cubes_undercut(seeds):
@@ -106,13 +107,14 @@ def test_the_horizon_never_drops_a_ball_that_holds_a_place_in_scope():
     assert dropped > 500
 
 
-def test_one_pass_over_a_still_earth_has_a_mirror():
-    scene = geometry(3, "one pass")
+@pytest.mark.parametrize("seed", range(12))
+def test_the_mirror_of_one_pass_over_a_still_earth_is_never_ruled_out(seed):
+    scene = geometry(seed, "one pass")
     proof = prove(scene.cost(), [scene.truth_m])
     normal = unit(np.cross(scene.position_m[0], scene.velocity_mps[0]))
-    first, second = (place.ecef_m @ normal for place in proof.places)
+    mirror_m = at_height(scene.truth_m - 2 * (scene.truth_m @ normal) * normal, 0.0)
     assert proof.finished
-    assert first == pytest.approx(-second, rel=0.05)
+    assert any(place.distances_m(mirror_m) < place.reach_m for place in proof.places)
 
 
 @pytest.mark.parametrize("max_cubes", [1, 100, 600])

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from benchmarks.montecarlo import ELLIPSE_95, EXACT, WRONG, cramer_rao_m, trial,
 from benchmarks.recordings import horizontal_error
 from leo_doppler_nav import Catalog, InputError, Scenario, Settings, certify, simulate, solve
 from leo_doppler_nav.estimation import relaxation
+from leo_doppler_nav.positioning import contest
 from leo_doppler_nav.solution import Fate
 
 SCENARIO = Scenario(place=(48, 11, 500))
@@ -139,10 +141,29 @@ def test_two_places_worth_of_data_are_not_trimmed_to_one():
     assert solve(type(halves[0]).concatenate(halves), here.catalog).verdict == "inconsistent"
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_late_stamps_are_not_hidden_by_dropping_the_passes_that_show_them(seed):
-    solution = solved(seed=seed, place=None, time_offset_s=25)[1]
-    assert (solution.verdict, solution.cause) == ("inconsistent", "time_offset")
+def test_late_stamps_are_not_hidden_by_dropping_the_passes_that_show_them():
+    def crosses(scene):
+        """Whether a few passes go against the rest. Parallel ones cannot show the error."""
+        rows = scene.measurements
+        north = scene.catalog.states(rows.norad_id, rows.time_s).velocity_mps[:, 2] > 0
+        return 0.05 < min(north.mean(), 1 - north.mean()) < 0.3
+
+    scenes = (simulate(Scenario(seed=seed, time_offset_s=25)) for seed in range(200))
+    solutions = [solve(s.measurements, s.catalog) for s in islice(filter(crosses, scenes), 3)]
+    assert [(s.verdict, s.cause) for s in solutions] == [("inconsistent", "time_offset")] * 3
+
+
+def test_normal_points_keep_the_fix_and_its_covariance(monkeypatch):
+    scene, averaged = solved(interval_s=1, duration_s=1200)
+    monkeypatch.setattr(contest, "_MOST_SINGLE_ROWS", 10**9)
+    single = solve(scene.measurements, scene.catalog)
+    assert "normal points" in averaged.certificate.scope
+    assert "normal points" not in single.certificate.scope
+    assert averaged.verdict == single.verdict == "certified"
+    assert horizontal_error(averaged, single.ecef_m)[1] < 0.1
+    assert averaged.covariance_enu_m2.diagonal() == pytest.approx(
+        single.covariance_enu_m2.diagonal(), rel=0.05
+    )
 
 
 def test_a_declared_time_error_is_estimated():
