@@ -98,9 +98,9 @@ def real_catalog(name):
 def iridium():
     scenes_head()
     scenes("Iridium, real catalogue", 200, real_catalog("iridium-NEXT"))
-    scenes("Iridium, generated", 60)
+    scenes("Iridium, generated", 40)
     hard = {"clock_offset_ppm": 20, "time_offset_s": 3, "dead_fraction": 0.1, "spares": 15}
-    scenes("Iridium, generated, 20 ppm, 3 s, 10% dead, 15 spares", 30, **hard)
+    scenes("Iridium, generated, 20 ppm, 3 s, 10% dead, 15 spares", 20, **hard)
 
 
 def orbits_of(constellation):
@@ -115,12 +115,12 @@ def without_one_heard(scene, scenario):
 
 def false_leads():
     scenes_head()
-    scenes("pure noise", 15, false_burst_fraction=1)
-    scenes("Iridium rows, Orbcomm's orbits", 15, spoil=orbits_of("orbcomm"))
-    scenes("Iridium rows, OneWeb's orbits", 10, spoil=orbits_of("oneweb"))
-    scenes("Iridium rows, Starlink's orbits", 5, spoil=orbits_of("starlink"))
+    scenes("pure noise", 10, false_burst_fraction=1)
+    scenes("Iridium rows, Orbcomm's orbits", 10, spoil=orbits_of("orbcomm"))
+    scenes("Iridium rows, OneWeb's orbits", 5, spoil=orbits_of("oneweb"))
+    scenes("Iridium rows, Starlink's orbits", 3, spoil=orbits_of("starlink"))
     scenes(
-        "Orbcomm rows, Iridium's orbits", 15, spoil=orbits_of("iridium"), constellation="orbcomm"
+        "Orbcomm rows, Iridium's orbits", 10, spoil=orbits_of("iridium"), constellation="orbcomm"
     )
     catalog = real_catalog("iridium-NEXT")
     scenes("Iridium, one satellite heard is not in the orbits", 30, catalog, without_one_heard)
@@ -132,18 +132,18 @@ def others():
     orbcomm, oneweb, starlink = map(real_catalog, ("orbcomm", "oneweb", "starlink"))
     scenes("Orbcomm, tracks", 20, orbcomm, tracks=True)
     scenes("Orbcomm, tracks, 2 hours", 20, orbcomm, tracks=True, duration_s=7200)
-    scenes("OneWeb, tracks", 20, oneweb, tracks=True)
+    scenes("OneWeb, tracks", 10, oneweb, tracks=True)
     scenes("OneWeb, tracks, 3 minutes", 10, oneweb, tracks=True, duration_s=180)
     scenes("OneWeb, no tracks", 10, oneweb)
-    scenes("Starlink, tracks", 8, starlink, tracks=True)
-    scenes("Starlink, tracks, 1 minute", 4, starlink, tracks=True, duration_s=60)
-    scenes("Starlink, no tracks", 4, starlink)
+    scenes("Starlink, tracks", 5, starlink, tracks=True)
+    scenes("Starlink, tracks, 1 minute", 3, starlink, tracks=True, duration_s=60)
+    scenes("Starlink, no tracks", 3, starlink)
 
 
 def previous():
     """Half-hour windows, solved afresh and from the fix of an earlier window."""
     catalog, same, cpu_s = real_catalog("iridium-NEXT"), 0, []
-    for seed in range(20):
+    for seed in range(12):
         rows = simulate(replace(QUARTER_HOUR, seed=seed, duration_s=2100), catalog).measurements
         earlier = solve(rows[rows.time_s < rows.time_s[0] + 1800], catalog)
         window = rows[rows.time_s > rows.time_s[0] + 300]

@@ -31,6 +31,7 @@ _GUESSES = 16
 _CONVINCING_SHARE = 0.75
 # A place that is no better than chance, and this much less likely than the best, is no rival.
 _HOPELESS = 60.0
+_BEYOND_DOUBT = 50.0
 _SAME_PLACE_SIGMAS = 4.0
 
 
@@ -67,6 +68,9 @@ def search(sample: Sample, catalog: Catalog, allowance: Allowance) -> list[Match
         passes = _longest(members(found[0].pass_id), sample.rows)
         passes = [spread(each, _ANCHOR_ROWS) for each in passes]
         found = _matches(_from_passes(passes, sky), sky, found)
+    if any(each.significance >= _BEYOND_DOUBT for each in found):
+        # Where the catalogue lacks a satellite, a wrong place may fit more rows, though badly.
+        found = [each for each in found if each.significance > 0]
     return found
 
 

@@ -141,7 +141,7 @@ def too_few_rows(known: Solution, rows: int) -> Solution:
 
 
 def _handicap(rival: Match, best: Match) -> float:
-    """How much more a rival costs, if need be with passes of satellites that the catalogue lacks."""
+    """How much more a rival costs, if need be with satellites that the catalogue lacks."""
     loss = best.likelihood - rival.likelihood
     if rival.significance >= _BEYOND_CHANCE:
         loss = min(loss, best.significance - rival.significance)

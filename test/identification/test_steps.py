@@ -1,0 +1,79 @@
+"""The steps of identification, each against the simulator's truth or finite differences."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from leo_doppler_nav import Scenario, Settings, simulate
+from leo_doppler_nav.orbits.geodesy import look_angles
+from leo_doppler_nav.positioning.identification import anchors, guesses
+from leo_doppler_nav.positioning.identification.pairs import Receiver, linearise, paired
+from leo_doppler_nav.positioning.identification.priors import Allowance
+from leo_doppler_nav.positioning.identification.sky import ever_in_view, sky_of
+from leo_doppler_nav.positioning.identification.tracks import find_tracks, numbered_passes, spread
+
+PLAIN = Scenario(duration_s=900, unlabelled_fraction=1)
+
+
+def sky_and_scene(**options):
+    scene = simulate(replace(PLAIN, **options))
+    rows, catalog = scene.measurements, scene.catalog
+    return sky_of(rows, catalog, catalog.norad_ids, Allowance.of(rows, Settings())), scene
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_linked_curves_are_of_one_satellite_each(seed):
+    scene = simulate(replace(PLAIN, seed=seed, junk_fraction=0.25))
+    tracks = find_tracks(scene.measurements)
+    pure = sum(np.bincount(scene.truth.pass_id[track])[1:].max(initial=0) for track in tracks)
+    assert pure > 0.9 * sum(map(len, tracks))
+    assert pure > 0.8 * np.sum(~scene.truth.outlier)
+
+
+def test_junk_forms_no_long_curves():
+    scene = simulate(replace(PLAIN, false_burst_fraction=1, interval_s=3))
+    assert max(map(len, find_tracks(scene.measurements)), default=0) < 8
+
+
+def test_a_track_is_split_where_its_satellite_set():
+    number = numbered_passes(np.array([5, 0, 5, -2, 5]), np.array([0.0, 1, 6000, 3, 9]))
+    assert number[1] == 0 and number[0] == number[4]
+    assert len({0, number[0], number[2], number[3]}) == 4
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_true_place_is_among_those_of_a_pass(seed):
+    sky, scene = sky_and_scene(seed=seed, clock_offset_ppm=20)
+    longest = np.flatnonzero(scene.truth.pass_id == np.bincount(scene.truth.pass_id).argmax())
+    found = anchors.from_pass(sky, spread(longest, 9))
+    distance_m = np.linalg.norm(found.place_m - scene.truth.ecef_m, axis=1)
+    assert distance_m.min() < 40e3
+    assert found.clock_mps[distance_m.argmin()] == pytest.approx(5996, abs=60)
+
+
+def test_the_grid_finds_the_place_from_rows_too_sparse_to_link():
+    sky, scene = sky_and_scene(interval_s=100, duration_s=3600, clock_offset_ppm=-20)
+    assert find_tracks(scene.measurements) == []
+    best = guesses.polished(guesses.from_grid(sky), sky).first_distinct(16)
+    assert np.linalg.norm(best.place_m - scene.truth.ecef_m, axis=1).min() < 30e3
+
+
+def test_no_satellite_above_the_horizon_is_missed():
+    sky, scene = sky_and_scene(constellation="oneweb", interval_s=60)
+    elevation_deg = look_angles(scene.truth.ecef_m, sky.position_m.astype(float))[1]
+    seen = np.zeros(elevation_deg.shape, bool)
+    seen[sky.seen_from(scene.truth.ecef_m)] = True
+    assert elevation_deg[~seen].max() < -2 and elevation_deg[seen].min() > -4
+    screened = ever_in_view(scene.truth.ecef_m, sky.rows.time_s, scene.catalog, Settings())
+    assert set(sky.norad_ids[(elevation_deg > 0).any(axis=0)]) <= set(screened)
+    assert len(screened) < len(scene.catalog) / 2
+
+
+def test_the_models_derivatives_agree_with_finite_differences():
+    sky, scene = sky_and_scene(place=(50, 0, 0), carrier_hz=137e6)
+    pairs = paired(*sky.seen_from(scene.truth.ecef_m), sky)
+    receiver = Receiver(scene.truth.ecef_m, sky.rows.time_s.mean(), 50.0, time_offset_s=1.0)
+    for step, column in zip(np.eye(7) * 0.1, linearise(pairs, receiver, sky).shared.T, strict=True):
+        before, after = (linearise(pairs, receiver.moved(s), sky).miss_mps for s in (-step, step))
+        assert (before - after) / 0.2 == pytest.approx(column, abs=1e-3 * np.abs(column).max())
