@@ -5,13 +5,19 @@ BIN := $(VENV)/bin
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 
 demo: $(VENV)/installed
 	$(BIN)/leo-doppler demo
 
 test: lint
+	VENV=$(VENV) .ci/wheel
 	$(BIN)/pytest -n 2
+
+bench: $(VENV)/installed
+	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.accuracy
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

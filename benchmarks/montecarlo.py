@@ -127,11 +127,29 @@ def cramer_rao_m(scene):
 
 def motion(seeds):
     """A receiver that drives straight for half an hour and does not say so."""
-    for speed_mps in 0.5, 1, 2, 3, 5, 15:
+    for speed_mps in 0.5, 1, 3, 5, 10, 15:
         trials = [trial(Scenario(seed=seed, speed_mps=speed_mps)) for seed in seeds]
         fixes = [t for t in trials if t.certified]
         text = f"no fix {share(not t.certified for t in trials)}, {wrong(fixes)} wrong"
         yield f"unreported {speed_mps} m/s", text
+
+
+def stamps(seeds):
+    """Half an hour of Iridium with stamps far outside the prior of 1 s."""
+    errors = {
+        "8 s off": lambda rng: 8.0,
+        "18 s off (GPS time)": lambda rng: -18.0,
+        "in local time": lambda rng: -3600.0 * rng.choice([*range(-12, 0), *range(1, 13)]),
+        "off by up to 12 h": lambda rng: rng.uniform(-43_200, 43_200),
+    }
+    for name, draw in errors.items():
+        offsets_s = {seed: draw(np.random.default_rng([seed, 2])) for seed in seeds}
+        trials = [trial(Scenario(seed=seed, time_offset_s=s)) for seed, s in offsets_s.items()]
+        fixes = [t for t in trials if t.certified]
+        yield (
+            f"stamps {name}",
+            f"no fix {share(not t.certified for t in trials)}, {wrong(fixes)} wrong",
+        )
 
 
 def wrong(fixes):
@@ -148,6 +166,7 @@ STUDIES = {
     "outliers": (outliers, 200),
     "efficiency": (efficiency, 500),
     "motion": (motion, 40),
+    "stamps": (stamps, 40),
 }
 
 

@@ -14,6 +14,11 @@ DATA = Path(os.environ.get("LEO_DOPPLER_DATA", ROOT.parent / "shared" / "data"))
 ABSENT = "is third-party data; set LEO_DOPPLER_DATA to the folder that holds it"
 
 
+def require_data():
+    if not DATA.exists():
+        raise SystemExit(f"each recording {ABSENT}")
+
+
 def truth_ecef_m(name):
     truth = json.loads((DATA / name / "truth.json").read_text())
     return geodetic_to_ecef(truth["lat_deg"], truth["lon_deg"], truth["height_m"])

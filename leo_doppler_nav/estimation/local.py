@@ -58,7 +58,7 @@ def refine(cost: Cost, start_m: Floats, iterations: int = 60) -> Floats:
         slope = residual @ jacobian @ axes
         step_m = -axes @ (slope / (curvature + damping))
         length_m, promised = float(np.linalg.norm(step_m)), -slope @ (step_m @ axes)
-        if length_m < _SETTLED_M or promised < 1e-9 * max(residual @ residual, 1):
+        if length_m < _SETTLED_M or promised < 1e-9 * (residual @ residual + 1):
             break
         step_m *= min(1.0, 2e6 / length_m)
         trial_m = place_m + step_m

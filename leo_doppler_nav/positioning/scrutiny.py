@@ -122,9 +122,11 @@ def _noise_fault(fit: Fit) -> Fault | None:
     rows, priors, used = fit.model.rows, fit.model.priors, fit.used
     base_mps, stated = stated_sigma_mps(rows, priors)
     spare = max(redundancy(rows, priors, used), 1)
-    squares = np.sum((fit.residual_mps / fit.noise.scatter_mps)[used] ** 2)
+    squares = float(np.sum((fit.residual_mps / fit.noise.scatter_mps)[used] ** 2))
     rms_mps = float(np.sqrt(np.mean(fit.residual_mps[used] ** 2)))
-    if priors.settings.sigma_mps is not None and squares > max(chance_limit(spare), 2 * spare):
+    if priors.settings.sigma_mps is not None and squares > np.maximum(
+        chance_limit(spare), 2 * spare
+    ):
         return faults.understated_noise(rms_mps)
     seen = seen_scatter(fit.model, fit.residual_mps, used).freedom >= KNOWN_FREEDOM
     limit_mps = np.where(seen, _MOST_NOISE_MPS, _MOST_UNSEEN_NOISE_MPS)

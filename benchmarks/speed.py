@@ -1,0 +1,98 @@
+"""The proven fix beside what a user would do instead, on the paper's recording, in one run."""
+
+import json
+import subprocess
+import sys
+import time
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from leo_doppler_nav import Settings, solve
+from leo_doppler_nav.orbits.geodesy import at_height
+from leo_doppler_nav.paper.scene import Scene
+
+from .recordings import DATA, load, require_data, truth_ecef_m
+from .relaxations import dense
+
+STARTS = 100
+REPEATS = 15
+
+
+def levenberg_marquardt(rows, start_m):
+    """SciPy's, for position and clock offset, with an analytic Jacobian."""
+    position_m, velocity_mps = rows.satellite_position_m, rows.satellite_velocity_mps
+    measured_mps = rows.range_rate_mps
+
+    def geometry(x):
+        sight_m = position_m - x[:3]
+        range_m = np.linalg.norm(sight_m, axis=1, keepdims=True)
+        return sight_m / range_m, range_m, np.einsum("ij,ij->i", sight_m / range_m, velocity_mps)
+
+    def residual(x):
+        return geometry(x)[2] + x[3] - measured_mps
+
+    def jacobian(x):
+        direction, range_m, rate_mps = geometry(x)
+        slopes = (direction * rate_mps[:, None] - velocity_mps) / range_m
+        return np.column_stack([slopes, np.ones(len(slopes))])
+
+    return least_squares(residual, np.append(start_m, 0), jacobian, method="lm", x_scale="jac").x[
+        :3
+    ]
+
+
+def medians_s(jobs):
+    """The jobs take turns, so that a busy spell of the machine slows them all."""
+    times_s = []
+    for _ in range(REPEATS):
+        marks = [time.perf_counter()]
+        for job in jobs:
+            job()
+            marks.append(time.perf_counter())
+        times_s.append(np.diff(marks))
+    return np.median(times_s, axis=0)
+
+
+def command(*words):
+    """The command's output and its wall time."""
+    started = time.perf_counter()
+    done = subprocess.run([sys.executable, "-m", "leo_doppler_nav", *words], capture_output=True)
+    return done.stdout, time.perf_counter() - started
+
+
+def main():
+    require_data()
+    rows, truth_m = load("paper-iridium")[0], truth_ecef_m("paper-iridium")
+    starts_m = at_height(6.4e6 * np.random.default_rng(0).normal(size=(STARTS, 3)), 0.0)
+    paper = Settings(profile="paper")
+
+    def multistart():
+        return np.array([levenberg_marquardt(rows, start_m) for start_m in starts_m])
+
+    right = np.sum(np.linalg.norm(multistart() - truth_m, axis=1) < 1e3)
+    jobs = {
+        f"{STARTS} random starts of Levenberg-Marquardt ({right} end at the place)": multistart,
+        "one start from the truth": lambda: levenberg_marquardt(rows, truth_m),
+        "SDP, refinement and certificate, `--profile paper`": lambda: solve(rows, None, paper),
+        "the same with the default error model": lambda: solve(rows),
+    }
+    times_s = dict(zip(jobs, medians_s(jobs.values()), strict=True))
+    words = "solve", str(DATA / "paper-iridium" / "Iridium.csv"), "--profile", "paper", "--json"
+    times_s["`--profile paper`, first solve of a process (compiles the SDP)"] = np.median(
+        [json.loads(command(*words)[0])["solve_time_s"] for _ in range(5)]
+    )
+    for count in 10, 20, 30:
+        scene, started = Scene.of(rows, truth_m).thinned(count), time.perf_counter()
+        dense(scene)
+        times_s[f"the paper's dense SDP, one solve on {count} rows"] = time.perf_counter() - started
+
+    print("| on paper-iridium | time | of the multistart |\n| --- | --- | --- |")
+    reference_s = next(iter(times_s.values()))
+    for name, time_s in times_s.items():
+        print(f"| {name} | {1e3 * time_s:,.1f} ms | {time_s / reference_s:.3g} |")
+    print(f"\n`leo-doppler --help`: {np.median([command('--help')[1] for _ in range(5)]):.2f} s")
+
+
+if __name__ == "__main__":
+    main()
