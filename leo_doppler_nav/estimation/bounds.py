@@ -17,6 +17,7 @@ HORIZON_DEG = -5.0
 _CURVE_RADIUS_M = POLAR_RADIUS_M**2 / EQUATORIAL_RADIUS_M
 # Relative allowance for rounding in the sums of squares: far above N·2⁻⁵³ for a million rows.
 ROUNDING = 1e-9
+_WIDEST_BOWL_M = 100e3
 _FEWEST_ROWS = 24
 _ROWS_PER_PASS = 6
 
@@ -116,6 +117,25 @@ def least_in_ball(gram: Floats, radius_m: float) -> tuple[Floats, Floats]:
     step = slope / (curvature + mu[:, None])
     least = gram[:, 0, 0] * (1 - ROUNDING) - dot(slope, step) - mu * radius_m**2
     return np.maximum(least, 0), -np.einsum("kij,kj->ki", axes, step)
+
+
+def bowl(cost: Cost, minimum_m: Floats) -> tuple[float, float]:
+    """A radius about a minimum, or 0, and an ``F`` with ``f ≥ F + 0.3·λ‖δ‖²`` within it.
+
+    For the least eigenvalue ``λ`` of ``JᵀJ``, ``‖R + Jδ‖² ≥ F + λ‖δ‖²/2`` where
+    ``F = ‖R‖² − 2‖JᵀR‖²/λ``. The remainder is at most ``κ‖δ‖²``, and takes at most ``0.2·λ‖δ‖²``
+    from that while ``10κ·√(F + λ‖δ‖²/2) ≤ λ``.
+    """
+    residual, jacobian = cost.linearize(minimum_m)
+    least, _, most = np.linalg.eigvalsh(jacobian.T @ jacobian)
+    least -= ROUNDING * most
+    if least <= 0:
+        return 0.0, 0.0
+    floor = residual @ residual * (1 - ROUNDING) - 2 * np.sum((residual @ jacobian) ** 2) / least
+    centre_m = minimum_m[None]
+    widest = bound_balls(cost, centre_m, _WIDEST_BOWL_M, cost.expand_height(centre_m), -1)
+    room = (least * _WIDEST_BOWL_M**2 / (10 * widest.remainder[0])) ** 2 - residual @ residual
+    return float(min(np.sqrt(2 * max(room, 0) / least), _WIDEST_BOWL_M)), float(floor)
 
 
 def may_see_all(position_m: Floats, centres_m: Floats, radius_m: float) -> Bools:

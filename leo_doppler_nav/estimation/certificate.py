@@ -2,7 +2,8 @@
 
 A cube is settled when it is out of scope, when all of it costs more than the best place plus the
 rival margin, or when it lies within the reach of a known place and costs no less than the best,
-up to the gap. Any other cube is split in eight.
+up to the gap. Any other cube is split in eight. Where the geometry is strong, the cost provably
+rises all round the best place for many kilometres, and cubes in that bowl are settled at once.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M
-from .bounds import Bounds, Ladder, may_see_all
+from .bounds import Bounds, Ladder, bowl, may_see_all
 from .cost import Cost
 from .local import refine
 from .model import dot, spread_rows
@@ -81,7 +82,12 @@ def prove(
     height_m = abs(cost.height_m) + cost.height_sigma_m * np.sqrt(known.ceiling)
     half_m = (EQUATORIAL_RADIUS_M + height_m) / 2
     centres_m, lower = half_m * _CORNERS, np.zeros(8)
-    settled, cubes, progress = np.inf, 0, []
+    first = known.rivals()[0]
+    bowl_m, floor = bowl(cost, first.ecef_m)
+    # The bowl must close the gap, and pass the margin within the place's reach.
+    if first.cost - floor > min(gap * max(first.cost, 1), margin / 10):
+        bowl_m = 0.0
+    settled, cubes, progress = max(floor, 0.0) if bowl_m else np.inf, 0, []
 
     while len(centres_m) and cubes + 8 * len(centres_m) <= max_cubes:
         half_m /= 2
@@ -90,7 +96,8 @@ def prove(
         lower = np.repeat(lower, 8)
         cubes += len(centres_m)
         in_scope = may_see_all(satellites_m, centres_m, radius_m)
-        centres_m, lower = centres_m[in_scope], lower[in_scope]
+        open_ = in_scope & (first.distances_m(centres_m) + radius_m > bowl_m)
+        centres_m, lower = centres_m[open_], lower[open_]
         bounds, from_all_rows = ladder.bound(centres_m, radius_m, known.best + margin)
         lower = np.maximum(lower, bounds)
         if from_all_rows is not None:

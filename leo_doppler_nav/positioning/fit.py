@@ -12,10 +12,11 @@ from ..arrays import Bools, Floats, Ints
 from ..estimation.cost import Cost
 from ..estimation.local import refine
 from ..estimation.misfit import explanations
+from ..estimation.noise import Scatter
 from ..estimation.whitening import FREE_MPS
 from ..solution import Fate
 from .error_model import DRIFT, OFFSET, TIME, TRANSMITTER, ErrorModel, Noise, Shift, freeze
-from .noise_level import stated_noise, with_level, with_wander
+from .noise_level import seen_scatter, stated_noise, with_level, with_wander
 from .priors import Priors
 from .rows import Rows
 from .screening import first_screen, screen
@@ -64,6 +65,10 @@ class Fit:
     def residual_mps(self) -> Floats:
         """What nothing explains."""
         return self.cost.residual_mps(self.place_m) - sum(self.explained_mps)
+
+    @cached_property
+    def scatter(self) -> Scatter:
+        return seen_scatter(self.model, self.residual_mps, self.used)
 
     @property
     def time_offset_s(self) -> float:
@@ -116,7 +121,9 @@ def settle(fit: Fit, dropped: Bools, minimize: Minimizer = refine) -> Fit:
     """Screen, estimate the noise, freeze the model and minimise, until none of them changes."""
     rows, priors = fit.model.rows, fit.model.priors
     for done in range(_ROUNDS):
-        noise = with_level(fit.noise, fit.model, fit.residual_mps, fit.used)
+        noise = with_level(
+            fit.noise, fit.model, fit.residual_mps, fit.used, None if priors.white else fit.scatter
+        )
         fate = screen(fit.model, noise, fit.residual_mps, fit.used, dropped)
         if done > _ROUNDS // 2:  # rows on the gate's edge must not go in and out for ever
             fate = np.where(fit.used, fate, fit.fate)

@@ -53,11 +53,13 @@ def stated_noise(rows: Rows, priors: Priors) -> Noise:
     return Noise(sigma_mps, sigma_mps, wander_mps, priors.clock_drift_sigma_mps2)
 
 
-def with_level(noise: Noise, model: ErrorModel, residual_mps: Floats, used: Bools) -> Noise:
+def with_level(
+    noise: Noise, model: ErrorModel, residual_mps: Floats, used: Bools, seen: Scatter | None
+) -> Noise:
     """The noise with its level estimated from residuals that are free of the fitted nuisances.
 
     ``sigma_hz`` is raised where the data show more, and never lowered. ``Settings.sigma_mps``
-    stands as given, and is tested instead.
+    stands as given, and is tested instead. Without ``seen`` the whole residual is noise.
     """
     rows, priors = model.rows, model.priors
     base_mps, stated = stated_sigma_mps(rows, priors)
@@ -65,8 +67,7 @@ def with_level(noise: Noise, model: ErrorModel, residual_mps: Floats, used: Bool
     overall = np.sqrt(np.sum((residual_mps / base_mps)[used] ** 2) / spare)
     level = np.full(len(rows), overall * small_sample_factor(spare))
     correlation: Floats = np.ones(len(rows))
-    if not priors.white:
-        seen = seen_scatter(model, residual_mps, used)
+    if seen is not None:
         unseen = np.maximum(level, ~stated * _LEAST_UNSEEN_MPS / base_mps)
         known = seen.freedom >= KNOWN_FREEDOM
         level = np.where(known, seen.sigma * small_sample_factor(seen.freedom), unseen)

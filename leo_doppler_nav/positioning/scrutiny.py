@@ -16,7 +16,7 @@ from ..solution import Fate
 from . import faults
 from .faults import Fault
 from .fit import Fit, Minimizer, settle
-from .noise_level import KNOWN_FREEDOM, redundancy, seen_scatter, stated_sigma_mps
+from .noise_level import KNOWN_FREEDOM, redundancy, stated_sigma_mps
 
 # A pass of fewer rows neither outvotes another nor counts as one outvoted.
 VOTING_ROWS = 5
@@ -128,7 +128,7 @@ def _noise_fault(fit: Fit) -> Fault | None:
         chance_limit(spare), 2 * spare
     ):
         return faults.understated_noise(rms_mps)
-    seen = seen_scatter(fit.model, fit.residual_mps, used).freedom >= KNOWN_FREEDOM
+    seen = fit.scatter.freedom >= KNOWN_FREEDOM
     limit_mps = np.where(seen, _MOST_NOISE_MPS, _MOST_UNSEEN_NOISE_MPS)
     limit_mps = np.maximum(limit_mps, 3 * base_mps * stated)
     if np.mean((fit.noise.scatter_mps > limit_mps)[used]) > 0.5:
@@ -138,7 +138,7 @@ def _noise_fault(fit: Fit) -> Fault | None:
 
 def _white_misfit(fit: Fit) -> Fault | None:
     """White noise is no model of residuals that are far above their own scatter."""
-    seen = seen_scatter(fit.model, fit.residual_mps, fit.used)
+    seen = fit.scatter
     base_mps = stated_sigma_mps(fit.model.rows, fit.model.priors)[0]
     smooth = fit.noise.scatter_mps > np.maximum(3 * seen.sigma * base_mps, 2.0)
     estimated = fit.noise.scatter_mps != base_mps

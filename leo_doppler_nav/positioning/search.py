@@ -41,6 +41,9 @@ def find_leads(
     group, part = priors.offset_group[picked], rows[picked]
     # The survey has taken out each group's median already; these columns correct it.
     columns = [3_000 * indicators(group)]
+    if priors.clock == "drift":
+        elapsed_s = part.time_s - part.time_s.mean()
+        columns.append(priors.clock_drift_sigma_mps2 * elapsed_s[:, None])
     drift_mps = priors.transmitter_drift_mps2[picked] * part.pass_time_s
     if drift_mps.any():
         columns.append(indicators(part.pass_id) * drift_mps[:, None])

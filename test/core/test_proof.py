@@ -8,6 +8,7 @@ from scenes import geometry, rates, unit
 
 from leo_doppler_nav.estimation import bounds
 from leo_doppler_nav.estimation.certificate import prove
+from leo_doppler_nav.estimation.local import refine
 from leo_doppler_nav.estimation.model import CURVATURE
 from leo_doppler_nav.orbits.geodesy import at_height
 
@@ -70,7 +71,7 @@ def test_a_dense_multistart_undercuts_no_proof_and_finds_no_other_rival(first):
 def test_a_bound_without_curvature_fails_both_checks(monkeypatch):
     monkeypatch.setattr(bounds, "CURVATURE", 0.0)
     assert cubes_undercut(range(20))[0] > 0
-    monkeypatch.setattr(bounds, "_CURVE_RADIUS_M", np.inf)
+    monkeypatch.setattr(bounds, "_CURVE_RADIUS_M", 1e30)
     assert proofs_undercut(range(20)) > 0
 
 
@@ -83,6 +84,22 @@ def test_a_bound_one_percent_high_fails_the_cube_check(monkeypatch):
 
     monkeypatch.setattr(bounds, "bound_balls", inflated)
     assert cubes_undercut(range(5))[0] > 0
+
+
+def test_the_cost_rises_as_promised_throughout_a_bowl():
+    bowls = 0
+    for seed in range(100):
+        rng, scene = np.random.default_rng(seed), geometry(seed)
+        cost = scene.cost()
+        minimum_m = refine(cost, scene.truth_m) + rng.choice([0, 30]) * rng.normal(size=3)
+        radius_m, floor = bounds.bowl(cost, minimum_m)
+        variance, axes = np.linalg.eigh(cost.covariance_m2(minimum_m))
+        directions = np.vstack([axes.T, -axes.T, unit(rng.normal(size=(30, 3)))])
+        for length_m in radius_m * np.array([1, 0.3, 0.01]) if radius_m else []:
+            least = scene.plain_cost(minimum_m + length_m * directions).min()
+            assert least * (1 + 1e-6) >= floor + 0.3 * length_m**2 / variance[-1]
+        bowls += radius_m > 1e3
+    assert bowls > 20
 
 
 def test_the_curvature_constant_is_the_largest_that_occurs():
@@ -117,7 +134,7 @@ def test_the_mirror_of_one_pass_over_a_still_earth_is_never_ruled_out(seed):
     assert any(place.distances_m(mirror_m) < place.reach_m for place in proof.places)
 
 
-@pytest.mark.parametrize("max_cubes", [1, 100, 600])
+@pytest.mark.parametrize("max_cubes", [1, 100, 300])
 def test_an_unfinished_proof_keeps_its_budget_and_a_valid_bound(max_cubes):
     scene = geometry(0)
     proof = prove(scene.cost(), [scene.truth_m], max_cubes=max_cubes)
