@@ -71,7 +71,7 @@ class Track:
         return len(self) > self._prune_at
 
     def prune(self, row_times_s: Floats) -> None:
-        """Forget all but the last hour's worth of samples and those on either side of a row."""
+        """Forget all but the most recent samples and those on either side of a row."""
         slots, table = self._table()
         after = np.searchsorted(table[:, 0], row_times_s)
         beside = slots[np.clip(np.concatenate([after - 1, after]), 0, len(slots) - 1)]
