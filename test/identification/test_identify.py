@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from recordings import recording
 
 from leo_doppler_nav import (
     Catalog,
@@ -18,7 +19,6 @@ from leo_doppler_nav import (
 )
 from leo_doppler_nav.orbits.geodesy import enu_axes, geodetic_to_ecef
 from leo_doppler_nav.positioning.identification import identify
-from recordings import recording
 
 # At this latitude satellites of several planes are in view.
 NORTH = Scenario(
@@ -210,3 +210,30 @@ def test_a_previous_fix_from_elsewhere_is_given_up():
     elsewhere = replace(fix, ecef_m=geodetic_to_ecef(55, 43.6, 0))
     again = solve(scene.measurements, scene.catalog, previous=elsewhere)
     assert again.ecef_m == pytest.approx(fix.ecef_m, abs=0.01)
+
+
+def test_a_previous_fix_under_an_empty_sky_is_given_up():
+    scene, fix = solved()
+    antipode = replace(fix, ecef_m=-fix.ecef_m)
+    again = solve(scene.measurements, scene.truth.catalog, previous=antipode)
+    assert_right(again, scene)
+
+
+def test_rows_with_states_lead_to_the_others():
+    scene, _ = solved()
+    rows = scene.measurements
+    states = scene.catalog.states(scene.truth.norad_id * (np.arange(len(rows)) % 2), rows.time_s)
+    rows = replace(
+        rows, satellite_position_m=states.position_m, satellite_velocity_mps=states.velocity_mps
+    )
+    fix = solve(rows, scene.catalog)
+    assert_right(fix, scene, share=0.45)
+    assert fix.measurements_used > 0.85 * len(rows)
+
+
+@pytest.mark.parametrize("same", ["time_s", "doppler_hz"])
+def test_rows_that_are_all_alike_give_no_fix(same):
+    scene, _ = solved()
+    rows = scene.measurements[:20]
+    fix = solve(replace(rows, **{same: np.full(20, getattr(rows, same)[0])}), scene.truth.catalog)
+    assert fix.verdict in ("inconsistent", "insufficient")

@@ -6,6 +6,7 @@ from dataclasses import astuple, fields, replace
 
 import numpy as np
 import pytest
+from recordings import ROOT, recording
 from sgp4 import omm
 from sgp4.api import Satrec
 from sgp4.io import verify_checksum
@@ -15,7 +16,6 @@ from leo_doppler_nav.cli.main import main
 from leo_doppler_nav.formats.writers import omm_json_text, table_text, tle_text
 from leo_doppler_nav.options import options_of
 from leo_doppler_nav.orbits.frames import julian_date
-from recordings import ROOT, recording
 
 
 def test_a_table_with_every_column_reads_back(tmp_path):

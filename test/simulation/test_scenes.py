@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from recordings import recording
 
 from leo_doppler_nav import Catalog, InputError, read_orbits
 from leo_doppler_nav.simulation import Fault, Scenario, simulate
-from recordings import recording
 
 DENSE = Scenario(place=(60.0, 10.0, 0.0), interval_s=1.0)
 
