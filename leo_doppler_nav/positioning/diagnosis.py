@@ -125,7 +125,8 @@ def _with_free_time(rows: Rows, priors: Priors) -> Fit | None:
 
 
 def _time_zones(rows: Rows, priors: Priors, catalog: Catalog, most_loss: float) -> Iterator[Fault]:
-    if np.isnan(rows.age_days).any():
+    # Given states cannot be propagated anew, and one pass fits somewhere at any hour.
+    if np.isnan(rows.age_days).any() or not rows.pass_id[-1]:
         return
     sample = rows[sample_rows(rows)]
     sample_priors = priors_for(sample, priors.settings)

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from ..measurements import SPEED_OF_LIGHT_MPS
 
 _USUAL = "Check the sign of the Doppler, the carrier, that stamps are UTC, and the orbits."
+# A faster receiver is less likely than a misfit that happens to look like motion.
+_FASTEST_MPS = 350.0
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,8 @@ def time_offset(offset_s: float) -> Fault:
 
 
 def carrier_scale(excess: float) -> Fault:
+    if excess <= -1:
+        return misfit()
     return Fault(
         "wrong_carrier",
         f"The data fit if the carrier frequency is {1 + excess:.5g} times the one given. Correct "
@@ -100,9 +104,11 @@ def carrier_offset(offset_mps: float) -> Fault:
 
 
 def motion(east_mps: float, north_mps: float) -> Fault:
+    if math.hypot(east_mps, north_mps) > _FASTEST_MPS:
+        return misfit()
     return Fault(
         "motion",
-        f"The data fit if the receiver moves at about {math.hypot(east_mps, north_mps):.2g} m/s "
+        f"The data fit if the receiver moves at about {math.hypot(east_mps, north_mps):.1f} m/s "
         "more than was reported. Keep it still, or give its odometry.",
     )
 
