@@ -3,6 +3,7 @@
 import ast
 import re
 import subprocess
+from importlib.util import find_spec
 
 import pytest
 from parameter_pages import NODES, ROOT, parameters_of
@@ -105,7 +106,8 @@ def test_the_manifest_has_the_version_and_every_ros_package_imported():
 @pytest.fixture
 def launch(probe):
     """Runs a launch file with ROS's own launch service, from the installed package."""
-    pytest.importorskip("launch_testing", reason="needs ROS 2's launch, which PyPI does not have")
+    if find_spec("launch_testing") is None:
+        pytest.skip("needs ROS 2's launch, which PyPI does not have")
     from ament_index_python import get_packages_with_prefixes
 
     def run(name, *needs, **arguments):
