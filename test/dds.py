@@ -1,12 +1,14 @@
 """Real DDS for tests and benchmarks, confined to shared memory and a domain of its own."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
 import tempfile
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
@@ -44,7 +46,15 @@ class Process(subprocess.Popen):
 
     def __init__(self, command, **options):
         self._log = tempfile.NamedTemporaryFile()  # noqa: SIM115 (closed by close)
+        # A background job ignores SIGINT, and `ros2 launch` would inherit that. A handler is not
+        # inherited.
+        if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+            signal.signal(signal.SIGINT, lambda *_: None)
         super().__init__(command, stdout=self._log, stderr=subprocess.STDOUT, **options)
+
+    def children(self):
+        lists = Path(f"/proc/{self.pid}/task").glob("*/children")
+        return [int(pid) for each in lists for pid in each.read_text().split()]
 
     def output(self):
         with open(self._log.name, errors="replace") as log:
@@ -56,6 +66,8 @@ class Process(subprocess.Popen):
             try:
                 self.wait(10)
             except subprocess.TimeoutExpired:
+                for child in self.children():
+                    os.kill(child, signal.SIGKILL)
                 self.kill()
                 self.wait()
         output = self.output()

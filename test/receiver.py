@@ -1,7 +1,6 @@
 """A running positioning node, as its drivers and consumers see it."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 
@@ -123,6 +122,5 @@ class Receiver:
 
     def solver_pid(self):
         """The id of the node's child process."""
-        pid = self.process.pid
-        children = Path(f"/proc/{pid}/task/{pid}/children")
-        return int(self.probe.until(children.read_text, "the solver process"))
+        (pid,) = self.process.children()
+        return pid
