@@ -142,7 +142,7 @@ def test_noise_gives_no_fix(interval_s):
 @pytest.mark.parametrize("constellation", ["orbcomm", "oneweb"])
 def test_another_constellations_orbits_give_no_fix(constellation):
     wrong = simulate(replace(NORTH, constellation=constellation)).catalog
-    fix = solve(simulate(NORTH).measurements, wrong)
+    fix = solve(simulate(replace(NORTH, interval_s=20)).measurements, wrong)
     assert fix.verdict == "inconsistent"
     assert "orbits" in fix.reason
 
