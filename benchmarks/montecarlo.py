@@ -39,9 +39,11 @@ class Trial:
         return self.verdict == "certified"
 
 
-def trial(scenario, settings=None):
+def trial(scenario, *, without_outliers=False):
+    """``without_outliers`` takes the spoilt rows out first: the best that rejection could do."""
     scene = simulate(scenario)
-    solution = solve(scene.measurements, scene.catalog, settings)
+    rows = scene.measurements[~scene.truth.outlier] if without_outliers else scene.measurements
+    solution = solve(rows, scene.catalog)
     error_m, distance = horizontal_error(solution, scene.truth.ecef_m)
     return Trial(scenario, solution.verdict.value, scene.truth.passes, error_m, distance**2)
 
@@ -83,18 +85,25 @@ def outliers(seeds):
         "one satellite in five manoeuvred": {"manoeuvre_fraction": 0.2},
     }
     clean = [t for t in (trial(Scenario(seed=seed)) for seed in seeds) if t.certified]
-    rms_m = np.sqrt(np.mean([t.error_m**2 for t in clean]))
     for name, options in spoilers.items():
-        pairs = [(t, trial(replace(t.scenario, **options))) for t in clean]
-        fixes = [b for _, b in pairs if b.certified]
-        same = share(b.certified and b.error_m <= 2 * a.error_m for a, b in pairs)
-        typical = share(b.certified and b.error_m <= 2 * max(a.error_m, rms_m) for a, b in pairs)
-        ratio = np.sqrt(np.mean([b.error_m**2 for b in fixes])) / rms_m
-        yield (
-            name,
-            f"{len(fixes)} certified, {wrong(fixes)} wrong, RMS {ratio:.2f} × clean; within twice "
-            f"the same scene's clean error {same}, or twice the clean RMS {typical}",
-        )
+        scenarios = [replace(t.scenario, **options) for t in clean]
+        spoilt = [trial(scenario) for scenario in scenarios]
+        ideal = [trial(scenario, without_outliers=True) for scenario in scenarios]
+        fixes = [t for t in spoilt if t.certified]
+        yield name, f"{len(fixes)} certified, {wrong(fixes)} wrong"
+        yield "RMS error over that of clean scenes", f"{rms_m(fixes) / rms_m(clean):.2f}"
+        yield "within twice the error with the bad rows taken out", within_twice(spoilt, ideal)
+        yield "within twice the error of the unspoilt scene", within_twice(spoilt, clean)
+        yield "the same for ideal rejection", within_twice(ideal, clean)
+
+
+def rms_m(trials):
+    return np.sqrt(np.mean([t.error_m**2 for t in trials]))
+
+
+def within_twice(trials, references):
+    pairs = zip(trials, references, strict=True)
+    return share(t.certified and t.error_m <= 2 * reference.error_m for t, reference in pairs)
 
 
 def efficiency(seeds):

@@ -95,11 +95,25 @@ def profile_name(settings: Settings, drifting: Bools) -> str:
 
 
 def priors_for(rows: Rows, settings: Settings) -> Priors:
-    """Resolve the settings. The ``auto`` profile goes by each row's carrier."""
+    """The priors of solvable rows."""
+    return resolve(
+        settings, rows.carrier_hz, rows.age_days, rows.drag_shift_m, rows.band, rows.pass_id
+    )
+
+
+def resolve(
+    settings: Settings,
+    carrier_hz: Floats,
+    age_days: Floats,
+    drag_shift_m: Floats,
+    band: Ints,
+    pass_id: Ints,
+) -> Priors:
+    """Fill in what the settings leave unset. The ``auto`` profile goes by each pass's carrier."""
     white = settings.profile == "paper"
-    drifting = np.full(len(rows), settings.profile == "cubesat")
+    drifting = np.full(len(pass_id), settings.profile == "cubesat")
     if settings.profile == "auto":
-        first_hz = rows.carrier_hz[np.searchsorted(rows.pass_id, rows.pass_id)]
+        first_hz = carrier_hz[np.searchsorted(pass_id, pass_id)]
         drifting = ~np.any([(a <= first_hz) & (first_hz <= b) for a, b in _STABLE_BANDS_HZ], axis=0)
 
     def chosen(name: str, default: float) -> float:
@@ -110,7 +124,7 @@ def priors_for(rows: Rows, settings: Settings) -> Priors:
         name: np.where(drifting, *(chosen(name, getattr(p, name)) for p in (CUBESAT, STABLE)))
         for name in (f.name for f in fields(Profile))
     }
-    age_days = np.abs(np.nan_to_num(rows.age_days, nan=_ASSUMED_AGE_DAYS))
+    age_days = np.abs(np.nan_to_num(age_days, nan=_ASSUMED_AGE_DAYS))
     aged_m = each["along_track_sigma_m"] + each["along_track_growth_m_per_day"] * age_days
     height_sigma_m = 100.0 if settings.height_m is not None else 10_000.0 if white else 3_000.0
     scale = settings.orbit_error_scale
@@ -125,9 +139,9 @@ def priors_for(rows: Rows, settings: Settings) -> Priors:
         clock_drift_sigma_mps2=chosen("clock_drift_sigma_mps2", CLOCK_DRIFT_SIGMA_MPS2),
         ionosphere_sigma_tecu=chosen("ionosphere_sigma_tecu", IONOSPHERE_SIGMA_TECU),
         drifting=drifting,
-        kind=2 * rows.band + drifting,
-        offset_group=np.where(own_offset, rows.band[-1] + 1 + rows.pass_id, rows.band),
-        along_track_m=scale * np.hypot(aged_m, _DRAG_UNCERTAINTY * rows.drag_shift_m),
+        kind=2 * band + drifting,
+        offset_group=np.where(own_offset, band[-1] + 1 + pass_id, band),
+        along_track_m=scale * np.hypot(aged_m, _DRAG_UNCERTAINTY * drag_shift_m),
         cross_track_m=scale * each["cross_track_sigma_m"],
         radial_m=scale * each["radial_sigma_m"],
         transmitter_offset_mps=each["transmitter_offset_sigma_mps"],

@@ -19,7 +19,7 @@ from ..solution import Fate
 # A low satellite is up for at most 20 minutes, and then down for more than an hour.
 _PASS_GAP_S = 1_200.0
 # Carriers further apart than this ratio may come from different front ends.
-_BAND_RATIO = 1.03
+BAND_RATIO = 1.03
 _LONGEST_STEP_S = 200.0
 
 
@@ -139,7 +139,7 @@ def _valid(batch: Measurements) -> Bools:
 
 def _bands(carrier_hz: Floats) -> Ints:
     distinct_hz, which = np.unique(carrier_hz, return_inverse=True)
-    return np.append(0, np.cumsum(distinct_hz[1:] > _BAND_RATIO * distinct_hz[:-1]))[which]
+    return np.append(0, np.cumsum(distinct_hz[1:] > BAND_RATIO * distinct_hz[:-1]))[which]
 
 
 def _satellites(batch: Measurements) -> Ints:

@@ -9,8 +9,8 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...measurements import SPEED_OF_LIGHT_MPS, Measurements
 from ...settings import Settings
-from ..priors import Priors, priors_for
-from ..rows import Rows
+from ..priors import Priors, resolve
+from ..rows import BAND_RATIO
 
 # No prior, but the longest step east or north that one round of fitting should take.
 STEP_M = 300e3
@@ -18,8 +18,6 @@ _CLOCK_SIGMA_MPS = 10_000.0
 # Under more noise than this, pieces of any curves pass for a fit. Stated noise raises the limit.
 _MOST_NOISE_MPS, _MOST_NOISE_IF_DRIFTING_MPS = 25.0, 80.0
 _ORBITAL_SPEED_MPS = 7500.0
-# Carriers beyond this ratio from the usual one may come from a front end with another offset.
-_BAND_RATIO = 1.03
 _OTHER_BAND_SIGMA_MPS = 3000.0
 
 
@@ -63,9 +61,7 @@ class Allowance:
     def own_sigma(self, rows: Measurements, row: Ints, age_days: Floats, drag_m: Floats) -> Floats:
         """The priors of ``Model.own``, for some of the rows and elements of these ages."""
         priors = _solver_priors(rows, row, age_days, drag_m, self.settings)
-        elsewhere = np.abs(np.log(rows.carrier_hz[row] / self.main_carrier_hz)) > np.log(
-            _BAND_RATIO
-        )
+        elsewhere = np.abs(np.log(rows.carrier_hz[row] / self.main_carrier_hz)) > np.log(BAND_RATIO)
         band_mps = _OTHER_BAND_SIGMA_MPS * (elsewhere & (priors.clock != "none"))
         # What the odometry gets wrong looks, within one pass, like an error of the orbit.
         slip = self.settings.odometry_scale_sigma + np.radians(
@@ -88,21 +84,5 @@ def _solver_priors(
     rows: Measurements, row: Ints, age_days: Floats, drag_m: Floats, settings: Settings
 ) -> Priors:
     """What the solver would assume for these rows, each taken as a pass of its own."""
-    each, nothing = np.arange(len(row)), np.zeros((len(row), 0))
-    stand_in = Rows(
-        index=row,
-        time_s=rows.time_s[row],
-        norad_id=rows.norad_id[row],
-        carrier_hz=rows.carrier_hz[row],
-        range_rate_mps=nothing,
-        sigma_mps=nothing,
-        position_m=nothing,
-        velocity_mps=nothing,
-        age_days=age_days,
-        drag_shift_m=drag_m,
-        motion=nothing,
-        band=np.zeros_like(each),
-        orbit_id=each,
-        pass_id=each,
-    )
-    return priors_for(stand_in, settings)
+    each = np.arange(len(row))
+    return resolve(settings, rows.carrier_hz[row], age_days, drag_m, np.zeros_like(each), each)
