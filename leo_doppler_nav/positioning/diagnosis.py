@@ -9,6 +9,7 @@ import numpy as np
 
 from ..estimation.misfit import explanations
 from ..orbits.catalog import Catalog
+from ..orbits.geodesy import height_and_up
 from ..solution import Fate
 from . import faults
 from .faults import Fault
@@ -20,6 +21,7 @@ from .search import find_leads, fit_place, sample_rows, search
 
 _ZONES_H = (*range(-12, 0), *range(1, 15), -9.5, -3.5, -2.5, 3.5, 4.5, 5.5, 5.75, 6.5, 9.5, 10.5)
 _FREE_TIME_S = 60.0
+_FREE_HEIGHT_M = 5_000.0
 _STALE_FACTOR = 30.0
 _LOSS_SLACK = 0.05
 # Enough rows to tell a fit from a misfit; a diagnosis takes dozens of tries.
@@ -88,6 +90,7 @@ def _causes(rows: Rows, priors: Priors, catalog: Catalog, symptom: Fault) -> Ite
     if _fits(replace(rows, range_rate_mps=-rows.range_rate_mps), priors, most_loss):
         yield faults.flipped_sign()
     yield from _time_zones(rows, priors, catalog, most_loss)
+    yield from _heights(rows, priors)
     if symptom.cause in ("motion", "clock"):
         return
     if symptom.cause != "wrong_carrier" and not priors.white:
@@ -138,6 +141,16 @@ def _time_zones(rows: Rows, priors: Priors, catalog: Catalog, most_loss: float) 
         moved = _in_utc(rows, catalog, hours)
         if moved is not None and _fits(moved, priors, most_loss):
             yield faults.time_zone(hours)
+
+
+def _heights(rows: Rows, priors: Priors) -> Iterator[Fault]:
+    """A height that the user stated may be the mistake."""
+    if priors.settings.height_m is None:
+        return
+    best = search(rows, replace(priors, height_m=0.0, height_sigma_m=_FREE_HEIGHT_M))[0]
+    height_m = float(height_and_up(best.fit.place_m)[0])
+    if best.fault is None and abs(height_m - priors.height_m) > 4 * priors.height_sigma_m:
+        yield faults.wrong_height(height_m)
 
 
 def _in_utc(rows: Rows, catalog: Catalog, hours: float) -> Rows | None:

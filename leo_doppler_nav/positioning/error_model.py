@@ -20,7 +20,7 @@ from .priors import Priors
 from .rows import Rows
 
 # The order of the batch's own columns. An offset for each band follows, then any others.
-TIME, UT1, DRIFT, OFFSET = range(4)
+TIME, UT1, ALONG, DRIFT, OFFSET = range(5)
 # A pass's columns are five of the orbit, then the transmitter's offset.
 TRANSMITTER = 5
 _LONGEST_SHIFT_S = 300.0
@@ -53,7 +53,8 @@ class ErrorModel:
     """Corrected states and rates, and the nuisance columns of passes, element sets and batch.
 
     The first column of a pass and of an element set is the along-track error, whose prior in
-    seconds is ``along_sigma_s``.
+    seconds is ``along_sigma_s``. Satellites age alike, so the batch has one too, with
+    ``common_sigma_s``.
     """
 
     rows: Rows
@@ -66,6 +67,7 @@ class ErrorModel:
     batch_columns: Floats
     wander_columns: Floats
     along_sigma_s: Floats
+    common_sigma_s: Floats
 
     def cost(self, noise: Noise, used: Bools) -> Cost:
         """The cost of the used rows."""
@@ -93,7 +95,8 @@ class ErrorModel:
         of_pass, of_orbit, of_batch = nuisances
         along = of_pass[:, :1].sum(axis=1) + of_orbit[:, :1].sum(axis=1)
         time_s = of_batch[0, TIME] * self.priors.time_sigma_s
-        orbit_s = np.clip(time_s + along * self.along_sigma_s, -_LONGEST_SHIFT_S, _LONGEST_SHIFT_S)
+        orbit_s = time_s + along * self.along_sigma_s + of_batch[0, ALONG] * self.common_sigma_s
+        orbit_s = np.clip(orbit_s, -_LONGEST_SHIFT_S, _LONGEST_SHIFT_S)
         return Shift(orbit_s, time_s + of_batch[0, UT1] * self.priors.ut1_sigma_s)
 
 
@@ -115,9 +118,19 @@ def freeze(rows: Rows, priors: Priors, place_m: Floats, shift: Shift) -> ErrorMo
     clock = _clock_columns(rows, priors)
     odometry = _odometry_columns(rows, priors, sight, axes) if rows.motion.any() else none
     if priors.white:
-        of_batch = np.column_stack([zero, zero, clock, odometry])
+        of_batch = np.column_stack([zero, zero, zero, clock, odometry])
         return ErrorModel(
-            rows, priors, place_m, sight, rows.range_rate_mps, none, none, of_batch, none, zero
+            rows,
+            priors,
+            place_m,
+            sight,
+            rows.range_rate_mps,
+            none,
+            none,
+            of_batch,
+            none,
+            zero,
+            zero,
         )
 
     along, turned = sight.along_orbit(), sight.earth_turned()
@@ -131,6 +144,7 @@ def freeze(rows: Rows, priors: Priors, place_m: Floats, shift: Shift) -> ErrorMo
     share = np.sqrt(0.5) if shared else 1.0
     speed_mps = np.linalg.norm(rows.velocity_mps + spin(rows.position_m), axis=1)
     along_sigma_s = share * means(rows.pass_id, priors.along_track_m / speed_mps)
+    common_sigma_s = means(rows.pass_id, priors.common_along_track_m / speed_mps)
     elapsed_s = rows.time_s - rows.time_s[0]
     radial, across = sight.off_orbit(elapsed_s - means(rows.orbit_id, elapsed_s))
     of_orbit = np.column_stack(
@@ -158,9 +172,10 @@ def freeze(rows: Rows, priors: Priors, place_m: Floats, shift: Shift) -> ErrorMo
         range_rate_mps=range_rate_mps,
         pass_columns=of_pass,
         orbit_columns=of_orbit if shared else none,
-        batch_columns=np.column_stack([*timing, clock, odometry, bend]),
+        batch_columns=np.column_stack([*timing, along * common_sigma_s, clock, odometry, bend]),
         wander_columns=wander_columns(rows.time_s, rows.pass_id),
         along_sigma_s=along_sigma_s,
+        common_sigma_s=common_sigma_s,
     )
 
 

@@ -44,6 +44,14 @@ def height(height_m: float) -> Fault:
     )
 
 
+def wrong_height(height_m: float) -> Fault:
+    return Fault(
+        "wrong_height",
+        f"The data fit at a height of about {height_m:,.0f} m. Correct height_m, which is in "
+        "metres above the ellipsoid, or raise height_sigma_m.",
+    )
+
+
 def noisy(rms_mps: float) -> Fault:
     return Fault(
         None,

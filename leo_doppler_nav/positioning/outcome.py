@@ -89,6 +89,8 @@ def proven(batch: Batch, contest: Contest) -> Solution:
     elif proof.finished:
         verdict = Verdict.CERTIFIED
         reason = "This position is the proven optimum, no other place fits, and the model fits."
+        if fit.model.priors.white:
+            reason += " The paper profile counts only white noise; the error may be far larger."
     else:
         verdict = Verdict.UNCERTIFIED
         reason = (

@@ -37,6 +37,8 @@ IONOSPHERE_SIGMA_TECU = 20.0
 UT1_SIGMA_S = 0.35
 # The share of drag's effect that the weather of the upper air makes unpredictable.
 _DRAG_UNCERTAINTY = 0.3
+# After this long, slow errors of an orbit's plane and shape equal those at the epoch.
+_PLANE_AGEING_DAYS = 5.0
 # States that come with the rows do not say how old their elements were.
 _ASSUMED_AGE_DAYS = 1.0
 _OWN_OFFSET_MPS = 30.0
@@ -71,6 +73,7 @@ class Priors:
     kind: Ints
     offset_group: Ints
     along_track_m: Floats
+    common_along_track_m: Floats
     cross_track_m: Floats
     radial_m: Floats
     transmitter_offset_mps: Floats
@@ -125,9 +128,10 @@ def resolve(
         for name in (f.name for f in fields(Profile))
     }
     age_days = np.abs(np.nan_to_num(age_days, nan=_ASSUMED_AGE_DAYS))
-    aged_m = each["along_track_sigma_m"] + each["along_track_growth_m_per_day"] * age_days
+    grown_m = each["along_track_growth_m_per_day"] * age_days
+    aged_m = each["along_track_sigma_m"] + grown_m
     height_sigma_m = 100.0 if settings.height_m is not None else 10_000.0 if white else 3_000.0
-    scale = settings.orbit_error_scale
+    scale, ageing = settings.orbit_error_scale, np.hypot(1, age_days / _PLANE_AGEING_DAYS)
     own_offset = each["transmitter_offset_sigma_mps"] > _OWN_OFFSET_MPS
     return Priors(
         settings=settings,
@@ -142,8 +146,9 @@ def resolve(
         kind=2 * band + drifting,
         offset_group=np.where(own_offset, band[-1] + 1 + pass_id, band),
         along_track_m=scale * np.hypot(aged_m, _DRAG_UNCERTAINTY * drag_shift_m),
-        cross_track_m=scale * each["cross_track_sigma_m"],
-        radial_m=scale * each["radial_sigma_m"],
+        common_along_track_m=scale * grown_m,
+        cross_track_m=scale * ageing * each["cross_track_sigma_m"],
+        radial_m=scale * ageing * each["radial_sigma_m"],
         transmitter_offset_mps=each["transmitter_offset_sigma_mps"],
         transmitter_drift_mps2=each["transmitter_drift_sigma_mps2"],
         wander_limits_mps=(min(scale, 1) * each["least_wander_mps"], each["most_wander_mps"]),
