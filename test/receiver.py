@@ -48,6 +48,22 @@ class Receiver:
         self._publishers[topic] = self.probe.publisher(
             message_class(TYPES[topic]), f"{self.namespace}/{topic}", readers=readers, **qos
         )
+        if readers == 1:
+            self.await_discovery(self._publishers[topic])
+
+    def await_discovery(self, publisher):
+        """Send clouds with no fields until the node refuses one.
+
+        DDS drops what a best-effort publisher sends before the reader, too, has discovered it.
+        """
+        refused = self.health()["messages_refused"]
+
+        def heard(values):
+            publisher.publish(publisher.msg_type(width=1, height=1))
+            return values["messages_refused"] > refused
+
+        publisher.publish(publisher.msg_type(width=1, height=1))
+        self.health(heard)
 
     def send(self, topic, message):
         """Publish a message, its serialised bytes, or a dictionary of its fields."""

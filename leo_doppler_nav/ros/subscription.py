@@ -19,8 +19,12 @@ from .run import every
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks
+
+    _CALLBACKS_GET_INFO = True
 except ImportError:  # Humble
     from rclpy.qos_event import SubscriptionEventCallbacks
+
+    _CALLBACKS_GET_INFO = False
 
 _LATCHED, _RELIABLE, _BEST_EFFORT = range(3)
 _PROFILES = (
@@ -70,10 +74,11 @@ class AnyQosSubscription:
             self._node.destroy_subscription(self._subscriptions.popitem()[1])
 
     def _subscribe(self, profile: int) -> None:
+        heard = partial(self._heard, profile)
         self._subscriptions[profile] = self._node.create_subscription(
             self._message_class,
             self._name,
-            partial(self._heard, profile),
+            heard if _CALLBACKS_GET_INFO else lambda data: heard(data, None),
             _PROFILES[profile],
             raw=True,
             # A publisher that one profile does not match is heard through another.
@@ -88,27 +93,29 @@ class AnyQosSubscription:
         elif not needed and _LATCHED in self._subscriptions:
             self._node.destroy_subscription(self._subscriptions.pop(_LATCHED))
 
-    def _heard(self, profile: int, first: bytes) -> None:
+    def _heard(self, profile: int, first: bytes, first_info: Any) -> None:
         if profile not in self._subscriptions:
             return
-        messages = [first, *self._backlog(self._subscriptions[profile])]
+        messages = [(first, first_info), *self._backlog(self._subscriptions[profile])]
         needed = self._needed()
         if len(needed) == 1:
             self._copies.clear()
         if needed and profile not in needed:
             return
-        for data in messages:
-            if len(needed) == 1 or self._is_first_copy(profile, data):
+        for data, info in messages:
+            # The time of sending tells a copy from the same bytes sent again.
+            sent_ns = info["source_timestamp"] if _CALLBACKS_GET_INFO else 0
+            if len(needed) == 1 or self._is_first_copy(profile, hash((data, sent_ns))):
                 self._callback(data)
 
-    def _backlog(self, subscription: Any) -> Iterator[bytes]:
+    def _backlog(self, subscription: Any) -> Iterator[tuple[bytes, Any]]:
         """More queued messages, as a turn of the executor for each would halve the throughput."""
         for _ in range(_MAX_BACKLOG):
             with subscription.handle:
                 taken = subscription.handle.take_message(self._message_class, True)
             if taken is None:
                 return
-            yield taken[0]
+            yield taken
             if len(taken[0]) > _LARGE_BYTES:
                 return
 
@@ -120,9 +127,9 @@ class AnyQosSubscription:
         latest_s = max(self._needed_at_s.values(), default=now_s)
         return [each for each, at_s in self._needed_at_s.items() if at_s > latest_s - _LINGER_S]
 
-    def _is_first_copy(self, profile: int, data: bytes) -> bool:
-        """Whether this subscription has now heard these bytes more often than any other has."""
-        counts = self._copies.setdefault(hash(data), [0] * len(_PROFILES))
+    def _is_first_copy(self, profile: int, message: int) -> bool:
+        """Whether this subscription has now heard this message more often than any other has."""
+        counts = self._copies.setdefault(message, [0] * len(_PROFILES))
         if len(self._copies) > _REMEMBERED:
             self._copies.popitem(last=False)
         first = counts[profile] == max(counts)

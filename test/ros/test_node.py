@@ -64,7 +64,9 @@ def test_latched_input_from_before_the_start_and_mixed_qos_are_each_heard_once(p
     probe.publisher(cloud, "doppler", readers=0, latched=True).publish(doppler_message(rows[:100]))
     receiver = Receiver(probe)
     receiver.send("doppler", doppler_message(rows[100:200]))
-    probe.publisher(cloud, "doppler", reliable=False).publish(doppler_message(rows[200:]))
+    best_effort = probe.publisher(cloud, "doppler", reliable=False)
+    receiver.await_discovery(best_effort)
+    best_effort.publish(doppler_message(rows[200:]))
     assert receiver.result_over(rows)[1]["valid_fix"]
     assert receiver.health(lambda values: "verdict" in values)["rows_received"] == len(rows)
 
