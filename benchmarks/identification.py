@@ -14,7 +14,7 @@ import numpy as np
 from leo_doppler_nav import Catalog, Scenario, read_measurements, read_orbits, simulate, solve
 from leo_doppler_nav.orbits.geodesy import enu_axes
 
-from .recordings import ABSENT, DATA, truth_ecef_m
+from .recordings import DATA, require_data, truth_ecef_m
 
 # Another set of identities puts the receiver thousands of kilometres away.
 SAME_PLACE_M = 100e3
@@ -157,8 +157,7 @@ def previous():
 
 def main():
     sections = {each.__name__: each for each in (real, iridium, false_leads, others, previous)}
-    if not DATA.exists():
-        sys.exit(f"What this benchmark reads {ABSENT}")
+    require_data()
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"No section {', '.join(sorted(unknown))}; choose from {', '.join(sections)}")
     for name in sys.argv[1:] or sections:

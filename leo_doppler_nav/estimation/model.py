@@ -13,6 +13,14 @@ def dot(a: Floats, b: Floats) -> Floats:
     return np.einsum("...i,...i", a, b)
 
 
+def line_of_sight(sight_m: Floats, velocity_mps: Floats) -> tuple[Floats, Floats, Floats]:
+    """Range rate, unit line of sight, and the rate's gradient in the satellite's position."""
+    range_m = np.sqrt(dot(sight_m, sight_m) + 1e-6)[..., None]
+    direction = sight_m / range_m
+    rate_mps = dot(direction, velocity_mps)
+    return rate_mps, direction, (velocity_mps - direction * rate_mps[..., None]) / range_m
+
+
 def ranges_and_rates(
     position_m: Floats, velocity_mps: Floats, places_m: Floats
 ) -> tuple[Floats, Floats]:

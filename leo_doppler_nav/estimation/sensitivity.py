@@ -10,7 +10,7 @@ from ..arrays import Floats
 from ..orbits.dynamics import gravity_mps2
 from ..orbits.frames import spin
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M
-from .model import dot
+from .model import dot, line_of_sight
 
 _ZENITH_DELAY_M = 2.4
 _SCALE_HEIGHT_M = 8e3
@@ -31,11 +31,7 @@ class Sight:
 
     @classmethod
     def of(cls, position_m: Floats, velocity_mps: Floats, place_m: Floats, up: Floats) -> Sight:
-        sight_m = position_m - place_m
-        range_m = np.sqrt(dot(sight_m, sight_m) + 1e-6)[:, None]
-        direction = sight_m / range_m
-        rate_mps = dot(direction, velocity_mps)
-        turning_radps = (velocity_mps - direction * rate_mps[:, None]) / range_m
+        rate_mps, direction, turning_radps = line_of_sight(position_m - place_m, velocity_mps)
         return cls(position_m, velocity_mps, direction, turning_radps, rate_mps, up)
 
     @property

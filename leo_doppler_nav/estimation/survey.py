@@ -17,7 +17,7 @@ from ..orbits.dynamics import gravity_mps2
 from ..orbits.frames import spin
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M, at_height, enu_axes, sphere_grid
 from .bounds import HORIZON_DEG
-from .model import dot, ranges_and_rates
+from .model import dot, line_of_sight, ranges_and_rates
 
 _GRID_POINTS = 6_000  # 290 km apart
 _GRID_SCALE_MPS = 700.0
@@ -143,10 +143,7 @@ def _linearize(
     sight_m = position_m + late_s * (velocity_mps + late_s * pull_mps2 / 2) - places_m[:, None]
     sight_m -= sample.motion[:, 0] @ axes
     velocity_mps = velocity_mps + late_s * pull_mps2 - sample.motion[:, 1] @ axes
-    range_m = np.sqrt(dot(sight_m, sight_m) + 1)[..., None]
-    direction = sight_m / range_m
-    rate_mps = dot(direction, velocity_mps)
-    turning = (velocity_mps - direction * rate_mps[..., None]) / range_m
+    rate_mps, direction, turning = line_of_sight(sight_m, velocity_mps)
 
     design = np.empty((*rate_mps.shape, unknowns.shape[1]))
     design[..., :2] = -turning @ axes[:, :2].swapaxes(1, 2)

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...arrays import Floats, Ints
-from ...estimation.model import dot
+from ...estimation.model import dot, line_of_sight
 from ...orbits.geodesy import EQUATORIAL_RADIUS_M, at_height, enu_axes
 from .guesses import Guesses
-from .sky import Sky, sight
+from .sky import Sky
 
 # Starts, as angles at the Earth's centre from the satellite: ahead, and to one side.
 _AHEAD_RAD, _ASIDE_RAD = (
@@ -37,7 +37,7 @@ def from_pass(sky: Sky, rows: Ints) -> Guesses:
     for scale_mps in _SCALES_MPS:
         axes = enu_axes(place_m)
         antenna_m, antenna_mps = sky.antenna(place_m[:, :, None], rows, axes[:, :, None])
-        model_mps, unit, slope = sight(position_m - antenna_m, velocity_mps - antenna_mps)
+        model_mps, unit, slope = line_of_sight(position_m - antenna_m, velocity_mps - antenna_mps)
         miss_mps = rate_mps - model_mps
         clock_mps = np.median(miss_mps, axis=-1)
         miss_mps -= clock_mps[..., None]
@@ -81,7 +81,7 @@ def _starts(position_m: Floats, velocity_mps: Floats, rate_mps: Floats) -> Float
     kind = np.round(np.log(radius_m - EQUATORIAL_RADIUS_M) / np.log(_HEIGHT_CLASS))
     _, pilots, pilot_of = np.unique(kind, return_index=True, return_inverse=True)
     sight_m = position_m[pilots, None] - (grid_m @ frames[pilots])[:, :, None]
-    miss_mps = rate_mps - sight(sight_m, velocity_mps[pilots, None])[0]
+    miss_mps = rate_mps - line_of_sight(sight_m, velocity_mps[pilots, None])[0]
     miss_mps -= np.median(miss_mps, axis=-1, keepdims=True)
     local_m = grid_m[np.log1p((miss_mps / 50) ** 2).sum(-1).argmin(-1)][pilot_of]
     return np.einsum("ksi,sij->ksj", np.stack([local_m, local_m * [1, -1, 1]]), frames)

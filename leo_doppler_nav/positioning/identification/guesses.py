@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from ...estimation.model import dot
+from ...estimation.model import dot, line_of_sight
 from ...orbits.geodesy import EQUATORIAL_RADIUS_M, at_height, enu_axes, sphere_grid
-from .sky import Sky, sight
+from .sky import Sky
 from .tracks import spread
 
 _GRID_POINTS = 20_000
@@ -93,7 +93,7 @@ def polished(guesses: Guesses, sky: Sky) -> Guesses:
     for gate_mps in _POLISH_GATES_MPS:
         axes = enu_axes(place_m)
         antenna_m, antenna_mps = sky.antenna(place_m[guess], row, axes[guess])
-        rate_mps, _, slope = sight(position_m - antenna_m, velocity_mps - antenna_mps)
+        rate_mps, _, slope = line_of_sight(position_m - antenna_m, velocity_mps - antenna_mps)
         miss = (sky.rows.range_rate_mps[row] - clock_mps[guess] - rate_mps) / gate_mps
         used = _nearest(row * len(guesses) + guess, np.abs(miss))
         whose, closeness = guess[used], 1 - miss[used] ** 2

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...estimation.model import dot
+from ...estimation.model import dot, line_of_sight
 from ...measurements import Measurements
 from ...orbits.catalog import Catalog
 from ...orbits.geodesy import enu_axes
 from .matching import Match, match, relative_noise
 from .pairs import Receiver, fit_blocks, linearise, paired
 from .priors import Allowance
-from .sky import Sky, sight, sky_of
+from .sky import Sky, sky_of
 from .tracks import members, spread
 
 _TRACK_ROWS = 12
@@ -93,7 +93,7 @@ def _nearest(rows: Ints, receiver: Receiver, sky: Sky) -> list[int]:
     columns = np.flatnonzero(np.isfinite(sky.position_m[rows, :, 0]).all(axis=0))
     position_m, velocity_mps = sky.states(rows[None], columns[:, None])
     antenna_m, antenna_mps = sky.antenna(receiver.place_m, rows, enu_axes(receiver.place_m))
-    rate_mps = sight(position_m - antenna_m, velocity_mps - antenna_mps)[0]
+    rate_mps = line_of_sight(position_m - antenna_m, velocity_mps - antenna_mps)[0]
     miss_mps = sky.rows.range_rate_mps[rows] - receiver.clock_mps - rate_mps
     nearest = [
         np.argsort(distance)[:_RUNNERS_UP]

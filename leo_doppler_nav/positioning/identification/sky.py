@@ -83,14 +83,6 @@ def ever_in_view(place_m: Floats, time_s: Floats, catalog: Catalog, settings: Se
     return np.concatenate(seen)
 
 
-def sight(sight_m: Floats, velocity_mps: Floats) -> tuple[Floats, Floats, Floats]:
-    """Range rate, unit line of sight, and the rate's gradient in the satellite's position."""
-    range_m = np.sqrt(dot(sight_m, sight_m))[..., None]
-    unit = sight_m / range_m
-    rate_mps = dot(unit, velocity_mps)
-    return rate_mps, unit, (velocity_mps - rate_mps[..., None] * unit) / range_m
-
-
 def _above(places_m: Floats, satellites_m: Floats, sine: float) -> Bools:
     """K×S: whether each satellite is above an elevation, on a sphere through the places."""
     radius_m = np.linalg.norm(places_m, axis=1, keepdims=True)
