@@ -49,8 +49,8 @@ def real():
         for added_hz in 0, 16e3:
             fix, cpu_s = timed(replace(rows, doppler_hz=rows.doppler_hz + added_hz), catalog)
             apart_m, error_m = (
-                np.linalg.norm(level @ (fix.ecef_m - place_m))
-                for place_m in (labelled.ecef_m, truth_ecef_m(folder.name))
+                np.linalg.norm(level @ (fix.ecef_m - receiver_m))
+                for receiver_m in (labelled.ecef_m, truth_ecef_m(folder.name))
             )
             line(
                 f"{folder.name}, {len(catalog)} satellites",

@@ -123,8 +123,8 @@ def cramer_rao_m(scene):
     """The least horizontal RMS error for 1 m/s of noise, with height and clock offset unknown."""
     states = scene.catalog.states(scene.measurements.norad_id, scene.measurements.time_s)
 
-    def rates(place_m):
-        sight = states.position_m - place_m
+    def rates(receiver_m):
+        sight = states.position_m - receiver_m
         return np.sum(sight * states.velocity_mps, axis=1) / np.linalg.norm(sight, axis=1)
 
     truth_m = scene.truth.ecef_m

@@ -8,7 +8,7 @@ from leo_doppler_nav import read_measurements
 from leo_doppler_nav.estimation.clock_relaxation import relax_with_clock
 from leo_doppler_nav.paper.dense import solve_dense
 from leo_doppler_nav.paper.methods import small_sdp
-from leo_doppler_nav.paper.scene import Scene
+from leo_doppler_nav.paper.scene import PaperScene
 
 from .recordings import ABSENT, DATA, truth_ecef_m
 
@@ -22,7 +22,7 @@ def dense(scene):
 
 def tight(scene):
     start = small_sdp(scene, clock=True)
-    return relax_with_clock(*scene.rows, np.ones(len(scene)), start.place_m, start.clock_mps)
+    return relax_with_clock(*scene.rows, np.ones(len(scene)), start.receiver_m, start.clock_mps)
 
 
 def seconds(run, scene):
@@ -35,7 +35,7 @@ def main():
     path = DATA / "paper-iridium" / "Iridium.csv"
     if not path.exists():
         raise SystemExit(f"paper-iridium {ABSENT}")
-    whole = Scene.of(read_measurements(path), truth_ecef_m("paper-iridium"))
+    whole = PaperScene.of(read_measurements(path), truth_ecef_m("paper-iridium"))
     print("| rows | dense, one solve | small, no clock | tight, clock |\n| --- | --- | --- | --- |")
     for rows in 10, 20, 30, 49, len(whole):
         scene = whole.thinned(rows)

@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 
 from leo_doppler_nav import Settings, solve
 from leo_doppler_nav.orbits.geodesy import at_height
-from leo_doppler_nav.paper.scene import Scene
+from leo_doppler_nav.paper.scene import PaperScene
 
 from .recordings import DATA, load, require_data, truth_ecef_m
 from .relaxations import dense
@@ -83,7 +83,7 @@ def main():
         [json.loads(command(*words)[0])["solve_time_s"] for _ in range(5)]
     )
     for count in 10, 20, 30:
-        scene, started = Scene.of(rows, truth_m).thinned(count), time.perf_counter()
+        scene, started = PaperScene.of(rows, truth_m).thinned(count), time.perf_counter()
         dense(scene)
         times_s[f"the paper's dense SDP, one solve on {count} rows"] = time.perf_counter() - started
 

@@ -12,10 +12,10 @@ if TYPE_CHECKING:
     from .formats import read_measurements, read_orbits
     from .measurements import Measurements
     from .orbits.catalog import Catalog
-    from .positioning.pipeline import certify, solve
     from .settings import Settings
     from .simulation import Scenario, simulate
     from .solution import Solution, Verdict
+    from .tasks.solve import certify, solve
 
 __version__ = "0.1.0"
 
@@ -42,11 +42,11 @@ _HOMES = {
     "Settings": ".settings",
     "Solution": ".solution",
     "Verdict": ".solution",
-    "certify": ".positioning.pipeline",
+    "certify": ".tasks.solve",
     "read_measurements": ".formats",
     "read_orbits": ".formats",
     "simulate": ".simulation",
-    "solve": ".positioning.pipeline",
+    "solve": ".tasks.solve",
 }
 
 

@@ -26,7 +26,7 @@ class Verdict(str, Enum):
         return self.value
 
 
-class Fate(IntEnum):
+class Status(IntEnum):
     """What became of a row. The lower-case names are the keys of ``Solution.rejections``."""
 
     USED = 0
@@ -106,20 +106,25 @@ class Evidence:
     """What reports draw. Arrays have one entry per input row, and NaN where there is no value.
 
     Attributes:
-        fate: The row's ``Fate``.
+        status: The row's ``Status``.
         norad_id: The row's satellite, given or identified.
         residual_hz: Measured minus modelled Doppler, after every fitted nuisance.
         cost_at: The certified cost at K×3 ECEF positions.
         progress: ``(cubes so far, lower bound, best cost)`` after each level of the proof.
     """
 
-    fate: Ints
+    status: Ints
     norad_id: Ints
     residual_hz: Floats
     azimuth_deg: Floats
     elevation_deg: Floats
     cost_at: Callable[[Floats], Floats] | None = None
     progress: tuple[tuple[int, float, float], ...] = ()
+
+    @property
+    def fate(self) -> Ints:
+        """``status``, by its name in version 0.1."""
+        return self.status
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -5,7 +5,7 @@ from recordings import recording, truth_ecef_m
 from scipy.optimize import least_squares
 
 from leo_doppler_nav.measurements import SPEED_OF_LIGHT_MPS
-from leo_doppler_nav.paper.scene import Scene
+from leo_doppler_nav.paper.scene import PaperScene
 
 
 def iridium(satellite=None, rows=None):
@@ -14,7 +14,7 @@ def iridium(satellite=None, rows=None):
     if satellite is not None:
         table = table[table[:, 1] == satellite][:rows]
     rate_mps = -table[:, 2] * SPEED_OF_LIGHT_MPS / 1_626_270_833
-    return Scene(table[:, 3:6], table[:, 6:9], rate_mps, truth_ecef_m("paper-iridium"))
+    return PaperScene(table[:, 3:6], table[:, 6:9], rate_mps, truth_ecef_m("paper-iridium"))
 
 
 def grid49():
@@ -23,7 +23,7 @@ def grid49():
     lines = (folder / "perturb_l1500_49_doppler_file_orbit800.txt").read_text().splitlines()
     truth_m = np.array(lines[2].split()[4:7], dtype=float)
     rate_mps = np.loadtxt(lines[3:], usecols=1) * SPEED_OF_LIGHT_MPS / 1.626e9
-    return Scene(states[:, :3], states[:, 3:], rate_mps, truth_m)
+    return PaperScene(states[:, :3], states[:, 3:], rate_mps, truth_m)
 
 
 def least_squares_optimum(scene, clock, ranges_from_m=None):

@@ -5,7 +5,6 @@ import textwrap
 from pathlib import Path
 
 from leo_doppler_nav.options import options_of
-from leo_doppler_nav.positioning.batching.options import BatchOptions
 from leo_doppler_nav.ros.options import (
     UNSET,
     EphemerisOptions,
@@ -14,6 +13,7 @@ from leo_doppler_nav.ros.options import (
     StartOptions,
 )
 from leo_doppler_nav.settings import Settings
+from leo_doppler_nav.streaming.options import BatchOptions
 
 ROOT = Path(__file__).resolve().parents[1]
 NODES = {

@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 
-from leo_doppler_nav.formats.cloud import stamp_s
-from leo_doppler_nav.formats.topics import TYPES, recorded_messages
+from leo_doppler_nav.formats.rosmsg.cloud import stamp_s
+from leo_doppler_nav.formats.rosmsg.topics import TYPES, recorded_messages
 from leo_doppler_nav.orbits.geodesy import geodetic_to_ecef
 from leo_doppler_nav.ros.messages import message_class, to_message
 

@@ -15,9 +15,9 @@ def unit(vectors):
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
-def rates(position_m, velocity_mps, places_m):
+def rates(position_m, velocity_mps, receivers_m):
     """K×N range rates."""
-    return np.sum(unit(position_m - places_m[:, None]) * velocity_mps, axis=-1)
+    return np.sum(unit(position_m - receivers_m[:, None]) * velocity_mps, axis=-1)
 
 
 @dataclass
@@ -42,16 +42,20 @@ class Geometry:
             matrix += (level.columns @ level.columns.T) * (level.group[:, None] == level.group)
         return matrix
 
-    def residuals(self, places_m):
+    def residuals(self, receivers_m):
         root = np.linalg.inv(np.linalg.cholesky(self.covariance()))
-        doppler = self.range_rate_mps - rates(self.position_m, self.velocity_mps, places_m)
-        return np.column_stack([doppler @ root.T, height_and_up(places_m)[0] / self.height_sigma_m])
+        doppler = self.range_rate_mps - rates(self.position_m, self.velocity_mps, receivers_m)
+        return np.column_stack(
+            [doppler @ root.T, height_and_up(receivers_m)[0] / self.height_sigma_m]
+        )
 
-    def plain_cost(self, places_m):
-        return np.sum(self.residuals(places_m) ** 2, axis=1)
+    def plain_cost(self, receivers_m):
+        return np.sum(self.residuals(receivers_m) ** 2, axis=1)
 
-    def in_scope(self, places_m):
-        sine = np.sum(unit(self.position_m - places_m[:, None]) * unit(places_m)[:, None], axis=-1)
+    def in_scope(self, receivers_m):
+        sine = np.sum(
+            unit(self.position_m - receivers_m[:, None]) * unit(receivers_m)[:, None], axis=-1
+        )
         return sine.min(axis=1) >= np.sin(np.radians(-5))
 
     def multistart(self, starts=40):
@@ -59,21 +63,21 @@ class Geometry:
         grid_m = at_height(6.4e6 * sphere_grid(3000), 0.0)
         grid_m = np.vstack([grid_m[grid_m @ unit(self.truth_m) > 3.5e6], self.truth_m])
         grid_m = grid_m[self.in_scope(grid_m)]
-        places_m = grid_m[np.unique(np.linspace(0, len(grid_m) - 1, starts).astype(int))]
-        damping = np.full(len(places_m), 1e-3)
+        receivers_m = grid_m[np.unique(np.linspace(0, len(grid_m) - 1, starts).astype(int))]
+        damping = np.full(len(receivers_m), 1e-3)
         for _ in range(25):
-            tried_m = places_m[:, None] + np.vstack([np.zeros(3), np.eye(3)])
-            around = self.residuals(tried_m.reshape(-1, 3)).reshape(len(places_m), 4, -1)
+            tried_m = receivers_m[:, None] + np.vstack([np.zeros(3), np.eye(3)])
+            around = self.residuals(tried_m.reshape(-1, 3)).reshape(len(receivers_m), 4, -1)
             residual, slopes = around[:, 0], around[:, 1:] - around[:, :1]
             normal = slopes @ slopes.swapaxes(1, 2) + 1e-6 * damping[:, None, None] * np.eye(3)
             step_m = -np.linalg.solve(normal, slopes @ residual[..., None])[..., 0]
-            height_m, up = height_and_up(places_m)
-            moved_m = at_height(places_m + step_m, height_m + np.sum(up * step_m, axis=1))
+            height_m, up = height_and_up(receivers_m)
+            moved_m = at_height(receivers_m + step_m, height_m + np.sum(up * step_m, axis=1))
             better = self.plain_cost(moved_m) < np.sum(residual**2, axis=1)
-            places_m = np.where(better[:, None], moved_m, places_m)
+            receivers_m = np.where(better[:, None], moved_m, receivers_m)
             damping *= np.where(better, 0.1, 30)
-        places_m = places_m[self.in_scope(places_m)]
-        return places_m, self.plain_cost(places_m)
+        receivers_m = receivers_m[self.in_scope(receivers_m)]
+        return receivers_m, self.plain_cost(receivers_m)
 
 
 def geometry(seed, kind=None, rows_per_pass=8):

@@ -6,12 +6,13 @@ import numpy as np
 from clouds import as_record
 
 from leo_doppler_nav import solve
-from leo_doppler_nav.formats.odometry import odometry_fields
-from leo_doppler_nav.formats.topics import Intake, recorded_messages
+from leo_doppler_nav.formats.odometry_track import OdometrySample
+from leo_doppler_nav.formats.rosmsg.odometry import odometry_fields
+from leo_doppler_nav.formats.rosmsg.topics import recorded_messages
 from leo_doppler_nav.orbits.geodesy import enu_axes
-from leo_doppler_nav.positioning.batching.batcher import Batcher
-from leo_doppler_nav.positioning.batching.motion import OdometrySample
-from leo_doppler_nav.positioning.batching.options import BatchOptions
+from leo_doppler_nav.streaming.batcher import Batcher
+from leo_doppler_nav.streaming.intake import Intake
+from leo_doppler_nav.streaming.options import BatchOptions
 
 ORIGIN_ENU_M = np.array([4000.0, -900.0, 12.0])
 GOOD_ODOMETRY = {

@@ -7,8 +7,8 @@ import logging
 from pathlib import Path
 
 from ..errors import InputError
-from ..positioning.batching.options import BatchOptions
 from ..settings import Settings
+from ..streaming.options import BatchOptions
 from . import inputs
 from .flags import add_options, from_flags
 
@@ -52,8 +52,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _write(arguments: argparse.Namespace) -> int:
-    from ..formats.bag_writer import write_bag
-    from ..formats.topics import recorded_messages
+    from ..formats.rosmsg.bag_writer import write_bag
+    from ..formats.rosmsg.topics import recorded_messages
 
     _refuse_to_replace(arguments.output, arguments.measurements)
     rows, catalog = inputs.load(arguments)
@@ -70,11 +70,11 @@ def _write(arguments: argparse.Namespace) -> int:
 
 def _solve(arguments: argparse.Namespace) -> int:
     from ..formats import read_orbits
-    from ..formats.bag import bag_messages
-    from ..formats.bag_fixes import fix_stream
-    from ..formats.bag_writer import write_bag
-    from ..formats.topics import Intake
-    from ..positioning.batching.batcher import Batcher
+    from ..formats.rosmsg.bag import bag_messages
+    from ..formats.rosmsg.bag_writer import write_bag
+    from ..streaming.bag_fixes import fix_stream
+    from ..streaming.batcher import Batcher
+    from ..streaming.intake import Intake
 
     _refuse_to_replace(arguments.output, [arguments.bag])
     settings = from_flags(Settings, arguments)

@@ -13,7 +13,7 @@ from ..options import check_options, option
 from .flags import add_options, from_flags
 
 if TYPE_CHECKING:
-    from ..paper.scene import Scene
+    from ..paper.scene import PaperScene
 
 _LOG = logging.getLogger(__name__)
 _LEAST_ROWS, _MOST_ROWS = 10, 500
@@ -73,13 +73,13 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _real_scene(path: Path, options: _Options) -> Scene:
+def _real_scene(path: Path, options: _Options) -> PaperScene:
     from ..formats import read_measurements
     from ..orbits.geodesy import geodetic_to_ecef
-    from ..paper.scene import SITE, Scene
+    from ..paper.scene import SITE, PaperScene
     from ..paper.starts import proven_optimum_m
 
-    scene = Scene.of(read_measurements(path), geodetic_to_ecef(*(options.truth or SITE)))
+    scene = PaperScene.of(read_measurements(path), geodetic_to_ecef(*(options.truth or SITE)))
     if len(scene) < _LEAST_ROWS:
         raise InputError(
             f"{path} has {len(scene)} rows with a satellite state; give at least {_LEAST_ROWS}, "
@@ -97,7 +97,7 @@ def _real_scene(path: Path, options: _Options) -> Scene:
     return scene
 
 
-def _write_results(folder: Path, real: Scene | None, options: _Options) -> str:
+def _write_results(folder: Path, real: PaperScene | None, options: _Options) -> str:
     """Write each result as it comes, and return the short tables as Markdown."""
     from rich.console import Console
     from rich.progress import Progress

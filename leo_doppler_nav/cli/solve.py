@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
         report.check_report(arguments.report)
     measurements, catalog = inputs.load(arguments)
 
-    from ..positioning.pipeline import solve  # slow to import, so bad input is refused first
+    from ..tasks.solve import solve  # slow to import, so bad input is refused first
 
     solution = solve(measurements, catalog, settings)
     print(json.dumps(solution.to_dict(), allow_nan=False) if arguments.json else summary(solution))

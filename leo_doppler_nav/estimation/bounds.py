@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M, POLAR_RADIUS_M
 from .cost import Cost
-from .model import CURVATURE, dot, ranges_and_rates, spread_rows
+from .range_rate import CURVATURE, dot, evenly_spaced, ranges_and_rates
 
 # A satellite this far under the geocentric horizon was not heard.
 HORIZON_DEG = -5.0
@@ -35,7 +35,7 @@ class Bounds:
     promising_m: Floats
 
 
-class Ladder:
+class SubsetBounds:
     """The costs of more and more rows, ending with all. Each is nowhere above the next.
 
     Most balls are so far off that a few rows rule them out.
@@ -160,9 +160,9 @@ def _clumped_rows(cost: Cost, wanted: int) -> Ints:
     """Several rows from each of some passes: a pass's own nuisances would absorb a lone one."""
     pass_id, passes = cost.whitener.levels[0].group, wanted // _ROWS_PER_PASS
     while True:
-        rows = np.flatnonzero(np.isin(pass_id, pass_id[spread_rows(len(cost), passes + 2)[1:-1]]))
+        rows = np.flatnonzero(np.isin(pass_id, pass_id[evenly_spaced(len(cost), passes + 2)[1:-1]]))
         if len(rows) >= wanted:
-            return rows[spread_rows(len(rows), wanted)]
+            return rows[evenly_spaced(len(rows), wanted)]
         passes *= 2
 
 

@@ -25,7 +25,7 @@ from scipy import sparse
 
 from ..arrays import Floats
 from ..solution import Relaxation
-from .model import dot, spread_rows
+from .range_rate import dot, evenly_spaced
 from .relaxation import moment_figures
 
 _MOST_ROWS = 500
@@ -75,7 +75,7 @@ def relax_with_clock(
     Rounds on a few rows move the centre; the last takes up to 500, evenly spaced.
     """
     table = np.column_stack([position_m, velocity_mps, range_rate_mps, weights])[weights > 0]
-    few, many = (table[spread_rows(len(table), most)] for most in (_CENTRING_ROWS, _MOST_ROWS))
+    few, many = (table[evenly_spaced(len(table), most)] for most in (_CENTRING_ROWS, _MOST_ROWS))
     centre = _Estimate(start_m, start_clock_mps, np.zeros((3, 3)), 0.0, _MOST_LENGTH_M / 3)
     rounds, settled = 1, False
     while rounds < _MOST_ROUNDS and not settled and (found := _solve(few, centre)):

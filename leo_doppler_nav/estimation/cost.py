@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..orbits.geodesy import height_and_up
-from .model import ranges_and_rates, rate_gradients
+from .range_rate import ranges_and_rates, rate_gradients
 from .whitening import FREE_MPS, Level, Whitener
 
 # Rows × places in one array operation: enough to hide Python, little enough to stay in cache.
@@ -48,45 +48,45 @@ class Cost:
     def __len__(self) -> int:
         return len(self.range_rate_mps)
 
-    def __call__(self, place_m: Floats) -> float:
-        return float(self.values(place_m[None])[0])
+    def __call__(self, receiver_m: Floats) -> float:
+        return float(self.values(receiver_m[None])[0])
 
-    def values(self, places_m: Floats) -> Floats:
+    def values(self, receivers_m: Floats) -> Floats:
         """The cost at K×3 places."""
         doppler = [
             np.sum(self.whitener.apply(self._residuals_mps(chunk)) ** 2, axis=0)
-            for chunk in self.chunks(places_m)
+            for chunk in self.chunks(receivers_m)
         ]
-        height = (height_and_up(places_m)[0] - self.height_m) / self.height_sigma_m
+        height = (height_and_up(receivers_m)[0] - self.height_m) / self.height_sigma_m
         return np.concatenate(doppler) + height**2
 
-    def residual_mps(self, place_m: Floats) -> Floats:
+    def residual_mps(self, receiver_m: Floats) -> Floats:
         """``d − g(p)``, before whitening."""
-        return self._residuals_mps(place_m[None])[:, 0]
+        return self._residuals_mps(receiver_m[None])[:, 0]
 
-    def expand(self, places_m: Floats) -> tuple[Floats, Floats]:
+    def expand(self, receivers_m: Floats) -> tuple[Floats, Floats]:
         """``[g − d, ∂g/∂p]`` before whitening, N×4×K, and the ranges, N×K."""
         states = self.position_m, self.velocity_mps
-        range_m, rate_mps = ranges_and_rates(*states, places_m)
-        expansion = np.empty((len(self), 4, len(places_m)))
+        range_m, rate_mps = ranges_and_rates(*states, receivers_m)
+        expansion = np.empty((len(self), 4, len(receivers_m)))
         expansion[:, 0] = rate_mps - self.range_rate_mps[:, None]
-        expansion[:, 1:] = rate_gradients(*states, places_m, range_m, rate_mps)
+        expansion[:, 1:] = rate_gradients(*states, receivers_m, range_m, rate_mps)
         return expansion, range_m
 
-    def expand_height(self, places_m: Floats) -> Floats:
+    def expand_height(self, receivers_m: Floats) -> Floats:
         """The height prior's residual and its gradient, K×4."""
-        height_m, up = height_and_up(places_m)
+        height_m, up = height_and_up(receivers_m)
         return np.column_stack([height_m - self.height_m, up]) / self.height_sigma_m
 
-    def linearize(self, place_m: Floats) -> tuple[Floats, Floats]:
+    def linearize(self, receiver_m: Floats) -> tuple[Floats, Floats]:
         """``R`` and ``J`` with ``f(p + δ) ≈ ‖R + Jδ‖²``. The last row is the height prior's."""
-        doppler = self.whitener.apply(self.expand(place_m[None])[0][:, :, 0])
-        rows = np.concatenate([doppler, self.expand_height(place_m[None])])
+        doppler = self.whitener.apply(self.expand(receiver_m[None])[0][:, :, 0])
+        rows = np.concatenate([doppler, self.expand_height(receiver_m[None])])
         return rows[:, 0], rows[:, 1:]
 
-    def covariance_m2(self, place_m: Floats) -> Floats:
+    def covariance_m2(self, receiver_m: Floats) -> Floats:
         """``(JᵀJ)⁻¹`` in ECEF. A direction that the data leave open gets a σ of 10⁸ m."""
-        jacobian = self.linearize(place_m)[1]
+        jacobian = self.linearize(receiver_m)[1]
         information, axes = np.linalg.eigh(jacobian.T @ jacobian)
         return (axes / np.maximum(information, 1e-16)) @ axes.T
 
@@ -100,11 +100,11 @@ class Cost:
             whitener=self.whitener.subset(rows),
         )
 
-    def chunks(self, places_m: Floats) -> Iterator[Floats]:
+    def chunks(self, receivers_m: Floats) -> Iterator[Floats]:
         """The places, in pieces that bound the memory of an array operation."""
         size = max(8, _CHUNK // len(self))
-        return (places_m[start : start + size] for start in range(0, len(places_m), size))
+        return (receivers_m[start : start + size] for start in range(0, len(receivers_m), size))
 
-    def _residuals_mps(self, places_m: Floats) -> Floats:
-        rate_mps = ranges_and_rates(self.position_m, self.velocity_mps, places_m)[1]
+    def _residuals_mps(self, receivers_m: Floats) -> Floats:
+        rate_mps = ranges_and_rates(self.position_m, self.velocity_mps, receivers_m)[1]
         return self.range_rate_mps[:, None] - rate_mps

@@ -12,36 +12,36 @@ _ESCAPED_M = 1e9
 
 def gauss_newton(cost: Cost, start_m: Floats, iterations: int = 100) -> Floats:
     """Undamped Gauss-Newton, as the paper compares it."""
-    place_m = start_m
+    receiver_m = start_m
     for _ in range(iterations):
-        step_m = _newton_step(*cost.linearize(place_m))
-        if not np.linalg.norm(place_m + step_m) < _ESCAPED_M:
+        step_m = _newton_step(*cost.linearize(receiver_m))
+        if not np.linalg.norm(receiver_m + step_m) < _ESCAPED_M:
             break
-        place_m = place_m + step_m
+        receiver_m = receiver_m + step_m
         if np.linalg.norm(step_m) < _SETTLED_M:
             break
-    return place_m
+    return receiver_m
 
 
 def dog_leg(cost: Cost, start_m: Floats, iterations: int = 100) -> Floats:
     """Powell's Dog-Leg: between steepest descent and Gauss-Newton, in a trust region."""
-    place_m, radius_m = start_m, 1e6
-    residual, jacobian = cost.linearize(place_m)
+    receiver_m, radius_m = start_m, 1e6
+    residual, jacobian = cost.linearize(receiver_m)
     for _ in range(iterations):
         step_m = _dog_leg_step(residual, jacobian, radius_m)
         length_m = float(np.linalg.norm(step_m))
         promised = residual @ residual - np.sum((residual + jacobian @ step_m) ** 2)
-        if length_m < _SETTLED_M or promised <= 0 or np.linalg.norm(place_m) > _ESCAPED_M:
+        if length_m < _SETTLED_M or promised <= 0 or np.linalg.norm(receiver_m) > _ESCAPED_M:
             break
-        trial = cost.linearize(place_m + step_m)
+        trial = cost.linearize(receiver_m + step_m)
         kept = (residual @ residual - trial[0] @ trial[0]) / promised
         if kept > 0:
-            place_m, (residual, jacobian) = place_m + step_m, trial
+            receiver_m, (residual, jacobian) = receiver_m + step_m, trial
         if kept < 0.25:
             radius_m = length_m / 4
         elif kept > 0.75:
             radius_m = max(radius_m, 2 * length_m)
-    return place_m
+    return receiver_m
 
 
 def refine(cost: Cost, start_m: Floats, iterations: int = 60) -> Floats:
@@ -50,8 +50,8 @@ def refine(cost: Cost, start_m: Floats, iterations: int = 60) -> Floats:
     A straight step of 100 km leaves the surface by 800 m, which a tight height prior would
     refuse; so each step keeps the height that its linear model meant.
     """
-    place_m, damping = start_m, 0.0
-    residual, jacobian = cost.linearize(place_m)
+    receiver_m, damping = start_m, 0.0
+    residual, jacobian = cost.linearize(receiver_m)
     for _ in range(iterations):
         curvature, axes = np.linalg.eigh(jacobian.T @ jacobian)
         curvature = np.maximum(curvature, 1e-14 * curvature[-1])
@@ -61,16 +61,16 @@ def refine(cost: Cost, start_m: Floats, iterations: int = 60) -> Floats:
         if length_m < _SETTLED_M or promised < 1e-9 * (residual @ residual + 1):
             break
         step_m *= min(1.0, 2e6 / length_m)
-        trial_m = place_m + step_m
+        trial_m = receiver_m + step_m
         if length_m > 100:
-            height_m, up = height_and_up(place_m)
+            height_m, up = height_and_up(receiver_m)
             trial_m = at_height(trial_m, float(height_m + up @ step_m))
         trial = cost.linearize(trial_m)
         if trial[0] @ trial[0] < residual @ residual:
-            place_m, (residual, jacobian), damping = trial_m, trial, damping / 4
+            receiver_m, (residual, jacobian), damping = trial_m, trial, damping / 4
         else:
             damping = max(10 * damping, curvature[0])
-    return place_m
+    return receiver_m
 
 
 def _newton_step(residual: Floats, jacobian: Floats) -> Floats:

@@ -13,18 +13,18 @@ import numpy as np
 from ..arrays import Floats
 from .cost import Cost
 from .groups import labels, totals
-from .model import ranges_and_rates
+from .range_rate import ranges_and_rates
 from .whitening import Level, Whitener
 
 LONGEST_ARC_M = 70e3  # ten seconds of a low orbit
 _FEWEST_PER_PASS = 16
 
 
-def normal_points(cost: Cost, place_m: Floats) -> Cost:
+def normal_points(cost: Cost, receiver_m: Floats) -> Cost:
     """The cost of the means over short arcs, for a cost whose first level is the passes.
 
     Each point has its rows' mean state, and the rate that leaves their mean residual at
-    ``place_m``. So the curve within an arc is frozen there, like the rest of the model.
+    ``receiver_m``. So the curve within an arc is frozen there, like the rest of the model.
     """
     pass_id = cost.whitener.levels[0].group
     step_m = np.linalg.norm(np.diff(cost.position_m, axis=0, prepend=0), axis=1)
@@ -38,12 +38,12 @@ def normal_points(cost: Cost, place_m: Floats) -> Cost:
         return np.add.reduceat(weight * values, first) / total
 
     position_m, velocity_mps = mean(cost.position_m), mean(cost.velocity_mps)
-    rate_mps = ranges_and_rates(position_m, velocity_mps, place_m[None])[1]
+    rate_mps = ranges_and_rates(position_m, velocity_mps, receiver_m[None])[1]
     levels = [Level(mean(level.columns), level.group[first]) for level in cost.whitener.levels]
     return replace(
         cost,
         position_m=position_m,
         velocity_mps=velocity_mps,
-        range_rate_mps=(rate_mps + mean(cost.residual_mps(place_m)[:, None]))[:, 0],
+        range_rate_mps=(rate_mps + mean(cost.residual_mps(receiver_m)[:, None]))[:, 0],
         whitener=Whitener(np.sqrt(total[:, 0]), levels),
     )

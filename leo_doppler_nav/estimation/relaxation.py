@@ -21,7 +21,7 @@ import numpy as np
 from ..arrays import Floats
 from ..orbits.geodesy import at_height
 from ..solution import Relaxation
-from .model import dot
+from .range_rate import dot
 
 TIGHT_RATIO = 1e5
 TIGHT_SPREAD_M = 1e3
@@ -37,7 +37,7 @@ _COMPILED = threading.Lock()
 class Relaxed:
     """The SDP's estimate, and its figures for the user."""
 
-    place_m: Floats
+    receiver_m: Floats
     clock_mps: float
     figures: Relaxation
 
@@ -55,18 +55,18 @@ def relax(
 
     ``weights`` are ``1/σ²``. The rounds end when the weights change by under 0.1%.
     """
-    place_m = at_height(position_m.mean(axis=0) + 1e-3, 0.0)
+    receiver_m = at_height(position_m.mean(axis=0) + 1e-3, 0.0)
     clock_mps = (range_rate_mps.min() + range_rate_mps.max()) / 2 if clock else 0.0
     scale_m, best = 1e6, None
     for done in range(1, rounds + 1):
         rates_mps = range_rate_mps - clock_mps
-        found = _solve(position_m, velocity_mps, rates_mps, weights, place_m, scale_m, clock)
+        found = _solve(position_m, velocity_mps, rates_mps, weights, receiver_m, scale_m, clock)
         if found is None:
             break
-        moved_m = float(np.linalg.norm(found.place_m - place_m))
-        place_m, clock_mps = found.place_m, clock_mps + found.clock_mps
-        best = Relaxed(place_m, clock_mps, replace(found.figures, iterations=done))
-        nearest_m = np.linalg.norm(position_m - place_m, axis=1).min()
+        moved_m = float(np.linalg.norm(found.receiver_m - receiver_m))
+        receiver_m, clock_mps = found.receiver_m, clock_mps + found.clock_mps
+        best = Relaxed(receiver_m, clock_mps, replace(found.figures, iterations=done))
+        nearest_m = np.linalg.norm(position_m - receiver_m, axis=1).min()
         # The solver's tolerance is relative, so the scale shrinks until the residual shows in it.
         residual_m = np.sqrt(found.figures.value / weights.sum()) / _RATE_PER_METRE
         next_m = float(np.clip(max(moved_m / 30, 30 * residual_m), 10, 1e6))
@@ -123,12 +123,12 @@ def _solve(
     second = np.zeros((4, 4))
     second[_UPPER] = second.T[_UPPER] = moments[:10]
     mean = second[0, 1:]
-    place_m = centre_m + scale_m * mean
+    receiver_m = centre_m + scale_m * mean
     covariance_m2 = scale_m**2 * (second[1:, 1:] - np.outer(mean, mean))
     figures = moment_figures(
-        float(max(value, 0.0) * total * unit_mps**2), place_m, covariance_m2, len(weights)
+        float(max(value, 0.0) * total * unit_mps**2), receiver_m, covariance_m2, len(weights)
     )
-    return Relaxed(place_m, float(moments[10] * unit_mps) if clock else 0.0, figures)
+    return Relaxed(receiver_m, float(moments[10] * unit_mps) if clock else 0.0, figures)
 
 
 def _coefficients(

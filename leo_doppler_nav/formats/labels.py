@@ -10,7 +10,7 @@ from pathlib import PurePath
 from typing import TypeAlias, TypeVar
 
 from ..errors import InputError
-from .entries import catalog_number
+from .ephemeris.entries import catalog_number
 from .text import quote, source_name
 from .times import EXAMPLE, UNIX_RANGE_S, parse_stamp
 

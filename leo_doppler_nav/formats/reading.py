@@ -15,11 +15,12 @@ from ..measurements import Measurements
 from ..orbits.catalog import Catalog
 from ..orbits.elements import ElementSet
 from . import grid
-from .bag import is_bag, read_bag
+from .ephemeris.parsing import parse_orbits
+from .ephemeris.tle import holds_tle
 from .iridium.lines import is_frame_log
 from .iridium.log_file import read_frame_log
 from .labels import Labels, PerFile, label_files
-from .orbits import parse_orbits
+from .rosmsg.bag import is_bag, read_bag
 from .strf import is_strf, read_strf
 from .table.cells import gather
 from .table.columns import header_score
@@ -33,7 +34,6 @@ from .text import (
     source_name,
     split_lines,
 )
-from .tle import holds_tle
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 

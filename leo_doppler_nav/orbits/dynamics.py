@@ -39,7 +39,9 @@ def advance(
     return moved_m, turn_axes(flown_mps, angle_rad) - spin(moved_m)
 
 
-def as_heard(position_m: Floats, velocity_mps: Floats, receiver_m: Floats) -> tuple[Floats, Floats]:
+def correct_light_time(
+    position_m: Floats, velocity_mps: Floats, receiver_m: Floats
+) -> tuple[Floats, Floats]:
     """States corrected for light time, so that ``u·v`` is the rate of the signal's path length.
 
     The satellite goes back to where it sent the signal, in the axes of the time of reception.

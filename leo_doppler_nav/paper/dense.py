@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ..arrays import Floats
 from .qcqp import UNIT_M, UNIT_MPS, lift, lifted_point
-from .scene import Scene
+from .scene import PaperScene
 
 _MOST_ROUNDS, _LEAST_CHANGE = 1000, 1e-3
 
@@ -45,7 +45,7 @@ class DenseSolution:
         return self.cost - self.value
 
 
-def solve_dense(scene: Scene, weights: Floats, *, clock: bool) -> DenseSolution:
+def solve_dense(scene: PaperScene, weights: Floats, *, clock: bool) -> DenseSolution:
     """One solve with ``Q⁻¹ = diag(weights)``, in the paper's units."""
     qcqp = lift(scene, clock)
     cost = qcqp.cost(weights)
@@ -76,7 +76,7 @@ def solve_dense(scene: Scene, weights: Floats, *, clock: bool) -> DenseSolution:
     )
 
 
-def graduate(scene: Scene, *, clock: bool, as_printed: bool = False) -> DenseSolution:
+def graduate(scene: PaperScene, *, clock: bool, as_printed: bool = False) -> DenseSolution:
     """The paper's Algorithm 1: solve, set Q from the ranges, and repeat until Q settles.
 
     As printed, ``Q = diag(1/ρ)`` and the loop ends once ``tr(Qₜ − Qₜ₋₁) < 0.1%``, which any fall

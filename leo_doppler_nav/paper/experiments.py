@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from . import figures
 from .formulations import certificate_table, relaxation_table
-from .scene import Scene, grid_scene
+from .scene import PaperScene, grid_scene
 from .starts import PUBLISHED_REAL, PUBLISHED_SIMULATED, error_table, minima_table, success_table
 from .sweeps import proposition_table, sweep_table, tightness_table
 from .table import Progress, Table
@@ -43,7 +43,9 @@ class Result:
     printed: bool = True
 
 
-def run_all(real: Scene | None, effort: Effort, seed: int, progress: Progress) -> Iterator[Result]:
+def run_all(
+    real: PaperScene | None, effort: Effort, seed: int, progress: Progress
+) -> Iterator[Result]:
     """Each result as soon as it is there. Each draws on a random stream of its own."""
     headings, sweeps, tightness, bound = (np.random.default_rng([seed, k]) for k in range(4))
     grid = grid_scene(headings)

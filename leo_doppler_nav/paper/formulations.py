@@ -10,7 +10,7 @@ from ..estimation.local import dog_leg
 from ..solution import Relaxation
 from .dense import graduate
 from .methods import small_sdp
-from .scene import Scene
+from .scene import PaperScene
 from .starts import proven_optimum_m
 from .table import Progress, Row, Table
 
@@ -22,7 +22,7 @@ _DENSE = (
 )
 
 
-def certificate_table(scene: Scene, name: str, progress: Progress) -> Table:
+def certificate_table(scene: PaperScene, name: str, progress: Progress) -> Table:
     """The dense SDP's own certificate, for a scene of few rows."""
     rows = []
     for label, clock, as_printed in progress(_DENSE, f"dense SDP, {name}"):
@@ -44,7 +44,7 @@ def certificate_table(scene: Scene, name: str, progress: Progress) -> Table:
     return Table(f"certificate_{name}", title, rows)
 
 
-def relaxation_table(scene: Scene, name: str, progress: Progress) -> Table:
+def relaxation_table(scene: PaperScene, name: str, progress: Progress) -> Table:
     """Each relaxation alone, against the least-squares optimum of its own model."""
     start_m, with_clock = proven_optimum_m(scene), small_sdp(scene, clock=True)
     rows = [
@@ -53,13 +53,13 @@ def relaxation_table(scene: Scene, name: str, progress: Progress) -> Table:
     ]
     for label in progress(["tight, clock"], f"SDP with the clock, {name}"):
         weights = np.ones(len(scene))
-        tight = relax_with_clock(*scene.rows, weights, with_clock.place_m, with_clock.clock_mps)
+        tight = relax_with_clock(*scene.rows, weights, with_clock.receiver_m, with_clock.clock_mps)
         if tight is not None:
             rows.append(_row(scene, label, tight, True, start_m))
     return Table(f"relaxations_{name}", f"The relaxations alone, {name} scene", rows)
 
 
-def _row(scene: Scene, label: str, found: Relaxation, clock: bool, start_m: Floats) -> Row:
+def _row(scene: PaperScene, label: str, found: Relaxation, clock: bool, start_m: Floats) -> Row:
     cost = scene.cost(clock=clock)
     optimum_m = dog_leg(cost, start_m)
     return {

@@ -7,21 +7,21 @@ import numpy as np
 from ..errors import InputError
 from ..estimation.local import dog_leg, gauss_newton
 from ..estimation.relaxation import Relaxed, relax
-from .scene import Scene
+from .scene import PaperScene
 
 LOCAL_METHODS = {"gn": gauss_newton, "dl": dog_leg}
 METHODS = ("gn", "dl", "sdp", "sdp_gn", "sdp_dl")
 
 
-def small_sdp(scene: Scene, clock: bool = False) -> Relaxed:
+def small_sdp(scene: PaperScene, clock: bool = False) -> Relaxed:
     relaxed = relax(*scene.rows, np.ones(len(scene)), clock=clock)
     if relaxed is None:
         raise InputError("the SDP solver failed; check that states are ECEF, in m and m/s")
     return relaxed
 
 
-def sdp_errors_m(scene: Scene) -> dict[str, float]:
+def sdp_errors_m(scene: PaperScene) -> dict[str, float]:
     """The errors of the three methods that take no start."""
-    place_m, cost = small_sdp(scene).place_m, scene.cost()
-    refined = {f"sdp_{name}": method(cost, place_m) for name, method in LOCAL_METHODS.items()}
-    return {name: scene.error_m(end_m) for name, end_m in {"sdp": place_m, **refined}.items()}
+    receiver_m, cost = small_sdp(scene).receiver_m, scene.cost()
+    refined = {f"sdp_{name}": method(cost, receiver_m) for name, method in LOCAL_METHODS.items()}
+    return {name: scene.error_m(end_m) for name, end_m in {"sdp": receiver_m, **refined}.items()}

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from .qcqp import lift, lifted_point
-from .scene import Scene
+from .scene import PaperScene
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Proposition:
     next_eigenvalue: float
 
 
-def proposition(clean: Scene, noisy: Scene) -> Proposition:
+def proposition(clean: PaperScene, noisy: PaperScene) -> Proposition:
     """The bound for noise on the velocities and range rates of ``clean``."""
     count = len(clean)
     exact, weights = lift(clean, clock=True), np.ones(count)
@@ -39,19 +39,19 @@ def proposition(clean: Scene, noisy: Scene) -> Proposition:
     return Proposition(float(left), float(spectrum[count + 3]), float(spectrum[count + 4]))
 
 
-def polynomial_optimum_m(scene: Scene, start_m: Floats) -> Floats:
+def polynomial_optimum_m(scene: PaperScene, start_m: Floats) -> Floats:
     """The clock-free QCQP's local optimum under its own weights ``1/ρ²``, by Gauss-Newton."""
-    place_m = start_m
+    receiver_m = start_m
     for _ in range(20):
-        range_m = scene.range_m(place_m)[:, None]
-        unit = (scene.position_m - place_m) / range_m
+        range_m = scene.range_m(receiver_m)[:, None]
+        unit = (scene.position_m - receiver_m) / range_m
         slope = (scene.range_rate_mps[:, None] * unit - scene.velocity_mps) / range_m
-        residual = scene.range_rate_mps - scene.predicted_mps(place_m)
-        place_m = place_m + np.linalg.lstsq(slope, residual, rcond=None)[0]
-    return place_m
+        residual = scene.range_rate_mps - scene.predicted_mps(receiver_m)
+        receiver_m = receiver_m + np.linalg.lstsq(slope, residual, rcond=None)[0]
+    return receiver_m
 
 
-def exactly_tight(scene: Scene, optimum_m: Floats) -> bool:
+def exactly_tight(scene: PaperScene, optimum_m: Floats) -> bool:
     """Whether the clock-free SDP with weights ``1/ρ²`` has no gap at the QCQP's optimum.
 
     Stationarity in ``ρᵢ`` fixes every multiplier. Eliminating ρ from ``H(λ) ⪰ 0`` then leaves

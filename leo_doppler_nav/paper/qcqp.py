@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from .scene import Scene
+from .scene import PaperScene
 
 UNIT_M, UNIT_MPS = 1e7, 1e3
 
@@ -33,7 +33,7 @@ class Qcqp:
         return self.residual.T @ (weights[:, None] * self.residual)
 
 
-def lift(scene: Scene, clock: bool) -> Qcqp:
+def lift(scene: PaperScene, clock: bool) -> Qcqp:
     count, first = len(scene), 3 + clock
     side = first + count * (1 + clock) + 1
     position, velocity = scene.position_m / UNIT_M, scene.velocity_mps / UNIT_MPS
@@ -57,7 +57,7 @@ def lift(scene: Scene, clock: bool) -> Qcqp:
     return Qcqp(residual, constraints)
 
 
-def lifted_point(scene: Scene, ecef_m: Floats, clock_mps: float | None) -> Floats:
+def lifted_point(scene: PaperScene, ecef_m: Floats, clock_mps: float | None) -> Floats:
     """The feasible ``[y, 1]`` of a position and a clock offset, or None for no clock."""
     rho = scene.range_m(ecef_m) / UNIT_M
     if clock_mps is None:

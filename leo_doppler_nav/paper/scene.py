@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..estimation.cost import Cost
-from ..estimation.model import dot, spread_rows
+from ..estimation.range_rate import dot, evenly_spaced
 from ..measurements import Measurements
 from ..orbits.dynamics import GM_M3PS2
 from ..orbits.geodesy import enu_axes, geodetic_to_ecef
@@ -19,7 +19,7 @@ _ALTITUDE_M, _SIDE_M = 800e3, 1500e3
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class PaperScene:
     """ECEF satellite states (N×3), their range rates, and the truth that errors refer to."""
 
     position_m: Floats
@@ -28,7 +28,7 @@ class Scene:
     truth_m: Floats
 
     @classmethod
-    def of(cls, measurements: Measurements, truth_m: Floats) -> Scene:
+    def of(cls, measurements: Measurements, truth_m: Floats) -> PaperScene:
         """The rows that have a satellite state and a range rate."""
         rows = measurements[measurements.has_state & np.isfinite(measurements.range_rate_mps)]
         states = rows.satellite_position_m, rows.satellite_velocity_mps
@@ -37,10 +37,10 @@ class Scene:
     def __len__(self) -> int:
         return len(self.range_rate_mps)
 
-    def thinned(self, count: int) -> Scene:
+    def thinned(self, count: int) -> PaperScene:
         """At most ``count`` rows, evenly spaced."""
-        rows = spread_rows(len(self), count)
-        return Scene(
+        rows = evenly_spaced(len(self), count)
+        return PaperScene(
             self.position_m[rows], self.velocity_mps[rows], self.range_rate_mps[rows], self.truth_m
         )
 
@@ -64,22 +64,22 @@ class Scene:
 
 
 @dataclass(frozen=True)
-class Noise:
+class NoiseLevels:
     """Standard deviations of white noise: on each range rate, and on each axis of the states."""
 
     doppler_mps: float = 0.0
     velocity_mps: float = 0.0
     position_m: float = 0.0
 
-    def added_to(self, scene: Scene, rng: np.random.Generator) -> Scene:
-        return Scene(
+    def added_to(self, scene: PaperScene, rng: np.random.Generator) -> PaperScene:
+        return PaperScene(
             rng.normal(scene.position_m, self.position_m),
             rng.normal(scene.velocity_mps, self.velocity_mps),
             rng.normal(scene.range_rate_mps, self.doppler_mps),
             scene.truth_m,
         )
 
-    def cramer_rao_m(self, scene: Scene) -> float:
+    def cramer_rao_m(self, scene: PaperScene) -> float:
         """The least RMS error of an unbiased estimate of the position, with no clock term.
 
         To first order, an error in a satellite's state is more noise on its row.
@@ -95,7 +95,7 @@ class Noise:
         return float(np.sqrt(np.trace(np.linalg.inv(slope.T @ (slope / variance)))))
 
 
-def grid_scene(rng: np.random.Generator) -> Scene:
+def grid_scene(rng: np.random.Generator) -> PaperScene:
     """49 satellites in a 1,500 km square, 800 km above the receiver, without noise.
 
     Each flies level at the speed of a circular orbit, on a random heading.
@@ -109,5 +109,5 @@ def grid_scene(rng: np.random.Generator) -> Scene:
     up /= np.linalg.norm(up, axis=1, keepdims=True)
     heading = np.cross(up, rng.normal(size=up.shape))
     heading /= np.linalg.norm(heading, axis=1, keepdims=True)
-    scene = Scene(radius_m * up, np.sqrt(GM_M3PS2 / radius_m) * heading, np.zeros(49), truth_m)
+    scene = PaperScene(radius_m * up, np.sqrt(GM_M3PS2 / radius_m) * heading, np.zeros(49), truth_m)
     return replace(scene, range_rate_mps=scene.predicted_mps(truth_m))

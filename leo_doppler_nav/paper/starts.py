@@ -9,11 +9,11 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..estimation.certificate import prove
+from ..estimation.branch_and_bound import prove
 from ..estimation.local import dog_leg
 from ..orbits.geodesy import at_height, ecef_to_geodetic, enu_axes, sphere_grid
 from .methods import LOCAL_METHODS, METHODS, sdp_errors_m, small_sdp
-from .scene import Scene
+from .scene import PaperScene
 from .table import Progress, Row, Table
 
 # The paper's errors in km, by initial distance in km, in the order of METHODS. NaN: no result.
@@ -34,7 +34,7 @@ _SAME_PLACE_M = 10.0
 _HEIGHT_SIGMA_M = 10_000.0
 
 
-def error_table(scene: Scene, name: str, published: Published, directions: int) -> Table:
+def error_table(scene: PaperScene, name: str, published: Published, directions: int) -> Table:
     """The error against the initial distance. The paper has one direction, and does not give it."""
     cost, without_start = scene.cost(), sdp_errors_m(scene)
     rows = []
@@ -51,7 +51,7 @@ def error_table(scene: Scene, name: str, published: Published, directions: int) 
     return Table(f"errors_{name}", title, rows)
 
 
-def success_table(scene: Scene, name: str, directions: int, progress: Progress) -> Table:
+def success_table(scene: PaperScene, name: str, directions: int, progress: Progress) -> Table:
     """The share of starts from which each method ends at the global optimum.
 
     The certified method takes no start. So that it can fail, its proof is handed each start in
@@ -76,7 +76,7 @@ def success_table(scene: Scene, name: str, directions: int, progress: Progress) 
     return Table(f"success_{name}", title, rows)
 
 
-def minima_table(scene: Scene, name: str, starts: int, progress: Progress) -> Table:
+def minima_table(scene: PaperScene, name: str, starts: int, progress: Progress) -> Table:
     """Where each local method ends from starts all over the ground."""
     cost = scene.cost()
     optimum_m = dog_leg(cost, proven_optimum_m(scene))
@@ -90,8 +90,8 @@ def minima_table(scene: Scene, name: str, starts: int, progress: Progress) -> Ta
                 at_rest = scene.error_m(end_m) < 1e8 and _same(dog_leg(cost, end_m), end_m)
                 outcome = "local" if at_rest else "diverged"
             row: Row = {"method": label, "outcome": outcome}
-            for prefix, place_m in ("start", start_m), ("end", end_m):
-                latitude, longitude, _ = map(float, ecef_to_geodetic(place_m))
+            for prefix, receiver_m in ("start", start_m), ("end", end_m):
+                latitude, longitude, _ = map(float, ecef_to_geodetic(receiver_m))
                 row[f"{prefix}_latitude_deg"], row[f"{prefix}_longitude_deg"] = latitude, longitude
             height_m = float(ecef_to_geodetic(end_m)[2])
             rows.append(
@@ -101,8 +101,8 @@ def minima_table(scene: Scene, name: str, starts: int, progress: Progress) -> Ta
     return Table(f"minima_{name}", f"Local minima and the global one, {name} scene", rows)
 
 
-def proven_optimum_m(scene: Scene) -> Floats:
-    proof = prove(scene.cost(height_sigma_m=_HEIGHT_SIGMA_M), [small_sdp(scene).place_m])
+def proven_optimum_m(scene: PaperScene) -> Floats:
+    proof = prove(scene.cost(height_sigma_m=_HEIGHT_SIGMA_M), [small_sdp(scene).receiver_m])
     if not proof.finished or len(proof.places) > 1:
         raise InputError(
             "these rows have no single proven optimum to compare with; "
@@ -115,11 +115,11 @@ def _same(one_m: Floats, other_m: Floats) -> bool:
     return bool(np.linalg.norm(one_m - other_m) < _SAME_PLACE_M)
 
 
-def _in_space(scene: Scene, distance_km: float, count: int) -> Floats:
+def _in_space(scene: PaperScene, distance_km: float, count: int) -> Floats:
     return scene.truth_m + 1000 * distance_km * sphere_grid(count)
 
 
-def _on_ground(scene: Scene, distance_km: float, count: int) -> Floats:
+def _on_ground(scene: PaperScene, distance_km: float, count: int) -> Floats:
     """Starts on all bearings, that far along the ground."""
     east, north, up = enu_axes(scene.truth_m)
     bearing = np.linspace(0, 2 * np.pi, count, endpoint=False)[:, None]

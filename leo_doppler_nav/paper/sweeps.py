@@ -9,7 +9,7 @@ import numpy as np
 from ..estimation.relaxation import TIGHT_RATIO
 from .methods import LOCAL_METHODS, METHODS, sdp_errors_m, small_sdp
 from .noise_bound import exactly_tight, polynomial_optimum_m, proposition
-from .scene import Noise, Scene
+from .scene import NoiseLevels, PaperScene
 from .table import Progress, Row, Table
 
 # Each ends at the paper's largest value.
@@ -19,15 +19,17 @@ SWEEPS = {
     "position_m": (0.1, 1.0, 10.0, 100.0, 1000.0),
 }
 # The noise up to which the paper finds that its Proposition holds.
-PUBLISHED_BOUND = Noise(doppler_mps=0.055, velocity_mps=0.025)
+PUBLISHED_BOUND = NoiseLevels(doppler_mps=0.055, velocity_mps=0.025)
 
 
-def sweep_table(clean: Scene, trials: int, rng: np.random.Generator, progress: Progress) -> Table:
+def sweep_table(
+    clean: PaperScene, trials: int, rng: np.random.Generator, progress: Progress
+) -> Table:
     """The errors under one kind of noise. As in the paper, GN and DL start at the truth."""
     rows = []
     levels = [(kind, sigma) for kind, sigmas in SWEEPS.items() for sigma in sigmas]
     for kind, sigma in progress(levels, "noise sweeps"):
-        noise = Noise(**{kind: sigma})
+        noise = NoiseLevels(**{kind: sigma})
         outcomes = [_errors_m(noise.added_to(clean, rng)) for _ in range(trials)]
         errors_m = {method: np.array([each[method] for each in outcomes]) for method in METHODS}
         row: Row = {"noise": kind, "sigma": sigma, "cramer_rao_m": noise.cramer_rao_m(clean)}
@@ -37,25 +39,25 @@ def sweep_table(clean: Scene, trials: int, rng: np.random.Generator, progress: P
 
 
 def tightness_table(
-    clean: Scene, steps: int, trials: int, rng: np.random.Generator, progress: Progress
+    clean: PaperScene, steps: int, trials: int, rng: np.random.Generator, progress: Progress
 ) -> Table:
     """The share of trials that pass each test of tightness, from 0.001 to 10 m/s of noise."""
     sigmas = np.logspace(-3, 1, steps).tolist()
     rows = []
     for velocity_mps, doppler_mps in progress(list(product(sigmas, sigmas)), "tightness map"):
-        noise = Noise(doppler_mps, velocity_mps)
+        noise = NoiseLevels(doppler_mps, velocity_mps)
         tests = [_tests(clean, noise.added_to(clean, rng)) for _ in range(trials)]
         row: Row = {"velocity_mps": velocity_mps, "doppler_mps": doppler_mps}
         rows.append(row | {name: np.mean([each[name] for each in tests]) for name in tests[0]})
     return Table("tightness", f"Share of {trials} trials that pass each test of tightness", rows)
 
 
-def proposition_table(clean: Scene, trials: int, rng: np.random.Generator) -> Table:
+def proposition_table(clean: PaperScene, trials: int, rng: np.random.Generator) -> Table:
     """The Proposition's sides at the paper's two noise levels."""
     rows = []
     for kind in "velocity_mps", "doppler_mps":
         sigma = getattr(PUBLISHED_BOUND, kind)
-        noisy = (Noise(**{kind: sigma}).added_to(clean, rng) for _ in range(trials))
+        noisy = (NoiseLevels(**{kind: sigma}).added_to(clean, rng) for _ in range(trials))
         sides = [proposition(clean, each) for each in noisy]
         left, right, following = np.median([(s.left, s.right, s.next_eigenvalue) for s in sides], 0)
         rows.append(
@@ -72,17 +74,17 @@ def proposition_table(clean: Scene, trials: int, rng: np.random.Generator) -> Ta
     return Table("proposition", f"The prior noise bound, median of {trials} trials", rows)
 
 
-def _errors_m(scene: Scene) -> dict[str, float]:
+def _errors_m(scene: PaperScene) -> dict[str, float]:
     cost = scene.cost()
     local = {name: scene.error_m(run(cost, scene.truth_m)) for name, run in LOCAL_METHODS.items()}
     return local | sdp_errors_m(scene)
 
 
-def _tests(clean: Scene, noisy: Scene) -> dict[str, float]:
+def _tests(clean: PaperScene, noisy: PaperScene) -> dict[str, float]:
     relaxed, sides = small_sdp(noisy), proposition(clean, noisy)
     return {
         "ratio_test": relaxed.figures.eigenvalue_ratio > TIGHT_RATIO,
-        "exactly_tight": exactly_tight(noisy, polynomial_optimum_m(noisy, relaxed.place_m)),
+        "exactly_tight": exactly_tight(noisy, polynomial_optimum_m(noisy, relaxed.receiver_m)),
         "proposition": sides.left < sides.right,
         "proposition_next_eigenvalue": sides.left < sides.next_eigenvalue,
         "mean_spread_m": relaxed.figures.spread_m,

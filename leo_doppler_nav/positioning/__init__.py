@@ -1,1 +1,1 @@
-"""Measurements and orbits in, a solution out."""
+"""The best fit: grid search, iteration, gating and noise."""

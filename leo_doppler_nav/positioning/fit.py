@@ -11,15 +11,24 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..estimation.cost import Cost
 from ..estimation.local import refine
-from ..estimation.misfit import explanations
 from ..estimation.noise import Scatter
+from ..estimation.statistics import explanations
 from ..estimation.whitening import FREE_MPS
-from ..solution import Fate
-from .error_model import DRIFT, OFFSET, TIME, TRANSMITTER, ErrorModel, Noise, Shift, freeze
+from ..models.linearization import (
+    DRIFT,
+    OFFSET,
+    TIME,
+    TRANSMITTER,
+    ErrorModel,
+    Noise,
+    Shift,
+    freeze,
+)
+from ..models.observations import Rows
+from ..models.priors import Priors
+from ..solution import Status
+from .gating import first_screen, screen
 from .noise_level import seen_scatter, stated_noise, with_level, with_wander
-from .priors import Priors
-from .rows import Rows
-from .screening import first_screen, screen
 
 Minimizer = Callable[[Cost, Floats], Floats]
 
@@ -34,26 +43,26 @@ _OUTLIER_DEVIANCE = 17.4
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A minimum of ``cost``, which is ``model`` with ``noise`` over the rows of fate USED."""
+    """A minimum of ``cost``, which is ``model`` with ``noise`` over the rows of status USED."""
 
     model: ErrorModel
     noise: Noise
-    fate: Ints
+    status: Ints
     cost: Cost
-    place_m: Floats
+    receiver_m: Floats
 
     @cached_property
     def used(self) -> Bools:
-        return self.fate == Fate.USED
+        return self.status == Status.USED
 
     @cached_property
     def value(self) -> float:
-        return self.cost(self.place_m)
+        return self.cost(self.receiver_m)
 
     @cached_property
     def nuisances(self) -> list[Floats]:
         """Of passes, element sets and the batch, in units of their priors."""
-        return self.cost.whitener.nuisances(self.cost.residual_mps(self.place_m))
+        return self.cost.whitener.nuisances(self.cost.residual_mps(self.receiver_m))
 
     @cached_property
     def explained_mps(self) -> list[Floats]:
@@ -64,7 +73,7 @@ class Fit:
     @cached_property
     def residual_mps(self) -> Floats:
         """What nothing explains."""
-        return self.cost.residual_mps(self.place_m) - sum(self.explained_mps)
+        return self.cost.residual_mps(self.receiver_m) - sum(self.explained_mps)
 
     @cached_property
     def scatter(self) -> Scatter:
@@ -80,9 +89,9 @@ class Fit:
         """Its 1σ: that with the position fixed, and what the position's own error adds."""
         whitener = self.cost.whitener
         [batch] = whitener.blocks[-1]
-        gradients = whitener.apply(self.cost.expand(self.place_m[None])[0][:, 1:, 0], depth=2)
+        gradients = whitener.apply(self.cost.expand(self.receiver_m[None])[0][:, 1:, 0], depth=2)
         per_metre = np.array([batch.estimate(column)[TIME] for column in gradients.T])
-        variance = per_metre @ self.cost.covariance_m2(self.place_m) @ per_metre
+        variance = per_metre @ self.cost.covariance_m2(self.receiver_m) @ per_metre
         return self.model.priors.time_sigma_s * float(np.sqrt(variance + batch.variances()[TIME]))
 
     @property
@@ -98,8 +107,10 @@ class Fit:
     def deviance(self) -> float:
         """−2·log-likelihood of all rows: fair between fits of unlike columns, noise or inliers."""
         variance = np.log(self.noise.sigma_mps**2)
-        masked = np.sum((1 + variance)[self.fate == Fate.LOW_ELEVATION])
-        rejected = np.sum(np.maximum(_OUTLIER_DEVIANCE, 16 + variance)[self.fate >= Fate.OUTLIER])
+        masked = np.sum((1 + variance)[self.status == Status.LOW_ELEVATION])
+        rejected = np.sum(
+            np.maximum(_OUTLIER_DEVIANCE, 16 + variance)[self.status >= Status.OUTLIER]
+        )
         return float(self.value + self.cost.whitener.log_determinant() + masked + rejected)
 
 
@@ -112,8 +123,8 @@ def fit_from(
 ) -> Fit:
     """Fit from a place that is within some tens of kilometres of the answer."""
     model = freeze(rows, priors, start_m, Shift(np.full(len(rows), time_offset_s), time_offset_s))
-    fate, noise = first_screen(model), stated_noise(rows, priors)
-    fit = _minimized(model, noise, fate, start_m, minimize)
+    status, noise = first_screen(model), stated_noise(rows, priors)
+    fit = _minimized(model, noise, status, start_m, minimize)
     return settle(fit, np.zeros(len(rows), dtype=bool), minimize)
 
 
@@ -124,28 +135,30 @@ def settle(fit: Fit, dropped: Bools, minimize: Minimizer = refine) -> Fit:
         noise = with_level(
             fit.noise, fit.model, fit.residual_mps, fit.used, None if priors.white else fit.scatter
         )
-        fate = screen(fit.model, noise, fit.residual_mps, fit.used, dropped)
+        status = screen(fit.model, noise, fit.residual_mps, fit.used, dropped)
         if done > _ROUNDS // 2:  # rows on the gate's edge must not go in and out for ever
-            fate = np.where(fit.used, fate, fit.fate)
-        steady = np.array_equal(fate, fit.fate)
+            status = np.where(fit.used, status, fit.status)
+        steady = np.array_equal(status, fit.status)
         if done > 1 and steady and fit.value > _HOPELESS * len(rows):
             break
         if done and not priors.white:
             noise = _with_drift(noise, fit)
             pass_residual_mps = fit.residual_mps + fit.explained_mps[0]
-            noise = with_wander(noise, fit.model, pass_residual_mps, fit.used & (fate == Fate.USED))
+            noise = with_wander(
+                noise, fit.model, pass_residual_mps, fit.used & (status == Status.USED)
+            )
         if done and steady and _alike(noise, fit.noise) and _frozen_near(fit):
             break
-        model = freeze(rows, priors, fit.place_m, fit.model.shift(fit.nuisances))
-        fit = _minimized(model, noise, fate, fit.place_m, minimize)
+        model = freeze(rows, priors, fit.receiver_m, fit.model.shift(fit.nuisances))
+        fit = _minimized(model, noise, status, fit.receiver_m, minimize)
     return fit
 
 
 def _minimized(
-    model: ErrorModel, noise: Noise, fate: Ints, start_m: Floats, minimize: Minimizer
+    model: ErrorModel, noise: Noise, status: Ints, start_m: Floats, minimize: Minimizer
 ) -> Fit:
-    cost = model.cost(noise, fate == Fate.USED)
-    return Fit(model, noise, fate, cost, minimize(cost, start_m))
+    cost = model.cost(noise, status == Status.USED)
+    return Fit(model, noise, status, cost, minimize(cost, start_m))
 
 
 def _with_drift(noise: Noise, fit: Fit) -> Noise:
@@ -153,7 +166,7 @@ def _with_drift(noise: Noise, fit: Fit) -> Noise:
     priors = fit.model.priors
     if priors.clock != "drift" or priors.settings.clock_drift_sigma_mps2 is not None:
         return noise
-    [free] = explanations(fit.cost, fit.place_m, [fit.model.batch_columns[:, [DRIFT]]])
+    [free] = explanations(fit.cost, fit.receiver_m, [fit.model.batch_columns[:, [DRIFT]]])
     wanted_mps2 = min(abs(float(free.values[0])), _MOST_DRIFT_MPS2)
     widened = noise.clock_drift_sigma_mps2 > priors.clock_drift_sigma_mps2
     if free.gain < 9 and not widened:
@@ -171,4 +184,4 @@ def _alike(one: Noise, other: Noise) -> bool:
 
 def _frozen_near(fit: Fit) -> bool:
     """Whether the model was frozen where the fit ended, to within what the columns can feel."""
-    return bool(np.linalg.norm(fit.place_m - fit.model.place_m) < 300)
+    return bool(np.linalg.norm(fit.receiver_m - fit.model.receiver_m) < 300)

@@ -8,15 +8,15 @@ from ..arrays import Floats
 from ..estimation.clock_relaxation import relax_with_clock
 from ..estimation.cost import Cost
 from ..estimation.local import dog_leg, gauss_newton
-from ..estimation.model import spread_rows
+from ..estimation.range_rate import evenly_spaced
 from ..estimation.relaxation import relax
+from ..integrity.fault_exclusion import Judged, scrutinize
+from ..models.observations import Rows
+from ..models.priors import Priors
 from ..orbits.geodesy import at_height, geodetic_to_ecef
 from ..solution import Relaxation
 from .fit import Minimizer, fit_from
 from .noise_level import stated_sigma_mps
-from .priors import Priors
-from .rows import Rows
-from .scrutiny import Judged, scrutinize
 
 # As a start for refinement the SDP needs few rows and rounds. As the answer it gets more.
 _START_ROWS, _START_ROUNDS = 16, 2
@@ -37,14 +37,14 @@ def relaxation_of(rows: Rows, priors: Priors) -> Relaxation | None:
     most, rounds = (
         (_START_ROWS, _START_ROUNDS) if method == "certified" else (_MOST_ROWS, _MOST_ROUNDS)
     )
-    picked = spread_rows(len(rows), most)
+    picked = evenly_spaced(len(rows), most)
     weights = stated_sigma_mps(rows, priors)[0][picked] ** -2
     data = rows.position_m[picked], rows.velocity_mps[picked], rows.range_rate_mps[picked], weights
     relaxed = relax(*data, clock=clock, rounds=rounds)
     if relaxed is None:
         return None
     if method == "sdp" and clock:
-        return relax_with_clock(*data, relaxed.place_m, relaxed.clock_mps) or relaxed.figures
+        return relax_with_clock(*data, relaxed.receiver_m, relaxed.clock_mps) or relaxed.figures
     return relaxed.figures
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from ..arrays import Bools, Floats
 from ..estimation.groups import medians
 from ..estimation.noise import Scatter, scatter, small_sample_factor, wander
-from .error_model import ErrorModel, Noise
-from .priors import Priors
-from .rows import Rows
+from ..models.linearization import ErrorModel, Noise
+from ..models.observations import Rows
+from ..models.priors import Priors
 
 # No estimate goes lower: SGP4's velocity and its positions' derivative differ by about this.
 _LEAST_MPS = 0.01

@@ -9,13 +9,13 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..estimation.groups import indicators
 from ..estimation.local import refine
-from ..estimation.model import spread_rows
-from ..estimation.survey import Lead, Sample, survey
+from ..estimation.range_rate import evenly_spaced
 from ..estimation.whitening import runs
+from ..integrity.fault_exclusion import Judged, scrutinize
+from ..models.observations import Rows
+from ..models.priors import Priors
 from .fit import fit_from
-from .priors import Priors
-from .rows import Rows
-from .scrutiny import Judged, scrutinize
+from .grid_search import Lead, Sample, survey
 
 _SAMPLE_ROWS = 120
 _SAMPLE_ROWS_PER_PASS = 10
@@ -28,9 +28,9 @@ def sample_rows(rows: Rows) -> Ints:
     """Some rows of each pass, so that no long pass outweighs the others."""
     spans = runs(rows.pass_id)
     quota = max(_SAMPLE_ROWS_PER_PASS, _SAMPLE_ROWS // len(spans))
-    picked = [span.start + spread_rows(span.stop - span.start, quota) for span in spans]
+    picked = [span.start + evenly_spaced(span.stop - span.start, quota) for span in spans]
     passes = len(picked) * 1.5 * _SAMPLE_ROWS / sum(map(len, picked))
-    return np.concatenate([picked[k] for k in spread_rows(len(picked), int(passes))])
+    return np.concatenate([picked[k] for k in evenly_spaced(len(picked), int(passes))])
 
 
 def find_leads(
@@ -59,9 +59,9 @@ def find_leads(
     return [lead for lead in leads if lead.loss <= leads[0].loss + _LOSS_MARGIN][:_MOST_FITS]
 
 
-def fit_place(rows: Rows, priors: Priors, place_m: Floats, time_offset_s: float = 0.0) -> Judged:
+def fit_place(rows: Rows, priors: Priors, receiver_m: Floats, time_offset_s: float = 0.0) -> Judged:
     """The scrutinised fit near a place."""
-    return scrutinize(fit_from(rows, priors, place_m, refine, time_offset_s), refine)
+    return scrutinize(fit_from(rows, priors, receiver_m, refine, time_offset_s), refine)
 
 
 def search(rows: Rows, priors: Priors, starts_m: Sequence[Floats] = ()) -> list[Judged]:
@@ -73,7 +73,7 @@ def search(rows: Rows, priors: Priors, starts_m: Sequence[Floats] = ()) -> list[
         if first.fault is None:
             return [first]
     leads = find_leads(rows, priors, starts_m)
-    return ranked([fit_place(rows, priors, lead.place_m) for lead in leads])
+    return ranked([fit_place(rows, priors, lead.receiver_m) for lead in leads])
 
 
 def ranked(fits: Sequence[Judged]) -> list[Judged]:

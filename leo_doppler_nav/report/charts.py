@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from ..arrays import Floats
-from ..estimation.model import spread_rows
+from ..estimation.range_rate import evenly_spaced
 from ..solution import Solution
 from .drawing import ALERT, COLOURS, INK, MUTED
 from .tracks import Track
@@ -91,7 +91,7 @@ def _draw_rows(
         x, y = place(track)
         for chosen, style in (~track.rejected, "o"), (track.rejected, "x"):
             rows = np.flatnonzero(chosen)
-            rows = rows[spread_rows(len(rows), _MOST_MARKS // len(tracks) + 1)]
+            rows = rows[evenly_spaced(len(rows), _MOST_MARKS // len(tracks) + 1)]
             (marks,) = axes.plot(x[rows], y[rows], style, color=track.colour, ms=size, mew=0)
             marks.set_rasterized(total > _MOST_VECTOR_MARKS)
             if style == "x":
@@ -100,7 +100,7 @@ def _draw_rows(
 
 def _draw_model(axes: Axes, track: Track, along: Callable[[Floats], Floats]) -> None:
     rows = np.flatnonzero(np.isfinite(track.residual_hz))
-    rows = rows[spread_rows(len(rows), 2000)]
+    rows = rows[evenly_spaced(len(rows), 2000)]
     time_s, model_khz = track.time_s[rows], (track.doppler_hz - track.residual_hz)[rows] / 1000
     step_s = np.diff(time_s)
     breaks = np.flatnonzero((step_s < 0) | (step_s > _LONGEST_GAP_S / 3)) + 1

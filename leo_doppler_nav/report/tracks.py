@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..measurements import Measurements
-from ..solution import Fate, Solution
+from ..solution import Solution, Status
 from .drawing import COLOURS
 
 _NO_SATELLITE = "#9aa6b2"
@@ -32,14 +32,14 @@ def tracks_of(solution: Solution, measurements: Measurements) -> list[Track]:
     """Every row that can be drawn, with times from the first of them."""
     evidence, unknown = solution.evidence, np.full(len(measurements), np.nan)
     norad_id = evidence.norad_id if evidence else measurements.norad_id
-    fate = evidence.fate if evidence else np.full(len(measurements), Fate.USED)
+    status = evidence.status if evidence else np.full(len(measurements), Status.USED)
     columns = np.array(
         [evidence.residual_hz, evidence.azimuth_deg, evidence.elevation_deg]
         if evidence
         else [unknown] * 3
     )
     time_s, doppler_hz = measurements.time_s, measurements.doppler_hz
-    drawable = (np.abs(time_s) < 1e12) & (np.abs(doppler_hz) < 1e12) & (fate != Fate.INVALID)
+    drawable = (np.abs(time_s) < 1e12) & (np.abs(doppler_hz) < 1e12) & (status != Status.INVALID)
     if not drawable.any():
         return []
     order = np.lexsort((time_s, measurements.carrier_hz, norad_id))
@@ -59,7 +59,7 @@ def tracks_of(solution: Solution, measurements: Measurements) -> list[Track]:
                 residual_hz,
                 azimuth_deg,
                 elevation_deg,
-                fate[rows] != Fate.USED,
+                status[rows] != Status.USED,
             )
         )
     return tracks

@@ -16,7 +16,7 @@ def doppler_message(measurements: Measurements, frame_id: str = "leo_antenna") -
     ``frame_id`` is the antenna's frame, which the fix takes over.
     """
     from ..errors import require
-    from ..formats.cloud import cloud_fields
+    from ..formats.rosmsg.cloud import cloud_fields
     from .messages import to_message
 
     require("sensor_msgs", "ros", "A Doppler message")

@@ -17,7 +17,7 @@ from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import NavSatFix
 
 from ..errors import InputError
-from ..formats.cloud import stamp_s
+from ..formats.rosmsg.cloud import stamp_s
 from .confinement import private_domain
 from .subscription import latched
 

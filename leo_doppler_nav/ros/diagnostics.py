@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ..formats.cloud import header_fields
-from ..formats.fix_messages import ERROR, OK, WARN, status_fields
-from ..formats.topics import INPUTS, Intake
+from ..formats.rosmsg.cloud import header_fields
+from ..formats.rosmsg.topics import INPUTS
 from ..orbits.frames import DAY_S
-from ..positioning.batching.batcher import Batcher
-from ..positioning.batching.fix import SOLVER_FAILED, Fix
-from ..solution import Fate, Verdict
+from ..solution import Status, Verdict
+from ..streaming.batcher import Batcher
+from ..streaming.fix import SOLVER_FAILED, Fix
+from ..streaming.fix_messages import ERROR, OK, WARN, status_fields
+from ..streaming.intake import Intake
 from .messages import message_class, to_message
 
 _TYPE = "diagnostic_msgs/msg/DiagnosticArray"
@@ -127,7 +128,7 @@ def _latest_solve(batcher: Batcher) -> dict[str, Any]:
     if batcher.fix is None:
         return values
     solution = batcher.fix.solution
-    causes = [fate.name.lower() for fate in Fate if fate is not Fate.USED]
+    causes = [status.name.lower() for status in Status if status is not Status.USED]
     return {
         "verdict": solution.verdict.value,
         "solve_time_s": round(solution.solve_time_s, 3),

@@ -8,11 +8,11 @@ from rclpy.node import Node
 from std_msgs.msg import String
 
 from ..errors import InputError
-from ..formats.fix_messages import ERROR, OK, WARN
-from ..formats.orbits import parse_orbits
+from ..formats.ephemeris.parsing import parse_orbits
 from ..formats.text import read_text
 from ..formats.writers import omm_json_text
 from ..orbits.catalog import Catalog
+from ..streaming.fix_messages import ERROR, OK, WARN
 from .diagnostics import Diagnostics
 from .options import EphemerisOptions
 from .parameters import Parameters

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..formats.fix_messages import fix_messages
-from ..formats.topics import OUTPUTS, TYPES
-from ..positioning.batching.fix import Fix
+from ..formats.rosmsg.topics import OUTPUTS, TYPES
+from ..streaming.fix import Fix
+from ..streaming.fix_messages import fix_messages
 from .messages import message_class, to_message
 from .subscription import latched
 

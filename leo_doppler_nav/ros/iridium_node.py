@@ -16,14 +16,14 @@ from itertools import groupby
 from typing import Any
 
 from ..errors import InputError
+from ..formats.ephemeris.parsing import parse_orbits
 from ..formats.iridium.lines import Alert, parse_alert
 from ..formats.iridium.log_file import UNMATCHED
 from ..formats.iridium.stream import AlertStream
 from ..formats.labels import label_files
-from ..formats.orbits import parse_orbits
 from ..formats.reading import read_orbits
+from ..formats.rosmsg.topics import DEFAULT_FRAME_ID
 from ..formats.text import STANDARD_INPUT, follow_lines, quote, source_name
-from ..formats.topics import DEFAULT_FRAME_ID
 from ..options import check_options, option
 from ..orbits.catalog import Catalog
 from . import doppler_message

@@ -13,12 +13,13 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.serialization import deserialize_message
 from std_srvs.srv import Trigger
 
-from ..formats.fix_messages import WARN
-from ..formats.topics import INPUTS, TYPES, Intake
-from ..positioning.batching.batcher import Batcher
-from ..positioning.batching.fix import Fix
-from ..positioning.batching.options import BatchOptions
+from ..formats.rosmsg.topics import INPUTS, TYPES
 from ..settings import Settings
+from ..streaming.batcher import Batcher
+from ..streaming.fix import Fix
+from ..streaming.fix_messages import WARN
+from ..streaming.intake import Intake
+from ..streaming.options import BatchOptions
 from .diagnostics import Diagnostics, Health
 from .fix_publisher import FixPublisher
 from .messages import message_class

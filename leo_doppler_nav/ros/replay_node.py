@@ -13,9 +13,9 @@ from rclpy.qos import HistoryPolicy, QoSProfile
 
 from ..errors import InputError
 from ..formats import read_measurements, read_orbits
-from ..formats.bag import bag_messages, is_bag
-from ..formats.cloud import header_fields
-from ..formats.topics import TYPES, recorded_messages
+from ..formats.rosmsg.bag import bag_messages, is_bag
+from ..formats.rosmsg.cloud import header_fields
+from ..formats.rosmsg.topics import TYPES, recorded_messages
 from ..formats.writers import omm_json_text
 from ..orbits.catalog import Catalog
 from ..simulation import Scenario, simulate

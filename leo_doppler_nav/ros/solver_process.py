@@ -17,9 +17,9 @@ from importlib import import_module
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 
-from ..positioning.batching.fix import Batch, failure, solve_batch
 from ..settings import Settings
 from ..solution import Solution
+from ..streaming.fix import Batch, failure, solve_batch
 
 
 class SolverProcess:
@@ -94,7 +94,7 @@ def _serve(connection: Connection) -> None:
     """Answer until the node closes the connection or dies."""
     logging.basicConfig(format="solver: %(message)s")
     # The slow imports are done while the first rows arrive.
-    for module in ("cvxpy", "..positioning.pipeline"):
+    for module in ("cvxpy", "..tasks.solve"):
         import_module(module, __package__)
     with suppress(EOFError, ConnectionError):
         while True:

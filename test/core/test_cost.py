@@ -31,12 +31,13 @@ def test_the_whitener_is_the_inverse_of_the_written_out_covariance(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_cost_and_its_jacobian_match_the_plain_cost_and_finite_differences(seed):
     scene = geometry(seed)
-    cost, place_m = scene.cost(), scene.truth_m + 5e4
-    assert cost(place_m) == pytest.approx(scene.plain_cost(place_m[None])[0], rel=1e-6)
+    cost, receiver_m = scene.cost(), scene.truth_m + 5e4
+    assert cost(receiver_m) == pytest.approx(scene.plain_cost(receiver_m[None])[0], rel=1e-6)
     steps = [
-        cost.linearize(place_m + h)[0] - cost.linearize(place_m - h)[0] for h in 10 * np.eye(3)
+        cost.linearize(receiver_m + h)[0] - cost.linearize(receiver_m - h)[0]
+        for h in 10 * np.eye(3)
     ]
-    assert cost.linearize(place_m)[1] == pytest.approx(np.transpose(steps) / 20, abs=1e-8)
+    assert cost.linearize(receiver_m)[1] == pytest.approx(np.transpose(steps) / 20, abs=1e-8)
 
 
 @pytest.mark.parametrize("minimize", [gauss_newton, dog_leg, refine])
@@ -52,7 +53,7 @@ def test_the_sdp_finds_a_noiseless_place_with_no_start(seed):
     exact_mps = rates(scene.position_m, scene.velocity_mps, scene.truth_m[None])[0]
     states = scene.position_m, scene.velocity_mps
     relaxed = relax(*states, exact_mps, np.ones(len(exact_mps)), clock=False)
-    assert np.linalg.norm(relaxed.place_m - scene.truth_m) < 1
+    assert np.linalg.norm(relaxed.receiver_m - scene.truth_m) < 1
     assert relaxed.figures.tight
 
 

@@ -12,11 +12,14 @@ import leo_doppler_nav
 # Each may import from its own line and those below; the rest is the top level.
 LAYERS = [
     {"cli", "ros", "__main__", "__init__"},
-    {"report", "paper"},
-    {"formats"},
-    {"simulation"},
+    {"streaming", "report", "paper"},
+    {"tasks"},
+    {"association"},
+    {"integrity"},
     {"positioning"},
+    {"models"},
     {"estimation"},
+    {"formats", "simulation"},
     {"orbits"},
 ]
 SOURCES = sorted((ROOT / "leo_doppler_nav").rglob("*.py"))

@@ -8,7 +8,7 @@ from recordings import ROOT
 
 from leo_doppler_nav import Solution, Verdict
 from leo_doppler_nav.cli.main import main
-from leo_doppler_nav.solution import Fate
+from leo_doppler_nav.solution import Status
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -56,12 +56,12 @@ def test_links_lead_to_files_and_headings(page):
 
 def test_the_tables_name_every_page_key_verdict_rejection_and_cause():
     keys = Solution(verdict=Verdict.INSUFFICIENT, reason="").to_dict()
-    causes = re.findall(r'Fault\(\s*"(\w+)"', text("leo_doppler_nav/positioning/faults.py"))
+    causes = re.findall(r'Fault\(\s*"(\w+)"', text("leo_doppler_nav/integrity/causes.py"))
     wanted = {
         "README.md": [f"docs/{page.name}" for page in PAGES[1:]],
         "docs/python.md": [f"`{key}`" for key in keys],
         "docs/troubleshooting.md": [f"`{word}`" for word in (*Verdict, *causes)],
-        "docs/error-model.md": [f"`{fate.name.lower()}`" for fate in Fate if fate],
+        "docs/error-model.md": [f"`{status.name.lower()}`" for status in Status if status],
     }
     assert len(causes) > 5
     assert [

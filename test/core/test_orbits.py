@@ -9,10 +9,10 @@ from skyfield.api import EarthSatellite, load, wgs84
 from skyfield.framelib import itrs
 
 from leo_doppler_nav import Catalog, Scenario, read_orbits, simulate
-from leo_doppler_nav.estimation.sensitivity import Sight
 from leo_doppler_nav.formats.writers import tle_text
+from leo_doppler_nav.models.line_of_sight import LineOfSight
 from leo_doppler_nav.orbits import geodesy
-from leo_doppler_nav.orbits.dynamics import advance, as_heard
+from leo_doppler_nav.orbits.dynamics import advance, correct_light_time
 from leo_doppler_nav.orbits.frames import EARTH_RATE_RADPS, turn_axes
 
 SCALE = load.timescale(builtin=True)
@@ -67,7 +67,7 @@ def states_of(scene, later_s=0.0, catalog=None):
 
 
 def sight_of(scene, states):
-    return Sight.of(*states, scene.truth.ecef_m, geodesy.enu_axes(scene.truth.ecef_m)[2])
+    return LineOfSight.of(*states, scene.truth.ecef_m, geodesy.enu_axes(scene.truth.ecef_m)[2])
 
 
 def test_the_nearest_epoch_applies(scene):
@@ -87,7 +87,7 @@ def test_a_short_step_agrees_with_sgp4(scene):
 
 def test_light_time_gives_the_simulators_path_rate(scene):
     """Within SGP4's own centimetre a second; without the correction it is ten times that."""
-    heard = sight_of(scene, as_heard(*states_of(scene), scene.truth.ecef_m)).rate_mps
+    heard = sight_of(scene, correct_light_time(*states_of(scene), scene.truth.ecef_m)).rate_mps
     assert heard == pytest.approx(scene.measurements.range_rate_mps, abs=0.02)
     plain = sight_of(scene, states_of(scene)).rate_mps
     assert np.abs(plain - scene.measurements.range_rate_mps).max() > 0.1

@@ -7,9 +7,9 @@ import pytest
 from scenes import geometry, rates, unit
 
 from leo_doppler_nav.estimation import bounds
-from leo_doppler_nav.estimation.certificate import prove
+from leo_doppler_nav.estimation.branch_and_bound import prove
 from leo_doppler_nav.estimation.local import refine
-from leo_doppler_nav.estimation.model import CURVATURE
+from leo_doppler_nav.estimation.range_rate import CURVATURE
 from leo_doppler_nav.orbits.geodesy import at_height
 
 
@@ -19,7 +19,7 @@ def cubes_undercut(seeds):
     for seed in seeds:
         rng, scene = np.random.default_rng(seed), geometry(seed, rows_per_pass=(8, 40)[seed % 2])
         cost = scene.cost()
-        ladder = bounds.Ladder(cost)
+        ladder = bounds.SubsetBounds(cost)
         for half_m in 3e6, 5e5, 1e5, 1e4, 1e3, 30:
             centres_m = scene.truth_m + half_m * rng.normal(size=(8, 3)) * rng.uniform(0, 6, (8, 1))
             centres_m[0] = scene.position_m[0] + half_m * rng.uniform(-1, 1, 3)  # holds a satellite
@@ -45,12 +45,12 @@ def proofs_undercut(seeds):
         scene = geometry(seed)
         far_m = scene.truth_m + 1.5e6 * unit(np.cross(scene.truth_m, [1.0, 2.0, 3.0]))
         proof = prove(scene.cost(), [far_m], max_cubes=60_000)
-        places_m, costs = scene.multistart()
+        receivers_m, costs = scene.multistart()
         best = proof.places[0].cost
         wrong = costs.min() < proof.lower_bound - 1e-6 * max(best, 1)
         if proof.finished:
             wrong |= best - proof.lower_bound > 1e-3 * max(best, 1)
-            cheap_m = places_m[costs < best + 25]
+            cheap_m = receivers_m[costs < best + 25]
             known = [place.distances_m(cheap_m) <= place.reach_m for place in proof.places]
             wrong |= not np.any(known, axis=0).all()
         refuted += wrong

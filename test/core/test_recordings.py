@@ -78,8 +78,8 @@ def test_one_noisy_pass_is_ambiguous_with_the_truth_among_its_places():
     solution = solve(*loaded("fox-1d"))
     assert solution.verdict == "ambiguous"
     places = [solution, *solution.alternatives]
-    places_m = [geodetic_to_ecef(p.latitude_deg, p.longitude_deg, p.height_m) for p in places]
-    assert np.linalg.norm(places_m - truth_ecef_m("fox-1d"), axis=1).min() < 30e3
+    receivers_m = [geodetic_to_ecef(p.latitude_deg, p.longitude_deg, p.height_m) for p in places]
+    assert np.linalg.norm(receivers_m - truth_ecef_m("fox-1d"), axis=1).min() < 30e3
 
 
 @pytest.mark.parametrize(

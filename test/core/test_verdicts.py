@@ -11,8 +11,8 @@ from benchmarks.montecarlo import ELLIPSE_95, EXACT, WRONG, cramer_rao_m, trial,
 from benchmarks.recordings import horizontal_error
 from leo_doppler_nav import Catalog, InputError, Scenario, Settings, certify, simulate, solve
 from leo_doppler_nav.estimation import relaxation
-from leo_doppler_nav.positioning import contest
-from leo_doppler_nav.solution import Fate
+from leo_doppler_nav.integrity import ambiguity as contest
+from leo_doppler_nav.solution import Status
 
 SCENARIO = Scenario(place=(48, 11, 500))
 
@@ -113,7 +113,7 @@ def test_the_elevation_mask_and_the_troposphere():
 def test_gross_outliers_are_rejected_and_reported(spoiler):
     scene, solution = solved(**spoiler)
     assert_right(scene, solution)
-    rejected = solution.evidence.fate != Fate.USED
+    rejected = solution.evidence.status != Status.USED
     assert np.mean(rejected != scene.truth.outlier) < 0.02
     assert sum(solution.rejections.values()) == solution.measurements_rejected == rejected.sum()
     assert sum(sum(s.rejections.values()) for s in solution.satellites) == rejected.sum()

@@ -8,7 +8,7 @@ from ring_alerts import alert_lines, broadcast_positions_km
 
 from leo_doppler_nav import InputError, Scenario, read_measurements, read_orbits, simulate
 from leo_doppler_nav.formats import text
-from leo_doppler_nav.formats.orbits import parse_orbits
+from leo_doppler_nav.formats.ephemeris.parsing import parse_orbits
 from leo_doppler_nav.formats.writers import omm_json_text, table_text, tle_text
 from leo_doppler_nav.orbits.catalog import Catalog
 

@@ -10,7 +10,7 @@ from sgp4.api import Satrec
 from sgp4.io import fix_checksum
 
 from leo_doppler_nav import InputError, Measurements, Settings, Verdict, read_orbits, solve
-from leo_doppler_nav.formats.orbits import parse_orbits
+from leo_doppler_nav.formats.ephemeris.parsing import parse_orbits
 from leo_doppler_nav.orbits.catalog import Catalog
 from leo_doppler_nav.orbits.frames import julian_date
 
@@ -187,8 +187,7 @@ def test_one_bad_omm_costs_no_other(writer, change, cause):
 
 
 @pytest.mark.parametrize(
-    "change",
-    [{"REF_FRAME": "EME2000"}, {"TIME_SYSTEM": "TAI"}, {"MEAN_ELEMENT_THEORY": "DSST"}],
+    "change", [{"REF_FRAME": "EME2000"}, {"TIME_SYSTEM": "TAI"}, {"MEAN_ELEMENT_THEORY": "DSST"}]
 )
 def test_omm_that_is_not_for_sgp4_is_refused(change):
     with pytest.raises(InputError, match=f"line 1: .*{next(iter(change))}"):

@@ -23,9 +23,9 @@ from leo_doppler_nav import (
     simulate,
     solve,
 )
-from leo_doppler_nav.formats.cloud import read_cloud
 from leo_doppler_nav.formats.iridium.lines import parse_alert
 from leo_doppler_nav.formats.iridium.stream import AlertStream
+from leo_doppler_nav.formats.rosmsg.cloud import read_cloud
 from leo_doppler_nav.formats.writers import tle_text
 from leo_doppler_nav.orbits.catalog import Catalog
 

@@ -17,8 +17,8 @@ from leo_doppler_nav import (
     simulate,
     solve,
 )
+from leo_doppler_nav.association import identify
 from leo_doppler_nav.orbits.geodesy import enu_axes, geodetic_to_ecef
-from leo_doppler_nav.positioning.identification import identify
 
 # At this latitude satellites of several planes are in view.
 NORTH = Scenario(

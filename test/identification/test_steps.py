@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from leo_doppler_nav import Scenario, Settings, simulate
+from leo_doppler_nav.association import hypotheses as guesses
+from leo_doppler_nav.association import seed_tracks as anchors
+from leo_doppler_nav.association.pairs import Receiver, linearise, paired
+from leo_doppler_nav.association.priors import Allowance
+from leo_doppler_nav.association.sky import ever_in_view, sky_of
+from leo_doppler_nav.association.tracks import find_tracks, numbered_passes, spread
 from leo_doppler_nav.orbits.geodesy import look_angles
-from leo_doppler_nav.positioning.identification import anchors, guesses
-from leo_doppler_nav.positioning.identification.pairs import Receiver, linearise, paired
-from leo_doppler_nav.positioning.identification.priors import Allowance
-from leo_doppler_nav.positioning.identification.sky import ever_in_view, sky_of
-from leo_doppler_nav.positioning.identification.tracks import find_tracks, numbered_passes, spread
 
 PLAIN = Scenario(duration_s=900, unlabelled_fraction=1)
 
@@ -47,7 +48,7 @@ def test_the_true_place_is_among_those_of_a_pass(seed):
     sky, scene = sky_and_scene(seed=seed, clock_offset_ppm=20)
     longest = np.flatnonzero(scene.truth.pass_id == np.bincount(scene.truth.pass_id).argmax())
     found = anchors.from_pass(sky, spread(longest, 9))
-    distance_m = np.linalg.norm(found.place_m - scene.truth.ecef_m, axis=1)
+    distance_m = np.linalg.norm(found.receiver_m - scene.truth.ecef_m, axis=1)
     assert distance_m.min() < 40e3
     assert found.clock_mps[distance_m.argmin()] == pytest.approx(5996, abs=60)
 
@@ -56,7 +57,7 @@ def test_the_grid_finds_the_place_from_rows_too_sparse_to_link():
     sky, scene = sky_and_scene(interval_s=100, duration_s=3600, clock_offset_ppm=-20)
     assert find_tracks(scene.measurements) == []
     best = guesses.polished(guesses.from_grid(sky), sky).first_distinct(16)
-    assert np.linalg.norm(best.place_m - scene.truth.ecef_m, axis=1).min() < 30e3
+    assert np.linalg.norm(best.receiver_m - scene.truth.ecef_m, axis=1).min() < 30e3
 
 
 def test_no_satellite_above_the_horizon_is_missed():

@@ -7,14 +7,14 @@ from paper_scenes import grid49, iridium, least_squares_optimum
 from leo_doppler_nav.estimation import clock_relaxation
 from leo_doppler_nav.estimation.clock_relaxation import relax_with_clock
 from leo_doppler_nav.estimation.relaxation import relax
-from leo_doppler_nav.paper.scene import Noise, grid_scene
+from leo_doppler_nav.paper.scene import NoiseLevels, grid_scene
 
 
 def sdp_alone(scene, offset_mps=0.0, weights=None):
     rows = scene.position_m, scene.velocity_mps, scene.range_rate_mps + offset_mps
     weights = np.ones(len(scene)) if weights is None else weights
     start = relax(*rows, weights, clock=True)
-    return relax_with_clock(*rows, weights, start.place_m, start.clock_mps)
+    return relax_with_clock(*rows, weights, start.receiver_m, start.clock_mps)
 
 
 def test_real_recording_20_ppm_off_is_within_10_m_of_least_squares():
@@ -47,7 +47,7 @@ def test_weights_count_and_a_subset_is_declared(monkeypatch):
 @pytest.mark.parametrize("distance_m", [1e3, 1e5, 3e6])
 def test_value_bounds_the_polynomial_cost_from_any_centre(distance_m):
     rng = np.random.default_rng(1)
-    scene = Noise(doppler_mps=5.0).added_to(grid_scene(rng), rng).thinned(15)
+    scene = NoiseLevels(doppler_mps=5.0).added_to(grid_scene(rng), rng).thinned(15)
     centre_m = scene.truth_m + distance_m * np.array([0.6, 0.8, 0.0])
     centre = clock_relaxation._Estimate(centre_m, 50.0, np.zeros((3, 3)), 0.0, max(distance_m, 1e5))
     found = clock_relaxation._solve(np.column_stack([*scene.rows, np.ones(15)]), centre)

@@ -11,12 +11,12 @@ from leo_doppler_nav.paper import dense
 from leo_doppler_nav.paper.dense import graduate, solve_dense
 from leo_doppler_nav.paper.noise_bound import exactly_tight, polynomial_optimum_m, proposition
 from leo_doppler_nav.paper.qcqp import UNIT_M, UNIT_MPS, lift, lifted_point
-from leo_doppler_nav.paper.scene import Noise, grid_scene
+from leo_doppler_nav.paper.scene import NoiseLevels, grid_scene
 
 
 def noisy_scene(seed, sigma_mps, rows):
     rng = np.random.default_rng(seed)
-    return Noise(doppler_mps=sigma_mps).added_to(grid_scene(rng), rng).thinned(rows)
+    return NoiseLevels(doppler_mps=sigma_mps).added_to(grid_scene(rng), rng).thinned(rows)
 
 
 def weights_at(scene, ecef_m):
@@ -26,12 +26,12 @@ def weights_at(scene, ecef_m):
 @pytest.mark.parametrize("clock_mps", [None, 300.0])
 def test_lifted_points_are_feasible_and_cost_their_least_squares(clock_mps):
     scene = noisy_scene(0, 1.0, 9)
-    place_m = scene.truth_m + np.array([3e5, -2e5, 1e5])
-    qcqp, point = lift(scene, clock_mps is not None), lifted_point(scene, place_m, clock_mps)
+    receiver_m = scene.truth_m + np.array([3e5, -2e5, 1e5])
+    qcqp, point = lift(scene, clock_mps is not None), lifted_point(scene, receiver_m, clock_mps)
     assert len(point) == (9 + 4 if clock_mps is None else 2 * 9 + 5)
     assert qcqp.constraints @ point @ point == pytest.approx(0, abs=1e-14)
-    residual_mps = scene.cost().residual_mps(place_m) - (clock_mps or 0)
-    cost = point @ qcqp.cost(weights_at(scene, place_m)) @ point * UNIT_MPS**2
+    residual_mps = scene.cost().residual_mps(receiver_m) - (clock_mps or 0)
+    cost = point @ qcqp.cost(weights_at(scene, receiver_m)) @ point * UNIT_MPS**2
     assert cost == pytest.approx(residual_mps @ residual_mps, rel=1e-9)
     point[-2] += 0.01
     assert np.abs(qcqp.constraints @ point @ point).max() > 1e-4
@@ -41,11 +41,11 @@ def test_lifted_points_are_feasible_and_cost_their_least_squares(clock_mps):
 def test_small_and_dense_sdp_agree_without_the_clock(seed):
     scene = noisy_scene(seed, 3.0, 16)
     small = relax(*scene.rows, np.ones(16), clock=False)
-    same_weights = solve_dense(scene, weights_at(scene, small.place_m), clock=False)
+    same_weights = solve_dense(scene, weights_at(scene, small.receiver_m), clock=False)
     assert same_weights.value == pytest.approx(small.figures.value, rel=1e-3)
     graduated = graduate(scene, clock=False)
-    sigma_m = Noise(doppler_mps=3.0).cramer_rao_m(scene)
-    assert np.linalg.norm(graduated.ecef_m - small.place_m) < 0.05 * sigma_m
+    sigma_m = NoiseLevels(doppler_mps=3.0).cramer_rao_m(scene)
+    assert np.linalg.norm(graduated.ecef_m - small.receiver_m) < 0.05 * sigma_m
 
 
 def test_printed_clock_formulation_has_optimum_zero_at_a_wrong_place():
@@ -64,8 +64,8 @@ def test_printed_clock_formulation_costs_zero_at_any_place():
     qcqp = lift(scene, clock=True)
     rho, z = slice(4, 16), slice(16, 28)
     rng = np.random.default_rng(0)
-    places_m = rng.normal(scene.truth_m + 2e6, 1e6, (30, 3))
-    points = np.array([lifted_point(scene, place_m, 0.0) for place_m in places_m])
+    receivers_m = rng.normal(scene.truth_m + 2e6, 1e6, (30, 3))
+    points = np.array([lifted_point(scene, receiver_m, 0.0) for receiver_m in receivers_m])
     points[:, z] = points @ qcqp.residual.T
     points[:, 3] = np.linalg.lstsq(points[:, rho].T, points[:, z].sum(axis=0), rcond=None)[0]
     moments = points.T @ points / len(points)
@@ -122,14 +122,19 @@ def test_proposition_is_vacuous_at_the_papers_own_noise_levels():
     rng = np.random.default_rng(0)
     clean = grid_scene(rng)
     assert proposition(clean, clean).left == pytest.approx(0, abs=1e-10)
-    for noise in Noise(velocity_mps=0.025), Noise(doppler_mps=0.055), Noise(doppler_mps=1e-6):
+    for noise in (
+        NoiseLevels(velocity_mps=0.025),
+        NoiseLevels(doppler_mps=0.055),
+        NoiseLevels(doppler_mps=1e-6),
+    ):
         sides = proposition(clean, noise.added_to(clean, rng))
         assert abs(sides.right) < 1e-10 < sides.left
         assert sides.next_eigenvalue >= 1
 
 
 @pytest.mark.parametrize(
-    "noise", [Noise(doppler_mps=2.0), Noise(velocity_mps=2.0), Noise(position_m=300.0)]
+    "noise",
+    [NoiseLevels(doppler_mps=2.0), NoiseLevels(velocity_mps=2.0), NoiseLevels(position_m=300.0)],
 )
 def test_cramer_rao_bound_matches_monte_carlo(noise):
     rng = np.random.default_rng(0)

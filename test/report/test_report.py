@@ -10,7 +10,7 @@ import pytest
 from leo_doppler_nav import InputError, Measurements, Scenario, Solution, Verdict, simulate, solve
 from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic
 from leo_doppler_nav.report import check_report, write_report
-from leo_doppler_nav.solution import Alternative, Fate
+from leo_doppler_nav.solution import Alternative, Status
 
 pytest.importorskip("matplotlib")
 from leo_doppler_nav.report import charts, coastlines, maps, page
@@ -96,7 +96,7 @@ def test_no_position_and_rubbish_rows(written, values):
 
 def test_crosses_are_the_rejected_rows(case):
     solution, measurements = case
-    rejected = solution.evidence.fate != Fate.USED
+    rejected = solution.evidence.status != Status.USED
     doppler, residuals = charts.doppler_plot(tracks_of(solution, measurements), (4, 3)).axes
     crosses = [
         np.concatenate([line.get_ydata() for line in axes.lines if line.get_color() == ALERT])
@@ -131,9 +131,9 @@ def test_world_map_puts_the_fix_and_its_cost_at_the_fix(case):
     solution = case[0]
     asked = []
 
-    def cost_at(places_m):
-        asked.append(places_m)
-        return solution.evidence.cost_at(places_m)
+    def cost_at(receivers_m):
+        asked.append(receivers_m)
+        return solution.evidence.cost_at(receivers_m)
 
     axes = maps.world_map(
         replace(solution, evidence=replace(solution.evidence, cost_at=cost_at))

@@ -12,10 +12,10 @@ from receiver import Receiver, ecef_of, values_of
 
 from leo_doppler_nav import InputError, Scenario, simulate, solve
 from leo_doppler_nav.cli.main import main
-from leo_doppler_nav.formats.bag import deserialize, is_bag, read_bag
-from leo_doppler_nav.formats.bag_writer import write_bag
-from leo_doppler_nav.formats.cloud import stamp_s
-from leo_doppler_nav.formats.topics import TYPES, recorded_messages
+from leo_doppler_nav.formats.rosmsg.bag import deserialize, is_bag, read_bag
+from leo_doppler_nav.formats.rosmsg.bag_writer import write_bag
+from leo_doppler_nav.formats.rosmsg.cloud import stamp_s
+from leo_doppler_nav.formats.rosmsg.topics import TYPES, recorded_messages
 from leo_doppler_nav.formats.writers import omm_json_text, table_text
 from leo_doppler_nav.ros.messages import message_class
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from leo_doppler_nav import Catalog, Measurements, Solution, Verdict
+from leo_doppler_nav.formats.odometry_track import OdometrySample
 from leo_doppler_nav.orbits.elements import ElementSet
-from leo_doppler_nav.positioning.batching import orbit_store
-from leo_doppler_nav.positioning.batching.batcher import Batcher
-from leo_doppler_nav.positioning.batching.motion import OdometrySample
-from leo_doppler_nav.positioning.batching.options import BatchOptions
-from leo_doppler_nav.positioning.batching.thinning import thin
+from leo_doppler_nav.streaming import orbit_store
+from leo_doppler_nav.streaming.batcher import Batcher
+from leo_doppler_nav.streaming.options import BatchOptions
+from leo_doppler_nav.streaming.thinning import thin
 
 T0 = 1.6e9
 ELEMENTS = ElementSet(

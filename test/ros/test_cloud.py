@@ -8,7 +8,7 @@ import pytest
 from clouds import FLOAT32, FLOAT64, INT16, UINT32, as_record, packed_cloud
 
 from leo_doppler_nav import InputError, Measurements
-from leo_doppler_nav.formats.cloud import MAX_POINTS, MessageError, cloud_fields, read_cloud
+from leo_doppler_nav.formats.rosmsg.cloud import MAX_POINTS, MessageError, cloud_fields, read_cloud
 
 FIELDS = [("carrier_hz", FLOAT64), ("snr", INT16), ("norad_id", UINT32), ("doppler_hz", FLOAT32)]
 POINTS = [(1626270833.0, -3, 43000 + n, 1000.5 * n) for n in range(6)]

@@ -3,7 +3,7 @@
 from receiver import Receiver
 
 from leo_doppler_nav import Catalog
-from leo_doppler_nav.formats.orbits import parse_orbits
+from leo_doppler_nav.formats.ephemeris.parsing import parse_orbits
 from leo_doppler_nav.formats.writers import tle_text
 
 

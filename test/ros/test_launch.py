@@ -9,7 +9,7 @@ import pytest
 from parameter_pages import NODES, ROOT, parameters_of
 from receiver import Receiver
 
-from leo_doppler_nav.formats.topics import INPUTS, OUTPUTS
+from leo_doppler_nav.formats.rosmsg.topics import INPUTS, OUTPUTS
 from leo_doppler_nav.formats.writers import table_text, tle_text
 
 LAUNCH_FILES = sorted((ROOT / "launch").glob("*.launch.py"))

@@ -6,10 +6,10 @@ from clouds import as_record
 from scipy.spatial.transform import Rotation
 
 from leo_doppler_nav import Measurements
-from leo_doppler_nav.formats.cloud import MessageError
-from leo_doppler_nav.formats.odometry import odometry_fields, read_odometry
-from leo_doppler_nav.positioning.batching import motion
-from leo_doppler_nav.positioning.batching.motion import OdometrySample, Track
+from leo_doppler_nav.formats import odometry_track as motion
+from leo_doppler_nav.formats.odometry_track import OdometrySample, OdometryTrack
+from leo_doppler_nav.formats.rosmsg.cloud import MessageError
+from leo_doppler_nav.formats.rosmsg.odometry import odometry_fields, read_odometry
 
 T0 = 1.6e9
 ANTENNA_M = (1.5, -0.7, 2.0)
@@ -39,7 +39,7 @@ def antenna_m(s):
 
 
 def track_of(samples):
-    track = Track()
+    track = OdometryTrack()
     for sample in samples:
         track.add(read_odometry(as_record(odometry_fields(sample))))
     return track

@@ -11,8 +11,8 @@ from recordings import recording, truth_ecef_m
 
 from leo_doppler_nav import read_measurements, solve
 from leo_doppler_nav.cli.main import main
-from leo_doppler_nav.formats.cloud import stamp_s
-from leo_doppler_nav.formats.topics import TYPES
+from leo_doppler_nav.formats.rosmsg.cloud import stamp_s
+from leo_doppler_nav.formats.rosmsg.topics import TYPES
 from leo_doppler_nav.formats.writers import tle_text
 from leo_doppler_nav.orbits.geodesy import enu_axes
 from leo_doppler_nav.ros import doppler_message

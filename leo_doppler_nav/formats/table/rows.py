@@ -11,7 +11,7 @@ from ...arrays import Floats, Ints
 from ...errors import InputError
 from ...measurements import Measurements
 from ...orbits.catalog import Catalog
-from ..entries import catalog_number
+from ..ephemeris.entries import catalog_number
 from ..frequencies import IRIDIUM_RING_HZ, doppler_and_carrier
 from ..labels import Labels
 from ..text import BLANKS, quote

@@ -1,0 +1,117 @@
+"""Rows that are of one pass, as their ``track_id`` says or as their smoothness suggests."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Floats, Ints, groups
+from ..estimation.groups import labels
+from ..estimation.range_rate import evenly_spaced
+from ..measurements import Measurements
+
+# A longer silence than this separates two passes.
+PASS_GAP_S = 1500.0
+# A row of no satellite may have any of the range rates that low orbits give.
+JUNK_SPAN_MPS = 14_000.0
+
+_MAX_ROWS = 1000
+_MAX_ROWS_PER_S = 1.0
+_MAX_GAP_S = 45.0
+_MAX_GUESSES = 150
+_NOISE_MPS = 8.0
+_GATE2 = 16.0
+# The range rate of a low satellite only rises, at up to about 100 m/s².
+_FIRST_SLOPE_MPS2 = 40.0
+_FIRST_COVARIANCE = np.diag([_NOISE_MPS, 30.0, 0.4]) ** 2
+_SNAP_DENSITY_M2PS7 = 2e-3
+_POWERS = np.array([[5, 4, 3], [4, 3, 2], [3, 2, 1]])
+_FACTORS = np.array([[20, 8, 6], [8, 3, 2], [6, 2, 1]])
+# Log-likelihood ratio over junk at which a guess becomes a track.
+_CONFIRMED = 12.0
+
+
+def numbered_passes(track_id: Ints, time_s: Floats) -> Ints:
+    """The given tracks, split at long silences and numbered upwards; 0 stays 0."""
+    order = np.lexsort((time_s, track_id))
+    silences = np.cumsum(np.diff(time_s[order], prepend=time_s[order][:1]) > PASS_GAP_S)
+    number = np.empty(len(order), np.int64)
+    number[order] = 1 + labels(track_id[order], silences)
+    return number * (track_id != 0)
+
+
+def members(label: Ints) -> list[Ints]:
+    """The indices that hold each label other than 0."""
+    return [indices for value, indices in groups(label) if value]
+
+
+def spread(indices: Ints, count: int) -> Ints:
+    """At most ``count`` of the indices, evenly spaced, with the first and the last."""
+    return indices[evenly_spaced(len(indices), count)]
+
+
+def find_tracks(rows: Measurements) -> list[Ints]:
+    """The given tracks, and smooth curves among the other rows, which must be in order of time.
+
+    The curves only suggest where to look: a wrong link costs time, and labels no row.
+    """
+    loose = np.flatnonzero(rows.track_id == 0)
+    if len(loose) > _MAX_ROWS:
+        usual_gap_s = np.median(rows.time_s[loose[20:]] - rows.time_s[loose[:-20]]) / 20
+        # At random, because every n-th row might always be of one satellite.
+        kept = np.random.default_rng(0).random(len(loose)) < usual_gap_s * _MAX_ROWS_PER_S
+        loose = loose[kept][-_MAX_ROWS:]
+    curves = _link(rows.time_s[loose], rows.range_rate_mps[loose])
+    return members(rows.track_id) + [loose[curve] for curve in curves]
+
+
+def _link(time_s: Floats, rate_mps: Floats) -> list[Ints]:
+    """Follow curves with Kalman filters. A row that no track takes extends every guess it fits."""
+    state, covariance = np.empty((0, 3)), np.empty((0, 3, 3))
+    last, score = np.empty(0, int), np.empty(0)
+    chains: list[list[int]] = []
+    tracks: list[list[int]] = []
+    for row, now_s in enumerate(time_s):
+        predicted, spread2 = _predict(state, covariance, now_s - time_s[last])
+        miss_mps, variance = rate_mps[row] - predicted[:, 0], spread2[:, 0, 0] + _NOISE_MPS**2
+        gain = spread2[:, 0] / variance[:, None]
+        updated = predicted + gain * miss_mps[:, None]
+        narrowed = spread2 - gain[:, :, None] * spread2[:, None, 0]
+        support = np.log(JUNK_SPAN_MPS / np.sqrt(2 * np.pi * variance)) - miss_mps**2 / variance / 2
+        alive = now_s - time_s[last] < _MAX_GAP_S
+        fits = alive & (miss_mps**2 < _GATE2 * variance) & (updated[:, 1] > -2)
+        confirmed = score >= _CONFIRMED
+        if (fits & confirmed).any():
+            best = np.argmax(np.where(fits & confirmed, support, -np.inf))
+            state[best], covariance[best], last[best] = updated[best], narrowed[best], row
+            chains[best].append(row)
+            continue
+
+        parents = np.flatnonzero(fits)
+        scores = (score + support - np.log(row - last))[parents]
+        chains = [*chains, *([*chains[parent], row] for parent in parents), [row]]
+        state = np.vstack([state, updated[parents], [rate_mps[row], _FIRST_SLOPE_MPS2, 0]])
+        covariance = np.vstack([covariance, narrowed[parents], _FIRST_COVARIANCE[None]])
+        last = np.concatenate([last, np.full(len(parents) + 1, row)])
+        score = np.concatenate([score, scores, [0.0]])
+        alive = np.concatenate([alive, np.ones(len(parents) + 1, bool)])
+        if scores.max(initial=0) >= _CONFIRMED:
+            winner = chains[len(fits) + int(np.argmax(scores))]
+            tracks.append(winner)
+            taken = set(winner)
+            alive &= [chain is winner or taken.isdisjoint(chain) for chain in chains]
+        promise = score - 0.1 * (row - last)
+        promise[(score >= _CONFIRMED) | (score == 0)] = np.inf
+        keep = np.flatnonzero(alive)
+        keep = keep[np.lexsort((-last[keep], -promise[keep]))[:_MAX_GUESSES]]
+        state, covariance, last, score = state[keep], covariance[keep], last[keep], score[keep]
+        chains = [chains[index] for index in keep]
+    return [np.array(track) for track in tracks]
+
+
+def _predict(state: Floats, covariance: Floats, step_s: Floats) -> tuple[Floats, Floats]:
+    """Parabolas whose curvature wanders, each a step later."""
+    motion = np.tile(np.eye(3), (len(step_s), 1, 1))
+    motion[:, 0, 1] = motion[:, 1, 2] = step_s
+    motion[:, 0, 2] = step_s**2 / 2
+    wander = _SNAP_DENSITY_M2PS7 * step_s[:, None, None] ** _POWERS / _FACTORS
+    return (motion @ state[..., None])[..., 0], motion @ covariance @ motion.swapaxes(1, 2) + wander

@@ -1,0 +1,91 @@
+"""Statistical tests of a minimised cost: does the model explain the data, and if not, what would?
+
+Noise estimated from the data makes the cost as a whole pass by construction. What can fail is its
+smooth part: the share of each pass's residual that lies along a few slow curves.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri
+
+from ..arrays import Floats
+from .cost import Cost
+from .whitening import Block, runs
+
+# How often chance alone may fail one test.
+FALSE_ALARM = 1e-5
+
+
+def chi2_threshold(freedom: Floats | float, probability: float = FALSE_ALARM) -> Floats:
+    """The χ² that chance exceeds with this probability."""
+    return chdtri(np.maximum(freedom, 1), probability)
+
+
+@dataclass(frozen=True, eq=False)
+class Misfit:
+    """The smooth part of the cost, and each pass's disagreement with all the others, as χ²."""
+
+    total: float
+    freedom: float
+    of_pass: Floats
+    pass_freedom: Floats
+
+
+def smooth_misfit(cost: Cost, receiver_m: Floats, curves: Floats) -> Misfit:
+    """The misfit at a minimum of a cost whose first level is the passes and last the batch.
+
+    ``curves`` are N×m: the slow shapes of each pass, beside a constant.
+    """
+    whitener = cost.whitener
+    shared = whitener.levels[-1].columns
+    expansion = cost.expand(receiver_m[None])[0][:, :, 0]
+    estimates = whitener.nuisances(-expansion[:, 0])
+    height = cost.expand_height(receiver_m[None])[0]
+    # Given the shared unknowns the passes are independent; element sets between them are fixed.
+    residual = -expansion[:, 0]
+    for level, estimate in zip(whitener.levels[1:], estimates[1:], strict=True):
+        residual = residual - (level.columns * estimate).sum(axis=1)
+    rows = whitener.apply(np.column_stack([residual, expansion[:, 1:], shared]), depth=1)
+    priors = np.diag(np.append(np.zeros(3), np.ones(shared.shape[1])))
+    priors[0, :3] = height[1:]
+    basis = np.linalg.qr(np.concatenate([rows[:, 1:], priors]))[0]
+
+    weighted = np.column_stack([np.ones(len(cost)), curves]) * whitener.weight[:, None]
+    of_pass, pass_freedom, rough = [], [], 0.0
+    for block in whitener.blocks[0]:
+        slow = Block.of(weighted, block.rows)
+        smooth = slow.basis[:, slow.singular > 1e-6 * slow.singular[0]]
+        seen, leverage = rows[block.rows, 0] @ smooth, smooth.T @ basis[block.rows]
+        rough += float(np.sum(rows[block.rows, 0] ** 2) - seen @ seen)
+        left = (1 + 1e-6) * np.eye(len(seen)) - leverage @ leverage.T
+        of_pass.append(seen @ np.linalg.solve(left, seen))
+        pass_freedom.append(len(seen))
+    total = cost(receiver_m) - rough
+    return Misfit(total, sum(pass_freedom) - 3, np.array(of_pass), np.array(pass_freedom))
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    """How far the cost would fall if some columns were free, and their values then."""
+
+    gain: float
+    values: Floats
+
+
+def explanations(cost: Cost, receiver_m: Floats, causes: list[Floats]) -> list[Explanation]:
+    """For each N×m set of columns, what freeing it beside the position would do."""
+    residual, jacobian = cost.linearize(receiver_m)
+    whitened = cost.whitener.apply(np.column_stack(causes))
+    both = np.column_stack([-residual, np.pad(whitened, ((0, 1), (0, 0)))])
+    basis = np.linalg.qr(jacobian)[0]
+    both -= basis @ (basis.T @ both)
+    found = []
+    for span in runs(np.repeat(np.arange(len(causes)), [each.shape[1] for each in causes])):
+        columns = both[:, 1:][:, span]
+        ridge = (1e-14 * np.sum(whitened[:, span] ** 2) + 1e-30) * np.eye(columns.shape[1])
+        values = np.linalg.solve(columns.T @ columns + ridge, both[:, 0] @ columns)
+        found.append(Explanation(float(both[:, 0] @ columns @ values), values))
+    return found

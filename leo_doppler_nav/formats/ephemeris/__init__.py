@@ -1,0 +1,1 @@
+"""Orbit files and text: every format that gives a satellite's ephemeris."""

@@ -1,0 +1,188 @@
+"""Reads rosbag2 bags, sqlite3 or MCAP, with no ROS installed."""
+
+from __future__ import annotations
+
+import logging
+import posixpath
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from ...errors import InputError, require
+from ...measurements import Measurements
+from ...orbits.catalog import Catalog
+from ...orbits.elements import ElementSet
+from ..ephemeris.parsing import parse_orbits
+from ..odometry_track import OdometryTrack
+from .cloud import MessageError, read_cloud
+from .odometry import read_odometry
+from .topics import TYPES
+
+log = logging.getLogger(__name__)
+
+_SUFFIXES = {b"SQLite f": ".db3", b"\x89MCAP0\r\n": ".mcap"}
+
+
+def is_bag(path: str | PathLike[str]) -> bool:
+    """Whether the path is a bag's folder or one of its storage files. Pipes are not read."""
+    return bool(_storage_files(Path(path)))
+
+
+def read_bag(path: str | PathLike[str]) -> tuple[Measurements, Catalog]:
+    """All of a bag's rows, with the motion that its odometry gives, and its orbits."""
+    parts: list[Measurements] = []
+    element_sets: list[ElementSet] = []
+    track, problems, text = OdometryTrack(), [], None
+    for _, topic, data in bag_messages(path, need_doppler=False):
+        try:
+            message = deserialize(topic, data)
+            if topic == "doppler":
+                parts.append(read_cloud(message))
+            elif topic == "odometry":
+                track.add(read_odometry(message))
+            elif message.data != text:
+                text = message.data
+                found, bad_entries = parse_orbits(text, "ephemeris")
+                element_sets += found
+                problems += bad_entries
+        except InputError as error:
+            problems.append(f"{topic}: {error}")
+    if problems:
+        log.warning("%s: %s (problem 1 of %d)", path, problems[0], len(problems))
+    rows = Measurements.concatenate(parts)
+    moved = track.with_motion(rows)
+    if len(moved) < len(rows):
+        log.warning(
+            "%s: %d rows left out, as the odometry does not cover their times",
+            path,
+            len(rows) - len(moved),
+        )
+    return moved, Catalog(element_sets)
+
+
+def bag_messages(
+    path: str | PathLike[str], names: Mapping[str, str] | None = None, *, need_doppler: bool = True
+) -> Iterator[tuple[int, str, bytes]]:
+    """The node's input in a bag, as (nanoseconds, topic, serialised message).
+
+    ``names`` maps ``doppler`` and ``odometry`` to topics of the bag, where those differ.
+    """
+    with _reader(Path(path)) as reader:
+        topics = _choose_topics(reader, path, names or {})
+        if "doppler" not in topics.values() and (need_doppler or not topics):
+            raise InputError(
+                f"{path}: no topic holds clouds with a doppler_hz field; record `doppler`"
+            )
+        wanted = [each for each in reader.connections if (each.topic, each.msgtype) in topics]
+        for connection, time_ns, data in reader.messages(wanted):
+            yield time_ns, topics[connection.topic, connection.msgtype], bytes(data)
+
+
+def deserialize(topic: str, data: bytes) -> Any:
+    """The message of one of the node's topics."""
+    try:
+        return typestore().deserialize_cdr(data, TYPES[topic])
+    except Exception as error:  # rosbags lets struct, index and Unicode errors through
+        raise MessageError("unreadable", f"the bytes are no {TYPES[topic]} ({error})") from None
+
+
+@cache
+def typestore() -> Any:
+    """The standard message types. Those used here are alike in every distribution."""
+    require("rosbags", "bags", "A ROS bag")
+    from rosbags.typesys import Stores, get_typestore
+
+    return get_typestore(Stores.ROS2_JAZZY)
+
+
+def _storage_files(path: Path) -> list[Path]:
+    """The bag's metadata or, where a recorder died before writing that, its storage files."""
+    if path.is_dir():
+        if (path / "metadata.yaml").is_file():
+            return [path / "metadata.yaml"]
+        return sorted([*path.glob("*.db3"), *path.glob("*.mcap")])
+    return [path] if _suffix(path) else []
+
+
+def _suffix(path: Path) -> str | None:
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return _SUFFIXES.get(file.read(8))
+
+
+@contextmanager
+def _reader(path: Path) -> Iterator[Any]:
+    files = _storage_files(path)
+    if len(files) != 1:
+        remedy = "run `ros2 bag reindex` on it" if files else "name a rosbag2 folder or file"
+        raise InputError(f"{path} is no complete bag; {remedy}")
+    typestore()
+    from rosbags.rosbag2 import Reader
+
+    with TemporaryDirectory() as scratch:
+        source = path
+        if suffix := _suffix(files[0]):
+            # rosbags goes by the suffix, not by the content.
+            source = Path(scratch, f"bag{suffix}")
+            source.symlink_to(files[0].resolve())
+        try:
+            with Reader(source) as reader:
+                yield reader
+        except InputError:
+            raise
+        except Exception as error:  # each storage has errors of its own
+            cause = str(error).replace(str(source), str(path))
+            raise InputError(
+                f"{path}: the bag cannot be read ({cause}); if its recording was cut off, try "
+                "`ros2 bag reindex` or `mcap recover`"
+            ) from None
+
+
+def _choose_topics(
+    reader: Any, path: str | PathLike[str], names: Mapping[str, str]
+) -> dict[tuple[str, str], str]:
+    """The node's topic for each (name, type) in the bag that feeds one."""
+
+    def of_type(topic: str) -> list[str]:
+        found = sorted({each.topic for each in reader.connections if each.msgtype == TYPES[topic]})
+        if not names.get(topic):
+            return found
+        named = [name for name in found if name.strip("/") == names[topic].strip("/")]
+        if not named:
+            raise InputError(
+                f"{path} has no {TYPES[topic]} on {names[topic]}; it has {found or 'none'}"
+            )
+        return named
+
+    doppler = [
+        name
+        for name in of_type("doppler")
+        if names.get("doppler") or posixpath.basename(name) == "doppler" or _has_rows(reader, name)
+    ]
+    if len(doppler) > 1:
+        raise InputError(
+            f"{path} holds several receivers ({', '.join(doppler)}); choose one with "
+            "`leo-doppler bag solve --doppler-topic`, or the replay node's doppler_topic"
+        )
+    beside = [posixpath.join(posixpath.dirname(name), "odometry") for name in doppler]
+    chosen = {
+        "doppler": doppler,
+        "ephemeris": [n for n in of_type("ephemeris") if posixpath.basename(n) == "ephemeris"],
+        "odometry": [n for n in of_type("odometry") if names.get("odometry") or n in beside],
+    }
+    return {(name, TYPES[topic]): topic for topic, found in chosen.items() for name in found}
+
+
+def _has_rows(reader: Any, name: str) -> bool:
+    """Whether the first cloud on a topic has Doppler shifts, which a lidar's has not."""
+    for _, _, data in reader.messages([each for each in reader.connections if each.topic == name]):
+        try:
+            return any(f.name == "doppler_hz" for f in deserialize("doppler", data).fields)
+        except MessageError:
+            continue
+    return False

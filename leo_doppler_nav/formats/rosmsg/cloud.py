@@ -1,0 +1,154 @@
+"""Measurements as a ``sensor_msgs/PointCloud2``, one point each.
+
+Readers take a message of rclpy or of rosbags, which have the same attributes. Writers return
+the message's fields as nested dictionaries, from which either kind is built.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Floats
+from ...errors import InputError
+from ...measurements import Measurements
+
+MAX_POINTS = 100_000
+
+Fields = dict[str, Any]
+
+_DATATYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), 1))
+_FLOAT64 = 8
+_REQUIRED = ("doppler_hz", "carrier_hz")
+_STATE = ("x", "y", "z", "vx", "vy", "vz")
+_KNOWN = (*_REQUIRED, "norad_id", "track_id", "time_offset_s", "sigma_hz", *_STATE)
+_FIRST_SATELLITE_S = 1e8  # an offset beyond this is a Unix time itself
+
+
+class MessageError(InputError):
+    """A message that cannot be used. ``cause`` is the name under which it is counted."""
+
+    def __init__(self, cause: str, text: str) -> None:
+        super().__init__(text)
+        self.cause = cause
+
+
+def stamp_s(header: Any) -> float:
+    """A header's stamp in seconds."""
+    return float(header.stamp.sec + header.stamp.nanosec * 1e-9)
+
+
+def nanoseconds(time_s: float) -> int:
+    """A time in whole nanoseconds, without the rounding of a product with 1e9."""
+    return math.floor(time_s) * 10**9 + round(time_s % 1 * 1e9)
+
+
+def header_fields(time_ns: int, frame_id: str) -> Fields:
+    """A ``std_msgs/Header``."""
+    sec, nanosec = divmod(time_ns, 10**9)
+    return {"stamp": {"sec": sec, "nanosec": nanosec}, "frame_id": frame_id}
+
+
+def read_cloud(cloud: Any) -> Measurements:
+    """The cloud's rows. A row whose id is no whole number gets a NaN Doppler shift."""
+    if cloud.width * cloud.height == 0:
+        return Measurements.concatenate([])
+    # Widening a signalling NaN raises the invalid flag.
+    with np.errstate(invalid="ignore"):
+        columns = _columns(cloud)
+        for name in ("norad_id", "track_id"):
+            if name in columns:
+                ids = columns[name]
+                whole = (np.abs(ids) < 2**53) & (ids == np.round(ids))
+                columns["doppler_hz"][~whole] = np.nan
+                ids[~whole] = 0
+        state = np.full((cloud.width * cloud.height, 6), np.nan)
+        if all(name in columns for name in _STATE):
+            state = np.column_stack([columns[name] for name in _STATE])
+            state[~state.any(axis=1)] = np.nan
+        time_s = stamp_s(cloud.header) + columns.get("time_offset_s", 0.0)
+    rows = Measurements(
+        time_s=time_s,
+        doppler_hz=columns["doppler_hz"],
+        carrier_hz=columns["carrier_hz"],
+        norad_id=columns.get("norad_id", 0),
+        track_id=columns.get("track_id", 0),
+        sigma_hz=columns.get("sigma_hz", np.nan),
+        satellite_position_m=state[:, :3],
+        satellite_velocity_mps=state[:, 3:],
+    )
+    if stamp_s(cloud.header) == 0 and not np.any(rows.has_state | (time_s > _FIRST_SATELLITE_S)):
+        raise MessageError("zero_stamp", "header.stamp is zero; set it to the UTC of reception")
+    return rows
+
+
+def cloud_fields(rows: Measurements, frame_id: str) -> Fields:
+    """A cloud of float64 fields that holds the rows exactly, stamped with the latest."""
+    if len(rows) > MAX_POINTS:
+        raise InputError(f"{len(rows)} rows are too many for one cloud; send {MAX_POINTS} at most")
+    stampable_s = rows.time_s[(rows.time_s > 0) & (rows.time_s < 2**31 - 1)]
+    latest_s = float(stampable_s.max(initial=0.0))
+    columns: dict[str, Any] = {
+        "time_offset_s": rows.time_s - latest_s,
+        "norad_id": rows.norad_id,
+        "doppler_hz": rows.doppler_hz,
+        "carrier_hz": rows.carrier_hz,
+    }
+    if np.isfinite(rows.sigma_hz).any():
+        columns["sigma_hz"] = rows.sigma_hz
+    if rows.track_id.any():
+        columns["track_id"] = rows.track_id
+    if rows.has_state.any():
+        state = np.hstack([rows.satellite_position_m, rows.satellite_velocity_mps])
+        columns.update(zip(_STATE, state.T, strict=True))
+    table = np.column_stack(list(columns.values())).astype("<f8")
+    return {
+        "header": header_fields(nanoseconds(latest_s), frame_id),
+        "height": 1,
+        "width": len(rows),
+        "fields": [
+            {"name": name, "offset": 8 * index, "datatype": _FLOAT64, "count": 1}
+            for index, name in enumerate(columns)
+        ],
+        "is_bigendian": False,
+        "point_step": 8 * len(columns),
+        "row_step": table.nbytes,
+        "data": table.tobytes(),
+        "is_dense": bool(np.isfinite(table).all()),
+    }
+
+
+def _columns(cloud: Any) -> dict[str, Floats]:
+    """The known fields as float64 arrays, whatever their type, byte order and padding."""
+    height, width, point_step = int(cloud.height), int(cloud.width), int(cloud.point_step)
+    if height * width > MAX_POINTS:
+        raise MessageError(
+            "oversized", f"{height * width} points are too many; send {MAX_POINTS} at most"
+        )
+    fields = [field for field in cloud.fields if field.name in _KNOWN]
+    names = [field.name for field in fields]
+    for name in _REQUIRED:
+        if name not in names:
+            raise MessageError("missing_field", f"there is no field {name}; add it")
+    row_step = int(cloud.row_step) if height > 1 else width * point_step
+    if row_step < width * point_step:
+        raise MessageError("bad_layout", "row_step is less than width × point_step; correct it")
+    needed = (height - 1) * row_step + width * point_step
+    if len(cloud.data) < needed:
+        raise MessageError(
+            "short_buffer", f"data has {len(cloud.data)} bytes, but the points take {needed}"
+        )
+    columns = {}
+    for field in fields:
+        if field.datatype not in _DATATYPES or field.count > 1 or names.count(field.name) > 1:
+            raise MessageError("bad_layout", f"field {field.name} must be one number, given once")
+        dtype = np.dtype((">" if cloud.is_bigendian else "<") + _DATATYPES[field.datatype])
+        if field.offset + dtype.itemsize > point_step:
+            raise MessageError("bad_layout", f"field {field.name} ends beyond point_step")
+        view: Any = np.ndarray(
+            (height, width), dtype, cloud.data, field.offset, (row_step, point_step)
+        )
+        columns[field.name] = view.astype(np.float64).ravel()
+    return columns

@@ -1,0 +1,58 @@
+"""The topics, and the messages that a recording becomes."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from ...errors import InputError
+from ...measurements import Measurements
+from ...orbits.catalog import Catalog
+from ..odometry_track import samples_of
+from ..writers import omm_json_text
+from .cloud import MAX_POINTS, Fields, cloud_fields, nanoseconds
+from .odometry import odometry_fields
+
+log = logging.getLogger(__name__)
+
+TYPES = {
+    "doppler": "sensor_msgs/msg/PointCloud2",
+    "ephemeris": "std_msgs/msg/String",
+    "odometry": "nav_msgs/msg/Odometry",
+    "fix": "sensor_msgs/msg/NavSatFix",
+    "certificate": "diagnostic_msgs/msg/DiagnosticArray",
+    "pose": "geometry_msgs/msg/PoseWithCovarianceStamped",
+}
+INPUTS = ("doppler", "ephemeris", "odometry")
+OUTPUTS = ("fix", "certificate", "pose")
+DEFAULT_FRAME_ID = "leo_antenna"
+
+
+def recorded_messages(
+    rows: Measurements, catalog: Catalog, frame_id: str = DEFAULT_FRAME_ID
+) -> Iterator[tuple[int, str, Fields]]:
+    """What a robot would have sent, as (nanoseconds, topic, fields): a cloud for each second.
+
+    Rows that hold the receiver's motion are preceded by odometry.
+    """
+    timed = np.flatnonzero(np.abs(rows.time_s) < 2**31 - 1)
+    if not len(timed):
+        raise InputError("no row has a time that fits a ROS stamp; check the time column")
+    if len(timed) < len(rows):
+        log.warning("%d rows left out, as no ROS stamp holds their time", len(rows) - len(timed))
+    rows = rows[timed[np.argsort(rows.time_s[timed], kind="stable")]]
+    moving = rows.receiver_offset_enu_m.any() or rows.receiver_velocity_enu_mps.any()
+    time_s = np.maximum(rows.time_s, 0)
+    if len(catalog):
+        yield nanoseconds(time_s[0]), "ephemeris", {"data": omm_json_text(catalog)}
+    new_second = np.flatnonzero(np.diff(np.floor(time_s))) + 1
+    starts = np.union1d(new_second, np.arange(0, len(rows), MAX_POINTS)).tolist()
+    for start, end in pairwise([*starts, len(rows)]):
+        time_ns, cloud = nanoseconds(time_s[end - 1]), rows[start:end]
+        if moving:
+            for sample in samples_of(cloud):
+                yield time_ns, "odometry", odometry_fields(sample)
+        yield time_ns, "doppler", cloud_fields(cloud, frame_id)

@@ -1,0 +1,1 @@
+"""Whether to trust a fit: fault exclusion, ambiguity, observability and diagnosis."""

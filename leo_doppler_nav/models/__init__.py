@@ -1,0 +1,1 @@
+"""What a measurement should be: geometry, atmosphere, profiles and the table of states."""

@@ -1,0 +1,164 @@
+"""From measurements to the rows that can be solved: checked, with states, sorted into passes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..estimation.groups import labels, means
+from ..measurements import SPEED_OF_LIGHT_MPS, Measurements
+from ..orbits.catalog import Catalog
+from ..orbits.dynamics import gravity_mps2
+from ..orbits.frames import DAY_S
+from ..orbits.geodesy import POLAR_RADIUS_M
+from ..settings import Settings
+from ..solution import Status
+
+# A low satellite is up for at most 20 minutes, and then down for more than an hour.
+_PASS_GAP_S = 1_200.0
+# Carriers further apart than this ratio may come from different front ends.
+BAND_RATIO = 1.03
+_LONGEST_STEP_S = 200.0
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Solvable rows, sorted by band, satellite and time.
+
+    Attributes:
+        index: The row's place in the measurements.
+        sigma_mps: The row's stated noise, or NaN.
+        age_days: Time since the elements' epoch; NaN for a state that was given.
+        motion: N×2×3, the receiver's ENU offset and velocity.
+        band, orbit_id, pass_id: Labels from 0 of the carrier band, element set and pass.
+    """
+
+    index: Ints
+    time_s: Floats
+    norad_id: Ints
+    carrier_hz: Floats
+    range_rate_mps: Floats
+    sigma_mps: Floats
+    position_m: Floats
+    velocity_mps: Floats
+    age_days: Floats
+    drag_shift_m: Floats
+    motion: Floats
+    band: Ints
+    orbit_id: Ints
+    pass_id: Ints
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def __getitem__(self, rows: Ints | Bools) -> Rows:
+        part = Rows(**{f.name: getattr(self, f.name)[rows] for f in fields(self)})
+        return replace(
+            part,
+            band=labels(part.band),
+            orbit_id=labels(part.orbit_id),
+            pass_id=labels(part.pass_id),
+        )
+
+    @property
+    def pass_time_s(self) -> Floats:
+        """Time from the middle of the row's pass."""
+        elapsed_s = self.time_s - self.time_s[0]
+        return elapsed_s - means(self.pass_id, elapsed_s)
+
+
+def prepare(measurements: Measurements, catalog: Catalog, settings: Settings) -> tuple[Rows, Ints]:
+    """The solvable rows, and the ``Status`` of every measurement so far."""
+    status = np.full(len(measurements), int(Status.USED))
+    status[(measurements.norad_id == 0) & ~measurements.has_state] = Status.UNIDENTIFIED
+    status[~_valid(measurements)] = Status.INVALID
+    index = np.flatnonzero(status == Status.USED)
+    batch = measurements[index]
+    band, satellite = _bands(batch.carrier_hz), _satellites(batch)
+    order = np.lexsort((batch.doppler_hz, batch.time_s, satellite, band))
+    index, batch, band, satellite = index[order], batch[order], band[order], satellite[order]
+    gaps = np.cumsum(np.diff(batch.time_s, prepend=batch.time_s[:1]) > _PASS_GAP_S)
+    pass_id = labels(band, satellite, gaps)
+
+    given = batch.has_state
+    states = catalog.states(
+        np.where(given, -1, batch.norad_id),
+        batch.time_s,
+        settings.ut1_utc_s or 0.0,
+        nearest_to_s=means(pass_id, batch.time_s),
+    )
+    age_days = (batch.time_s - states.epoch_s) / DAY_S
+    repeated = labels(pass_id, batch.time_s, batch.doppler_hz, batch.carrier_hz)
+    status[index[np.diff(repeated, prepend=-1) == 0]] = Status.DUPLICATE
+    status[index[~given & np.isnan(states.position_m[:, 0])]] = Status.PROPAGATION_FAILED
+    status[index[np.abs(age_days) > settings.max_orbit_age_days]] = Status.STALE_ORBIT
+    status[index[~given & np.isnan(states.epoch_s)]] = Status.UNKNOWN_SATELLITE
+
+    rows = Rows(
+        index=index,
+        time_s=batch.time_s,
+        norad_id=batch.norad_id,
+        carrier_hz=batch.carrier_hz,
+        range_rate_mps=batch.range_rate_mps,
+        sigma_mps=SPEED_OF_LIGHT_MPS * batch.sigma_hz / batch.carrier_hz,
+        position_m=np.where(given[:, None], batch.satellite_position_m, states.position_m),
+        velocity_mps=np.where(given[:, None], batch.satellite_velocity_mps, states.velocity_mps),
+        age_days=age_days,
+        drag_shift_m=np.nan_to_num(states.drag_shift_m),
+        motion=np.stack([batch.receiver_offset_enu_m, batch.receiver_velocity_enu_mps], axis=1),
+        band=band,
+        orbit_id=labels(band, satellite, np.where(given, pass_id, states.epoch_s)),
+        pass_id=pass_id,
+    )
+    return rows[status[index] == Status.USED], status
+
+
+def _valid(batch: Measurements) -> Bools:
+    """Rows whose numbers are finite and physically possible. Comparisons fail for NaN."""
+    with np.errstate(all="ignore"):
+        radius_m = np.linalg.norm(batch.satellite_position_m, axis=1)
+        speed_mps = np.linalg.norm(batch.satellite_velocity_mps, axis=1)
+        sigma = batch.sigma_hz / batch.carrier_hz
+    in_orbit = (radius_m > POLAR_RADIUS_M) & (radius_m < 1e8) & (speed_mps < 2e4)
+    # Under 50 m/s this low, the velocity can only be in km/s.
+    in_orbit &= (speed_mps > 50) | (radius_m > 2e7)
+    return (
+        (np.abs(batch.time_s) < 1e11)
+        & (batch.carrier_hz > 1e5)
+        & (batch.carrier_hz < 1e15)
+        & (np.abs(batch.doppler_hz) < batch.carrier_hz / 2)
+        & (batch.norad_id >= 0)
+        & (np.isnan(batch.sigma_hz) | ((sigma > 1e-16) & (sigma < 1)))
+        & (in_orbit | ~batch.has_state)
+        & (np.abs(batch.receiver_offset_enu_m) < 1e7).all(axis=1)
+        & (np.abs(batch.receiver_velocity_enu_mps) < 1e4).all(axis=1)
+    )
+
+
+def _bands(carrier_hz: Floats) -> Ints:
+    distinct_hz, which = np.unique(carrier_hz, return_inverse=True)
+    return np.append(0, np.cumsum(distinct_hz[1:] > BAND_RATIO * distinct_hz[:-1]))[which]
+
+
+def _satellites(batch: Measurements) -> Ints:
+    """The NORAD ids; rows with a state but no id get a negative number for each trajectory."""
+    satellite = batch.norad_id.copy()
+    nameless = np.flatnonzero(satellite == 0)
+    position_m, velocity_mps = batch.satellite_position_m, batch.satellite_velocity_mps
+    pull_mps2 = np.zeros(position_m.shape)
+    pull_mps2[nameless] = gravity_mps2(position_m[nameless])
+    ends = np.zeros(0, dtype=np.int64)
+    for row in nameless[np.argsort(batch.time_s[nameless], kind="stable")]:
+        ends = ends[batch.time_s[row] - batch.time_s[ends] < _LONGEST_STEP_S]
+        step_s = batch.time_s[row] - batch.time_s[ends]
+        flown_m = step_s[:, None] * (velocity_mps[ends] + step_s[:, None] * pull_mps2[ends] / 2)
+        miss_m = np.linalg.norm(position_m[ends] + flown_m - position_m[row], axis=1)
+        # The allowance covers the Coriolis force and the turning of gravity.
+        follows = np.flatnonzero(miss_m < 3e3 + step_s**2)
+        if len(follows):
+            satellite[row], ends[follows[0]] = satellite[ends[follows[0]]], row
+        else:
+            satellite[row], ends = -1 - row, np.append(ends, row)
+    return satellite

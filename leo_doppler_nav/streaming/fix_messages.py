@@ -1,0 +1,94 @@
+"""The messages that a fix becomes, as nested dictionaries of their fields."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..formats.rosmsg.cloud import Fields, header_fields, nanoseconds
+from ..orbits.geodesy import enu_axes
+from .fix import Fix
+
+OK, WARN, ERROR = 0, 1, 2
+
+_STATUS_NO_FIX, _STATUS_FIX = -1, 0
+_COVARIANCE_UNKNOWN, _COVARIANCE_KNOWN = 0, 3
+_UNKNOWN_ANGLE_RAD2 = 1e6
+
+
+def fix_messages(fix: Fix, frame_id: str, repeat: int = 0) -> dict[str, Fields]:
+    """The fields of each message by topic. Only a valid fix has a pose.
+
+    The n-th repeat is stamped n nanoseconds earlier. robot_localization drops a stamp older
+    than the last but takes an equal one, so it uses the first copy that it hears and no other.
+    """
+    time_ns = nanoseconds(fix.stamp_s) - repeat
+    header = header_fields(time_ns, frame_id)
+    messages = {
+        "certificate": {"header": header, "status": [_certificate(fix, frame_id, repeat)]},
+        "fix": {"header": header, **_nav_sat_fix(fix)},
+    }
+    if fix.valid:
+        messages["pose"] = {"header": header_fields(time_ns, "earth"), "pose": _pose(fix)}
+    return messages
+
+
+def status_fields(
+    name: str, level: int, message: str, hardware_id: str, values: Mapping[str, Any]
+) -> Fields:
+    """A ``diagnostic_msgs/DiagnosticStatus``. Text stays as it is; other values are JSON."""
+    return {
+        "level": level,
+        "name": name,
+        "message": message,
+        "hardware_id": hardware_id,
+        "values": [
+            {"key": key, "value": value if isinstance(value, str) else json.dumps(value)}
+            for key, value in values.items()
+        ],
+    }
+
+
+def _certificate(fix: Fix, frame_id: str, repeat: int) -> Fields:
+    content = fix.solution.to_dict()
+    proof = content.pop("certificate") or dict.fromkeys(("cost", "lower_bound", "gap"))
+    values = {
+        "verdict": content["verdict"],
+        **proof,
+        **content,
+        "horizontal_sigma_m": fix.solution.horizontal_sigma_m,
+        "valid_fix": fix.valid,
+        "span_s": fix.span_s,
+        "repeat": repeat,
+    }
+    return status_fields("certificate", OK if fix.valid else WARN, fix.reason, frame_id, values)
+
+
+def _nav_sat_fix(fix: Fix) -> Fields:
+    solution, valid = fix.solution, fix.valid
+    return {
+        "status": {"status": _STATUS_FIX if valid else _STATUS_NO_FIX, "service": 0},
+        "latitude": solution.latitude_deg if valid else math.nan,
+        "longitude": solution.longitude_deg if valid else math.nan,
+        "altitude": solution.height_m if valid else math.nan,
+        "position_covariance": solution.covariance_enu_m2 if valid else np.zeros(9),
+        "position_covariance_type": _COVARIANCE_KNOWN if valid else _COVARIANCE_UNKNOWN,
+    }
+
+
+def _pose(fix: Fix) -> Fields:
+    ecef_m = np.asarray(fix.solution.ecef_m)
+    axes = enu_axes(ecef_m)
+    covariance = _UNKNOWN_ANGLE_RAD2 * np.eye(6)
+    covariance[:3, :3] = axes.T @ np.asarray(fix.solution.covariance_enu_m2) @ axes
+    return {
+        "pose": {
+            "position": dict(zip("xyz", ecef_m, strict=True)),
+            "orientation": {"x": 0.0, "y": 0.0, "z": 0.0, "w": 1.0},
+        },
+        "covariance": covariance,
+    }

@@ -1,0 +1,215 @@
+"""A fit, its proof and its verdict, put into a Solution."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints, groups
+from ..estimation.bounds import HORIZON_DEG
+from ..integrity.ambiguity import Contest
+from ..measurements import SPEED_OF_LIGHT_MPS, Measurements
+from ..models.linearization import DRIFT
+from ..models.priors import profile_name
+from ..orbits.catalog import Catalog
+from ..orbits.geodesy import ecef_to_geodetic, enu_axes, look_angles
+from ..positioning.fit import Fit
+from ..settings import Settings
+from ..solution import Alternative, Certificate, Evidence, Satellite, Solution, Status, Verdict
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """What a solve was given, and the status of each measurement before any fit."""
+
+    measurements: Measurements
+    catalog: Catalog
+    settings: Settings
+    status: Ints
+
+    def status_after(self, fit: Fit) -> Ints:
+        status = self.status.copy()
+        status[fit.model.rows.index] = fit.status
+        return status
+
+
+def without_fit(batch: Batch, verdict: Verdict, reason: str) -> Solution:
+    unknown = np.full(len(batch.status), np.nan)
+    evidence = Evidence(
+        status=batch.status,
+        norad_id=batch.measurements.norad_id,
+        residual_hz=unknown,
+        azimuth_deg=unknown,
+        elevation_deg=unknown,
+    )
+    return Solution(
+        verdict=verdict,
+        reason=reason,
+        profile=batch.settings.profile,
+        **_accounts(batch, evidence, None),
+    )
+
+
+def unproven(batch: Batch, fit: Fit, verdict: Verdict, reason: str) -> Solution:
+    """The solution of a fit, with a certificate that claims nothing."""
+    priors = fit.model.priors
+    if fit.used.sum() < 3:
+        return without_fit(replace(batch, status=batch.status_after(fit)), verdict, reason)
+    timed = not priors.white
+    bands = np.bincount(fit.model.rows.band, fit.used)
+    drift_mps2 = fit.nuisances[-1][0, DRIFT] * fit.noise.clock_drift_sigma_mps2
+    return Solution(
+        verdict=verdict,
+        reason=reason,
+        **located(fit.receiver_m, fit.cost.covariance_m2(fit.receiver_m)),
+        clock_offset_mps=float(fit.clock_offsets_mps[bands.argmax()]),
+        clock_drift_mps2=float(drift_mps2) if priors.clock == "drift" else None,
+        time_offset_s=fit.time_offset_s if timed else None,
+        time_offset_sigma_s=fit.time_offset_sigma_s if timed else None,
+        sigma_mps=float(np.median(fit.noise.scatter_mps[fit.used])),
+        profile=profile_name(priors.settings, priors.drifting[fit.used]),
+        certificate=Certificate(cost=fit.value),
+        **_accounts(batch, _evidence(batch, fit), fit),
+    )
+
+
+def proven(batch: Batch, contest: Contest) -> Solution:
+    """The solution of a contest: certified, ambiguous, or uncertified if the budget ran out."""
+    fit, proof = contest.winner, contest.proof
+    best = proof.places[0]
+    alternatives = tuple(alternative(*rival, best.ecef_m) for rival in contest.rivals)
+    if alternatives:
+        verdict = Verdict.AMBIGUOUS
+        reason = (
+            f"Another place, {alternatives[0].distance_m / 1e3:,.0f} km away, fits about as well. "
+            "Record a pass on another ground track to tell them apart."
+        )
+    elif proof.finished:
+        verdict = Verdict.CERTIFIED
+        reason = "This position is the proven optimum, no other place fits, and the model fits."
+        if fit.model.priors.white:
+            reason += " The paper profile counts only white noise; the error may be far larger."
+    else:
+        verdict = Verdict.UNCERTIFIED
+        reason = (
+            f"The proof was not finished within {batch.settings.max_cubes:,} cubes. Raise "
+            "max_cubes, or record more passes."
+        )
+    solution = unproven(batch, fit, verdict, reason)
+    assert solution.evidence is not None
+    certificate = Certificate(
+        cost=best.cost,
+        lower_bound=proof.lower_bound,
+        gap=gap(best.cost, proof.lower_bound),
+        scope=_scope(fit, len(contest.cost), solution.profile),
+        cubes=proof.cubes,
+        unique_within_m=best.reach_m if verdict is Verdict.CERTIFIED else None,
+    )
+    return replace(
+        solution,
+        **located(best.ecef_m, best.covariance_m2),
+        certificate=certificate,
+        alternatives=alternatives,
+        evidence=replace(solution.evidence, cost_at=contest.cost.values, progress=proof.progress),
+    )
+
+
+def gap(cost: float, lower_bound: float) -> float:
+    return (cost - lower_bound) / max(cost, 1.0)
+
+
+def alternative(receiver_m: Floats, cost: float, from_m: Floats) -> Alternative:
+    distance_m = float(np.linalg.norm(receiver_m - from_m))
+    return Alternative(**_geodetic(receiver_m), cost=float(cost), distance_m=distance_m)
+
+
+def located(receiver_m: Floats, covariance_m2: Floats | None = None) -> dict[str, Any]:
+    """A Solution's fields for an ECEF position and, if given, its covariance."""
+    fields: dict[str, Any] = {**_geodetic(receiver_m), "ecef_m": receiver_m}
+    if covariance_m2 is not None:
+        axes = enu_axes(receiver_m)
+        covariance_m2 = axes @ covariance_m2 @ axes.T
+        fields["covariance_enu_m2"] = (covariance_m2 + covariance_m2.T) / 2
+    return fields
+
+
+def _geodetic(receiver_m: Floats) -> dict[str, float]:
+    names = "latitude_deg", "longitude_deg", "height_m"
+    return dict(zip(names, map(float, ecef_to_geodetic(receiver_m)), strict=True))
+
+
+def _scope(fit: Fit, points: int, profile: str) -> str:
+    priors, rows = fit.model.priors, f"{fit.used.sum()} rows used"
+    if points < fit.used.sum():
+        rows += f", averaged into {points} normal points"
+    scope = (
+        f"all positions from which no used satellite is more than {-HORIZON_DEG:g}° below the "
+        f"horizon; for the {rows}, the {profile} error model frozen at the fix, and a height of "
+        f"{priors.height_m:g} ± {priors.height_sigma_m:g} m; in floating point"
+    )
+    if fit.model.rows.motion.any():
+        scope += "; conditional on the odometry, in the east-north-up axes of the fix"
+    return scope
+
+
+def _evidence(batch: Batch, fit: Fit) -> Evidence:
+    rows = fit.model.rows
+    residual_hz, azimuth_deg, elevation_deg = np.full((3, len(batch.status)), np.nan)
+    residual_hz[rows.index] = -fit.residual_mps * rows.carrier_hz / SPEED_OF_LIGHT_MPS
+    azimuth_deg[rows.index], elevation_deg[rows.index] = look_angles(
+        fit.receiver_m, fit.model.sight.position_m
+    )
+    return Evidence(
+        status=batch.status_after(fit),
+        norad_id=batch.measurements.norad_id,
+        residual_hz=residual_hz,
+        azimuth_deg=azimuth_deg,
+        elevation_deg=elevation_deg,
+        cost_at=fit.cost.values,
+    )
+
+
+def _accounts(batch: Batch, evidence: Evidence, fit: Fit | None) -> dict[str, Any]:
+    """A Solution's fields that say what became of the rows, in all and by satellite."""
+    used = evidence.status == Status.USED
+    age_days, drifting = np.full(len(used), np.nan), np.zeros(len(used), dtype=bool)
+    if fit is not None:
+        age_days[fit.model.rows.index] = np.abs(fit.model.rows.age_days)
+        drifting[fit.model.rows.index] = fit.model.priors.drifting
+    satellites = []
+    for norad_id, mine in groups(evidence.norad_id):
+        if norad_id <= 0:
+            continue
+        kept = mine[used[mine]]
+        solved = fit is not None and len(kept) > 0
+        age = np.fmax.reduce(age_days[mine])
+        satellites.append(
+            Satellite(
+                norad_id=norad_id,
+                name=batch.catalog.name(norad_id),
+                profile=profile_name(batch.settings, drifting[kept]) if solved else "",
+                rows_used=len(kept),
+                rejections=_rejections(evidence.status[mine]),
+                residual_rms_hz=_rms(evidence.residual_hz[kept]) if solved else None,
+                orbit_age_days=None if np.isnan(age) else float(age),
+            )
+        )
+    return {
+        "method": batch.settings.method,
+        "measurements_used": int(used.sum()),
+        "measurements_rejected": int((~used).sum()),
+        "rejections": _rejections(evidence.status),
+        "satellites": tuple(satellites),
+        "evidence": evidence,
+    }
+
+
+def _rejections(status: Ints) -> dict[str, int]:
+    counts = np.bincount(status).tolist()
+    return {Status(code).name.lower(): count for code, count in enumerate(counts) if code and count}
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))
