@@ -68,6 +68,8 @@ class Relaxation:
     iterations: int
     rows: int
     ecef_m: tuple[float, float, float]
+    duality_gap: float | None = None
+    scope: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,6 +145,8 @@ class Solution:
     height_m: float | None = None
     ecef_m: Floats | None = None
     covariance_enu_m2: Floats | None = None
+    protection_level_m: float | None = None
+    protection_threat: str | None = None
     clock_offset_mps: float | None = None
     clock_drift_mps2: float | None = None
     time_offset_s: float | None = None
