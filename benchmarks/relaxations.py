@@ -22,7 +22,7 @@ def dense(scene):
 
 def tight(scene):
     start = small_sdp(scene, clock=True)
-    return relax_with_clock(*scene.rows, np.ones(len(scene)), start.receiver_m, start.clock_mps)
+    return relax_with_clock(*scene.arrays, np.ones(len(scene)), start.receiver_m, start.clock_mps)
 
 
 def seconds(run, scene):

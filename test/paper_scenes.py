@@ -8,11 +8,11 @@ from leo_doppler_nav.measurements import SPEED_OF_LIGHT_MPS
 from leo_doppler_nav.paper.scene import PaperScene
 
 
-def iridium(satellite=None, rows=None):
+def iridium(satellite=None, count=None):
     path = recording("paper-iridium/Iridium.csv")
     table = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(9))
     if satellite is not None:
-        table = table[table[:, 1] == satellite][:rows]
+        table = table[table[:, 1] == satellite][:count]
     rate_mps = -table[:, 2] * SPEED_OF_LIGHT_MPS / 1_626_270_833
     return PaperScene(table[:, 3:6], table[:, 6:9], rate_mps, truth_ecef_m("paper-iridium"))
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ..paper.scene import PaperScene
 
 _LOG = logging.getLogger(__name__)
-_LEAST_ROWS, _MOST_ROWS = 10, 500
+_FEWEST, _MOST = 10, 500
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,14 +80,14 @@ def _real_scene(path: Path, options: _Options) -> PaperScene:
     from ..paper.starts import proven_optimum_m
 
     scene = PaperScene.of(read_measurements(path), geodetic_to_ecef(*(options.truth or SITE)))
-    if len(scene) < _LEAST_ROWS:
+    if len(scene) < _FEWEST:
         raise InputError(
-            f"{path} has {len(scene)} rows with a satellite state; give at least {_LEAST_ROWS}, "
+            f"{path} has {len(scene)} measurements with a state; give at least {_FEWEST}, "
             "in the columns x_m, y_m, z_m, vx_mps, vy_mps and vz_mps"
         )
-    if len(scene) > _MOST_ROWS:
-        _LOG.warning("%s: using %d of its %d rows, evenly spaced", path, _MOST_ROWS, len(scene))
-        scene = scene.thinned(_MOST_ROWS)
+    if len(scene) > _MOST:
+        _LOG.warning("%s: using %d of its %d measurements, evenly spaced", path, _MOST, len(scene))
+        scene = scene.thinned(_MOST)
     try:
         optimum_m = proven_optimum_m(scene)
     except InputError as error:

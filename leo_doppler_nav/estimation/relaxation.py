@@ -1,4 +1,4 @@
-"""The paper's semidefinite relaxation, with every row's lifted variables eliminated.
+"""The paper's semidefinite relaxation, with each measurement's lifted variables eliminated.
 
 For the moment matrix ``M ⪰ 0`` of ``[1, p]``, or of ``[1, b] ⊗ [1, p]`` with a clock,
 

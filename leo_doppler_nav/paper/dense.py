@@ -1,6 +1,6 @@
 """The paper's dense SDP, its graduated weight approximation and its certificate.
 
-A reference for a few dozen rows: the time grows as about the fifth power of their number.
+A reference for a few dozen measurements: the time grows as about their number to the fifth.
 """
 
 from __future__ import annotations
@@ -77,7 +77,7 @@ def solve_dense(scene: PaperScene, weights: Floats, *, clock: bool) -> DenseSolu
 
 
 def graduate(scene: PaperScene, *, clock: bool, as_printed: bool = False) -> DenseSolution:
-    """The paper's Algorithm 1: solve, set Q from the ranges, and repeat until Q settles.
+    """The paper's Algorithm 1: solve, set Q from the ranges, and repeat until Q converges.
 
     As printed, ``Q = diag(1/ρ)`` and the loop ends once ``tr(Qₜ − Qₜ₋₁) < 0.1%``, which any fall
     satisfies. Otherwise ``Q = diag(ρ²)``, and the change is unsigned and relative.

@@ -25,13 +25,13 @@ class Effort:
     map_steps: int
     map_trials: int
     world_starts: int
-    dense_rows: int
+    dense_size: int
 
 
 FULL = Effort(
-    directions=64, trials=40, map_steps=9, map_trials=20, world_starts=2000, dense_rows=20
+    directions=64, trials=40, map_steps=9, map_trials=20, world_starts=2000, dense_size=20
 )
-QUICK = Effort(directions=6, trials=4, map_steps=3, map_trials=4, world_starts=200, dense_rows=10)
+QUICK = Effort(directions=6, trials=4, map_steps=3, map_trials=4, world_starts=200, dense_size=10)
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def run_all(
         minima = minima_table(scene, name, effort.world_starts, progress)
         yield Result(minima, figures.minima, printed=False)
         yield Result(relaxation_table(scene, name, progress))
-        yield Result(certificate_table(scene.thinned(effort.dense_rows), name, progress))
+        yield Result(certificate_table(scene.thinned(effort.dense_size), name, progress))
     yield Result(sweep_table(grid, effort.trials, sweeps, progress), figures.sweeps)
     yield Result(proposition_table(grid, effort.trials, bound))
     tight = tightness_table(grid, effort.map_steps, effort.map_trials, tightness, progress)

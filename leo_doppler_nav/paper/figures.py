@@ -115,8 +115,8 @@ def _draw_basins(axes: Axes, table: Table) -> None:
             f"{distance_text(round(end['error_m']))}, height {height_km:,} km"
         )
         axes.plot(*starts[:, members], ".", ms=4, color=colour)
-        place = end["end_longitude_deg"], end["end_latitude_deg"]
+        position = end["end_longitude_deg"], end["end_latitude_deg"]
         style, size, depth = ("*", 14, 5) if is_global else ("D", 9, 4)
-        axes.plot(*place, style, ms=size, mfc=colour, mec=INK, zorder=depth, label=label)
+        axes.plot(*position, style, ms=size, mfc=colour, mec=INK, zorder=depth, label=label)
     if left.any():
         axes.plot(*starts[:, left], ".", ms=3, color=INK, label=f"{left.mean():.1%} at others")

@@ -23,7 +23,7 @@ _DENSE = (
 
 
 def certificate_table(scene: PaperScene, name: str, progress: Progress) -> Table:
-    """The dense SDP's own certificate, for a scene of few rows."""
+    """The dense SDP's own certificate, for a scene of few measurements."""
     rows = []
     for label, clock, as_printed in progress(_DENSE, f"dense SDP, {name}"):
         found = graduate(scene, clock=clock, as_printed=as_printed)
@@ -40,20 +40,20 @@ def certificate_table(scene: PaperScene, name: str, progress: Progress) -> Table
                 "least_dual_eigenvalue": found.least_eigenvalue,
             }
         )
-    title = f"The dense SDP and its certificate, {len(scene)} rows of the {name} scene"
+    title = f"The dense SDP's certificate, {len(scene)} measurements of the {name} scene"
     return Table(f"certificate_{name}", title, rows)
 
 
 def relaxation_table(scene: PaperScene, name: str, progress: Progress) -> Table:
     """Each relaxation alone, against the least-squares optimum of its own model."""
-    start_m, with_clock = proven_optimum_m(scene), small_sdp(scene, clock=True)
+    start_m, start = proven_optimum_m(scene), small_sdp(scene, clock=True)
     rows = [
         _row(scene, "small, no clock", small_sdp(scene).figures, False, start_m),
-        _row(scene, "small, clock", with_clock.figures, True, start_m),
+        _row(scene, "small, clock", start.figures, True, start_m),
     ]
     for label in progress(["tight, clock"], f"SDP with the clock, {name}"):
         weights = np.ones(len(scene))
-        tight = relax_with_clock(*scene.rows, weights, with_clock.receiver_m, with_clock.clock_mps)
+        tight = relax_with_clock(*scene.arrays, weights, start.receiver_m, start.clock_mps)
         if tight is not None:
             rows.append(_row(scene, label, tight, True, start_m))
     return Table(f"relaxations_{name}", f"The relaxations alone, {name} scene", rows)

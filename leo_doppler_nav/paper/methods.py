@@ -14,7 +14,7 @@ METHODS = ("gn", "dl", "sdp", "sdp_gn", "sdp_dl")
 
 
 def small_sdp(scene: PaperScene, clock: bool = False) -> Relaxed:
-    relaxed = relax(*scene.rows, np.ones(len(scene)), clock=clock)
+    relaxed = relax(*scene.arrays, np.ones(len(scene)), clock=clock)
     if relaxed is None:
         raise InputError("the SDP solver failed; check that states are ECEF, in m and m/s")
     return relaxed

@@ -1,4 +1,4 @@
-"""Rows with satellite states and a known receiver, and the paper's simulated scene."""
+"""Measurements with satellite states and a known receiver, and the paper's simulated scene."""
 
 from __future__ import annotations
 
@@ -29,19 +29,19 @@ class PaperScene:
 
     @classmethod
     def of(cls, measurements: Measurements, truth_m: Floats) -> PaperScene:
-        """The rows that have a satellite state and a range rate."""
-        rows = measurements[measurements.has_state & np.isfinite(measurements.range_rate_mps)]
-        states = rows.satellite_position_m, rows.satellite_velocity_mps
-        return cls(*states, rows.range_rate_mps, truth_m)
+        """The measurements that have a satellite state and a range rate."""
+        kept = measurements[measurements.has_state & np.isfinite(measurements.range_rate_mps)]
+        states = kept.satellite_position_m, kept.satellite_velocity_mps
+        return cls(*states, kept.range_rate_mps, truth_m)
 
     def __len__(self) -> int:
         return len(self.range_rate_mps)
 
     def thinned(self, count: int) -> PaperScene:
-        """At most ``count`` rows, evenly spaced."""
-        rows = evenly_spaced(len(self), count)
+        """At most ``count`` measurements, evenly spaced."""
+        kept = evenly_spaced(len(self), count)
         return PaperScene(
-            self.position_m[rows], self.velocity_mps[rows], self.range_rate_mps[rows], self.truth_m
+            self.position_m[kept], self.velocity_mps[kept], self.range_rate_mps[kept], self.truth_m
         )
 
     def range_m(self, ecef_m: Floats) -> Floats:
@@ -55,12 +55,12 @@ class PaperScene:
         return np.nan if ecef_m is None else float(np.linalg.norm(self.truth_m - ecef_m))
 
     @property
-    def rows(self) -> tuple[Floats, Floats, Floats]:
+    def arrays(self) -> tuple[Floats, Floats, Floats]:
         return self.position_m, self.velocity_mps, self.range_rate_mps
 
     def cost(self, *, clock: bool = False, height_sigma_m: float = 1e15) -> Cost:
         """Least squares in (m/s)². As in the paper, the height is free unless a σ is given."""
-        return Cost.white(*self.rows, clock=clock, height_sigma_m=height_sigma_m)
+        return Cost.white(*self.arrays, clock=clock, height_sigma_m=height_sigma_m)
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class NoiseLevels:
     def cramer_rao_m(self, scene: PaperScene) -> float:
         """The least RMS error of an unbiased estimate of the position, with no clock term.
 
-        To first order, an error in a satellite's state is more noise on its row.
+        To first order, an error in a satellite's state is more noise on its measurement.
         """
         range_m = scene.range_m(scene.truth_m)[:, None]
         unit = (scene.position_m - scene.truth_m) / range_m

@@ -29,7 +29,7 @@ PUBLISHED_REAL: Published = {
     5000: (np.nan, 8445.10, 0.14, 0.13, 0.13),
 }
 _DISTANCES_KM = (100, 300, 580, 1000, 2000, 3000, 5000, 10_000)
-_SAME_PLACE_M = 10.0
+_SAME_POSITION_M = 10.0
 # The proof needs a height prior; this is the paper profile's.
 _HEIGHT_SIGMA_M = 10_000.0
 
@@ -54,8 +54,8 @@ def error_table(scene: PaperScene, name: str, published: Published, directions: 
 def success_table(scene: PaperScene, name: str, directions: int, progress: Progress) -> Table:
     """The share of starts from which each method ends at the global optimum.
 
-    The certified method takes no start. So that it can fail, its proof is handed each start in
-    place of the SDP's estimate.
+    The certified method takes no start. So that it can fail, its proof is handed each start
+    instead of the SDP's estimate.
     """
     free, bounded = scene.cost(), scene.cost(height_sigma_m=_HEIGHT_SIGMA_M)
     proven_m = proven_optimum_m(scene)
@@ -105,14 +105,14 @@ def proven_optimum_m(scene: PaperScene) -> Floats:
     proof = prove(scene.cost(height_sigma_m=_HEIGHT_SIGMA_M), [small_sdp(scene).receiver_m])
     if not proof.finished or len(proof.places) > 1:
         raise InputError(
-            "these rows have no single proven optimum to compare with; "
+            "these measurements have no single proven optimum to compare with; "
             "see why with leo-doppler solve --profile paper --clock none"
         )
     return proof.places[0].ecef_m
 
 
 def _same(one_m: Floats, other_m: Floats) -> bool:
-    return bool(np.linalg.norm(one_m - other_m) < _SAME_PLACE_M)
+    return bool(np.linalg.norm(one_m - other_m) < _SAME_POSITION_M)
 
 
 def _in_space(scene: PaperScene, distance_km: float, count: int) -> Floats:

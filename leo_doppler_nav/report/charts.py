@@ -11,22 +11,22 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 
 from ..arrays import Floats
 from ..estimation.range_rate import evenly_spaced
+from ..limits import PASS_GAP_S
 from ..solution import Solution
 from .drawing import ALERT, COLOURS, INK, MUTED
 from .tracks import Track
 
-# Beyond these many marks a figure holds a bitmap, and then only some rows.
+# Beyond these many marks a figure holds a bitmap, and then only some measurements.
 _MOST_VECTOR_MARKS, _MOST_MARKS = 300, 20_000
-_LONGEST_GAP_S = 900.0
 
 
 def sky_plot(tracks: Sequence[Track]) -> Figure | None:
-    """Each row's direction from the estimate. Rows from under the horizon sit on the rim."""
+    """Each measurement's direction from the estimate. Those under the horizon sit on the rim."""
     if not any(np.isfinite(track.elevation_deg).any() for track in tracks):
         return None
     figure = Figure(figsize=(3.9, 3.7))
     axes = figure.add_subplot(projection="polar", theta_offset=np.pi / 2, theta_direction=-1)
-    _draw_rows(
+    _draw_marks(
         axes, tracks, lambda t: (np.radians(t.azimuth_deg), np.minimum(90 - t.elevation_deg, 90))
     )
     axes.set_ylim(0, 92)
@@ -44,13 +44,13 @@ def doppler_plot(tracks: Sequence[Track], size: tuple[float, float]) -> Figure |
     fitted = any(np.isfinite(track.residual_hz).any() for track in tracks)
     panels = figure.subplots(1 + fitted, sharex=True, squeeze=False)[:, 0]
     along = _time_axis(panels[-1], np.concatenate([track.time_s for track in tracks]))
-    _draw_rows(panels[0], tracks, lambda t: (along(t.time_s), t.doppler_hz / 1000))
+    _draw_marks(panels[0], tracks, lambda t: (along(t.time_s), t.doppler_hz / 1000))
     panels[0].set_ylabel("Doppler, kHz")
     if fitted:
         for track in tracks:
             _draw_model(panels[0], track, along)
         limit_hz = _residual_limit_hz(tracks)
-        _draw_rows(
+        _draw_marks(
             panels[1], tracks, lambda t: (along(t.time_s), t.residual_hz.clip(-limit_hz, limit_hz))
         )
         panels[1].axhline(0, color=MUTED, lw=0.6)
@@ -81,35 +81,35 @@ def bound_plot(solution: Solution) -> Figure | None:
     return figure
 
 
-def _draw_rows(
-    axes: Axes, tracks: Sequence[Track], place: Callable[[Track], tuple[Floats, Floats]]
+def _draw_marks(
+    axes: Axes, tracks: Sequence[Track], project: Callable[[Track], tuple[Floats, Floats]]
 ) -> None:
-    """Dots for the rows that were used, and crosses for the others."""
+    """Dots for the measurements that were used, and crosses for the others."""
     total = sum(len(track.time_s) for track in tracks)
     size = 3.2 if total < 1500 else 1.8
     for track in tracks:
-        x, y = place(track)
+        x, y = project(track)
         for chosen, style in (~track.rejected, "o"), (track.rejected, "x"):
-            rows = np.flatnonzero(chosen)
-            rows = rows[evenly_spaced(len(rows), _MOST_MARKS // len(tracks) + 1)]
-            (marks,) = axes.plot(x[rows], y[rows], style, color=track.colour, ms=size, mew=0)
+            picked = np.flatnonzero(chosen)
+            picked = picked[evenly_spaced(len(picked), _MOST_MARKS // len(tracks) + 1)]
+            (marks,) = axes.plot(x[picked], y[picked], style, color=track.colour, ms=size, mew=0)
             marks.set_rasterized(total > _MOST_VECTOR_MARKS)
             if style == "x":
                 marks.set(color=ALERT, markersize=size + 1, markeredgewidth=0.9)
 
 
 def _draw_model(axes: Axes, track: Track, along: Callable[[Floats], Floats]) -> None:
-    rows = np.flatnonzero(np.isfinite(track.residual_hz))
-    rows = rows[evenly_spaced(len(rows), 2000)]
-    time_s, model_khz = track.time_s[rows], (track.doppler_hz - track.residual_hz)[rows] / 1000
+    picked = np.flatnonzero(np.isfinite(track.residual_hz))
+    picked = picked[evenly_spaced(len(picked), 2000)]
+    time_s, model_khz = track.time_s[picked], (track.doppler_hz - track.residual_hz)[picked] / 1000
     step_s = np.diff(time_s)
-    breaks = np.flatnonzero((step_s < 0) | (step_s > _LONGEST_GAP_S / 3)) + 1
+    breaks = np.flatnonzero((step_s < 0) | (step_s > PASS_GAP_S)) + 1
     x, y = (np.insert(each, breaks, np.nan) for each in (along(time_s), model_khz))
     axes.plot(x, y, color=track.colour, lw=0.7, alpha=0.7, zorder=1.5)
 
 
 def _residual_limit_hz(tracks: Sequence[Track]) -> float:
-    """Room for the rows that were used, and for the nearer outliers."""
+    """Room for the measurements that were used, and for the nearer outliers."""
     size_hz = np.abs(np.concatenate([track.residual_hz for track in tracks]))
     known = np.isfinite(size_hz)
     used = known & ~np.concatenate([track.rejected for track in tracks])
@@ -121,19 +121,19 @@ def _time_axis(axes: Axes, time_s: Floats) -> Callable[[Floats], Floats]:
     """Label the axis, and give the map from times onto it, which closes long silences."""
     times_s = np.unique(time_s)
     step_s = np.diff(times_s, prepend=times_s[0])
-    silent = step_s > _LONGEST_GAP_S
+    silent = step_s > PASS_GAP_S
     unit, unit_s = next(
         (name, size)
         for name, size in (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
         if times_s[-1] >= 3 * size or size == 1
     )
     if not silent.any():
-        axes.set_xlabel(f"{unit} from the first row")
+        axes.set_xlabel(f"{unit} from the start")
         return lambda each_s: each_s / unit_s
-    places = np.cumsum(np.where(silent, _LONGEST_GAP_S / 10, step_s))
+    ticks = np.cumsum(np.where(silent, PASS_GAP_S / 10, step_s))
     starts = np.append(0, np.flatnonzero(silent))
-    starts = starts[np.unique(places[starts] // (places[-1] / 5), return_index=True)[1]]
-    starts = starts[np.diff(places[starts], prepend=-np.inf) > places[-1] / 10]
-    axes.set_xticks(places[starts], [f"{each:.1f}" for each in times_s[starts] / unit_s])
-    axes.set_xlabel(f"{unit} from the first row, silences left out")
-    return lambda each_s: np.interp(each_s, times_s, places)
+    starts = starts[np.unique(ticks[starts] // (ticks[-1] / 5), return_index=True)[1]]
+    starts = starts[np.diff(ticks[starts], prepend=-np.inf) > ticks[-1] / 10]
+    axes.set_xticks(ticks[starts], [f"{each:.1f}" for each in times_s[starts] / unit_s])
+    axes.set_xlabel(f"{unit} from the start, silences left out")
+    return lambda each_s: np.interp(each_s, times_s, ticks)

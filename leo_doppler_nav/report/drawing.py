@@ -10,8 +10,8 @@ from typing import Any
 import matplotlib.style
 from matplotlib.figure import Figure
 
-INK, MUTED, RULE, ALERT, RIVAL = "#1c2733", "#5d6b7a", "#dfe5eb", "#d02f3c", "#f59e0b"
-# No red, which marks rejected rows.
+INK, MUTED, RULE, ALERT, COMPETING = "#1c2733", "#5d6b7a", "#dfe5eb", "#d02f3c", "#f59e0b"
+# No red, which marks rejected measurements.
 COLOURS = (
     "#1f6fd0",
     "#e08a00",

@@ -14,13 +14,13 @@ from .maps import ELLIPSE_95, meaningful_covariance_m2
 
 HEADLINES = {
     Verdict.CERTIFIED: "Certified fix",
-    Verdict.AMBIGUOUS: "Ambiguous: no fix, because more than one place fits",
+    Verdict.AMBIGUOUS: "Ambiguous: no fix, because more than one position fits",
     Verdict.INCONSISTENT: "Inconsistent: no fix, because the position does not explain the data",
     Verdict.UNCERTIFIED: "Uncertified: no fix, because nothing proves that this position is best",
     Verdict.INSUFFICIENT: "Insufficient: no fix, because the data do not determine a position",
 }
 SATELLITE_COLUMNS = ("Satellite", "Profile", "Used", "Rejected", "Residual RMS", "Orbit age")
-RIVAL_COLUMNS = ("Place", "Height", "Distance", "Cost")
+ALTERNATIVE_COLUMNS = ("Position", "Height", "Distance", "Cost")
 _UNKNOWN = "–"
 
 
@@ -29,8 +29,8 @@ def tiles(solution: Solution) -> list[tuple[str, str, str]]:
     found = []
     if solution.latitude_deg is not None and solution.longitude_deg is not None:
         title = "Fix" if solution.verdict is Verdict.CERTIFIED else "Best estimate, not a fix"
-        place = _place(solution.latitude_deg, solution.longitude_deg)
-        found.append((title, place, f"height {_number(solution.height_m, ',.0f', 'm')}, WGS 84"))
+        position = _position(solution.latitude_deg, solution.longitude_deg)
+        found.append((title, position, f"height {_number(solution.height_m, ',.0f', 'm')}, WGS 84"))
     covariance = meaningful_covariance_m2(solution)
     if covariance is not None:
         variances = [*np.linalg.eigvalsh(covariance[:2, :2]), covariance[2, 2]]
@@ -44,18 +44,18 @@ def tiles(solution: Solution) -> list[tuple[str, str, str]]:
     total = solution.measurements_used + solution.measurements_rejected
     heard = sum(satellite.rows_used > 0 for satellite in solution.satellites)
     used = f"{solution.measurements_used:,} of {total:,}"
-    return [*found, ("Rows used", used, f"from {heard} satellite{'s' * (heard != 1)}")]
+    return [*found, ("Measurements used", used, f"from {heard} satellite{'s' * (heard != 1)}")]
 
 
-def rival_rows(solution: Solution) -> list[tuple[str, ...]]:
+def alternative_rows(solution: Solution) -> list[tuple[str, ...]]:
     return [
         (
-            _place(rival.latitude_deg, rival.longitude_deg),
-            _number(rival.height_m, ",.0f", "m"),
-            distance_text(rival.distance_m),
-            f"{rival.cost:,.1f}",
+            _position(other.latitude_deg, other.longitude_deg),
+            _number(other.height_m, ",.0f", "m"),
+            distance_text(other.distance_m),
+            f"{other.cost:,.1f}",
         )
-        for rival in solution.alternatives
+        for other in solution.alternatives
     ]
 
 
@@ -91,8 +91,8 @@ def proof_facts(solution: Solution) -> list[tuple[str, str]]:
             found.append(("Unique within", distance_text(certificate.unique_within_m)))
     if sdp := solution.relaxation:
         figures = (
-            f"{'tight' if sdp.tight else 'not tight'} on {sdp.rows:,} rows: eigenvalue ratio "
-            f"{sdp.eigenvalue_ratio:.2g}, spread {distance_text(sdp.spread_m)}"
+            f"{'tight' if sdp.tight else 'not tight'} on {sdp.rows:,} measurements: "
+            f"eigenvalue ratio {sdp.eigenvalue_ratio:.2g}, spread {distance_text(sdp.spread_m)}"
         )
         found.append(("Relaxation", figures))
     return [*found, ("Solved in", f"{solution.solve_time_s:.2f} s")]
@@ -101,9 +101,9 @@ def proof_facts(solution: Solution) -> list[tuple[str, str]]:
 def input_facts(
     solution: Solution, measurements: Measurements, sources: Sequence[str]
 ) -> list[tuple[str, str]]:
-    stamps = _number(solution.time_offset_s, "+.2f", "s")
+    offset = _number(solution.time_offset_s, "+.2f", "s")
     if solution.time_offset_sigma_s is not None:
-        stamps += f" ± {solution.time_offset_sigma_s:.2f} s"
+        offset += f" ± {solution.time_offset_sigma_s:.2f} s"
     found = [
         ("Files", ", ".join(map(str, sources)) or _UNKNOWN),
         ("Recorded", _period(measurements)),
@@ -113,13 +113,13 @@ def input_facts(
         ("Noise", _number(solution.sigma_mps, ".3g", "m/s")),
         ("Clock offset", _number(solution.clock_offset_mps, "+,.2f", "m/s")),
         ("Clock drift", _number(solution.clock_drift_mps2, "+.2g", "m/s²")),
-        ("Stamp offset", stamps),
+        ("Timestamp offset", offset),
     ]
     return [fact for fact in found if fact[1] != _UNKNOWN]
 
 
 def _period(measurements: Measurements) -> str:
-    """From first to last row. Stamps before 1973 or after 2286 are on some other clock."""
+    """From first to last timestamp. Those before 1973 or after 2286 are on some other clock."""
     time_s = measurements.time_s[(measurements.time_s > 1e8) & (measurements.time_s < 1e10)]
     if not len(time_s):
         return _UNKNOWN
@@ -128,7 +128,7 @@ def _period(measurements: Measurements) -> str:
     return f"{first:%Y-%m-%d %H:%M:%S} to {day}{last:%H:%M:%S} UTC"
 
 
-def _place(latitude_deg: float, longitude_deg: float) -> str:
+def _position(latitude_deg: float, longitude_deg: float) -> str:
     north, east = "NS"[int(latitude_deg < 0)], "EW"[int(longitude_deg < 0)]
     return f"{abs(latitude_deg):.4f}°{north} {abs(longitude_deg):.4f}°{east}"
 

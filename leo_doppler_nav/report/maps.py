@@ -14,7 +14,7 @@ from ..arrays import Floats
 from ..orbits.geodesy import at_height, ecef_to_geodetic, enu_axes, geodetic_to_ecef
 from ..solution import Solution, Verdict
 from .coastlines import land, shores
-from .drawing import COLOURS, INK, RIVAL, distance_text
+from .drawing import COLOURS, COMPETING, INK, distance_text
 
 # 95% of a plane Gaussian lies within this many σ.
 ELLIPSE_95 = float(np.sqrt(-2 * np.log(0.05)))
@@ -22,7 +22,7 @@ _COST_COLOURS = LinearSegmentedColormap.from_list(
     "cost", ["#fffbd6", "#c9eeb4", "#6cc9b9", "#2f93c0", "#28589f", "#1b2a5c"]
 )
 _SEA, _LAND = "#e7f0f7", "#c5d0d9"
-# Rows × places for which a map may evaluate the cost: a second or two.
+# Measurements × points for which a map may evaluate the cost: a second or two.
 _WORK = 4e7
 
 
@@ -43,7 +43,7 @@ def draw_world(axes: Axes, over_colour: bool = False) -> None:
 
 
 def world_map(solution: Solution) -> Figure | None:
-    """The estimate, its ellipse and its rivals, over the cost where that is known."""
+    """The estimate, its ellipse and competing minima, over the cost where that is known."""
     if solution.ecef_m is None:
         return None
     figure = Figure(figsize=(8.2, 3.95))
@@ -60,7 +60,7 @@ def world_map(solution: Solution) -> Figure | None:
         outline = project(solution.ecef_m + ellipse_m @ enu_axes(solution.ecef_m)[:2])
         outline[1:][np.abs(np.diff(outline[:, 0])) > 180] = np.nan
         axes.plot(*outline.T, color=INK, lw=0.9, zorder=3)
-    _draw_places(axes, solution, project)
+    _draw_minima(axes, solution, project)
     return figure
 
 
@@ -68,7 +68,7 @@ def region_map(solution: Solution) -> Figure | None:
     """The cost for some thousands of kilometres around the estimate."""
     if solution.ecef_m is None or _cost_of(solution) is None:
         return None
-    farthest_km = max((rival.distance_m / 1000 for rival in solution.alternatives), default=0)
+    farthest_km = max((other.distance_m / 1000 for other in solution.alternatives), default=0)
     half_km = float(np.clip(1.3 * farthest_km, 2500, 4400))
     centre_m = at_height(solution.ecef_m, _height_m(solution))
     steps_km = np.linspace(-half_km, half_km, _grid_side(solution, 100) | 1)
@@ -89,7 +89,7 @@ def region_map(solution: Solution) -> Figure | None:
     _draw_cost(figure, axes, solution, steps_km, steps_km, at_height(grid_m, _height_m(solution)))
     longitude, latitude = shores().T
     axes.plot(*project(geodetic_to_ecef(latitude, longitude, 0.0)).T, color="white", lw=0.6)
-    _draw_places(axes, solution, project)
+    _draw_minima(axes, solution, project)
     axes.set(xlim=(-half_km, half_km), ylim=(-half_km, half_km), aspect="equal")
     axes.set(xlabel="km east", ylabel="km north")
     axes.locator_params(nbins=5)
@@ -184,16 +184,16 @@ def _power_text(decades: float) -> str:
     return power if decades % 1 == 0 else f"{10 ** (decades % 1):.1f}·{power}"
 
 
-def _draw_places(axes: Axes, solution: Solution, project: Callable[[Floats], Floats]) -> None:
+def _draw_minima(axes: Axes, solution: Solution, project: Callable[[Floats], Floats]) -> None:
     assert solution.ecef_m is not None
-    for number, rival in enumerate(solution.alternatives):
-        place = project(geodetic_to_ecef([rival.latitude_deg], [rival.longitude_deg], 0.0))
+    for number, other in enumerate(solution.alternatives):
+        point = project(geodetic_to_ecef([other.latitude_deg], [other.longitude_deg], 0.0))
         named = len(solution.alternatives) == 1
-        label = f"rival, {distance_text(rival.distance_m)} away" if named else "rivals"
+        label = f"also fits, {distance_text(other.distance_m)} away" if named else "also fit"
         axes.plot(
-            *place.T, "D", ms=6, mfc=RIVAL, mec=INK, zorder=4, label=None if number else label
+            *point.T, "D", ms=6, mfc=COMPETING, mec=INK, zorder=4, label=None if number else label
         )
-    place = project(solution.ecef_m[None])
+    point = project(solution.ecef_m[None])
     label = "fix" if solution.verdict is Verdict.CERTIFIED else "best estimate"
-    axes.plot(*place.T, "o", ms=7, mfc="white", mec=INK, mew=1.8, zorder=5, label=label)
+    axes.plot(*point.T, "o", ms=7, mfc="white", mec=INK, mew=1.8, zorder=5, label=label)
     axes.legend(loc="lower left", frameon=True, framealpha=0.92, edgecolor="none", fontsize=8)

@@ -23,13 +23,13 @@ _CARDS = {
     "world": (
         "On the Earth",
         "wide",
-        "Any shading is the cost: how badly a receiver at each place would fit the rows. "
-        "Lighter is better.",
+        "Any shading is the cost: how badly a receiver at each position would fit the "
+        "measurements. Lighter is better.",
     ),
     "ellipse": (
         "Uncertainty",
         "",
-        "Around the estimate. It holds only if the error model does and no other place fits.",
+        "Around the estimate. It holds only if the error model does and no other position fits.",
     ),
     "region": (
         "The cost nearby",
@@ -44,17 +44,17 @@ _CARDS = {
     "bound": (
         "The proof",
         "",
-        "No place in scope costs less than the bound. Where the lines meet, the proof is done.",
+        "No position in scope costs less than the bound. Where the lines meet, the proof is done.",
     ),
     "doppler": (
         "Doppler and residuals",
         "full",
-        "Dots are rows, in their satellite's colour, and lines the model. Red crosses were "
-        "rejected; residuals off the scale sit on its edge. A good fit leaves no pattern.",
+        "Dots are measurements, in their satellite's colour, and lines the model. Red crosses "
+        "were rejected; residuals off the scale sit on its edge. A good fit leaves no pattern.",
     ),
 }
 _ABSENT = {
-    "ellipse": "An ellipse would mean nothing here: the rows do not fit, or leave the place open.",
+    "ellipse": "No ellipse: the measurements do not fit, or leave the position open.",
     "region": "There is no cost to show.",
     "bound": "No proof was attempted.",
 }
@@ -71,13 +71,13 @@ def page(solution: Solution, measurements: Measurements, sources: Sequence[str])
             "bound": charts.bound_plot(solution),
             "doppler": charts.doppler_plot(tracks, (12.4, 4.4)),
         }
-        # Beside a map, a missing figure keeps its place and says why.
+        # Beside a map, a missing figure keeps its card and says why.
         shown = {name: figure for name, figure in figures.items() if figure or figures["world"]}
         cards = [_figure(figure, name) for name, figure in shown.items()]
         panels = _satellite_panels(solution, tracks)
     if solution.alternatives:
-        rivals = _table(facts.RIVAL_COLUMNS, [_cells(row) for row in facts.rival_rows(solution)])
-        cards.insert(0, _card("Other places that fit", rivals, "full scroll"))
+        table = _table(facts.ALTERNATIVE_COLUMNS, [*map(_cells, facts.alternative_rows(solution))])
+        cards.insert(0, _card("Competing minima", table, "full scroll"))
     proof = _pairs(facts.proof_facts(solution))
     inputs = _pairs(facts.input_facts(solution, measurements, sources))
     tiles = "".join(
@@ -101,8 +101,8 @@ def page(solution: Solution, measurements: Measurements, sources: Sequence[str])
 {_card("Certificate" if solution.certificate else "Solver", proof, "wide")}
 {_card("Input and fit", inputs, "")}</div>
 {panels}
-<footer>A certificate proves that a position is optimal for these rows and this error model, not
-that it is accurate. Made by leo-doppler {__version__}. {credit}</footer>
+<footer>A certificate proves that a position is optimal for these measurements and this error
+model, not that it is accurate. Made by leo-doppler {__version__}. {credit}</footer>
 </main></body>
 </html>
 """
@@ -130,7 +130,7 @@ def _satellite_panels(solution: Solution, tracks: Sequence[Track]) -> str:
     if len(tracks) > _MOST_PANELS:
         note = (
             f'<p class="note">Curves are shown for {_MOST_PANELS} of {len(tracks)} satellites: '
-            "those with most rejected rows, then those with most rows.</p>"
+            "those with most rejected measurements, then those with most measurements.</p>"
         )
     return f'<h2>Satellites</h2><div class="cards">{"".join(cards)}</div>{note}'
 
@@ -138,7 +138,7 @@ def _satellite_panels(solution: Solution, tracks: Sequence[Track]) -> str:
 def _figure(figure: Figure | None, name: str) -> str:
     title, width, caption = _CARDS[name]
     if figure is None:
-        return _card(title, f'<p class="absent">{_ABSENT.get(name, "No rows to show.")}</p>', width)
+        return _card(title, f'<p class="absent">{_ABSENT.get(name, "Nothing to show.")}</p>', width)
     svg = inline_svg(figure, name).replace("<svg", f'<svg role="img" aria-label="{title}"', 1)
     return (
         f'<figure class="card {width}" id="{name}"><h3>{title}</h3>{svg}'

@@ -16,7 +16,7 @@ _NO_SATELLITE = "#9aa6b2"
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """One satellite's rows, by carrier and then time. Number 0 holds those of no satellite."""
+    """One satellite's measurements, by carrier and then time. Number 0 is no satellite."""
 
     norad_id: int
     colour: str
@@ -29,7 +29,7 @@ class Track:
 
 
 def tracks_of(solution: Solution, measurements: Measurements) -> list[Track]:
-    """Every row that can be drawn, with times from the first of them."""
+    """Every measurement that can be drawn, with times from the first of them."""
     evidence, unknown = solution.evidence, np.full(len(measurements), np.nan)
     norad_id = evidence.norad_id if evidence else measurements.norad_id
     status = evidence.status if evidence else np.full(len(measurements), Status.USED)
@@ -46,20 +46,20 @@ def tracks_of(solution: Solution, measurements: Measurements) -> list[Track]:
     order = order[drawable[order]]
     first_s = time_s[order].min()
     tracks = []
-    for index, rows in enumerate(np.split(order, np.flatnonzero(np.diff(norad_id[order])) + 1)):
-        number = int(norad_id[rows[0]])
+    for index, mine in enumerate(np.split(order, np.flatnonzero(np.diff(norad_id[order])) + 1)):
+        number = int(norad_id[mine[0]])
         colour = COLOURS[index % len(COLOURS)] if number else _NO_SATELLITE
-        residual_hz, azimuth_deg, elevation_deg = columns[:, rows]
+        residual_hz, azimuth_deg, elevation_deg = columns[:, mine]
         tracks.append(
             Track(
                 number,
                 colour,
-                time_s[rows] - first_s,
-                doppler_hz[rows],
+                time_s[mine] - first_s,
+                doppler_hz[mine],
                 residual_hz,
                 azimuth_deg,
                 elevation_deg,
-                status[rows] != Status.USED,
+                status[mine] != Status.USED,
             )
         )
     return tracks

@@ -50,13 +50,13 @@ def test_value_bounds_the_polynomial_cost_from_any_centre(distance_m):
     scene = NoiseLevels(doppler_mps=5.0).added_to(grid_scene(rng), rng).thinned(15)
     centre_m = scene.truth_m + distance_m * np.array([0.6, 0.8, 0.0])
     centre = clock_relaxation._Estimate(centre_m, 50.0, np.zeros((3, 3)), 0.0, max(distance_m, 1e5))
-    found = clock_relaxation._solve(np.column_stack([*scene.rows, np.ones(15)]), centre)
+    found = clock_relaxation._solve(np.column_stack([*scene.arrays, np.ones(15)]), centre)
     cost = least_squares_optimum(scene, clock=True, ranges_from_m=centre_m)[1]
     assert 0.2 * cost < found.value <= cost * (1 + 1e-4)
 
 
-def test_two_mirror_places_are_not_called_tight():
-    scene = iridium(satellite=35, rows=40).thinned(12)
+def test_two_mirror_positions_are_not_called_tight():
+    scene = iridium(satellite=35, count=40).thinned(12)
     found = sdp_alone(scene)
     assert not found.tight
     assert found.spread_m > 1e5

@@ -14,9 +14,9 @@ from leo_doppler_nav.paper.qcqp import UNIT_M, UNIT_MPS, lift, lifted_point
 from leo_doppler_nav.paper.scene import NoiseLevels, grid_scene
 
 
-def noisy_scene(seed, sigma_mps, rows):
+def noisy_scene(seed, sigma_mps, count):
     rng = np.random.default_rng(seed)
-    return NoiseLevels(doppler_mps=sigma_mps).added_to(grid_scene(rng), rng).thinned(rows)
+    return NoiseLevels(doppler_mps=sigma_mps).added_to(grid_scene(rng), rng).thinned(count)
 
 
 def weights_at(scene, ecef_m):
@@ -40,7 +40,7 @@ def test_lifted_points_are_feasible_and_cost_their_least_squares(clock_mps):
 @pytest.mark.parametrize("seed", range(4))
 def test_small_and_dense_sdp_agree_without_the_clock(seed):
     scene = noisy_scene(seed, 3.0, 16)
-    small = relax(*scene.rows, np.ones(16), clock=False)
+    small = relax(*scene.arrays, np.ones(16), clock=False)
     same_weights = solve_dense(scene, weights_at(scene, small.receiver_m), clock=False)
     assert same_weights.value == pytest.approx(small.figures.value, rel=1e-3)
     graduated = graduate(scene, clock=False)
@@ -48,7 +48,7 @@ def test_small_and_dense_sdp_agree_without_the_clock(seed):
     assert np.linalg.norm(graduated.ecef_m - small.receiver_m) < 0.05 * sigma_m
 
 
-def test_printed_clock_formulation_has_optimum_zero_at_a_wrong_place():
+def test_printed_clock_formulation_has_optimum_zero_at_a_wrong_position():
     scene = noisy_scene(0, 10.0, 12)
     found = solve_dense(scene, weights_at(scene, scene.truth_m), clock=True)
     assert least_squares_optimum(scene, clock=True)[1] > 100
@@ -58,8 +58,8 @@ def test_printed_clock_formulation_has_optimum_zero_at_a_wrong_place():
     assert found.duality_gap > 1e5
 
 
-def test_printed_clock_formulation_costs_zero_at_any_place():
-    """With no solver: mix 30 wrong places, let z absorb each residual, and solve for b."""
+def test_printed_clock_formulation_costs_zero_at_any_position():
+    """With no solver: mix 30 wrong positions, let z absorb each residual, and solve for b."""
     scene = noisy_scene(0, 10.0, 12)
     qcqp = lift(scene, clock=True)
     rho, z = slice(4, 16), slice(16, 28)

@@ -23,7 +23,7 @@ def quietly(steps, _):
     return steps
 
 
-def scene_file(path, rows=49):
+def scene_file(path, count=49):
     scene = grid_scene(np.random.default_rng(5))
     measurements = Measurements(
         time_s=1.7e9 + np.arange(49),
@@ -33,7 +33,7 @@ def scene_file(path, rows=49):
         satellite_position_m=scene.position_m * [-1, -1, 1],
         satellite_velocity_mps=scene.velocity_mps * [-1, -1, 1],
     )
-    path.write_text(table_text(measurements[:rows]))
+    path.write_text(table_text(measurements[:count]))
     return str(path)
 
 

@@ -74,8 +74,8 @@ def test_full_page_is_self_contained_and_names_stay_text(case, written):
 @pytest.mark.parametrize("verdict", [each for each in Verdict if each is not Verdict.CERTIFIED])
 def test_other_verdicts_without_evidence_never_read_as_a_fix(case, written, verdict, monkeypatch):
     monkeypatch.setattr(page, "_MOST_PANELS", 1)
-    rival = Alternative(latitude_deg=-30, longitude_deg=-160, height_m=0, cost=9, distance_m=1.98e6)
-    solution = replace(case[0], verdict=verdict, evidence=None, alternatives=(rival,))
+    other = Alternative(latitude_deg=-30, longitude_deg=-160, height_m=0, cost=9, distance_m=1.98e6)
+    solution = replace(case[0], verdict=verdict, evidence=None, alternatives=(other,))
     found = written(solution, case[1])
     assert f"{verdict.value.title()}: no fix" in found.text
     assert "Best estimate, not a fix" in found.text
@@ -85,16 +85,16 @@ def test_other_verdicts_without_evidence_never_read_as_a_fix(case, written, verd
 
 
 @pytest.mark.parametrize("values", [[], [np.nan], [5.0], [np.inf, 1e300, 3.0, 3.0, 4e11]])
-def test_no_position_and_rubbish_rows(written, values):
+def test_no_position_and_rubbish_measurements(written, values):
     measurements = Measurements(time_s=values, doppler_hz=values, carrier_hz=1e9)
-    bare = Solution(verdict=Verdict.INSUFFICIENT, reason="Too few rows.")
+    bare = Solution(verdict=Verdict.INSUFFICIENT, reason="Too few measurements.")
     for solution in bare, solve(measurements):
         found = written(solution, measurements)
         assert solution.reason in found.text
         assert found.figures <= {"doppler"}
 
 
-def test_crosses_are_the_rejected_rows(case):
+def test_crosses_are_the_rejected_measurements(case):
     solution, measurements = case
     rejected = solution.evidence.status != Status.USED
     doppler, residuals = charts.doppler_plot(tracks_of(solution, measurements), (4, 3)).axes
@@ -148,8 +148,8 @@ def test_land_is_where_it_should_be():
     from matplotlib.path import Path
 
     pytest.importorskip("mpl_toolkits.basemap_data")
-    places = [(2.3, 48.9), (-100, 40), (134, -25), (60, -80), (-30, 30), (-140, 0), (80, -30)]
-    on_land = np.any([Path(each).contains_points(places) for each in coastlines.land()], axis=0)
+    positions = [(2.3, 48.9), (-100, 40), (134, -25), (60, -80), (-30, 30), (-140, 0), (80, -30)]
+    on_land = np.any([Path(each).contains_points(positions) for each in coastlines.land()], axis=0)
     assert on_land.tolist() == [True] * 4 + [False] * 3
 
 
