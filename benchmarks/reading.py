@@ -47,7 +47,7 @@ def measure(name, kind, path, *orbits):
     )
 
 
-def random_rows(count, states=False):
+def random_measurements(count, states=False):
     random = np.random.default_rng(0)
     direction = random.normal(size=(2, count, 3))
     direction /= np.linalg.norm(direction, axis=-1, keepdims=True)
@@ -62,7 +62,8 @@ def random_rows(count, states=False):
 
 
 def speed(path, orbits):
-    print("| input | satellites or rows | MB | CPU s | peak MB |\n| --- | --- | --- | --- | --- |")
+    print("| input | satellites or measurements | MB | CPU s | peak MB |")
+    print("| --- | --- | --- | --- | --- |")
     starlink = DATA / "catalogs" / "starlink.tle"
     if starlink.exists():
         measure("Starlink, TLE", "orbits", starlink)
@@ -71,18 +72,20 @@ def speed(path, orbits):
     else:
         print(f"starlink.tle {ABSENT}", file=sys.stderr)
     for count in (250_000, 500_000, 1_000_000):
-        text = table_text(random_rows(count))
+        text = table_text(random_measurements(count))
         path.write_text(text)
-        measure("table", "rows", path)
+        measure("table", "measurements", path)
     path.write_text(text.replace(",", ";").replace(".", ","), "utf-16")
-    measure("table, UTF-16 with decimal commas", "rows", path)
-    path.write_text(table_text(random_rows(1_000_000, states=True)))
-    measure("table with states", "rows", path)
+    measure("table, UTF-16 with decimal commas", "measurements", path)
+    path.write_text(table_text(random_measurements(1_000_000, states=True)))
+    measure("table with states", "measurements", path)
     scene = simulate(Scenario(exact=True, duration_s=6 * 3600, interval_s=0.3))
-    rows = scene.measurements
-    path.write_text("".join(alert_lines(rows, broadcast_positions_km(rows, scene.catalog))))
+    measurements = scene.measurements
+    path.write_text(
+        "".join(alert_lines(measurements, broadcast_positions_km(measurements, scene.catalog)))
+    )
     orbits.write_text(tle_text(scene.catalog))
-    measure("ring alerts, 6 hours", "rows", path, orbits)
+    measure("ring alerts, 6 hours", "measurements", path, orbits)
 
 
 def lag_errors(path, scenes=20):
@@ -98,19 +101,23 @@ def lag_errors(path, scenes=20):
         scene, random = simulate(Scenario(seed=seed, exact=True)), np.random.default_rng(seed)
         since_s = scene.measurements.time_s - scene.measurements.time_s.min()
         heard = (since_s < 860) | (since_s > 900)
-        rows = scene.measurements[heard]
-        position_km = broadcast_positions_km(rows, scene.catalog)
+        measurements = scene.measurements[heard]
+        position_km = broadcast_positions_km(measurements, scene.catalog)
         catalog = Catalog(
             replace(each, mean_anomaly_deg=each.mean_anomaly_deg + random.normal(0, 0.012))
             for each in scene.catalog
         )
         for name, lag in lags.items():
-            path.write_text("".join(alert_lines(rows, position_km, lag(since_s[heard]))))
+            path.write_text("".join(alert_lines(measurements, position_km, lag(since_s[heard]))))
             found = read_measurements(path, catalog=catalog)
-            apart = np.abs(found.time_s[:, None] - rows.time_s)
-            source = np.argmin(apart + np.abs(found.doppler_hz[:, None] - rows.doppler_hz), axis=1)
-            wrong = np.sum(found.norad_id != rows.norad_id[source])
-            results[name].append((len(rows), wrong, found.time_s - rows.time_s[source]))
+            apart = np.abs(found.time_s[:, None] - measurements.time_s)
+            source = np.argmin(
+                apart + np.abs(found.doppler_hz[:, None] - measurements.doppler_hz), axis=1
+            )
+            wrong = np.sum(found.norad_id != measurements.norad_id[source])
+            results[name].append(
+                (len(measurements), wrong, found.time_s - measurements.time_s[source])
+            )
     print("\n| lag | alerts | kept | wrong satellite | RMS time error, s | largest, s |")
     print("| --- | --- | --- | --- | --- | --- |")
     for name, found in results.items():

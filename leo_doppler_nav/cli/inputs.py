@@ -11,8 +11,8 @@ from ..measurements import Measurements
 from ..orbits.catalog import Catalog
 
 _LABELS = {
-    "satellite": ("NORAD_ID", "Satellite of rows that name none."),
-    "carrier_hz": ("HZ", "Nominal frequency of rows that state none."),
+    "satellite": ("NORAD_ID", "Satellite of measurements that name none."),
+    "carrier_hz": ("HZ", "Nominal frequency of measurements that state none."),
     "start_time": ("UTC", "Moment from which a file's relative times count."),
 }
 

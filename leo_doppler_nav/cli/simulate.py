@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
     table, orbits, truth = (shlex.quote(str(path)) for path in files)
     latitude_deg, longitude_deg, height_m = scene.truth.route.place
     print(
-        f"Simulated {len(scene.measurements):,} rows of {scene.truth.passes} passes at "
+        f"Simulated {len(scene.measurements):,} measurements of {scene.truth.passes} passes at "
         f"{latitude_deg:.5f}, {longitude_deg:.5f}, {height_m:.0f} m; the truth is in {truth}.\n"
         f"Solve it with: leo-doppler solve {table} --orbits {orbits}"
     )

@@ -12,7 +12,6 @@ from ..errors import InputError
 from .labels import MAX_CARRIER_HZ, MIN_CARRIER_HZ
 
 IRIDIUM_RING_HZ = 1_626_270_833.0
-
 # An orbit shifts a carrier by under 30 ppm, and the poorest oscillators by about 100 more.
 _MAX_SHIFT = 3e-4
 # Two columns that differ by less than this share of the carrier say the same.
@@ -28,9 +27,9 @@ def doppler_and_carrier(
     frequency_hz: Floats | None = None,
     carrier_hz: Floats | None = None,
     given_carrier_hz: float | None,
-    place: Callable[[int], str],
+    where: Callable[[int], str],
 ) -> tuple[Floats, Floats]:
-    """Both for every row. ``given_carrier_hz`` is the user's; ``place`` names a row's line."""
+    """Both for every measurement. ``given_carrier_hz`` is the user's; ``where`` names its line."""
     with np.errstate(all="ignore"):
         if doppler_hz is not None and frequency_hz is not None and carrier_hz is None:
             tuned_hz = np.round(frequency_hz - doppler_hz)
@@ -43,11 +42,11 @@ def doppler_and_carrier(
         measured_hz = frequency_hz if doppler_hz is None else doppler_hz
         assert measured_hz is not None
         carrier_hz = _carrier(source, carrier_hz, given_carrier_hz, len(measured_hz), frequency_hz)
-        _check_unit(carrier_hz, place)
+        _check_unit(carrier_hz, where)
         shift_hz = measured_hz - carrier_hz if doppler_hz is None else doppler_hz
-        _check_shift(shift_hz, carrier_hz, place)
+        _check_shift(shift_hz, carrier_hz, where)
         if doppler_hz is not None and frequency_hz is not None:
-            _check_agreement(doppler_hz, frequency_hz, carrier_hz, place)
+            _check_agreement(doppler_hz, frequency_hz, carrier_hz, where)
     return shift_hz, carrier_hz
 
 
@@ -55,55 +54,55 @@ def _carrier(
     source: str,
     column_hz: Floats | None,
     given_hz: float | None,
-    rows: int,
+    count: int,
     frequency_hz: Floats | None,
 ) -> Floats:
     if given_hz is None:
         if column_hz is not None and not np.isnan(column_hz).all():
             return column_hz
-        near = "" if frequency_hz is None else f" (the rows are near {_typical(frequency_hz):.0f})"
+        near = "" if frequency_hz is None else f" (the file is near {_typical(frequency_hz):.0f})"
         raise InputError(
             f"{source}: the carrier is not stated; give the satellite's nominal frequency with "
             f"--carrier-hz{near}"
         )
     if column_hz is None:
-        return np.full(rows, given_hz)
+        return np.full(count, given_hz)
     if np.any(np.abs(column_hz - given_hz) > 1):
-        log.warning("%s: --carrier-hz is not applied to rows that state their own", source)
+        log.warning("%s: --carrier-hz is not applied to measurements that state their own", source)
     return np.where(np.isnan(column_hz), given_hz, column_hz)
 
 
-def _check_unit(carrier_hz: Floats, place: Callable[[int], str]) -> None:
+def _check_unit(carrier_hz: Floats, where: Callable[[int], str]) -> None:
     wrong = np.flatnonzero((carrier_hz < MIN_CARRIER_HZ) | (carrier_hz > MAX_CARRIER_HZ))
     if 2 * len(wrong) > len(carrier_hz):
         raise InputError(
-            f"{place(wrong[0])}: a carrier of {carrier_hz[wrong[0]]:.10g} Hz is not a satellite's; "
+            f"{where(wrong[0])}: a carrier of {carrier_hz[wrong[0]]:.10g} Hz is not a satellite's; "
             "write it in Hz, or name the unit in the header, like carrier_mhz"
         )
 
 
-def _check_shift(shift_hz: Floats, carrier_hz: Floats, place: Callable[[int], str]) -> None:
+def _check_shift(shift_hz: Floats, carrier_hz: Floats, where: Callable[[int], str]) -> None:
     wrong = np.flatnonzero(np.abs(shift_hz) > _MAX_SHIFT * carrier_hz)
     if 2 * len(wrong) > len(carrier_hz):
-        row = wrong[0]
+        first = wrong[0]
         raise InputError(
-            f"{place(row)}: a shift of {shift_hz[row]:.10g} Hz from a carrier of "
-            f"{carrier_hz[row]:.10g} Hz is too large to be Doppler; check the carrier and the "
+            f"{where(first)}: a shift of {shift_hz[first]:.10g} Hz from a carrier of "
+            f"{carrier_hz[first]:.10g} Hz is too large to be Doppler; check the carrier and the "
             "units, and that a received frequency is named frequency_hz and a shift doppler_hz"
         )
 
 
 def _check_agreement(
-    doppler_hz: Floats, frequency_hz: Floats, carrier_hz: Floats, place: Callable[[int], str]
+    doppler_hz: Floats, frequency_hz: Floats, carrier_hz: Floats, where: Callable[[int], str]
 ) -> None:
     received_hz = frequency_hz - carrier_hz
     differ = (np.abs(received_hz - doppler_hz) > _AGREEMENT * carrier_hz) & (received_hz != 0)
     if 2 * differ.sum() > len(differ):
-        row = int(np.argmax(differ))
+        first = int(np.argmax(differ))
         raise InputError(
-            f"{place(row)}: the Doppler column says {doppler_hz[row]:.10g} Hz, but the frequency "
-            f"less the carrier is {received_hz[row]:.10g} Hz; rename the column that was not "
-            "measured"
+            f"{where(first)}: the Doppler column says {doppler_hz[first]:.10g} Hz, but the "
+            f"frequency less the carrier is {received_hz[first]:.10g} Hz; rename the column that "
+            "was not measured"
         )
 
 

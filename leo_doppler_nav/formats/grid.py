@@ -7,13 +7,14 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from .text import HEAD_LINES
+
 SPACES = " "
 COMMENT_MARKS = ("#", "%", "//")
 
 _DELIMITERS = (",", ";", "\t", "|", SPACES)
-_HEADER_WITHIN_LINES = 1000
-_HEADER_WITHIN_CHARACTERS = 200_000
-_MAX_LINES_IN_A_CELL = 20
+_HEADER_WITHIN_CHARACTERS = 200_000  # bounds the search where lines are very long
+_MAX_LINES_IN_A_CELL = 20  # a note in quotes; beyond this the quote is a stray one
 # Between spaces, these stay in one cell: quoted text, a name with its unit, a date with its time.
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^ ()\[\]]*[)\]])?)')
 _SPACED_DATE = re.compile(r"(?<!\S)(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}) {1,8}(?=\d\d?:\d\d)")
@@ -41,7 +42,7 @@ def find_header(lines: list[str], score: Callable[[list[str]], int]) -> Header |
     """
     best, best_rank = None, (False, 0)
     scanned = 0
-    for index, line in enumerate(lines[:_HEADER_WITHIN_LINES]):
+    for index, line in enumerate(lines[:HEAD_LINES]):
         if scanned > _HEADER_WITHIN_CHARACTERS or (best and _is_row_of(best, line)):
             break
         scanned += len(line)

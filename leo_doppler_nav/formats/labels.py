@@ -12,18 +12,18 @@ from typing import TypeAlias, TypeVar
 from ..errors import InputError
 from .ephemeris.entries import catalog_number
 from .text import quote, source_name
-from .times import EXAMPLE, UNIX_RANGE_S, parse_stamp
+from .times import EXAMPLE, UNIX_RANGE_S, parse_timestamp
 
 T = TypeVar("T")
 # One value for all files, or values by file-name pattern, with "*" for the files left over.
 PerFile: TypeAlias = T | Mapping[str, T] | None
 
-MIN_CARRIER_HZ = 1e6
-MAX_CARRIER_HZ = 1e12
+MIN_CARRIER_HZ = 1e6  # lower ones do not pass the ionosphere
+MAX_CARRIER_HZ = 1e12  # the end of the radio spectrum
 
 
 @dataclass(frozen=True)
-class Labels:
+class FileLabels:
     """A file's satellite, its nominal frequency, and the UTC from which its times count."""
 
     norad_id: int | None = None
@@ -36,10 +36,10 @@ def label_files(
     satellite: PerFile[int | str],
     carrier_hz: PerFile[float | str],
     start_time: PerFile[float | str],
-) -> list[Labels]:
+) -> list[FileLabels]:
     """The checked labels of each file."""
     return [
-        Labels(_norad_id(number), _carrier_hz(carrier), _start_s(start))
+        FileLabels(_norad_id(number), _carrier_hz(carrier), _start_s(start))
         for number, carrier, start in zip(
             _per_file(paths, satellite, "--satellite"),
             _per_file(paths, carrier_hz, "--carrier-hz"),
@@ -99,9 +99,8 @@ def _carrier_hz(text: str | None) -> float | None:
 def _start_s(text: str | None) -> float | None:
     if text is None:
         return None
-    start_s = (
-        _number(text) if UNIX_RANGE_S[0] < _number(text) < UNIX_RANGE_S[1] else parse_stamp(text)
-    )
+    unix_s = _number(text)
+    start_s = unix_s if UNIX_RANGE_S[0] < unix_s < UNIX_RANGE_S[1] else parse_timestamp(text)
     if math.isnan(start_s):
         raise InputError(f"--start-time: {quote(text)} is not a time; write it like {EXAMPLE}")
     return start_s

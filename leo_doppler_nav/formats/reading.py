@@ -14,26 +14,17 @@ from ..errors import InputError
 from ..measurements import Measurements
 from ..orbits.catalog import Catalog
 from ..orbits.elements import ElementSet
-from . import grid
+from . import grid, text
 from .ephemeris.parsing import parse_orbits
 from .ephemeris.tle import holds_tle
 from .iridium.lines import is_frame_log
 from .iridium.log_file import read_frame_log
-from .labels import Labels, PerFile, label_files
+from .labels import FileLabels, PerFile, label_files
 from .rosmsg.bag import is_bag, read_bag
 from .strf import is_strf, read_strf
 from .table.cells import gather
 from .table.columns import header_score
-from .table.rows import read_table
-from .text import (
-    STANDARD_INPUT,
-    quote,
-    read_text,
-    refuse_web_page,
-    report,
-    source_name,
-    split_lines,
-)
+from .table.reader import read_table
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -47,8 +38,8 @@ def read_orbits(paths: Paths) -> Catalog:
     """
     element_sets: list[ElementSet] = []
     for path in _listed(paths):
-        found, problems = parse_orbits(read_text(path), source_name(path))
-        report(problems, source_name(path))
+        found, problems = parse_orbits(text.read_text(path), text.source_name(path))
+        text.report(problems, text.source_name(path))
         element_sets += found
     return Catalog(element_sets)
 
@@ -61,7 +52,7 @@ def read_measurements(
     satellite: PerFile[int | str] = None,
     start_time: PerFile[float | str] = None,
 ) -> Measurements:
-    """The rows of tables, STRF files, iridium-toolkit logs or bags; "-" is standard input.
+    """Read tables, STRF files, iridium-toolkit logs or bags; "-" is standard input.
 
     The last three arguments stand in for what a file does not say. Each is one value, or a
     mapping from file-name patterns to values, like ``{"*437.17*": 44830, "*": 44832}``.
@@ -113,10 +104,10 @@ def read_recording(
 
 
 def _read_file(
-    path: str, labels: Labels, catalog: Catalog, sites: dict[int, str], zoneless: list[str]
+    path: str, labels: FileLabels, catalog: Catalog, sites: dict[int, str], zoneless: list[str]
 ) -> Measurements:
-    source = source_name(path)
-    lines = split_lines(read_text(path), source)
+    source = text.source_name(path)
+    lines = text.split_lines(text.read_text(path), source)
     if is_frame_log(lines):
         return read_frame_log(lines, source, labels, catalog)
     header = grid.find_header(lines, header_score)
@@ -134,19 +125,21 @@ def _read_file(
 
 
 def _unrecognised(lines: list[str], source: str) -> InputError:
-    filled = [(number, line) for number, line in enumerate(lines[:1000], 1) if line.strip()]
+    filled = [
+        (number, line) for number, line in enumerate(lines[: text.HEAD_LINES], 1) if line.strip()
+    ]
     if not filled:
         return InputError(f"{source}: there is nothing in it; check that the recording ran")
     head = "\n".join(line for _, line in filled[:100])
     if holds_tle(head) or "MEAN_MOTION" in head:
         return InputError(f"{source}: this holds orbits, not measurements; give it with --orbits")
-    refuse_web_page(head, source)
+    text.refuse_web_page(head, source)
     number, line = next(
         (each for each in filled if not each[1].startswith(grid.COMMENT_MARKS)), filled[0]
     )
     return InputError(
-        f"{source}, line {number}: {quote(line, 100)} does not name a time column and a Doppler "
-        "or frequency column; start a table with a header like "
+        f"{source}, line {number}: {text.quote(line, 100)} does not name a time column and a "
+        "Doppler or frequency column; start a table with a header like "
         "time_utc,norad_id,doppler_hz,carrier_hz"
     )
 
@@ -156,16 +149,16 @@ def _listed(paths: Paths) -> list[str]:
     given = [paths] if isinstance(paths, str | os.PathLike) else paths
     unique: dict[str, str] = {}
     for path in (os.fspath(each) for each in given):
-        key = path if path == STANDARD_INPUT else os.path.realpath(path)
+        key = path if path == text.STANDARD_INPUT else os.path.realpath(path)
         if key in unique:
-            log.warning("%s is given twice, and is read once", source_name(path))
+            log.warning("%s is given twice, and is read once", text.source_name(path))
         unique.setdefault(key, path)
     return list(unique.values())
 
 
 def _files_of(path: str) -> list[str]:
     """The path itself, or the STRF files of a folder."""
-    if path == STANDARD_INPUT or not os.path.isdir(path) or is_bag(path):
+    if path == text.STANDARD_INPUT or not os.path.isdir(path) or is_bag(path):
         return [path]
     files = sorted(str(file) for file in Path(path).glob("[!.]*.dat"))
     if not files:

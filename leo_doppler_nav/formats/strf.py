@@ -16,23 +16,24 @@ from ..measurements import Measurements
 from ..orbits.frames import DAY_S
 from .frequencies import doppler_and_carrier
 from .grid import COMMENT_MARKS
-from .labels import Labels
-from .text import quote, report
+from .labels import FileLabels
+from .text import HEAD_LINES, quote, report
 from .times import UNIX_EPOCH_MJD
 
 _LINE = re.compile(
     r"\s*(\d{5}\.\d+)\s+(\d{7,12}(?:\.\d*)?|-?nan)\s+(?:-?\d+\.\d*|-?nan|-?inf)\s+(\d{1,5})"
     r"(?:\s+(\d{1,5})(?:\s+\d+\s+\d+)?)?\s*"
 )
-_LINES_TO_RECOGNISE = 100
 
 
 def is_strf(lines: list[str]) -> bool:
-    return any(map(_LINE.fullmatch, lines[:_LINES_TO_RECOGNISE]))
+    return any(map(_LINE.fullmatch, lines[:HEAD_LINES]))
 
 
-def read_strf(lines: list[str], source: str, labels: Labels, sites: dict[int, str]) -> Measurements:
-    """The rows of one file. ``sites`` gathers where each site was first seen, across files."""
+def read_strf(
+    lines: list[str], source: str, labels: FileLabels, sites: dict[int, str]
+) -> Measurements:
+    """Read one file. ``sites`` gathers where each site was first seen, across files."""
     numbers: list[int] = []
     days, frequencies_hz, problems = [], [], []
     for number, line in enumerate(lines, 1):
@@ -63,7 +64,7 @@ def read_strf(lines: list[str], source: str, labels: Labels, sites: dict[int, st
         source,
         frequency_hz=np.array(frequencies_hz),
         given_carrier_hz=labels.carrier_hz,
-        place=lambda row: f"{source}, line {numbers[row]}",
+        where=lambda index: f"{source}, line {numbers[index]}",
     )
     return Measurements(
         time_s=(np.array(days) - UNIX_EPOCH_MJD) * DAY_S,
@@ -73,10 +74,10 @@ def read_strf(lines: list[str], source: str, labels: Labels, sites: dict[int, st
     )
 
 
-def _add_site(sites: dict[int, str], site: int, place: str) -> None:
-    for other, other_place in sites.items():
+def _add_site(sites: dict[int, str], site: int, where: str) -> None:
+    for other, other_where in sites.items():
         raise InputError(
-            f"{place}: recorded at site {site}, but {other_place} at site {other}; a fix is of "
-            "one place, so give the files of one site"
+            f"{where}: recorded at site {site}, but {other_where} at site {other}; a fix is of "
+            "one position, so give the files of one site"
         )
-    sites[site] = place
+    sites[site] = where

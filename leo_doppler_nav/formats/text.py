@@ -19,14 +19,15 @@ from typing import Any
 from ..errors import InputError
 
 STANDARD_INPUT = "-"
-MAX_BYTES = 256 * 2**20
-MAX_LINES = 5_000_000
-MAX_LINE_LENGTH = 65_536
-MAX_NESTING = 32
+MAX_BYTES = 256 * 2**20  # a table of this size takes about 1 GB to read
+MAX_LINES = 5_000_000  # as many measurements as fit in MAX_BYTES
+MAX_LINE_LENGTH = 65_536  # far beyond any record; bounds the work of a regular expression
+MAX_NESTING = 32  # an OMM in XML has 7 levels
+HEAD_LINES = 1000  # a format shows within these, under any title or start-up messages
 # What people, spreadsheets and data frames write for "no value".
 BLANKS = frozenset(["", "-", "--", "?", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none"])
 
-_PROBLEMS_SHOWN = 5
+_PROBLEMS_SHOWN = 5  # more would push the result off the screen
 _UNPACKERS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,

@@ -22,13 +22,13 @@ EXAMPLE = "2026-04-27T10:38:42.298Z"
 _UNIX_EPOCH_SPREADSHEET_DAY = 25_569.0
 _UNIX_EPOCH = datetime.date(1970, 1, 1)
 _MONTHS = "january february march april may june july august september october november december"
-_STAMP = re.compile(
+_TIMESTAMP = re.compile(
     r"(\d{4}-\d\d-\d\d|.{5,32}?)(?:[T_]|,? {1,3})(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?"
     r" ?([AP]M)? ?(Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?)?",
     re.IGNORECASE,
 )
-_PLAIN_STAMP = re.compile(r"20\d\d-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d{1,9})?Z", re.ASCII)
-_BASIC_STAMP = re.compile(
+_PLAIN_TIMESTAMP = re.compile(r"20\d\d-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d{1,9})?Z", re.ASCII)
+_BASIC_TIMESTAMP = re.compile(
     r"(\d{7,8}|\d{4}W\d{3})T(\d\d)(\d\d)(\d\d(?:[.,]\d+)?)?()(Z|[+-]\d\d(?:\d\d)?)?", re.IGNORECASE
 )
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)")
@@ -45,7 +45,7 @@ class AmbiguousDate(ValueError):
 
 
 @dataclass(frozen=True)
-class Stamps:
+class Timestamps:
     """Parsed times, with NaN for blanks and for the ``unreadable`` rows."""
 
     time_s: Floats
@@ -53,19 +53,19 @@ class Stamps:
     zoneless: bool
 
 
-def parse_stamps(cells: list[str]) -> Stamps:
+def parse_timestamps(cells: list[str]) -> Timestamps:
     """Written dates with a time of day. One without a zone is taken as UTC."""
-    if len(cells) > 1 and all(map(_PLAIN_STAMP.fullmatch, cells)):
+    if len(cells) > 1 and all(map(_PLAIN_TIMESTAMP.fullmatch, cells)):
         # What programs write, numpy reads several times faster, unless a date does not exist.
         with suppress(ValueError):
-            stamps = np.array([cell[:-1] for cell in cells], dtype="datetime64[ns]")
-            seconds, nanoseconds = np.divmod(stamps.astype(np.int64), 10**9)
-            return Stamps(seconds + nanoseconds / 1e9, [], False)
+            timestamps = np.array([cell[:-1] for cell in cells], dtype="datetime64[ns]")
+            seconds, nanoseconds = np.divmod(timestamps.astype(np.int64), 10**9)
+            return Timestamps(seconds + nanoseconds / 1e9, [], False)
     time_s, unreadable, zoneless = [math.nan] * len(cells), [], False
     day_first = _day_first(cells)
     for row, cell in enumerate(cells):
         cell = cell.strip()
-        match = _STAMP.fullmatch(cell) or _BASIC_STAMP.fullmatch(cell)
+        match = _TIMESTAMP.fullmatch(cell) or _BASIC_TIMESTAMP.fullmatch(cell)
         if match:
             day, hour, minute, second, half, zone = match.groups()
             second_s = float(second.replace(",", ".")) if second else 0.0
@@ -74,18 +74,18 @@ def parse_stamps(cells: list[str]) -> Stamps:
             zoneless = zoneless or not zone
         if math.isnan(time_s[row]) and cell.lower() not in BLANKS:
             unreadable.append(row)
-    return Stamps(np.array(time_s), unreadable, zoneless)
+    return Timestamps(np.array(time_s), unreadable, zoneless)
 
 
-def parse_stamp(text: str) -> float:
+def parse_timestamp(text: str) -> float:
     """One written time as Unix seconds, or NaN if it is unreadable or ambiguous."""
     try:
-        return float(parse_stamps([text]).time_s[0])
+        return float(parse_timestamps([text]).time_s[0])
     except AmbiguousDate:
         return math.nan
 
 
-def from_counts(values: Floats, *, unit_s: float | None, in_days: bool) -> Stamps | None:
+def from_counts(values: Floats, *, unit_s: float | None, in_days: bool) -> Timestamps | None:
     """Numbers as Unix seconds, or None if they count from no known origin.
 
     ``unit_s`` and ``in_days`` are what the column's name says, if anything. Unix time in any unit,
@@ -97,17 +97,17 @@ def from_counts(values: Floats, *, unit_s: float | None, in_days: bool) -> Stamp
     with np.errstate(all="ignore"):
         for scale_s in [unit_s] if unit_s else [1.0, 1e-3, 1e-6, 1e-9]:
             if UNIX_RANGE_S[0] < typical * scale_s < UNIX_RANGE_S[1] or not len(distinct):
-                return Stamps(values * scale_s, [], False)
+                return Timestamps(values * scale_s, [], False)
         close = len(distinct) > 1 and np.median(np.diff(distinct)) < 0.005
         if unit_s or not (in_days or close):
             return None
         if 2.43e6 < typical < 2.49e6:
-            return Stamps((values - UNIX_EPOCH_JD) * DAY_S, [], False)
+            return Timestamps((values - UNIX_EPOCH_JD) * DAY_S, [], False)
         if 36_000 < typical < 88_000:
             # A spreadsheet's days reach the MJD of 2000 only in 2041.
             spreadsheet = not in_days and typical < 51_544
             origin = _UNIX_EPOCH_SPREADSHEET_DAY if spreadsheet else UNIX_EPOCH_MJD
-            return Stamps((values - origin) * DAY_S, [], spreadsheet)
+            return Timestamps((values - origin) * DAY_S, [], spreadsheet)
     return None
 
 

@@ -27,7 +27,7 @@ _MOTION = ("east_m", "north_m", "up_m", "east_mps", "north_mps", "up_mps")
 
 
 def table_text(measurements: Measurements) -> str:
-    """The measurement table as CSV. An optional column is there if any row has a value for it."""
+    """The measurement table as CSV. An optional column is there if it has any value."""
     columns = {"time_utc": _iso_times(measurements.time_s)}
     if measurements.norad_id.any():
         columns["norad_id"] = _cells(measurements.norad_id)

@@ -1,9 +1,10 @@
 """Any input gives data or an InputError, and the limits refuse what is far beyond real use."""
 
 import gzip
-import random
 
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 from ring_alerts import alert_lines, broadcast_positions_km
 
 from leo_doppler_nav import InputError, Scenario, read_measurements, read_orbits, simulate
@@ -12,7 +13,7 @@ from leo_doppler_nav.formats.ephemeris.parsing import parse_orbits
 from leo_doppler_nav.formats.writers import omm_json_text, table_text, tle_text
 from leo_doppler_nav.orbits.catalog import Catalog
 
-TRIALS = 200
+QUICK = settings(max_examples=80, derandomize=True, database=None, deadline=None)
 PIECES = [
     *(bytes([code]) for code in b"\0\n\r\t \"',;|.-+#<>&{}[]=:\\/eETZ019\xff\xa0"),
     *[b"nan", b"inf", b"-inf", b"1e999", b"1e308", b"9" * 30, b"\xef\xbb\xbf", "²٣".encode()],
@@ -23,19 +24,19 @@ PIECES = [
 @pytest.fixture(scope="module")
 def samples():
     scene = simulate(Scenario(exact=True, duration_s=60, row_sigmas=True, tracks=True))
-    rows = scene.measurements[:12]
-    catalog = Catalog(each for each in scene.catalog if each.norad_id in rows.norad_id)
+    measurements = scene.measurements[:12]
+    catalog = Catalog(each for each in scene.catalog if each.norad_id in measurements.norad_id)
     omm = omm_json_text(catalog)
     pairs = [pair.replace('"', "").split(": ") for pair in omm[2 : omm.index("}")].split(", ")]
     states = "Time/s;sat;Doppler/kHz;frequency;x;y;z;vx;vy;vz;receiver_up_m\n"
     states += "".join(f"{t},5;3;{t},25;1.000.00{t}.250;7e6;{t};0;0;7e3;0;1\n" for t in range(9))
     return catalog, {
-        "table": table_text(rows),
+        "table": table_text(measurements),
         "states": states,
         "local": "date time doppler\n" + "".join(f"4/27/2026 1:0{t} PM 5\n" for t in range(9)),
         "days": "mjd,doppler\n" + "".join(f"61157.5000{t},5\n" for t in range(9)),
         "strf": "61157.500125 1000004900.5 12.500000 8650\n" * 3,
-        "alerts": "".join(alert_lines(rows, broadcast_positions_km(rows, catalog))),
+        "alerts": "".join(alert_lines(measurements, broadcast_positions_km(measurements, catalog))),
         "tle": tle_text(catalog),
         "json": omm,
         "kvn": "".join(f"{key} = {value}\n" for key, value in pairs),
@@ -44,12 +45,16 @@ def samples():
     }
 
 
-def damaged(data, generator):
-    for _ in range(generator.choice([1, 1, 2, 5, 20])):
-        at, length = generator.randrange(len(data) + 1), generator.choice([0, 0, 1, 4, 12, 400])
-        piece = generator.choice([*PIECES, b"", generator.randbytes(3), data[at // 2 : at]])
-        if generator.random() < 0.1:
-            data = data.replace(data[at : at + 2] or b"?", piece[:30])
+PIECE = st.sampled_from(PIECES) | st.binary(max_size=3)
+# Where in the file, how many bytes go, what replaces them, and whether it does so everywhere.
+DAMAGE = st.tuples(st.integers(0, 9999), st.sampled_from([0, 1, 4, 12, 400]), PIECE, st.booleans())
+
+
+def damaged(data, damage):
+    for at, length, piece, everywhere in damage:
+        at %= len(data) + 1
+        if everywhere and length == 1:
+            data = data.replace(data[at : at + 2] or b"?", piece)
         else:
             data = data[:at] + piece + data[at + length :]
     return data
@@ -61,9 +66,13 @@ def damaged(data, generator):
 )
 def test_damaged_files_give_data_or_an_input_error(samples, tmp_path, name):
     catalog, sample = samples[0], samples[1][name].encode()
-    generator, path, outcomes = random.Random(name), tmp_path / "f", set()
-    for _ in range(TRIALS):
-        path.write_bytes(damaged(sample, generator))
+    path, outcomes = tmp_path / "f", set()
+
+    @QUICK
+    @given(st.lists(DAMAGE, max_size=20))
+    @example([(0, 99_999, b"?", False)])
+    def check(damage):
+        path.write_bytes(damaged(sample, damage))
         try:
             if name in ("tle", "json", "kvn", "xml", "csv"):
                 outcomes.add(len(read_orbits(path)) > 0)
@@ -72,20 +81,22 @@ def test_damaged_files_give_data_or_an_input_error(samples, tmp_path, name):
         except InputError as error:
             assert str(error).startswith(str(path))
             outcomes.add("refused")
+
+    check()
     assert outcomes == {True, "refused"}
 
 
-def test_random_bytes_give_an_input_error(tmp_path):
-    generator = random.Random(0)
-    starts = [b"", b"\xff\xfe", b"\x1f\x8b", b"BZh", b"\xfd7zXZ\x00", b"[{", b"<omm>", b"IRA: "]
-    for _ in range(TRIALS):
-        body = b"".join(generator.choices(PIECES, k=9)) + generator.randbytes(
-            generator.randrange(99)
-        )
-        (tmp_path / "f").write_bytes(generator.choice(starts) + body[generator.randrange(30) :])
-        for reader in (read_measurements, read_orbits):
-            with pytest.raises(InputError):
-                reader(tmp_path / "f")
+STARTS = [b"", b"\xff\xfe", b"\x1f\x8b", b"BZh", b"\xfd7zXZ\x00", b"[{", b"<omm>", b"IRA: "]
+
+
+@QUICK
+@given(st.sampled_from(STARTS), st.lists(PIECE, max_size=9), st.binary(max_size=99))
+def test_random_bytes_give_an_input_error(tmp_path_factory, start, pieces, rest):
+    path = tmp_path_factory.getbasetemp() / "random bytes"
+    path.write_bytes(start + b"".join(pieces) + rest)
+    for reader in (read_measurements, read_orbits):
+        with pytest.raises(InputError):
+            reader(path)
 
 
 @pytest.mark.parametrize("reader", [read_measurements, read_orbits])

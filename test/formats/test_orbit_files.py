@@ -263,13 +263,13 @@ def test_decayed_satellite_has_no_state_where_sgp4_reports_no_error():
     for row in ghosts[radius_km[ghosts] < 8000].tolist() + ghosts[::100].tolist():
         assert np.isnan(elements.teme_states(time_s[row : row + 1])[0]).all()
 
-    rows = Measurements(
+    measurements = Measurements(
         time_s=time_s[ghosts[0]] + np.arange(50),
         doppler_hz=np.arange(50),
         carrier_hz=1e9,
         norad_id=900,
     )
-    solution = solve(rows, Catalog([elements]), Settings(max_orbit_age_days=3650))
+    solution = solve(measurements, Catalog([elements]), Settings(max_orbit_age_days=3650))
     assert solution.verdict == Verdict.INSUFFICIENT and sum(solution.rejections.values()) == 50
 
 

@@ -26,15 +26,15 @@ def folder(tmp_path):
 
 
 def test_each_strf_file_gets_its_satellite_and_carrier(folder):
-    rows, _ = load(
+    measurements, _ = load(
         folder,
         *["--satellite", "*437.17*=44830", "--satellite", "44832"],
         *["--carrier-hz", "a_437.174.dat=437.175e6", "--carrier-hz", "b_*=437150000"],
     )
-    np.testing.assert_allclose(rows.time_s - 1_777_291_200, [0, 10.8] * 2, atol=1e-6)
-    assert rows.doppler_hz.tolist() == [10_400, 9900.5, 15_400, 14_900.5]
-    assert rows.carrier_hz.tolist() == [437.175e6] * 2 + [437.15e6] * 2
-    assert rows.norad_id.tolist() == [44830] * 2 + [44832] * 2
+    np.testing.assert_allclose(measurements.time_s - 1_777_291_200, [0, 10.8] * 2, atol=1e-6)
+    assert measurements.doppler_hz.tolist() == [10_400, 9900.5, 15_400, 14_900.5]
+    assert measurements.carrier_hz.tolist() == [437.175e6] * 2 + [437.15e6] * 2
+    assert measurements.norad_id.tolist() == [44830] * 2 + [44832] * 2
 
 
 @pytest.mark.parametrize(
@@ -84,24 +84,28 @@ def test_strf_cut_anywhere_in_its_last_line(tmp_path, caplog):
 
 
 def test_real_strf_files_give_the_fix_of_their_table():
-    rows, catalog = load(
+    measurements, catalog = load(
         recording("strf-australia/as-recorded"),
         *["--orbits", recording("strf-australia/orbits.tle")],
         *["--satellite", "*437.17*=44830", "--carrier-hz", "*437.17*=437175000"],
         *["--satellite", "44832", "--carrier-hz", "437150000"],
     )
     table = read_measurements(recording("strf-australia/doppler.csv"))
-    fixes_m = [np.array(solve(each, catalog).ecef_m) for each in (rows, table)]
-    assert len(rows) == len(table) and np.linalg.norm(fixes_m[0] - fixes_m[1]) < 1
+    fixes_m = [np.array(solve(each, catalog).ecef_m) for each in (measurements, table)]
+    assert len(measurements) == len(table) and np.linalg.norm(fixes_m[0] - fixes_m[1]) < 1
 
 
 @pytest.mark.parametrize("name", ["as-recorded.csv", "as-recorded-untrimmed.csv"])
-def test_fox_as_recorded_holds_the_rows_of_its_table(name):
-    rows, _ = load(recording(f"fox-1d/{name}"), "--satellite", 43137, "--carrier-hz", 145_880_000)
+def test_fox_as_recorded_holds_the_measurements_of_its_table(name):
+    measurements, _ = load(
+        recording(f"fox-1d/{name}"), "--satellite", 43137, "--carrier-hz", 145_880_000
+    )
     table = read_measurements(recording("fox-1d/doppler.csv"))
-    rows = rows[np.isin(rows.time_s, table.time_s)]
-    np.testing.assert_allclose(rows.range_rate_mps, table.range_rate_mps, rtol=0, atol=0.002)
-    assert rows.norad_id.tolist() == table.norad_id.tolist()
+    measurements = measurements[np.isin(measurements.time_s, table.time_s)]
+    np.testing.assert_allclose(
+        measurements.range_rate_mps, table.range_rate_mps, rtol=0, atol=0.002
+    )
+    assert measurements.norad_id.tolist() == table.norad_id.tolist()
 
 
 def test_papers_table_is_read_in_minutes_and_without_its_truth(tmp_path):
@@ -110,11 +114,11 @@ def test_papers_table_is_read_in_minutes_and_without_its_truth(tmp_path):
     header, *lines = path.read_text().splitlines()
     spoilt = [",".join(line.split(",")[:9] + ["x"] * 4) for line in lines]
     (tmp_path / "f").write_text("\n".join([header, *spoilt]))
-    for rows in map(read_measurements, (path, tmp_path / "f")):
-        columns = [rows.time_s / 60, rows.norad_id, rows.doppler_hz]
-        columns += [rows.satellite_position_m, rows.satellite_velocity_mps]
+    for measurements in map(read_measurements, (path, tmp_path / "f")):
+        columns = [measurements.time_s / 60, measurements.norad_id, measurements.doppler_hz]
+        columns += [measurements.satellite_position_m, measurements.satellite_velocity_mps]
         np.testing.assert_allclose(np.column_stack(columns), written, rtol=1e-14)
-        assert set(rows.carrier_hz) == {1_626_270_833}
+        assert set(measurements.carrier_hz) == {1_626_270_833}
 
 
 def test_measurements_given_as_orbits_are_refused(folder):

@@ -39,10 +39,10 @@ TOLERANCE_S = 0.25
 
 
 @cache
-def passes(place=(52.0, 4.4, 0.0), **options):
-    scene = simulate(Scenario(exact=True, place=place, **options))
-    rows = scene.measurements
-    return rows, scene.catalog, broadcast_positions_km(rows, scene.catalog)
+def passes(position=(52.0, 4.4, 0.0), **options):
+    scene = simulate(Scenario(exact=True, place=position, **options))
+    measurements = scene.measurements
+    return measurements, scene.catalog, broadcast_positions_km(measurements, scene.catalog)
 
 
 @pytest.fixture
@@ -54,13 +54,15 @@ def read(tmp_path):
     return read_lines
 
 
-def assert_recovered(found, rows, share=0.97, tolerance_s=TOLERANCE_S):
-    """Nearly all rows are there, and each that is there has its satellite and its time."""
-    assert share * len(rows) <= len(found) <= len(rows)
-    same = (found.doppler_hz[:, None] == np.round(RING_HZ + rows.doppler_hz) - RING_HZ) & (
-        found.norad_id[:, None] == rows.norad_id
+def assert_recovered(found, measurements, share=0.97, tolerance_s=TOLERANCE_S):
+    """Nearly all measurements are there, and each that is there has its satellite and its time."""
+    assert share * len(measurements) <= len(found) <= len(measurements)
+    same = (found.doppler_hz[:, None] == np.round(RING_HZ + measurements.doppler_hz) - RING_HZ) & (
+        found.norad_id[:, None] == measurements.norad_id
     )
-    error_s = np.where(same, np.abs(found.time_s[:, None] - rows.time_s), np.inf).min(axis=1)
+    error_s = np.where(same, np.abs(found.time_s[:, None] - measurements.time_s), np.inf).min(
+        axis=1
+    )
     assert error_s.max() < tolerance_s
     assert set(found.carrier_hz) == {RING_HZ}
 
@@ -83,11 +85,11 @@ def test_line_of_an_older_parser():
 
 
 @pytest.mark.parametrize("how", [{}, {"whole": np.floor}, {"xyz": False}])
-def test_stamps_that_are_right_stay_as_they_are(read, caplog, how):
-    rows, catalog, position_km = passes()
-    lines = alert_lines(rows, position_km, **how)
+def test_timestamps_that_are_right_stay_as_they_are(read, caplog, how):
+    measurements, catalog, position_km = passes()
+    lines = alert_lines(measurements, position_km, **how)
     found = read(["gr-osmosdr starts\n", OTHER_FRAME, *lines], catalog)
-    assert_recovered(found, rows, tolerance_s=1e-5)
+    assert_recovered(found, measurements, tolerance_s=1e-5)
     assert "corrected" not in caplog.text
 
 
@@ -100,67 +102,74 @@ LAGS = {
 }
 
 
-@pytest.mark.parametrize("place", [(52.0, 4.4, 0.0), (-88.0, 170.0, 2800.0)])
+@pytest.mark.parametrize("position", [(52.0, 4.4, 0.0), (-88.0, 170.0, 2800.0)])
 @pytest.mark.parametrize("name", LAGS)
-def test_lag_is_corrected(read, caplog, name, place):
-    rows, catalog, position_km = passes(place)
-    since_s = rows.time_s - rows.time_s.min()
+def test_lag_is_corrected(read, caplog, name, position):
+    measurements, catalog, position_km = passes(position)
+    since_s = measurements.time_s - measurements.time_s.min()
     heard = (since_s < 860) | (since_s > 900)
-    lines = alert_lines(rows[heard], position_km[heard], LAGS[name](since_s[heard]))
-    assert_recovered(read(lines, catalog), rows[heard])
-    assert "stamps are corrected" in caplog.text
+    lines = alert_lines(measurements[heard], position_km[heard], LAGS[name](since_s[heard]))
+    assert_recovered(read(lines, catalog), measurements[heard])
+    assert "timestamps are corrected" in caplog.text
 
 
 def test_lagging_log_gives_a_certified_fix(read):
-    rows, catalog, position_km = passes()
-    solution = solve(read(alert_lines(rows, position_km, 200.0), catalog), catalog)
+    measurements, catalog, position_km = passes()
+    solution = solve(read(alert_lines(measurements, position_km, 200.0), catalog), catalog)
     assert solution.verdict == Verdict.CERTIFIED
-    apart_m = np.subtract(solution.ecef_m, solve(rows, catalog).ecef_m)
+    apart_m = np.subtract(solution.ecef_m, solve(measurements, catalog).ecef_m)
     assert np.linalg.norm(apart_m) < 500
 
 
 def test_restart_of_the_receiver_begins_a_new_lag(read):
-    rows, catalog, position_km = passes()
-    first, second = slice(len(rows) // 2), slice(len(rows) // 2, None)
-    lines = alert_lines(rows[first], position_km[first], 300.0)
-    assert_recovered(read(lines + alert_lines(rows[second], position_km[second]), catalog), rows)
+    measurements, catalog, position_km = passes()
+    first, second = slice(len(measurements) // 2), slice(len(measurements) // 2, None)
+    lines = alert_lines(measurements[first], position_km[first], 300.0)
+    assert_recovered(
+        read(lines + alert_lines(measurements[second], position_km[second]), catalog), measurements
+    )
 
 
 def test_spare_seconds_behind_a_satellite_is_not_taken_for_it(read):
-    rows, catalog, position_km = passes()
-    heard = catalog.nearest(rows.norad_id[len(rows) // 2], 0)
+    measurements, catalog, position_km = passes()
+    heard = catalog.nearest(measurements.norad_id[len(measurements) // 2], 0)
     spare = replace(heard, norad_id=1, mean_anomaly_deg=heard.mean_anomaly_deg - 0.5)
-    assert_recovered(read(alert_lines(rows, position_km, 8.0), catalog.merged([spare])), rows)
+    assert_recovered(
+        read(alert_lines(measurements, position_km, 8.0), catalog.merged([spare])), measurements
+    )
 
 
 def test_wrong_bits_and_missing_satellites_are_left_out_and_counted(read, caplog):
-    rows, catalog, position_km = passes()
-    absent = rows.norad_id[len(rows) // 2]
+    measurements, catalog, position_km = passes()
+    absent = measurements.norad_id[len(measurements) // 2]
     position_km = position_km.copy()
     position_km[::23, 2] += 64
-    lines = alert_lines(rows, position_km, 100.0)
+    lines = alert_lines(measurements, position_km, 100.0)
     lines[7] = lines[7].replace("sat:0", "sat:1")
     lines[9] = lines[9][:100] + "\n"
     found = read(lines, Catalog(each for each in catalog if each.norad_id != absent))
-    assert_recovered(found, rows[rows.norad_id != absent], share=0.9)
-    assert f"{len(rows) - 1 - len(found)} of {len(rows) - 1} ring alerts" in caplog.text
+    assert_recovered(found, measurements[measurements.norad_id != absent], share=0.9)
+    assert (
+        f"{len(measurements) - 1 - len(found)} of {len(measurements) - 1} ring alerts"
+        in caplog.text
+    )
     assert "line 10" in caplog.text
 
 
 @pytest.mark.parametrize("hours", [3, 4, 8, 12, 24, -5, -24])
 def test_wrong_start_time_is_refused_and_not_matched_by_accident(read, hours):
-    rows, catalog, position_km = passes()
+    measurements, catalog, position_km = passes()
     with pytest.raises(InputError, match="line 1: no satellite"):
-        read(alert_lines(rows, position_km, hours * 3600), catalog)
+        read(alert_lines(measurements, position_km, hours * 3600), catalog)
 
 
 @pytest.mark.parametrize("run", ["u-capture.cf32", "p-289693"])
 def test_log_without_absolute_time_needs_a_rough_start(read, run):
-    rows, catalog, position_km = passes()
-    lines = alert_lines(rows, position_km, run=run)
+    measurements, catalog, position_km = passes()
+    lines = alert_lines(measurements, position_km, run=run)
     with pytest.raises(InputError, match=r"line 1: .*no absolute time.*--start-time"):
         read(lines, catalog)
-    assert_recovered(read(lines, catalog, start_time=start_of(rows) + 700), rows)
+    assert_recovered(read(lines, catalog, start_time=start_of(measurements) + 700), measurements)
 
 
 def test_log_without_orbits_or_alerts_says_what_it_needs(read):
@@ -173,33 +182,35 @@ def test_log_without_orbits_or_alerts_says_what_it_needs(read):
 
 
 def test_real_passes_as_a_lagging_log_get_their_satellites_and_times(read):
-    rows = read_measurements(recording("iridium-20200904/doppler.csv"))
+    measurements = read_measurements(recording("iridium-20200904/doppler.csv"))
     catalog = read_orbits(recording("iridium-20200904/orbits.tle"))
-    found = read(alert_lines(rows, broadcast_positions_km(rows, catalog), 150.0), catalog)
-    assert_recovered(found, rows)
+    found = read(
+        alert_lines(measurements, broadcast_positions_km(measurements, catalog), 150.0), catalog
+    )
+    assert_recovered(found, measurements)
 
 
-def test_stream_gives_each_row_once_and_soon():
-    rows, catalog, position_km = passes()
-    since_s = rows.time_s - rows.time_s.min()
+def test_stream_gives_each_measurement_once_and_soon():
+    measurements, catalog, position_km = passes()
+    since_s = measurements.time_s - measurements.time_s.min()
     heard = (since_s < 860) | (since_s > 900)
-    lines = alert_lines(rows[heard], position_km[heard], LAGS["stall"](since_s[heard]))
+    lines = alert_lines(measurements[heard], position_km[heard], LAGS["stall"](since_s[heard]))
     alerts = [parse_alert(line) for line in lines]
     stream = AlertStream(alerts[0].run, alerts[0].start_s)
     parts = [stream.add(alerts[at : at + 7], catalog) for at in range(0, len(alerts), 7)]
     parts.append(stream.add([], catalog, last=True))
     found = Measurements.concatenate(parts)
-    assert_recovered(found, rows[heard], tolerance_s=2 * TOLERANCE_S)
+    assert_recovered(found, measurements[heard], tolerance_s=2 * TOLERANCE_S)
     assert len(found) + stream.left_out == len(alerts) and len(parts[-1]) < 20
 
 
-def heard_rows(clouds):
+def published(clouds):
     return Measurements.concatenate([read_cloud(cloud) for cloud in clouds])
 
 
 def test_node_publishes_a_file_and_exits(tmp_path):
-    rows, catalog, position_km = passes()
-    log = "".join([OTHER_FRAME, "IRA: cut\n", *alert_lines(rows, position_km, 200.0)])
+    measurements, catalog, position_km = passes()
+    log = "".join([OTHER_FRAME, "IRA: cut\n", *alert_lines(measurements, position_km, 200.0)])
     (tmp_path / "log.gz").write_bytes(gzip.compress(log.encode()))
     (tmp_path / "orbits").write_text(tle_text(catalog))
     with confined() as probe:
@@ -211,28 +222,31 @@ def test_node_publishes_a_file_and_exits(tmp_path):
         clouds = probe.listen(PointCloud2, "doppler")
         probe.until(lambda: node.poll() is not None and (clouds or node.returncode), "the exit")
         assert node.returncode == 0 and "line 2" in node.output()
-        probe.until(lambda: f"{len(heard_rows(clouds))} ring alerts published" in node.output())
-    assert_recovered(heard_rows(clouds), rows)
+        probe.until(lambda: f"{len(published(clouds))} ring alerts published" in node.output())
+    assert_recovered(published(clouds), measurements)
 
 
 def test_node_follows_a_live_pipe_with_orbits_from_the_topic():
     """The log has no absolute time, so it is set ten minutes ago and dated by its arrival."""
     start = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(time.time() - 600))
-    rows, catalog, position_km = passes(start_utc=start)
+    measurements, catalog, position_km = passes(start_utc=start)
     with confined() as probe:
         from sensor_msgs.msg import PointCloud2
         from std_msgs.msg import String
 
         node = probe.start("iridium_node:main", stdin=subprocess.PIPE, frame_id="mast")
         clouds = probe.listen(PointCloud2, "doppler")
-        node.stdin.write("".join(alert_lines(rows, position_km, run="u-sdr")).encode())
+        node.stdin.write("".join(alert_lines(measurements, position_km, run="u-sdr")).encode())
         node.stdin.flush()
         publisher = probe.node.create_publisher(String, "ephemeris", qos(latched=True))
         publisher.publish(String(data="rubbish"))
         publisher.publish(String(data=tle_text(catalog)))
-        probe.until(lambda: len(heard_rows(clouds)) > 0.9 * len(rows), "rows from the open pipe")
+        probe.until(
+            lambda: len(published(clouds)) > 0.9 * len(measurements),
+            "measurements from the open pipe",
+        )
         node.send_signal(signal.SIGINT)
         assert node.wait(10) == 0 and "Traceback" not in node.output()
         node.stdin.close()
-    assert_recovered(heard_rows(clouds), rows, share=0.9)
+    assert_recovered(published(clouds), measurements, share=0.9)
     assert {cloud.header.frame_id for cloud in clouds} == {"mast"}

@@ -29,9 +29,9 @@ def iso(moment):
     return f"{moment:%Y-%m-%dT%H:%M:%S.%f}Z"
 
 
-def table(header=HEADER, row="{t},{n},{d},{c}", stamp=iso):
+def table(header=HEADER, row="{t},{n},{d},{c}", timestamp=iso):
     rows = [
-        row.format(t=stamp(moment), n=n, d=d, c=CARRIER_HZ, f=CARRIER_HZ + d, khz=d / 1e3)
+        row.format(t=timestamp(moment), n=n, d=d, c=CARRIER_HZ, f=CARRIER_HZ + d, khz=d / 1e3)
         for moment, n, d in zip(MOMENTS, IDS, DOPPLER_HZ, strict=True)
     ]
     return "\n".join([header, *rows]) + "\n"
@@ -44,18 +44,22 @@ LINES = CLEAN.splitlines(keepends=True)
 @pytest.fixture
 def read(tmp_path):
     def read_as_file(content, **labels):
-        path = tmp_path / "rows.txt"
+        path = tmp_path / "table.txt"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return read_measurements(path, **labels)
 
     return read_as_file
 
 
-def assert_rows(rows, which=slice(None), time_tolerance_s=1e-6):
-    np.testing.assert_allclose(rows.time_s, np.array(TIME_S)[which], rtol=0, atol=time_tolerance_s)
-    np.testing.assert_allclose(rows.doppler_hz, np.array(DOPPLER_HZ)[which], rtol=0, atol=1e-5)
-    np.testing.assert_allclose(rows.carrier_hz, CARRIER_HZ, rtol=0, atol=1e-5)
-    assert rows.norad_id.tolist() == np.array(IDS)[which].tolist()
+def assert_measurements(measurements, which=slice(None), time_tolerance_s=1e-6):
+    np.testing.assert_allclose(
+        measurements.time_s, np.array(TIME_S)[which], rtol=0, atol=time_tolerance_s
+    )
+    np.testing.assert_allclose(
+        measurements.doppler_hz, np.array(DOPPLER_HZ)[which], rtol=0, atol=1e-5
+    )
+    np.testing.assert_allclose(measurements.carrier_hz, CARRIER_HZ, rtol=0, atol=1e-5)
+    assert measurements.norad_id.tolist() == np.array(IDS)[which].tolist()
 
 
 def warnings(caplog):
@@ -135,14 +139,14 @@ SPELLINGS = {
     "note of two lines": table(HEADER + ",note", '{t},{n},{d},{c},"rain,\nthen ""sun"""'),
     "stray quote": table(HEADER + ",note", '{t},{n},{d},{c},12" dish'),
     "date and time apart": table(
-        "date,time,sat,doppler,carrier", stamp=lambda moment: iso(moment).replace("T", ",")
+        "date,time,sat,doppler,carrier", timestamp=lambda moment: iso(moment).replace("T", ",")
     ),
 }
 
 
 @pytest.mark.parametrize("name", SPELLINGS)
 def test_spelling_gives_the_clean_values_without_a_warning(read, caplog, name):
-    assert_rows(read(SPELLINGS[name]))
+    assert_measurements(read(SPELLINGS[name]))
     assert warnings(caplog) == []
 
 
@@ -184,27 +188,29 @@ ZONELESS = {
 
 @pytest.mark.parametrize("name", ZONED)
 def test_times_with_a_zone(read, caplog, name):
-    assert_rows(read(table(stamp=ZONED[name])), time_tolerance_s=3e-5)
+    assert_measurements(read(table(timestamp=ZONED[name])), time_tolerance_s=3e-5)
     assert warnings(caplog) == []
 
 
 @pytest.mark.parametrize("name", ZONELESS)
 def test_times_without_a_zone_are_utc(read, caplog, name):
-    assert_rows(read(table(stamp=lambda moment: moment.strftime(ZONELESS[name]))))
+    assert_measurements(read(table(timestamp=lambda moment: moment.strftime(ZONELESS[name]))))
     assert ["taken as UTC" in warning for warning in warnings(caplog)] == [True]
 
 
 def test_spreadsheet_days(read, caplog):
     day_zero = datetime(1899, 12, 30, tzinfo=timezone.utc)
-    assert_rows(read(table(stamp=lambda moment: (moment - day_zero) / timedelta(1))))
+    assert_measurements(read(table(timestamp=lambda moment: (moment - day_zero) / timedelta(1))))
     assert "taken as UTC" in caplog.text
 
 
 def test_relative_times_need_a_start(read):
-    text = table("time_ms,sat,doppler,carrier", stamp=lambda m: (m - START) / timedelta(0, 0.001))
+    text = table(
+        "time_ms,sat,doppler,carrier", timestamp=lambda m: (m - START) / timedelta(0, 0.001)
+    )
     with pytest.raises(InputError, match=r"line 2: 'time_ms' is '0.0'.*--start-time"):
         read(text)
-    assert_rows(read(text, start_time=iso(START)))
+    assert_measurements(read(text, start_time=iso(START)))
 
 
 def test_several_files_and_standard_input_say_utc_once(tmp_path, monkeypatch, caplog):
@@ -212,7 +218,7 @@ def test_several_files_and_standard_input_say_utc_once(tmp_path, monkeypatch, ca
     (tmp_path / "a.gz").write_bytes(gzip.compress("".join(lines[:3]).encode()))
     rest = "".join([lines[0], *lines[3:]]).replace(",", ";").encode("utf-16")
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(rest)))
-    assert_rows(read_measurements([tmp_path / "a.gz", "-", tmp_path / "." / "a.gz"]))
+    assert_measurements(read_measurements([tmp_path / "a.gz", "-", tmp_path / "." / "a.gz"]))
     assert caplog.text.count("taken as UTC") == caplog.text.count("given twice") == 1
 
 
@@ -221,13 +227,19 @@ REFUSED = {
         CLEAN.replace("2026-04-2", "04/03/2026 ").replace(" 7T", " ").replace(" 8T", " "),
         "line 2.*day or the month",
     ),
-    "two-digit year": (table(stamp=lambda m: f"{m:%d/%m/%y %H:%M:%S}"), "line 2.*not a full date"),
-    "no date": (table(stamp=lambda m: f"{m:%H:%M:%S.%f}"), "line 2.*not a full date"),
-    "no time of day": (table(stamp=lambda m: f"{m:%Y-%m-%d}"), "line 2.*not a full date"),
+    "two-digit year": (
+        table(timestamp=lambda m: f"{m:%d/%m/%y %H:%M:%S}"),
+        "line 2.*not a full date",
+    ),
+    "no date": (table(timestamp=lambda m: f"{m:%H:%M:%S.%f}"), "line 2.*not a full date"),
+    "no time of day": (table(timestamp=lambda m: f"{m:%Y-%m-%d}"), "line 2.*not a full date"),
     "named zone": (CLEAN.replace("Z", " CET"), "line 2.*not a full date"),
-    "minutes and seconds": (table(stamp=lambda m: f"{m:%M:%S}.3"), "line 2.*spreadsheet"),
-    "seconds of the day": (table(stamp=lambda m: 58_000 + m.timestamp() % 1000), "--start-time"),
-    "rounded Unix time": (table(stamp=lambda m: f"{m.timestamp():.2E}"), "line 2.*spreadsheet"),
+    "minutes and seconds": (table(timestamp=lambda m: f"{m:%M:%S}.3"), "line 2.*spreadsheet"),
+    "seconds of the day": (
+        table(timestamp=lambda m: 58_000 + m.timestamp() % 1000),
+        "--start-time",
+    ),
+    "rounded Unix time": (table(timestamp=lambda m: f"{m.timestamp():.2E}"), "line 2.*spreadsheet"),
     "GPS time": (CLEAN.replace("time_utc", "gps_time"), "line 1.*time column"),
     "local time": (CLEAN.replace("time_utc", "Time (UTC+8)"), "line 1.*time column"),
     "unknown unit": (CLEAN.replace("doppler_hz", "doppler_mps"), "line 1.*Doppler"),
@@ -262,7 +274,7 @@ REFUSED = {
 @pytest.mark.parametrize("name", REFUSED)
 def test_refusal_names_the_file_the_line_and_the_cause(read, name):
     content, message = REFUSED[name]
-    with pytest.raises(InputError, match=r"rows\.txt.*" + message):
+    with pytest.raises(InputError, match=r"table\.txt.*" + message):
         read(content)
 
 
@@ -271,19 +283,24 @@ def test_refusal_names_the_file_the_line_and_the_cause(read, name):
 def test_blank_cell_reaches_the_solver_as_nan(read, blank, column):
     cells = LINES[2].strip().split(",")
     cells[column] = blank
-    rows = read(CLEAN.replace(LINES[2].strip(), ",".join(cells)))
-    assert np.isnan(rows.time_s + rows.range_rate_mps).tolist() == [False, True, False, False]
-    assert_rows(rows[np.array([0, 2, 3])], [0, 2, 3])
+    measurements = read(CLEAN.replace(LINES[2].strip(), ",".join(cells)))
+    assert np.isnan(measurements.time_s + measurements.range_rate_mps).tolist() == [
+        False,
+        True,
+        False,
+        False,
+    ]
+    assert_measurements(measurements[np.array([0, 2, 3])], [0, 2, 3])
 
 
-@pytest.mark.parametrize("junk", ["soon", "#VALUE!", "#####", "1_0", "2026-02-30T00:00:00Z"])
+@pytest.mark.parametrize("unreadable", ["soon", "#VALUE!", "#####", "1_0", "2026-02-30T00:00:00Z"])
 @pytest.mark.parametrize("column", range(4))
-def test_unreadable_cell_is_reported_and_counted(read, caplog, junk, column):
+def test_unreadable_cell_is_reported_and_counted(read, caplog, unreadable, column):
     cells = LINES[2].strip().split(",")
-    cells[column] = junk
-    rows = read(CLEAN.replace(LINES[2].strip(), ",".join(cells)))
-    assert np.isnan(rows.doppler_hz).tolist() == [False, True, False, False]
-    assert "line 3" in caplog.text and junk in caplog.text
+    cells[column] = unreadable
+    measurements = read(CLEAN.replace(LINES[2].strip(), ",".join(cells)))
+    assert np.isnan(measurements.doppler_hz).tolist() == [False, True, False, False]
+    assert "line 3" in caplog.text and unreadable in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -296,7 +313,7 @@ def test_unreadable_cell_is_reported_and_counted(read, caplog, junk, column):
     ],
 )
 def test_row_that_does_not_fit_is_reported(read, caplog, text, line):
-    assert_rows(read(text))
+    assert_measurements(read(text))
     assert [f"line {line}:" in warning for warning in warnings(caplog)] == [True]
 
 
@@ -307,17 +324,17 @@ def test_last_line_cut_anywhere_is_reported_and_never_misread(read, caplog, last
     text = table(",".join(names[key] for key in order), ",".join(f"{{{key}}}" for key in order))
     for cut in range(2, len(LINES[-1]) + 1):
         caplog.clear()
-        assert_rows(read(text[:-cut]), slice(3))
+        assert_measurements(read(text[:-cut]), slice(3))
         assert cut == len(LINES[-1]) or "line 5" in caplog.text
 
 
 def test_cut_off_gzip_keeps_its_whole_lines(read, caplog):
-    assert_rows(read(gzip.compress(CLEAN.encode(), 0)[:-14]), slice(3))
+    assert_measurements(read(gzip.compress(CLEAN.encode(), 0)[:-14]), slice(3))
     assert "cut off" in caplog.text
 
 
 @pytest.mark.parametrize(
-    ("step_s", "stamp", "rounded"),
+    ("step_s", "timestamp", "rounded"),
     [
         (4.32, "%Y-%m-%dT%H:%M:%SZ", "whole seconds"),
         (0.1, "%Y-%m-%dT%H:%M:%SZ", "whole seconds"),
@@ -326,9 +343,9 @@ def test_cut_off_gzip_keeps_its_whole_lines(read, caplog):
         (5, "%Y-%m-%dT%H:%M:%SZ", None),
     ],
 )
-def test_rounded_stamps_are_told_from_regular_ones(read, caplog, step_s, stamp, rounded):
+def test_rounded_timestamps_are_told_from_regular_ones(read, caplog, step_s, timestamp, rounded):
     moments = [START + timedelta(seconds=step_s * row) for row in range(40)]
-    read(LINES[0] + "".join(f"{m.strftime(stamp)},5,{m.second},1e9\n" for m in moments))
+    read(LINES[0] + "".join(f"{m.strftime(timestamp)},5,{m.second},1e9\n" for m in moments))
     assert (f"rounded to {rounded}" in caplog.text) if rounded else not warnings(caplog)
 
 
@@ -346,18 +363,18 @@ def test_satellites_by_number_name_or_not_at_all(read):
 
 
 def test_labels_fill_gaps_and_say_where_they_are_not_applied(read, caplog):
-    rows = read(table("time,frequency", "{t},{f}"), satellite=41917, carrier_hz=CARRIER_HZ)
-    assert_rows(rows[:2], slice(2))
+    measurements = read(table("time,frequency", "{t},{f}"), satellite=41917, carrier_hz=CARRIER_HZ)
+    assert_measurements(measurements[:2], slice(2))
     assert not warnings(caplog)
-    assert_rows(read(CLEAN, satellite=5, carrier_hz=1.6e9))
+    assert_measurements(read(CLEAN, satellite=5, carrier_hz=1.6e9))
     assert "--satellite is not applied" in caplog.text
     assert "--carrier-hz is not applied" in caplog.text
 
 
 def test_offset_from_another_tuning_is_referred_to_the_given_carrier(read):
     text = table("time,sat,doppler_offset,measured_freq", "{t},{n},{d},{f}")
-    rows = read(text, carrier_hz=CARRIER_HZ + 5000)
-    np.testing.assert_allclose(rows.doppler_hz + 5000, DOPPLER_HZ)
+    measurements = read(text, carrier_hz=CARRIER_HZ + 5000)
+    np.testing.assert_allclose(measurements.doppler_hz + 5000, DOPPLER_HZ)
 
 
 def test_every_optional_column_comes_back_as_written(read):
@@ -374,9 +391,9 @@ def test_every_optional_column_comes_back_as_written(read):
         receiver_offset_enu_m=random.normal(size=(4, 3)),
         receiver_velocity_enu_mps=random.normal(size=(4, 3)),
     )
-    rows = read(table_text(written))
+    measurements = read(table_text(written))
     for name, values in vars(written).items():
-        np.testing.assert_array_equal(getattr(rows, name), values)
+        np.testing.assert_array_equal(getattr(measurements, name), values)
 
 
 @pytest.mark.parametrize("per_second", [1, 1 / 60])
@@ -384,18 +401,18 @@ def test_relative_times_with_states_are_scaled_by_the_motion(read, per_second):
     text = "Time/s,sat,doppler,carrier,x_km,y_km,z_km,vx_kmps,vy_kmps,vz_kmps\n" + "".join(
         f"{t * per_second},35,1,1e9,7000,{7.5 * t},0,0,7.5,0\n" for t in (0, 3, 9)
     )
-    rows = read(text)
-    np.testing.assert_allclose(rows.time_s, [0, 3, 9])
-    assert rows.satellite_position_m[2].tolist() == [7e6, 67_500, 0]
-    assert rows.satellite_velocity_mps[2].tolist() == [0, 7500, 0]
+    measurements = read(text)
+    np.testing.assert_allclose(measurements.time_s, [0, 3, 9])
+    assert measurements.satellite_position_m[2].tolist() == [7e6, 67_500, 0]
+    assert measurements.satellite_velocity_mps[2].tolist() == [0, 7500, 0]
 
 
 def test_tracks_of_two_files_stay_apart(tmp_path):
     for name, tracks in {"a": ["1", "2", "1"], "b": ["north", "-1", "north"]}.items():
         rows = "".join(f"{iso(START)},1,1e9,{track}\n" for track in tracks)
         (tmp_path / name).write_text("time,doppler,carrier,track_id\n" + rows)
-    rows = read_measurements([tmp_path / "a", tmp_path / "b"])
-    assert rows.track_id.tolist() == [1, 2, 1, 3, 0, 3]
+    measurements = read_measurements([tmp_path / "a", tmp_path / "b"])
+    assert measurements.track_id.tolist() == [1, 2, 1, 3, 0, 3]
 
 
 def test_line_numbers_hold_across_blocks(read, caplog):
@@ -403,10 +420,10 @@ def test_line_numbers_hold_across_blocks(read, caplog):
     for number in (7003, 23_003):
         lines[number - 1] = LINES[2].replace("950.5", "x")
     lines[17_000] += "\n"
-    rows = read("".join(lines))
+    measurements = read("".join(lines))
     assert [warning.split(", ")[1][:10] for warning in warnings(caplog)] == [
         "line 7003:",
         "line 23004",
     ]
     good = np.delete(np.arange(24_000), [7001, 23_001])
-    assert_rows(rows[good], good % 4)
+    assert_measurements(measurements[good], good % 4)

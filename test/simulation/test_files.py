@@ -22,15 +22,15 @@ def test_a_table_with_every_column_reads_back(tmp_path):
     options = {"row_sigmas": True, "tracks": True, "odometry": True, "speed_mps": 10}
     scene = simulate(Scenario(unlabelled_fraction=0.3, **options))
     states = scene.catalog.states(scene.measurements.norad_id, scene.measurements.time_s)
-    rows = replace(
+    measurements = replace(
         scene.measurements,
         satellite_position_m=states.position_m,
         satellite_velocity_mps=states.velocity_mps,
     )
-    (tmp_path / "rows.csv").write_text(table_text(rows))
-    read = read_measurements(tmp_path / "rows.csv")
-    for column in fields(rows):
-        written = getattr(rows, column.name)
+    (tmp_path / "measurements.csv").write_text(table_text(measurements))
+    read = read_measurements(tmp_path / "measurements.csv")
+    for column in fields(measurements):
+        written = getattr(measurements, column.name)
         np.testing.assert_allclose(getattr(read, column.name), written, rtol=0, atol=1e-6)
 
 

@@ -15,7 +15,7 @@ from ...errors import InputError
 from ...orbits.elements import ElementSet
 from .. import grid
 from ..text import MAX_NESTING, quote, split_lines
-from ..times import EXAMPLE, parse_stamp
+from ..times import EXAMPLE, parse_timestamp
 from .entries import Entry, catalog_number, checked
 
 # A line number, with the keywords and values there or the reason why they cannot be read.
@@ -84,7 +84,7 @@ def _elements(record: dict[str, str]) -> ElementSet:
             raise ValueError(
                 f"satellite {norad_id} has {key} {quote(record[key])}, not {allowed[0]}"
             )
-    epoch_s = parse_stamp(record["EPOCH"])
+    epoch_s = parse_timestamp(record["EPOCH"])
     if math.isnan(epoch_s) or not re.search(r":\d\d:\d\d|T\d{6}", record["EPOCH"]):
         raise ValueError(
             f"satellite {norad_id} has EPOCH {quote(record['EPOCH'])}, which is cut short or "

@@ -11,7 +11,7 @@ from ..text import check_size, clean, quote, refuse_web_page
 from .omm import read_omm
 from .tle import read_tle
 
-_MAX_PROBLEMS = 100_000
+_MAX_PROBLEMS = 100_000  # bounds the memory that a file of rubbish takes
 _TLE_OF_ITS_OWN = re.compile(r"\n1 [ \w]{5}[A-Z] ")
 
 

@@ -1,8 +1,8 @@
-"""How far the stamps lag behind UTC, from noisy estimates at single alerts.
+"""How far the timestamps lag behind UTC, from noisy estimates at single alerts.
 
-The stamps count samples, so they fall behind whenever samples are lost: in a step after one
+The timestamps count samples, so they fall behind whenever samples are lost: in a step after one
 stall, or steadily after many small ones. The estimates are fitted with constant or linear
-pieces, as following each of them would put their noise into the stamps.
+pieces, as following each of them would put their noise into the timestamps.
 """
 
 from __future__ import annotations
@@ -11,14 +11,12 @@ import numpy as np
 
 from ...arrays import Bools, Floats
 
-# The 4 km steps and the orbits' errors cannot show less than this.
-RESOLUTION_S = 0.5
-
+RESOLUTION_S = 0.5  # the 4 km steps and the orbits' errors cannot show less
 _NOISE_S = 0.16  # 4 km / √12, at 7.5 km/s
-_SIGNIFICANCE = 6.0
-_OUTLIER_S = 1.5
-_NEIGHBOURS = 5
-_POINTS_FOR_A_SLOPE = 20
+_SIGNIFICANCE = 6.0  # σ; high, as every estimate is tried as the start of a step
+_OUTLIER_S = 1.5  # 6σ of the difference of two estimates
+_NEIGHBOURS = 5  # an estimate and two on each side, so that one wrong bit is outnumbered
+_POINTS_FOR_A_SLOPE = 20  # with fewer, a slope cannot be told from a step
 
 
 def in_keeping(lag_s: Floats) -> Bools:
@@ -28,10 +26,10 @@ def in_keeping(lag_s: Floats) -> Bools:
     return (np.abs(around - lag_s) < _OUTLIER_S).sum(axis=0) > _NEIGHBOURS // 2
 
 
-def fitted_lag(at_s: Floats, lag_s: Floats, stamp_s: Floats, expected_s: float) -> Floats:
-    """The lag at each of ``stamp_s``, from estimates at the ascending stamps ``at_s``.
+def fitted_lag(at_s: Floats, lag_s: Floats, timestamp_s: Floats, expected_s: float) -> Floats:
+    """The lag at each of ``timestamp_s``, from estimates at the ascending timestamps ``at_s``.
 
-    A lag that cannot be told from ``expected_s`` is that. It is NaN for a stamp between the last
+    A lag that cannot be told from ``expected_s`` is that. It is NaN between the last
     estimate before a step and the first after it.
     """
     fit_s = np.empty(len(at_s))
@@ -46,21 +44,21 @@ def fitted_lag(at_s: Floats, lag_s: Floats, stamp_s: Floats, expected_s: float) 
             fit_s[start:end] = piece
             steps[start] = start > 0
     steps[1:-1] &= np.abs(np.diff(fit_s)) > RESOLUTION_S
-    in_a_step = steps[np.searchsorted(at_s, stamp_s)] & ~np.isin(stamp_s, at_s)
-    return np.where(in_a_step, np.nan, np.interp(stamp_s, at_s, fit_s))
+    in_a_step = steps[np.searchsorted(at_s, timestamp_s)] & ~np.isin(timestamp_s, at_s)
+    return np.where(in_a_step, np.nan, np.interp(timestamp_s, at_s, fit_s))
 
 
 def _piece(at_s: Floats, lag_s: Floats, expected_s: float) -> Floats | int:
     """The fitted values, or the index at which to split the estimates."""
     mean_s = lag_s.mean()
     fit_s = np.full(len(at_s), mean_s)
-    split, step_gain = _largest_step(lag_s, RESOLUTION_S)
+    split, step_squares = _largest_step(lag_s, RESOLUTION_S)
     centred_s = at_s - at_s.mean()
     if len(at_s) >= _POINTS_FOR_A_SLOPE and at_s[-1] > at_s[0]:
         line_s = centred_s * (centred_s @ (lag_s - mean_s)) / (centred_s @ centred_s)
         if (
             abs(line_s[-1] - line_s[0]) > RESOLUTION_S
-            and line_s @ line_s > max(step_gain, (_SIGNIFICANCE * _NOISE_S) ** 2)
+            and line_s @ line_s > max(step_squares, (_SIGNIFICANCE * _NOISE_S) ** 2)
             and not _largest_step(lag_s - line_s, RESOLUTION_S / 2)[0]
         ):
             fit_s, split = mean_s + line_s, 0
@@ -74,7 +72,7 @@ def _largest_step(lag_s: Floats, at_least_s: float) -> tuple[int, float]:
     before = np.arange(1, len(lag_s))
     weight = before * (len(lag_s) - before) / len(lag_s)
     step_s = np.cumsum(lag_s - lag_s.mean())[:-1] / weight
-    gain = np.where(np.abs(step_s) > at_least_s, weight * step_s**2, 0)
-    if gain.max(initial=0) < (_SIGNIFICANCE * _NOISE_S) ** 2:
+    squares = np.where(np.abs(step_s) > at_least_s, weight * step_s**2, 0)
+    if squares.max(initial=0) < (_SIGNIFICANCE * _NOISE_S) ** 2:
         return 0, 0.0
-    return int(gain.argmax()) + 1, float(gain.max())
+    return int(squares.argmax()) + 1, float(squares.max())

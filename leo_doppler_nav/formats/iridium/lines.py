@@ -7,6 +7,7 @@ import re
 from typing import NamedTuple
 
 from ..frequencies import IRIDIUM_RING_HZ
+from ..text import HEAD_LINES
 from ..times import UNIX_RANGE_S
 
 _POSITION_STEP_M = 4000.0
@@ -16,8 +17,7 @@ _BAND_EDGE_HZ = 1_616_000_000
 _CHANNEL_HZ = 1e7 / 240
 _CHANNELS_PER_SUB_BAND = 8
 _SIMPLEX_SUB_BAND = 31
-# Doppler is under 40 kHz, and the rest is for the receiver's oscillator.
-_MAX_SHIFT_HZ = 200e3
+_MAX_SHIFT_HZ = 200e3  # Doppler is under 40 kHz; the rest is for the receiver's oscillator
 
 _FRAME = re.compile(r"[A-Z][A-Z\d]{2}: +\S+ +-?\d+(?:\.\d+)? +\S*\d +(?:\d+%|[AN]:)")
 _ALERT = re.compile(
@@ -53,7 +53,7 @@ class Alert(NamedTuple):
 
 def is_frame_log(lines: list[str]) -> bool:
     """Whether the lines are gr-iridium's or iridium-toolkit's frames, of whatever type."""
-    return any(_FRAME.match(line.lstrip()) for line in lines[:1000])
+    return any(_FRAME.match(line.lstrip()) for line in lines[:HEAD_LINES])
 
 
 def parse_alert(line: str) -> Alert | None:

@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...measurements import Measurements
 from ...orbits.catalog import Catalog
-from ..labels import Labels
+from ..labels import FileLabels
 from ..text import quote, report
 from .lines import Alert, parse_alert
 from .matching import MAX_LAG_S, match_alerts
@@ -22,7 +22,9 @@ UNMATCHED = (
 log = logging.getLogger(__name__)
 
 
-def read_frame_log(lines: list[str], source: str, labels: Labels, catalog: Catalog) -> Measurements:
+def read_frame_log(
+    lines: list[str], source: str, labels: FileLabels, catalog: Catalog
+) -> Measurements:
     """The ring alerts, with NORAD numbers and corrected times. The other frames are ignored."""
     runs = _runs(lines, source)
     if not len(catalog):
@@ -50,7 +52,7 @@ def read_frame_log(lines: list[str], source: str, labels: Labels, catalog: Catal
     if left_out:
         log.warning(
             "%s, line %d: %d of %d ring alerts, from this one on, are left out, as the broadcast "
-            "positions do not settle their satellite or their time; if these are many, give "
+            "positions do not determine their satellite or their time; if these are many, give "
             "fresh elements of all Iridium satellites",
             source,
             min(left_out),
@@ -59,8 +61,8 @@ def read_frame_log(lines: list[str], source: str, labels: Labels, catalog: Catal
         )
     if any(lags_s):
         log.warning(
-            "%s: the stamps are corrected by %+.1f to %+.1f s, which the broadcast positions show "
-            "them to lag",
+            "%s: the timestamps are corrected by %+.1f to %+.1f s, which the broadcast positions "
+            "show them to lag",
             source,
             min(lags_s),
             max(lags_s),

@@ -13,40 +13,39 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
+from ...limits import PASS_GAP_S
 from ...measurements import Measurements
 from ...orbits.catalog import Catalog
 from ..frequencies import IRIDIUM_RING_HZ
 from .lag import fitted_lag, in_keeping
 from .lines import Alert
 
-# Two hours on, the next plane's satellites retrace the same paths.
-MAX_LAG_S = 3600.0
+MAX_LAG_S = 3600.0  # two hours on, the next plane's satellites retrace the same paths
 
-_ORBIT_RADIUS_M = (6.95e6, 7.25e6)
-_INCLINATION_DEG = (85.0, 88.0)
-_REVOLUTIONS_PER_DAY = (14.1, 15.0)
-_MAX_MISS_M = 10e3
-# Cutting to 4 km steps may shift a path by 3.5 km. A day on, another satellite's runs close by.
-_MAX_MEAN_MISS_M = 5e3
-_PASS_GAP_S = 600.0
-_SAMPLES = 9
-_MIN_SAMPLES = 3
-_MIN_SPAN_S = 4.0
-_GRID_S = 60.0
-_GRID_REACH_M = 260e3
-_SAME_LAG_S = 2.0
-_MAX_DRIFT = 0.02
-_WITNESSES = 3
+_ORBIT_RADIUS_M = (6.95e6, 7.25e6)  # Iridium flies at 7,160 km, and its spares lower
+_INCLINATION_DEG = (85.0, 88.0)  # it has 86.4°
+_REVOLUTIONS_PER_DAY = (14.1, 15.0)  # 14.34, and more for the spares
+_MAX_MISS_M = 10e3  # 7 km from cutting three axes to 4 km steps, and the orbit's error
+_MAX_MEAN_MISS_M = 5e3  # that may shift a path by 3.5 km; a day on, another runs close by
+_SAMPLES = 9  # positions searched in each pass; the cost grows with them
+_MIN_SAMPLES = 3  # two may both lie where another path crosses
+_MIN_SPAN_S = 4.0  # 30 km, which shows the path's direction
+_GRID_S = 60.0  # a path is nearly straight for this long
+_GRID_REACH_M = 260e3  # half a step of the grid at 7.5 km/s, and a margin
+_SAME_LAG_S = 2.0  # two estimates that are each off by 7 km
+_MAX_DRIFT = 0.02  # share of the samples that may be lost steadily
+_MAX_DRIFT_SPAN_S = 600.0  # more drift than in this time would let chance matches agree
+_WITNESSES = 3  # passes compared on each side, which is about half an hour
 
 
 @dataclass(frozen=True, eq=False)
 class Matched:
     """For each alert: its satellite or 0, and its lag or NaN.
 
-    ``checked_until_s`` is the last stamp whose lag a broadcast position bears out.
+    ``checked_until_s`` is the last timestamp whose lag a broadcast position bears out.
     """
 
-    stamp_s: Floats
+    timestamp_s: Floats
     doppler_hz: Floats
     norad_id: Ints
     lag_s: Floats
@@ -56,18 +55,18 @@ class Matched:
     def usable(self) -> Bools:
         return (self.norad_id != 0) & np.isfinite(self.lag_s)
 
-    def measurements(self, rows: Bools) -> Measurements:
+    def measurements(self, chosen: Bools) -> Measurements:
         return Measurements(
-            time_s=(self.stamp_s + self.lag_s)[rows],
-            doppler_hz=self.doppler_hz[rows],
+            time_s=(self.timestamp_s + self.lag_s)[chosen],
+            doppler_hz=self.doppler_hz[chosen],
             carrier_hz=IRIDIUM_RING_HZ,
-            norad_id=self.norad_id[rows],
+            norad_id=self.norad_id[chosen],
         )
 
 
 @dataclass(frozen=True, eq=False)
-class _Candidate:
-    """A satellite that passes through a pass's positions, with the lag at some of its stamps."""
+class _PathMatch:
+    """A satellite whose path runs through a pass's positions, and its lag at some times."""
 
     norad_id: int
     at_s: Floats
@@ -76,11 +75,11 @@ class _Candidate:
     def off_s(self, lag_s: float) -> float:
         return float(np.abs(self.lag_s - lag_s).min())
 
-    def agrees_with(self, other: _Candidate) -> bool:
+    def agrees_with(self, other: _PathMatch) -> bool:
         apart_s = np.abs(self.at_s[:, None] - other.at_s)
         nearest = np.unravel_index(apart_s.argmin(), apart_s.shape)
         differ_s = abs(self.lag_s[nearest[0]] - other.lag_s[nearest[1]])
-        return bool(differ_s < _SAME_LAG_S + _MAX_DRIFT * min(apart_s[nearest], _PASS_GAP_S))
+        return bool(differ_s < _SAME_LAG_S + _MAX_DRIFT * min(apart_s[nearest], _MAX_DRIFT_SPAN_S))
 
 
 def match_alerts(
@@ -92,66 +91,66 @@ def match_alerts(
     known: Mapping[int, int] | None = None,
 ) -> Matched:
     """Match the alerts of one run. ``known`` has the NORAD numbers of earlier matches."""
-    stamp_s = start_s + np.array([alert.elapsed_s for alert in alerts])
+    timestamp_s = start_s + np.array([alert.elapsed_s for alert in alerts])
     numbers = np.array([alert.number for alert in alerts])
     position_m = np.array([alert.position_m for alert in alerts])
     radius_m = np.linalg.norm(position_m, axis=1)
     in_orbit = (radius_m > _ORBIT_RADIUS_M[0]) & (radius_m < _ORBIT_RADIUS_M[1])
-    passes = _passes(stamp_s, numbers)
-    searches = [(int(numbers[rows[0]]), rows[in_orbit[rows]]) for rows in passes]
-    options = list(_search(searches, stamp_s, position_m, catalog, expected_lag_s, known or {}))
+    passes = _passes(timestamp_s, numbers)
+    searches = [(int(numbers[indices[0]]), indices[in_orbit[indices]]) for indices in passes]
+    options = list(_search(searches, timestamp_s, position_m, catalog, expected_lag_s, known or {}))
 
     norad_id, own_lag_s = np.zeros(len(alerts), dtype=np.int64), np.full(len(alerts), np.nan)
-    searched = sum(len(rows) >= _MIN_SAMPLES for _, rows in searches)
-    for rows, chosen in zip(passes, _choose(options, searched, expected_lag_s), strict=True):
+    searched = sum(len(indices) >= _MIN_SAMPLES for _, indices in searches)
+    for indices, chosen in zip(passes, _choose(options, searched, expected_lag_s), strict=True):
         if chosen:
-            norad_id[rows] = chosen.norad_id
-            own_lag_s[rows] = np.interp(stamp_s[rows], chosen.at_s, chosen.lag_s)
-    placed = np.flatnonzero(in_orbit & (norad_id != 0))
-    placed = placed[np.argsort(stamp_s[placed], kind="stable")]
+            norad_id[indices] = chosen.norad_id
+            own_lag_s[indices] = np.interp(timestamp_s[indices], chosen.at_s, chosen.lag_s)
+    located = np.flatnonzero(in_orbit & (norad_id != 0))
+    located = located[np.argsort(timestamp_s[located], kind="stable")]
     time_s, on_path, _ = _nearest_approach(
-        catalog, norad_id[placed], stamp_s[placed] + own_lag_s[placed], position_m[placed]
+        catalog, norad_id[located], timestamp_s[located] + own_lag_s[located], position_m[located]
     )
     # Such an alert has a wrong bit, and it may be in the satellite's number.
-    norad_id[placed[~on_path]] = 0
-    at_s, estimates_s = stamp_s[placed[on_path]], (time_s - stamp_s[placed])[on_path]
+    norad_id[located[~on_path]] = 0
+    at_s, estimates_s = timestamp_s[located[on_path]], (time_s - timestamp_s[located])[on_path]
     kept = in_keeping(estimates_s)
     lag_s = np.full(len(alerts), np.nan)
     if kept.any():
-        lag_s = fitted_lag(at_s[kept], estimates_s[kept], stamp_s, expected_lag_s)
-        lag_s[placed[on_path][~kept]] = np.nan
+        lag_s = fitted_lag(at_s[kept], estimates_s[kept], timestamp_s, expected_lag_s)
+        lag_s[located[on_path][~kept]] = np.nan
     doppler_hz = np.array([alert.doppler_hz for alert in alerts])
-    return Matched(stamp_s, doppler_hz, norad_id, lag_s, float(at_s[kept].max(initial=-np.inf)))
+    return Matched(timestamp_s, doppler_hz, norad_id, lag_s, at_s[kept].max(initial=-np.inf))
 
 
-def _passes(stamp_s: Floats, numbers: Ints) -> list[Ints]:
-    """The rows of each pass in order of time, and the passes in order of their starts."""
-    order = np.lexsort((stamp_s, numbers))
-    ends = (np.diff(numbers[order]) != 0) | (np.diff(stamp_s[order]) > _PASS_GAP_S)
-    return sorted(np.split(order, np.flatnonzero(ends) + 1), key=lambda rows: stamp_s[rows[0]])
+def _passes(timestamp_s: Floats, numbers: Ints) -> list[Ints]:
+    """The indices of each pass in order of time, and the passes in order of their starts."""
+    order = np.lexsort((timestamp_s, numbers))
+    ends = (np.diff(numbers[order]) != 0) | (np.diff(timestamp_s[order]) > PASS_GAP_S)
+    return sorted(np.split(order, np.flatnonzero(ends) + 1), key=lambda each: timestamp_s[each[0]])
 
 
 def _search(
     searches: list[tuple[int, Ints]],
-    stamp_s: Floats,
+    timestamp_s: Floats,
     position_m: Floats,
     catalog: Catalog,
     lag_s: float,
     known: Mapping[int, int],
-) -> Iterator[list[_Candidate]]:
+) -> Iterator[list[_PathMatch]]:
     """The candidates for each pass. The search follows the lag as it grows."""
     known = dict(known)
     iridium = _iridium_like(catalog)
-    previous: _Candidate | None = None
-    for number, rows in searches:
-        if len(rows) < _MIN_SAMPLES:
+    previous: _PathMatch | None = None
+    for number, indices in searches:
+        if len(indices) < _MIN_SAMPLES:
             yield []
             continue
-        rows = rows[np.unique(np.linspace(0, len(rows) - 1, _SAMPLES).round().astype(int))]
-        found: list[_Candidate] = []
+        indices = indices[np.unique(np.linspace(0, len(indices) - 1, _SAMPLES).round().astype(int))]
+        found: list[_PathMatch] = []
         for satellites in ([known[number]] if number in known else [], iridium):
             found = found or _candidates(
-                stamp_s[rows], position_m[rows], satellites, catalog, lag_s
+                timestamp_s[indices], position_m[indices], satellites, catalog, lag_s
             )
         if len(found) == 1:
             if previous and found[0].agrees_with(previous):
@@ -173,11 +172,11 @@ def _iridium_like(catalog: Catalog) -> list[int]:
 
 
 def _candidates(
-    stamp_s: Floats, position_m: Floats, satellites: list[int], catalog: Catalog, lag_s: float
-) -> list[_Candidate]:
-    """The satellites that pass through most of the positions, at the pace of the stamps."""
-    middle_s = stamp_s[len(stamp_s) // 2] + lag_s
-    grid_s = middle_s + np.arange(-MAX_LAG_S - _PASS_GAP_S, MAX_LAG_S + _PASS_GAP_S, _GRID_S)
+    timestamp_s: Floats, position_m: Floats, satellites: list[int], catalog: Catalog, lag_s: float
+) -> list[_PathMatch]:
+    """The satellites that pass through most of the positions, at the pace of the timestamps."""
+    middle_s = timestamp_s[len(timestamp_s) // 2] + lag_s
+    grid_s = middle_s + np.arange(-MAX_LAG_S - PASS_GAP_S / 2, MAX_LAG_S + PASS_GAP_S / 2, _GRID_S)
     norad_id = np.repeat(np.array(satellites, dtype=np.int64), len(grid_s))
     time_s = np.tile(grid_s, len(satellites))
     apart_m = catalog.states(norad_id, time_s).position_m[:, None] - position_m
@@ -185,29 +184,29 @@ def _candidates(
     time_s, on_path, miss_m = _nearest_approach(
         catalog, norad_id[near], time_s[near], position_m[sample]
     )
-    lags_s = time_s - stamp_s[sample]
+    lags_s = time_s - timestamp_s[sample]
     on_path &= np.abs(lags_s - lag_s) < MAX_LAG_S
     found = []
     for satellite in np.unique(norad_id[near][on_path]):
         mine = np.flatnonzero(on_path & (norad_id[near] == satellite))
         mine = mine[np.unique(sample[mine], return_index=True)[1]]
-        at_s, own_s = stamp_s[sample[mine]], lags_s[mine]
+        at_s, own_s = timestamp_s[sample[mine]], lags_s[mine]
         # A path that only crosses the pass's gives lags that disagree with their neighbours'.
         steady = np.abs(np.diff(own_s)) < _SAME_LAG_S + _MAX_DRIFT * np.diff(at_s)
         kept = np.append(steady, False) | np.insert(steady, 0, False)
         if (
-            kept.sum() >= max(_MIN_SAMPLES, len(stamp_s) / 2)
+            kept.sum() >= max(_MIN_SAMPLES, len(timestamp_s) / 2)
             and np.ptp(at_s[kept]) >= _MIN_SPAN_S
             and np.linalg.norm(miss_m[mine[kept]].mean(axis=0)) < _MAX_MEAN_MISS_M
         ):
-            found.append(_Candidate(int(satellite), at_s[kept], own_s[kept]))
+            found.append(_PathMatch(int(satellite), at_s[kept], own_s[kept]))
     most = max((len(each.at_s) for each in found), default=0)
     return [each for each in found if len(each.at_s) >= most - 2]
 
 
 def _choose(
-    options: list[list[_Candidate]], searched: int, lag_s: float
-) -> list[_Candidate | None]:
+    options: list[list[_PathMatch]], searched: int, lag_s: float
+) -> list[_PathMatch | None]:
     """The candidate of each pass whose lag is ``lag_s``, or is borne out by a nearby pass.
 
     One pass alone can mislead: a spare may fly seconds behind a satellite, near the poles a
@@ -216,7 +215,7 @@ def _choose(
     """
     mostly_matched = 2 * sum(map(bool, options)) >= searched
     sure = [index for index, found in enumerate(options) if len(found) == 1 and mostly_matched]
-    chosen: list[_Candidate | None] = []
+    chosen: list[_PathMatch | None] = []
     for index, found in enumerate(options):
         at = bisect_left(sure, index)
         others = [
@@ -238,7 +237,7 @@ def _choose(
 def _nearest_approach(
     catalog: Catalog, norad_id: Ints, time_s: Floats, position_m: Floats
 ) -> tuple[Floats, Bools, Floats]:
-    """When, near a guess, each satellite passes its position, whether it does, and by what miss."""
+    """When, near ``time_s``, each satellite passes its position, whether it does, and its miss."""
     for _ in range(6):
         states = catalog.states(norad_id, time_s)
         apart_m, velocity_mps = position_m - states.position_m, states.velocity_mps

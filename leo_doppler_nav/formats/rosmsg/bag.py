@@ -33,7 +33,7 @@ def is_bag(path: str | PathLike[str]) -> bool:
 
 
 def read_bag(path: str | PathLike[str]) -> tuple[Measurements, Catalog]:
-    """All of a bag's rows, with the motion that its odometry gives, and its orbits."""
+    """All of a bag's measurements, with the motion that its odometry gives, and its orbits."""
     parts: list[Measurements] = []
     element_sets: list[ElementSet] = []
     track, problems, text = OdometryTrack(), [], None
@@ -53,13 +53,13 @@ def read_bag(path: str | PathLike[str]) -> tuple[Measurements, Catalog]:
             problems.append(f"{topic}: {error}")
     if problems:
         log.warning("%s: %s (problem 1 of %d)", path, problems[0], len(problems))
-    rows = Measurements.concatenate(parts)
-    moved = track.with_motion(rows)
-    if len(moved) < len(rows):
+    measurements = Measurements.concatenate(parts)
+    moved = track.with_motion(measurements)
+    if len(moved) < len(measurements):
         log.warning(
-            "%s: %d rows left out, as the odometry does not cover their times",
+            "%s: %d measurements left out, as the odometry does not cover their times",
             path,
-            len(rows) - len(moved),
+            len(measurements) - len(moved),
         )
     return moved, Catalog(element_sets)
 
@@ -162,7 +162,9 @@ def _choose_topics(
     doppler = [
         name
         for name in of_type("doppler")
-        if names.get("doppler") or posixpath.basename(name) == "doppler" or _has_rows(reader, name)
+        if names.get("doppler")
+        or posixpath.basename(name) == "doppler"
+        or _has_doppler(reader, name)
     ]
     if len(doppler) > 1:
         raise InputError(
@@ -178,7 +180,7 @@ def _choose_topics(
     return {(name, TYPES[topic]): topic for topic, found in chosen.items() for name in found}
 
 
-def _has_rows(reader: Any, name: str) -> bool:
+def _has_doppler(reader: Any, name: str) -> bool:
     """Whether the first cloud on a topic has Doppler shifts, which a lidar's has not."""
     for _, _, data in reader.messages([each for each in reader.connections if each.topic == name]):
         try:

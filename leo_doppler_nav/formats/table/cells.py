@@ -23,8 +23,8 @@ from .columns import (
     with_units,
 )
 
-_ROWS_PER_BLOCK = 5000
-_ROWS_TO_COMPARE = 30
+_ROWS_PER_BLOCK = 5000  # split at once: quick, and a few MB
+_ROWS_TO_COMPARE = 30  # enough to show how long a column's values are
 _TOTAL = re.compile(r"\s*(?:(?:grand )?totals?|sum|mean|average)\W*", re.IGNORECASE)
 _OPTIONAL = ("satellite", "sigma", "track", *POSITION, *VELOCITY)
 
@@ -41,13 +41,13 @@ class Cells:
     text: dict[str, str]
     line_numbers: Sequence[int]
 
-    def place(self, row: int) -> str:
+    def where(self, row: int) -> str:
         return f"{self.source}, line {self.line_numbers[row]}"
 
     def describe(self, role: str, row: int) -> str:
         """The start of a message about one cell."""
         cell = self.text[role].split("\n", row + 1)[row]
-        return f"{self.place(row)}: {quote(self.columns[role].name)} is {quote(cell)}"
+        return f"{self.where(row)}: {quote(self.columns[role].name)} is {quote(cell)}"
 
 
 def gather(lines: list[str], header: grid.Header, source: str) -> Cells:
@@ -133,7 +133,7 @@ def _named_with_units(header: grid.Header, units: list[str], source: str) -> lis
     return names
 
 
-def _repeats_header(cells: list[str], header: grid.Header, place: str) -> bool:
+def _repeats_header(cells: list[str], header: grid.Header, where: str) -> bool:
     """Whether the row is the header again, as where files were joined."""
     if not header_score(cells):
         return False
@@ -141,7 +141,7 @@ def _repeats_header(cells: list[str], header: grid.Header, place: str) -> bool:
         key for key in map(plain, header.names) if key
     ]:
         raise InputError(
-            f"{place}: a second header, with other columns than the first; put each table in a "
+            f"{where}: a second header, with other columns than the first; put each table in a "
             "file of its own"
         )
     return True
@@ -166,6 +166,6 @@ def _is_cut(cells: list[str], earlier: list[list[str]], columns: dict[str, Colum
 
 
 def _extent(cell: str) -> tuple[bool, bool, int]:
-    """How far a value is written: to an exponent or zone, to a fraction, and in how many places."""
+    """How far a value is written: to an exponent or zone, to a fraction, and in how many digits."""
     parts = re.split(r"[.,]", cell.lstrip("+-"))
     return bool(re.search(r"\d[A-Za-z+-]", parts[-1])), len(parts) > 1, len(parts[-1])

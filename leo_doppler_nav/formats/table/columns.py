@@ -121,7 +121,7 @@ def with_units(names: list[str], units: list[str]) -> list[str]:
     return named
 
 
-def assign(names: list[str], place: str) -> dict[str, Column]:
+def assign(names: list[str], where: str) -> dict[str, Column]:
     """The column for each role that the names fill."""
     columns: dict[str, Column] = {}
     ranks: dict[str, int] = {}
@@ -132,7 +132,7 @@ def assign(names: list[str], place: str) -> dict[str, Column]:
             ranks[role] = rank
         elif rank == ranks[role] and unit == columns[role].unit:
             raise InputError(
-                f"{place}: columns {columns[role].index + 1} and {index + 1} are both "
+                f"{where}: columns {columns[role].index + 1} and {index + 1} are both "
                 f"{quote(names[index])}; rename the one that is not to be read"
             )
     if "time" not in columns and "date" in columns:

@@ -71,7 +71,7 @@ class Parser:
         for row in rows:
             self._problems.setdefault(
                 row,
-                f"{self.cells.place(row)}: {name} is {quote(texts[row])}, which {complaint} "
+                f"{self.cells.where(row)}: {name} is {quote(texts[row])}, which {complaint} "
                 "(row rejected)",
             )
 

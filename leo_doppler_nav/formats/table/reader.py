@@ -13,23 +13,23 @@ from ...measurements import Measurements
 from ...orbits.catalog import Catalog
 from ..ephemeris.entries import catalog_number
 from ..frequencies import IRIDIUM_RING_HZ, doppler_and_carrier
-from ..labels import Labels
+from ..labels import FileLabels
 from ..text import BLANKS, quote
 from .cells import Cells
 from .columns import POSITION, RECEIVER_OFFSET, RECEIVER_VELOCITY, VELOCITY, plain
 from .parser import Parser
-from .stamps import read_times
+from .timestamps import read_times
 
 # The table published with the paper names no carrier. It is known by these columns.
 _PAPER_NAMES = {"times", "satellitenumber", "measureddopplerhz", "satpositionxm"}
 _UNKNOWN = BLANKS | {"0", "-1"}
-_ORBIT_RADIUS_M = (6.4e6, 5e7)
-_ORBIT_SPEED_MPS = (20.0, 12e3)
+_ORBIT_RADIUS_M = (6.4e6, 5e7)  # from the ground to beyond the geostationary orbit
+_ORBIT_SPEED_MPS = (20.0, 12e3)  # above any speed in km/s, up to escape velocity
 
 log = logging.getLogger(__name__)
 
 
-def read_table(cells: Cells, labels: Labels, catalog: Catalog) -> tuple[Measurements, bool]:
+def read_table(cells: Cells, labels: FileLabels, catalog: Catalog) -> tuple[Measurements, bool]:
     """The measurements, and whether times without a zone were taken as UTC.
 
     A row with a blank or unreadable cell stays, with NaN, for ``solve`` to count.
@@ -46,13 +46,11 @@ def read_table(cells: Cells, labels: Labels, catalog: Catalog) -> tuple[Measurem
         frequency_hz=parser.scaled("frequency"),
         carrier_hz=parser.scaled("carrier"),
         given_carrier_hz=labels.carrier_hz or (IRIDIUM_RING_HZ if is_papers else None),
-        place=cells.place,
+        where=cells.where,
     )
     sigma_hz = parser.scaled("sigma")
-    offset_enu_m, velocity_enu_mps = (
-        _motion(parser, RECEIVER_OFFSET),
-        _motion(parser, RECEIVER_VELOCITY),
-    )
+    offset_enu_m = _motion(parser, RECEIVER_OFFSET)
+    velocity_enu_mps = _motion(parser, RECEIVER_VELOCITY)
     doppler_hz[parser.report_unreadable()] = np.nan
     _mention_unread(cells)
     measurements = Measurements(
@@ -70,7 +68,7 @@ def read_table(cells: Cells, labels: Labels, catalog: Catalog) -> tuple[Measurem
     return measurements, zoneless
 
 
-def _satellites(parser: Parser, labels: Labels, catalog: Catalog) -> Ints:
+def _satellites(parser: Parser, labels: FileLabels, catalog: Catalog) -> Ints:
     """Catalogue numbers from numbers or names. A blank is the label, or else 0."""
     cells, blank = parser.cells, labels.norad_id or 0
     if "satellite" not in cells.text:
@@ -123,9 +121,8 @@ def _tracks(cells: Cells) -> Ints:
 def _states(parser: Parser) -> tuple[Floats | None, Floats | None]:
     missing = [role for role in (*POSITION, *VELOCITY) if role not in parser.cells.columns]
     if not missing:
-        return _vectors(parser, POSITION, _ORBIT_RADIUS_M), _vectors(
-            parser, VELOCITY, _ORBIT_SPEED_MPS
-        )
+        position_m = _vectors(parser, POSITION, _ORBIT_RADIUS_M)
+        return position_m, _vectors(parser, VELOCITY, _ORBIT_SPEED_MPS)
     if len(missing) < len(POSITION + VELOCITY):
         log.warning(
             "%s: the satellite's state is not read, as there is no column for %s; it takes all of "
@@ -144,7 +141,7 @@ def _vectors(parser: Parser, roles: tuple[str, ...], limits: tuple[float, float]
     outside = given[(length[given] < limits[0]) | (length[given] > limits[1])]
     if 2 * len(outside) > len(given):
         raise InputError(
-            f"{parser.cells.place(outside[0])}: {', '.join(roles)} have a length of "
+            f"{parser.cells.where(outside[0])}: {', '.join(roles)} have a length of "
             f"{length[outside[0]]:.6g}, which no satellite has in metres and seconds; name the "
             "unit in the header, like x_km and vx_kmps"
         )

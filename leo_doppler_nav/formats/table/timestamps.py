@@ -9,22 +9,22 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...errors import InputError
-from ..labels import Labels
-from ..times import EXAMPLE, AmbiguousDate, Stamps, from_counts, parse_stamps
+from ...limits import PASS_GAP_S
+from ..labels import FileLabels
+from ..times import EXAMPLE, AmbiguousDate, Timestamps, from_counts, parse_timestamps
 from .columns import plain
 from .parser import Parser
 
 _NUMBER = re.compile(r"(?m)^ *[+-]?\d[\d., ']{0,40}(?:[eE][+-]?\d+)? *$")
-_SAMPLE_LENGTH = 20_000
-_ENOUGH_ROWS = 8
-_PASS_GAP_S = 120.0
+_SAMPLE_LENGTH = 20_000  # characters: hundreds of cells, to tell numbers from dates
+_ENOUGH_ROWS = 8  # fewer may lie on a grid by chance
 
 log = logging.getLogger(__name__)
 
 
 def read_times(
     parser: Parser,
-    labels: Labels,
+    labels: FileLabels,
     satellite: Ints,
     position_m: Floats | None,
     velocity_mps: Floats | None,
@@ -32,18 +32,18 @@ def read_times(
     """Each row's time, and whether some had no zone. Rows with a state may count from anywhere."""
     cells = parser.cells
     column, sample = cells.columns["time"], cells.text["time"][:_SAMPLE_LENGTH]
-    stamps: Stamps | None
+    timestamps: Timestamps | None
     if len(_NUMBER.findall(sample)) <= sample.count(":") / 2:
-        stamps = _written(parser)
+        timestamps = _written(parser)
     else:
         counts = parser.numbers("time")
         unit_s = column.scale if column.counts_seconds else None
-        stamps = from_counts(counts, unit_s=unit_s, in_days="jd" in plain(column.name))
-    if stamps is not None:
+        timestamps = from_counts(counts, unit_s=unit_s, in_days="jd" in plain(column.name))
+    if timestamps is not None:
         if labels.start_s is not None:
             log.warning("%s: --start-time is not applied, as the times are absolute", cells.source)
-        _warn_if_rounded(stamps.time_s, satellite, stamps.zoneless, cells.source)
-        return stamps.time_s, stamps.zoneless
+        _warn_if_rounded(timestamps.time_s, satellite, timestamps.zoneless, cells.source)
+        return timestamps.time_s, timestamps.zoneless
     with np.errstate(over="ignore"):
         time_s = counts * column.scale
         if position_m is not None and velocity_mps is not None:
@@ -56,7 +56,7 @@ def read_times(
     return time_s + (labels.start_s or 0.0), False
 
 
-def _written(parser: Parser) -> Stamps:
+def _written(parser: Parser) -> Timestamps:
     cells = parser.cells
     texts = cells.text["time"].split("\n")
     dated_apart = "date" in cells.text and re.match(r"\s*\d\d?:", cells.text["time"])
@@ -64,7 +64,7 @@ def _written(parser: Parser) -> Stamps:
         days = cells.text["date"].split("\n")
         texts = [f"{day.strip()} {text.strip()}" for day, text in zip(days, texts, strict=True)]
     try:
-        stamps = parse_stamps(texts)
+        timestamps = parse_timestamps(texts)
     except AmbiguousDate as error:
         raise InputError(
             f"{cells.describe('date' if dated_apart else 'time', error.args[0])}, in which the "
@@ -73,8 +73,8 @@ def _written(parser: Parser) -> Stamps:
     complaint = f"is not a full date and time; write it like {EXAMPLE}"
     if re.match(r"\s*\d\d:\d\d[.,]\d\s", cells.text["time"]):
         complaint = "is what a spreadsheet leaves of a time; use the file as it was recorded"
-    parser.note("time", stamps.unreadable, complaint)
-    return stamps
+    parser.note("time", timestamps.unreadable, complaint)
+    return timestamps
 
 
 def _seconds_per_unit(
@@ -94,26 +94,21 @@ def _seconds_per_unit(
 
 
 def _warn_if_rounded(time_s: Floats, satellite: Ints, zoneless: bool, source: str) -> None:
-    """Warn of stamps on a coarse grid, unless the rows seem to have been sampled on it."""
+    """Warn of timestamps on a coarse grid, unless the rows seem to have been sampled on it."""
     known = np.abs(time_s) < 1e11
     time_s, satellite = time_s[known], satellite[known]
     if len(time_s) < _ENOUGH_ROWS:
         return
-    grids_s = {
-        "whole minutes": 60.0,
-        "0.0001 day": 8.64,
-        "whole seconds": 1.0,
-        "0.00001 day": 0.864,
-    }
+    grids_s = {"whole minutes": 60, "0.0001 day": 8.64, "whole seconds": 1, "0.00001 day": 0.864}
     for name, grid_s in grids_s.items():
         ticks = time_s / grid_s
         if np.abs(ticks - np.round(ticks)).max() * grid_s > 1e-4:
             continue
         order = np.lexsort((ticks, satellite))
-        # Rows of unknown satellites may share a stamp, but a minute is too coarse for them too.
+        # Unknown satellites may share a timestamp, but a minute is too coarse for them too.
         compared = (np.diff(satellite[order]) == 0) & ((satellite[order][1:] != 0) | (grid_s > 1))
         steps = np.diff(np.round(ticks[order]))[compared]
-        steps = steps[steps * grid_s < _PASS_GAP_S]
+        steps = steps[steps * grid_s < PASS_GAP_S]
         uneven = len(steps) and (steps.min() == 0 or np.any(steps % steps.min()))
         if uneven or name.endswith("day") or (zoneless and not len(steps)):
             log.warning(
