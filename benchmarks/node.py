@@ -1,4 +1,4 @@
-"""The positioning node as a process, over DDS: a simulated day, and a flood of rows."""
+"""The positioning node as a process, over DDS: a simulated day, and a flood of measurements."""
 
 import sys
 import time
@@ -18,7 +18,7 @@ from receiver import Receiver
 from vehicle import drive
 
 HOUR_S = 3600
-FLOOD_ROWS_PER_S = 2000
+FLOOD_RATE_HZ = 2000
 FLOOD_S = 60
 
 
@@ -32,22 +32,22 @@ def memory_mb(receiver, key="VmRSS"):
 
 
 def day():
-    """A vehicle's Iridium rows and 1 Hz odometry, with a solve at least every ten minutes."""
+    """A vehicle's Iridium measurements and 1 Hz odometry, solved at least every ten minutes."""
     scenario = Scenario(duration_s=24 * HOUR_S, speed_mps=2, turn_rate_degps=0.1, interval_s=1)
     scene = simulate(scenario)
     messages = drive(scene, rate_hz=1)
-    print("| simulated hours | rows received | fixes | valid | node, MB | solver, MB | both, MB |")
+    print("| simulated hours | measurements | fixes | valid | node, MB | solver, MB | both, MB |")
     print("| --- | --- | --- | --- | --- | --- | --- |")
     with confined(quiet=True) as probe:
         receiver = Receiver(probe, settle_s=0.1)
         times_s = np.array([time_ns * 1e-9 for time_ns, _, _ in messages])
         ends = np.searchsorted(times_s, times_s[0] + 600 * np.arange(1, 144))
-        rows = 0
+        measurements = 0
         for step, members in enumerate(np.split(np.arange(len(messages)), ends), 1):
             for _, topic, fields in (messages[index] for index in members):
                 receiver.send(topic, fields)
-                rows += fields.get("width", 0)
-            last_s = scene.measurements.time_s[rows - 1]
+                measurements += fields.get("width", 0)
+            last_s = scene.measurements.time_s[measurements - 1]
             receiver.result(lambda values, last_s=last_s: values["stamp_s"] >= last_s - 5)
             if step / 6 in (2, 6, 12, 18, 24):
                 health, (node, solver) = receiver.health(), memory_mb(receiver)
@@ -59,29 +59,29 @@ def day():
         print(f"\nThe two peaks add up to {sum(memory_mb(receiver, 'VmHWM')):.0f} MB.\n")
 
 
-def flood(scene, rows_per_cloud):
-    """A minute of rows in real time, on reliable QoS of depth 10, solved every 10 s."""
-    rows = scene.measurements[: FLOOD_ROWS_PER_S * FLOOD_S]
-    starts = range(0, len(rows), rows_per_cloud)
+def flood(scene, per_cloud):
+    """A minute of measurements in real time, on reliable QoS of depth 10, solved every 10 s."""
+    points = scene.measurements[: FLOOD_RATE_HZ * FLOOD_S]
+    starts = range(0, len(points), per_cloud)
     with confined(quiet=True) as probe:
         from rclpy.serialization import serialize_message
 
-        clouds = [serialize_message(doppler_message(rows[n : n + rows_per_cloud])) for n in starts]
+        clouds = [serialize_message(doppler_message(points[n : n + per_cloud])) for n in starts]
         receiver = Receiver(probe, solve_period_s=10)
         receiver.send("ephemeris", {"data": omm_json_text(scene.catalog)})
         receiver.connect("doppler", depth=10)
         receiver.health(lambda values: values["satellites_in_catalog"])
         start_s = time.monotonic()
         for sent, cloud in zip(starts, clouds, strict=True):
-            time.sleep(max(0, start_s + sent / FLOOD_ROWS_PER_S - time.monotonic()))
+            time.sleep(max(0, start_s + sent / FLOOD_RATE_HZ - time.monotonic()))
             receiver.send("doppler", cloud)
         sent_s = time.monotonic()
-        _, values = receiver.result(lambda values: values["stamp_s"] >= rows.time_s[-1] - 1e-6)
+        _, values = receiver.result(lambda values: values["stamp_s"] >= points.time_s[-1] - 1e-6)
         delay_s = time.monotonic() - sent_s
-        health = receiver.health(lambda health: health["rows_per_s"] < 0.5 * FLOOD_ROWS_PER_S)
+        health = receiver.health(lambda health: health["rows_per_s"] < 0.5 * FLOOD_RATE_HZ)
         print(
-            f"| {rows_per_cloud} | {len(rows) / (sent_s - start_s):,.0f} | {len(rows):,} | "
-            f"{len(rows) - health['rows_received']} | {health['fixes']} | {values['verdict']} | "
+            f"| {per_cloud} | {len(points) / (sent_s - start_s):,.0f} | {len(points):,} | "
+            f"{len(points) - health['rows_received']} | {health['fixes']} | {values['verdict']} | "
             f"{delay_s:.1f} | {sum(memory_mb(receiver, 'VmHWM')):.0f} |",
             flush=True,
         )
@@ -93,12 +93,12 @@ def floods():
     )
     scene = simulate(scenario)
     print(
-        "| rows a cloud | rows a second | rows sent | lost | fixes | last verdict "
+        "| points a cloud | points a second | points sent | lost | fixes | last verdict "
         "| last fix after, s | peak, MB |"
     )
     print("| --- | --- | --- | --- | --- | --- | --- | --- |")
-    for rows_per_cloud in (100, 10, 1):
-        flood(scene, rows_per_cloud)
+    for per_cloud in (100, 10, 1):
+        flood(scene, per_cloud)
 
 
 if __name__ == "__main__":

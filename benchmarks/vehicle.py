@@ -13,18 +13,18 @@ from vehicle import GOOD_ODOMETRY, horizontal_error_m, solved_from_messages
 
 SCENES = 50
 MOVING = {"speed_mps": 15, "turn_rate_degps": 0.05}
-EXACT_STAMPS = {"time_offset_s": 0, "ut1_utc_s": 0}
-TRUSTED_STAMPS = {"time_sigma_s": 0, "ut1_utc_s": 0}
+EXACT_TIME = {"time_offset_s": 0, "ut1_utc_s": 0}
+TRUSTED_TIME = {"time_sigma_s": 0, "ut1_utc_s": 0}
 # The scenario, the settings, and whether the odometry is sent.
 CASES = {
     "at rest": ({}, {}, False),
     "good odometry": (MOVING | GOOD_ODOMETRY, GOOD_ODOMETRY, True),
     "default odometry": (MOVING, {}, True),
     "no odometry": (MOVING, {}, False),
-    "at rest, exact stamps": (EXACT_STAMPS, TRUSTED_STAMPS, False),
-    "good odometry, exact stamps": (
-        MOVING | GOOD_ODOMETRY | EXACT_STAMPS,
-        GOOD_ODOMETRY | TRUSTED_STAMPS,
+    "at rest, exact timestamps": (EXACT_TIME, TRUSTED_TIME, False),
+    "good odometry, exact timestamps": (
+        MOVING | GOOD_ODOMETRY | EXACT_TIME,
+        GOOD_ODOMETRY | TRUSTED_TIME,
         True,
     ),
 }

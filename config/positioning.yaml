@@ -12,15 +12,14 @@
     # A solve is given up after this long. A number from 0.01 to 86400.
     solve_timeout_s: 120.0
 
-    # sliding: each fix uses the whole window. independent: no two fixes share a row. seed: sliding
-    # until the first valid fix, then silent. One of sliding, independent, seed.
+    # sliding: each fix uses the whole window. independent: no two fixes share a measurement. seed:
+    # sliding until the first valid fix, then silent. One of sliding, independent, seed.
     fix_mode: sliding
 
-    # Span of the rows that one fix uses. A number from 1 to 1e+07.
+    # Span of the measurements that one fix uses. A number from 1 to 1e+07.
     window_s: 3600.0
 
-    # Rows kept in the window; beyond that, passes are thinned evenly. A whole number from 20 to
-    # 200000.
+    # Beyond this many measurements, passes are thinned. A whole number from 20 to 200000.
     max_rows: 5000
 
     # Measurement time between solves, in the sliding and seed modes. A number from 0.1 to 1e+07.
@@ -36,7 +35,7 @@
     # Use odometry once any arrives. True or false.
     use_odometry: true
 
-    # Rows in a longer gap of the odometry are left out. A number from 0.2 to 600.
+    # Measurements in a longer gap of the odometry are left out. A number from 0.2 to 600.
     odometry_gap_s: 2.0
 
     # The antenna, forward of the odometry's child frame. A number from -1000 to 1000.

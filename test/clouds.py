@@ -40,16 +40,21 @@ def packed_cloud(
     }
 
 
-def packed_rows(rows, **layout):
+def packed_measurements(measurements, **layout):
     """Measurements as such a cloud."""
-    start_s = int(rows.time_s[0])
+    start_s = int(measurements.time_s[0])
     fields = [
         ("doppler_hz", FLOAT64),
         ("norad_id", UINT32),
         ("time_offset_s", FLOAT64),
         ("carrier_hz", FLOAT64),
     ]
-    columns = (rows.doppler_hz, rows.norad_id, rows.time_s - start_s, rows.carrier_hz)
+    columns = (
+        measurements.doppler_hz,
+        measurements.norad_id,
+        measurements.time_s - start_s,
+        measurements.carrier_hz,
+    )
     points = list(zip(*(column.tolist() for column in columns), strict=True))
     return packed_cloud(fields, points, stamp=(start_s, 0), **layout)
 

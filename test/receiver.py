@@ -72,8 +72,8 @@ class Receiver:
         built = to_message(TYPES[topic], message) if isinstance(message, dict) else message
         self._publishers[topic].publish(built)
 
-    def play(self, rows, catalog):
-        for _, topic, fields in recorded_messages(rows, catalog):
+    def play(self, measurements, catalog):
+        for _, topic, fields in recorded_messages(measurements, catalog):
             self.send(topic, fields)
 
     def result(self, condition):
@@ -92,12 +92,12 @@ class Receiver:
 
         return self.probe.until(latest, "a fix")
 
-    def result_over(self, rows):
-        """The result that covers all of these rows."""
+    def result_over(self, measurements):
+        """The result that covers all of these measurements."""
         return self.result(
             lambda values: (
-                values["measurements_used"] + values["measurements_rejected"] == len(rows)
-                and abs(values["stamp_s"] - np.max(rows.time_s)) < 1e-6
+                values["measurements_used"] + values["measurements_rejected"] == len(measurements)
+                and abs(values["stamp_s"] - np.max(measurements.time_s)) < 1e-6
             )
         )
 

@@ -49,7 +49,7 @@ def solved_from_messages(scene, settings):
     for _, topic, fields in drive(scene, rate_hz=1):
         assert intake.feed(topic, as_record(fields), 0.0) is None
     batch = intake.batcher.take(0.0, ended=True)
-    return solve(batch.rows, batch.catalog, settings)
+    return solve(batch.measurements, batch.catalog, settings)
 
 
 def horizontal_error_m(solution, scene):

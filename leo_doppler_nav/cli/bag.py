@@ -56,8 +56,8 @@ def _write(arguments: argparse.Namespace) -> int:
     from ..formats.rosmsg.topics import recorded_messages
 
     _refuse_to_replace(arguments.output, arguments.measurements)
-    rows, catalog = inputs.load(arguments)
-    messages = recorded_messages(rows, catalog, arguments.frame_id)
+    measurements, catalog = inputs.load(arguments)
+    messages = recorded_messages(measurements, catalog, arguments.frame_id)
     counts = write_bag(
         arguments.output, messages, storage=arguments.storage, overwrite=arguments.overwrite
     )

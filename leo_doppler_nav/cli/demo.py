@@ -29,14 +29,14 @@ def run(arguments: argparse.Namespace) -> int:
     # A SIGTERM must stop the nodes too, as a Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     scene = simulate(DEMO)
-    rows, truth_m = scene.measurements, scene.truth.ecef_m
+    measurements, truth_m = scene.measurements, scene.truth.ecef_m
     log.info(
         "playing %d simulated Iridium bursts (%.0f minutes) to positioning_node at %.0f× speed",
-        len(rows),
+        len(measurements),
         DEMO.duration_s / 60,
         _RATE,
     )
-    fix, values = last_fix(float(rows.time_s.max()), _RATE)
+    fix, values = last_fix(float(measurements.time_s.max()), _RATE)
     print(f"verdict      {values['verdict']}")
     if values["valid_fix"] != "true":
         print(f"reason       {values['reason']}")
@@ -46,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
     cost, bound, gap = (float(values[key]) for key in ("cost", "lower_bound", "gap"))
     print(
         f"fix          {fix.latitude:.5f}°, {fix.longitude:.5f}°, {fix.altitude:.0f} m, from "
-        f"{values['measurements_used']} rows and no initial guess\n"
+        f"{values['measurements_used']} measurements and no initial guess\n"
         f"error        {math.hypot(east_m, north_m):,.0f} m horizontally (stated 1σ "
         f"{float(values['horizontal_sigma_m']):,.0f} m), {abs(up_m):,.0f} m in height\n"
         f"certificate  cost {cost:.2f}, lower bound {bound:.2f}, gap {gap:.3%}\n"

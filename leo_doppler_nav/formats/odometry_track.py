@@ -1,4 +1,4 @@
-"""Odometry in, and the antenna's displacement and velocity at each row's time out."""
+"""Odometry in, and the antenna's displacement and velocity at each measurement's time out."""
 
 from __future__ import annotations
 
@@ -54,7 +54,7 @@ class OdometryTrack:
     def add(self, sample: OdometrySample) -> bool:
         """Take a sample, in any order. Returns whether it was kept."""
         self.latest_s = sample.time_s
-        # The offset keeps stamps on whole tenths clear of the slots' edges.
+        # The offset keeps timestamps on whole tenths clear of the slots' edges.
         slot = math.floor(sample.time_s * _SAMPLES_PER_S + 0.25)
         held = self._samples.get(slot)
         if held is not None and np.frombuffer(held)[0] <= sample.time_s:
@@ -70,26 +70,26 @@ class OdometryTrack:
         """Whether it is time to prune."""
         return len(self) > self._prune_at
 
-    def prune(self, row_times_s: Floats) -> None:
-        """Forget all but the most recent samples and those on either side of a row."""
+    def prune(self, needed_times_s: Floats) -> None:
+        """Forget all but the most recent samples and those on either side of a measurement."""
         slots, table = self._table()
-        after = np.searchsorted(table[:, 0], row_times_s)
+        after = np.searchsorted(table[:, 0], needed_times_s)
         beside = slots[np.clip(np.concatenate([after - 1, after]), 0, len(slots) - 1)]
         keep = {*beside.tolist(), *list(self._samples)[-_RECENT_SAMPLES:]}
         self._samples = {slot: held for slot, held in self._samples.items() if slot in keep}
         self._prune_at = len(self) + 0.25 * _RECENT_SAMPLES
 
     def with_motion(
-        self, rows: Measurements, antenna_m: Vector = (0.0, 0.0, 0.0), max_gap_s: float = MAX_GAP_S
+        self, batch: Measurements, antenna_m: Vector = (0.0, 0.0, 0.0), max_gap_s: float = MAX_GAP_S
     ) -> Measurements:
-        """The rows that the track covers, with the antenna's offset from where it was at the last.
+        """The measurements that the track covers, with the antenna's offset from its last position.
 
-        With no odometry at all, the rows are returned as they are.
+        With no odometry at all, the measurements are returned as they are.
         """
-        if not self._samples or not len(rows):
-            return rows
+        if not self._samples or not len(batch):
+            return batch
         _, table = self._table()
-        times_s, time_s = table[:, 0], rows.time_s
+        times_s, time_s = table[:, 0], batch.time_s
         after = np.minimum(np.searchsorted(times_s, time_s), len(table) - 1)
         before = np.maximum(after - 1, 0)
         between = (times_s[before] < time_s) & (time_s <= times_s[after])
@@ -102,28 +102,28 @@ class OdometryTrack:
         covered = between | (np.abs(time_s - times_s[nearest]) <= max_gap_s / 4)
         last_s = times_s[after][covered].max(initial=-math.inf)
         covered &= times_s[before] >= max((s for s in self._jumps_s if s <= last_s), default=-1e99)
-        rows = rows[covered]
-        if not len(rows):
-            return rows
+        batch = batch[covered]
+        if not len(batch):
+            return batch
         position_m, velocity_mps = _interpolate(
-            table[before[covered]], table[after[covered]], rows.time_s, np.array(antenna_m)
+            table[before[covered]], table[after[covered]], batch.time_s, np.array(antenna_m)
         )
         return replace(
-            rows,
-            receiver_offset_enu_m=position_m - position_m[np.argmax(rows.time_s)],
+            batch,
+            receiver_offset_enu_m=position_m - position_m[np.argmax(batch.time_s)],
             receiver_velocity_enu_mps=velocity_mps,
         )
 
     def _table(self) -> tuple[np.ndarray, Floats]:
-        """The slots in order of time, and their samples as rows of numbers."""
+        """The slots in order of time, and their samples as a table."""
         slots = sorted(self._samples)
         table = np.frombuffer(b"".join(self._samples[slot] for slot in slots))
         return np.array(slots), table.reshape(len(slots), -1)
 
 
-def samples_of(rows: Measurements) -> list[OdometrySample]:
-    """The odometry, of a body that faces east, from which the rows get their motion back."""
-    columns = (rows.time_s, rows.receiver_offset_enu_m, rows.receiver_velocity_enu_mps)
+def samples_of(batch: Measurements) -> list[OdometrySample]:
+    """The odometry, of a body that faces east, that gives the measurements their motion back."""
+    columns = (batch.time_s, batch.receiver_offset_enu_m, batch.receiver_velocity_enu_mps)
     return [
         OdometrySample(time_s, offset_m, (1.0, 0.0, 0.0, 0.0), velocity_mps, (0.0, 0.0, 0.0))
         for time_s, offset_m, velocity_mps in zip(*(c.tolist() for c in columns), strict=True)

@@ -11,7 +11,7 @@ __all__ = ["doppler_message"]
 
 
 def doppler_message(measurements: Measurements, frame_id: str = "leo_antenna") -> Any:
-    """The ``sensor_msgs/PointCloud2`` to publish on ``doppler``, stamped with the latest row.
+    """The ``sensor_msgs/PointCloud2`` to publish on ``doppler``, stamped with the latest time.
 
     ``frame_id`` is the antenna's frame, which the fix takes over.
     """

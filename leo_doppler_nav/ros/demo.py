@@ -24,7 +24,7 @@ from .subscription import latched
 _PATIENCE_S = 300.0
 
 
-def last_fix(last_row_s: float, rate: float) -> tuple[Any, dict[str, str]]:
+def last_fix(last_time_s: float, rate: float) -> tuple[Any, dict[str, str]]:
     """The NavSatFix for the whole simulated scene, and its certificate's values."""
     fixes: list[Any] = []
     certificates: list[Any] = []
@@ -41,7 +41,7 @@ def last_fix(last_row_s: float, rate: float) -> tuple[Any, dict[str, str]]:
         }
         deadline_s = time.monotonic() + _PATIENCE_S
         while not all(
-            heard and abs(stamp_s(heard[-1].header) - last_row_s) < 1e-3
+            heard and abs(stamp_s(heard[-1].header) - last_time_s) < 1e-3
             for heard in (fixes, certificates)
         ):
             rclpy.spin_once(node, timeout_sec=0.1)

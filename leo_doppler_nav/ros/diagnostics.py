@@ -23,7 +23,7 @@ _TYPE = "diagnostic_msgs/msg/DiagnosticArray"
 _RATE_SAMPLES = 11
 _PROBLEM_SHOWS_S = 10.0
 _SILENT_S = 60.0
-_ROW_CAUSES = ("invalid", "repeated", "late", "thinned")
+_DROP_CAUSES = ("invalid", "repeated", "late", "thinned")
 
 
 class Diagnostics:
@@ -50,7 +50,7 @@ class Health:
         self._counts: Counter[str] = Counter()
         self._totals: deque[tuple[float, dict[str, int]]] = deque(maxlen=_RATE_SAMPLES)
         self._problem, self._problem_at_s = "", -np.inf
-        self._rows_at_s = time.monotonic()
+        self._received_at_s = time.monotonic()
 
     def note_problem(self, text: str) -> None:
         """Record what was wrong with a message."""
@@ -70,7 +70,7 @@ class Health:
             **rates,
             "rows_received": batcher.counts["received"],
             "rows_in_window": len(batcher.window),
-            **{f"rows_dropped_{cause}": batcher.dropped[cause] for cause in _ROW_CAUSES},
+            **{f"rows_dropped_{cause}": batcher.dropped[cause] for cause in _DROP_CAUSES},
             "messages_refused": sum(refused.values()),
             **{f"refused_{cause}": count for cause, count in sorted(refused.items())},
             "last_problem": self._problem,
@@ -84,11 +84,11 @@ class Health:
         return (*self._summary(), values)
 
     def _rates(self) -> dict[str, float]:
-        now_s, rows = time.monotonic(), self._intake.batcher.counts["received"]
+        now_s, received = time.monotonic(), self._intake.batcher.counts["received"]
         totals = {f"{topic}_rate_hz": self._intake.messages[topic] for topic in INPUTS}
-        totals["rows_per_s"] = rows
-        if self._totals and self._totals[-1][1]["rows_per_s"] != rows:
-            self._rows_at_s = now_s
+        totals["rows_per_s"] = received
+        if self._totals and self._totals[-1][1]["rows_per_s"] != received:
+            self._received_at_s = now_s
         self._totals.append((now_s, totals))
         then_s, before = self._totals[0]
         span_s = max(now_s - then_s, 1e-3)
@@ -108,15 +108,15 @@ class Health:
             solution = fix.solution
             broken = solution.verdict is Verdict.INCONSISTENT or solution.cause == SOLVER_FAILED
             return ERROR if broken else WARN, f"No fix: {fix.reason}{problem}"
-        if now_s - self._rows_at_s > _SILENT_S:
-            problem += f" No rows for {now_s - self._rows_at_s:.0f} s."
+        if now_s - self._received_at_s > _SILENT_S:
+            problem += f" No measurements for {now_s - self._received_at_s:.0f} s."
         return WARN if problem else OK, "The fix is certified." + problem
 
 
 def _orbit_age_days(batcher: Batcher) -> float | None:
-    """The age of the oldest elements that the window's rows need."""
+    """The age of the oldest elements that the window's measurements need."""
     catalog, time_s = batcher.catalog, batcher.window.newest_s
-    heard = [n for n in np.unique(batcher.window.rows().norad_id).tolist() if n in catalog]
+    heard = [n for n in np.unique(batcher.window.measurements().norad_id).tolist() if n in catalog]
     if not heard and batcher.fix is not None:
         heard = [s.norad_id for s in batcher.fix.solution.satellites if s.norad_id in catalog]
     ages_s = [abs(time_s - catalog.nearest(number, time_s).epoch_s) for number in heard]
@@ -124,7 +124,7 @@ def _orbit_age_days(batcher: Batcher) -> float | None:
 
 
 def _latest_solve(batcher: Batcher) -> dict[str, Any]:
-    values: dict[str, Any] = {"rows_rejected_no_odometry": batcher.rows_without_odometry}
+    values: dict[str, Any] = {"rows_rejected_no_odometry": batcher.without_odometry}
     if batcher.fix is None:
         return values
     solution = batcher.fix.solution

@@ -167,10 +167,10 @@ class _Driver:
 
     def _publish(self, stream: AlertStream, alerts: list[Alert], last: bool = False) -> None:
         left_out, lag_s = stream.left_out, stream.lag_s
-        rows = stream.add(alerts, self._catalog, last=last)
-        if len(rows):
-            self._publisher.publish(doppler_message(rows, self._options.frame_id))
-        self._published += len(rows)
+        measurements = stream.add(alerts, self._catalog, last=last)
+        if len(measurements):
+            self._publisher.publish(doppler_message(measurements, self._options.frame_id))
+        self._published += len(measurements)
         self._left_out += stream.left_out - left_out
         if stream.left_out > left_out:
             self.node.get_logger().warning(
@@ -180,7 +180,7 @@ class _Driver:
             )
         if round(stream.lag_s) != round(lag_s):
             self.node.get_logger().warning(
-                f"the stamps lag by {stream.lag_s:+.1f} s, and are corrected",
+                f"the timestamps lag by {stream.lag_s:+.1f} s, and are corrected",
                 throttle_duration_sec=_REPEAT_WARNING_S,
             )
 

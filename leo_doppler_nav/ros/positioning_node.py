@@ -114,7 +114,7 @@ class PositioningNode(LifecycleNode):
         if batcher.seeded:
             response.message = "The seed has been given; call reset for another."
         elif not len(batcher.window):
-            response.message = "The window holds no rows; publish clouds on doppler."
+            response.message = "The window holds no measurements; publish clouds on doppler."
         else:
             batcher.request(time.monotonic())
             obstacle = batcher.obstacle()
@@ -125,7 +125,7 @@ class PositioningNode(LifecycleNode):
     def _reset(self, _: Any, response: Any) -> Any:
         if self._session is not None:
             self._session.reset()
-        response.success, response.message = True, "Rows, odometry and fixes are forgotten."
+        response.success, response.message = True, "Measurements, odometry and fixes are forgotten."
         return response
 
 
@@ -193,7 +193,7 @@ class _Session:
     def _publish(self, fix: Fix) -> None:
         self.publisher.publish(fix, self._options[NodeOptions].frame_id or self._intake.frame_id)
         self.health.note_fix(fix)
-        solution = fix.solution
+        solution, used = fix.solution, fix.solution.measurements_used
         # The log gets a line when the verdict changes, or the uncertainty halves or doubles.
         magnitude = fix.valid and math.frexp(solution.horizontal_sigma_m or 0)[1]
         news = (solution.verdict, solution.cause, magnitude)
@@ -203,7 +203,7 @@ class _Session:
         if fix.valid:
             self._log.info(
                 f"certified fix: {solution.latitude_deg:.5f}, {solution.longitude_deg:.5f}, "
-                f"1σ {solution.horizontal_sigma_m:,.0f} m, from {solution.measurements_used} rows"
+                f"1σ {solution.horizontal_sigma_m:,.0f} m, from {used} measurements"
             )
         else:
             self._log.info(f"no fix ({solution.verdict}): {fix.reason}")

@@ -127,19 +127,19 @@ def _source(options: ReplayOptions) -> Callable[[], Messages]:
     catalog = read_orbits(orbit_paths) if orbit_paths else Catalog()
     if options.simulate:
         scene = simulate(DEMO)
-        rows, catalog = scene.measurements, scene.catalog
+        measurements, catalog = scene.measurements, scene.catalog
     elif len(paths) == 1 and is_bag(paths[0]):
         names = {"doppler": options.doppler_topic, "odometry": options.odometry_topic}
         return lambda: _after_orbits(catalog, bag_messages(paths[0], names))
     else:
-        rows = read_measurements(
+        measurements = read_measurements(
             paths,
             catalog=catalog,
             carrier_hz=options.carrier_hz,
             satellite=options.satellite,
             start_time=options.start_time,
         )
-    return lambda: recorded_messages(rows, catalog)
+    return lambda: recorded_messages(measurements, catalog)
 
 
 def _after_orbits(catalog: Catalog, messages: Messages) -> Messages:

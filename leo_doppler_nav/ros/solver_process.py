@@ -93,7 +93,7 @@ class SolverProcess:
 def _serve(connection: Connection) -> None:
     """Answer until the node closes the connection or dies."""
     logging.basicConfig(format="solver: %(message)s")
-    # The slow imports are done while the first rows arrive.
+    # The slow imports are done while the first measurements arrive.
     for module in ("cvxpy", "..tasks.solve"):
         import_module(module, __package__)
     with suppress(EOFError, ConnectionError):

@@ -1,1 +1,1 @@
-"""From a stream of rows, orbits and odometry to batches and fixes. It knows no ROS."""
+"""From a stream of measurements, orbits and odometry to batches and fixes. It knows no ROS."""

@@ -22,7 +22,7 @@ def fix_stream(
 ) -> Iterator[tuple[int, str, Fields]]:
     """The output as (nanoseconds, topic, fields). The bag's own times stand in for real time."""
     batcher = intake.batcher
-    # The gaps between a sparse receiver's rows are not worth a solve each.
+    # The gaps between a sparse receiver's measurements are not worth a solve each.
     batcher.options = replace(batcher.options, settle_s=batcher.options.solve_period_s)
 
     def solved(time_ns: int, ended: bool) -> Iterator[tuple[int, str, Fields]]:
@@ -43,13 +43,13 @@ def fix_stream(
     if first_problem:
         log.warning("messages refused: %s; first %s", _listed(intake.refused), first_problem)
     dropped = batcher.dropped
-    dropped["no_odometry"] = batcher.rows_without_odometry
+    dropped["no_odometry"] = batcher.without_odometry
     if +dropped:
-        log.warning("rows dropped: %s", _listed(+dropped))
+        log.warning("measurements dropped: %s", _listed(+dropped))
     if batcher.fix is None:
         raise InputError(
-            "the bag gives nothing to solve; it needs rows, orbits (on ephemeris, or from "
-            "--orbits) and, if it has odometry, odometry of the rows' times"
+            "the bag gives nothing to solve; it needs measurements, orbits (on ephemeris, or from "
+            "--orbits) and, if it has odometry, odometry of the measurements' times"
         )
 
 

@@ -22,19 +22,19 @@ from .options import BatchOptions
 from .orbit_store import updated
 from .window import Window
 
-# So many rows in a row at another time are a gap or a restarted recording, not a bad stamp.
-_JUMP_ROWS = 10
+# So many successive measurements at another time are a gap or a restart, not bad timestamps.
+_JUMP_COUNT = 10
 _MAX_QUEUED = 64
-_SAME_PLACE_M = 0.01
-_NO_ROWS = Measurements.concatenate([])
+_SAME_POSITION_M = 0.01
+_EMPTY = Measurements.concatenate([])
 
 
 class Batcher:
     """Feed it, ``take`` a batch whenever the solver is free, and hand the result to ``finish``.
 
     Attributes:
-        counts: Rows ``received``, ``time_jumps`` and ``batches_skipped``, since the start.
-        rows_without_odometry: Those left out of the latest batch.
+        counts: Measurements ``received``, ``time_jumps`` and ``batches_skipped``, since the start.
+        without_odometry: Those left out of the latest batch.
         fix: The latest since a reset.
     """
 
@@ -46,11 +46,11 @@ class Batcher:
         self.reset()
 
     def reset(self) -> None:
-        """Forget rows, odometry and fixes, and any batch being solved. The orbits stay."""
-        self.window, self._set_aside, self._strays = Window(), Window(), _NO_ROWS
+        """Forget measurements, odometry and fixes, and any batch being solved. The orbits stay."""
+        self.window, self._set_aside, self._strays = Window(), Window(), _EMPTY
         self.track = OdometryTrack()
         self.fix: Fix | None = None
-        self.rows_without_odometry = 0
+        self.without_odometry = 0
         self._queue: deque[Measurements] = deque()
         self._taken: Batch | None = None
         self._previous: Solution | None = None
@@ -72,7 +72,7 @@ class Batcher:
 
     @property
     def dropped(self) -> Counter[str]:
-        """Rows dropped before any solve, by cause, since the start."""
+        """Measurements dropped before any solve, by cause, since the start."""
         return self._dropped + Counter(late=len(self._strays))
 
     @property
@@ -80,20 +80,20 @@ class Batcher:
         """Whether the one fix of the seed mode has been given."""
         return self.options.fix_mode == "seed" and self.fix is not None and self.fix.valid
 
-    def add_rows(self, rows: Measurements, now_s: float) -> None:
-        """Take rows in any order."""
-        self.counts["received"] += len(rows)
-        valid = (np.abs(rows.time_s) < 2**31 - 1) & np.isfinite(rows.doppler_hz)
-        valid &= (rows.carrier_hz > 0) & (rows.carrier_hz < np.inf)
-        if len(rows) == 1 and valid[0]:  # many drivers send a message for each row
-            self._route(rows, now_s)
+    def add_measurements(self, measurements: Measurements, now_s: float) -> None:
+        """Take measurements in any order."""
+        self.counts["received"] += len(measurements)
+        valid = (np.abs(measurements.time_s) < 2**31 - 1) & np.isfinite(measurements.doppler_hz)
+        valid &= (measurements.carrier_hz > 0) & (measurements.carrier_hz < np.inf)
+        if len(measurements) == 1 and valid[0]:  # many drivers send a message for each measurement
+            self._route(measurements, now_s)
             return
-        order = np.flatnonzero(valid)[np.argsort(rows.time_s[valid], kind="stable")]
-        self._dropped["invalid"] += len(rows) - len(order)
-        gaps = np.flatnonzero(np.diff(rows.time_s[order]) > self.options.window_s) + 1
+        order = np.flatnonzero(valid)[np.argsort(measurements.time_s[valid], kind="stable")]
+        self._dropped["invalid"] += len(measurements) - len(order)
+        gaps = np.flatnonzero(np.diff(measurements.time_s[order]) > self.options.window_s) + 1
         for run in np.split(order, gaps):
             if len(run):
-                self._route(rows[run], now_s)
+                self._route(measurements[run], now_s)
 
     def add_orbits(self, element_sets: Sequence[ElementSet], now_s: float) -> None:
         """Merge element sets into the catalogue."""
@@ -103,7 +103,7 @@ class Batcher:
             self._changed(now_s)
 
     def add_odometry(self, sample: OdometrySample, now_s: float) -> None:
-        """Take an odometry sample, before or after the rows of its time."""
+        """Take an odometry sample, before or after the measurements of its time."""
         matters = min(sample.time_s, self.track.latest_s) < self.window.newest_s
         if not self.options.use_odometry or not self.track.add(sample):
             return
@@ -111,8 +111,8 @@ class Batcher:
         if matters and self.options.fix_mode == "sliding":
             self._changed(now_s)
         if self.track.full:
-            held = [self.window.rows(), self._set_aside.rows(), *self._queue]
-            self.track.prune(np.concatenate([rows.time_s for rows in held]))
+            held = [self.window.measurements(), self._set_aside.measurements(), *self._queue]
+            self.track.prune(np.concatenate([measurements.time_s for measurements in held]))
 
     def request(self, now_s: float) -> None:
         """Have the window solved at once, even if nothing in it is new."""
@@ -124,21 +124,21 @@ class Batcher:
         if self.seeded:
             return None
         if self.options.fix_mode == "sliding":
-            rows = self._take_window(now_s, ended)
+            measurements = self._take_window(now_s, ended)
         else:
-            rows = self._take_queued(now_s, ended)
-        if rows is None:
+            measurements = self._take_queued(now_s, ended)
+        if measurements is None:
             return None
         if self.options.use_odometry:
-            options, count = self.options, len(rows)
+            options, count = self.options, len(measurements)
             antenna_m = (options.antenna_x_m, options.antenna_y_m, options.antenna_z_m)
-            rows = self.track.with_motion(rows, antenna_m, options.odometry_gap_s)
-            self.rows_without_odometry = count - len(rows)
-        if not len(rows):
+            measurements = self.track.with_motion(measurements, antenna_m, options.odometry_gap_s)
+            self.without_odometry = count - len(measurements)
+        if not len(measurements):
             return self.take(now_s, ended=ended)
-        # Only identification needs the hint, and named rows give the same bits without it.
-        wanted = not (self._confirming or rows.norad_id.all())
-        self._taken = Batch(rows, self.catalog, self._previous if wanted else None)
+        # Only identification needs the hint, and named measurements give the same bits without it.
+        wanted = not (self._confirming or measurements.norad_id.all())
+        self._taken = Batch(measurements, self.catalog, self._previous if wanted else None)
         self._hinted = self._taken.previous is not None
         return self._taken
 
@@ -156,60 +156,60 @@ class Batcher:
 
     def obstacle(self) -> str | None:
         """What stands between the input and a solve, and the remedy."""
-        rows = self._queue[0] if self._queue else self.window.rows()
-        if not len(rows) and self.fix is None:
+        measurements = self._queue[0] if self._queue else self.window.measurements()
+        if not len(measurements) and self.fix is None:
             return "No measurements yet: publish clouds on doppler."
-        if len(rows) and not self._has_orbits(rows):
+        if len(measurements) and not self._has_orbits(measurements):
             return "No orbits yet: publish TLE or OMM text on ephemeris."
-        if self.options.use_odometry and len(self.track) and len(rows):
-            lag_s = rows.time_s[-1] - self.track.latest_s
-            if lag_s > self.options.odometry_gap_s or self.rows_without_odometry >= len(rows):
+        if self.options.use_odometry and len(self.track) and len(measurements):
+            lag_s = measurements.time_s[-1] - self.track.latest_s
+            if lag_s > self.options.odometry_gap_s or self.without_odometry >= len(measurements):
                 return (
-                    "The odometry does not cover the newest rows: keep it running, stamp it in "
-                    "UTC like the rows, or set use_odometry to false."
+                    "The odometry does not cover the newest measurements: keep it running, give "
+                    "it timestamps in UTC like theirs, or set use_odometry to false."
                 )
         return None
 
-    def _route(self, rows: Measurements, now_s: float) -> None:
-        """Add rows to the window, or follow the stream to another time once it stays there."""
+    def _route(self, run: Measurements, now_s: float) -> None:
+        """Add to the window, or follow the stream to another time once it stays there."""
         window_s, strays = self.options.window_s, self._strays
-        self._strays = _NO_ROWS
-        near = self.window.is_near(rows, window_s)
-        if not near and len(strays) and abs(rows.time_s[0] - strays.time_s[-1]) <= window_s:
-            rows = Measurements.concatenate([strays, rows])
-            rows = rows[np.argsort(rows.time_s, kind="stable")]
+        self._strays = _EMPTY
+        near = self.window.is_near(run, window_s)
+        if not near and len(strays) and abs(run.time_s[0] - strays.time_s[-1]) <= window_s:
+            run = Measurements.concatenate([strays, run])
+            run = run[np.argsort(run.time_s, kind="stable")]
         else:
             self._dropped["late"] += len(strays)
-        if not near and len(rows) < _JUMP_ROWS:
-            self._strays = rows
+        if not near and len(run) < _JUMP_COUNT:
+            self._strays = run
             return
         if not near:
             self._cut()
-            # The old window is set aside, in case this was only a burst of wrong stamps.
-            resumed = self._set_aside if self._set_aside.is_near(rows, window_s) else Window()
+            # The old window is set aside, in case this was only a burst of wrong timestamps.
+            resumed = self._set_aside if self._set_aside.is_near(run, window_s) else Window()
             self.window, self._set_aside = resumed, self.window
             self.counts["time_jumps"] += 1
-        self._add(rows, now_s)
+        self._add(run, now_s)
 
-    def _add(self, rows: Measurements, now_s: float) -> None:
-        """Add rows to the window, and cut a batch wherever they pass the end of a period."""
+    def _add(self, run: Measurements, now_s: float) -> None:
+        """Add to the window, and cut a batch wherever the measurements pass the end of a period."""
         window, mode, period_s = self.window, self.options.fix_mode, self.options.period_s
         if window.next_batch_s == math.inf:
-            window.next_batch_s = rows.time_s[0] + period_s
-        spans_a_period = rows.time_s[-1] - rows.time_s[0] >= period_s
-        while rows.time_s[-1] >= window.next_batch_s:
-            reached_s = rows.time_s[-1]
+            window.next_batch_s = run.time_s[0] + period_s
+        spans_a_period = run.time_s[-1] - run.time_s[0] >= period_s
+        while run.time_s[-1] >= window.next_batch_s:
+            reached_s = run.time_s[-1]
             if mode == "independent":
-                split = int(np.searchsorted(rows.time_s, window.next_batch_s))
-                self._store(rows[:split], now_s)
-                rows, reached_s = rows[split:], rows.time_s[split]
+                split = int(np.searchsorted(run.time_s, window.next_batch_s))
+                self._store(run[:split], now_s)
+                run, reached_s = run[split:], run.time_s[split]
             self._cut()
             window.next_batch_s += period_s * ((reached_s - window.next_batch_s) // period_s + 1)
-        if self._store(rows, now_s) and spans_a_period and mode != "independent":
+        if self._store(run, now_s) and spans_a_period and mode != "independent":
             self._cut()
 
-    def _store(self, rows: Measurements, now_s: float) -> bool:
-        fresh = self.window.add(rows, self.options, self._dropped)
+    def _store(self, run: Measurements, now_s: float) -> bool:
+        fresh = self.window.add(run, self.options, self._dropped)
         if fresh:
             self._changed(now_s)
         return fresh
@@ -227,7 +227,7 @@ class Batcher:
         if self._unsolved_since_s is None or self.seeded or not len(self.window):
             return
         self._unsolved_since_s = None
-        self._queue.append(self.window.rows())
+        self._queue.append(self.window.measurements())
         if self.options.fix_mode == "independent":
             self.window.close()
         if len(self._queue) > _MAX_QUEUED:
@@ -242,11 +242,11 @@ class Batcher:
         else:
             due = ended or self._due or idle_s >= self.options.settle_s
             due = due or now_s - self._unsolved_since_s >= max(period_s, self.options.settle_s)
-        if not due or not self._has_orbits(rows := self.window.rows()):
+        if not due or not self._has_orbits(measurements := self.window.measurements()):
             return None
         self._confirming = self._unsolved_since_s is None
         self._unsolved_since_s, self._due, self._hinted = None, False, False
-        return rows
+        return measurements
 
     def _take_queued(self, now_s: float, ended: bool) -> Measurements | None:
         settle_s = self.options.settle_s
@@ -262,8 +262,8 @@ class Batcher:
         self._confirming = False
         return self._queue.popleft()
 
-    def _has_orbits(self, rows: Measurements) -> bool:
-        return bool(len(rows) and (len(self.catalog) or rows.has_state.any()))
+    def _has_orbits(self, measurements: Measurements) -> bool:
+        return bool(len(measurements) and (len(self.catalog) or measurements.has_state.any()))
 
 
 def _same(first: Fix, second: Fix) -> bool:
@@ -272,4 +272,4 @@ def _same(first: Fix, second: Fix) -> bool:
         return False
     if one.ecef_m is None or other.ecef_m is None:
         return True
-    return math.dist(one.ecef_m, other.ecef_m) < _SAME_PLACE_M
+    return math.dist(one.ecef_m, other.ecef_m) < _SAME_POSITION_M

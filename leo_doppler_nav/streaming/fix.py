@@ -18,19 +18,19 @@ SOLVER_FAILED = "solver_failed"
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """What one solve gets. The rows are in order of time; ``previous`` is a hint for speed."""
+    """What one solve gets: measurements in order of time, and ``previous`` as a hint for speed."""
 
-    rows: Measurements
+    measurements: Measurements
     catalog: Catalog
     previous: Solution | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fix:
-    """A solution for the ``span_s`` seconds up to ``stamp_s``, and whether to navigate by it."""
+    """A solution for the ``span_s`` seconds up to ``time_s``, and whether to navigate by it."""
 
     solution: Solution
-    stamp_s: float
+    time_s: float
     span_s: float
     valid: bool
     reason: str
@@ -41,7 +41,7 @@ def solve_batch(batch: Batch, settings: Settings) -> Solution:
     from ..tasks.solve import solve  # the node's own process does without the solvers
 
     try:
-        solution = solve(batch.rows, batch.catalog, settings, previous=batch.previous)
+        solution = solve(batch.measurements, batch.catalog, settings, previous=batch.previous)
     except InputError as error:
         return failure(str(error))
     except Exception as error:
@@ -67,7 +67,7 @@ def gate(batch: Batch, solution: Solution, max_horizontal_sigma_m: float) -> Fix
             f"max_horizontal_sigma_m ({max_horizontal_sigma_m:,.0f}). Wait for more passes, or "
             "raise the limit."
         )
-    first_s, last_s = batch.rows.time_s[[0, -1]].tolist()
+    first_s, last_s = batch.measurements.time_s[[0, -1]].tolist()
     return Fix(
-        solution=solution, stamp_s=last_s, span_s=last_s - first_s, valid=valid, reason=reason
+        solution=solution, time_s=last_s, span_s=last_s - first_s, valid=valid, reason=reason
     )

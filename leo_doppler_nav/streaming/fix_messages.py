@@ -23,10 +23,10 @@ _UNKNOWN_ANGLE_RAD2 = 1e6
 def fix_messages(fix: Fix, frame_id: str, repeat: int = 0) -> dict[str, Fields]:
     """The fields of each message by topic. Only a valid fix has a pose.
 
-    The n-th repeat is stamped n nanoseconds earlier. robot_localization drops a stamp older
+    The n-th repeat is stamped n nanoseconds earlier. robot_localization drops a timestamp older
     than the last but takes an equal one, so it uses the first copy that it hears and no other.
     """
-    time_ns = nanoseconds(fix.stamp_s) - repeat
+    time_ns = nanoseconds(fix.time_s) - repeat
     header = header_fields(time_ns, frame_id)
     messages = {
         "certificate": {"header": header, "status": [_certificate(fix, frame_id, repeat)]},

@@ -33,7 +33,7 @@ class Intake:
         self.messages[topic] += 1
         try:
             if topic == "doppler":
-                self.batcher.add_rows(read_cloud(message), now_s)
+                self.batcher.add_measurements(read_cloud(message), now_s)
                 self.frame_id = message.header.frame_id or self.frame_id
             elif topic == "odometry":
                 self.batcher.add_odometry(read_odometry(message), now_s)

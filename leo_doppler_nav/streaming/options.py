@@ -14,14 +14,12 @@ class BatchOptions:
 
     fix_mode: str = option(
         "sliding",
-        "sliding: each fix uses the whole window. independent: no two fixes share a row. "
+        "sliding: each fix uses the whole window. independent: no two fixes share a measurement. "
         "seed: sliding until the first valid fix, then silent.",
         choices=("sliding", "independent", "seed"),
     )
-    window_s: float = option(3600.0, "Span of the rows that one fix uses.", 1, 1e7)
-    max_rows: int = option(
-        5000, "Rows kept in the window; beyond that, passes are thinned evenly.", 20, 200_000
-    )
+    window_s: float = option(3600.0, "Span of the measurements that one fix uses.", 1, 1e7)
+    max_rows: int = option(5000, "Beyond this many measurements, passes are thinned.", 20, 200_000)
     solve_period_s: float = option(
         60.0, "Measurement time between solves, in the sliding and seed modes.", 0.1, 1e7
     )
@@ -33,7 +31,7 @@ class BatchOptions:
     )
     use_odometry: bool = option(True, "Use odometry once any arrives.")
     odometry_gap_s: float = option(
-        MAX_GAP_S, "Rows in a longer gap of the odometry are left out.", 0.2, 600
+        MAX_GAP_S, "Measurements in a longer gap of the odometry are left out.", 0.2, 600
     )
     antenna_x_m: float = option(
         0.0, "The antenna, forward of the odometry's child frame.", -1e3, 1e3

@@ -5,7 +5,6 @@ table and from the bag.
 """
 
 import json
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -45,8 +44,9 @@ def test_a_stored_recording_opens_whole(name, caplog):
             getattr(measurements, column), expected, rtol=0, atol=1e-6, err_msg=column
         )
     for elements, expected in zip(catalog, READ["orbits"], strict=True):
-        held = {key: asdict(elements)[key] for key in expected}
-        assert held == pytest.approx(expected, rel=1e-14)
+        for key, value in expected.items():
+            close = value if isinstance(value, str) else pytest.approx(value, rel=1e-14)
+            assert getattr(elements, key) == close, key
     assert not caplog.records
 
 

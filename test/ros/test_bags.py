@@ -7,7 +7,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from clouds import packed_rows
+from clouds import packed_measurements
 from receiver import Receiver, ecef_of, values_of
 
 from leo_doppler_nav import InputError, Scenario, simulate, solve
@@ -52,8 +52,8 @@ def rename_topic(bag, old, new):
 
 @pytest.mark.parametrize("storage", ["sqlite3", "mcap"])
 def test_a_bag_from_tables_solves_like_them(scene, tmp_path, capsys, storage):
-    table, orbits, bag = (str(tmp_path / name) for name in ("rows.csv", "orbits.json", "bag"))
-    (tmp_path / "rows.csv").write_text(table_text(scene.measurements))
+    table, orbits, bag = (str(tmp_path / name) for name in ("doppler.csv", "orbits.json", "bag"))
+    (tmp_path / "doppler.csv").write_text(table_text(scene.measurements))
     (tmp_path / "orbits.json").write_text(omm_json_text(scene.catalog))
     assert main(["bag", "write", table, "--orbits", orbits, "-o", bag, "--storage", storage]) == 0
     positions_m = []
@@ -103,14 +103,14 @@ def test_nothing_is_overwritten_unasked_and_only_bags_ever(scene, tmp_path, caps
 
 
 def test_a_run_that_fails_leaves_no_bag(scene, tmp_path, capsys):
-    write_bag(tmp_path / "bag", [(1, "doppler", packed_rows(scene.measurements))])
+    write_bag(tmp_path / "bag", [(1, "doppler", packed_measurements(scene.measurements))])
     assert main(["bag", "solve", str(tmp_path / "bag"), "-o", str(tmp_path / "out")]) == 2
     assert "--orbits" in capsys.readouterr().err
     assert [each.name for each in tmp_path.iterdir()] == ["bag"]
 
 
 def test_clouds_are_found_under_any_name_and_bad_ones_are_reported(scene, tmp_path, caplog):
-    cloud = packed_rows(scene.measurements)
+    cloud = packed_measurements(scene.measurements)
     write_bag(tmp_path / "bag", [(1, "doppler", cloud), (2, "doppler", {**cloud, "data": b""})])
     rename_topic(tmp_path / "bag", "/doppler", "/rover/sdr/points")
     assert len(read_bag(tmp_path / "bag")[0]) == len(scene.measurements)
@@ -119,10 +119,10 @@ def test_clouds_are_found_under_any_name_and_bad_ones_are_reported(scene, tmp_pa
 
 def test_the_motion_in_a_table_becomes_odometry(tmp_path):
     scene = simulate(Scenario(speed_mps=15, turn_rate_degps=0.2, odometry=True, duration_s=300))
-    rows, _ = read_bag(bag_of(scene, tmp_path / "bag"))
+    measurements, _ = read_bag(bag_of(scene, tmp_path / "bag"))
     for name in ("receiver_offset_enu_m", "receiver_velocity_enu_mps"):
         np.testing.assert_allclose(
-            getattr(rows, name), getattr(scene.measurements, name), atol=0.02
+            getattr(measurements, name), getattr(scene.measurements, name), atol=0.02
         )
 
 

@@ -26,13 +26,13 @@ ELEMENTS = ElementSet(
 )
 
 
-def rows_at(seconds, norad_id=1):
+def measured_at(seconds, norad_id=1):
     seconds = np.asarray(seconds, dtype=float)
     return Measurements(time_s=T0 + seconds, doppler_hz=seconds, carrier_hz=1e9, norad_id=norad_id)
 
 
 def seconds_of(batch):
-    return (batch.rows.time_s - T0).tolist()
+    return (batch.measurements.time_s - T0).tolist()
 
 
 def batcher_with_orbits(**options):
@@ -51,11 +51,11 @@ def certified(sigma_m=100.0, x_m=6.4e6):
 
 
 def play(batcher, seconds, speed, solve_s, solve=lambda batch: certified()):
-    """The batches of a replay, row by row, to a solver that takes ``solve_s`` for each."""
+    """The batches of a replay, one measurement at a time, when each solve takes ``solve_s``."""
     batches, busy_until_s, waiting = [], 0.0, list(seconds)
     for now_s in np.arange(0, seconds[-1] / speed + 30 * solve_s + 700, 0.25):
         while waiting and waiting[0] / speed <= now_s:
-            batcher.add_rows(rows_at([waiting.pop(0)]), now_s)
+            batcher.add_measurements(measured_at([waiting.pop(0)]), now_s)
         if now_s >= busy_until_s and (batch := batcher.take(now_s)) is not None:
             batcher.finish(batch, solve(batch))
             batches.append(seconds_of(batch))
@@ -77,14 +77,14 @@ def test_the_last_sliding_batch_is_the_same_at_any_speed():
 
 
 @pytest.mark.parametrize("speed", [1, 100, 1e6])
-def test_independent_batches_hold_each_row_once_at_any_speed(speed):
+def test_independent_batches_hold_each_measurement_once_at_any_speed(speed):
     batches = play(batcher_with_orbits(fix_mode="independent", window_s=600), GAPPY, speed, 1.5)
     assert batches == [[s for s in GAPPY if s // 600 == window] for window in (0, 1, 2, 4)]
 
 
 def test_one_cloud_is_cut_into_independent_batches():
     batcher = batcher_with_orbits(fix_mode="independent", window_s=100)
-    batcher.add_rows(rows_at(range(250)), 0)
+    batcher.add_measurements(measured_at(range(250)), 0)
     batches = [seconds_of(batcher.take(0, ended=True)) for _ in range(3)]
     assert batches == [list(range(100)), list(range(100, 200)), list(range(200, 250))]
 
@@ -92,7 +92,9 @@ def test_one_cloud_is_cut_into_independent_batches():
 @pytest.mark.parametrize("speed", [1, 100, 1e6])
 def test_the_seed_is_the_first_batch_that_passes_the_gate_at_any_speed(speed):
     batcher = batcher_with_orbits(fix_mode="seed", max_horizontal_sigma_m=1000)
-    batches = play(batcher, GAPPY, speed, 1.5, lambda batch: certified(150_000 / len(batch.rows)))
+    batches = play(
+        batcher, GAPPY, speed, 1.5, lambda batch: certified(150_000 / len(batch.measurements))
+    )
     assert batches[-1] == [s for s in GAPPY if s < 780]
     assert len(batches[-2]) < 150
     assert batcher.seeded
@@ -100,7 +102,7 @@ def test_the_seed_is_the_first_batch_that_passes_the_gate_at_any_speed(speed):
 
 def test_the_gate_says_why_a_certified_fix_is_not_valid():
     batcher = batcher_with_orbits(max_horizontal_sigma_m=500)
-    batcher.add_rows(rows_at(range(100)), 0)
+    batcher.add_measurements(measured_at(range(100)), 0)
     fix = batcher.finish(batcher.take(0), certified(501))
     assert not fix.valid
     assert "501 m is above max_horizontal_sigma_m" in fix.reason
@@ -110,7 +112,7 @@ def test_order_and_repeats_do_not_change_the_batch():
     batcher = batcher_with_orbits()
     shuffled = np.random.default_rng(0).permutation([*range(300), *range(100)])
     for part in np.split(shuffled, 40):
-        batcher.add_rows(rows_at(part), 0)
+        batcher.add_measurements(measured_at(part), 0)
     assert seconds_of(batcher.take(10)) == list(range(300))
     assert batcher.dropped == {"repeated": 100}
 
@@ -119,45 +121,45 @@ def test_repeats_and_unchanged_orbits_neither_delay_nor_cause_a_solve():
     batcher = batcher_with_orbits(settle_s=2)
     solves = []
     for now_s in range(200):
-        batcher.add_rows(rows_at(range(10)), now_s)
+        batcher.add_measurements(measured_at(range(10)), now_s)
         batcher.add_orbits([ELEMENTS], now_s)
         solves += [now_s] if batcher.take(now_s) else []
     assert solves == [2]
 
 
-def test_rows_wait_for_their_orbits():
+def test_measurements_wait_for_their_orbits():
     batcher = Batcher(BatchOptions())
-    batcher.add_rows(rows_at(range(100)), 0)
+    batcher.add_measurements(measured_at(range(100)), 0)
     assert batcher.take(100) is None
     assert "No orbits" in batcher.obstacle()
     batcher.add_orbits([ELEMENTS], 100)
-    assert len(batcher.take(100).rows) == 100
+    assert len(batcher.take(100).measurements) == 100
 
 
-def test_invalid_rows_are_counted():
+def test_invalid_measurements_are_counted():
     batcher = batcher_with_orbits()
-    rows = Measurements(
+    measurements = Measurements(
         time_s=[T0, np.nan, 1e300, T0, T0, T0],
         doppler_hz=[1, 2, 3, np.inf, 5, 6],
         carrier_hz=[1e9, 1e9, 1e9, 1e9, 0, np.nan],
     )
-    batcher.add_rows(rows, 0)
+    batcher.add_measurements(measurements, 0)
     assert (len(batcher.window), batcher.dropped) == (1, {"invalid": 5})
 
 
 @pytest.mark.parametrize("wrong_s", [-1e6, 1e6])
 @pytest.mark.parametrize("count", [1, 50])
-def test_wrong_stamps_do_not_cost_the_window(wrong_s, count):
+def test_wrong_timestamps_do_not_cost_the_window(wrong_s, count):
     batcher = batcher_with_orbits()
     for seconds in (range(100), wrong_s + np.arange(count), range(100, 120)):
-        batcher.add_rows(rows_at(seconds), 0)
+        batcher.add_measurements(measured_at(seconds), 0)
     assert seconds_of(batcher.take(10)) == list(range(120))
 
 
-def test_rows_behind_the_window_are_late():
+def test_measurements_behind_the_window_are_late():
     batcher = batcher_with_orbits(window_s=100)
     for seconds in (range(200, 300), [50], [150, 199.5]):
-        batcher.add_rows(rows_at(seconds), 0)
+        batcher.add_measurements(measured_at(seconds), 0)
     assert seconds_of(batcher.take(10)) == [199.5, *range(200, 300)]
     assert batcher.dropped == {"late": 2}
 
@@ -166,14 +168,14 @@ def test_rows_behind_the_window_are_late():
 def test_a_recording_that_loops_ends_on_the_same_batch(window_s):
     batcher = batcher_with_orbits(window_s=window_s)
     for second in 3 * list(range(300)):
-        batcher.add_rows(rows_at([second]), 0)
+        batcher.add_measurements(measured_at([second]), 0)
     assert seconds_of(batcher.take(10)) == list(range(max(0, 299 - window_s), 300))
 
 
-def test_no_row_is_lost_after_a_long_gap():
+def test_no_measurement_is_lost_after_a_long_gap():
     batcher = batcher_with_orbits(window_s=100)
     for second in [*range(50), *range(5000, 5020)]:
-        batcher.add_rows(rows_at([second]), 0)
+        batcher.add_measurements(measured_at([second]), 0)
     assert seconds_of(batcher.take(10)) == list(range(5000, 5020))
     assert not batcher.dropped
 
@@ -181,24 +183,24 @@ def test_no_row_is_lost_after_a_long_gap():
 def test_thinning_keeps_sparse_passes_whole_and_dense_ones_from_end_to_end():
     batcher = batcher_with_orbits(max_rows=500)
     for second in range(600):
-        batcher.add_rows(rows_at(second + np.arange(50) / 50, norad_id=1), 0)
+        batcher.add_measurements(measured_at(second + np.arange(50) / 50, norad_id=1), 0)
         if second % 20 == 0:
-            batcher.add_rows(rows_at([second + 0.01], norad_id=2), 0)
-    rows = batcher.take(10).rows
-    assert 400 <= len(rows) <= 500
-    assert len(rows) + batcher.dropped["thinned"] == 30_030
-    assert np.sum(rows.norad_id == 2) == 30
-    assert np.diff([T0, *rows.time_s[rows.norad_id == 1], T0 + 600]).max() < 5
+            batcher.add_measurements(measured_at([second + 0.01], norad_id=2), 0)
+    measurements = batcher.take(10).measurements
+    assert 400 <= len(measurements) <= 500
+    assert len(measurements) + batcher.dropped["thinned"] == 30_030
+    assert np.sum(measurements.norad_id == 2) == 30
+    assert np.diff([T0, *measurements.time_s[measurements.norad_id == 1], T0 + 600]).max() < 5
 
 
 def test_thinning_keeps_unnamed_satellites_that_are_heard_in_turn_alike():
-    rows = rows_at(np.arange(8000) * 0.1024, norad_id=0)
-    assert np.bincount(thin(rows, 800) % 4).min() > 150
+    measurements = measured_at(np.arange(8000) * 0.1024, norad_id=0)
+    assert np.bincount(thin(measurements, 800) % 4).min() > 150
 
 
 def test_a_reset_discards_the_batch_being_solved():
     batcher = batcher_with_orbits()
-    batcher.add_rows(rows_at(range(100)), 0)
+    batcher.add_measurements(measured_at(range(100)), 0)
     batch = batcher.take(0)
     batcher.reset()
     assert batcher.finish(batch, certified()) is None
@@ -206,23 +208,23 @@ def test_a_reset_discards_the_batch_being_solved():
 
 
 @pytest.mark.parametrize(("moved_m", "published"), [(0.0, False), (5.0, True)])
-def test_unnamed_rows_get_a_hint_but_the_last_word_has_none(moved_m, published):
+def test_unnamed_measurements_get_a_hint_but_the_last_word_has_none(moved_m, published):
     batcher, first = batcher_with_orbits(), certified()
-    batcher.add_rows(rows_at(range(100), norad_id=0), 0)
+    batcher.add_measurements(measured_at(range(100), norad_id=0), 0)
     batcher.finish(batcher.take(0), first)
-    batcher.add_rows(rows_at(range(100, 200), norad_id=0), 1)
+    batcher.add_measurements(measured_at(range(100, 200), norad_id=0), 1)
     hinted = batcher.take(1)
     assert hinted.previous is first
     batcher.finish(hinted, certified())
     assert batcher.take(60) is None
     afresh = batcher.take(61)
-    assert (afresh.previous, len(afresh.rows)) == (None, 200)
+    assert (afresh.previous, len(afresh.measurements)) == (None, 200)
     assert (batcher.finish(afresh, certified(x_m=6.4e6 + moved_m)) is not None) == published
     assert batcher.take(1000) is None
 
 
 @pytest.mark.parametrize("fix_mode", ["sliding", "seed"])
-def test_odometry_that_lags_still_reaches_every_row(fix_mode):
+def test_odometry_that_lags_still_reaches_every_measurement(fix_mode):
     def drive(seconds, now_s):
         for s in seconds:
             sample = OdometrySample(T0 + s, (2.0 * s, 0, 0), (1, 0, 0, 0), (2, 0, 0), (0, 0, 0))
@@ -230,12 +232,12 @@ def test_odometry_that_lags_still_reaches_every_row(fix_mode):
 
     batcher = batcher_with_orbits(fix_mode=fix_mode)
     drive(range(10), 0)
-    batcher.add_rows(rows_at(range(100)), 0)
+    batcher.add_measurements(measured_at(range(100)), 0)
     batcher.take(0)
     assert "odometry does not cover" in batcher.obstacle()
     drive(range(10, 110), 1)
-    rows = batcher.take(4).rows
-    assert rows.receiver_offset_enu_m[:, 0].tolist() == [2.0 * (s - 99) for s in range(100)]
+    measurements = batcher.take(4).measurements
+    assert measurements.receiver_offset_enu_m[:, 0].tolist() == [2.0 * (s - 99) for s in range(100)]
     drive(range(110, 120), 5)
     assert batcher.take(10) is None
 

@@ -20,23 +20,23 @@ def test_fields_are_read_by_name_in_any_layout(big_endian, height, point_pad, ro
     cloud = packed_cloud(
         FIELDS, POINTS, big_endian=big_endian, height=height, point_pad=point_pad, row_pad=row_pad
     )
-    rows = read_cloud(as_record(cloud))
-    assert rows.norad_id.tolist() == [point[2] for point in POINTS]
-    assert rows.doppler_hz.tolist() == [point[3] for point in POINTS]
-    assert set(rows.carrier_hz) == {1626270833.0}
-    assert set(rows.time_s) == {1_600_000_000.25}
+    measurements = read_cloud(as_record(cloud))
+    assert measurements.norad_id.tolist() == [point[2] for point in POINTS]
+    assert measurements.doppler_hz.tolist() == [point[3] for point in POINTS]
+    assert set(measurements.carrier_hz) == {1626270833.0}
+    assert set(measurements.time_s) == {1_600_000_000.25}
 
 
 @pytest.mark.parametrize("datatype", range(1, 11))
 def test_every_numeric_type_is_read(datatype):
     fields = [("doppler_hz", datatype), ("carrier_hz", FLOAT64)]
-    rows = read_cloud(as_record(packed_cloud(fields, [(101, 1e9)])))
-    assert (rows.doppler_hz.tolist(), rows.norad_id.tolist()) == ([101], [0])
+    measurements = read_cloud(as_record(packed_cloud(fields, [(101, 1e9)])))
+    assert (measurements.doppler_hz.tolist(), measurements.norad_id.tolist()) == ([101], [0])
 
 
 def test_a_cloud_holds_every_column_exactly():
     random = np.random.default_rng(0)
-    rows = Measurements(
+    measurements = Measurements(
         time_s=1.6e9 + random.uniform(0, 1800, 50),
         doppler_hz=random.normal(0, 2e4, 50),
         carrier_hz=1626270833,
@@ -46,16 +46,16 @@ def test_a_cloud_holds_every_column_exactly():
         satellite_position_m=random.normal(0, 7e6, (50, 3)),
         satellite_velocity_mps=random.normal(0, 7e3, (50, 3)),
     )
-    read = read_cloud(as_record(cloud_fields(rows, "antenna")))
-    for name, column in vars(rows).items():
+    read = read_cloud(as_record(cloud_fields(measurements, "antenna")))
+    for name, column in vars(measurements).items():
         np.testing.assert_array_equal(getattr(read, name), column, err_msg=name)
 
 
-def test_a_row_with_a_broken_id_is_invalid_rather_than_another_satellite():
+def test_a_measurement_with_a_broken_id_is_invalid_rather_than_another_satellite():
     fields = [("norad_id", FLOAT64), ("doppler_hz", FLOAT64), ("carrier_hz", FLOAT64)]
     points = [(np.nan, 1, 1e9), (43000.5, 2, 1e9), (43000, 3, 1e9)]
-    rows = read_cloud(as_record(packed_cloud(fields, points)))
-    np.testing.assert_array_equal(rows.doppler_hz, [np.nan, np.nan, 3])
+    measurements = read_cloud(as_record(packed_cloud(fields, points)))
+    np.testing.assert_array_equal(measurements.doppler_hz, [np.nan, np.nan, 3])
 
 
 def test_positions_for_a_viewer_are_not_taken_for_states():
@@ -63,7 +63,7 @@ def test_positions_for_a_viewer_are_not_taken_for_states():
     assert not read_cloud(as_record(packed_cloud(fields, [(1, 2, 3, 4, 1e9)]))).has_state.any()
 
 
-def test_a_zero_stamp_will_do_where_the_offsets_are_utc():
+def test_a_zero_timestamp_will_do_where_the_offsets_are_utc():
     fields = [(name, FLOAT64) for name in ("time_offset_s", "doppler_hz", "carrier_hz")]
     cloud = packed_cloud(fields, [(1.6e9, 4, 1e9)], stamp=(0, 0))
     assert read_cloud(as_record(cloud)).time_s.tolist() == [1.6e9]
@@ -91,7 +91,7 @@ def test_a_malformed_cloud_is_refused_by_cause(cause, damage):
     assert refusal.value.cause == cause
 
 
-def test_random_layouts_give_rows_or_a_refusal():
+def test_random_layouts_give_measurements_or_a_refusal():
     random = np.random.default_rng(0)
     names = ["doppler_hz", "carrier_hz", "norad_id", "time_offset_s", "track_id"]
     outcomes = set()
@@ -112,7 +112,7 @@ def test_random_layouts_give_rows_or_a_refusal():
     assert outcomes == {"read", "missing_field", "short_buffer", "bad_layout"}
 
 
-def test_too_many_rows_for_a_cloud_are_refused_at_the_sender():
-    rows = Measurements(time_s=1.6e9, doppler_hz=np.zeros(MAX_POINTS + 1), carrier_hz=1e9)
+def test_too_many_measurements_for_a_cloud_are_refused_at_the_sender():
+    measurements = Measurements(time_s=1.6e9, doppler_hz=np.zeros(MAX_POINTS + 1), carrier_hz=1e9)
     with pytest.raises(InputError, match="too many"):
-        cloud_fields(rows, "")
+        cloud_fields(measurements, "")

@@ -135,8 +135,8 @@ def test_demo_launch_gives_a_fix(probe, launch):
 
 
 def test_replay_launch_gives_a_fix(probe, launch, scene, orbits, tmp_path):
-    (tmp_path / "rows.csv").write_text(table_text(scene.measurements))
-    launch("replay.launch.py", measurements=tmp_path / "rows.csv", orbits=orbits, rate=600)
+    (tmp_path / "doppler.csv").write_text(table_text(scene.measurements))
+    launch("replay.launch.py", measurements=tmp_path / "doppler.csv", orbits=orbits, rate=600)
     assert Receiver(probe, start=False).result_over(scene.measurements)[1]["valid_fix"]
 
 

@@ -32,14 +32,18 @@ def test_ros_reads_the_parameter_file_as_the_defaults(probe):
 def test_the_manuals_driver_gets_a_fix(probe, scene, tmp_path):
     manual = (ROOT / "docs" / "ros.md").read_text(encoding="utf-8")
     (driver,) = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
-    rows, receiver = scene.measurements, Receiver(probe)
+    measurements, receiver = scene.measurements, Receiver(probe)
     receiver.send("ephemeris", {"data": tle_text(scene.catalog)})
-    columns = (rows.time_s, rows.norad_id, rows.carrier_hz + rows.doppler_hz)
+    columns = (
+        measurements.time_s,
+        measurements.norad_id,
+        measurements.carrier_hz + measurements.doppler_hz,
+    )
     lines = [f"{t} {n} {f}\n" for t, n, f in zip(*(c.tolist() for c in columns), strict=True)]
     (tmp_path / "bursts").write_text("".join(lines))
     with open(tmp_path / "bursts") as bursts:
         process = probe.run([sys.executable, "-c", driver], stdin=bursts)
-    fix, _ = receiver.result_over(rows)
+    fix, _ = receiver.result_over(measurements)
     assert (fix.latitude, fix.longitude) == pytest.approx(scene.truth.route.place[:2], abs=0.2)
     assert process.wait(timeout=60) == 0
 

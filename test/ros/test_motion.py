@@ -46,35 +46,35 @@ def track_of(samples):
 
 
 def moved(track, seconds):
-    rows = Measurements(time_s=T0 + np.array(seconds), doppler_hz=seconds, carrier_hz=1e9)
-    return track.with_motion(rows, ANTENNA_M)
+    measurements = Measurements(time_s=T0 + np.array(seconds), doppler_hz=seconds, carrier_hz=1e9)
+    return track.with_motion(measurements, ANTENNA_M)
 
 
-def test_the_antenna_moves_as_the_derivative_of_its_place_says():
+def test_the_antenna_moves_as_the_derivative_of_its_position_says():
     random = np.random.default_rng(0)
     track = track_of(sample_at(s) for s in random.permutation(np.arange(0, 30, 0.04)))
     seconds = np.sort(random.uniform(0, 29, 40))
-    rows = moved(track, seconds)
+    measurements = moved(track, seconds)
     offsets_m = [antenna_m(s) - antenna_m(seconds[-1]) for s in seconds]
     velocities_mps = [(antenna_m(s + 1e-4) - antenna_m(s - 1e-4)) / 2e-4 for s in seconds]
-    np.testing.assert_allclose(rows.receiver_offset_enu_m, offsets_m, atol=0.005)
-    np.testing.assert_allclose(rows.receiver_velocity_enu_mps, velocities_mps, atol=0.005)
+    np.testing.assert_allclose(measurements.receiver_offset_enu_m, offsets_m, atol=0.005)
+    np.testing.assert_allclose(measurements.receiver_velocity_enu_mps, velocities_mps, atol=0.005)
 
 
-def test_rows_beyond_the_odometry_or_in_its_gaps_are_left_out():
+def test_measurements_beyond_the_odometry_or_in_its_gaps_are_left_out():
     track = track_of(sample_at(s) for s in [*range(10), *range(20, 30)])
-    rows = moved(track, [-3, 0, 4.5, 9.3, 15, 25, 29.2, 33])
-    assert rows.doppler_hz.tolist() == [0, 4.5, 9.3, 25, 29.2]
-    assert not rows.receiver_offset_enu_m[-1].any()
+    measurements = moved(track, [-3, 0, 4.5, 9.3, 15, 25, 29.2, 33])
+    assert measurements.doppler_hz.tolist() == [0, 4.5, 9.3, 25, 29.2]
+    assert not measurements.receiver_offset_enu_m[-1].any()
 
 
-def test_rows_before_a_reset_of_the_odometry_are_left_out():
+def test_measurements_before_a_reset_of_the_odometry_are_left_out():
     track = track_of(sample_at(s, 500.0 * (s >= 10)) for s in range(20))
     assert moved(track, [2, 9.2, 9.8, 12]).doppler_hz.tolist() == [9.8, 12]
     assert moved(track, [2, 8]).doppler_hz.tolist() == [2, 8]
 
 
-def test_pruning_changes_nothing_for_the_rows_held(monkeypatch):
+def test_pruning_changes_nothing_for_the_measurements_held(monkeypatch):
     monkeypatch.setattr(motion, "_RECENT_SAMPLES", 20)
     track, seconds = track_of(sample_at(s / 2) for s in range(200)), [0.2, 13.0, 40.7, 99.1]
     before = moved(track, seconds)

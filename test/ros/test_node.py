@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from clouds import packed_rows
+from clouds import packed_measurements
 from receiver import Receiver, ecef_of
 from recordings import recording, truth_ecef_m
 
@@ -25,19 +25,19 @@ def test_a_real_recording_gives_the_command_lines_fix_however_it_is_sent(probe, 
     table, orbits = folder / "doppler.csv", folder / "orbits.tle"
     assert main(["solve", str(table), "--orbits", str(orbits), "--json"]) == 0
     expected = json.loads(capsys.readouterr().out)
-    rows = read_measurements(table)
+    measurements = read_measurements(table)
 
-    for index in range(len(rows)):
-        receiver.send("doppler", packed_rows(rows[index : index + 1]))
-    waiting = receiver.health(lambda values: values["rows_received"] == len(rows))
+    for index in range(len(measurements)):
+        receiver.send("doppler", packed_measurements(measurements[index : index + 1]))
+    waiting = receiver.health(lambda values: values["rows_received"] == len(measurements))
     assert "No orbits" in waiting["message"]
     receiver.send("ephemeris", {"data": orbits.read_text()})
-    results = [receiver.result_over(rows)]
+    results = [receiver.result_over(measurements)]
     for qos in ({"reliable": False}, {"latched": True}):
         receiver.reset()
         receiver.connect("doppler", **qos)
-        receiver.send("doppler", packed_rows(rows))
-        results.append(receiver.result_over(rows))
+        receiver.send("doppler", packed_measurements(measurements))
+        results.append(receiver.result_over(measurements))
 
     truth_m = truth_ecef_m("iridium-20191113")
     for fix, values in results:
@@ -51,32 +51,34 @@ def test_a_real_recording_gives_the_command_lines_fix_however_it_is_sent(probe, 
         assert values["cost"] == pytest.approx(expected["certificate"]["cost"], rel=1e-6)
         assert values["lower_bound"] <= values["cost"] and values["gap"] <= 1e-3
         assert set(values) >= set(expected) - {"certificate"}
-    health = receiver.health(lambda values: values["rows_received"] >= 3 * len(rows))
-    assert (health["rows_received"], health["rows_dropped_repeated"]) == (3 * len(rows), 0)
+    health = receiver.health(lambda values: values["rows_received"] >= 3 * len(measurements))
+    assert (health["rows_received"], health["rows_dropped_repeated"]) == (3 * len(measurements), 0)
 
 
 def test_latched_input_from_before_the_start_and_mixed_qos_are_each_heard_once(probe, scene):
-    rows, cloud = scene.measurements, message_class(TYPES["doppler"])
+    measurements, cloud = scene.measurements, message_class(TYPES["doppler"])
     orbits = probe.publisher(
         message_class(TYPES["ephemeris"]), "ephemeris", readers=0, latched=True
     )
     orbits.publish(to_message(TYPES["ephemeris"], {"data": tle_text(scene.catalog)}))
-    probe.publisher(cloud, "doppler", readers=0, latched=True).publish(doppler_message(rows[:100]))
+    probe.publisher(cloud, "doppler", readers=0, latched=True).publish(
+        doppler_message(measurements[:100])
+    )
     receiver = Receiver(probe)
-    receiver.send("doppler", doppler_message(rows[100:200]))
+    receiver.send("doppler", doppler_message(measurements[100:200]))
     best_effort = probe.publisher(cloud, "doppler", reliable=False)
     receiver.await_discovery(best_effort)
-    best_effort.publish(doppler_message(rows[200:]))
-    assert receiver.result_over(rows)[1]["valid_fix"]
-    assert receiver.health(lambda values: "verdict" in values)["rows_received"] == len(rows)
+    best_effort.publish(doppler_message(measurements[200:]))
+    assert receiver.result_over(measurements)[1]["valid_fix"]
+    assert receiver.health(lambda values: "verdict" in values)["rows_received"] == len(measurements)
 
 
 def test_one_short_pass_is_ambiguous_and_gives_no_valid_fix(probe):
-    rows = read_measurements(recording("paper-iridium/Iridium.csv"))
-    rows = rows[rows.norad_id == 35][:40]
+    measurements = read_measurements(recording("paper-iridium/Iridium.csv"))
+    measurements = measurements[measurements.norad_id == 35][:40]
     receiver = Receiver(probe, profile="paper")
-    receiver.send("doppler", doppler_message(rows))
-    _, values = receiver.result_over(rows)
+    receiver.send("doppler", doppler_message(measurements))
+    _, values = receiver.result_over(measurements)
     assert values["verdict"] == "ambiguous"
     assert values["alternatives"][0]["distance_m"] == pytest.approx(1_980_000, rel=0.05)
     assert not receiver.poses
@@ -88,35 +90,35 @@ def test_one_short_pass_is_ambiguous_and_gives_no_valid_fix(probe):
 
 def test_unnamed_satellites_are_identified(probe):
     folder = recording("iridium-20191113")
-    rows = read_measurements(folder / "unlabelled.csv")
+    measurements = read_measurements(folder / "unlabelled.csv")
     receiver = Receiver(probe)
     receiver.send("ephemeris", {"data": (folder / "orbits.tle").read_text()})
-    early = rows[: 3 * len(rows) // 4]
+    early = measurements[: 3 * len(measurements) // 4]
     receiver.send("doppler", doppler_message(early))
     receiver.result_over(early)
-    unnamed = packed_rows(rows[len(early) :])
+    unnamed = packed_measurements(measurements[len(early) :])
     unnamed["fields"] = [each for each in unnamed["fields"] if each["name"] != "norad_id"]
     receiver.send("doppler", unnamed)
-    fix, values = receiver.result_over(rows)
+    fix, values = receiver.result_over(measurements)
     assert all(satellite["identified"] for satellite in values["satellites"])
     truth_m = truth_ecef_m("iridium-20191113")
     assert np.hypot(*(enu_axes(truth_m) @ (ecef_of(fix) - truth_m))[:2]) < 2500
 
 
 def test_the_seed_waits_for_its_gate_and_reaches_a_late_filter_once(probe, scene):
-    rows = scene.measurements
+    measurements = scene.measurements
     receiver = Receiver(probe, fix_mode="seed", max_horizontal_sigma_m=1, frame_id="base_link")
-    early = rows[:-50]
+    early = measurements[:-50]
     receiver.play(early[:1], scene.catalog)
     receiver.send("doppler", doppler_message(early[1:]))
     fix, values = receiver.result_over(early)
     assert (values["verdict"], fix.status.status) == ("certified", fix.status.STATUS_NO_FIX)
 
     assert receiver.set("max_horizontal_sigma_m", 20_000).successful
-    receiver.send("doppler", doppler_message(rows[-50:-10]))
+    receiver.send("doppler", doppler_message(measurements[-50:-10]))
     assert receiver.trigger("solve_now").success
     seed, _ = receiver.result(lambda values: values["valid_fix"])
-    receiver.send("doppler", doppler_message(rows[-10:]))
+    receiver.send("doppler", doppler_message(measurements[-10:]))
     assert not receiver.trigger("solve_now").success
 
     # navsat_transform_node's QoS

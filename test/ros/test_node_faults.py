@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from clouds import packed_rows
+from clouds import packed_measurements
 from parameter_pages import parameters_of
 from receiver import Receiver
 
@@ -19,8 +19,8 @@ def test_bad_messages_are_counted_and_the_next_good_batch_gives_a_fix(probe, sce
     from rclpy.serialization import serialize_message
     from std_msgs.msg import String
 
-    receiver, rows = Receiver(probe), scene.measurements
-    good = packed_rows(rows[:10])
+    receiver, measurements = Receiver(probe), scene.measurements
+    good = packed_measurements(measurements[:10])
     for damage in (
         {"fields": good["fields"][1:]},
         {"data": good["data"][:-1]},
@@ -29,7 +29,9 @@ def test_bad_messages_are_counted_and_the_next_good_batch_gives_a_fix(probe, sce
         {"point_step": 3},
     ):
         receiver.send("doppler", {**good, **damage})
-    receiver.send("doppler", packed_rows(replace(rows[:7], doppler_hz=np.full(7, np.nan))))
+    receiver.send(
+        "doppler", packed_measurements(replace(measurements[:7], doppler_hz=np.full(7, np.nan)))
+    )
     receiver.send("odometry", {})
     for text in ("", "<html><body>503</body></html>", "1 25544U\n2 25544", '[{"EPOCH": 3}]'):
         receiver.send("ephemeris", {"data": text})
@@ -49,10 +51,12 @@ def test_bad_messages_are_counted_and_the_next_good_batch_gives_a_fix(probe, sce
     assert (health["rows_dropped_invalid"], health["level"]) == (7, 1)
 
     receiver.send("ephemeris", {"data": tle_text(scene.catalog)})
-    receiver.send("doppler", packed_rows(rows[:100], big_endian=True))
-    receiver.send("doppler", packed_rows(rows[100:200], height=4, point_pad=3, row_pad=5))
-    receiver.send("doppler", packed_rows(rows[200:]))
-    assert receiver.result_over(rows)[1]["valid_fix"]
+    receiver.send("doppler", packed_measurements(measurements[:100], big_endian=True))
+    receiver.send(
+        "doppler", packed_measurements(measurements[100:200], height=4, point_pad=3, row_pad=5)
+    )
+    receiver.send("doppler", packed_measurements(measurements[200:]))
+    assert receiver.result_over(measurements)[1]["valid_fix"]
     health = receiver.health(lambda values: values.get("rows_used", 0) > 200)
     assert health["solve_time_s"] > 0 and 0 < health["orbit_age_days"] < 3
     assert "Traceback" not in receiver.process.output()
@@ -70,9 +74,9 @@ def stalled(receiver, scene):
 
 @pytest.mark.parametrize("fault", ["crash", "hang"])
 def test_a_solve_blocks_no_input_and_its_failure_costs_one_batch(probe, scene, fault):
-    receiver, rows = Receiver(probe), scene.measurements
+    receiver, measurements = Receiver(probe), scene.measurements
     solver = stalled(receiver, scene)
-    receiver.send("doppler", doppler_message(rows[:5]))
+    receiver.send("doppler", doppler_message(measurements[:5]))
     assert receiver.health(lambda values: values["rows_dropped_repeated"] == 5)["fixes"] == 0
     if fault == "crash":
         os.kill(solver, signal.SIGKILL)
@@ -81,8 +85,8 @@ def test_a_solve_blocks_no_input_and_its_failure_costs_one_batch(probe, scene, f
     fix, values = receiver.result(lambda values: values["cause"] == "solver_failed")
     assert (values["verdict"], fix.status.status) == ("uncertified", fix.status.STATUS_NO_FIX)
     receiver.set("solve_timeout_s", 120)
-    receiver.send("doppler", doppler_message(rows[-20:]))
-    assert receiver.result_over(rows)[1]["valid_fix"]
+    receiver.send("doppler", doppler_message(measurements[-20:]))
+    assert receiver.result_over(measurements)[1]["valid_fix"]
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -103,17 +107,17 @@ def test_a_manager_drives_the_lifecycle(probe, scene):
         name = f"{receiver.name}/change_state"
         assert probe.call(ChangeState, name, transition=Transition(label=label)).success
 
-    receiver, rows = Receiver(probe, autostart=False), scene.measurements
+    receiver, measurements = Receiver(probe, autostart=False), scene.measurements
     assert "Not configured" in receiver.health()["message"]
     assert not receiver.trigger("solve_now").success
     for label in ("configure", "cleanup", "configure"):
         change(label)
-    receiver.play(rows, scene.catalog)
-    health = receiver.health(lambda values: values.get("rows_received") == len(rows))
+    receiver.play(measurements, scene.catalog)
+    health = receiver.health(lambda values: values.get("rows_received") == len(measurements))
     assert "Inactive" in health["message"]
     assert (health["solving_for_s"], receiver.fixes) == (0, [])
     change("activate")
-    assert receiver.result_over(rows)[1]["valid_fix"]
+    assert receiver.result_over(measurements)[1]["valid_fix"]
     change("deactivate")
     change("shutdown")
     probe.until(lambda: not probe.node.count_publishers("/fix"), "the end of the fix topic")
@@ -122,7 +126,7 @@ def test_a_manager_drives_the_lifecycle(probe, scene):
 def test_parameters_are_described_checked_and_applied_at_run_time(probe, scene):
     from rcl_interfaces.srv import DescribeParameters
 
-    receiver, rows = Receiver(probe, window_s=3000, heigth_m=5), scene.measurements
+    receiver, measurements = Receiver(probe, window_s=3000, heigth_m=5), scene.measurements
     names = list(parameters_of("positioning_node"))
     described = probe.call(DescribeParameters, f"{receiver.name}/describe_parameters", names=names)
     assert [each.name for each in described.descriptors if each.description] == names
@@ -141,8 +145,8 @@ def test_parameters_are_described_checked_and_applied_at_run_time(probe, scene):
         refusal = receiver.set(name, value)
         assert not refusal.successful and name in refusal.reason
 
-    receiver.play(rows, scene.catalog)
-    free, _ = receiver.result_over(rows)
+    receiver.play(measurements, scene.catalog)
+    free, _ = receiver.result_over(measurements)
     assert receiver.set("height_m", 80).successful
     receiver.result(lambda values: values["covariance_enu_m2"][2][2] < 101**2)
     assert receiver.set("height_m", "unset").successful

@@ -52,7 +52,7 @@ def header_fields(time_ns: int, frame_id: str) -> Fields:
 
 
 def read_cloud(cloud: Any) -> Measurements:
-    """The cloud's rows. A row whose id is no whole number gets a NaN Doppler shift."""
+    """The cloud's measurements. One whose id is no whole number gets a NaN Doppler shift."""
     if cloud.width * cloud.height == 0:
         return Measurements.concatenate([])
     # Widening a signalling NaN raises the invalid flag.
@@ -69,7 +69,7 @@ def read_cloud(cloud: Any) -> Measurements:
             state = np.column_stack([columns[name] for name in _STATE])
             state[~state.any(axis=1)] = np.nan
         time_s = stamp_s(cloud.header) + columns.get("time_offset_s", 0.0)
-    rows = Measurements(
+    points = Measurements(
         time_s=time_s,
         doppler_hz=columns["doppler_hz"],
         carrier_hz=columns["carrier_hz"],
@@ -79,35 +79,35 @@ def read_cloud(cloud: Any) -> Measurements:
         satellite_position_m=state[:, :3],
         satellite_velocity_mps=state[:, 3:],
     )
-    if stamp_s(cloud.header) == 0 and not np.any(rows.has_state | (time_s > _FIRST_SATELLITE_S)):
+    if stamp_s(cloud.header) == 0 and not np.any(points.has_state | (time_s > _FIRST_SATELLITE_S)):
         raise MessageError("zero_stamp", "header.stamp is zero; set it to the UTC of reception")
-    return rows
+    return points
 
 
-def cloud_fields(rows: Measurements, frame_id: str) -> Fields:
-    """A cloud of float64 fields that holds the rows exactly, stamped with the latest."""
-    if len(rows) > MAX_POINTS:
-        raise InputError(f"{len(rows)} rows are too many for one cloud; send {MAX_POINTS} at most")
-    stampable_s = rows.time_s[(rows.time_s > 0) & (rows.time_s < 2**31 - 1)]
-    latest_s = float(stampable_s.max(initial=0.0))
+def cloud_fields(measurements: Measurements, frame_id: str) -> Fields:
+    """A cloud of float64 fields that holds the measurements exactly, stamped with the latest."""
+    if len(measurements) > MAX_POINTS:
+        raise InputError(f"{len(measurements)} points are too many; send {MAX_POINTS} at most")
+    usable_s = measurements.time_s[(measurements.time_s > 0) & (measurements.time_s < 2**31 - 1)]
+    latest_s = float(usable_s.max(initial=0.0))
     columns: dict[str, Any] = {
-        "time_offset_s": rows.time_s - latest_s,
-        "norad_id": rows.norad_id,
-        "doppler_hz": rows.doppler_hz,
-        "carrier_hz": rows.carrier_hz,
+        "time_offset_s": measurements.time_s - latest_s,
+        "norad_id": measurements.norad_id,
+        "doppler_hz": measurements.doppler_hz,
+        "carrier_hz": measurements.carrier_hz,
     }
-    if np.isfinite(rows.sigma_hz).any():
-        columns["sigma_hz"] = rows.sigma_hz
-    if rows.track_id.any():
-        columns["track_id"] = rows.track_id
-    if rows.has_state.any():
-        state = np.hstack([rows.satellite_position_m, rows.satellite_velocity_mps])
+    if np.isfinite(measurements.sigma_hz).any():
+        columns["sigma_hz"] = measurements.sigma_hz
+    if measurements.track_id.any():
+        columns["track_id"] = measurements.track_id
+    if measurements.has_state.any():
+        state = np.hstack([measurements.satellite_position_m, measurements.satellite_velocity_mps])
         columns.update(zip(_STATE, state.T, strict=True))
     table = np.column_stack(list(columns.values())).astype("<f8")
     return {
         "header": header_fields(nanoseconds(latest_s), frame_id),
         "height": 1,
-        "width": len(rows),
+        "width": len(measurements),
         "fields": [
             {"name": name, "offset": 8 * index, "datatype": _FLOAT64, "count": 1}
             for index, name in enumerate(columns)

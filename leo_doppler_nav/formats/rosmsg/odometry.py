@@ -22,7 +22,7 @@ def read_odometry(message: Any) -> OdometrySample:
         turn_rate_body_radps=_vector(twist.angular),
     )
     if sample.time_s == 0:
-        raise MessageError("zero_stamp", "header.stamp is zero; stamp it like the Doppler rows")
+        raise MessageError("zero_stamp", "header.stamp is zero; use the clock of the Doppler data")
     if not all(abs(number) < _LARGEST for part in sample[1:] for number in part):  # type: ignore
         raise MessageError("invalid", "the pose or twist is not finite; fill in both")
     if abs(math.hypot(*sample.orientation_wxyz) - 1) > 0.01:

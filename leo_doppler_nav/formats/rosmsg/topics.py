@@ -32,26 +32,26 @@ DEFAULT_FRAME_ID = "leo_antenna"
 
 
 def recorded_messages(
-    rows: Measurements, catalog: Catalog, frame_id: str = DEFAULT_FRAME_ID
+    batch: Measurements, catalog: Catalog, frame_id: str = DEFAULT_FRAME_ID
 ) -> Iterator[tuple[int, str, Fields]]:
     """What a robot would have sent, as (nanoseconds, topic, fields): a cloud for each second.
 
-    Rows that hold the receiver's motion are preceded by odometry.
+    Measurements that hold the receiver's motion are preceded by odometry.
     """
-    timed = np.flatnonzero(np.abs(rows.time_s) < 2**31 - 1)
+    timed = np.flatnonzero(np.abs(batch.time_s) < 2**31 - 1)
     if not len(timed):
-        raise InputError("no row has a time that fits a ROS stamp; check the time column")
-    if len(timed) < len(rows):
-        log.warning("%d rows left out, as no ROS stamp holds their time", len(rows) - len(timed))
-    rows = rows[timed[np.argsort(rows.time_s[timed], kind="stable")]]
-    moving = rows.receiver_offset_enu_m.any() or rows.receiver_velocity_enu_mps.any()
-    time_s = np.maximum(rows.time_s, 0)
+        raise InputError("no measurement has a time that fits a ROS stamp; check the time column")
+    if len(timed) < len(batch):
+        log.warning("%d measurements left out: no ROS stamp fits them", len(batch) - len(timed))
+    batch = batch[timed[np.argsort(batch.time_s[timed], kind="stable")]]
+    moving = batch.receiver_offset_enu_m.any() or batch.receiver_velocity_enu_mps.any()
+    time_s = np.maximum(batch.time_s, 0)
     if len(catalog):
         yield nanoseconds(time_s[0]), "ephemeris", {"data": omm_json_text(catalog)}
     new_second = np.flatnonzero(np.diff(np.floor(time_s))) + 1
-    starts = np.union1d(new_second, np.arange(0, len(rows), MAX_POINTS)).tolist()
-    for start, end in pairwise([*starts, len(rows)]):
-        time_ns, cloud = nanoseconds(time_s[end - 1]), rows[start:end]
+    starts = np.union1d(new_second, np.arange(0, len(batch), MAX_POINTS)).tolist()
+    for start, end in pairwise([*starts, len(batch)]):
+        time_ns, cloud = nanoseconds(time_s[end - 1]), batch[start:end]
         if moving:
             for sample in samples_of(cloud):
                 yield time_ns, "odometry", odometry_fields(sample)
