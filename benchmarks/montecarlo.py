@@ -12,7 +12,7 @@ from leo_doppler_nav.orbits.geodesy import enu_axes
 
 from .recordings import horizontal_error
 
-# A fix whose stated uncertainty gives its error less than this chance is at a wrong place.
+# A fix whose stated uncertainty gives its error less than this chance is at a wrong position.
 WRONG = chi2.isf(1e-6, 2)
 ELLIPSE_95 = chi2.ppf(0.95, 2)
 EXACT = Settings(
@@ -20,6 +20,7 @@ EXACT = Settings(
     time_sigma_s=0,
     orbit_error_scale=0,
     transmitter_offset_sigma_mps=0,
+    transmitter_walk_sigma_mps=0,
     ionosphere_sigma_tecu=0,
     troposphere=False,
     clock="offset",
@@ -40,10 +41,12 @@ class Trial:
 
 
 def trial(scenario, *, without_outliers=False):
-    """``without_outliers`` takes the spoilt rows out first: the best that rejection could do."""
+    """``without_outliers`` takes the spoilt measurements out first: the best that rejection could do."""
     scene = simulate(scenario)
-    rows = scene.measurements[~scene.truth.outlier] if without_outliers else scene.measurements
-    solution = solve(rows, scene.catalog)
+    measurements = (
+        scene.measurements[~scene.truth.outlier] if without_outliers else scene.measurements
+    )
+    solution = solve(measurements, scene.catalog)
     error_m, distance = horizontal_error(solution, scene.truth.ecef_m)
     return Trial(scenario, solution.verdict.value, scene.truth.passes, error_m, distance**2)
 
@@ -71,7 +74,7 @@ def coverage(seeds):
     verdicts = ", ".join(f"{n} {v}" for v, n in Counter(t.verdict for t in trials).most_common())
     yield f"verdicts of {len(trials)} varied scenes", verdicts
     yield "95% ellipse holds the truth", share(t.distance2 < ELLIPSE_95 for t in fixes)
-    yield "certified at a wrong place", wrong(fixes)
+    yield "certified at a wrong position", wrong(fixes)
     yield "certified, of scenes with three or more passes", share(t.certified for t in several)
 
 
@@ -92,7 +95,7 @@ def outliers(seeds):
         fixes = [t for t in spoilt if t.certified]
         yield name, f"{len(fixes)} certified, {wrong(fixes)} wrong"
         yield "RMS error over that of clean scenes", f"{rms_m(fixes) / rms_m(clean):.2f}"
-        yield "within twice the error with the bad rows taken out", within_twice(spoilt, ideal)
+        yield "within twice the error with the bad ones taken out", within_twice(spoilt, ideal)
         yield "within twice the error of the unspoilt scene", within_twice(spoilt, clean)
         yield "the same for ideal rejection", within_twice(ideal, clean)
 
@@ -144,7 +147,7 @@ def motion(seeds):
 
 
 def stamps(seeds):
-    """Half an hour of Iridium with stamps far outside the prior of 1 s."""
+    """Half an hour of Iridium with timestamps far outside the prior of 1 s."""
     errors = {
         "8 s off": lambda rng: 8.0,
         "18 s off (GPS time)": lambda rng: -18.0,
@@ -156,7 +159,7 @@ def stamps(seeds):
         trials = [trial(Scenario(seed=seed, time_offset_s=s)) for seed, s in offsets_s.items()]
         fixes = [t for t in trials if t.certified]
         yield (
-            f"stamps {name}",
+            f"timestamps {name}",
             f"no fix {share(not t.certified for t in trials)}, {wrong(fixes)} wrong",
         )
 

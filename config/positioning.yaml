@@ -62,7 +62,7 @@
     # Start for gn and dl: latitude and longitude in degrees, height in m. Three finite numbers.
     initial: unset
 
-    # Noise of rows without sigma_hz. Unset: estimated from the data. A number from 1e-06 to 100000.
+    # Noise of measurements without sigma_hz. Unset: estimated. A number from 1e-06 to 100000.
     sigma_mps: unset
 
     # Height above the WGS 84 ellipsoid, if known. Unset: 0. A number from -12000 to 100000.
@@ -76,7 +76,7 @@
     # 1.
     ut1_utc_s: unset
 
-    # 1σ of the time stamps' offset from UTC; 0 for exact stamps. A number from 0 to 60.
+    # 1σ of the timestamps' offset from UTC; 0 if they are exact. A number from 0 to 60.
     time_sigma_s: unset
 
     # 1σ of the drift of the receiver's oscillator. A number from 0 to 100.
@@ -103,20 +103,22 @@
     # 1σ of a transmitter's frequency drift in one pass. A number from 0 to 100.
     transmitter_drift_sigma_mps2: unset
 
+    # Least size of a transmitter's frequency random walk in one pass. A number from 0 to 10000.
+    transmitter_walk_sigma_mps: unset
+
     # 1σ of the ionosphere's vertical electron content. A number from 0 to 1000.
     ionosphere_sigma_tecu: unset
 
     # Correct for the troposphere (never in the paper profile). True or false.
     troposphere: true
 
-    # Rows of satellites below this are left out (never in the paper profile). A number from -5 to
-    # 60.
+    # Satellites below this are left out (never in the paper profile). A number from -5 to 60.
     elevation_mask_deg: 0.0
 
-    # Reject rows and passes that do not fit (never in the paper profile). True or false.
+    # Reject measurements and passes that do not fit (never in the paper profile). True or false.
     reject_outliers: true
 
-    # Rows farther than this from their elements' epoch are rejected. A number from 0 to 3650.
+    # Measurements farther than this from their orbit's epoch are rejected. A number from 0 to 3650.
     max_orbit_age_days: 30.0
 
     # 1σ of the odometry's scale error. A number from 0 to 1.
@@ -131,7 +133,7 @@
     # Relative gap between cost and lower bound to prove. A number from 1e-06 to 0.1.
     gap: 0.001
 
-    # Another place is a rival if it costs at most this much more. A number from 1 to 10000.
+    # Another minimum competes if it costs at most this much more. A number from 1 to 10000.
     rival_margin: 25.0
 
     # Work budget of the proof, in cubes bounded. A whole number from 1 to 1e+08.

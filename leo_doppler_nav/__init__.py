@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from .settings import Settings
     from .simulation import Scenario, simulate
     from .solution import Solution, Verdict
-    from .tasks.solve import certify, solve
+    from .tasks.certify import certify
+    from .tasks.solve import solve
 
 __version__ = "0.1.0"
 
@@ -42,7 +43,7 @@ _HOMES = {
     "Settings": ".settings",
     "Solution": ".solution",
     "Verdict": ".solution",
-    "certify": ".tasks.solve",
+    "certify": ".tasks.certify",
     "read_measurements": ".formats",
     "read_orbits": ".formats",
     "simulate": ".simulation",

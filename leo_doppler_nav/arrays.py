@@ -1,4 +1,4 @@
-"""Names for the array types in annotations, and rows grouped by a label."""
+"""Names for the array types in annotations, and indices grouped by a label."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,4 @@
-"""A batch of Doppler measurements, as arrays with one row each."""
+"""A batch of Doppler measurements, as arrays with one entry each."""
 
 from __future__ import annotations
 
@@ -16,17 +16,17 @@ SPEED_OF_LIGHT_MPS = 299_792_458.0
 
 @dataclass(frozen=True, eq=False, init=False)
 class Measurements:
-    """Doppler measurements. A scalar stands for every row; an omitted column for "unknown".
+    """Doppler measurements. A scalar stands for every measurement; an omitted column for "unknown".
 
-    Rows may hold NaN: ``solve`` rejects and counts them.
+    They may hold NaN: ``solve`` rejects and counts them.
 
     Attributes:
-        time_s: UTC of reception as Unix seconds. Any origin will do for rows with a state.
+        time_s: UTC of reception as Unix seconds. Any origin will do for those with a state.
         doppler_hz: Received minus nominal frequency, positive when approaching.
         carrier_hz: Nominal frequency.
         norad_id: Catalogue number, or 0 where the satellite is to be identified.
-        sigma_hz: Standard deviation of the row's noise, or NaN to have it estimated.
-        track_id: Rows that share a value other than 0 are of one satellite.
+        sigma_hz: Standard deviation of its noise, or NaN to have it estimated.
+        track_id: Those that share a value other than 0 are of one satellite.
         satellite_position_m: ECEF, N×3, in place of orbits; NaN where not given.
         satellite_velocity_mps: ECEF, N×3; NaN where not given.
         receiver_offset_enu_m: N×3, where the antenna was, from the position to be found.
@@ -59,20 +59,20 @@ class Measurements:
         receiver_velocity_enu_mps: ArrayLike = 0.0,
     ) -> None:
         given = locals()
-        rows = np.size(doppler_hz)
+        count = np.size(doppler_hz)
         for column in fields(self):
-            object.__setattr__(self, column.name, _column(column.name, given[column.name], rows))
+            object.__setattr__(self, column.name, _column(column.name, given[column.name], count))
 
     def __len__(self) -> int:
         return len(self.time_s)
 
-    def __getitem__(self, rows: Bools | Ints | slice) -> Measurements:
-        """The rows that a mask, an index array or a slice selects."""
-        return Measurements(**{f.name: getattr(self, f.name)[rows] for f in fields(self)})
+    def __getitem__(self, which: Bools | Ints | slice) -> Measurements:
+        """The measurements that a mask, an index array or a slice selects."""
+        return Measurements(**{f.name: getattr(self, f.name)[which] for f in fields(self)})
 
     @classmethod
     def concatenate(cls, parts: Sequence[Measurements]) -> Measurements:
-        """All rows of ``parts``, in order."""
+        """All measurements of ``parts``, in order."""
         if not parts:
             return cls(time_s=[], doppler_hz=[], carrier_hz=[])
         names = [f.name for f in fields(cls)]
@@ -86,22 +86,22 @@ class Measurements:
 
     @property
     def has_state(self) -> Bools:
-        """Rows that carry their satellite's position and velocity."""
+        """Which measurements carry their satellite's position and velocity."""
         state = np.hstack([self.satellite_position_m, self.satellite_velocity_mps])
         return np.asarray(np.isfinite(state).all(axis=1))
 
 
-def _column(name: str, values: ArrayLike, rows: int) -> Floats | Ints:
+def _column(name: str, values: ArrayLike, count: int) -> Floats | Ints:
     """``values`` as a read-only array of the column's type and shape."""
-    shape = (rows, 3) if name.startswith(("satellite_", "receiver_")) else (rows,)
+    shape = (count, 3) if name.startswith(("satellite_", "receiver_")) else (count,)
     try:
         array = np.array(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"Measurements.{name}: {error}; pass numbers") from None
     if array.shape not in (shape, shape[1:], ()):
         raise InputError(
-            f"Measurements.{name} has shape {array.shape}, but doppler_hz has {rows} rows; "
-            f"pass shape {shape}, or one value for all rows"
+            f"Measurements.{name} has shape {array.shape}, but doppler_hz has {count} entries; "
+            f"pass shape {shape}, or one value for all"
         )
     if not name.endswith("_id"):
         return np.broadcast_to(array, shape)

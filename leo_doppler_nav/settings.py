@@ -33,7 +33,7 @@ class Settings:
         None, "Start for gn and dl: latitude and longitude in degrees, height in m.", kind=tuple
     )
     sigma_mps: float | None = option(
-        None, "Noise of rows without sigma_hz. Unset: estimated from the data.", 1e-6, 1e5
+        None, "Noise of measurements without sigma_hz. Unset: estimated.", 1e-6, 1e5
     )
     height_m: float | None = option(
         None, "Height above the WGS 84 ellipsoid, if known. Unset: 0.", -12_000, 100_000
@@ -49,7 +49,7 @@ class Settings:
         None, "UT1 − UTC, from IERS Bulletin A. Unset: 0, with its uncertainty counted.", -1, 1
     )
     time_sigma_s: float | None = option(
-        None, "1σ of the time stamps' offset from UTC; 0 for exact stamps.", 0, 60
+        None, "1σ of the timestamps' offset from UTC; 0 if they are exact.", 0, 60
     )
     clock_drift_sigma_mps2: float | None = option(
         None, "1σ of the drift of the receiver's oscillator.", 0, 100
@@ -71,18 +71,21 @@ class Settings:
     transmitter_drift_sigma_mps2: float | None = option(
         None, "1σ of a transmitter's frequency drift in one pass.", 0, 100
     )
+    transmitter_walk_sigma_mps: float | None = option(
+        None, "Least size of a transmitter's frequency random walk in one pass.", 0, 1e4
+    )
     ionosphere_sigma_tecu: float | None = option(
         None, "1σ of the ionosphere's vertical electron content.", 0, 1000
     )
     troposphere: bool = option(True, "Correct for the troposphere (never in the paper profile).")
     elevation_mask_deg: float = option(
-        0.0, "Rows of satellites below this are left out (never in the paper profile).", -5, 60
+        0.0, "Satellites below this are left out (never in the paper profile).", -5, 60
     )
     reject_outliers: bool = option(
-        True, "Reject rows and passes that do not fit (never in the paper profile)."
+        True, "Reject measurements and passes that do not fit (never in the paper profile)."
     )
     max_orbit_age_days: float = option(
-        30.0, "Rows farther than this from their elements' epoch are rejected.", 0, 3650
+        30.0, "Measurements farther than this from their orbit's epoch are rejected.", 0, 3650
     )
     odometry_scale_sigma: float = option(0.01, "1σ of the odometry's scale error.", 0, 1)
     odometry_heading_sigma_deg: float = option(
@@ -93,7 +96,7 @@ class Settings:
     )
     gap: float = option(1e-3, "Relative gap between cost and lower bound to prove.", 1e-6, 0.1)
     rival_margin: float = option(
-        25.0, "Another place is a rival if it costs at most this much more.", 1, 1e4
+        25.0, "Another minimum competes if it costs at most this much more.", 1, 1e4
     )
     max_cubes: int = option(200_000, "Work budget of the proof, in cubes bounded.", 1, 100_000_000)
 

@@ -27,7 +27,7 @@ class Verdict(str, Enum):
 
 
 class Status(IntEnum):
-    """What became of a row. The lower-case names are the keys of ``Solution.rejections``."""
+    """A measurement's status. The lower-case names are the keys of ``Solution.rejections``."""
 
     USED = 0
     INVALID = 1
@@ -46,7 +46,7 @@ class Certificate:
     """No position within ``scope`` costs less than ``lower_bound``.
 
     ``gap`` is ``(cost − lower_bound) / max(cost, 1)``. Where the proof finished and found one
-    place, every position within the rival margin of the cost lies within ``unique_within_m``.
+    minimum, every position within ``rival_margin`` of the cost lies within ``unique_within_m``.
     """
 
     cost: float
@@ -74,7 +74,7 @@ class Relaxation:
 
 @dataclass(frozen=True, kw_only=True)
 class Alternative:
-    """Another place that fits, with a cost comparable to the certificate's."""
+    """Another position that fits, with a cost comparable to the certificate's."""
 
     latitude_deg: float
     longitude_deg: float
@@ -88,7 +88,7 @@ class Satellite:
     """One satellite's share of a solution.
 
     ``margin`` is set where the satellite was identified: how much worse ``runner_up``, the
-    next candidate, fits the same rows.
+    next candidate, fits the same measurements.
     """
 
     norad_id: int
@@ -105,11 +105,11 @@ class Satellite:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Evidence:
-    """What reports draw. Arrays have one entry per input row, and NaN where there is no value.
+    """What reports draw. Arrays have an entry for each measurement, and NaN for no value.
 
     Attributes:
-        status: The row's ``Status``.
-        norad_id: The row's satellite, given or identified.
+        status: Its ``Status``.
+        norad_id: Its satellite, given or identified.
         residual_hz: Measured minus modelled Doppler, after every fitted nuisance.
         cost_at: The certified cost at K×3 ECEF positions.
         progress: ``(cubes so far, lower bound, best cost)`` after each level of the proof.
@@ -133,7 +133,7 @@ class Evidence:
 class Solution:
     """The outcome of a solve. The position is the best estimate whatever the verdict, or None.
 
-    ``time_offset_s`` is what to add to the stamps to get UTC. ``cause`` is set for an
+    ``time_offset_s`` is what to add to the timestamps to get UTC. ``cause`` is set for an
     ``inconsistent`` verdict whose cause was found.
     """
 

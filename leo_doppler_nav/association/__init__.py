@@ -1,5 +1,1 @@
-"""Position and identities together, for rows that name no satellite."""
-
-from .identify import solve_unlabelled
-
-__all__ = ["solve_unlabelled"]
+"""Which satellite sent each measurement, found together with the position."""

@@ -1,4 +1,4 @@
-"""Which pairs to believe: a row is of one satellite or none, and so is a track."""
+"""Which pairs to believe: a measurement is of one satellite or none, and so is a track."""
 
 from __future__ import annotations
 
@@ -7,73 +7,76 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from .pairs import LOOSE_OFFSET_MPS, Pairs, Receiver, linearise, paired, student_cost
+from ..models.problem import LOOSE_OFFSET_MPS
+from ..models.states import TRANSMITTER_OFFSET
+from .pairs import Pairs, Receiver, paired, student_cost
 from .sky import Sky
-from .tracks import JUNK_SPAN_MPS
+from .tracks import CLUTTER_SPAN_MPS
 
-# How far off a guess at the receiver may leave a row that will come to fit.
+# How far off a hypothesis may leave a measurement that will come to fit.
 _REACH_MPS = 900.0
 _MODE_WIDTH_MPS = 200.0
 _STUDENT_PEAK = 0.375
 
 
 @dataclass(frozen=True, eq=False)
-class Candidates:
+class GatedPairs:
     """The pairs that may come to fit. The other arrays have one entry for each block.
 
     Attributes:
-        offset_sigmas: A first guess at the transmitter's offset, in units of its prior.
-        satellite_price: The logarithm of the number of satellites that were there to choose from.
-        rows_to_pick: The number of rows to pick from, or 1 where a track groups them.
+        offset_sigmas: A first estimate of the transmitter's offset, in units of its prior.
+        satellite_log_prior: That of picking its satellite among those in view.
+        choices: The number of measurements to pick from, or 1 where a track groups them.
     """
 
     pairs: Pairs
     offset_sigmas: Floats
-    satellite_price: Floats
-    rows_to_pick: Ints
+    satellite_log_prior: Floats
+    choices: Ints
 
     @property
-    def price(self) -> Floats:
-        """The likelihood that a block must bring to be worth believing."""
-        return self.satellite_price + np.log(self.rows_to_pick)
+    def log_prior(self) -> Floats:
+        return self.satellite_log_prior - np.log(self.choices)
 
 
-def candidates(receiver: Receiver, sky: Sky) -> Candidates | None:
-    """The pairs in view of a guess at the receiver that roughly fit it, or None."""
-    row, column = sky.seen_from(receiver.receiver_m)
-    if not len(row):
+def gated_pairs(receiver: Receiver, sky: Sky) -> GatedPairs | None:
+    """The pairs in view of a hypothesis that roughly fit it, or None."""
+    index, column = sky.seen_from(receiver.ecef_m)
+    if not len(index):
         return None
-    pairs = paired(row, column, sky)
-    miss_mps = linearise(pairs, receiver, sky).miss_mps
-    sigma_mps = np.maximum(pairs.own_sigma[pairs.first, 3], 1e-9)
-    offset_sigmas = np.zeros(len(sigma_mps))
+    pairs = paired(index, column, sky)
+    geometry = pairs.problem.geometry(receiver.ecef_m, receiver.values, coarse=True)
+    residual_mps = geometry.measured_mps - geometry.sight.rate_mps - receiver.clock_mps
+    sigma_mps = np.maximum(pairs.problem.sigma(TRANSMITTER_OFFSET)[pairs.first], 1e-9)
+    offset_sigmas: Floats = np.zeros(len(sigma_mps))
     if (loose := sigma_mps > LOOSE_OFFSET_MPS).any():
-        offset_sigmas = loose * np.clip(pairs.mode(miss_mps, _MODE_WIDTH_MPS) / sigma_mps, -5, 5)
-    near = np.abs(miss_mps - (offset_sigmas * sigma_mps)[pairs.block]) < _REACH_MPS
+        mode_mps = pairs.mode(residual_mps, _MODE_WIDTH_MPS)
+        offset_sigmas = loose * np.clip(mode_mps / sigma_mps, -5, 5)
+    near = np.abs(residual_mps - (offset_sigmas * sigma_mps)[pairs.block]) < _REACH_MPS
     near &= _covers_track(pairs, near, sky)[pairs.block]
     if not near.any():
         return None
-    satellite_price = np.log(pairs.total(np.bincount(pairs.row)[pairs.row]) / pairs.size)
-    to_pick = np.where(_track(pairs, sky) == 0, pairs.size, 1)
+    log_prior = -np.log(pairs.total(np.bincount(pairs.index)[pairs.index]) / pairs.size)
+    choices = np.where(_track(pairs, sky) == 0, pairs.size, 1)
     kept = pairs.total(near) > 0
-    return Candidates(pairs[near], offset_sigmas[kept], satellite_price[kept], to_pick[kept])
+    return GatedPairs(pairs[near], offset_sigmas[kept], log_prior[kept], choices[kept])
 
 
-def support(residual_mps: Floats, sigma_mps: Floats) -> Floats:
-    """The log-likelihood ratio of each pair over junk, or 0 where junk is likelier."""
-    peak = np.log(JUNK_SPAN_MPS * _STUDENT_PEAK / sigma_mps)
+def log_ratio(residual_mps: Floats, sigma_mps: Floats) -> Floats:
+    """The log-likelihood ratio of each pair over clutter, or 0 where clutter is likelier."""
+    peak = np.log(CLUTTER_SPAN_MPS * _STUDENT_PEAK / sigma_mps)
     return np.maximum(peak - student_cost(residual_mps / sigma_mps), 0)
 
 
-def assign(pairs: Pairs, backing: Floats, price: Floats, sky: Sky) -> Bools:
-    """The pairs to take, given their ``support``, of the blocks that are worth their price."""
-    gain = (pairs.total(backing) - price) * _covers_track(pairs, backing > 0, sky)
+def assign(pairs: Pairs, ratio: Floats, log_prior: Floats, sky: Sky) -> Bools:
+    """The pairs to take, given their ``log_ratio``, of the blocks that outweigh their prior."""
+    score = (pairs.total(ratio) + log_prior) * _covers_track(pairs, ratio > 0, sky)
     track = _track(pairs, sky)
-    gain = gain * ((track == 0) | best_of(track, gain))
-    # The strongest block claims its rows first, so that a spare beside it is left with none.
-    claimed = best_of(pairs.row, gain[pairs.block] * (backing > 0))
-    worthwhile = (gain > 0) & (pairs.total(backing * claimed) > price)
-    return best_of(pairs.row, backing * worthwhile[pairs.block])
+    score = score * ((track == 0) | best_of(track, score))
+    # The strongest block claims its measurements first, and leaves none to a spare beside it.
+    claimed = best_of(pairs.index, score[pairs.block] * (ratio > 0))
+    worthwhile = (score > 0) & (pairs.total(ratio * claimed) > -log_prior)
+    return best_of(pairs.index, ratio * worthwhile[pairs.block])
 
 
 def best_of(group: Ints, value: Floats) -> Bools:
@@ -86,10 +89,12 @@ def best_of(group: Ints, value: Floats) -> Bools:
 
 
 def _track(pairs: Pairs, sky: Sky) -> Ints:
-    return sky.rows.track_id[pairs.row[pairs.first]]
+    return sky.measurements.track_id[pairs.index[pairs.first]]
 
 
 def _covers_track(pairs: Pairs, fitting: Bools, sky: Sky) -> Bools:
     """Blocks that have no track, or fit at least half of theirs."""
     track = _track(pairs, sky)
-    return (track == 0) | (2 * pairs.total(fitting) >= np.bincount(sky.rows.track_id)[track])
+    return (track == 0) | (
+        2 * pairs.total(fitting) >= np.bincount(sky.measurements.track_id)[track]
+    )

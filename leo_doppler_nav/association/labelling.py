@@ -1,62 +1,47 @@
-"""Every row's satellite once the receiver is known, and how sure each identity is."""
+"""Every measurement's satellite once the receiver is known, and how sure each identity is."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..estimation.range_rate import dot, line_of_sight
+from ..estimation.range_rate import dot
 from ..measurements import Measurements
-from ..orbits.catalog import Catalog
-from ..orbits.geodesy import enu_axes
+from .hypotheses import OFFSET_UNIT_MPS, residuals
 from .matching import Match, match, relative_noise
-from .pairs import Receiver, fit_blocks, linearise, paired
-from .priors import Allowance
-from .sky import Sky, sky_of
+from .pairs import Receiver, fit_blocks, linearize, paired
+from .sky import Sky, SkyModel
 from .tracks import members, spread
 
-_TRACK_ROWS = 12
+_PER_TRACK, _PER_MARGIN = 12, 30
 _STATES_AT_ONCE = 1_500_000
-_ROWS_AT_ONCE = (200, 10_000)
-# A pass of one or two rows may be junk that a silent satellite happens to fit, and it would pull
-# the fix along whatever the other passes leave open. It is kept only where most passes are such.
+_MEASUREMENTS_AT_ONCE = (200, 10_000)
+# A pass of one or two measurements may be clutter that a silent satellite happens to fit, and would
+# pull the fix along whatever the others leave open. It is kept only where most passes are such.
 _SURE_LIKELIHOOD = 10.0
 _SURE_SHARE = 0.8
-_MARGIN_ROWS = 30
 _RUNNERS_UP = 4
 
-
-@dataclass(frozen=True)
-class Lead:
-    """How much more the next candidate for a pass costs, and which satellite that is."""
-
-    margin: float
-    runner_up: int
-
-
-@dataclass(frozen=True, eq=False)
-class Labels:
-    """Each row's satellite or 0, and for each satellite the least lead among its passes."""
-
-    norad_id: Ints
-    leads: Mapping[int, Lead]
+Margin = tuple[float, int]
 
 
 def label(
-    rows: Measurements, found: Match, in_view: Ints, catalog: Catalog, allowance: Allowance
-) -> Labels:
-    """Label rows at the place of a match. A track is judged by some rows and labelled whole."""
-    tracks = members(rows.track_id)
-    chosen = [np.flatnonzero(rows.track_id == 0), *(spread(each, _TRACK_ROWS) for each in tracks)]
-    judged = np.sort(np.concatenate(chosen))
-    at_once = np.clip(_STATES_AT_ONCE // max(len(in_view), 1), *_ROWS_AT_ONCE)
-    norad_id = np.zeros(len(rows), np.int64)
-    leads: dict[int, Lead] = {}
+    measurements: Measurements, found: Match, in_view: Ints, model: SkyModel
+) -> tuple[Ints, dict[int, Margin]]:
+    """Each measurement's satellite or 0, and each satellite's least margin over a runner-up.
+
+    A track is judged by some of its measurements, and labelled whole.
+    """
+    tracks = members(measurements.track_id)
+    loose = np.flatnonzero(measurements.track_id == 0)
+    judged = np.sort(np.concatenate([loose, *(spread(each, _PER_TRACK) for each in tracks)]))
+    at_once = np.clip(_STATES_AT_ONCE // max(len(in_view), 1), *_MEASUREMENTS_AT_ONCE)
+    norad_id = np.zeros(len(measurements), np.int64)
+    margins: dict[int, Margin] = {}
     for part in np.array_split(judged, 1 + len(judged) // at_once):
-        sky = sky_of(rows[part], catalog, in_view, allowance)
+        sky = model.sky(measurements[part], in_view)
         matched = match(found.receiver, sky, found.noise_mps, fixed=True)
         if matched is None:
             continue
@@ -64,50 +49,44 @@ def label(
         if sure.sum() < _SURE_SHARE * np.count_nonzero(matched.norad_id):
             sure = matched.norad_id != 0
         norad_id[part] = matched.norad_id * sure
-        for number, lead in _leads(matched, members(matched.pass_id * sure), sky):
-            leads[number] = min(lead, leads.get(number, lead), key=lambda each: each.margin)
+        for number, margin in _margins(matched, members(matched.pass_id * sure), sky):
+            margins[number] = min(margin, margins.get(number, margin))
     for track in tracks:
         numbers, counts = np.unique(norad_id[track][norad_id[track] != 0], return_counts=True)
         norad_id[track] = numbers[counts.argmax()] if len(numbers) else 0
-    return Labels(norad_id, leads)
+    return norad_id, margins
 
 
-def _leads(matched: Match, passes: list[Ints], sky: Sky) -> Iterator[tuple[int, Lead]]:
-    """For each pass whose rows another satellite could have sent, its satellite and its lead."""
+def _margins(matched: Match, passes: list[Ints], sky: Sky) -> Iterator[tuple[int, Margin]]:
+    """For each pass that another satellite could have sent, its satellite and its margin."""
     sigma_mps = matched.noise_mps * relative_noise(sky)
     for whole in passes:
-        rows = spread(whole[sky.rows.norad_id[whole] == 0], _MARGIN_ROWS)
-        if not len(rows):
+        index = spread(whole[sky.measurements.norad_id[whole] == 0], _PER_MARGIN)
+        if not len(index):
             continue
-        number = int(matched.norad_id[rows[0]])
+        number = int(matched.norad_id[index[0]])
         own = int(np.searchsorted(sky.norad_ids, number))
-        others = [each for each in _nearest(rows, matched.receiver, sky) if each != own]
-        if others:
-            costs = _costs(rows, np.array([own, *others]), matched.receiver, sigma_mps, sky)
+        if others := [each for each in _nearest(index, matched.receiver, sky) if each != own]:
+            costs = _costs(index, np.array([own, *others]), matched.receiver, sigma_mps, sky)
             runner_up = int(sky.norad_ids[others[costs[1:].argmin()]])
-            yield number, Lead(max(float(costs[1:].min() - costs[0]), 0.0), runner_up)
+            yield number, (max(float(costs[1:].min() - costs[0]), 0.0), runner_up)
 
 
-def _nearest(rows: Ints, receiver: Receiver, sky: Sky) -> list[int]:
-    """The columns of the satellites whose curves are nearest the rows, in level or in shape."""
-    columns = np.flatnonzero(np.isfinite(sky.position_m[rows, :, 0]).all(axis=0))
-    position_m, velocity_mps = sky.states(rows[None], columns[:, None])
-    antenna_m, antenna_mps = sky.antenna(receiver.receiver_m, rows, enu_axes(receiver.receiver_m))
-    rate_mps = line_of_sight(position_m - antenna_m, velocity_mps - antenna_mps)[0]
-    miss_mps = sky.rows.range_rate_mps[rows] - receiver.clock_mps - rate_mps
-    nearest = [
-        np.argsort(distance)[:_RUNNERS_UP]
-        for distance in (np.abs(miss_mps).mean(axis=1), miss_mps.std(axis=1))
-    ]
-    return list(columns[np.unique(np.concatenate(nearest))])
+def _nearest(index: Ints, receiver: Receiver, sky: Sky) -> list[int]:
+    """The columns of the satellites whose curves are nearest a pass, in level or in shape."""
+    columns = np.flatnonzero(np.isfinite(sky.position_m[index, :, 0]).all(axis=0))
+    states = sky.states(index[None], columns[:, None])
+    offset = np.array(receiver.clock_mps / OFFSET_UNIT_MPS)
+    residual_mps = residuals(sky, index, *states, receiver.ecef_m, offset)[0]
+    distances = np.abs(residual_mps).mean(axis=1), residual_mps.std(axis=1)
+    return list(columns[np.unique(np.argsort(distances, axis=1)[:, :_RUNNERS_UP])])
 
 
-def _costs(rows: Ints, columns: Ints, receiver: Receiver, sigma_mps: Floats, sky: Sky) -> Floats:
-    """The rows' χ² for each satellite, after that satellite's own errors are fitted."""
-    pairs = paired(np.tile(rows, len(columns)), np.repeat(columns, len(rows)), sky)
-    model = linearise(pairs, receiver, sky)
-    scaled, weight = model.own * pairs.own_sigma, sigma_mps[pairs.row] ** -2.0
-    errors, _ = fit_blocks(pairs, scaled, model.miss_mps, weight)
-    residual_mps = model.miss_mps - dot(scaled, errors[pairs.block])
+def _costs(index: Ints, columns: Ints, receiver: Receiver, sigma_mps: Floats, sky: Sky) -> Floats:
+    """A pass's χ² for each satellite, after that satellite's own states are fitted."""
+    pairs = paired(np.tile(index, len(columns)), np.repeat(columns, len(index)), sky)
+    model, weight = linearize(pairs, receiver), sigma_mps[pairs.index] ** -2.0
+    errors, _ = fit_blocks(pairs, model.own.columns, model.residual_mps, weight)
+    residual_mps = model.residual_mps - dot(model.own.columns, errors[pairs.block])
     costs = pairs.total(weight * residual_mps**2) + dot(errors, errors)
     return np.bincount(pairs.column[pairs.first], costs)[columns].astype(float)

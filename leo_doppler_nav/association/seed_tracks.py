@@ -1,4 +1,4 @@
-"""Places from single passes: each satellite could have made a pass's curve at two places."""
+"""Hypotheses from seed tracks: each satellite could have made a pass's curve at two positions."""
 
 from __future__ import annotations
 
@@ -9,8 +9,10 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
 from ..estimation.range_rate import dot, line_of_sight
-from ..orbits.geodesy import EQUATORIAL_RADIUS_M, at_height, enu_axes
-from .hypotheses import Guesses
+from ..estimation.robust import descend
+from ..limits import HORIZON_DEG
+from ..orbits.geodesy import EQUATORIAL_RADIUS_M, at_height, height_and_up
+from .hypotheses import OFFSET_UNIT_MPS, Hypotheses, residuals
 from .sky import Sky
 
 # Starts, as angles at the Earth's centre from the satellite: ahead, and to one side.
@@ -19,53 +21,47 @@ _AHEAD_RAD, _ASIDE_RAD = (
 )
 # Satellites whose heights differ by less than this factor share a start.
 _HEIGHT_CLASS = 1.15
-_SCALES_MPS = (300.0, 150.0, 80.0, 40.0, 20.0, 20.0)
-_STEP_M = 500e3
-_LOWEST_SINE = np.sin(np.radians(-5.0))
+_SCALES_MPS = (300.0, 150.0, 80.0, 40.0, 20.0)
 # Closer than this, two passes agree as well as their errors allow.
 _AGREEMENT_M = 5e3
 
 
-def from_pass(sky: Sky, rows: Ints) -> Guesses:
-    """Every place at which one of the satellites would give these rows about as well as any."""
-    columns = np.flatnonzero(np.isfinite(sky.position_m[rows, :, 0]).all(axis=0))
+def from_pass(sky: Sky, track: Ints) -> Hypotheses:
+    """Every position at which one of the satellites would give a track about as well as any."""
+    columns = np.flatnonzero(np.isfinite(sky.position_m[track, :, 0]).all(axis=0))
     if not len(columns):
-        return Guesses.concatenate([])
-    position_m, velocity_mps = sky.states(rows[None], columns[:, None])
-    rate_mps, height_m = sky.rows.range_rate_mps[rows], sky.allowance.height_m
-    receiver_m = at_height(_starts(position_m, velocity_mps, rate_mps), height_m)
-    for scale_mps in _SCALES_MPS:
-        axes = enu_axes(receiver_m)
-        antenna_m, antenna_mps = sky.antenna(receiver_m[:, :, None], rows, axes[:, :, None])
-        model_mps, unit, slope = line_of_sight(position_m - antenna_m, velocity_mps - antenna_mps)
-        miss_mps = rate_mps - model_mps
-        clock_mps = np.median(miss_mps, axis=-1)
-        miss_mps -= clock_mps[..., None]
-        weight = 1 / (scale_mps**2 + miss_mps**2)
-        step_m = _step_m(-slope @ axes[..., :2, :].swapaxes(-1, -2), miss_mps, weight)
-        receiver_m = at_height(
-            receiver_m + (step_m[..., None] * axes[..., :2, :]).sum(-2), height_m
-        )
-    misfit_mps = np.quantile(np.abs(miss_mps), 0.7, axis=-1)
-    in_view = dot(unit, axes[:, :, None, 2]).min(axis=-1) > _LOWEST_SINE
-    good = in_view & (misfit_mps < 3 * misfit_mps[in_view].min(initial=np.inf) + 10)
-    return Guesses(receiver_m[good], clock_mps[good])
+        return Hypotheses.concatenate([])
+    states, height_m = sky.states(track[None], columns[:, None]), float(sky.model.height.mean)
+    starts_m = at_height(_starts(*states, sky.measurements.range_rate_mps[track]), height_m)
+    position_m, velocity_mps = (np.concatenate([each, each]) for each in states)
+
+    def linearize(at_m: Floats, offset: Floats, _: float = 0.0) -> tuple[Floats, Floats]:
+        return residuals(sky, track, position_m, velocity_mps, at_m[:, None], offset)
+
+    offset = np.median(linearize(starts_m, np.zeros(1))[0], axis=1, keepdims=True) / OFFSET_UNIT_MPS
+    ends_m, offset, residual_mps = descend(linearize, starts_m, offset, height_m, _SCALES_MPS)
+    size_mps = np.quantile(np.abs(residual_mps), 0.7, axis=-1)
+    sight_m = position_m - ends_m[:, None]
+    sine = dot(sight_m, height_and_up(ends_m)[1][:, None]) / np.sqrt(dot(sight_m, sight_m))
+    in_view = sine.min(axis=-1) > np.sin(np.radians(HORIZON_DEG))
+    good = in_view & (size_mps < 3 * size_mps[in_view].min(initial=np.inf) + 10)
+    return Hypotheses(ends_m[good], OFFSET_UNIT_MPS * offset[good, 0])
 
 
-def by_agreement(clouds: Sequence[Guesses]) -> Guesses:
-    """The guesses of several passes, with those first that the other passes have too."""
+def by_agreement(clouds: Sequence[Hypotheses]) -> Hypotheses:
+    """The hypotheses of several passes, with those first that the other passes have too."""
     clouds = [cloud for cloud in clouds if len(cloud)]
-    guesses = Guesses.concatenate(clouds)
-    chance = np.zeros(len(guesses))
+    hypotheses = Hypotheses.concatenate(clouds)
+    chance = np.zeros(len(hypotheses))
     for cloud in clouds:
-        distance_m = cKDTree(cloud.receiver_m).query(guesses.receiver_m)[0]
+        distance_m = cKDTree(cloud.receiver_m).query(hypotheses.receiver_m)[0]
         usual_m = EQUATORIAL_RADIUS_M / np.sqrt(len(cloud))
         chance += np.log(np.clip(distance_m, _AGREEMENT_M, usual_m) / usual_m) * (distance_m > 0)
-    return guesses[np.argsort(chance, kind="stable")]
+    return hypotheses[np.argsort(chance, kind="stable")]
 
 
 def _starts(position_m: Floats, velocity_mps: Floats, rate_mps: Floats) -> Floats:
-    """2×S×3: a start on each side of each ground track, from a grid search for one of its kind."""
+    """2S×3: a start on each side of each ground track, from a grid search for its height."""
     middle = position_m.shape[1] // 2
     radius_m = np.linalg.norm(position_m[:, middle], axis=1)
     up = position_m[:, middle] / radius_m[:, None]
@@ -83,16 +79,9 @@ def _starts(position_m: Floats, velocity_mps: Floats, rate_mps: Floats) -> Float
     kind = np.round(np.log(radius_m - EQUATORIAL_RADIUS_M) / np.log(_HEIGHT_CLASS))
     _, pilots, pilot_of = np.unique(kind, return_index=True, return_inverse=True)
     sight_m = position_m[pilots, None] - (grid_m @ frames[pilots])[:, :, None]
-    miss_mps = rate_mps - line_of_sight(sight_m, velocity_mps[pilots, None])[0]
-    miss_mps -= np.median(miss_mps, axis=-1, keepdims=True)
-    local_m = grid_m[np.log1p((miss_mps / 50) ** 2).sum(-1).argmin(-1)][pilot_of]
-    return np.einsum("ksi,sij->ksj", np.stack([local_m, local_m * [1, -1, 1]]), frames)
-
-
-def _step_m(columns: Floats, miss_mps: Floats, weight: Floats) -> Floats:
-    """A damped Gauss-Newton step east and north, with the oscillator's offset eliminated."""
-    share = (weight / weight.sum(-1, keepdims=True))[..., None, :]
-    columns = columns - share @ columns
-    weighted = (columns * weight[..., None]).swapaxes(-1, -2)
-    normal = weighted @ columns + np.eye(2) / _STEP_M**2
-    return np.linalg.solve(normal, weighted @ miss_mps[..., None])[..., 0]
+    residual_mps = rate_mps - line_of_sight(sight_m, velocity_mps[pilots, None])[0]
+    residual_mps -= np.median(residual_mps, axis=-1, keepdims=True)
+    local_m = grid_m[np.log1p((residual_mps / 50) ** 2).sum(-1).argmin(-1)][pilot_of]
+    return np.einsum("ksi,sij->ksj", np.stack([local_m, local_m * [1, -1, 1]]), frames).reshape(
+        -1, 3
+    )

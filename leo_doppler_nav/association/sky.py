@@ -1,92 +1,159 @@
-"""Every candidate satellite's state at every row's time, and which of them a place can see."""
+"""Every candidate satellite's state at every measurement's time, and which can be seen."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..estimation.range_rate import dot
+from ..limits import HORIZON_DEG
 from ..measurements import Measurements
+from ..models.observations import BAND_RATIO, Observations
+from ..models.problem import LOOSE_OFFSET_MPS, Problem
+from ..models.states import CLOCK_OFFSET, TRANSMITTER_OFFSET
 from ..orbits.catalog import Catalog
 from ..orbits.frames import DAY_S
 from ..settings import Settings
-from .priors import Allowance
 
-# Below the horizon by enough for refraction and for a place that is still a guess.
-_LOWEST_SINE = np.sin(np.radians(-3.0))
 _SCREEN_STEP_S = 180.0
 # No satellite climbs from here to the horizon in half a step.
-_SCREEN_SINE = np.sin(np.radians(-10.0))
+_SCREEN_DEG = -10.0
 _SAME_ELEMENTS_S = DAY_S / 4
 _STATES_AT_ONCE = 200_000
+# The receiver's offset is within some 30 ppm, and another band's within 10 ppm of that.
+_CLOCK_SIGMA_MPS, _OTHER_BAND_SIGMA_MPS = 10_000.0, 3_000.0
+# Under more noise than this, pieces of any curves pass for a fit. Stated noise raises the limit.
+_MOST_NOISE_MPS, _MOST_NOISE_IF_DRIFTING_MPS = 25.0, 80.0
+
+
+class SkyModel:
+    """What association assumes of a batch. The receiver's offset is that at its main carrier."""
+
+    def __init__(self, batch: Measurements, catalog: Catalog, settings: Settings) -> None:
+        self.catalog, self.batch_s = catalog, batch.time_s
+        # Association needs the states' tails, which the paper's model does not have.
+        self.settings = replace(settings, profile=settings.profile.replace("paper", "auto"))
+        alone = Problem.of(self.unpaired(batch), self.settings)
+        self.height, self.drifting = alone.height, bool(alone.drifting.all())
+        carriers_hz = np.sort(batch.carrier_hz[alone.drifting == self.drifting])
+        self.main_carrier_hz = float(carriers_hz[len(carriers_hz) // 2])
+        stated_mps = settings.sigma_mps or np.median(np.nan_to_num(alone.observations.sigma_mps))
+        usual_mps = _MOST_NOISE_IF_DRIFTING_MPS if self.drifting else _MOST_NOISE_MPS
+        self.most_noise_mps = max(usual_mps, 1.5 * float(stated_mps))
+
+    def sky(self, measurements: Measurements, norad_ids: Ints) -> Sky:
+        """The sky of some measurements, with these of the catalogue's satellites as candidates."""
+        position_m, *others = _states(measurements.time_s, self.catalog, norad_ids, self.settings)
+        named = measurements.norad_id[:, None]
+        position_m[(named != 0) & (named != norad_ids)] = np.nan
+        return Sky(self, measurements, norad_ids, position_m, *others)
+
+    def unpaired(self, measurements: Measurements) -> Observations:
+        """The measurements as observations of one band, each of an unknown satellite of its own."""
+        each, unknown = np.arange(len(measurements)), np.ones((len(measurements), 3))
+        return Observations.of(
+            measurements,
+            self.batch_s,
+            **dict.fromkeys(("index", "orbit_id", "pass_id"), each),
+            **dict.fromkeys(("position_m", "velocity_mps"), unknown),
+            **dict.fromkeys(("band", "age_days", "drag_shift_m"), 0 * each),
+        )
+
+    def problem(self, observations: Observations) -> Problem:
+        """The solver's priors, with another band's offset counted as the transmitter's."""
+        problem = Problem.of(observations, self.settings)
+        if CLOCK_OFFSET not in problem.states:
+            return problem
+        apart = np.abs(np.log(observations.carrier_hz / self.main_carrier_hz)) > np.log(BAND_RATIO)
+        offset_mps = np.hypot(problem.sigma(TRANSMITTER_OFFSET), apart * _OTHER_BAND_SIGMA_MPS)
+        problem = problem.with_prior(TRANSMITTER_OFFSET, offset_mps[:, None])
+        return problem.with_prior(CLOCK_OFFSET, _CLOCK_SIGMA_MPS)
 
 
 @dataclass(frozen=True, eq=False)
 class Sky:
-    """ECEF states, R rows by S satellites, in single precision.
+    """ECEF states, N measurements by S satellites, in single precision.
 
-    A state is NaN where the row cannot be of that satellite: the row names another, or the
+    A state is NaN where the measurement cannot be of that satellite: it names another, or the
     elements are too old.
     """
 
-    rows: Measurements
-    allowance: Allowance
+    model: SkyModel
+    measurements: Measurements
     norad_ids: Ints
     position_m: Floats
     velocity_mps: Floats
     age_days: Floats
     drag_shift_m: Floats
 
-    def states(self, row: Ints, column: Ints) -> tuple[Floats, Floats]:
-        """Positions and velocities for pairs of a row and a satellite."""
-        return (
-            self.position_m[row, column].astype(float),
-            self.velocity_mps[row, column].astype(float),
-        )
+    def states(self, index: Ints, column: Ints) -> tuple[Floats, Floats]:
+        """Positions and velocities for pairs of a measurement and a satellite."""
+        position_m, velocity_mps = self.position_m[index, column], self.velocity_mps[index, column]
+        return position_m.astype(float), velocity_mps.astype(float)
 
-    def in_view(self, receivers_m: Floats, row: int) -> tuple[Ints, Ints]:
-        """Which of K places see which satellites at a row's time, as pairs of indices."""
-        return _nonzero(_above(receivers_m, self.position_m[row], _LOWEST_SINE))
+    def problem(self, index: Ints, column: Ints, block: Ints) -> Problem:
+        """The problem of such pairs, with each block as a pass."""
+        position_m, velocity_mps = self.states(index, column)
+        observations = replace(
+            self._unpaired[index],
+            norad_id=self.norad_ids[column],
+            position_m=position_m,
+            velocity_mps=velocity_mps,
+            age_days=self.age_days[index, column].astype(float),
+            drag_shift_m=self.drag_shift_m[index, column].astype(float),
+            orbit_id=block,
+            pass_id=block,
+        )
+        return self.model.problem(observations)
+
+    @cached_property
+    def carrier_key(self) -> Floats:
+        """Each measurement's carrier if its transmitter's offset must be found, and else 0."""
+        loose = self.model.problem(self._unpaired).sigma(TRANSMITTER_OFFSET) > LOOSE_OFFSET_MPS
+        return np.round(self.measurements.carrier_hz, -4) * loose
+
+    def in_view(self, receivers_m: Floats, index: int) -> tuple[Ints, Ints]:
+        """Which of K positions see which satellites at a measurement's time, as index pairs."""
+        return _nonzero(_above(receivers_m, self.position_m[index], HORIZON_DEG))
 
     def seen_from(self, receiver_m: Floats) -> tuple[Ints, Ints]:
-        """The pairs of a row and a satellite that one place sees."""
-        above = _above(receiver_m[None], self.position_m.reshape(-1, 3), _LOWEST_SINE)
+        """The pairs of a measurement and a satellite that one position sees."""
+        above = _above(receiver_m[None], self.position_m.reshape(-1, 3), HORIZON_DEG)
         return _nonzero(above.reshape(self.age_days.shape))
 
-    def antenna(self, receiver_m: Floats, row: Ints, axes: Floats) -> tuple[Floats, Floats]:
-        """The antenna's ECEF position and velocity at rows, for places with these ENU axes."""
+    def antenna(self, receiver_m: Floats, index: Ints, axes: Floats) -> tuple[Floats, Floats]:
+        """The antenna's ECEF position and velocity, for positions with these ENU axes."""
+        motion = self._unpaired.motion
         offset_m, velocity_mps = (
-            np.einsum("...i,...ij->...j", enu[row], axes) if enu.any() else np.zeros(3)
-            for enu in (self.rows.receiver_offset_enu_m, self.rows.receiver_velocity_enu_mps)
+            np.einsum("...i,...ij->...j", enu[index], axes) if enu.any() else np.zeros(3)
+            for enu in (motion[:, 0], motion[:, 1])
         )
         return receiver_m + offset_m, velocity_mps
 
-
-def sky_of(rows: Measurements, catalog: Catalog, norad_ids: Ints, allowance: Allowance) -> Sky:
-    """The sky of some rows, with these of the catalogue's satellites as candidates."""
-    position_m, *others = _states(rows.time_s, catalog, norad_ids, allowance.settings)
-    named = rows.norad_id[:, None]
-    position_m[(named != 0) & (named != norad_ids)] = np.nan
-    return Sky(rows, allowance, norad_ids, position_m, *others)
+    @cached_property
+    def _unpaired(self) -> Observations:
+        return self.model.unpaired(self.measurements)
 
 
 def ever_in_view(receiver_m: Floats, time_s: Floats, catalog: Catalog, settings: Settings) -> Ints:
-    """The satellites that may be above a place's horizon at any of the times."""
+    """The satellites that may be above a position's horizon at any of the times."""
     knots_s = np.unique(np.round(time_s / _SCREEN_STEP_S)) * _SCREEN_STEP_S
     seen = []
     for norad_ids in _batches(catalog.norad_ids, len(knots_s)):
         position_m = _states(knots_s, catalog, norad_ids, settings)[0]
-        above = _above(receiver_m[None], position_m.reshape(-1, 3), _SCREEN_SINE)
+        above = _above(receiver_m[None], position_m.reshape(-1, 3), _SCREEN_DEG)
         seen.append(norad_ids[above.reshape(len(knots_s), -1).any(axis=0)])
     return np.concatenate(seen)
 
 
-def _above(receivers_m: Floats, satellites_m: Floats, sine: float) -> Bools:
-    """K×S: whether each satellite is above an elevation, on a sphere through the places."""
+def _above(receivers_m: Floats, satellites_m: Floats, elevation_deg: float) -> Bools:
+    """K×S: whether each satellite is above an elevation, on a sphere through the receivers."""
     radius_m = np.linalg.norm(receivers_m, axis=1, keepdims=True)
     ground_m = float(radius_m.mean())
+    sine = np.sin(np.radians(elevation_deg))
     cosine2 = 1 - sine**2
     slant_m = np.sqrt(dot(satellites_m, satellites_m) - ground_m**2 * cosine2) - ground_m * sine
     lowest_m = (ground_m + slant_m * sine).astype(np.float32)

@@ -1,4 +1,4 @@
-"""Rows that are of one pass, as their ``track_id`` says or as their smoothness suggests."""
+"""Measurements of one pass, as their ``track_id`` says or as their smoothness suggests."""
 
 from __future__ import annotations
 
@@ -7,17 +7,17 @@ import numpy as np
 from ..arrays import Floats, Ints, groups
 from ..estimation.groups import labels
 from ..estimation.range_rate import evenly_spaced
+from ..limits import PASS_GAP_S
 from ..measurements import Measurements
 
-# A longer silence than this separates two passes.
-PASS_GAP_S = 1500.0
-# A row of no satellite may have any of the range rates that low orbits give.
-JUNK_SPAN_MPS = 14_000.0
+# A measurement of no satellite may have any of the range rates that low orbits give.
+CLUTTER_SPAN_MPS = 14_000.0
 
-_MAX_ROWS = 1000
-_MAX_ROWS_PER_S = 1.0
-_MAX_GAP_S = 45.0
-_MAX_GUESSES = 150
+_MOST_LINKED = 1000
+_MOST_PER_S = 1.0
+# Over a longer gap a curve's extrapolation is too vague to pick its next measurement.
+_LONGEST_LINK_S = 45.0
+_MOST_HYPOTHESES = 150
 _NOISE_MPS = 8.0
 _GATE2 = 16.0
 # The range rate of a low satellite only rises, at up to about 100 m/s².
@@ -26,7 +26,7 @@ _FIRST_COVARIANCE = np.diag([_NOISE_MPS, 30.0, 0.4]) ** 2
 _SNAP_DENSITY_M2PS7 = 2e-3
 _POWERS = np.array([[5, 4, 3], [4, 3, 2], [3, 2, 1]])
 _FACTORS = np.array([[20, 8, 6], [8, 3, 2], [6, 2, 1]])
-# Log-likelihood ratio over junk at which a guess becomes a track.
+# Log-likelihood ratio over clutter at which a hypothesis becomes a track.
 _CONFIRMED = 12.0
 
 
@@ -49,60 +49,68 @@ def spread(indices: Ints, count: int) -> Ints:
     return indices[evenly_spaced(len(indices), count)]
 
 
-def find_tracks(rows: Measurements) -> list[Ints]:
-    """The given tracks, and smooth curves among the other rows, which must be in order of time.
+def find_tracks(measurements: Measurements) -> list[Ints]:
+    """The given tracks, and smooth curves among the other measurements, in order of time.
 
-    The curves only suggest where to look: a wrong link costs time, and labels no row.
+    The curves only suggest where to look: a wrong link costs time, and labels nothing.
     """
-    loose = np.flatnonzero(rows.track_id == 0)
-    if len(loose) > _MAX_ROWS:
-        usual_gap_s = np.median(rows.time_s[loose[20:]] - rows.time_s[loose[:-20]]) / 20
-        # At random, because every n-th row might always be of one satellite.
-        kept = np.random.default_rng(0).random(len(loose)) < usual_gap_s * _MAX_ROWS_PER_S
-        loose = loose[kept][-_MAX_ROWS:]
-    curves = _link(rows.time_s[loose], rows.range_rate_mps[loose])
-    return members(rows.track_id) + [loose[curve] for curve in curves]
+    loose = np.flatnonzero(measurements.track_id == 0)
+    if len(loose) > _MOST_LINKED:
+        usual_gap_s = (
+            np.median(measurements.time_s[loose[20:]] - measurements.time_s[loose[:-20]]) / 20
+        )
+        # At random, because every n-th might always be of one satellite.
+        kept = np.random.default_rng(0).random(len(loose)) < usual_gap_s * _MOST_PER_S
+        loose = loose[kept][-_MOST_LINKED:]
+    curves = _link(measurements.time_s[loose], measurements.range_rate_mps[loose])
+    return members(measurements.track_id) + [loose[curve] for curve in curves]
 
 
 def _link(time_s: Floats, rate_mps: Floats) -> list[Ints]:
-    """Follow curves with Kalman filters. A row that no track takes extends every guess it fits."""
+    """Link with Kalman filters. What no track takes extends every hypothesis it fits."""
     state, covariance = np.empty((0, 3)), np.empty((0, 3, 3))
     last, score = np.empty(0, int), np.empty(0)
     chains: list[list[int]] = []
     tracks: list[list[int]] = []
-    for row, now_s in enumerate(time_s):
+    for newest, now_s in enumerate(time_s):
         predicted, spread2 = _predict(state, covariance, now_s - time_s[last])
-        miss_mps, variance = rate_mps[row] - predicted[:, 0], spread2[:, 0, 0] + _NOISE_MPS**2
+        innovation_mps, variance = (
+            rate_mps[newest] - predicted[:, 0],
+            spread2[:, 0, 0] + _NOISE_MPS**2,
+        )
         gain = spread2[:, 0] / variance[:, None]
-        updated = predicted + gain * miss_mps[:, None]
+        updated = predicted + gain * innovation_mps[:, None]
         narrowed = spread2 - gain[:, :, None] * spread2[:, None, 0]
-        support = np.log(JUNK_SPAN_MPS / np.sqrt(2 * np.pi * variance)) - miss_mps**2 / variance / 2
-        alive = now_s - time_s[last] < _MAX_GAP_S
-        fits = alive & (miss_mps**2 < _GATE2 * variance) & (updated[:, 1] > -2)
+        support = (
+            np.log(CLUTTER_SPAN_MPS / np.sqrt(2 * np.pi * variance))
+            - innovation_mps**2 / variance / 2
+        )
+        alive = now_s - time_s[last] < _LONGEST_LINK_S
+        fits = alive & (innovation_mps**2 < _GATE2 * variance) & (updated[:, 1] > -2)
         confirmed = score >= _CONFIRMED
         if (fits & confirmed).any():
             best = np.argmax(np.where(fits & confirmed, support, -np.inf))
-            state[best], covariance[best], last[best] = updated[best], narrowed[best], row
-            chains[best].append(row)
+            state[best], covariance[best], last[best] = updated[best], narrowed[best], newest
+            chains[best].append(newest)
             continue
 
         parents = np.flatnonzero(fits)
-        scores = (score + support - np.log(row - last))[parents]
-        chains = [*chains, *([*chains[parent], row] for parent in parents), [row]]
-        state = np.vstack([state, updated[parents], [rate_mps[row], _FIRST_SLOPE_MPS2, 0]])
+        scores = (score + support - np.log(newest - last))[parents]
+        chains = [*chains, *([*chains[parent], newest] for parent in parents), [newest]]
+        state = np.vstack([state, updated[parents], [rate_mps[newest], _FIRST_SLOPE_MPS2, 0]])
         covariance = np.vstack([covariance, narrowed[parents], _FIRST_COVARIANCE[None]])
-        last = np.concatenate([last, np.full(len(parents) + 1, row)])
+        last = np.concatenate([last, np.full(len(parents) + 1, newest)])
         score = np.concatenate([score, scores, [0.0]])
         alive = np.concatenate([alive, np.ones(len(parents) + 1, bool)])
         if scores.max(initial=0) >= _CONFIRMED:
-            winner = chains[len(fits) + int(np.argmax(scores))]
-            tracks.append(winner)
-            taken = set(winner)
-            alive &= [chain is winner or taken.isdisjoint(chain) for chain in chains]
-        promise = score - 0.1 * (row - last)
+            best_chain = chains[len(fits) + int(np.argmax(scores))]
+            tracks.append(best_chain)
+            taken = set(best_chain)
+            alive &= [chain is best_chain or taken.isdisjoint(chain) for chain in chains]
+        promise = score - 0.1 * (newest - last)
         promise[(score >= _CONFIRMED) | (score == 0)] = np.inf
         keep = np.flatnonzero(alive)
-        keep = keep[np.lexsort((-last[keep], -promise[keep]))[:_MAX_GUESSES]]
+        keep = keep[np.lexsort((-last[keep], -promise[keep]))[:_MOST_HYPOTHESES]]
         state, covariance, last, score = state[keep], covariance[keep], last[keep], score[keep]
         chains = [chains[index] for index in keep]
     return [np.array(track) for track in tracks]
@@ -113,5 +121,5 @@ def _predict(state: Floats, covariance: Floats, step_s: Floats) -> tuple[Floats,
     motion = np.tile(np.eye(3), (len(step_s), 1, 1))
     motion[:, 0, 1] = motion[:, 1, 2] = step_s
     motion[:, 0, 2] = step_s**2 / 2
-    wander = _SNAP_DENSITY_M2PS7 * step_s[:, None, None] ** _POWERS / _FACTORS
-    return (motion @ state[..., None])[..., 0], motion @ covariance @ motion.swapaxes(1, 2) + wander
+    walk = _SNAP_DENSITY_M2PS7 * step_s[:, None, None] ** _POWERS / _FACTORS
+    return (motion @ state[..., None])[..., 0], motion @ covariance @ motion.swapaxes(1, 2) + walk

@@ -20,28 +20,31 @@ def summary(solution: Solution) -> str:
 
 def _facts(s: Solution) -> Iterator[tuple[str, str]]:
     if s.latitude_deg is not None:
-        label = "position" if s.verdict == "certified" else "best guess"
+        label = "position" if s.verdict == "certified" else "best fit"
         yield label, f"{s.latitude_deg:.6f}°, {s.longitude_deg:.6f}°, height {s.height_m:,.0f} m"
     if s.covariance_enu_m2 is not None:
         east, north, up = (math.sqrt(max(v, 0)) for v in s.covariance_enu_m2.diagonal())
         yield "1σ", f"east {east:,.0f} m, north {north:,.0f} m, up {up:,.0f} m"
     for other in s.alternatives:
-        place = f"{other.latitude_deg:.6f}°, {other.longitude_deg:.6f}°"
-        yield "also fits", f"{place}, {other.distance_m / 1e3:,.0f} km away, cost {other.cost:.1f}"
+        position = f"{other.latitude_deg:.6f}°, {other.longitude_deg:.6f}°"
+        yield (
+            "also fits",
+            f"{position}, {other.distance_m / 1e3:,.0f} km away, cost {other.cost:.1f}",
+        )
     if (proof := s.certificate) is not None and proof.cubes:
         bound = f"cost {proof.cost:.2f}, lower bound {proof.lower_bound:.2f}"
         yield "certificate", f"{bound}, gap {proof.gap:.3%}, {proof.cubes:,} cubes"
     if (sdp := s.relaxation) is not None:
         figures = f"eigenvalue ratio {sdp.eigenvalue_ratio:.1e}, spread {sdp.spread_m:,.0f} m"
-        yield "SDP", f"{sdp.rows} rows, {figures}, {'tight' if sdp.tight else 'not tight'}"
+        yield "SDP", f"{sdp.rows} points, {figures}, {'tight' if sdp.tight else 'not tight'}"
     if s.clock_offset_mps is not None:
         drift = "" if s.clock_drift_mps2 is None else f", drift {s.clock_drift_mps2:+.4f} m/s²"
         yield "oscillator", f"offset {s.clock_offset_mps:+.2f} m/s{drift}"
     if s.time_offset_s is not None:
-        yield "stamps", f"add {s.time_offset_s:+.2f} ± {s.time_offset_sigma_s:.2f} s for UTC"
+        yield "timestamps", f"add {s.time_offset_s:+.2f} ± {s.time_offset_sigma_s:.2f} s for UTC"
     noise = "" if s.sigma_mps is None else f", noise {s.sigma_mps:.3g} m/s"
     yield "model", f"{s.profile} profile{noise}, solved in {s.solve_time_s:.2f} s"
-    yield "rows", f"{s.measurements_used:,} used{_rejected(s.rejections)}"
+    yield "measurements", f"{s.measurements_used:,} used{_rejected(s.rejections)}"
     # Satellites with rejections come first, as a long list is cut.
     satellites = sorted(s.satellites, key=lambda each: -sum(each.rejections.values()))
     for index, satellite in enumerate(satellites[:_MOST_SATELLITES]):

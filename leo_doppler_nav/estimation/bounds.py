@@ -7,17 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..limits import HORIZON_DEG
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M, POLAR_RADIUS_M
 from .cost import Cost
 from .range_rate import CURVATURE, dot, evenly_spaced, ranges_and_rates
 
-# A satellite this far under the geocentric horizon was not heard.
-HORIZON_DEG = -5.0
 # The ellipsoid's smallest radius of curvature, which bounds the curvature of the height.
 _CURVE_RADIUS_M = POLAR_RADIUS_M**2 / EQUATORIAL_RADIUS_M
 # Relative allowance for rounding in the sums of squares: far above N·2⁻⁵³ for a million rows.
 ROUNDING = 1e-9
-_WIDEST_BOWL_M = 100e3
+_WIDEST_REGION_M = 100e3
 _FEWEST_ROWS = 24
 _ROWS_PER_PASS = 6
 
@@ -42,32 +41,32 @@ class SubsetBounds:
     """
 
     def __init__(self, cost: Cost) -> None:
-        self.rungs, rows = [], _FEWEST_ROWS
+        self.subsets, rows = [], _FEWEST_ROWS
         while 3 * rows < len(cost):
-            self.rungs.append(cost.subset(_clumped_rows(cost, rows)))
+            self.subsets.append(cost.subset(_clumped_rows(cost, rows)))
             rows *= 8
-        self.rungs.append(cost)
+        self.subsets.append(cost)
 
     def bound(
         self, centres_m: Floats, radius_m: float, enough: float
     ) -> tuple[Floats, Bounds | None]:
         """Each ball's lower bound, and the details of those that needed every row.
 
-        A ball climbs while more rows promise a bound above ``enough``, or once it is so small
+        A ball gets more rows while they promise a bound above ``enough``, or once it is so small
         that curvature no longer swamps what they add.
         """
-        height = self.rungs[-1].expand_height(centres_m)
-        lower = _height_bound(self.rungs[-1], height, radius_m)
-        climbing = np.flatnonzero(lower <= enough)
-        for rung in self.rungs:
-            if not len(climbing):
+        height = self.subsets[-1].expand_height(centres_m)
+        lower = _height_bound(self.subsets[-1], height, radius_m)
+        undecided = np.flatnonzero(lower <= enough)
+        for subset in self.subsets:
+            if not len(undecided):
                 return lower, None
-            bounds = bound_balls(rung, centres_m[climbing], radius_m, height[climbing], enough)
-            growth = len(self.rungs[-1]) / len(rung)
-            promising = (bounds.lower * growth > 2 * enough) & (bounds.lower > 2 * lower[climbing])
+            bounds = bound_balls(subset, centres_m[undecided], radius_m, height[undecided], enough)
+            growth = len(self.subsets[-1]) / len(subset)
+            promising = (bounds.lower * growth > 2 * enough) & (bounds.lower > 2 * lower[undecided])
             small = bounds.remainder**2 * growth < enough / 1_000
-            lower[climbing] = np.maximum(lower[climbing], bounds.lower)
-            climbing = climbing[(bounds.lower <= enough) & (promising | small)]
+            lower[undecided] = np.maximum(lower[undecided], bounds.lower)
+            undecided = undecided[(bounds.lower <= enough) & (promising | small)]
         return lower, bounds
 
 
@@ -119,7 +118,7 @@ def least_in_ball(gram: Floats, radius_m: float) -> tuple[Floats, Floats]:
     return np.maximum(least, 0), -np.einsum("kij,kj->ki", axes, step)
 
 
-def bowl(cost: Cost, minimum_m: Floats) -> tuple[float, float]:
+def exclusion_region(cost: Cost, minimum_m: Floats) -> tuple[float, float]:
     """A radius about a minimum, or 0, and an ``F`` with ``f ≥ F + 0.3·λ‖δ‖²`` within it.
 
     For the least eigenvalue ``λ`` of ``JᵀJ``, ``‖R + Jδ‖² ≥ F + λ‖δ‖²/2`` where
@@ -133,9 +132,9 @@ def bowl(cost: Cost, minimum_m: Floats) -> tuple[float, float]:
         return 0.0, 0.0
     floor = residual @ residual * (1 - ROUNDING) - 2 * np.sum((residual @ jacobian) ** 2) / least
     centre_m = minimum_m[None]
-    widest = bound_balls(cost, centre_m, _WIDEST_BOWL_M, cost.expand_height(centre_m), -1)
-    room = (least * _WIDEST_BOWL_M**2 / (10 * widest.remainder[0])) ** 2 - residual @ residual
-    return float(min(np.sqrt(2 * max(room, 0) / least), _WIDEST_BOWL_M)), float(floor)
+    widest = bound_balls(cost, centre_m, _WIDEST_REGION_M, cost.expand_height(centre_m), -1)
+    room = (least * _WIDEST_REGION_M**2 / (10 * widest.remainder[0])) ** 2 - residual @ residual
+    return float(min(np.sqrt(2 * max(room, 0) / least), _WIDEST_REGION_M)), float(floor)
 
 
 def may_see_all(position_m: Floats, centres_m: Floats, radius_m: float) -> Bools:

@@ -1,9 +1,9 @@
-"""Branch and bound over cubes of ECEF space: the global minimum of a cost, and its rivals.
+"""Branch and bound over cubes of ECEF space: a cost's global minimum, and those that compete.
 
-A cube is settled when it is out of scope, when all of it costs more than the best place plus the
-rival margin, or when it lies within the reach of a known place and costs no less than the best,
-up to the gap. Any other cube is split in eight. Where the geometry is strong, the cost provably
-rises all round the best place for many kilometres, and cubes in that bowl are settled at once.
+A cube is pruned when it is out of scope, when all of it costs more than the best minimum plus the
+margin, or when it lies within the reach of a known minimum and costs no less than the best, up to
+the gap. Any other cube is split in eight. Where the geometry is strong, the cost provably rises all
+round the best minimum for many kilometres, and cubes in that exclusion region are pruned at once.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M
-from .bounds import Bounds, SubsetBounds, bowl, may_see_all
+from .bounds import Bounds, SubsetBounds, exclusion_region, may_see_all
 from .cost import Cost
 from .local import refine
 from .range_rate import dot, evenly_spaced
@@ -24,12 +24,12 @@ from .range_rate import dot, evenly_spaced
 _CORNERS = np.array(list(product((-1.0, 1.0), repeat=3)))
 _HORIZON_ROWS = 16
 _PROBES = 4
-# Places a little beyond the margin count as rivals, or one just on it would never be settled.
-_RIVAL_SLACK = 1.2
+# Minima a little beyond the margin compete too, or cubes just on it would never be pruned.
+MARGIN_SLACK = 1.2
 
 
 @dataclass(frozen=True, eq=False)
-class Place:
+class Minimum:
     """A local minimum. Its covariance is widened where the cost is flatter than its parabola."""
 
     ecef_m: Floats
@@ -45,16 +45,16 @@ class Place:
         return np.linalg.norm(points_m - self.ecef_m, axis=-1)
 
     def accounts_for(self, points_m: Floats, costs: Floats) -> Bools:
-        """Whether points of these costs are where this place's covariance expects them."""
+        """Whether points of these costs are where this minimum's covariance expects them."""
         near = self.mahalanobis2(points_m) <= 4 * np.maximum(costs - self.cost, 4)
         return near & (self.distances_m(points_m) < 0.9 * self.reach_m)
 
 
 @dataclass(frozen=True, eq=False)
 class Proof:
-    """The best place and its rivals, cheapest first, and a bound that holds even if unfinished."""
+    """The competing minima, cheapest first, and a bound that holds even if unfinished."""
 
-    places: tuple[Place, ...]
+    minima: tuple[Minimum, ...]
     lower_bound: float
     finished: bool
     progress: tuple[tuple[int, float, float], ...]
@@ -72,22 +72,22 @@ def prove(
     margin: float = 25.0,
     max_cubes: int = 200_000,
 ) -> Proof:
-    """Bound the cost over all places that see every satellite. The starts only save work."""
-    known = _Places(cost, margin)
+    """Bound the cost over all positions that see every satellite. The starts only save work."""
+    known = _Minima(cost, margin)
     for start_m in starts_m:
         known.visit(start_m)
     ladder = SubsetBounds(cost)
     satellites_m = cost.position_m[evenly_spaced(len(cost), _HORIZON_ROWS)]
-    # Outside this cube the height prior alone costs more than any rival.
+    # Outside this cube the height prior alone costs more than any competing minimum.
     height_m = abs(cost.height_m) + cost.height_sigma_m * np.sqrt(known.ceiling)
     half_m = (EQUATORIAL_RADIUS_M + height_m) / 2
     centres_m, lower = half_m * _CORNERS, np.zeros(8)
-    first = known.rivals()[0]
-    bowl_m, floor = bowl(cost, first.ecef_m)
-    # The bowl must close the gap, and pass the margin within the place's reach.
+    first = known.competing()[0]
+    region_m, floor = exclusion_region(cost, first.ecef_m)
+    # The exclusion region must close the gap, and pass the margin within the minimum's reach.
     if first.cost - floor > min(gap * max(first.cost, 1), margin / 10):
-        bowl_m = 0.0
-    settled, cubes, progress = max(floor, 0.0) if bowl_m else np.inf, 0, []
+        region_m = 0.0
+    pruned, cubes, progress = max(floor, 0.0) if region_m else np.inf, 0, []
 
     while len(centres_m) and cubes + 8 * len(centres_m) <= max_cubes:
         half_m /= 2
@@ -96,7 +96,7 @@ def prove(
         lower = np.repeat(lower, 8)
         cubes += len(centres_m)
         in_scope = may_see_all(satellites_m, centres_m, radius_m)
-        open_ = in_scope & (first.distances_m(centres_m) + radius_m > bowl_m)
+        open_ = in_scope & (first.distances_m(centres_m) + radius_m > region_m)
         centres_m, lower = centres_m[open_], lower[open_]
         bounds, from_all_rows = ladder.bound(centres_m, radius_m, known.best + margin)
         lower = np.maximum(lower, bounds)
@@ -104,41 +104,41 @@ def prove(
             known.probe(from_all_rows)
         done = lower > known.best + margin
         done |= (lower >= known.best - gap * max(known.best, 1)) & known.cover(centres_m, radius_m)
-        settled = min(settled, lower[done].min(initial=np.inf))
+        pruned = min(pruned, lower[done].min(initial=np.inf))
         centres_m, lower = centres_m[~done], lower[~done]
-        bound = min(settled, lower.min(initial=np.inf), known.best)
+        bound = min(pruned, lower.min(initial=np.inf), known.best)
         progress.append((cubes, float(bound), known.best))
 
     lower_bound = progress[-1][1] if progress else 0.0
-    return Proof(known.rivals(), lower_bound, not len(centres_m), tuple(progress))
+    return Proof(known.competing(), lower_bound, not len(centres_m), tuple(progress))
 
 
-class _Places:
+class _Minima:
     """The local minima found so far."""
 
     def __init__(self, cost: Cost, margin: float) -> None:
         self.cost, self.margin = cost, margin
-        self.places: list[Place] = []
+        self.minima: list[Minimum] = []
 
     @property
     def best(self) -> float:
-        return min(place.cost for place in self.places)
+        return min(minimum.cost for minimum in self.minima)
 
     @property
     def ceiling(self) -> float:
-        return self.best + _RIVAL_SLACK * self.margin
+        return self.best + MARGIN_SLACK * self.margin
 
-    def rivals(self) -> tuple[Place, ...]:
-        cheap = (place for place in self.places if place.cost <= self.ceiling)
-        return tuple(sorted(cheap, key=lambda place: place.cost))
+    def competing(self) -> tuple[Minimum, ...]:
+        cheap = (minimum for minimum in self.minima if minimum.cost <= self.ceiling)
+        return tuple(sorted(cheap, key=lambda minimum: minimum.cost))
 
     def cover(self, centres_m: Floats, radius_m: float) -> Bools:
-        """Which balls lie within the reach of the best place or a rival."""
-        inside = [p.distances_m(centres_m) + radius_m <= p.reach_m for p in self.rivals()]
+        """Which balls lie within the reach of a competing minimum."""
+        inside = [p.distances_m(centres_m) + radius_m <= p.reach_m for p in self.competing()]
         return np.any(inside, axis=0)
 
     def probe(self, bounds: Bounds) -> None:
-        """Descend from the most promising points that no known place accounts for."""
+        """Descend from the most promising points that no known minimum accounts for."""
         # A promise means little while curvature can cancel it several times over.
         hopeful = bounds.promised < self.ceiling
         hopeful &= bounds.remainder**2 < self.ceiling
@@ -152,34 +152,36 @@ class _Places:
                 self.visit(point_m, value)
 
     def visit(self, start_m: Floats, start_cost: float = np.inf) -> None:
-        """Descend from a point, to a new place or to a known one that reaches farther."""
+        """Descend from a point, to a new minimum or to a known one that reaches farther."""
         end_m = refine(self.cost, start_m)
         value = self.cost(end_m)
-        for index, place in enumerate(self.places):
-            if place.mahalanobis2(end_m) < 1:
-                if value < place.cost:
-                    place = replace(place, ecef_m=end_m, cost=value)
-                self.places[index] = self._widened(place, start_m, start_cost)
+        for index, minimum in enumerate(self.minima):
+            if minimum.mahalanobis2(end_m) < 1:
+                if value < minimum.cost:
+                    minimum = replace(minimum, ecef_m=end_m, cost=value)
+                self.minima[index] = self._widened(minimum, start_m, start_cost)
                 return
         covariance_m2 = self.cost.covariance_m2(end_m)
-        place = Place(end_m, value, covariance_m2, self._reach_m(covariance_m2))
-        self.places.append(self._widened(place, start_m, start_cost))
+        minimum = Minimum(end_m, value, covariance_m2, self._reach_m(covariance_m2))
+        self.minima.append(self._widened(minimum, start_m, start_cost))
 
     def _surprising(self, points_m: Floats, costs: Floats) -> Bools:
-        expected = np.any([place.accounts_for(points_m, costs) for place in self.rivals()], axis=0)
+        expected = np.any(
+            [minimum.accounts_for(points_m, costs) for minimum in self.competing()], axis=0
+        )
         return ~expected | (costs < self.best - 1e-6 * max(self.best, 1))
 
-    def _widened(self, place: Place, point_m: Floats, value: float) -> Place:
-        """The place, with a covariance and a reach that admit a cheap point in its basin."""
-        if value > place.cost + _RIVAL_SLACK * self.margin:
-            return place
-        offset_m = point_m - place.ecef_m
-        wanted = 2 * max(value - place.cost, 4)
-        extra = 1 / wanted - 1 / max(float(place.mahalanobis2(point_m)), wanted)
-        covariance_m2 = place.covariance_m2 + extra * np.outer(offset_m, offset_m)
+    def _widened(self, minimum: Minimum, point_m: Floats, value: float) -> Minimum:
+        """The minimum, with a covariance and a reach that admit a cheap point in its basin."""
+        if value > minimum.cost + MARGIN_SLACK * self.margin:
+            return minimum
+        offset_m = point_m - minimum.ecef_m
+        wanted = 2 * max(value - minimum.cost, 4)
+        extra = 1 / wanted - 1 / max(float(minimum.mahalanobis2(point_m)), wanted)
+        covariance_m2 = minimum.covariance_m2 + extra * np.outer(offset_m, offset_m)
         distance_m = float(np.sqrt(dot(offset_m, offset_m)))
-        reach_m = max(place.reach_m, self._reach_m(covariance_m2), 1.3 * distance_m)
-        return replace(place, covariance_m2=covariance_m2, reach_m=reach_m)
+        reach_m = max(minimum.reach_m, self._reach_m(covariance_m2), 1.3 * distance_m)
+        return replace(minimum, covariance_m2=covariance_m2, reach_m=reach_m)
 
     def _reach_m(self, covariance_m2: Floats) -> float:
         """Twice as far as the parabola stays within the margin."""

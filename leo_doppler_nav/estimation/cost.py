@@ -12,7 +12,7 @@ from ..orbits.geodesy import height_and_up
 from .range_rate import ranges_and_rates, rate_gradients
 from .whitening import FREE_MPS, Level, Whitener
 
-# Rows × places in one array operation: enough to hide Python, little enough to stay in cache.
+# Rows × positions in one array operation: enough to hide Python, little enough to stay in cache.
 _CHUNK = 40_000
 
 
@@ -52,7 +52,7 @@ class Cost:
         return float(self.values(receiver_m[None])[0])
 
     def values(self, receivers_m: Floats) -> Floats:
-        """The cost at K×3 places."""
+        """The cost at K×3 positions."""
         doppler = [
             np.sum(self.whitener.apply(self._residuals_mps(chunk)) ** 2, axis=0)
             for chunk in self.chunks(receivers_m)
@@ -101,7 +101,7 @@ class Cost:
         )
 
     def chunks(self, receivers_m: Floats) -> Iterator[Floats]:
-        """The places, in pieces that bound the memory of an array operation."""
+        """The positions, in pieces that bound the memory of an array operation."""
         size = max(8, _CHUNK // len(self))
         return (receivers_m[start : start + size] for start in range(0, len(receivers_m), size))
 

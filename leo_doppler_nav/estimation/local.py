@@ -6,7 +6,7 @@ from ..arrays import Floats
 from ..orbits.geodesy import at_height, height_and_up
 from .cost import Cost
 
-_SETTLED_M = 1e-3
+_CONVERGED_M = 1e-3
 _ESCAPED_M = 1e9
 
 
@@ -18,7 +18,7 @@ def gauss_newton(cost: Cost, start_m: Floats, iterations: int = 100) -> Floats:
         if not np.linalg.norm(receiver_m + step_m) < _ESCAPED_M:
             break
         receiver_m = receiver_m + step_m
-        if np.linalg.norm(step_m) < _SETTLED_M:
+        if np.linalg.norm(step_m) < _CONVERGED_M:
             break
     return receiver_m
 
@@ -31,7 +31,7 @@ def dog_leg(cost: Cost, start_m: Floats, iterations: int = 100) -> Floats:
         step_m = _dog_leg_step(residual, jacobian, radius_m)
         length_m = float(np.linalg.norm(step_m))
         promised = residual @ residual - np.sum((residual + jacobian @ step_m) ** 2)
-        if length_m < _SETTLED_M or promised <= 0 or np.linalg.norm(receiver_m) > _ESCAPED_M:
+        if length_m < _CONVERGED_M or promised <= 0 or np.linalg.norm(receiver_m) > _ESCAPED_M:
             break
         trial = cost.linearize(receiver_m + step_m)
         kept = (residual @ residual - trial[0] @ trial[0]) / promised
@@ -58,7 +58,7 @@ def refine(cost: Cost, start_m: Floats, iterations: int = 60) -> Floats:
         slope = residual @ jacobian @ axes
         step_m = -axes @ (slope / (curvature + damping))
         length_m, promised = float(np.linalg.norm(step_m)), -slope @ (step_m @ axes)
-        if length_m < _SETTLED_M or promised < 1e-9 * (residual @ residual + 1):
+        if length_m < _CONVERGED_M or promised < 1e-9 * (residual @ residual + 1):
             break
         step_m *= min(1.0, 2e6 / length_m)
         trial_m = receiver_m + step_m

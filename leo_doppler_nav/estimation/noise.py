@@ -1,7 +1,7 @@
 """The noise level, read from the data in ways that a wrong position cannot inflate.
 
-A misfit is smooth over a pass, so the scatter about a smooth curve is noise wherever the receiver
-is. What is slow in the noise is modelled apart, as a random walk of bounded size.
+A model's error is smooth over a pass, so what is left about a smooth curve is noise wherever the
+receiver is. What is slow in the noise is modelled apart, as a random walk of bounded size.
 """
 
 from __future__ import annotations
@@ -11,22 +11,22 @@ from itertools import product
 
 import numpy as np
 from scipy.fft import dct
-from scipy.special import softmax
+from scipy.special import ndtri, softmax, stdtrit
 
 from ..arrays import Bools, Floats, Ints
 from .groups import totals
 from .whitening import Block, runs
 
-# A pass needs this many rows to show its own scatter.
-DENSE_ROWS = 8
-WANDER_TERMS = 8
+# A pass needs this many measurements to show its own noise.
+DENSE_PASS = 8
+WALK_TERMS = 8
 # The span over which a random walk's size is stated: a typical pass.
-_WANDER_SPAN_S = 600.0
-# A pass's variance is drawn to that of its kind as if by this many rows.
-_PRIOR_ROWS = 10
-# Twice the log-likelihood that a larger wander must gain: chance gives it about once in 700.
+WALK_SPAN_S = 600.0
+# A pass's variance is drawn to that of its kind as if by this many measurements.
+_PRIOR_DOF = 10
+# Twice the log-likelihood that a larger walk must gain: chance gives it about once in 700.
 _EVIDENCE = 9.0
-# Noise is white plus a share that remembers the row before: (share, memory), the first all white.
+# Noise is white plus a share that remembers the last value: (share, memory), the first all white.
 _SPECTRA = np.array(
     [(0, 0), *product((0.1, 0.3, 0.5, 0.75, 0.97), (0.3, 0.55, 0.75, 0.87, 0.94, 0.98))]
 )
@@ -36,26 +36,28 @@ _SIGNAL_TERM = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Scatter:
-    """Per row: the scatter of its pass, and of how many rows that of its kind is known.
+class NoiseEstimate:
+    """For each measurement: its pass's noise σ, and the degrees of dof of its kind's.
 
-    ``correlation`` is how many neighbouring rows are worth one independent row.
+    ``correlation`` is how many neighbouring measurements are worth an independent one.
     """
 
     sigma: Floats
     correlation: Floats
-    freedom: Floats
+    dof: Floats
 
 
-def scatter(residual: Floats, time_s: Floats, pass_id: Ints, kind: Ints, used: Bools) -> Scatter:
-    """The scatter about each pass's own polynomial, pooled with passes of the same ``kind``."""
-    squares, freedom, log_correlation = np.zeros((3, len(residual)))
+def estimate_noise(
+    residual: Floats, time_s: Floats, pass_id: Ints, kind: Ints, used: Bools
+) -> NoiseEstimate:
+    """The noise about each pass's own polynomial, pooled with passes of the same ``kind``."""
+    squares, dof, log_correlation = np.zeros((3, len(residual)))
     evidence: dict[int, list[tuple[slice, Floats, Floats]]] = {}
     for span in runs(pass_id):
         rows = span.start + np.flatnonzero(used[span])
-        if len(rows) >= DENSE_ROWS:
+        if len(rows) >= DENSE_PASS:
             rough, terms = _roughness(residual[rows], time_s[rows])
-            squares[span.start], freedom[span.start] = rough @ rough, len(rows) - terms
+            squares[span.start], dof[span.start] = rough @ rough, len(rows) - terms
             of_kind = evidence.setdefault(int(kind[span.start]), [])
             of_kind.append((span, *_spectral_evidence(rough, terms)))
     for of_kind in evidence.values():
@@ -63,31 +65,31 @@ def scatter(residual: Floats, time_s: Floats, pass_id: Ints, kind: Ints, used: B
         belief = softmax(-deviance / 2)
         for span, _, logs in of_kind:
             log_correlation[span] = belief @ logs
-    pooled_freedom = totals(kind, freedom)
-    pooled = totals(kind, squares) / np.maximum(pooled_freedom, 1)
-    variance = (totals(pass_id, squares) + _PRIOR_ROWS * pooled) / (
-        totals(pass_id, freedom) + _PRIOR_ROWS
+    pooled_dof = totals(kind, dof)
+    pooled = totals(kind, squares) / np.maximum(pooled_dof, 1)
+    variance = (totals(pass_id, squares) + _PRIOR_DOF * pooled) / (
+        totals(pass_id, dof) + _PRIOR_DOF
     )
-    return Scatter(np.sqrt(variance), np.exp(log_correlation), pooled_freedom)
+    return NoiseEstimate(np.sqrt(variance), np.exp(log_correlation), pooled_dof)
 
 
-def small_sample_factor(freedom: Floats | float) -> Floats:
-    """Student's 97.5% point over the normal one: what a σ from few rows must be widened by."""
-    inverse = 1 / np.maximum(freedom, 1)
-    return 1 + inverse * (1.2104 + inverse * (1.4401 + inverse * 1.304))
+def small_sample_factor(dof: Floats | float) -> Floats:
+    """Student's 97.5% point over the normal one: what a σ from few samples must be widened by."""
+    distinct, which = np.unique(np.maximum(dof, 1), return_inverse=True)
+    return (stdtrit(distinct, 0.975) / ndtri(0.975))[which].reshape(np.shape(dof))
 
 
-def wander_columns(time_s: Floats, pass_id: Ints) -> Floats:
+def walk_columns(time_s: Floats, pass_id: Ints) -> Floats:
     """The cosine series of a random walk over each pass, for an RMS of 1 about its mean."""
     first = np.flatnonzero(np.diff(pass_id, prepend=-1))
     start_s = np.minimum.reduceat(time_s, first)[pass_id]
     span_s = np.maximum.reduceat(time_s, first)[pass_id] - start_s + 1e-9
-    order = np.arange(1, WANDER_TERMS + 1)
-    size = np.sqrt(12 * span_s / _WANDER_SPAN_S)[:, None] / (np.pi * order)
+    order = np.arange(1, WALK_TERMS + 1)
+    size = np.sqrt(12 * span_s / WALK_SPAN_S)[:, None] / (np.pi * order)
     return size * np.cos(np.pi * order * ((time_s - start_s) / span_s)[:, None])
 
 
-def wander(
+def estimate_walk(
     residual: Floats,
     columns: Floats,
     walk: Floats,
@@ -95,11 +97,11 @@ def wander(
     kind: Ints,
     limits: tuple[Floats, Floats],
 ) -> Floats:
-    """Per row, the most likely size of the random walk, between per-row limits.
+    """For each measurement, the most likely size of the random walk, between its limits.
 
     The residual, each pass's other nuisance ``columns`` and the ``walk`` columns are divided by
     σ. A kind or a pass leaves the lower limit only on clear evidence. Once a kind has, less is
-    needed for one of its passes to wander more.
+    needed for one of its passes to exceed it.
     """
     spans = runs(pass_id)
     first = np.array([span.start for span in spans])
@@ -144,7 +146,7 @@ def _roughness(values: Floats, time_s: Floats) -> tuple[Floats, int]:
 
 
 def _spectral_evidence(rough: Floats, terms: int) -> tuple[Floats, Floats]:
-    """For each of ``_SPECTRA``: one pass's deviance, and the log of its correlation in rows.
+    """For each of ``_SPECTRA``: one pass's deviance, and the log of its correlation length.
 
     The deviance is Whittle's, over the cosine frequencies that the polynomial left alone. The
     correlation is the power at the pass's own slow scale over the power there.

@@ -1,7 +1,7 @@
 """Dense tracks averaged into normal points, as in satellite laser ranging.
 
-Rows a few seconds apart say nearly the same about the position. Their weighted mean keeps that,
-and the proof's work then depends on the length of the arcs, not on the rate of sampling.
+Measurements a few seconds apart say nearly the same about the position. Their weighted mean keeps
+that, and the proof's work then depends on the length of the arcs, not on the rate of sampling.
 """
 
 from __future__ import annotations
@@ -23,8 +23,8 @@ _FEWEST_PER_PASS = 16
 def normal_points(cost: Cost, receiver_m: Floats) -> Cost:
     """The cost of the means over short arcs, for a cost whose first level is the passes.
 
-    Each point has its rows' mean state, and the rate that leaves their mean residual at
-    ``receiver_m``. So the curve within an arc is frozen there, like the rest of the model.
+    Each point has its measurements' mean state, and the rate that leaves their mean residual at
+    ``receiver_m``. So the curve within an arc is fixed there, like the rest of the model.
     """
     pass_id = cost.whitener.levels[0].group
     step_m = np.linalg.norm(np.diff(cost.position_m, axis=0, prepend=0), axis=1)

@@ -1,4 +1,4 @@
-"""The range rate ``g(p) = u·v`` of N satellites seen from K places, and its derivatives."""
+"""The range rate ``g(p) = u·v`` of N satellites seen from K positions, and its derivatives."""
 
 import numpy as np
 

@@ -19,23 +19,23 @@ from .whitening import Block, runs
 FALSE_ALARM = 1e-5
 
 
-def chi2_threshold(freedom: Floats | float, probability: float = FALSE_ALARM) -> Floats:
+def chi2_threshold(dof: Floats | float, probability: float = FALSE_ALARM) -> Floats:
     """The χ² that chance exceeds with this probability."""
-    return chdtri(np.maximum(freedom, 1), probability)
+    return chdtri(np.maximum(dof, 1), probability)
 
 
 @dataclass(frozen=True, eq=False)
-class Misfit:
+class ResidualTest:
     """The smooth part of the cost, and each pass's disagreement with all the others, as χ²."""
 
     total: float
-    freedom: float
+    dof: float
     of_pass: Floats
-    pass_freedom: Floats
+    pass_dof: Floats
 
 
-def smooth_misfit(cost: Cost, receiver_m: Floats, curves: Floats) -> Misfit:
-    """The misfit at a minimum of a cost whose first level is the passes and last the batch.
+def smooth_residual_test(cost: Cost, receiver_m: Floats, curves: Floats) -> ResidualTest:
+    """The test at a minimum of a cost whose first level is the passes and last the batch.
 
     ``curves`` are N×m: the slow shapes of each pass, beside a constant.
     """
@@ -54,7 +54,7 @@ def smooth_misfit(cost: Cost, receiver_m: Floats, curves: Floats) -> Misfit:
     basis = np.linalg.qr(np.concatenate([rows[:, 1:], priors]))[0]
 
     weighted = np.column_stack([np.ones(len(cost)), curves]) * whitener.weight[:, None]
-    of_pass, pass_freedom, rough = [], [], 0.0
+    of_pass, pass_dof, rough = [], [], 0.0
     for block in whitener.blocks[0]:
         slow = Block.of(weighted, block.rows)
         smooth = slow.basis[:, slow.singular > 1e-6 * slow.singular[0]]
@@ -62,20 +62,22 @@ def smooth_misfit(cost: Cost, receiver_m: Floats, curves: Floats) -> Misfit:
         rough += float(np.sum(rows[block.rows, 0] ** 2) - seen @ seen)
         left = (1 + 1e-6) * np.eye(len(seen)) - leverage @ leverage.T
         of_pass.append(seen @ np.linalg.solve(left, seen))
-        pass_freedom.append(len(seen))
+        pass_dof.append(len(seen))
     total = cost(receiver_m) - rough
-    return Misfit(total, sum(pass_freedom) - 3, np.array(of_pass), np.array(pass_freedom))
+    return ResidualTest(total, sum(pass_dof) - 3, np.array(of_pass), np.array(pass_dof))
 
 
 @dataclass(frozen=True, eq=False)
-class Explanation:
+class LikelihoodRatio:
     """How far the cost would fall if some columns were free, and their values then."""
 
-    gain: float
+    statistic: float
     values: Floats
 
 
-def explanations(cost: Cost, receiver_m: Floats, causes: list[Floats]) -> list[Explanation]:
+def likelihood_ratios(
+    cost: Cost, receiver_m: Floats, causes: list[Floats]
+) -> list[LikelihoodRatio]:
     """For each N×m set of columns, what freeing it beside the position would do."""
     residual, jacobian = cost.linearize(receiver_m)
     whitened = cost.whitener.apply(np.column_stack(causes))
@@ -87,5 +89,5 @@ def explanations(cost: Cost, receiver_m: Floats, causes: list[Floats]) -> list[E
         columns = both[:, 1:][:, span]
         ridge = (1e-14 * np.sum(whitened[:, span] ** 2) + 1e-30) * np.eye(columns.shape[1])
         values = np.linalg.solve(columns.T @ columns + ridge, both[:, 0] @ columns)
-        found.append(Explanation(float(both[:, 0] @ columns @ values), values))
+        found.append(LikelihoodRatio(float(both[:, 0] @ columns @ values), values))
     return found

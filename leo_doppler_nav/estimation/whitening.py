@@ -57,9 +57,10 @@ class Block:
         gain = self.singular / (1 + self.singular**2)
         return (gain * (values[self.rows] @ self.basis)) @ self.mixing
 
-    def variances(self) -> Floats:
-        """Their posterior variances, in the same units."""
-        return np.maximum(1 - (self.singular**2 / (1 + self.singular**2)) @ self.mixing**2, 0)
+    def covariance(self) -> Floats:
+        """Their posterior covariance, in the same units."""
+        unseen = np.eye(self.mixing.shape[1]) - self.mixing.T @ self.mixing
+        return unseen + self.mixing.T / (1 + self.singular**2) @ self.mixing
 
 
 def runs(group: Ints) -> list[slice]:

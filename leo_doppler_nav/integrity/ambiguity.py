@@ -1,4 +1,4 @@
-"""The proof that the likeliest fit is the global optimum, and the places that rival it."""
+"""The proof that the likeliest fit is the global optimum, and the minima that compete with it."""
 
 from __future__ import annotations
 
@@ -11,64 +11,61 @@ from ..estimation.branch_and_bound import Proof, prove
 from ..estimation.cost import Cost
 from ..estimation.normal_points import normal_points
 from ..positioning.fit import Fit
-from ..positioning.search import fit_place, ranked
-from .fault_exclusion import Judged
+from ..positioning.grid_search import Candidate
+from .fault_exclusion import CheckedFit, checked_fit, ranked
 
 _MOST_PROOFS = 3
-_MOST_SINGLE_ROWS = 1_000
+# With more observations than this, the proof is faster on normal points.
+_MOST_SINGLE = 1_000
+# Fits that end within so many σ, or within this distance, have found one minimum.
+_SAME_SIGMAS, _SAME_M = 4.0, 1e3
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
-    """The winner at the optimum of the proven ``cost``, and each rival's place and cost."""
+class AmbiguityTest:
+    """The fit at the optimum of the proven ``cost``, and each competitor's position and cost."""
 
-    winner: Fit
+    best: Fit
     cost: Cost
     proof: Proof
-    rivals: tuple[tuple[Floats, float], ...]
+    competing: tuple[tuple[Floats, float], ...]
 
 
-def contest(fits: list[Judged]) -> Contest:
-    """Prove the first fit's cost; if a better place turns up, fit that and prove it instead.
+def ambiguity_test(fits: list[CheckedFit]) -> AmbiguityTest:
+    """Prove the first fit's cost; if a better position turns up, fit that and prove it instead.
 
-    The proof holds one place's frozen columns and inliers against all others. So another place
-    is also a rival if its own fit is about as likely.
+    The proof holds one position's linearisation and inliers against all others. So another
+    position also competes if its own fit is about as likely.
     """
     for attempt in range(_MOST_PROOFS):
-        winner, fit = fits[0], fits[0].fit
-        settings = fit.model.priors.settings
+        fit, settings = fits[0].fit, fits[0].fit.problem.settings
         cost = _cost_to_prove(fit)
-        proof = prove(
-            cost,
-            [judged.fit.receiver_m for judged in fits],
-            gap=settings.gap,
-            margin=settings.rival_margin,
-            max_cubes=settings.max_cubes,
-        )
-        best = proof.places[0]
+        starts_m = [checked.fit.receiver_m for checked in fits]
+        limits = {"gap": settings.gap, "margin": settings.rival_margin}
+        proof = prove(cost, starts_m, max_cubes=settings.max_cubes, **limits)
+        best = proof.minima[0]
         if best.mahalanobis2(fit.receiver_m) < 1 or attempt == _MOST_PROOFS - 1:
             break
-        fits = ranked([*fits, fit_place(fit.model.rows, fit.model.priors, best.ecef_m)])
-        if fits[0] is winner or fits[0].fault is not None:
+        fits = ranked([*fits, checked_fit(fit.problem, Candidate(best.ecef_m, {}))])
+        if fits[0].fit is fit or fits[0].inconsistency is not None:
             break
-    return Contest(replace(fit, receiver_m=best.ecef_m), cost, proof, _rivals(fit, proof, fits))
+    competing = _competing(fit, proof, [checked.fit for checked in fits])
+    return AmbiguityTest(replace(fit, receiver_m=best.ecef_m), cost, proof, competing)
 
 
 def _cost_to_prove(fit: Fit) -> Cost:
     cost = fit.cost if fit.used.all() else fit.cost.subset(np.flatnonzero(fit.used))
-    if fit.model.priors.white or len(cost) <= _MOST_SINGLE_ROWS:
+    if fit.problem.white_noise or len(cost) <= _MOST_SINGLE:
         return cost
     return normal_points(cost, fit.receiver_m)
 
 
-def _rivals(fit: Fit, proof: Proof, fits: list[Judged]) -> tuple[tuple[Floats, float], ...]:
-    rivals = [(place.ecef_m, place.cost) for place in proof.places[1:]]
-    for other in (judged.fit for judged in fits):
+def _competing(fit: Fit, proof: Proof, fits: list[Fit]) -> tuple[tuple[Floats, float], ...]:
+    found = [(minimum.ecef_m, minimum.cost) for minimum in proof.minima[1:]]
+    for other in fits:
         excess = other.deviance - fit.deviance
-        listed = any(place.mahalanobis2(other.receiver_m) < 16 for place in proof.places)
-        repeated = any(
-            np.linalg.norm(other.receiver_m - receiver_m) < 1e3 for receiver_m, _ in rivals
-        )
-        if excess <= fit.model.priors.settings.rival_margin and not listed and not repeated:
-            rivals.append((other.receiver_m, proof.places[0].cost + max(excess, 0)))
-    return tuple(sorted(rivals, key=lambda rival: rival[1]))
+        proven = any(each.mahalanobis2(other.receiver_m) < _SAME_SIGMAS**2 for each in proof.minima)
+        listed = any(np.linalg.norm(other.receiver_m - each_m) < _SAME_M for each_m, _ in found)
+        if excess <= fit.problem.settings.rival_margin and not proven and not listed:
+            found.append((other.receiver_m, proof.minima[0].cost + max(excess, 0)))
+    return tuple(sorted(found, key=lambda each: each[1]))

@@ -1,184 +1,172 @@
-"""The cause of a misfit: undo each usual mistake in turn, and see whether the data then fit."""
+"""The cause of a poor fit: undo each usual mistake, and name the one that fits the data best."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from ..estimation.statistics import explanations
-from ..models.observations import Rows
-from ..models.priors import CUBESAT, Priors, priors_for
+from ..estimation.statistics import chi2_threshold
+from ..models.problem import Problem
+from ..models.profiles import CUBESAT
+from ..models.states import CARRIER_SCALE, TIME_OFFSET, TRANSMITTER_OFFSET, Prior
 from ..orbits.catalog import Catalog
 from ..orbits.geodesy import height_and_up
 from ..positioning.fit import Fit
-from ..positioning.search import find_leads, fit_place, sample_rows, search
+from ..positioning.grid_search import best_of_grid, grid_search, sample_indices
+from ..settings import Settings
 from ..solution import Status
-from . import causes as faults
-from .causes import Fault
-from .fault_exclusion import VOTING_ROWS, votes
+from . import causes
+from .causes import Inconsistency
+from .fault_exclusion import SIZEABLE_PASS, CheckedFit, checked_fit, checked_fits, pass_counts
 
 _ZONES_H = (*range(-12, 0), *range(1, 15), -9.5, -3.5, -2.5, 3.5, 4.5, 5.5, 5.75, 6.5, 9.5, 10.5)
-_FREE_TIME_S = 60.0
-_FREE_HEIGHT_M = 5_000.0
-_STALE_FACTOR = 30.0
+_ZONES_SEARCHED = 6
+# A mistake is worth a fit only if the grid search likes it about as well as the best one.
 _LOSS_SLACK = 0.05
-# Enough rows to tell a fit from a misfit; a diagnosis takes dozens of tries.
-_MOST_ROWS = 1_500
+# Enough observations to tell a good fit from a poor one; a diagnosis takes several fits.
+_MOST_OBSERVATIONS, _MOST_PASSES = 600, 20
 # Half the span of range rates in a low satellite's pass.
 _TYPICAL_RATE_MPS = 6_000.0
 # Offsets between passes beyond this are no vehicle's speed, but the transmitters' own.
 _DRIFTING_MPS = 50.0
 
 
-def diagnose(rows: Rows, priors: Priors, catalog: Catalog, symptom: Fault) -> Fault:
-    """The first of the usual causes that makes the data fit; failing that, the symptom.
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """The problem with one mistake undone. ``penalty`` is −2·log of that mistake's prior odds."""
 
-    Hours of error can look like a speed or like a minute of error, so they are tried first even
-    where the residuals have named a cause.
-    """
-    rows = _thinned(rows)
-    priors = priors_for(rows, priors.settings)
-    return next(_causes(rows, priors, catalog, symptom), symptom)
+    problem: Problem
+    describe: Callable[[Fit], Inconsistency | None]
+    penalty: float = 0.0
 
 
-def transmitters_drift(rows: Rows, priors: Priors) -> bool:
-    """Whether transmitters that were taken as stable plainly differ from pass to pass."""
-    if priors.settings.profile != "auto" or priors.drifting.all():
-        return False
-    rows = _thinned(rows)
-    # Only the transmitters are let loose: the whole cubesat profile would excuse far more.
-    loose = priors_for(
-        rows,
-        replace(
-            priors.settings,
-            transmitter_offset_sigma_mps=CUBESAT.transmitter_offset_sigma_mps,
-            transmitter_drift_sigma_mps2=CUBESAT.transmitter_drift_sigma_mps2,
-        ),
+def diagnose(best: CheckedFit, problem: Problem, catalog: Catalog) -> Inconsistency | None:
+    """None for a sound fit; else the likeliest mistake that explains the data, or the symptom."""
+    symptom = best.inconsistency or _wrongly_excluded(best.fit, problem)
+    if symptom is None:
+        return None
+    trials = list(_trials(_thinned(problem), catalog))
+    starts = [(trial, start) for trial in trials for start in grid_search(trial.problem)[:2]]
+    found: list[tuple[float, Inconsistency]] = []
+    most_loss = grid_search(problem)[0].loss + _LOSS_SLACK
+    for trial, start in sorted(starts, key=lambda pair: pair[1].loss):
+        if start.loss > most_loss:
+            break
+        checked = checked_fit(trial.problem, start)
+        fit = checked.fit
+        if checked.inconsistency is None and fit.used.any() and (cause := trial.describe(fit)):
+            # Scaling the rates scales their density too.
+            rescaled = 2 * len(trial.problem) * fit.estimate(CARRIER_SCALE)[0]
+            found.append((fit.deviance + rescaled + trial.penalty, cause))
+            most_loss = min(most_loss, start.loss + _LOSS_SLACK)
+    return min(found, key=lambda pair: pair[0])[1] if found else symptom
+
+
+def with_loose_transmitters(settings: Settings) -> Settings:
+    """Only the transmitters are let loose: the whole cubesat profile would excuse far more."""
+    return replace(
+        settings,
+        transmitter_offset_sigma_mps=CUBESAT.transmitter_offset_sigma_mps,
+        transmitter_drift_sigma_mps2=CUBESAT.transmitter_drift_sigma_mps2,
     )
-    best = search(rows, loose)[0]
-    kept, dropped = votes(best.fit)
-    if best.fault is not None or kept < 3 or dropped:
+
+
+def transmitters_drift(problem: Problem) -> bool:
+    """Whether transmitters that were taken as stable plainly differ from pass to pass."""
+    if problem.settings.profile != "auto" or problem.drifting.all():
         return False
-    return bool(np.std(best.fit.transmitter_offsets_mps[best.fit.used]) > _DRIFTING_MPS)
+    loose = Problem.of(_thinned(problem).observations, with_loose_transmitters(problem.settings))
+    best = checked_fits(loose)[0]
+    kept, excluded = pass_counts(best.fit)
+    if best.inconsistency is not None or kept < 3 or excluded:
+        return False
+    return bool(np.std(best.fit.values[TRANSMITTER_OFFSET][best.fit.used]) > _DRIFTING_MPS)
 
 
-def wrongly_dropped(fit: Fit) -> Fault | None:
-    """The time offset, if one explains passes that were dropped.
+def _wrongly_excluded(fit: Fit, problem: Problem) -> Inconsistency | None:
+    """The time offset, if one explains passes that were excluded.
 
-    Late stamps look like a move along the satellites' tracks. Passes in the other direction
-    then disagree, and dropping them would leave a fine fit at a wrong place.
+    Late timestamps look like a move along the satellites' tracks. Passes in the other direction
+    then disagree, and excluding them would leave a fine fit at a wrong position.
     """
-    rows, priors = fit.model.rows, fit.model.priors
-    in_view = (fit.status == Status.BAD_PASS) & (fit.model.sight.elevation_deg > 0)
-    if in_view.sum() < VOTING_ROWS:
+    excluded = fit.status == Status.BAD_PASS
+    if np.sum(excluded & (fit.model.geometry.sight.elevation_deg > 0)) < SIZEABLE_PASS:
         return None
-    trial = _with_free_time(rows, priors)
-    if trial is None:
+    free = problem.freed("time_offset")
+    trial = checked_fit(free, grid_search(free)[0])
+    regained = np.bincount(problem.observations.pass_id, trial.fit.used & excluded)
+    if trial.inconsistency is not None or regained.max() < SIZEABLE_PASS:
         return None
-    regained = np.bincount(rows.pass_id, trial.used & (fit.status == Status.BAD_PASS))
-    offset_s = trial.time_offset_s
-    if regained.max() < VOTING_ROWS or abs(offset_s) < 2 * priors.time_sigma_s:
+    beyond = abs(trial.fit.estimate(TIME_OFFSET)[0]) > 2 * problem.sigma(TIME_OFFSET)[0]
+    return _of_states("time_offset", problem, trial.fit) if beyond else None
+
+
+def _trials(problem: Problem, catalog: Catalog) -> Iterator[_Trial]:
+    rate_mps = problem.observations.range_rate_mps
+    yield _Trial(_with(problem, range_rate_mps=-rate_mps), lambda _: causes.FLIPPED_SIGN)
+    for cause in causes.STATE_CAUSES:
+        yield _Trial(problem.freed(cause), partial(_of_states, cause, problem))
+    # A carrier that is far off shows in the span of the rates, and adds an offset too.
+    low, high = np.percentile(rate_mps, [5, 95])
+    centred = _with(problem, range_rate_mps=rate_mps - (high + low) / 2)
+    log_span = np.log(max((high - low) / 2 / _TYPICAL_RATE_MPS, 1e-9))
+    scaled = centred.with_prior(CARRIER_SCALE, CARRIER_SCALE.freed_sigma, log_span)
+    yield _Trial(scaled, partial(_of_states, "wrong_carrier", problem))
+    if problem.settings.height_m is not None:
+        anywhere = replace(problem, height=Prior(5_000.0))  # from the sea to the summits
+        yield _Trial(anywhere, partial(_wrong_height, problem.height))
+    yield from _time_zones(problem, catalog)
+
+
+def _of_states(cause: str, given: Problem, fit: Fit) -> Inconsistency | None:
+    """The cause, unless its states stayed within their priors: then it explains nothing."""
+    states = [state for state in fit.problem.states if state.cause == cause]
+    away = [
+        (fit.values[s] - given.prior(s).mean) ** 2 / 4 - given.prior(s).sigma ** 2 for s in states
+    ]
+    if max(each[fit.used].max() for each in away) <= 0:
         return None
-    return faults.time_offset(offset_s)
+    return causes.of_states(cause, {state: fit.estimate(state) for state in states}, given)
 
 
-def _causes(rows: Rows, priors: Priors, catalog: Catalog, symptom: Fault) -> Iterator[Fault]:
-    # A cause is worth a proper fit only if the survey likes it about as well as the data as given.
-    most_loss = find_leads(rows, priors)[0].loss + _LOSS_SLACK
-    if _fits(replace(rows, range_rate_mps=-rows.range_rate_mps), priors, most_loss):
-        yield faults.flipped_sign()
-    yield from _time_zones(rows, priors, catalog, most_loss)
-    yield from _heights(rows, priors)
-    if symptom.cause in ("motion", "clock"):
-        return
-    if symptom.cause != "wrong_carrier" and not priors.white:
-        trial = _with_free_time(rows, priors)
-        if trial is not None and not votes(trial)[1]:
-            yield faults.time_offset(trial.time_offset_s)
-    yield from _carriers(rows, priors, most_loss)
-    if symptom.cause:
-        return
-    scale = min(_STALE_FACTOR * max(priors.settings.orbit_error_scale, 1), 1_000)
-    if not priors.white and _fits(
-        rows, priors_for(rows, replace(priors.settings, orbit_error_scale=scale)), most_loss
-    ):
-        ages = np.abs(rows.age_days[~np.isnan(rows.age_days)])
-        yield faults.stale_orbits(float(ages.max()) if len(ages) else None)
+def _wrong_height(stated: Prior, fit: Fit) -> Inconsistency | None:
+    height_m = float(height_and_up(fit.receiver_m)[0])
+    beyond = ((height_m - stated.mean) / stated.sigma) ** 2 > chi2_threshold(1)
+    return causes.wrong_height(height_m) if beyond else None
 
 
-def _thinned(rows: Rows) -> Rows:
-    """At most ``_MOST_ROWS``, from at most twenty passes."""
-    rows = rows[rows.pass_id % (1 + rows.pass_id[-1] // 20) == 0]
-    return rows[np.arange(0, len(rows), 1 + len(rows) // _MOST_ROWS)]
-
-
-def _fits(rows: Rows, priors: Priors, most_loss: float) -> bool:
-    leads = (lead for lead in find_leads(rows, priors)[:2] if lead.loss <= most_loss)
-    fits = (fit_place(rows, priors, lead.receiver_m) for lead in leads)
-    return any(judged.fault is None and judged.fit.used.any() for judged in fits)
-
-
-def _with_free_time(rows: Rows, priors: Priors) -> Fit | None:
-    free = replace(priors, time_sigma_s=_FREE_TIME_S)
-    lead = find_leads(rows, free, time_sigma_s=_FREE_TIME_S)[0]
-    judged = fit_place(rows, free, lead.receiver_m, lead.time_offset_s)
-    return judged.fit if judged.fault is None else None
-
-
-def _time_zones(rows: Rows, priors: Priors, catalog: Catalog, most_loss: float) -> Iterator[Fault]:
+def _time_zones(problem: Problem, catalog: Catalog) -> Iterator[_Trial]:
+    observations = problem.observations
     # Given states cannot be propagated anew, and one pass fits somewhere at any hour.
-    if np.isnan(rows.age_days).any() or not rows.pass_id[-1]:
+    if np.isnan(observations.age_days).any() or not observations.pass_id[-1]:
         return
-    sample = rows[sample_rows(rows)]
-    sample_priors = priors_for(sample, priors.settings)
-    losses = {}
-    for hours in _ZONES_H:
-        if (moved := _in_utc(sample, catalog, hours)) is not None:
-            losses[hours] = find_leads(moved, sample_priors)[0].loss
-    for hours in sorted(losses, key=losses.__getitem__)[:3]:
-        moved = _in_utc(rows, catalog, hours)
-        if moved is not None and _fits(moved, priors, most_loss):
-            yield faults.time_zone(hours)
+    sample = problem[sample_indices(observations.pass_id)[::2]]
+    moved = {hours: _in_utc(sample, catalog, hours) for hours in _ZONES_H}
+    losses = {hours: best_of_grid(each)[1] for hours, each in moved.items() if each}
+    for hours in sorted(losses, key=losses.__getitem__)[:_ZONES_SEARCHED]:
+        if in_utc := _in_utc(problem, catalog, hours):
+            cause = causes.local_time(hours)
+            yield _Trial(in_utc, partial(lambda cause, _: cause, cause), 2 * np.log(len(_ZONES_H)))
 
 
-def _heights(rows: Rows, priors: Priors) -> Iterator[Fault]:
-    """A height that the user stated may be the mistake."""
-    if priors.settings.height_m is None:
-        return
-    best = search(rows, replace(priors, height_m=0.0, height_sigma_m=_FREE_HEIGHT_M))[0]
-    height_m = float(height_and_up(best.fit.receiver_m)[0])
-    if best.fault is None and abs(height_m - priors.height_m) > 4 * priors.height_sigma_m:
-        yield faults.wrong_height(height_m)
-
-
-def _in_utc(rows: Rows, catalog: Catalog, hours: float) -> Rows | None:
-    """The rows, if their stamps were in a zone that many hours ahead of UTC."""
-    time_s = rows.time_s - 3_600 * hours
-    states = catalog.states(rows.norad_id, time_s, nearest_to_s=time_s - rows.pass_time_s)
+def _in_utc(problem: Problem, catalog: Catalog, hours: float) -> Problem | None:
+    """The problem, if its timestamps were in a zone that many hours ahead of UTC."""
+    seen = problem.observations
+    time_s = seen.time_s - 3_600 * hours
+    states = catalog.states(seen.norad_id, time_s, nearest_to_s=time_s - seen.pass_time_s)
     if np.isnan(states.position_m).any():
         return None
-    return replace(rows, position_m=states.position_m, velocity_mps=states.velocity_mps)
+    return _with(problem, position_m=states.position_m, velocity_mps=states.velocity_mps)
 
 
-def _carriers(rows: Rows, priors: Priors, most_loss: float) -> Iterator[Fault]:
-    """A wrong carrier scales every rate. Try no scale, and the one that their span suggests."""
-    low, high = np.percentile(rows.range_rate_mps, [5, 95])
-    for scale in 1.0, max((high - low) / 2 / _TYPICAL_RATE_MPS, 1e-9):
-        scaled = replace(rows, range_rate_mps=(rows.range_rate_mps - (high + low) / 2) / scale)
-        lead = find_leads(scaled, priors, scale_sigma=0.3)[0]
-        factor = lead.scale
-        for _ in range(3):
-            if not factor > 0.1 or lead.loss > most_loss:
-                break
-            scale *= factor
-            scaled = replace(scaled, range_rate_mps=scaled.range_rate_mps / factor)
-            judged = fit_place(scaled, priors, lead.receiver_m)
-            fit = judged.fit
-            if judged.fault is None and abs(scale - 1) > 1e-3:
-                yield faults.carrier_scale(scale - 1)
-            if judged.fault is None or judged.fault.cause != "wrong_carrier":
-                break
-            [free] = explanations(fit.cost, fit.receiver_m, [fit.model.sight.rate_mps[:, None]])
-            factor = 1 + float(free.values[0])
+def _with(problem: Problem, **columns: np.ndarray) -> Problem:
+    return replace(problem, observations=replace(problem.observations, **columns))
+
+
+def _thinned(problem: Problem) -> Problem:
+    pass_id = problem.observations.pass_id
+    kept = np.flatnonzero(pass_id % (1 + pass_id[-1] // _MOST_PASSES) == 0)
+    return problem[kept[:: 1 + len(kept) // _MOST_OBSERVATIONS]]

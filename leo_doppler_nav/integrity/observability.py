@@ -6,22 +6,22 @@ import numpy as np
 
 from ..arrays import Bools, Ints
 from ..measurements import Measurements
-from ..models.observations import Rows
-from ..models.priors import Priors
+from ..models.problem import Problem
 from ..orbits.geodesy import enu_axes
 from ..positioning.fit import Fit
 from ..positioning.noise_level import redundancy, stated_sigma_mps
 from ..solution import Status
 
-# Spare rows needed to estimate the noise; with a stated noise, two test the fit.
-_SPARE_ROWS, _SPARE_ROWS_IF_STATED = 5, 2
+# Spare observations needed to estimate the noise; with a stated noise, two test the fit.
+_SPARE, _SPARE_IF_STATED = 5, 2
+# Over a longer ellipse the Doppler curves change shape, and no covariance describes the error.
 _MOST_SIGMA_M = 100e3
 
 _REMEDIES = {
     Status.INVALID: "hold NaN or impossible values; check their numbers and units",
-    Status.DUPLICATE: "repeat other rows",
+    Status.DUPLICATE: "repeat others",
     Status.UNKNOWN_SATELLITE: "are of satellites with no orbit ({ids}); give their elements",
-    Status.STALE_ORBIT: "are too far from their elements' epoch ({ids}); check the stamps' date, "
+    Status.STALE_ORBIT: "are too far from their elements' epoch ({ids}); check their date, "
     "or give elements from that date",
     Status.PROPAGATION_FAILED: "are of satellites that SGP4 fails on ({ids}); give newer elements",
     Status.UNIDENTIFIED: "name no satellite and match none; give norad_id, or the right orbits",
@@ -29,18 +29,18 @@ _REMEDIES = {
 }
 
 
-def enough_rows(rows: Rows, priors: Priors, used: Bools) -> bool:
-    stated = stated_sigma_mps(rows, priors)[1].all()
-    return redundancy(rows, priors, used) >= (_SPARE_ROWS_IF_STATED if stated else _SPARE_ROWS)
+def enough_observations(problem: Problem, used: Bools) -> bool:
+    stated = stated_sigma_mps(problem)[1].all()
+    return redundancy(problem, used) >= (_SPARE_IF_STATED if stated else _SPARE)
 
 
-def too_few_rows(measurements: Measurements, status: Ints) -> str:
-    """The reason, with what became of most of the rows."""
+def too_few(measurements: Measurements, status: Ints) -> str:
+    """The reason, with what became of most of the measurements."""
     counts = np.bincount(status, minlength=len(Status))
     reason = f"Too few measurements: {counts[Status.USED]} of {len(status)} can be used."
     commonest = max(_REMEDIES, key=lambda each: counts[each])
     if not counts[commonest]:
-        return f"{reason} Record more: a few passes of ten rows or more each."
+        return f"{reason} Record more: a few passes of ten or more measurements each."
     ids = np.unique(measurements.norad_id[status == commonest])
     listed = ", ".join(map(str, ids[:5])) + (", …" if len(ids) > 5 else "")
     return f"{reason} {counts[commonest]} {_REMEDIES[commonest].format(ids=listed)}."

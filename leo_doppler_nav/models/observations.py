@@ -1,13 +1,15 @@
-"""From measurements to the rows that can be solved: checked, with states, sorted into passes."""
+"""The measurements that can be solved: checked, with satellite states, and sorted into passes."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..estimation.groups import labels, means
+from ..limits import PASS_GAP_S
 from ..measurements import SPEED_OF_LIGHT_MPS, Measurements
 from ..orbits.catalog import Catalog
 from ..orbits.dynamics import gravity_mps2
@@ -16,20 +18,20 @@ from ..orbits.geodesy import POLAR_RADIUS_M
 from ..settings import Settings
 from ..solution import Status
 
-# A low satellite is up for at most 20 minutes, and then down for more than an hour.
-_PASS_GAP_S = 1_200.0
 # Carriers further apart than this ratio may come from different front ends.
 BAND_RATIO = 1.03
+# Over a longer step, a parabola no longer tells one satellite's path from its neighbour's.
 _LONGEST_STEP_S = 200.0
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
-    """Solvable rows, sorted by band, satellite and time.
+class Observations:
+    """Solvable measurements with their satellites' states, sorted by band, satellite and time.
 
     Attributes:
-        index: The row's place in the measurements.
-        sigma_mps: The row's stated noise, or NaN.
+        index: Each one's index in the measurements.
+        to_end_s, from_middle_s: Its time less the batch's last and mean, which a subset keeps.
+        sigma_mps: Its stated noise, or NaN.
         age_days: Time since the elements' epoch; NaN for a state that was given.
         motion: N×2×3, the receiver's ENU offset and velocity.
         band, orbit_id, pass_id: Labels from 0 of the carrier band, element set and pass.
@@ -37,6 +39,8 @@ class Rows:
 
     index: Ints
     time_s: Floats
+    to_end_s: Floats
+    from_middle_s: Floats
     norad_id: Ints
     carrier_hz: Floats
     range_rate_mps: Floats
@@ -50,27 +54,40 @@ class Rows:
     orbit_id: Ints
     pass_id: Ints
 
+    @classmethod
+    def of(cls, measurements: Measurements, batch_s: Floats, **columns: Any) -> Observations:
+        """Measurements of a batch with the times ``batch_s``, and the columns that they lack."""
+        m = measurements
+        known = {
+            "time_s": m.time_s,
+            "to_end_s": m.time_s - batch_s.max(initial=-1e11),
+            "from_middle_s": m.time_s - batch_s.sum() / max(len(batch_s), 1),
+            "norad_id": m.norad_id,
+            "carrier_hz": m.carrier_hz,
+            "range_rate_mps": m.range_rate_mps,
+            "sigma_mps": SPEED_OF_LIGHT_MPS * m.sigma_hz / m.carrier_hz,
+            "motion": np.stack([m.receiver_offset_enu_m, m.receiver_velocity_enu_mps], axis=1),
+        }
+        return cls(**{**known, **columns})
+
     def __len__(self) -> int:
         return len(self.index)
 
-    def __getitem__(self, rows: Ints | Bools) -> Rows:
-        part = Rows(**{f.name: getattr(self, f.name)[rows] for f in fields(self)})
-        return replace(
-            part,
-            band=labels(part.band),
-            orbit_id=labels(part.orbit_id),
-            pass_id=labels(part.pass_id),
-        )
+    def __getitem__(self, which: Ints | Bools) -> Observations:
+        columns = {f.name: getattr(self, f.name)[which] for f in fields(self)}
+        relabelled = {name: labels(columns[name]) for name in ("band", "orbit_id", "pass_id")}
+        return Observations(**{**columns, **relabelled})
 
     @property
     def pass_time_s(self) -> Floats:
-        """Time from the middle of the row's pass."""
-        elapsed_s = self.time_s - self.time_s[0]
-        return elapsed_s - means(self.pass_id, elapsed_s)
+        """Time from the middle of each one's pass."""
+        return self.to_end_s - means(self.pass_id, self.to_end_s)
 
 
-def prepare(measurements: Measurements, catalog: Catalog, settings: Settings) -> tuple[Rows, Ints]:
-    """The solvable rows, and the ``Status`` of every measurement so far."""
+def prepare(
+    measurements: Measurements, catalog: Catalog, settings: Settings
+) -> tuple[Observations, Ints]:
+    """The solvable measurements, and the ``Status`` of every measurement so far."""
     status = np.full(len(measurements), int(Status.USED))
     status[(measurements.norad_id == 0) & ~measurements.has_state] = Status.UNIDENTIFIED
     status[~_valid(measurements)] = Status.INVALID
@@ -79,7 +96,7 @@ def prepare(measurements: Measurements, catalog: Catalog, settings: Settings) ->
     band, satellite = _bands(batch.carrier_hz), _satellites(batch)
     order = np.lexsort((batch.doppler_hz, batch.time_s, satellite, band))
     index, batch, band, satellite = index[order], batch[order], band[order], satellite[order]
-    gaps = np.cumsum(np.diff(batch.time_s, prepend=batch.time_s[:1]) > _PASS_GAP_S)
+    gaps = np.cumsum(np.diff(batch.time_s, prepend=batch.time_s[:1]) > PASS_GAP_S)
     pass_id = labels(band, satellite, gaps)
 
     given = batch.has_state
@@ -96,27 +113,24 @@ def prepare(measurements: Measurements, catalog: Catalog, settings: Settings) ->
     status[index[np.abs(age_days) > settings.max_orbit_age_days]] = Status.STALE_ORBIT
     status[index[~given & np.isnan(states.epoch_s)]] = Status.UNKNOWN_SATELLITE
 
-    rows = Rows(
+    solvable = status[index] == Status.USED
+    observations = Observations.of(
+        batch,
+        batch.time_s[solvable],
         index=index,
-        time_s=batch.time_s,
-        norad_id=batch.norad_id,
-        carrier_hz=batch.carrier_hz,
-        range_rate_mps=batch.range_rate_mps,
-        sigma_mps=SPEED_OF_LIGHT_MPS * batch.sigma_hz / batch.carrier_hz,
         position_m=np.where(given[:, None], batch.satellite_position_m, states.position_m),
         velocity_mps=np.where(given[:, None], batch.satellite_velocity_mps, states.velocity_mps),
         age_days=age_days,
         drag_shift_m=np.nan_to_num(states.drag_shift_m),
-        motion=np.stack([batch.receiver_offset_enu_m, batch.receiver_velocity_enu_mps], axis=1),
         band=band,
         orbit_id=labels(band, satellite, np.where(given, pass_id, states.epoch_s)),
         pass_id=pass_id,
     )
-    return rows[status[index] == Status.USED], status
+    return observations[solvable], status
 
 
 def _valid(batch: Measurements) -> Bools:
-    """Rows whose numbers are finite and physically possible. Comparisons fail for NaN."""
+    """Measurements whose numbers are finite and physically possible. Comparisons fail for NaN."""
     with np.errstate(all="ignore"):
         radius_m = np.linalg.norm(batch.satellite_position_m, axis=1)
         speed_mps = np.linalg.norm(batch.satellite_velocity_mps, axis=1)
@@ -143,22 +157,22 @@ def _bands(carrier_hz: Floats) -> Ints:
 
 
 def _satellites(batch: Measurements) -> Ints:
-    """The NORAD ids; rows with a state but no id get a negative number for each trajectory."""
+    """The NORAD ids; states without one get a negative number for each trajectory."""
     satellite = batch.norad_id.copy()
     nameless = np.flatnonzero(satellite == 0)
     position_m, velocity_mps = batch.satellite_position_m, batch.satellite_velocity_mps
     pull_mps2 = np.zeros(position_m.shape)
     pull_mps2[nameless] = gravity_mps2(position_m[nameless])
     ends = np.zeros(0, dtype=np.int64)
-    for row in nameless[np.argsort(batch.time_s[nameless], kind="stable")]:
-        ends = ends[batch.time_s[row] - batch.time_s[ends] < _LONGEST_STEP_S]
-        step_s = batch.time_s[row] - batch.time_s[ends]
+    for each in nameless[np.argsort(batch.time_s[nameless], kind="stable")]:
+        ends = ends[batch.time_s[each] - batch.time_s[ends] < _LONGEST_STEP_S]
+        step_s = batch.time_s[each] - batch.time_s[ends]
         flown_m = step_s[:, None] * (velocity_mps[ends] + step_s[:, None] * pull_mps2[ends] / 2)
-        miss_m = np.linalg.norm(position_m[ends] + flown_m - position_m[row], axis=1)
+        miss_m = np.linalg.norm(position_m[ends] + flown_m - position_m[each], axis=1)
         # The allowance covers the Coriolis force and the turning of gravity.
         follows = np.flatnonzero(miss_m < 3e3 + step_s**2)
         if len(follows):
-            satellite[row], ends[follows[0]] = satellite[ends[follows[0]]], row
+            satellite[each], ends[follows[0]] = satellite[ends[follows[0]]], each
         else:
-            satellite[row], ends = -1 - row, np.append(ends, row)
+            satellite[each], ends = -1 - each, np.append(ends, each)
     return satellite

@@ -47,7 +47,7 @@ def ecef_to_geodetic(ecef_m: Floats) -> tuple[Floats, Floats, Floats]:
     return np.degrees(latitude), np.degrees(np.arctan2(up[..., 1], up[..., 0])), height_m
 
 
-def at_height(ecef_m: Floats, height_m: float) -> Floats:
+def at_height(ecef_m: Floats, height_m: Floats | float) -> Floats:
     """The points moved along their verticals to a height."""
     now_m, up = height_and_up(ecef_m)
     return ecef_m + (height_m - now_m)[..., None] * up

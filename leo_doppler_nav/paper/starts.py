@@ -69,7 +69,7 @@ def success_table(scene: PaperScene, name: str, directions: int, progress: Progr
             row[label] = np.mean([_same(method(free, each), optimum_m) for each in starts_m])
         proofs = (prove(bounded, [start_m]) for start_m in starts_m)
         row["certified"] = np.mean(
-            [proof.finished and _same(proof.places[0].ecef_m, proven_m) for proof in proofs]
+            [proof.finished and _same(proof.minima[0].ecef_m, proven_m) for proof in proofs]
         )
         rows.append(row)
     title = f"Share of {directions} starts that end at the global optimum, {name} scene"
@@ -103,12 +103,12 @@ def minima_table(scene: PaperScene, name: str, starts: int, progress: Progress) 
 
 def proven_optimum_m(scene: PaperScene) -> Floats:
     proof = prove(scene.cost(height_sigma_m=_HEIGHT_SIGMA_M), [small_sdp(scene).receiver_m])
-    if not proof.finished or len(proof.places) > 1:
+    if not proof.finished or len(proof.minima) > 1:
         raise InputError(
             "these measurements have no single proven optimum to compare with; "
             "see why with leo-doppler solve --profile paper --clock none"
         )
-    return proof.places[0].ecef_m
+    return proof.minima[0].ecef_m
 
 
 def _same(one_m: Floats, other_m: Floats) -> bool:

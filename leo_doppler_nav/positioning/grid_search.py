@@ -1,4 +1,4 @@
-"""A rough search of the whole Earth that outliers cannot mislead.
+"""A coarse search of the whole Earth that outliers cannot mislead.
 
 It scores a grid by a loss that grows only with the logarithm of a residual, and then moves the
 best points downhill together while that loss's scale shrinks. It finds starts; it proves nothing.
@@ -6,91 +6,131 @@ best points downhill together while that loss's scale shrinks. It finds starts; 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..estimation.bounds import HORIZON_DEG
-from ..estimation.range_rate import dot, line_of_sight, ranges_and_rates
-from ..orbits.dynamics import gravity_mps2
-from ..orbits.frames import spin
-from ..orbits.geodesy import EQUATORIAL_RADIUS_M, at_height, enu_axes, sphere_grid
+from ..estimation.groups import indicators
+from ..estimation.range_rate import evenly_spaced, ranges_and_rates
+from ..estimation.robust import descend, well_apart
+from ..estimation.whitening import FREE_MPS, runs
+from ..limits import HORIZON_DEG
+from ..models.geometry import Geometry
+from ..models.problem import Problem, Values
+from ..models.states import CLOCK_OFFSET, SharedBy, State
+from ..orbits.geodesy import EQUATORIAL_RADIUS_M, at_height, sphere_grid
 
 _GRID_POINTS = 6_000  # 290 km apart
+# Half that spacing changes a range rate by about this.
 _GRID_SCALE_MPS = 700.0
 _SCALES_MPS = (1000.0, 700.0, 400.0, 250.0, 150.0, 100.0, 60.0, 40.0, 30.0, 30.0, 30.0)
 # No residual counts for more than this, which is also what an unseen satellite counts for.
 _WORST_MPS = 3_000.0
+# A start may be far enough off to tilt the horizon as much again.
+_LOWEST_DEG = 2 * HORIZON_DEG
 _STARTS = 10
 _START_SPACING_M = 400e3
-_SAME_PLACE_M = 30e3
-_HORIZON_SINE = np.sin(np.radians(HORIZON_DEG))
+# Closer candidates lead to the same fit.
+_SAME_POSITION_M = 30e3
+_SAMPLE_SIZE, _SAMPLE_PER_PASS = 120, 10
+# Candidates whose loss is within this of the best are returned too: an RMS of some 35 m/s more.
+_LOSS_MARGIN = 0.1
+_MOST_CANDIDATES = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
-    """About a hundred rows.
-
-    ``columns`` are linear nuisances scaled by their priors, and rows of one ``offset_group``
-    share an unknown offset. ``motion`` is N×2×3: the receiver's ENU offset and velocity.
-    """
-
-    position_m: Floats
-    velocity_mps: Floats
-    range_rate_mps: Floats
-    offset_group: Ints
-    columns: Floats
-    motion: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Lead:
-    """A place worth a proper fit. ``loss`` is per row: 0 for a perfect fit and 1 for none."""
+class Candidate:
+    """A start for a fit. ``loss`` is 0 where every observation fits, and 1 where none does."""
 
     receiver_m: Floats
-    loss: float
-    time_offset_s: float = 0.0
-    scale: float = 1.0
+    values: Values
+    loss: float = 0.0
 
 
-def survey(
-    sample: Sample,
-    height_m: float,
-    starts_m: Sequence[Floats] = (),
-    *,
-    time_sigma_s: float = 0.0,
-    scale_sigma: float = 0.0,
-) -> list[Lead]:
-    """Distinct leads, best first. The two priors free the stamps and the Doppler's scale."""
-    receivers_m = at_height(np.array([*starts_m, *_best_of_grid(sample)]), height_m)
-    rate_mps = ranges_and_rates(sample.position_m, sample.velocity_mps, receivers_m)[1]
-    offsets = _offsets(sample, sample.range_rate_mps[:, None] - rate_mps).T
-    priors = np.array([1e7, 1e7, time_sigma_s, scale_sigma])
-    unknowns = np.zeros((len(receivers_m), 4 + sample.columns.shape[1]))
-    for scale_mps in _SCALES_MPS:
-        residual, design, axes = _linearize(sample, receivers_m, unknowns, priors)
-        residual -= offsets
-        weight = (np.abs(residual) < _WORST_MPS) / (scale_mps**2 + residual**2)
-        weighted = (design * weight[..., None]).swapaxes(1, 2)
-        normal = weighted @ design + np.eye(design.shape[2])
-        slope = weighted @ residual[..., None] - unknowns[..., None]
-        unknowns += np.linalg.solve(normal, slope)[..., 0]
-        step_m = np.clip(unknowns[:, :2] * priors[:2], -5e5, 5e5)
-        receivers_m = at_height(
-            receivers_m + np.einsum("ki,kij->kj", step_m, axes[:, :2]), height_m
-        )
-        unknowns[:, :2] = 0
-    residual = _linearize(sample, receivers_m, unknowns, priors)[0] - offsets
+def sample_indices(pass_id: Ints) -> Ints:
+    """Some observations of each pass, so that no long pass outweighs the others."""
+    spans = runs(pass_id)
+    quota = max(_SAMPLE_PER_PASS, _SAMPLE_SIZE // len(spans))
+    picked = [span.start + evenly_spaced(span.stop - span.start, quota) for span in spans]
+    passes = len(picked) * 1.5 * _SAMPLE_SIZE / sum(map(len, picked))
+    return np.concatenate([picked[k] for k in evenly_spaced(len(picked), int(passes))])
+
+
+def grid_search(problem: Problem) -> list[Candidate]:
+    """The distinct positions that may be the answer, the best first."""
+    sample = problem[sample_indices(problem.observations.pass_id)]
+    # An offset that the user denies must not hide the position, or diagnosis could not name it.
+    sample = sample.with_prior(CLOCK_OFFSET, FREE_MPS)
+    height_m = float(problem.height.mean)
+    starts_m = at_height(best_of_grid(sample)[0], height_m)
+    model = _CoarseModel(sample, starts_m)
+    zeros = np.zeros((len(starts_m), model.size))
+    ends_m, unknowns, residual = descend(model.linearize, starts_m, zeros, height_m, _SCALES_MPS)
     loss = _loss(residual.T, _SCALES_MPS[-1])
-    return [
-        Lead(
-            receivers_m[k], loss[k], unknowns[k, 2] * time_sigma_s, 1 + unknowns[k, 3] * scale_sigma
-        )
-        for k in _spaced(receivers_m, loss, _SAME_PLACE_M, _STARTS)
-    ]
+    order = np.argsort(loss, kind="stable")[: np.sum(loss <= loss.min() + _LOSS_MARGIN)]
+    order = order[well_apart(ends_m[order], _SAME_POSITION_M, _MOST_CANDIDATES)]
+    return [Candidate(ends_m[k], model.values(unknowns[k]), float(loss[k])) for k in order]
+
+
+def best_of_grid(sample: Problem) -> tuple[Floats, float]:
+    """The best grid points that are well apart, and the least loss."""
+    grid_m, observations = _grid_m(), sample.observations
+    seen = np.sum(grid_m @ observations.position_m.T > 0.96 * EQUATORIAL_RADIUS_M**2, axis=1)
+    grid_m = grid_m[np.argsort(-seen, kind="stable")[: np.sum(seen >= 0.55 * seen.max())][:1500]]
+    range_m, rate_mps = ranges_and_rates(observations.position_m, observations.velocity_mps, grid_m)
+    residual = sample.geometry(grid_m[0], {}, coarse=True).measured_mps[:, None] - rate_mps
+    residual -= _median_offsets(sample, residual)
+    above_m = observations.position_m @ grid_m.T / EQUATORIAL_RADIUS_M - EQUATORIAL_RADIUS_M
+    residual[above_m < np.sin(np.radians(_LOWEST_DEG)) * range_m] = _WORST_MPS
+    loss = _loss(residual, _GRID_SCALE_MPS)
+    grid_m = grid_m[np.argsort(loss, kind="stable")]
+    return grid_m[well_apart(grid_m, _START_SPACING_M, _STARTS)], float(loss.min())
+
+
+class _CoarseModel:
+    """The sample's model at K positions, with the states that can matter at the last scale."""
+
+    def __init__(self, sample: Problem, starts_m: Floats) -> None:
+        self._sample, self._spans, self.size = sample, {}, 0
+        first = sample.geometry(starts_m[0], {}, coarse=True)
+        for state in (each for each in sample.states if each.coarse):
+            columns = self._columns(state, first)
+            if np.mean(np.sum(columns**2, axis=1)) > _SCALES_MPS[-1] ** 2:
+                self._spans[state] = slice(self.size, self.size + columns.shape[1])
+                self.size += columns.shape[1]
+        starts = sample.geometry(starts_m[:, None], {}, coarse=True)
+        self._offsets = _median_offsets(sample, (starts.measured_mps - starts.sight.rate_mps).T).T
+
+    def values(self, unknowns: Floats) -> Values:
+        """Those of the batch's non-linear states."""
+        return {
+            state: prior.mean + prior.sigma * unknowns[..., span]
+            for state, span in self._spans.items()
+            if state.apply and state.shared_by is SharedBy.BATCH
+            for prior in [self._sample.prior(state)]
+        }
+
+    def linearize(self, receivers_m: Floats, unknowns: Floats, _: float) -> tuple[Floats, Floats]:
+        applied = self.values(unknowns[:, None])
+        geometry = self._sample.geometry(receivers_m[:, None], applied, coarse=True)
+        residual = geometry.measured_mps - geometry.sight.rate_mps - self._offsets
+        jacobian = np.empty((*residual.shape, 2 + self.size))
+        jacobian[..., :2] = geometry.by_position()[..., :2]
+        for state, span in self._spans.items():
+            columns = jacobian[..., 2:][..., span] = self._columns(state, geometry)
+            if state not in applied:
+                residual -= (columns @ unknowns[:, span, None])[..., 0]
+        unfit = ~(np.abs(residual) < _WORST_MPS) | (geometry.sight.elevation_deg < _LOWEST_DEG)
+        return np.where(unfit, np.inf, residual), jacobian
+
+    def _columns(self, state: State, geometry: Geometry) -> Floats:
+        columns = state.jacobian(geometry) * self._sample.prior(state).sigma
+        if state.shared_by is SharedBy.BATCH:
+            return columns
+        by_pass = columns[..., None] * indicators(self._sample.observations.pass_id)[:, None]
+        return by_pass.reshape(*columns.shape[:-1], -1)
 
 
 @lru_cache(maxsize=1)
@@ -98,64 +138,15 @@ def _grid_m() -> Floats:
     return at_height(EQUATORIAL_RADIUS_M * sphere_grid(_GRID_POINTS), 0.0)
 
 
-def _best_of_grid(sample: Sample) -> Floats:
-    """The best grid points that are well apart, among those that see most of the satellites."""
-    grid_m = _grid_m()
-    seen = np.sum(grid_m @ sample.position_m.T > 0.96 * EQUATORIAL_RADIUS_M**2, axis=1)
-    grid_m = grid_m[np.argsort(-seen, kind="stable")[: np.sum(seen >= 0.55 * seen.max())][:1500]]
-    range_m, rate_mps = ranges_and_rates(sample.position_m, sample.velocity_mps, grid_m)
-    residual = sample.range_rate_mps[:, None] - rate_mps
-    residual -= _offsets(sample, residual)
-    above_m = sample.position_m @ grid_m.T / EQUATORIAL_RADIUS_M - EQUATORIAL_RADIUS_M
-    residual[above_m < 2 * _HORIZON_SINE * range_m] = _WORST_MPS
-    return grid_m[_spaced(grid_m, _loss(residual, _GRID_SCALE_MPS), _START_SPACING_M, _STARTS)]
-
-
-def _offsets(sample: Sample, residual: Floats) -> Floats:
-    """Each group's median of an N×K residual."""
+def _median_offsets(sample: Problem, residual: Floats) -> Floats:
+    """Each offset group's median of an N×K residual."""
     offsets = np.empty_like(residual)
     for group in np.unique(sample.offset_group):
-        rows = sample.offset_group == group
-        offsets[rows] = np.sort(residual[rows], axis=0)[rows.sum() // 2]
+        members = sample.offset_group == group
+        offsets[members] = np.sort(residual[members], axis=0)[members.sum() // 2]
     return offsets
 
 
 def _loss(residual: Floats, scale_mps: float) -> Floats:
     each = np.log1p((np.minimum(np.abs(residual), _WORST_MPS) / scale_mps) ** 2)
     return each.mean(axis=0) / np.log1p((_WORST_MPS / scale_mps) ** 2)
-
-
-def _spaced(receivers_m: Floats, loss: Floats, spacing_m: float, most: int) -> list[int]:
-    """The best places, none within ``spacing_m`` of a better one."""
-    loss = loss.copy()
-    chosen: list[int] = []
-    while len(chosen) < most and np.isfinite(loss).any():
-        chosen.append(int(np.nanargmin(loss)))
-        apart_m = receivers_m - receivers_m[chosen[-1]]
-        loss[dot(apart_m, apart_m) < spacing_m**2] = np.inf
-    return chosen
-
-
-def _linearize(
-    sample: Sample, receivers_m: Floats, unknowns: Floats, priors: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """K×N residuals, their K×N×m design in units of the priors, and each place's ENU axes."""
-    axes = enu_axes(receivers_m)
-    position_m, velocity_mps = sample.position_m, sample.velocity_mps
-    pull_mps2 = gravity_mps2(position_m) - spin(2 * velocity_mps + spin(position_m))
-    late_s = (unknowns[:, 2] * priors[2])[:, None, None]
-    sight_m = position_m + late_s * (velocity_mps + late_s * pull_mps2 / 2) - receivers_m[:, None]
-    sight_m -= sample.motion[:, 0] @ axes
-    velocity_mps = velocity_mps + late_s * pull_mps2 - sample.motion[:, 1] @ axes
-    rate_mps, direction, turning = line_of_sight(sight_m, velocity_mps)
-
-    design = np.empty((*rate_mps.shape, unknowns.shape[1]))
-    design[..., :2] = -turning @ axes[:, :2].swapaxes(1, 2)
-    design[..., 2] = dot(turning, velocity_mps) + dot(direction, pull_mps2)
-    design[..., 3] = rate_mps
-    design[..., :4] *= priors
-    design[..., 4:] = sample.columns
-    linear = np.einsum("knm,km->kn", design[..., 3:], unknowns[:, 3:])
-    residual = sample.range_rate_mps - rate_mps - linear
-    residual[dot(direction, axes[:, None, 2]) < 2 * _HORIZON_SINE] = np.inf
-    return np.clip(residual, -1e9, 1e9), design, axes

@@ -1,19 +1,47 @@
-"""The verdict on a position that came from elsewhere, given the solution of the same data."""
+"""Verification: the verdict on a position that came from elsewhere."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from ..arrays import Floats
+from ..errors import InputError
+from ..measurements import Measurements
+from ..orbits.catalog import Catalog
+from ..settings import Settings
 from ..solution import Solution, Verdict
 from .outcome import alternative, gap, located
+from .solve import solve
 
 # In a large batch a relative gap spans several σ, so the position must also be within one.
 _MOST_EXCESS = 1.0
 
 
-def judge_position(receiver_m: Floats, solved: Solution, allowed_gap: float) -> Solution:
-    """``solved`` moved to ``receiver_m``, keeping its verdict only if that place is as good."""
+def certify(
+    ecef_m: ArrayLike,
+    measurements: Measurements,
+    catalog: Catalog | None = None,
+    settings: Settings | None = None,
+) -> Solution:
+    """Judge a position from elsewhere: ``certified`` only if it is the proven global optimum.
+
+    If it is not, the verdict is ``uncertified`` and the first alternative is the better position.
+    """
+    try:
+        receiver_m = np.array(ecef_m, dtype=np.float64)
+    except (TypeError, ValueError):
+        receiver_m = np.zeros(0)
+    if receiver_m.shape != (3,) or not 1e6 < np.abs(receiver_m).max() < 1e9:
+        raise InputError(f"ecef_m is {ecef_m!r}; pass x, y and z in metres from the Earth's centre")
+    proving = replace(settings or Settings(), method="certified")
+    return _verified(receiver_m, solve(measurements, catalog, proving), proving.gap)
+
+
+def _verified(receiver_m: Floats, solved: Solution, allowed_gap: float) -> Solution:
+    """``solved`` moved to ``receiver_m``, keeping its verdict only if that position is as good."""
     evidence, proof = solved.evidence, solved.certificate
     if evidence is None or evidence.cost_at is None or proof is None or solved.ecef_m is None:
         return solved
@@ -23,7 +51,7 @@ def judge_position(receiver_m: Floats, solved: Solution, allowed_gap: float) -> 
     if solved.verdict not in (Verdict.CERTIFIED, Verdict.AMBIGUOUS):
         return judged
     better = alternative(solved.ecef_m, proof.cost, receiver_m)
-    # A cost under the bound can only be that of a place outside the certificate's scope.
+    # A cost under the bound can only be that of a position outside the certificate's scope.
     if 0 <= certificate.gap <= allowed_gap and cost - proof.cost <= _MOST_EXCESS:
         return judged
     return replace(

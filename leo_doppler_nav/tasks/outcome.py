@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints, groups
-from ..estimation.bounds import HORIZON_DEG
-from ..integrity.ambiguity import Contest
+from ..integrity.ambiguity import AmbiguityTest
+from ..limits import HORIZON_DEG
 from ..measurements import SPEED_OF_LIGHT_MPS, Measurements
-from ..models.linearization import DRIFT
-from ..models.priors import profile_name
+from ..models.profiles import profile_name
+from ..models.states import CLOCK_DRIFT, CLOCK_OFFSET, TIME_OFFSET
 from ..orbits.catalog import Catalog
 from ..orbits.geodesy import ecef_to_geodetic, enu_axes, look_angles
 from ..positioning.fit import Fit
@@ -21,7 +21,7 @@ from ..solution import Alternative, Certificate, Evidence, Satellite, Solution, 
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class Inputs:
     """What a solve was given, and the status of each measurement before any fit."""
 
     measurements: Measurements
@@ -31,15 +31,15 @@ class Batch:
 
     def status_after(self, fit: Fit) -> Ints:
         status = self.status.copy()
-        status[fit.model.rows.index] = fit.status
+        status[fit.problem.observations.index] = fit.status
         return status
 
 
-def without_fit(batch: Batch, verdict: Verdict, reason: str) -> Solution:
-    unknown = np.full(len(batch.status), np.nan)
+def without_fit(inputs: Inputs, verdict: Verdict, reason: str) -> Solution:
+    unknown = np.full(len(inputs.status), np.nan)
     evidence = Evidence(
-        status=batch.status,
-        norad_id=batch.measurements.norad_id,
+        status=inputs.status,
+        norad_id=inputs.measurements.norad_id,
         residual_hz=unknown,
         azimuth_deg=unknown,
         elevation_deg=unknown,
@@ -47,63 +47,63 @@ def without_fit(batch: Batch, verdict: Verdict, reason: str) -> Solution:
     return Solution(
         verdict=verdict,
         reason=reason,
-        profile=batch.settings.profile,
-        **_accounts(batch, evidence, None),
+        profile=inputs.settings.profile,
+        **_accounts(inputs, evidence, None),
     )
 
 
-def unproven(batch: Batch, fit: Fit, verdict: Verdict, reason: str) -> Solution:
+def unproven(inputs: Inputs, fit: Fit, verdict: Verdict, reason: str) -> Solution:
     """The solution of a fit, with a certificate that claims nothing."""
-    priors = fit.model.priors
+    problem = fit.problem
     if fit.used.sum() < 3:
-        return without_fit(replace(batch, status=batch.status_after(fit)), verdict, reason)
-    timed = not priors.white
-    bands = np.bincount(fit.model.rows.band, fit.used)
-    drift_mps2 = fit.nuisances[-1][0, DRIFT] * fit.noise.clock_drift_sigma_mps2
+        return without_fit(replace(inputs, status=inputs.status_after(fit)), verdict, reason)
+    timed, drifts = TIME_OFFSET in problem.priors, problem.settings.clock == "drift"
+    offsets_mps = fit.estimate(CLOCK_OFFSET)
+    main_band = np.bincount(problem.observations.band, fit.used)[: len(offsets_mps)].argmax()
     return Solution(
         verdict=verdict,
         reason=reason,
         **located(fit.receiver_m, fit.cost.covariance_m2(fit.receiver_m)),
-        clock_offset_mps=float(fit.clock_offsets_mps[bands.argmax()]),
-        clock_drift_mps2=float(drift_mps2) if priors.clock == "drift" else None,
-        time_offset_s=fit.time_offset_s if timed else None,
-        time_offset_sigma_s=fit.time_offset_sigma_s if timed else None,
-        sigma_mps=float(np.median(fit.noise.scatter_mps[fit.used])),
-        profile=profile_name(priors.settings, priors.drifting[fit.used]),
+        clock_offset_mps=float(offsets_mps[main_band]),
+        clock_drift_mps2=float(fit.estimate(CLOCK_DRIFT)[0]) if drifts else None,
+        time_offset_s=float(fit.estimate(TIME_OFFSET)[0]) if timed else None,
+        time_offset_sigma_s=float(np.sqrt(fit.covariance(TIME_OFFSET)[0, 0])) if timed else None,
+        sigma_mps=float(np.median(fit.noise.sigma_mps[fit.used])),
+        profile=profile_name(problem.settings, problem.drifting[fit.used]),
         certificate=Certificate(cost=fit.value),
-        **_accounts(batch, _evidence(batch, fit), fit),
+        **_accounts(inputs, _evidence(inputs, fit), fit),
     )
 
 
-def proven(batch: Batch, contest: Contest) -> Solution:
-    """The solution of a contest: certified, ambiguous, or uncertified if the budget ran out."""
-    fit, proof = contest.winner, contest.proof
-    best = proof.places[0]
-    alternatives = tuple(alternative(*rival, best.ecef_m) for rival in contest.rivals)
+def proven(inputs: Inputs, test: AmbiguityTest) -> Solution:
+    """The solution of a proof: certified, ambiguous, or uncertified if the budget ran out."""
+    fit, proof = test.best, test.proof
+    best = proof.minima[0]
+    alternatives = tuple(alternative(*each, best.ecef_m) for each in test.competing)
     if alternatives:
         verdict = Verdict.AMBIGUOUS
         reason = (
-            f"Another place, {alternatives[0].distance_m / 1e3:,.0f} km away, fits about as well. "
-            "Record a pass on another ground track to tell them apart."
+            f"Another position, {alternatives[0].distance_m / 1e3:,.0f} km away, fits about as "
+            "well. Record a pass on another ground track to tell them apart."
         )
     elif proof.finished:
         verdict = Verdict.CERTIFIED
         reason = "This position is the proven optimum, no other place fits, and the model fits."
-        if fit.model.priors.white:
+        if fit.problem.white_noise:
             reason += " The paper profile counts only white noise; the error may be far larger."
     else:
         verdict = Verdict.UNCERTIFIED
         reason = (
-            f"The proof was not finished within {batch.settings.max_cubes:,} cubes. Raise "
+            f"The proof was not finished within {inputs.settings.max_cubes:,} cubes. Raise "
             "max_cubes, or record more passes."
         )
-    solution = unproven(batch, fit, verdict, reason)
+    solution = unproven(inputs, fit, verdict, reason)
     assert solution.evidence is not None
     certificate = Certificate(
         cost=best.cost,
         lower_bound=proof.lower_bound,
         gap=gap(best.cost, proof.lower_bound),
-        scope=_scope(fit, len(contest.cost), solution.profile),
+        scope=_scope(fit, len(test.cost), solution.profile),
         cubes=proof.cubes,
         unique_within_m=best.reach_m if verdict is Verdict.CERTIFIED else None,
     )
@@ -112,7 +112,7 @@ def proven(batch: Batch, contest: Contest) -> Solution:
         **located(best.ecef_m, best.covariance_m2),
         certificate=certificate,
         alternatives=alternatives,
-        evidence=replace(solution.evidence, cost_at=contest.cost.values, progress=proof.progress),
+        evidence=replace(solution.evidence, cost_at=test.cost.values, progress=proof.progress),
     )
 
 
@@ -141,29 +141,29 @@ def _geodetic(receiver_m: Floats) -> dict[str, float]:
 
 
 def _scope(fit: Fit, points: int, profile: str) -> str:
-    priors, rows = fit.model.priors, f"{fit.used.sum()} rows used"
+    height, used = fit.problem.height, f"{fit.used.sum()} measurements used"
     if points < fit.used.sum():
-        rows += f", averaged into {points} normal points"
+        used += f", averaged into {points} normal points"
     scope = (
         f"all positions from which no used satellite is more than {-HORIZON_DEG:g}° below the "
-        f"horizon; for the {rows}, the {profile} error model frozen at the fix, and a height of "
-        f"{priors.height_m:g} ± {priors.height_sigma_m:g} m; in floating point"
+        f"horizon; for the {used}, the {profile} error model linearised at the fix, and a height "
+        f"of {height.mean:g} ± {height.sigma:g} m; in floating point"
     )
-    if fit.model.rows.motion.any():
+    if fit.problem.observations.motion.any():
         scope += "; conditional on the odometry, in the east-north-up axes of the fix"
     return scope
 
 
-def _evidence(batch: Batch, fit: Fit) -> Evidence:
-    rows = fit.model.rows
-    residual_hz, azimuth_deg, elevation_deg = np.full((3, len(batch.status)), np.nan)
-    residual_hz[rows.index] = -fit.residual_mps * rows.carrier_hz / SPEED_OF_LIGHT_MPS
-    azimuth_deg[rows.index], elevation_deg[rows.index] = look_angles(
-        fit.receiver_m, fit.model.sight.position_m
+def _evidence(inputs: Inputs, fit: Fit) -> Evidence:
+    seen = fit.problem.observations
+    residual_hz, azimuth_deg, elevation_deg = np.full((3, len(inputs.status)), np.nan)
+    residual_hz[seen.index] = -fit.residual_mps * seen.carrier_hz / SPEED_OF_LIGHT_MPS
+    azimuth_deg[seen.index], elevation_deg[seen.index] = look_angles(
+        fit.receiver_m, fit.model.geometry.sight.position_m
     )
     return Evidence(
-        status=batch.status_after(fit),
-        norad_id=batch.measurements.norad_id,
+        status=inputs.status_after(fit),
+        norad_id=inputs.measurements.norad_id,
         residual_hz=residual_hz,
         azimuth_deg=azimuth_deg,
         elevation_deg=elevation_deg,
@@ -171,13 +171,13 @@ def _evidence(batch: Batch, fit: Fit) -> Evidence:
     )
 
 
-def _accounts(batch: Batch, evidence: Evidence, fit: Fit | None) -> dict[str, Any]:
-    """A Solution's fields that say what became of the rows, in all and by satellite."""
+def _accounts(inputs: Inputs, evidence: Evidence, fit: Fit | None) -> dict[str, Any]:
+    """A Solution's fields that say what became of the measurements, also by satellite."""
     used = evidence.status == Status.USED
     age_days, drifting = np.full(len(used), np.nan), np.zeros(len(used), dtype=bool)
     if fit is not None:
-        age_days[fit.model.rows.index] = np.abs(fit.model.rows.age_days)
-        drifting[fit.model.rows.index] = fit.model.priors.drifting
+        age_days[fit.problem.observations.index] = np.abs(fit.problem.observations.age_days)
+        drifting[fit.problem.observations.index] = fit.problem.drifting
     satellites = []
     for norad_id, mine in groups(evidence.norad_id):
         if norad_id <= 0:
@@ -188,8 +188,8 @@ def _accounts(batch: Batch, evidence: Evidence, fit: Fit | None) -> dict[str, An
         satellites.append(
             Satellite(
                 norad_id=norad_id,
-                name=batch.catalog.name(norad_id),
-                profile=profile_name(batch.settings, drifting[kept]) if solved else "",
+                name=inputs.catalog.name(norad_id),
+                profile=profile_name(inputs.settings, drifting[kept]) if solved else "",
                 rows_used=len(kept),
                 rejections=_rejections(evidence.status[mine]),
                 residual_rms_hz=_rms(evidence.residual_hz[kept]) if solved else None,
@@ -197,7 +197,7 @@ def _accounts(batch: Batch, evidence: Evidence, fit: Fit | None) -> dict[str, An
             )
         )
     return {
-        "method": batch.settings.method,
+        "method": inputs.settings.method,
         "measurements_used": int(used.sum()),
         "measurements_rejected": int((~used).sum()),
         "rejections": _rejections(evidence.status),

@@ -34,17 +34,17 @@ def test_the_papers_recording(clock, error_m):
 
 @pytest.mark.parametrize("settings", [PAPER, Settings()])
 def test_an_oscillator_offset_does_not_move_the_fix(settings):
-    rows, _ = loaded("paper-iridium")
-    plain = solve(rows, None, settings)
-    offset = solve(replace(rows, doppler_hz=rows.doppler_hz + 30e3), None, settings)
+    measurements, _ = loaded("paper-iridium")
+    plain = solve(measurements, None, settings)
+    offset = solve(replace(measurements, doppler_hz=measurements.doppler_hz + 30e3), None, settings)
     assert np.linalg.norm(offset.ecef_m - plain.ecef_m) < 1
     assert offset.clock_offset_mps - plain.clock_offset_mps == pytest.approx(-5530.3, abs=0.1)
 
 
 @pytest.mark.parametrize("settings", [PAPER, Settings()])
 def test_part_of_one_pass_is_ambiguous(settings):
-    rows, _ = loaded("paper-iridium")
-    solution = solve(rows[rows.norad_id == 35][:40], None, settings)
+    measurements, _ = loaded("paper-iridium")
+    solution = solve(measurements[measurements.norad_id == 35][:40], None, settings)
     assert solution.verdict == "ambiguous"
     [other] = solution.alternatives
     assert other.distance_m == pytest.approx(1.98e6, rel=0.02)
@@ -68,17 +68,17 @@ def test_default_settings_give_an_accurate_fix_that_admits_its_error(name, most_
     assert distance < 2.45  # the 95% ellipse
 
 
-def test_passes_in_both_directions_show_the_stamps_offset():
+def test_passes_in_both_directions_show_the_timestamps_offset():
     solution = solve(*loaded("iridium-20200904"))
     assert solution.time_offset_s == pytest.approx(1.73, abs=0.1)
     assert solution.time_offset_sigma_s < 0.1
 
 
-def test_one_noisy_pass_is_ambiguous_with_the_truth_among_its_places():
+def test_one_noisy_pass_is_ambiguous_with_the_truth_among_its_positions():
     solution = solve(*loaded("fox-1d"))
     assert solution.verdict == "ambiguous"
-    places = [solution, *solution.alternatives]
-    receivers_m = [geodetic_to_ecef(p.latitude_deg, p.longitude_deg, p.height_m) for p in places]
+    found = [solution, *solution.alternatives]
+    receivers_m = [geodetic_to_ecef(p.latitude_deg, p.longitude_deg, p.height_m) for p in found]
     assert np.linalg.norm(receivers_m - truth_ecef_m("fox-1d"), axis=1).min() < 30e3
 
 
@@ -92,22 +92,28 @@ def test_one_noisy_pass_is_ambiguous_with_the_truth_among_its_places():
     ],
 )
 def test_the_usual_mistakes_are_named(column, change, cause, words):
-    rows, catalog = loaded("iridium-20200904")
-    solution = solve(replace(rows, **{column: change(getattr(rows, column))}), catalog)
+    measurements, catalog = loaded("iridium-20200904")
+    solution = solve(
+        replace(measurements, **{column: change(getattr(measurements, column))}), catalog
+    )
     assert (solution.verdict, solution.cause) == ("inconsistent", cause)
     assert words in solution.reason
 
 
 def test_certify_accepts_the_optimum_and_refuses_a_local_minimum():
-    rows, truth_m = loaded("paper-iridium")[0], truth_ecef_m("paper-iridium")
-    cost = Cost.white(rows.satellite_position_m, rows.satellite_velocity_mps, rows.range_rate_mps)
-    assert certify(gauss_newton(cost, truth_m), rows, None, PAPER).verdict == "certified"
+    measurements, truth_m = loaded("paper-iridium")[0], truth_ecef_m("paper-iridium")
+    cost = Cost.white(
+        measurements.satellite_position_m,
+        measurements.satellite_velocity_mps,
+        measurements.range_rate_mps,
+    )
+    assert certify(gauss_newton(cost, truth_m), measurements, None, PAPER).verdict == "certified"
 
     starts_m = at_height(truth_m + 2e6 * np.vstack([np.eye(3), -np.eye(3)]), 0.0)
     ends_m = [gauss_newton(cost, start_m) for start_m in starts_m]
     local_m = next(end_m for end_m in ends_m if 1e6 < np.linalg.norm(end_m - truth_m) < 4e6)
     assert all(cost(local_m + step) > cost(local_m) for step in 100 * np.eye(3))
-    refused = certify(local_m, rows, None, PAPER)
+    refused = certify(local_m, measurements, None, PAPER)
     assert refused.verdict == "uncertified"
     assert refused.ecef_m == pytest.approx(local_m)
     assert refused.alternatives[0].latitude_deg == pytest.approx(22.3046, abs=0.002)

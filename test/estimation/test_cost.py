@@ -1,13 +1,12 @@
-"""Whitening, derivatives, local methods and the SDP, against written-out references."""
+"""Whitening, derivatives and local methods, against written-out references."""
 
 import numpy as np
 import pytest
-from scenes import geometry, rates
+from scenes import geometry
 from scipy.optimize import least_squares
 
 from leo_doppler_nav.estimation.groups import medians
 from leo_doppler_nav.estimation.local import dog_leg, gauss_newton, refine
-from leo_doppler_nav.estimation.relaxation import relax
 
 SEEDS = range(10)
 
@@ -45,26 +44,6 @@ def test_local_methods_end_where_scipy_does(minimize):
     scene = geometry(0)
     found = least_squares(lambda x: scene.residuals(scene.truth_m + x[None])[0], np.ones(3) * 100)
     assert np.linalg.norm(minimize(scene.cost(), scene.truth_m + 3e4) - scene.truth_m - found.x) < 1
-
-
-@pytest.mark.parametrize("seed", [0, 1, 2])
-def test_the_sdp_finds_a_noiseless_place_with_no_start(seed):
-    scene = geometry(seed, rows_per_pass=10)
-    exact_mps = rates(scene.position_m, scene.velocity_mps, scene.truth_m[None])[0]
-    states = scene.position_m, scene.velocity_mps
-    relaxed = relax(*states, exact_mps, np.ones(len(exact_mps)), clock=False)
-    assert np.linalg.norm(relaxed.receiver_m - scene.truth_m) < 1
-    assert relaxed.figures.tight
-
-
-def test_the_sdp_says_it_is_not_tight_between_two_mirror_places():
-    scene = geometry(3, "one pass", rows_per_pass=20)
-    exact_mps = rates(scene.position_m, scene.velocity_mps, scene.truth_m[None])[0]
-    figures = relax(
-        scene.position_m, scene.velocity_mps, exact_mps, np.ones(20), clock=False
-    ).figures
-    assert not figures.tight
-    assert figures.spread_m > 1e4
 
 
 def test_group_medians_match_numpy():

@@ -11,7 +11,7 @@ from benchmarks.montecarlo import ELLIPSE_95, EXACT, WRONG, cramer_rao_m, trial,
 from benchmarks.recordings import horizontal_error
 from leo_doppler_nav import Catalog, InputError, Scenario, Settings, certify, simulate, solve
 from leo_doppler_nav.estimation import relaxation
-from leo_doppler_nav.integrity import ambiguity as contest
+from leo_doppler_nav.integrity import ambiguity
 from leo_doppler_nav.solution import Status
 
 SCENARIO = Scenario(place=(48, 11, 500))
@@ -42,7 +42,7 @@ def test_the_ellipse_is_honest_over_varied_scenes():
     assert 1.2 < distances2.mean() < 2.8
 
 
-def test_exact_orbits_and_stamps_give_the_cramer_rao_covariance(clean):
+def test_exact_orbits_and_timestamps_give_the_cramer_rao_covariance(clean):
     scene, solution = solved(EXACT, exact=True)
     assert_right(scene, solution)
     stated_m = np.sqrt(np.trace(solution.covariance_enu_m2[:2, :2]))
@@ -55,7 +55,7 @@ def test_poles_and_the_date_line(place):
     assert_right(*solved(place=place, duration_s=900))
 
 
-def test_the_oscillator_and_the_stamps_are_reported():
+def test_the_oscillator_and_the_timestamps_are_reported():
     errors = {"clock_offset_ppm": 20, "clock_drift_mps2": 0.1, "time_offset_s": -1.5}
     scene, solution = solved(place=(85, 0, 0), **errors)
     assert_right(scene, solution)
@@ -131,7 +131,7 @@ def test_without_rejection_outliers_give_no_fix():
     assert solution.verdict == "inconsistent"
 
 
-def test_two_places_worth_of_data_are_not_trimmed_to_one():
+def test_two_positions_worth_of_data_are_not_trimmed_to_one():
     here, there = (simulate(replace(SCENARIO, place=(48, lon, 0))) for lon in (11, 14))
     middle_s = np.median(here.measurements.time_s)
     halves = [
@@ -141,11 +141,13 @@ def test_two_places_worth_of_data_are_not_trimmed_to_one():
     assert solve(type(halves[0]).concatenate(halves), here.catalog).verdict == "inconsistent"
 
 
-def test_late_stamps_are_not_hidden_by_dropping_the_passes_that_show_them():
+def test_late_timestamps_are_not_hidden_by_dropping_the_passes_that_show_them():
     def crosses(scene):
         """Whether a few passes go against the rest. Parallel ones cannot show the error."""
-        rows = scene.measurements
-        north = scene.catalog.states(rows.norad_id, rows.time_s).velocity_mps[:, 2] > 0
+        measurements = scene.measurements
+        north = (
+            scene.catalog.states(measurements.norad_id, measurements.time_s).velocity_mps[:, 2] > 0
+        )
         return 0.05 < min(north.mean(), 1 - north.mean()) < 0.3
 
     scenes = (simulate(Scenario(seed=seed, time_offset_s=25)) for seed in range(200))
@@ -155,7 +157,7 @@ def test_late_stamps_are_not_hidden_by_dropping_the_passes_that_show_them():
 
 def test_normal_points_keep_the_fix_and_its_covariance(monkeypatch):
     scene, averaged = solved(interval_s=1, duration_s=1200)
-    monkeypatch.setattr(contest, "_MOST_SINGLE_ROWS", 10**9)
+    monkeypatch.setattr(ambiguity, "_MOST_SINGLE", 10**9)
     single = solve(scene.measurements, scene.catalog)
     assert "normal points" in averaged.certificate.scope
     assert "normal points" not in single.certificate.scope
@@ -227,7 +229,7 @@ def test_a_failing_sdp_costs_only_its_figures(monkeypatch):
     assert solution.relaxation is None
 
 
-def test_row_order_repeats_and_earlier_solves_change_nothing(clean):
+def test_order_repeats_and_earlier_solves_change_nothing(clean):
     scene, solution = clean
     order = np.random.default_rng(0).permutation(2 * len(scene.measurements)) // 2
     again = solve(scene.measurements[order], scene.catalog)
@@ -236,17 +238,19 @@ def test_row_order_repeats_and_earlier_solves_change_nothing(clean):
 
 
 def test_states_without_ids_are_sorted_into_their_passes(clean):
-    scene, rows = clean[0], clean[0].measurements
-    states = scene.catalog.states(rows.norad_id, rows.time_s)
+    scene, measurements = clean[0], clean[0].measurements
+    states = scene.catalog.states(measurements.norad_id, measurements.time_s)
     given = replace(
-        rows, satellite_position_m=states.position_m, satellite_velocity_mps=states.velocity_mps
+        measurements,
+        satellite_position_m=states.position_m,
+        satellite_velocity_mps=states.velocity_mps,
     )
     named, nameless = solve(given), solve(replace(given, norad_id=0))
     assert_right(scene, nameless)
     assert np.linalg.norm(nameless.ecef_m - named.ecef_m) < 0.05 * named.horizontal_sigma_m
 
 
-def test_certify_refuses_a_place_a_few_sigma_off_and_bad_arguments(clean):
+def test_certify_refuses_a_position_a_few_sigma_off_and_bad_arguments(clean):
     scene, solution = clean
     data = scene.measurements, scene.catalog
     assert certify(solution.ecef_m, *data).verdict == "certified"
@@ -275,17 +279,17 @@ def decayed(catalog):
         ({"norad_id": 0}, lambda _: None, "unidentified", "norad_id"),
     ],
 )
-def test_unusable_rows_are_counted_and_explained(clean, columns, orbits, cause, words):
+def test_unusable_measurements_are_counted_and_explained(clean, columns, orbits, cause, words):
     scene, count = clean[0], len(clean[0].measurements)
-    rows = replace(scene.measurements, **{k: np.full(count, v) for k, v in columns.items()})
-    solution = solve(rows, orbits(scene.catalog) if orbits else scene.catalog)
+    measurements = replace(scene.measurements, **{k: np.full(count, v) for k, v in columns.items()})
+    solution = solve(measurements, orbits(scene.catalog) if orbits else scene.catalog)
     assert (solution.verdict, solution.ecef_m) == ("insufficient", None)
     assert solution.rejections == {cause: count}
     assert words in solution.reason
 
 
 @pytest.mark.parametrize("count", [0, 1, 4, 8])
-def test_too_few_rows(clean, count):
+def test_too_few_measurements(clean, count):
     solution = solve(clean[0].measurements[:count], clean[0].catalog)
     assert solution.verdict == "insufficient"
     assert "Too few" in solution.reason
@@ -294,23 +298,27 @@ def test_too_few_rows(clean, count):
 @pytest.mark.parametrize("seed", range(40))
 def test_any_numbers_give_a_verdict_and_strict_json(clean, seed):
     rng, scene = np.random.default_rng(seed), clean[0]
-    rows = scene.measurements[rng.integers(0, len(scene.measurements), rng.integers(5, 60))]
-    states = scene.catalog.states(rows.norad_id, rows.time_s)
+    measurements = scene.measurements[rng.integers(0, len(scene.measurements), rng.integers(5, 60))]
+    states = scene.catalog.states(measurements.norad_id, measurements.time_s)
     if seed % 2:
-        rows = replace(
-            rows, satellite_position_m=states.position_m, satellite_velocity_mps=states.velocity_mps
+        measurements = replace(
+            measurements,
+            satellite_position_m=states.position_m,
+            satellite_velocity_mps=states.velocity_mps,
         )
-    names = [name for name in vars(rows) if not name.endswith("_id")]
+    names = [name for name in vars(measurements) if not name.endswith("_id")]
     for name in rng.choice(names, 2):
-        values = getattr(rows, name).copy()
+        values = getattr(measurements, name).copy()
         odd = rng.choice([np.nan, np.inf, -1, 0, 1e-9, 1e3, 1e9, 1e300, values.flat[0]])
         values[rng.random(len(values)) < rng.choice([0.1, 1])] = odd
-        rows = replace(rows, **{name: values})
+        measurements = replace(measurements, **{name: values})
     settings = Settings(
         profile=str(rng.choice(["auto", "cubesat", "paper"])),
         method=str(rng.choice(["certified", "certified", "sdp-dl", "gn"])),
         clock=str(rng.choice(["auto", "none"])),
         max_cubes=10_000,
     )
-    answer = json.loads(json.dumps(solve(rows, scene.catalog, settings).to_dict(), allow_nan=False))
-    assert answer["measurements_used"] + answer["measurements_rejected"] == len(rows)
+    answer = json.loads(
+        json.dumps(solve(measurements, scene.catalog, settings).to_dict(), allow_nan=False)
+    )
+    assert answer["measurements_used"] + answer["measurements_rejected"] == len(measurements)

@@ -19,13 +19,13 @@ def cubes_undercut(seeds):
     for seed in seeds:
         rng, scene = np.random.default_rng(seed), geometry(seed, rows_per_pass=(8, 40)[seed % 2])
         cost = scene.cost()
-        ladder = bounds.SubsetBounds(cost)
+        subsets = bounds.SubsetBounds(cost)
         for half_m in 3e6, 5e5, 1e5, 1e4, 1e3, 30:
             centres_m = scene.truth_m + half_m * rng.normal(size=(8, 3)) * rng.uniform(0, 6, (8, 1))
             centres_m[0] = scene.position_m[0] + half_m * rng.uniform(-1, 1, 3)  # holds a satellite
             radius_m = half_m * np.sqrt(3)
             full = bounds.bound_balls(cost, centres_m, radius_m, cost.expand_height(centres_m))
-            lower = np.maximum(full.lower, ladder.bound(centres_m, radius_m, 1e3)[0])
+            lower = np.maximum(full.lower, subsets.bound(centres_m, radius_m, 1e3)[0])
             # The cube's corners and inside, and the point of its ball that the bound is about.
             offsets = np.clip(rng.normal(size=(8, 40, 3)) * 2, -1, 1) * half_m
             promising = full.promising_m - centres_m
@@ -46,12 +46,12 @@ def proofs_undercut(seeds):
         far_m = scene.truth_m + 1.5e6 * unit(np.cross(scene.truth_m, [1.0, 2.0, 3.0]))
         proof = prove(scene.cost(), [far_m], max_cubes=60_000)
         receivers_m, costs = scene.multistart()
-        best = proof.places[0].cost
+        best = proof.minima[0].cost
         wrong = costs.min() < proof.lower_bound - 1e-6 * max(best, 1)
         if proof.finished:
             wrong |= best - proof.lower_bound > 1e-3 * max(best, 1)
             cheap_m = receivers_m[costs < best + 25]
-            known = [place.distances_m(cheap_m) <= place.reach_m for place in proof.places]
+            known = [minimum.distances_m(cheap_m) <= minimum.reach_m for minimum in proof.minima]
             wrong |= not np.any(known, axis=0).all()
         refuted += wrong
     return refuted
@@ -64,7 +64,7 @@ def test_no_sampled_point_of_a_cube_costs_less_than_its_bound():
 
 
 @pytest.mark.parametrize("first", [0, 100, 200])
-def test_a_dense_multistart_undercuts_no_proof_and_finds_no_other_rival(first):
+def test_a_dense_multistart_undercuts_no_proof_and_finds_no_other_minimum(first):
     assert proofs_undercut(range(first, first + 100)) == 0
 
 
@@ -86,20 +86,20 @@ def test_a_bound_one_percent_high_fails_the_cube_check(monkeypatch):
     assert cubes_undercut(range(5))[0] > 0
 
 
-def test_the_cost_rises_as_promised_throughout_a_bowl():
-    bowls = 0
+def test_the_cost_rises_as_promised_throughout_an_exclusion_region():
+    regions = 0
     for seed in range(100):
         rng, scene = np.random.default_rng(seed), geometry(seed)
         cost = scene.cost()
         minimum_m = refine(cost, scene.truth_m) + rng.choice([0, 30]) * rng.normal(size=3)
-        radius_m, floor = bounds.bowl(cost, minimum_m)
+        radius_m, floor = bounds.exclusion_region(cost, minimum_m)
         variance, axes = np.linalg.eigh(cost.covariance_m2(minimum_m))
         directions = np.vstack([axes.T, -axes.T, unit(rng.normal(size=(30, 3)))])
         for length_m in radius_m * np.array([1, 0.3, 0.01]) if radius_m else []:
             least = scene.plain_cost(minimum_m + length_m * directions).min()
             assert least * (1 + 1e-6) >= floor + 0.3 * length_m**2 / variance[-1]
-        bowls += radius_m > 1e3
-    assert bowls > 20
+        regions += radius_m > 1e3
+    assert regions > 20
 
 
 def test_the_curvature_constant_is_the_largest_that_occurs():
@@ -111,7 +111,7 @@ def test_the_curvature_constant_is_the_largest_that_occurs():
     assert 0.99 * CURVATURE < largest <= CURVATURE
 
 
-def test_the_horizon_never_drops_a_ball_that_holds_a_place_in_scope():
+def test_the_horizon_never_drops_a_ball_that_holds_a_position_in_scope():
     dropped = 0
     for seed in range(30):
         rng, scene = np.random.default_rng(seed), geometry(seed)
@@ -131,7 +131,7 @@ def test_the_mirror_of_one_pass_over_a_still_earth_is_never_ruled_out(seed):
     normal = unit(np.cross(scene.position_m[0], scene.velocity_mps[0]))
     mirror_m = at_height(scene.truth_m - 2 * (scene.truth_m @ normal) * normal, 0.0)
     assert proof.finished
-    assert any(place.distances_m(mirror_m) < place.reach_m for place in proof.places)
+    assert any(minimum.distances_m(mirror_m) < minimum.reach_m for minimum in proof.minima)
 
 
 @pytest.mark.parametrize("max_cubes", [1, 100, 300])

@@ -8,6 +8,7 @@ from recordings import ROOT
 
 from leo_doppler_nav import Solution, Verdict
 from leo_doppler_nav.cli.main import main
+from leo_doppler_nav.integrity.causes import STATE_CAUSES
 from leo_doppler_nav.solution import Status
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,7 +37,7 @@ def test_the_readmes_commands_print_what_it_shows(tmp_path, monkeypatch, capsys)
     for command in re.findall(r"^\$ leo-doppler (.*)", session, re.MULTILINE):
         assert main(shlex.split(command)) == 0
     printed = capsys.readouterr().out
-    for start in r"CERTIFIED.*", r"  position +\d+\.\d{3}", r"  rows .*":
+    for start in r"CERTIFIED.*", r"  position +\d+\.\d{3}", r"  measurements .*":
         assert re.search(start, session).group() in printed
 
 
@@ -56,7 +57,8 @@ def test_links_lead_to_files_and_headings(page):
 
 def test_the_tables_name_every_page_key_verdict_rejection_and_cause():
     keys = Solution(verdict=Verdict.INSUFFICIENT, reason="").to_dict()
-    causes = re.findall(r'Fault\(\s*"(\w+)"', text("leo_doppler_nav/integrity/causes.py"))
+    causes = re.findall(r'Inconsistency\(\s*"(\w+)"', text("leo_doppler_nav/integrity/causes.py"))
+    causes += STATE_CAUSES
     wanted = {
         "README.md": [f"docs/{page.name}" for page in PAGES[1:]],
         "docs/python.md": [f"`{key}`" for key in keys],

@@ -1,4 +1,4 @@
-"""Fixes from rows that name no satellite, through ``solve``."""
+"""Fixes from measurements that name no satellite, through ``solve``."""
 
 from dataclasses import replace
 from functools import cache
@@ -49,8 +49,8 @@ def test_real_recordings_give_the_labelled_fix(name, added_hz):
     folder = recording(name)
     catalog = read_orbits(folder / "orbits.tle")
     named = read_measurements(folder / "doppler.csv")
-    rows = read_measurements(folder / "unlabelled.csv")
-    fix = solve(replace(rows, doppler_hz=rows.doppler_hz + added_hz), catalog)
+    measurements = read_measurements(folder / "unlabelled.csv")
+    fix = solve(replace(measurements, doppler_hz=measurements.doppler_hz + added_hz), catalog)
     labelled = solve(named, catalog)
     assert fix.verdict == "certified"
     apart_m = enu_axes(fix.ecef_m) @ (fix.ecef_m - labelled.ecef_m)
@@ -105,7 +105,7 @@ def test_hard_scenes(options):
     assert_right(fix, scene, share=0.9)
 
 
-def test_a_quarter_of_the_rows_may_be_of_satellites_that_the_catalogue_lacks():
+def test_a_quarter_of_the_measurements_may_be_of_satellites_that_the_catalogue_lacks():
     scene, _ = solved()
     missing = np.argsort(-np.bincount(scene.truth.norad_id)[1:])[:1] + 1
     fix = solve(scene.measurements, Catalog(e for e in scene.catalog if e.norad_id not in missing))
@@ -113,7 +113,7 @@ def test_a_quarter_of_the_rows_may_be_of_satellites_that_the_catalogue_lacks():
     assert_right(fix, scene, share=0.7)
 
 
-def test_a_copy_of_the_constellation_further_east_makes_the_place_ambiguous():
+def test_a_copy_of_the_constellation_further_east_makes_the_position_ambiguous():
     scene, _ = solved()
     copy = [
         replace(
@@ -127,6 +127,12 @@ def test_a_copy_of_the_constellation_further_east_makes_the_place_ambiguous():
     [other] = fix.alternatives
     assert sorted([fix.longitude_deg, other.longitude_deg]) == pytest.approx([12, 112], abs=0.2)
     assert other.cost == pytest.approx(fix.certificate.cost, abs=5)
+
+
+def test_drifting_transmitters_on_a_stable_band_are_identified_too():
+    scene, fix = solved(replace(NORTH, transmitter_offset_sigma_mps=1000, junk_fraction=0))
+    assert_right(fix, scene, share=0.9)
+    assert fix.profile == "cubesat"
 
 
 def test_one_pass_is_ambiguous():
@@ -155,7 +161,7 @@ def test_a_flipped_sign_is_named():
     assert (fix.verdict, fix.cause) == ("inconsistent", "flipped_sign")
 
 
-def test_too_few_rows_and_old_orbits_say_so():
+def test_too_few_measurements_and_old_orbits_say_so():
     scene = simulate(NORTH)
     few = solve(scene.measurements[:5], scene.catalog)
     assert few.verdict == "insufficient" and "Too few" in few.reason
@@ -164,23 +170,23 @@ def test_too_few_rows_and_old_orbits_say_so():
     assert old.verdict == "insufficient" and "within 30 days" in old.reason
 
 
-def test_order_repeats_and_unusable_rows_change_nothing():
+def test_order_repeats_and_unusable_measurements_change_nothing():
     scene, fix = solved()
-    rows = scene.measurements
-    start_s, carrier_hz = rows.time_s[0], rows.carrier_hz[0]
+    measurements = scene.measurements
+    start_s, carrier_hz = measurements.time_s[0], measurements.carrier_hz[0]
     broken = Measurements(
         time_s=[np.nan, start_s, 0.0, start_s],
         doppler_hz=[1.0, np.inf, 5.0, 9.0],
         carrier_hz=[carrier_hz, carrier_hz, carrier_hz, 0.0],
     )
-    messy = Measurements.concatenate([rows, broken, rows[::3]])
+    messy = Measurements.concatenate([measurements, broken, measurements[::3]])
     again = solve(messy[np.random.default_rng(1).permutation(len(messy))], scene.catalog)
     assert again.verdict == "certified"
     assert again.ecef_m == pytest.approx(fix.ecef_m, abs=0.01)
     assert again.rejections["invalid"] == 3
 
 
-def test_one_named_row_names_its_track():
+def test_one_named_measurement_names_its_track():
     scene = simulate(replace(NORTH, tracks=True, junk_fraction=0))
     norad_id = np.zeros_like(scene.truth.norad_id)
     first = np.unique(scene.truth.pass_id, return_index=True)[1]
@@ -219,21 +225,28 @@ def test_a_previous_fix_under_an_empty_sky_is_given_up():
     assert_right(again, scene)
 
 
-def test_rows_with_states_lead_to_the_others():
+def test_measurements_with_states_lead_to_the_others():
     scene, _ = solved()
-    rows = scene.measurements
-    states = scene.catalog.states(scene.truth.norad_id * (np.arange(len(rows)) % 2), rows.time_s)
-    rows = replace(
-        rows, satellite_position_m=states.position_m, satellite_velocity_mps=states.velocity_mps
+    measurements = scene.measurements
+    states = scene.catalog.states(
+        scene.truth.norad_id * (np.arange(len(measurements)) % 2), measurements.time_s
     )
-    fix = solve(rows, scene.catalog)
+    measurements = replace(
+        measurements,
+        satellite_position_m=states.position_m,
+        satellite_velocity_mps=states.velocity_mps,
+    )
+    fix = solve(measurements, scene.catalog)
     assert_right(fix, scene, share=0.45)
-    assert fix.measurements_used > 0.85 * len(rows)
+    assert fix.measurements_used > 0.85 * len(measurements)
 
 
 @pytest.mark.parametrize("same", ["time_s", "doppler_hz"])
-def test_rows_that_are_all_alike_give_no_fix(same):
+def test_measurements_that_are_all_alike_give_no_fix(same):
     scene, _ = solved()
-    rows = scene.measurements[:20]
-    fix = solve(replace(rows, **{same: np.full(20, getattr(rows, same)[0])}), scene.truth.catalog)
+    measurements = scene.measurements[:20]
+    fix = solve(
+        replace(measurements, **{same: np.full(20, getattr(measurements, same)[0])}),
+        scene.truth.catalog,
+    )
     assert fix.verdict in ("inconsistent", "insufficient")

@@ -61,8 +61,8 @@ def scene():
 
 
 def states_of(scene, later_s=0.0, catalog=None):
-    rows = scene.measurements
-    states = (catalog or scene.catalog).states(rows.norad_id, rows.time_s + later_s)
+    measurements = scene.measurements
+    states = (catalog or scene.catalog).states(measurements.norad_id, measurements.time_s + later_s)
     return states.position_m, states.velocity_mps
 
 
@@ -96,11 +96,9 @@ def test_light_time_gives_the_simulators_path_rate(scene):
 def test_time_and_ut1_columns_match_finite_differences(scene):
     sight = sight_of(scene, states_of(scene))
     change = [sight_of(scene, states_of(scene, s)).rate_mps for s in (0.5, -0.5)]
-    assert sight.along_orbit() + sight.earth_turned() == pytest.approx(
-        np.subtract(*change), abs=0.01
-    )
+    assert sight.along_orbit + sight.earth_turned == pytest.approx(np.subtract(*change), abs=0.01)
     turned = [turn_axes(each, EARTH_RATE_RADPS) for each in states_of(scene)]
-    assert sight.earth_turned() == pytest.approx(
+    assert sight.earth_turned == pytest.approx(
         sight_of(scene, turned).rate_mps - sight.rate_mps, abs=0.005
     )
 
@@ -117,13 +115,15 @@ def test_orbit_columns_span_what_a_changed_element_does(scene, element, step, me
     changed = Catalog(replace(s, **{element: getattr(s, element) + step}) for s in scene.catalog)
     sight, ids = sight_of(scene, states_of(scene)), scene.measurements.norad_id
     change = sight_of(scene, states_of(scene, catalog=changed)).rate_mps - sight.rate_mps
-    radial, across = sight.off_orbit(scene.measurements.time_s - scene.measurements.time_s[0])
-    columns = np.column_stack(
-        [radial if element == "eccentricity" else across, sight.along_orbit()]
+    time_s = scene.measurements.time_s - scene.measurements.time_s[0]
+    radial, across = sight.radial(time_s), sight.cross_track(time_s)
+    columns = np.column_stack([radial if element == "eccentricity" else across, sight.along_orbit])
+    measurements = ids == np.bincount(ids).argmax()
+    size = np.linalg.lstsq(columns[measurements], change[measurements], rcond=None)[0]
+    assert (
+        np.abs(change[measurements] - columns[measurements] @ size).max()
+        < 0.02 * np.abs(change[measurements]).max()
     )
-    rows = ids == np.bincount(ids).argmax()
-    size = np.linalg.lstsq(columns[rows], change[rows], rcond=None)[0]
-    assert np.abs(change[rows] - columns[rows] @ size).max() < 0.02 * np.abs(change[rows]).max()
     assert np.hypot(*size[:2]) == pytest.approx(metres, rel=0.1)
 
 

@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+from collections import Counter
 from importlib.util import resolve_name
 
 import pytest
@@ -50,6 +51,12 @@ def test_imports_point_down_and_only_ros_imports_rclpy():
                 wrong.append(f"{path.relative_to(ROOT)} imports {name}")
     assert len(SOURCES) > 50
     assert wrong == []
+
+
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in SOURCES)
+    names = Counter(n.name for tree in trees for n in tree.body if isinstance(n, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_the_public_names_load():

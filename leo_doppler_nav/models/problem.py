@@ -1,0 +1,133 @@
+"""Observations together with everything that is assumed about them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..settings import Settings
+from .geometry import Displacement, Geometry
+from .observations import Observations
+from .profiles import Assumptions
+from .states import PAPER_STATES, STATES, TRANSMITTER_OFFSET, TRANSMITTER_WALK, Prior, State
+
+Values = Mapping[State, Floats]
+
+# A transmitter that may be this far off has to be found anew in each pass.
+LOOSE_OFFSET_MPS = 30.0
+# Diagnosis frees a state to at least this many times its prior.
+_FREED_FACTOR = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What a fit is given. ``settings`` has no clock or height left unset.
+
+    Attributes:
+        drifting: Which observations have the cubesat profile.
+        light_time: Which are to be corrected for it.
+    """
+
+    observations: Observations
+    settings: Settings
+    priors: Mapping[State, Prior]
+    height: Prior
+    mask_deg: float
+    drifting: Bools
+    light_time: Bools
+
+    @classmethod
+    def of(cls, observations: Observations, settings: Settings) -> Problem:
+        paper = settings.profile == "paper"
+        if settings.clock == "auto":
+            settings = replace(settings, clock="offset" if paper else "drift")
+        if paper:
+            settings = replace(settings, troposphere=False, reject_outliers=False)
+        assumed = Assumptions(observations, settings)
+        height_sigma_m = 100.0 if settings.height_m is not None else 10_000.0 if paper else 3_000.0
+        return cls(
+            observations,
+            settings,
+            {state: state.prior(assumed) for state in (PAPER_STATES if paper else STATES)},
+            Prior(assumed.stated("height_sigma_m", height_sigma_m), settings.height_m or 0.0),
+            -90.0 if paper else settings.elevation_mask_deg,
+            assumed.drifting,
+            ~(paper & np.isnan(observations.age_days)),
+        )
+
+    def __len__(self) -> int:
+        return len(self.observations)
+
+    def __getitem__(self, which: Ints | Bools) -> Problem:
+        """Some of the observations, under the same priors."""
+        priors = {
+            state: Prior(*(np.asarray(x)[which] if np.ndim(x) == 2 else x for x in prior))
+            for state, prior in self.priors.items()
+        }
+        return replace(
+            self,
+            observations=self.observations[which],
+            priors=priors,
+            drifting=self.drifting[which],
+            light_time=self.light_time[which],
+        )
+
+    def prior(self, state: State) -> Prior:
+        return self.priors.get(state, Prior(0.0))
+
+    def sigma(self, state: State) -> Floats:
+        """The prior σ of a state's first column, for each observation."""
+        return np.broadcast_to(np.atleast_2d(self.prior(state).sigma)[:, 0], len(self))
+
+    @cached_property
+    def states(self) -> tuple[State, ...]:
+        """Those that are estimated, in the table's order."""
+        return tuple(state for state in STATES if np.any(self.prior(state).sigma))
+
+    @property
+    def white_noise(self) -> bool:
+        """Whether the model is the paper's, in which no pass has errors of its own."""
+        return TRANSMITTER_WALK not in self.priors
+
+    @cached_property
+    def kind(self) -> Ints:
+        """Observations of one kind have like noise."""
+        return 2 * self.observations.band + self.drifting
+
+    @cached_property
+    def offset_group(self) -> Ints:
+        """Observations of one group have, to within metres a second, one frequency offset."""
+        band, loose = self.observations.band, self.sigma(TRANSMITTER_OFFSET) > LOOSE_OFFSET_MPS
+        return np.where(loose, band.max() + 1 + self.observations.pass_id, band)
+
+    def with_prior(
+        self, state: State, sigma: Floats | float, mean: Floats | float | None = None
+    ) -> Problem:
+        """The problem with another σ for a state, and perhaps another mean."""
+        prior = Prior(sigma, self.prior(state).mean if mean is None else mean)
+        return replace(self, priors={**self.priors, state: prior})
+
+    def freed(self, cause: str) -> Problem:
+        """The problem with a wide prior on each state of a cause."""
+        problem = self
+        for state in (each for each in STATES if each.cause == cause):
+            wide = np.maximum(state.freed_sigma, _FREED_FACTOR * self.prior(state).sigma)
+            problem = problem.with_prior(state, wide)
+        return problem
+
+    def applied(self, values: Values) -> dict[State, Floats]:
+        """The linearisation point: each non-linear state at its value, or else its prior mean."""
+        point = {s: np.atleast_1d(values.get(s, p.mean)) for s, p in self.priors.items() if s.apply}
+        return {state: value for state, value in point.items() if value.any()}
+
+    def geometry(self, receiver_m: Floats, values: Values, *, coarse: bool = False) -> Geometry:
+        """The geometry with the non-linear states applied. A coarse one ignores light time."""
+        moved = Displacement(self.observations, *self.observations.motion.swapaxes(0, 1))
+        for state, value in self.applied(values).items():
+            assert state.apply is not None
+            state.apply(moved, value)
+        return Geometry.of(moved, receiver_m, None if coarse else self.light_time)
