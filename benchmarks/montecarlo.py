@@ -41,7 +41,7 @@ class Trial:
 
 
 def trial(scenario, *, without_outliers=False):
-    """``without_outliers`` takes the spoilt measurements out first: the best that rejection could do."""
+    """``without_outliers`` takes the faulty ones out first: the best that rejection could do."""
     scene = simulate(scenario)
     measurements = (
         scene.measurements[~scene.truth.outlier] if without_outliers else scene.measurements

@@ -66,9 +66,9 @@ class Measurements:
     def __len__(self) -> int:
         return len(self.time_s)
 
-    def __getitem__(self, which: Bools | Ints | slice) -> Measurements:
+    def __getitem__(self, rows: Bools | Ints | slice) -> Measurements:
         """The measurements that a mask, an index array or a slice selects."""
-        return Measurements(**{f.name: getattr(self, f.name)[which] for f in fields(self)})
+        return Measurements(**{f.name: getattr(self, f.name)[rows] for f in fields(self)})
 
     @classmethod
     def concatenate(cls, parts: Sequence[Measurements]) -> Measurements:

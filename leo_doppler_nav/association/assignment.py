@@ -51,7 +51,7 @@ def gated_pairs(receiver: Receiver, sky: Sky) -> GatedPairs | None:
     offset_sigmas: Floats = np.zeros(len(sigma_mps))
     if (loose := sigma_mps > LOOSE_OFFSET_MPS).any():
         mode_mps = pairs.mode(residual_mps, _MODE_WIDTH_MPS)
-        offset_sigmas = loose * np.clip(mode_mps / sigma_mps, -5, 5)
+        offset_sigmas = np.where(loose, np.clip(mode_mps / sigma_mps, -5, 5), 0.0)
     near = np.abs(residual_mps - (offset_sigmas * sigma_mps)[pairs.block]) < _REACH_MPS
     near &= _covers_track(pairs, near, sky)[pairs.block]
     if not near.any():

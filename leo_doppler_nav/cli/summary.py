@@ -20,7 +20,7 @@ def summary(solution: Solution) -> str:
 
 def _facts(s: Solution) -> Iterator[tuple[str, str]]:
     if s.latitude_deg is not None:
-        label = "position" if s.verdict == "certified" else "best fit"
+        label = "position" if s.verdict == "certified" else "best guess"
         yield label, f"{s.latitude_deg:.6f}°, {s.longitude_deg:.6f}°, height {s.height_m:,.0f} m"
     if s.covariance_enu_m2 is not None:
         east, north, up = (math.sqrt(max(v, 0)) for v in s.covariance_enu_m2.diagonal())

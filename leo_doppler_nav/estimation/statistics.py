@@ -55,11 +55,11 @@ def smooth_residual_test(cost: Cost, receiver_m: Floats, curves: Floats) -> Resi
 
     weighted = np.column_stack([np.ones(len(cost)), curves]) * whitener.weight[:, None]
     of_pass, pass_dof, rough = [], [], 0.0
-    for block in whitener.blocks[0]:
-        slow = Block.of(weighted, block.rows)
+    for span in runs(whitener.levels[0].group):
+        slow = Block.of(weighted, span)
         smooth = slow.basis[:, slow.singular > 1e-6 * slow.singular[0]]
-        seen, leverage = rows[block.rows, 0] @ smooth, smooth.T @ basis[block.rows]
-        rough += float(np.sum(rows[block.rows, 0] ** 2) - seen @ seen)
+        seen, leverage = rows[span, 0] @ smooth, smooth.T @ basis[span]
+        rough += float(np.sum(rows[span, 0] ** 2) - seen @ seen)
         left = (1 + 1e-6) * np.eye(len(seen)) - leverage @ leverage.T
         of_pass.append(seen @ np.linalg.solve(left, seen))
         pass_dof.append(len(seen))

@@ -24,6 +24,10 @@ from .fault_exclusion import SIZEABLE_PASS, CheckedFit, checked_fit, checked_fit
 
 _ZONES_H = (*range(-12, 0), *range(1, 15), -9.5, -3.5, -2.5, 3.5, 4.5, 5.5, 5.75, 6.5, 9.5, 10.5)
 _ZONES_SEARCHED = 6
+# Files mostly state their zone, so local time is taken as a tenth as common as the other mistakes.
+_ZONE_PENALTY = 2 * np.log(10 * len(_ZONES_H))
+# A cause whose deviance is within this of the best has a twentieth of its odds or more.
+_AS_LIKELY = 6.0
 # A mistake is worth a fit only if the grid search likes it about as well as the best one.
 _LOSS_SLACK = 0.05
 # Enough observations to tell a good fit from a poor one; a diagnosis takes several fits.
@@ -62,7 +66,13 @@ def diagnose(best: CheckedFit, problem: Problem, catalog: Catalog) -> Inconsiste
             rescaled = 2 * len(trial.problem) * fit.estimate(CARRIER_SCALE)[0]
             found.append((fit.deviance + rescaled + trial.penalty, cause))
             most_loss = min(most_loss, start.loss + _LOSS_SLACK)
-    return min(found, key=lambda pair: pair[0])[1] if found else symptom
+    if not found:
+        return symptom
+    least, likeliest = min(found, key=lambda pair: pair[0])
+    close = {each.cause for deviance, each in found if deviance < least + _AS_LIKELY}
+    others = " or ".join(sorted(str(name).replace("_", " ") for name in close - {likeliest.cause}))
+    also = f" Nearly as likely a cause: {others}." if others else ""
+    return replace(likeliest, reason=likeliest.reason + also)
 
 
 def with_loose_transmitters(settings: Settings) -> Settings:
@@ -149,7 +159,7 @@ def _time_zones(problem: Problem, catalog: Catalog) -> Iterator[_Trial]:
     for hours in sorted(losses, key=losses.__getitem__)[:_ZONES_SEARCHED]:
         if in_utc := _in_utc(problem, catalog, hours):
             cause = causes.local_time(hours)
-            yield _Trial(in_utc, partial(lambda cause, _: cause, cause), 2 * np.log(len(_ZONES_H)))
+            yield _Trial(in_utc, partial(lambda cause, _: cause, cause), _ZONE_PENALTY)
 
 
 def _in_utc(problem: Problem, catalog: Catalog, hours: float) -> Problem | None:

@@ -117,7 +117,8 @@ def _gross_error(fit: Fit) -> Inconsistency | None:
     """What is wrong whatever the statistics say."""
     if not fit.used.any():
         return None
-    offset_mps = max(fit.estimate(CLOCK_OFFSET).tolist(), key=abs)
+    offsets_mps = fit.estimate(CLOCK_OFFSET)
+    offset_mps = float(offsets_mps[np.abs(offsets_mps).argmax()])
     if abs(offset_mps) > _MOST_OFFSET_MPS:
         return causes.carrier_offset(offset_mps)
     if not may_see_all(fit.cost.position_m[fit.used], fit.receiver_m[None], 0.0)[0]:
@@ -137,7 +138,7 @@ def _too_noisy(fit: Fit) -> Inconsistency | None:
     dof = max(redundancy(problem, used), 1)
     squares = float(np.sum((fit.residual_mps / fit.noise.sigma_mps)[used] ** 2))
     size = f"The residuals have an RMS of {np.sqrt(np.mean(fit.residual_mps[used] ** 2)):.3g} m/s"
-    if problem.settings.sigma_mps is not None and squares > max(chi2_threshold(dof), 2 * dof):
+    if problem.settings.sigma_mps and squares > np.maximum(chi2_threshold(dof), 2 * dof):
         return symptom(f"{size}, far more than sigma_mps. Raise it or leave it unset.")
     if np.all(fit.noise.sigma_mps <= _MOST_UNSEEN_NOISE_MPS):
         return None

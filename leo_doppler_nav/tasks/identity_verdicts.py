@@ -127,7 +127,7 @@ def _excess_cost(other: Match, best: Match) -> float:
 
 
 def _ambiguous(solution: Solution, best: Match, competing: list[Match]) -> Solution:
-    """Competing matches join the solver's own, at its cost plus what they lose to the best identities."""
+    """Competing matches join the solver's minima, at its cost plus their excess."""
     assert solution.ecef_m is not None and solution.certificate is not None
     listed = list(solution.alternatives)
     taken_m = [geodetic_to_ecef(a.latitude_deg, a.longitude_deg, a.height_m) for a in listed]
