@@ -26,15 +26,13 @@ def grid49():
     return PaperScene(states[:, :3], states[:, 3:], rate_mps, truth_m)
 
 
-def least_squares_optimum(scene, clock, ranges_from_m=None):
-    """The position and cost; with ``ranges_from_m``, of the polynomial cost weighted from there."""
+def least_squares_optimum(scene, clock):
+    """The position and its cost."""
 
     def residuals(unknowns):
-        sight_m = scene.position_m - scene.truth_m - unknowns[:3] * 1e3
-        range_m = np.linalg.norm(sight_m, axis=1)
-        rate_mps = scene.range_rate_mps - unknowns[3:].sum()
-        polynomial = rate_mps * range_m - np.sum(sight_m * scene.velocity_mps, axis=1)
-        return polynomial / (range_m if ranges_from_m is None else scene.range_m(ranges_from_m))
+        line_m = scene.position_m - scene.truth_m - unknowns[:3] * 1e3
+        rate_mps = np.sum(line_m * scene.velocity_mps, axis=1) / np.linalg.norm(line_m, axis=1)
+        return scene.range_rate_mps - unknowns[3:].sum() - rate_mps
 
     fit = least_squares(residuals, np.zeros(3 + clock), jac="3-point", ftol=1e-14, xtol=1e-14)
     return scene.truth_m + fit.x[:3] * 1e3, 2 * fit.cost

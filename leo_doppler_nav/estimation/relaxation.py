@@ -1,195 +1,141 @@
-"""The paper's semidefinite relaxation, with each measurement's lifted variables eliminated.
+"""The SDP of a cost, with the paper's graduated weights: its rounds, and when it is tight.
 
-For the moment matrix ``M ⪰ 0`` of ``[1, p]``, or of ``[1, b] ⊗ [1, p]`` with a clock,
-
-    aᵢ = E[(dᵢ − b)²‖p − sᵢ‖²]    cᵢ = E[((p − sᵢ)·vᵢ)²]    minimise Σ wᵢ(√aᵢ − √cᵢ)²
-
-where ``t ≥ (√a − √c)²`` is the rotated cone ``(a − c)² ≤ t·(2(a + c) − t)``. The weights
-``wᵢ = 1/(σᵢρᵢ)²`` come from the previous estimate: the paper's graduated weights.
+Each round takes the nuisances, the normal points and the weights from a centre, and solves the
+SDP about it. The centre moves while that leads to a cheaper position.
 """
 
 from __future__ import annotations
 
-import threading
-import warnings
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import replace
 
-import cvxpy as cp
 import numpy as np
 
 from ..arrays import Floats
-from ..orbits.geodesy import at_height
+from ..limits import HORIZON_DEG
 from ..solution import Relaxation
-from .range_rate import dot
+from .bounds import may_see_all
+from .conditional_cost import conditional_cost
+from .cost import Cost
+from .local import refine
+from .sdp import PolynomialCost, solve_sdp
 
-TIGHT_RATIO = 1e5
+# The paper's test of rank one, and its unit of length, in which the eigenvalues are taken.
+TIGHT_RATIO, _PAPER_UNIT_M = 1e5, 1e7
+# In that unit the ratio alone passes a spread of 30 km.
 TIGHT_SPREAD_M = 1e3
-# A LEO's range rate changes by about this for each metre that the receiver is moved.
-_RATE_PER_METRE = 5e-3
-# The paper's unit of length, in which its eigenvalue ratio is taken.
-_PAPER_UNIT_M = 1e7
-_UPPER = np.triu_indices(4)
-_COMPILED = threading.Lock()
+# What branch and bound proves by default. The solver reaches about 10⁻⁸ where there is no gap.
+TIGHT_GAP = 1e-3
+_MOST_ROUNDS = 20
+# A position must be this much cheaper, a hundredth of a σ away, to become the centre.
+_LEAST_GAIN = 1e-4
 
 
-@dataclass(frozen=True, eq=False)
-class Relaxed:
-    """The SDP's estimate, and its figures for the user."""
+def relax_cost(
+    cost: Cost, fix_m: Floats, *, margin: float = 25.0, ambiguous: bool = False
+) -> Relaxation | None:
+    """The SDP of ``cost``, from a first centre that may be anywhere; None if the solver fails.
 
-    receiver_m: Floats
-    clock_mps: float
-    figures: Relaxation
+    At the global minimum this is one round. ``ecef_m`` is the SDP's mean, unless the rounds found
+    a position cheaper than ``fix_m`` and are not tight there: then it is that position.
 
-
-def relax(
-    position_m: Floats,
-    velocity_mps: Floats,
-    range_rate_mps: Floats,
-    weights: Floats,
-    *,
-    clock: bool,
-    rounds: int = 8,
-) -> Relaxed | None:
-    """Solve with graduated weights and no initial guess; None if the solver fails at once.
-
-    ``weights`` are ``1/σ²``. The rounds end when the weights change by under 0.1%.
+    Nuisances fitted at a wrong minimum can make it the best one for the SDP. So the result is not
+    tight if ``cost`` has another minimum within ``margin``, at the mirror image or the SDP's mean,
+    nor if the caller knows of one and says ``ambiguous``.
     """
-    receiver_m = at_height(position_m.mean(axis=0) + 1e-3, 0.0)
-    clock_mps = (range_rate_mps.min() + range_rate_mps.max()) / 2 if clock else 0.0
-    scale_m, best = 1e6, None
-    for done in range(1, rounds + 1):
-        rates_mps = range_rate_mps - clock_mps
-        found = _solve(position_m, velocity_mps, rates_mps, weights, receiver_m, scale_m, clock)
-        if found is None:
-            break
-        moved_m = float(np.linalg.norm(found.receiver_m - receiver_m))
-        receiver_m, clock_mps = found.receiver_m, clock_mps + found.clock_mps
-        best = Relaxed(receiver_m, clock_mps, replace(found.figures, iterations=done))
-        nearest_m = np.linalg.norm(position_m - receiver_m, axis=1).min()
-        # The solver's tolerance is relative, so the scale shrinks until the residual shows in it.
-        residual_m = np.sqrt(found.figures.value / weights.sum()) / _RATE_PER_METRE
-        next_m = float(np.clip(max(moved_m / 30, 30 * residual_m), 10, 1e6))
-        if done > 1 and moved_m < 5e-4 * nearest_m and next_m > scale_m / 3:
-            break
-        scale_m = next_m
-    return best
+    if not cost.whitener.weight.any():
+        return None
+    with np.errstate(all="ignore"):
+        try:
+            return _graduated(cost, fix_m, margin, ambiguous)
+        except np.linalg.LinAlgError:
+            return None
 
 
-def moment_figures(
-    value: float, mean_m: Floats, covariance_m2: Floats, rows: int, iterations: int = 1
-) -> Relaxation:
-    """How near to a point the relaxation's distribution of positions is."""
+def eigenvalue_ratio(mean_m: Floats, covariance_m2: Floats) -> float:
+    """The paper's measure of rank one: ``λ₁/λ₂`` of the moments of ``[1, p]``."""
     lifted = np.append(1.0, mean_m / _PAPER_UNIT_M)
     moments = np.outer(lifted, lifted)
     moments[1:, 1:] += covariance_m2 / _PAPER_UNIT_M**2
     second, first = np.linalg.eigvalsh(moments)[-2:]
-    ratio = float(first / max(second, 1e-16 * first))
-    spread_m = float(np.sqrt(max(np.trace(covariance_m2), 0.0)))
-    x, y, z = mean_m.tolist()
+    return float(first / max(second, 1e-16 * first))
+
+
+def relax_about(cost: Cost, centre_m: Floats) -> Relaxation | None:
+    """One round. It is tight if it has rank one and no gap, whatever ``cost`` does elsewhere."""
+    points = conditional_cost(cost, centre_m)
+    problem = PolynomialCost.about(points, centre_m)
+    solution = solve_sdp(problem)
+    if solution is None:
+        return None
+    mean_m, at_mean = centre_m + solution.mean_m, problem(solution.mean_m)
+    ratio = eigenvalue_ratio(mean_m, solution.covariance_m2)
+    spread_m = float(np.sqrt(max(np.trace(solution.covariance_m2), 0.0)))
+    closed = at_mean - solution.value <= TIGHT_GAP * max(at_mean, 1)
+    least = min(at_mean, problem(np.zeros(3)))
     return Relaxation(
-        value=value,
+        value=solution.value,
         eigenvalue_ratio=ratio,
         spread_m=spread_m,
-        tight=ratio > TIGHT_RATIO and spread_m < TIGHT_SPREAD_M,
-        iterations=iterations,
-        rows=rows,
-        ecef_m=(x, y, z),
+        duality_gap=(least - solution.value) / max(least, 1),
+        tight=closed and ratio > TIGHT_RATIO and spread_m < TIGHT_SPREAD_M,
+        iterations=1,
+        rows=len(points),
+        ecef_m=tuple(mean_m.tolist()),
     )
 
 
-def _solve(
-    position_m: Floats,
-    velocity_mps: Floats,
-    range_rate_mps: Floats,
-    weights: Floats,
-    centre_m: Floats,
-    scale_m: float,
-    clock: bool,
-) -> Relaxed | None:
-    """One SDP, in ``x = (p − centre)/scale`` and a unit of rate that makes ``t`` of order 1."""
-    unit_mps = _RATE_PER_METRE * scale_m
-    a, c = _coefficients(
-        (centre_m - position_m) / scale_m, velocity_mps / unit_mps, range_rate_mps / unit_mps, clock
-    )
-    # Dividing each cone by the size of its a + c balances the two sides of the product.
-    size = 2 * (a[:, :1] + c[:, :1]) + 1
-    total = weights.sum()
-    data = (a - c) / np.sqrt(size), 2 * (a + c) / size, 1 / size[:, 0], weights / total
-    solved = _run(data)
-    if solved is None:
+def _graduated(cost: Cost, start_m: Floats, margin: float, ambiguous: bool) -> Relaxation | None:
+    centre_m = start_m
+    for rounds in range(1, _MOST_ROUNDS + 1):  # noqa: B007
+        found = relax_about(cost, centre_m)
+        if found is None:
+            return None
+        mean_m, level = np.array(found.ecef_m), cost(centre_m)
+        if cost(mean_m) < level / 2 - _LEAST_GAIN:
+            centre_m = mean_m
+            continue
+        # Position and nuisances trade against each other, so in turns they would now only creep.
+        minima_m = _minima_m(cost, centre_m, mean_m)
+        excess = np.array([cost(each_m) - level for each_m in minima_m])
+        if excess.min() >= -_LEAST_GAIN:
+            break
+        centre_m = minima_m[excess.argmin()]
+    else:
         return None
-    value, moments = solved
-    second = np.zeros((4, 4))
-    second[_UPPER] = second.T[_UPPER] = moments[:10]
-    mean = second[0, 1:]
-    receiver_m = centre_m + scale_m * mean
-    covariance_m2 = scale_m**2 * (second[1:, 1:] - np.outer(mean, mean))
-    figures = moment_figures(
-        float(max(value, 0.0) * total * unit_mps**2), receiver_m, covariance_m2, len(weights)
+    distance2 = np.sum(((minima_m - centre_m) @ cost.linearize(centre_m)[1].T) ** 2, axis=1)
+    # The centre's own basin stays within the margin only up to a squared distance of that size.
+    competing = ambiguous or bool(np.any((excess < margin) & (distance2 > 4 * margin)))
+    tight = found.tight and not competing
+    return replace(
+        found,
+        tight=tight,
+        iterations=rounds,
+        ecef_m=found.ecef_m if tight or rounds == 1 else tuple(centre_m.tolist()),
+        scope=_scope(found, competing),
     )
-    return Relaxed(receiver_m, float(moments[10] * unit_mps) if clock else 0.0, figures)
 
 
-def _coefficients(
-    sight: Floats, velocity: Floats, rate: Floats, clock: bool
-) -> tuple[Floats, Floats]:
-    """``a/ρ²`` and ``c/ρ²`` as rows over the moments' upper triangles: of 1, then b, then b²."""
-    range2 = dot(sight, sight)
-    distance = np.tile(np.eye(4), (len(rate), 1, 1))
-    distance[:, 0, 0], distance[:, 0, 1:], distance[:, 1:, 0] = range2, sight, sight
-    closing = np.column_stack([dot(sight, velocity), velocity])
-    twice_off_diagonal = (2 - np.eye(4))[_UPPER] / range2[:, None]
-    distance = distance[:, _UPPER[0], _UPPER[1]] * twice_off_diagonal
-    c = closing[:, _UPPER[0]] * closing[:, _UPPER[1]] * twice_off_diagonal
-    d = rate[:, None]
-    if not clock:
-        return d * d * distance, c
-    return np.hstack([d * d * distance, -2 * d * distance, distance]), np.hstack([c, 0 * c, 0 * c])
+def _minima_m(cost: Cost, centre_m: Floats, mean_m: Floats) -> Floats:
+    """The centre, and the minima below the SDP's mean and the centre's mirror image.
+
+    The mirror is the plane through the Earth's centre in which the satellites most nearly fly.
+    No minimum out of scope is set against a centre in scope.
+    """
+    normal = np.linalg.eigh(cost.position_m.T @ cost.position_m)[1][:, 0]
+    mirror_m = centre_m - 2 * (centre_m @ normal) * normal
+    minima_m = np.array([centre_m, refine(cost, mean_m), refine(cost, mirror_m)])
+    in_scope = may_see_all(cost.position_m, minima_m, 0.0)
+    return minima_m[in_scope >= in_scope[0]]
 
 
-def _run(data: tuple[Floats, ...]) -> tuple[float, Floats] | None:
-    """The optimal value and moments. Small problems are compiled once and kept."""
-    rows, width = data[0].shape
-    if not all(np.isfinite(each).all() for each in data):
-        return None
-    with _COMPILED, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        if rows <= 64:
-            problem, moments, parameters = _compiled(rows, width)
-            for parameter, value in zip(parameters, data, strict=True):
-                parameter.value = value
-        else:
-            problem, moments = _problem(*data)
-        try:
-            # A warm start would make the result depend on the solves before it.
-            problem.solve(solver=cp.CLARABEL, warm_start=False)
-        except cp.SolverError:
-            return None
-        except BaseException as error:
-            if type(error).__name__ != "PanicException":  # how Clarabel's Rust gives up
-                raise
-            return None
-        if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-            return None
-        return float(problem.value), np.array(moments.value)
-
-
-@lru_cache(maxsize=8)
-def _compiled(rows: int, width: int) -> tuple[cp.Problem, cp.Variable, list[cp.Parameter]]:
-    parameters = [cp.Parameter(shape) for shape in [(rows, width)] * 2 + [(rows,)] * 2]
-    return *_problem(*parameters), parameters
-
-
-def _problem(*data: Floats | cp.Parameter) -> tuple[cp.Problem, cp.Variable]:
-    difference, total, inverse_size, weights = data
-    rows, width = difference.shape
-    moments, t = cp.Variable(width), cp.Variable(rows)
-    index = np.zeros((4, 4), dtype=np.int64)
-    index[_UPPER] = index.T[_UPPER] = np.arange(10)
-    if width > 10:
-        index = np.block([[index, index + 10], [index + 10, index + 20]])
-    matrix = cp.reshape(np.eye(width)[index.ravel()] @ moments, index.shape, order="F")
-    other = total @ moments - cp.multiply(inverse_size, t)
-    cones = cp.SOC(t + other, cp.vstack([2 * (difference @ moments), t - other]))
-    return cp.Problem(cp.Minimize(weights @ t), [moments[0] == 1, matrix >> 0, cones]), moments
+def _scope(found: Relaxation, competing: bool) -> str:
+    claim = (
+        f"With the nuisances held at their estimates, the range-weighted cost of {found.rows} "
+        f"normal points is at least {np.floor(1e3 * found.value) / 1e3:,.3f} wherever no used "
+        f"satellite is more than {-HORIZON_DEG:g}° below the horizon"
+    )
+    if not found.tight:
+        return f"{claim}, but that bound singles out no position."
+    if competing:
+        return f"{claim}, but with the nuisances refitted another position fits about as well."
+    return f"{claim}, and this position attains that bound."

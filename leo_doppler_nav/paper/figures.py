@@ -21,7 +21,8 @@ _NOISE_LABELS = {
 }
 _TESTS = {
     "ratio_test": "the paper's test: λ₁/λ₂ > 10⁵",
-    "exactly_tight": "no duality gap",
+    "exactly_tight": "the paper's SDP has no gap",
+    "tightened": "the tightened SDP has no gap",
     "proposition": "the Proposition as printed",
     "proposition_next_eigenvalue": "with the next eigenvalue",
 }
@@ -63,7 +64,7 @@ def sweeps(table: Table) -> Figure:
 
 
 def tightness(table: Table) -> Figure:
-    figure = Figure(figsize=(12, 3.7))
+    figure = Figure(figsize=(15, 3.7))
     sigmas = np.unique(table["velocity_mps"])
     half_step = np.sqrt(sigmas[1] / sigmas[0])
     edges = np.append(sigmas / half_step, sigmas[-1] * half_step)

@@ -1,16 +1,17 @@
-"""The paper's SDP as printed, beside its repairs and the forms that the product solves."""
+"""The paper's SDP as printed, beside its repairs and the one that the product solves."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..arrays import Floats
-from ..estimation.clock_relaxation import relax_with_clock
+from ..estimation.cost import Cost
 from ..estimation.local import dog_leg
+from ..estimation.relaxation import relax_cost
 from ..solution import Relaxation
 from .dense import graduate
-from .methods import small_sdp
-from .scene import PaperScene
+from .reduced import reduced_sdp
+from .scene import HEIGHT_SIGMA_M, PaperScene
 from .starts import proven_optimum_m
 from .table import Progress, Row, Table
 
@@ -45,22 +46,18 @@ def certificate_table(scene: PaperScene, name: str, progress: Progress) -> Table
 
 
 def relaxation_table(scene: PaperScene, name: str, progress: Progress) -> Table:
-    """Each relaxation alone, against the least-squares optimum of its own model."""
-    start_m, start = proven_optimum_m(scene), small_sdp(scene, clock=True)
-    rows = [
-        _row(scene, "small, no clock", small_sdp(scene).figures, False, start_m),
-        _row(scene, "small, clock", start.figures, True, start_m),
-    ]
-    for label in progress(["tight, clock"], f"SDP with the clock, {name}"):
-        weights = np.ones(len(scene))
-        tight = relax_with_clock(*scene.arrays, weights, start.receiver_m, start.clock_mps)
-        if tight is not None:
-            rows.append(_row(scene, label, tight, True, start_m))
-    return Table(f"relaxations_{name}", f"The relaxations alone, {name} scene", rows)
+    """Each relaxation from no initial guess, against the least-squares optimum of its model."""
+    start_m = proven_optimum_m(scene)
+    rows = [_row(scene, "the paper's, no clock", reduced_sdp(scene), scene.cost(), start_m)]
+    for clock in progress([False, True], f"tightened SDP, {name}"):
+        cost = scene.cost(clock=clock, height_sigma_m=HEIGHT_SIGMA_M)
+        if found := relax_cost(cost, scene.under_satellites_m):
+            label = "tightened, clock" if clock else "tightened, no clock"
+            rows.append(_row(scene, label, found, cost, start_m))
+    return Table(f"relaxations_{name}", f"The relaxations, {name} scene", rows)
 
 
-def _row(scene: PaperScene, label: str, found: Relaxation, clock: bool, start_m: Floats) -> Row:
-    cost = scene.cost(clock=clock)
+def _row(scene: PaperScene, label: str, found: Relaxation, cost: Cost, start_m: Floats) -> Row:
     optimum_m = dog_leg(cost, start_m)
     return {
         "sdp": label,
@@ -71,4 +68,5 @@ def _row(scene: PaperScene, label: str, found: Relaxation, clock: bool, start_m:
         "least_squares_cost": cost(optimum_m),
         "eigenvalue_ratio": found.eigenvalue_ratio,
         "spread_m": found.spread_m,
+        "duality_gap": np.nan if found.duality_gap is None else found.duality_gap,
     }

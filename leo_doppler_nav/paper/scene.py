@@ -11,10 +11,12 @@ from ..estimation.cost import Cost
 from ..estimation.range_rate import dot, evenly_spaced
 from ..measurements import Measurements
 from ..orbits.dynamics import GM_M3PS2
-from ..orbits.geodesy import enu_axes, geodetic_to_ecef
+from ..orbits.geodesy import at_height, enu_axes, geodetic_to_ecef
 
 # The receiver of the paper's real test, from its table of key parameters.
 SITE = (22.3045966, 114.180121, 61.384)
+# Both proofs need a height prior; this is the paper profile's.
+HEIGHT_SIGMA_M = 10_000.0
 _ALTITUDE_M, _SIDE_M = 800e3, 1500e3
 
 
@@ -55,12 +57,16 @@ class PaperScene:
         return np.nan if ecef_m is None else float(np.linalg.norm(self.truth_m - ecef_m))
 
     @property
-    def arrays(self) -> tuple[Floats, Floats, Floats]:
-        return self.position_m, self.velocity_mps, self.range_rate_mps
+    def under_satellites_m(self) -> Floats:
+        """Where an SDP takes its first weights from."""
+        return at_height(self.position_m.mean(axis=0), 0.0)
 
-    def cost(self, *, clock: bool = False, height_sigma_m: float = 1e15) -> Cost:
-        """Least squares in (m/s)². As in the paper, the height is free unless a σ is given."""
-        return Cost.white(*self.arrays, clock=clock, height_sigma_m=height_sigma_m)
+    def cost(
+        self, sigma_mps: float = 1.0, *, clock: bool = False, height_sigma_m: float = 1e15
+    ) -> Cost:
+        """Least squares. As in the paper, the height is free unless its σ is given."""
+        arrays = self.position_m, self.velocity_mps, self.range_rate_mps
+        return Cost.white(*arrays, sigma_mps, clock=clock, height_sigma_m=height_sigma_m)
 
 
 @dataclass(frozen=True)

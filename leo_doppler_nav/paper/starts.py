@@ -12,8 +12,9 @@ from ..errors import InputError
 from ..estimation.branch_and_bound import prove
 from ..estimation.local import dog_leg
 from ..orbits.geodesy import at_height, ecef_to_geodetic, enu_axes, sphere_grid
-from .methods import LOCAL_METHODS, METHODS, sdp_errors_m, small_sdp
-from .scene import PaperScene
+from .methods import LOCAL_METHODS, METHODS, sdp_errors_m
+from .reduced import reduced_sdp
+from .scene import HEIGHT_SIGMA_M, PaperScene
 from .table import Progress, Row, Table
 
 # The paper's errors in km, by initial distance in km, in the order of METHODS. NaN: no result.
@@ -30,8 +31,6 @@ PUBLISHED_REAL: Published = {
 }
 _DISTANCES_KM = (100, 300, 580, 1000, 2000, 3000, 5000, 10_000)
 _SAME_POSITION_M = 10.0
-# The proof needs a height prior; this is the paper profile's.
-_HEIGHT_SIGMA_M = 10_000.0
 
 
 def error_table(scene: PaperScene, name: str, published: Published, directions: int) -> Table:
@@ -57,7 +56,7 @@ def success_table(scene: PaperScene, name: str, directions: int, progress: Progr
     The certified method takes no start. So that it can fail, its proof is handed each start
     instead of the SDP's estimate.
     """
-    free, bounded = scene.cost(), scene.cost(height_sigma_m=_HEIGHT_SIGMA_M)
+    free, bounded = scene.cost(), scene.cost(height_sigma_m=HEIGHT_SIGMA_M)
     proven_m = proven_optimum_m(scene)
     optimum_m = dog_leg(free, proven_m)
     layouts = {"space": _in_space, "ground": _on_ground}
@@ -102,7 +101,8 @@ def minima_table(scene: PaperScene, name: str, starts: int, progress: Progress) 
 
 
 def proven_optimum_m(scene: PaperScene) -> Floats:
-    proof = prove(scene.cost(height_sigma_m=_HEIGHT_SIGMA_M), [small_sdp(scene).receiver_m])
+    start_m = np.array(reduced_sdp(scene).ecef_m)
+    proof = prove(scene.cost(height_sigma_m=HEIGHT_SIGMA_M), [start_m])
     if not proof.finished or len(proof.minima) > 1:
         raise InputError(
             "these measurements have no single proven optimum to compare with; "

@@ -6,10 +6,11 @@ from itertools import product
 
 import numpy as np
 
-from ..estimation.relaxation import TIGHT_RATIO
-from .methods import LOCAL_METHODS, METHODS, sdp_errors_m, small_sdp
+from ..estimation.relaxation import relax_cost
+from .methods import LOCAL_METHODS, METHODS, sdp_errors_m
 from .noise_bound import exactly_tight, polynomial_optimum_m, proposition
-from .scene import NoiseLevels, PaperScene
+from .reduced import reduced_sdp
+from .scene import HEIGHT_SIGMA_M, NoiseLevels, PaperScene
 from .table import Progress, Row, Table
 
 # Each ends at the paper's largest value.
@@ -46,7 +47,7 @@ def tightness_table(
     rows = []
     for velocity_mps, doppler_mps in progress(list(product(sigmas, sigmas)), "tightness map"):
         noise = NoiseLevels(doppler_mps, velocity_mps)
-        tests = [_tests(clean, noise.added_to(clean, rng)) for _ in range(trials)]
+        tests = [_tests(clean, noise, rng) for _ in range(trials)]
         row: Row = {"velocity_mps": velocity_mps, "doppler_mps": doppler_mps}
         rows.append(row | {name: np.mean([each[name] for each in tests]) for name in tests[0]})
     return Table("tightness", f"Share of {trials} trials that pass each test of tightness", rows)
@@ -80,12 +81,18 @@ def _errors_m(scene: PaperScene) -> dict[str, float]:
     return local | sdp_errors_m(scene)
 
 
-def _tests(clean: PaperScene, noisy: PaperScene) -> dict[str, float]:
-    relaxed, sides = small_sdp(noisy), proposition(clean, noisy)
+def _tests(clean: PaperScene, noise: NoiseLevels, rng: np.random.Generator) -> dict[str, float]:
+    noisy = noise.added_to(clean, rng)
+    relaxed, sides = reduced_sdp(noisy), proposition(clean, noisy)
+    mean_m = np.array(relaxed.ecef_m)
+    # With the true σ, the gap is judged against the noise, however small that is.
+    sigma_mps = float(np.hypot(noise.doppler_mps, noise.velocity_mps))
+    tightened = relax_cost(noisy.cost(sigma_mps, height_sigma_m=HEIGHT_SIGMA_M), mean_m)
     return {
-        "ratio_test": relaxed.figures.eigenvalue_ratio > TIGHT_RATIO,
-        "exactly_tight": exactly_tight(noisy, polynomial_optimum_m(noisy, relaxed.receiver_m)),
+        "ratio_test": relaxed.tight,
+        "exactly_tight": exactly_tight(noisy, polynomial_optimum_m(noisy, mean_m)),
+        "tightened": tightened is not None and tightened.tight,
         "proposition": sides.left < sides.right,
         "proposition_next_eigenvalue": sides.left < sides.next_eigenvalue,
-        "mean_spread_m": relaxed.figures.spread_m,
+        "mean_spread_m": relaxed.spread_m,
     }

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..estimation.relaxation import relax_cost
 from ..integrity.ambiguity import ambiguity_test
 from ..integrity.diagnosis import diagnose, transmitters_drift
 from ..integrity.fault_exclusion import checked_fits, exclude_faults
@@ -14,7 +15,7 @@ from ..measurements import Measurements
 from ..models.observations import prepare
 from ..models.problem import Problem
 from ..orbits.catalog import Catalog
-from ..positioning.methods import MINIMIZERS, relaxation_of, unproven_fit
+from ..positioning.methods import MINIMIZERS, unproven_fit
 from ..settings import Settings
 from ..solution import Solution, Verdict
 from .outcome import Inputs, proven, unproven, without_fit
@@ -46,7 +47,14 @@ def solve_labelled(measurements: Measurements, catalog: Catalog, settings: Setti
         return unproven(inputs, best, Verdict.INSUFFICIENT, reason)
     if too_weak := undetermined(best):
         return unproven(inputs, best, Verdict.INSUFFICIENT, too_weak)
-    return replace(proven(inputs, ambiguity_test(fits)), relaxation=relaxation_of(problem))
+    test = ambiguity_test(fits)
+    relaxation = relax_cost(
+        test.cost,
+        test.best.receiver_m,
+        margin=settings.rival_margin,
+        ambiguous=bool(test.competing),
+    )
+    return replace(proven(inputs, test), relaxation=relaxation)
 
 
 def _by_a_papers_method(inputs: Inputs, problem: Problem) -> Solution:

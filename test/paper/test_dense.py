@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from paper_scenes import least_squares_optimum
 
-from leo_doppler_nav.estimation.relaxation import relax
 from leo_doppler_nav.paper import dense
 from leo_doppler_nav.paper.dense import graduate, solve_dense
 from leo_doppler_nav.paper.noise_bound import exactly_tight, polynomial_optimum_m, proposition
 from leo_doppler_nav.paper.qcqp import UNIT_M, UNIT_MPS, lift, lifted_point
+from leo_doppler_nav.paper.reduced import reduced_sdp
 from leo_doppler_nav.paper.scene import NoiseLevels, grid_scene
 
 
@@ -38,14 +38,14 @@ def test_lifted_points_are_feasible_and_cost_their_least_squares(clock_mps):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_small_and_dense_sdp_agree_without_the_clock(seed):
+def test_reduced_and_dense_sdp_agree_without_the_clock(seed):
     scene = noisy_scene(seed, 3.0, 16)
-    small = relax(*scene.arrays, np.ones(16), clock=False)
-    same_weights = solve_dense(scene, weights_at(scene, small.receiver_m), clock=False)
-    assert same_weights.value == pytest.approx(small.figures.value, rel=1e-3)
+    reduced = reduced_sdp(scene)
+    same_weights = solve_dense(scene, weights_at(scene, reduced.ecef_m), clock=False)
+    assert same_weights.value == pytest.approx(reduced.value, rel=1e-3)
     graduated = graduate(scene, clock=False)
     sigma_m = NoiseLevels(doppler_mps=3.0).cramer_rao_m(scene)
-    assert np.linalg.norm(graduated.ecef_m - small.receiver_m) < 0.05 * sigma_m
+    assert np.linalg.norm(graduated.ecef_m - reduced.ecef_m) < 0.05 * sigma_m
 
 
 def test_printed_clock_formulation_has_optimum_zero_at_a_wrong_position():

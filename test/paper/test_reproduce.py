@@ -16,7 +16,7 @@ from leo_doppler_nav.paper.scene import grid_scene
 
 pytest.importorskip("matplotlib")
 pytest.importorskip("rich")
-from leo_doppler_nav.paper import experiments, formulations
+from leo_doppler_nav.paper import experiments
 
 
 def quietly(steps, _):
@@ -40,7 +40,6 @@ def scene_file(path, count=49):
 def test_command_writes_every_table_and_figure(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(experiments, "QUICK", experiments.Effort(2, 2, 2, 1, 20, 6))
     monkeypatch.setattr(starts, "_DISTANCES_KM", (100, 10_000))
-    monkeypatch.setattr(formulations, "relax_with_clock", lambda *_: None)  # slow; tested apart
     real, truth = scene_file(tmp_path / "real.csv"), "22.3045966,-65.819879,61.384"
     folder = tmp_path / "out"
     assert main(["reproduce", str(folder), "--quick", "--real", real, "--truth", truth]) == 0
@@ -56,6 +55,8 @@ def test_command_writes_every_table_and_figure(tmp_path, monkeypatch, capsys):
         assert all(float(row["sdp_dl_m"]) < 1 for row in tables[f"errors_{name}"])
         assert {row["certified"] for row in tables[f"success_{name}"]} == {"1"}
         assert [row["gn"] for row in tables[f"success_{name}"]] == ["1", "0", "1", "0"]
+        assert [float(row["error_m"]) < 1 for row in tables[f"relaxations_{name}"]] == [True] * 3
+    assert [row["tightened"] for row in tables["tightness"][1:]] == ["1"] * 3  # 10 m/s of noise
     assert {row["proposition"] for row in tables["tightness"]} == {"0"}
     out, err = capsys.readouterr()
     assert "| initial_km |" in out

@@ -10,7 +10,7 @@ import pytest
 from benchmarks.montecarlo import ELLIPSE_95, EXACT, WRONG, cramer_rao_m, trial, varied
 from benchmarks.recordings import horizontal_error
 from leo_doppler_nav import Catalog, InputError, Scenario, Settings, certify, simulate, solve
-from leo_doppler_nav.estimation import relaxation
+from leo_doppler_nav.estimation import sdp
 from leo_doppler_nav.integrity import ambiguity
 from leo_doppler_nav.solution import Status
 
@@ -221,9 +221,9 @@ def test_the_papers_methods_find_the_fix_but_are_never_certified(method, clean):
 
 def test_a_failing_sdp_costs_only_its_figures(monkeypatch):
     def fail(*_, **__):
-        raise relaxation.cp.SolverError
+        raise sdp.cp.SolverError
 
-    monkeypatch.setattr(relaxation.cp.Problem, "solve", fail)
+    monkeypatch.setattr(sdp.cp.Problem, "solve", fail)
     scene, solution = solved()
     assert_right(scene, solution)
     assert solution.relaxation is None
