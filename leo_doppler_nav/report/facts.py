@@ -10,7 +10,7 @@ import numpy as np
 from ..measurements import Measurements
 from ..solution import Satellite, Solution, Verdict
 from .drawing import distance_text
-from .maps import ELLIPSE_95, meaningful_covariance_m2
+from .maps import ELLIPSE_95, meaningful_covariance_m2, protection_level_m
 
 HEADLINES = {
     Verdict.CERTIFIED: "Certified fix",
@@ -37,6 +37,10 @@ def tiles(solution: Solution) -> list[tuple[str, str, str]]:
         minor_m, major_m, up_m = np.sqrt(np.maximum(variances, 0))
         axes = " × ".join(distance_text(ELLIPSE_95 * each) for each in (major_m, minor_m))
         found.append(("95% ellipse, half axes", axes, f"height 1σ {distance_text(up_m)}"))
+    if (level_m := protection_level_m(solution)) is not None:
+        threat = (solution.protection_threat or "").replace("_", " ")
+        remark = f"horizontal; largest threat: {threat}" if threat else "horizontal"
+        found.append(("Protection level", distance_text(level_m), remark))
     certificate = solution.certificate
     if certificate and certificate.cubes:
         between = f"cost {certificate.cost:,.1f}, bound {certificate.lower_bound:,.1f}"
@@ -79,23 +83,36 @@ def satellite_row(satellite: Satellite) -> tuple[str, ...]:
     )
 
 
-def proof_facts(solution: Solution) -> list[tuple[str, str]]:
-    found = [("Method asked for", solution.method or _UNKNOWN)]
-    if certificate := solution.certificate:
-        found += [
-            ("Cost", f"{certificate.cost:,.3f}"),
-            ("Lower bound", f"{certificate.lower_bound:,.3f}, from {certificate.cubes:,} cubes"),
-            ("Scope", certificate.scope),
-        ]
-        if certificate.unique_within_m is not None:
-            found.append(("Unique within", distance_text(certificate.unique_within_m)))
-    if sdp := solution.relaxation:
-        figures = (
-            f"{'tight' if sdp.tight else 'not tight'} on {sdp.rows:,} measurements: "
-            f"eigenvalue ratio {sdp.eigenvalue_ratio:.2g}, spread {distance_text(sdp.spread_m)}"
-        )
-        found.append(("Relaxation", figures))
-    return [*found, ("Solved in", f"{solution.solve_time_s:.2f} s")]
+def bound_facts(solution: Solution) -> tuple[str, list[tuple[str, str]]]:
+    """What branch and bound proves, as a sentence, and its figures."""
+    proof = solution.certificate
+    if proof is None or not proof.cubes:
+        return "No proof was attempted.", [("Cost", f"{proof.cost:,.3f}")] if proof else []
+    found = [
+        ("Cost", f"{proof.cost:,.3f}"),
+        ("Lower bound", f"{proof.lower_bound:,.3f}, from {proof.cubes:,} cubes"),
+    ]
+    if proof.unique_within_m is not None:
+        found.append(("Unique within", distance_text(proof.unique_within_m)))
+    claim = (
+        f"With the nuisances refitted at each position, none costs under {proof.lower_bound:,.3f}. "
+        f"That holds for {proof.scope}."
+    )
+    return claim, found
+
+
+def sdp_facts(solution: Solution) -> tuple[str, list[tuple[str, str]]]:
+    """What the SDP proves, as a sentence, and its figures."""
+    sdp = solution.relaxation
+    if sdp is None:
+        return "No SDP was solved, so it proves nothing.", []
+    return sdp.scope, [
+        ("Result", "tight" if sdp.tight else "not tight"),
+        ("Lower bound", f"{sdp.value:,.3f}, from {sdp.rows:,} normal points"),
+        ("Duality gap", _number(sdp.duality_gap, ".1e")),
+        ("Eigenvalue ratio", f"{sdp.eigenvalue_ratio:.1e}"),
+        ("Spread", distance_text(sdp.spread_m)),
+    ]
 
 
 def input_facts(
@@ -107,6 +124,7 @@ def input_facts(
     found = [
         ("Files", ", ".join(map(str, sources)) or _UNKNOWN),
         ("Recorded", _period(measurements)),
+        ("Method", solution.method or _UNKNOWN),
         ("Profile", solution.profile or _UNKNOWN),
         ("Rejected", _causes(solution.rejections)),
         ("Likely cause", (solution.cause or _UNKNOWN).replace("_", " ")),
@@ -114,6 +132,7 @@ def input_facts(
         ("Clock offset", _number(solution.clock_offset_mps, "+,.2f", "m/s")),
         ("Clock drift", _number(solution.clock_drift_mps2, "+.2g", "m/s²")),
         ("Timestamp offset", offset),
+        ("Solved in", f"{solution.solve_time_s:.2f} s"),
     ]
     return [fact for fact in found if fact[1] != _UNKNOWN]
 

@@ -14,13 +14,15 @@ from ..arrays import Floats
 from ..orbits.geodesy import at_height, ecef_to_geodetic, enu_axes, geodetic_to_ecef
 from ..solution import Solution, Verdict
 from .coastlines import land, shores
-from .drawing import COLOURS, COMPETING, INK, distance_text
+from .drawing import ALERT, COLOURS, COMPETING, INK, distance_text
 
 # 95% of a plane Gaussian lies within this many σ.
 ELLIPSE_95 = float(np.sqrt(-2 * np.log(0.05)))
 _COST_COLOURS = LinearSegmentedColormap.from_list(
     "cost", ["#fffbd6", "#c9eeb4", "#6cc9b9", "#2f93c0", "#28589f", "#1b2a5c"]
 )
+_ANGLES = np.linspace(0, 2 * np.pi, 121)
+_CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _SEA, _LAND = "#e7f0f7", "#c5d0d9"
 # Measurements × points for which a map may evaluate the cost: a second or two.
 _WORK = 4e7
@@ -56,10 +58,11 @@ def world_map(solution: Solution) -> Figure | None:
     def project(points_m: Floats) -> Floats:
         return np.column_stack(ecef_to_geodetic(points_m)[1::-1])
 
-    if (ellipse_m := _ellipse_m(solution, ELLIPSE_95)) is not None:
-        outline = project(solution.ecef_m + ellipse_m @ enu_axes(solution.ecef_m)[:2])
-        outline[1:][np.abs(np.diff(outline[:, 0])) > 180] = np.nan
-        axes.plot(*outline.T, color=INK, lw=0.9, zorder=3)
+    for local_m, colour in (_ellipse_m(solution, ELLIPSE_95), INK), (_circle_m(solution), ALERT):
+        if local_m is not None:
+            outline = project(solution.ecef_m + local_m @ enu_axes(solution.ecef_m)[:2])
+            outline[1:][np.abs(np.diff(outline[:, 0])) > 180] = np.nan
+            axes.plot(*outline.T, color=colour, lw=0.9, zorder=3)
     _draw_minima(axes, solution, project)
     return figure
 
@@ -89,6 +92,8 @@ def region_map(solution: Solution) -> Figure | None:
     _draw_cost(figure, axes, solution, steps_km, steps_km, at_height(grid_m, _height_m(solution)))
     longitude, latitude = shores().T
     axes.plot(*project(geodetic_to_ecef(latitude, longitude, 0.0)).T, color="white", lw=0.6)
+    if (circle_m := _circle_m(solution)) is not None:
+        axes.plot(*circle_m.T / 1000, color=ALERT, lw=0.9, zorder=3)
     _draw_minima(axes, solution, project)
     axes.set(xlim=(-half_km, half_km), ylim=(-half_km, half_km), aspect="equal")
     axes.set(xlabel="km east", ylabel="km north")
@@ -98,23 +103,27 @@ def region_map(solution: Solution) -> Figure | None:
 
 
 def ellipse_plot(solution: Solution) -> Figure | None:
-    """The horizontal 1σ and 95% ellipses."""
+    """The horizontal 1σ and 95% ellipses, and the protection level."""
     unit_ellipse_m = _ellipse_m(solution, 1.0)
     if unit_ellipse_m is None:
         return None
-    half_m = 1.35 * ELLIPSE_95 * np.abs(unit_ellipse_m).max()
+    half_m = 1.35 * max(
+        ELLIPSE_95 * np.abs(unit_ellipse_m).max(), protection_level_m(solution) or 0
+    )
     unit, unit_m = ("km", 1000) if half_m > 2000 else ("m", 1)
     figure = Figure(figsize=(3.9, 3.7))
     axes = figure.subplots()
     for sigmas, label, alpha in (ELLIPSE_95, "95%", "24"), (1.0, "1σ", "55"):
         outline = sigmas * unit_ellipse_m.T / unit_m
         axes.fill(*outline, fc=COLOURS[0] + alpha, ec=COLOURS[0], lw=1, label=label)
+    if (circle_m := _circle_m(solution)) is not None:
+        axes.plot(*circle_m.T / unit_m, "--", color=ALERT, lw=1.2, label="protection level")
     axes.plot(0, 0, "+", color=INK, ms=9)
     limits = -half_m / unit_m, half_m / unit_m
     axes.set(xlim=limits, ylim=limits, aspect="equal")
     axes.set(xlabel=f"{unit} east", ylabel=f"{unit} north")
     axes.locator_params(nbins=5)
-    axes.legend(loc="upper center", ncol=2, borderaxespad=0)
+    axes.legend(loc="upper center", ncol=3, borderaxespad=0, columnspacing=1, handlelength=1.5)
     return figure
 
 
@@ -125,6 +134,12 @@ def meaningful_covariance_m2(solution: Solution) -> Floats | None:
         return None
     usable = np.isfinite(covariance_m2).all() and np.trace(covariance_m2[:2, :2]) < 2e6**2
     return covariance_m2 if usable else None
+
+
+def protection_level_m(solution: Solution) -> float | None:
+    """The protection level, unless it is unset or unbounded."""
+    level_m = solution.protection_level_m
+    return level_m if level_m is not None and np.isfinite(level_m) else None
 
 
 def _cost_of(solution: Solution) -> Callable[[Floats], Floats] | None:
@@ -151,9 +166,13 @@ def _ellipse_m(solution: Solution, sigmas: float) -> Floats | None:
     if covariance_m2 is None:
         return None
     variance, axes = np.linalg.eigh(covariance_m2[:2, :2])
-    angle = np.linspace(0, 2 * np.pi, 121)
-    circle = np.column_stack([np.cos(angle), np.sin(angle)])
-    return sigmas * circle * np.sqrt(np.maximum(variance, 1e-12)) @ axes.T
+    return sigmas * _CIRCLE * np.sqrt(np.maximum(variance, 1e-12)) @ axes.T
+
+
+def _circle_m(solution: Solution) -> Floats | None:
+    """The protection level's outline, in metres east and north."""
+    level_m = protection_level_m(solution)
+    return None if level_m is None else level_m * _CIRCLE
 
 
 def _draw_cost(

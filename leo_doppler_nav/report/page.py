@@ -42,7 +42,7 @@ _CARDS = {
         "The satellites, seen from the estimate. Passes on all sides give the best fix.",
     ),
     "bound": (
-        "The proof",
+        "Branch and bound",
         "",
         "No position in scope costs less than the bound. Where the lines meet, the proof is done.",
     ),
@@ -78,7 +78,6 @@ def page(solution: Solution, measurements: Measurements, sources: Sequence[str])
     if solution.alternatives:
         table = _table(facts.ALTERNATIVE_COLUMNS, [*map(_cells, facts.alternative_rows(solution))])
         cards.insert(0, _card("Competing minima", table, "full scroll"))
-    proof = _pairs(facts.proof_facts(solution))
     inputs = _pairs(facts.input_facts(solution, measurements, sources))
     tiles = "".join(
         f"<div><dt>{escape(title)}</dt><dd>{escape(value)}<small>{escape(remark)}</small></dd></div>"
@@ -98,7 +97,8 @@ def page(solution: Solution, measurements: Measurements, sources: Sequence[str])
 <header><h1>{facts.HEADLINES[solution.verdict]}</h1><p>{escape(solution.reason)}</p></header>
 <dl class="tiles">{tiles}</dl>
 <div class="cards">{"".join(cards)}
-{_card("Certificate" if solution.certificate else "Solver", proof, "wide")}
+{_proof("Proof by branch and bound", *facts.bound_facts(solution))}
+{_proof("Proof by semidefinite relaxation", *facts.sdp_facts(solution))}
 {_card("Input and fit", inputs, "")}</div>
 {panels}
 <footer>A certificate proves that a position is optimal for these measurements and this error
@@ -144,6 +144,10 @@ def _figure(figure: Figure | None, name: str) -> str:
         f'<figure class="card {width}" id="{name}"><h3>{title}</h3>{svg}'
         f"<figcaption>{caption}</figcaption></figure>\n"
     )
+
+
+def _proof(title: str, claim: str, figures: Sequence[tuple[str, str]]) -> str:
+    return _card(title, f'<p class="claim">{escape(claim)}</p>{_pairs(figures)}', "")
 
 
 def _card(title_html: str, body_html: str, classes: str) -> str:

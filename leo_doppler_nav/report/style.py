@@ -38,6 +38,7 @@ th { white-space: nowrap; }
 td { font-size: 14px; }
 tr:first-child > * { border-top: 0; }
 .swatch { display: inline-block; width: 10px; height: 10px; margin-right: 7px; border-radius: 50%; }
+.claim { margin: 0 0 8px; font-size: 14px; }
 .absent { padding: 3em 0; color: var(--muted); text-align: center; }
 footer { margin: 24px 0 8px; }
 @media screen and (max-width: 860px) {

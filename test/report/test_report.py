@@ -10,7 +10,7 @@ import pytest
 from leo_doppler_nav import InputError, Measurements, Scenario, Solution, Verdict, simulate, solve
 from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic
 from leo_doppler_nav.report import check_report, write_report
-from leo_doppler_nav.solution import Alternative, Status
+from leo_doppler_nav.solution import Alternative, Relaxation, Status
 
 pytest.importorskip("matplotlib")
 from leo_doppler_nav.report import charts, coastlines, maps, page
@@ -125,6 +125,44 @@ def test_ellipse_holds_95_percent_of_its_gaussian(case):
     samples_m = np.random.default_rng(0).multivariate_normal([0, 0], covariance_m2[:2, :2], 20_000)
     inside = Path(axes.patches[0].get_xy()).contains_points(samples_m)
     assert inside.mean() == pytest.approx(0.95, abs=0.006)
+
+
+def test_each_proof_is_shown_with_its_scope(case, written):
+    sdp = Relaxation(
+        value=12.5,
+        eigenvalue_ratio=3e12,
+        spread_m=7.0,
+        tight=True,
+        iterations=1,
+        rows=41,
+        ecef_m=tuple(case[0].ecef_m),
+        duality_gap=2e-9,
+        scope=f"Its scope {HOSTILE}",
+    )
+    solution = replace(
+        case[0], relaxation=sdp, evidence=None, protection_level_m=8e3, protection_threat="bad_pass"
+    )
+    text = written(solution, case[1][:0]).text
+    bound, relaxed = text.split("Proof by branch and bound")[1].split("Proof by semidefinite")
+    assert solution.certificate.scope in bound
+    assert f"{solution.certificate.lower_bound:,.3f}" in bound
+    for words in sdp.scope, "Resulttight", "12.500, from 41 normal points", "2.0e-09":
+        assert words in relaxed
+    assert "Protection level8 kmhorizontal; largest threat: bad pass" in text
+
+
+@pytest.mark.parametrize("level_m", [None, np.inf, 40e3])
+def test_protection_level_is_a_circle_of_its_radius_on_each_map(case, level_m):
+    solution = replace(case[0], protection_level_m=level_m)
+    drawn = [
+        draw(solution).axes[0] for draw in (maps.ellipse_plot, maps.region_map, maps.world_map)
+    ]
+    circles = [line.get_xydata() for a in drawn for line in a.lines if line.get_color() == ALERT]
+    assert len(circles) == (3 if level_m == 40e3 else 0)
+    if circles:
+        assert np.hypot(*np.vstack(circles[:2]).T) == pytest.approx(40)
+        assert drawn[0].get_xlim()[1] > 40
+        assert np.nanmax(circles[2][:, 1]) - solution.latitude_deg == pytest.approx(0.36, abs=0.005)
 
 
 def test_world_map_puts_the_fix_and_its_cost_at_the_fix(case):
