@@ -11,6 +11,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..formats import read_orbits
 from ..formats.writers import LARGEST_TLE_ID, omm_json_text, table_text, tle_text
+from ..outputs import protect_inputs, write_files
 from ..simulation import Scenario, Scene, simulate
 from .flags import add_options, from_flags
 
@@ -40,7 +41,9 @@ def run(arguments: argparse.Namespace) -> int:
             "--elevation-mask-deg, or choose another --place, --start-utc or --seed"
         )
     files = {arguments.folder / name: text for name, text in _texts(scene, scenario).items()}
-    _write(files, arguments.folder, arguments.overwrite)
+    protect_inputs(files, arguments.orbits or [])
+    _check_free(files, arguments.folder, arguments.overwrite)
+    write_files(files)
     table, orbits, truth = (shlex.quote(str(path)) for path in files)
     latitude_deg, longitude_deg, height_m = scene.truth.route.place
     print(
@@ -63,7 +66,7 @@ def _texts(scene: Scene, scenario: Scenario) -> dict[str, str]:
     return texts
 
 
-def _write(files: dict[Path, str], folder: Path, overwrite: bool) -> None:
+def _check_free(files: dict[Path, str], folder: Path, overwrite: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; name a folder to write into")
     for path in files:
@@ -71,6 +74,3 @@ def _write(files: dict[Path, str], folder: Path, overwrite: bool) -> None:
             raise InputError(f"{path} is a folder; move it, or write into another folder")
         if (path.exists() or path.is_symlink()) and not overwrite:
             raise InputError(f"{path} exists; pass --overwrite, or write into another folder")
-    folder.mkdir(parents=True, exist_ok=True)
-    for path, text in files.items():
-        path.write_text(text, encoding="utf-8")

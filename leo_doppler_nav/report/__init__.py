@@ -8,17 +8,19 @@ from pathlib import Path
 
 from ..errors import InputError, require
 from ..measurements import Measurements
+from ..outputs import protect_inputs, write_files
 from ..solution import Solution
 
 __all__ = ["check_report", "write_report"]
 
 
-def check_report(path: str | os.PathLike[str]) -> None:
+def check_report(path: str | os.PathLike[str], sources: Sequence[str] = ()) -> None:
     """Raise an InputError if a report cannot be written there, or would replace other data."""
     require("matplotlib", "plots", "a report")
     file = Path(path)
     if file.is_dir():
         raise InputError(f"{file} is a folder; name a file for the report, such as report.html")
+    protect_inputs([file], sources)
     if not file.parent.is_dir():
         raise InputError(f"{file}: the folder {file.parent} does not exist; create it first")
     if file.is_file() and file.stat().st_size and file.suffix.lower() not in (".html", ".htm"):
@@ -33,10 +35,10 @@ def write_report(
 ) -> None:
     """Write the page for ``solution``, which was solved from ``measurements``.
 
-    ``sources`` names the input files. An earlier page at ``path`` is replaced.
+    ``sources`` names the input files. An earlier page at ``path`` is replaced, unless it is one
+    of them.
     """
-    check_report(path)
+    check_report(path, sources)
     from .page import page
 
-    text = page(solution, measurements, sources)
-    Path(path).write_text(text, encoding="utf-8", errors="backslashreplace")
+    write_files({Path(path): page(solution, measurements, sources)})

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import shutil
 from collections import Counter
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, Final
 
 import numpy as np
 
 from ...errors import InputError
+from ...outputs import drafts_of
 from .bag import typestore
 from .cloud import Fields
 from .topics import TYPES
@@ -37,11 +36,9 @@ def write_bag(
 
     target = Path(path)
     _check_free(target, overwrite)
-    target = target.resolve()
-    target.parent.mkdir(parents=True, exist_ok=True)
     counts: Counter[str] = Counter()
-    with TemporaryDirectory(dir=target.parent, prefix=".") as scratch:
-        draft, connections = Path(scratch, target.name), {}
+    with drafts_of([target]) as (draft,):
+        connections = {}
         plugin = StoragePlugin[storage.upper()]
         with Writer(draft, version=_VERSION, storage_plugin=plugin) as writer:
             for time_ns, topic, fields in messages:
@@ -56,9 +53,6 @@ def write_bag(
                 writer.write(connections[topic], time_ns, data)
                 counts[topic] += 1
         _check_free(target, overwrite)
-        if target.exists():
-            shutil.rmtree(target)
-        draft.rename(target)
     return counts
 
 
