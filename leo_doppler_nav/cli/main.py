@@ -7,11 +7,13 @@ import logging
 import os
 import re
 import sys
+import traceback
 from collections.abc import Sequence
 from importlib import import_module
 
 from .. import __version__
-from ..errors import InputError
+from ..errors import InputError, is_out_of_memory
+from .memory import load_libraries_first
 
 # Each is a module here with add_arguments(parser) and run(arguments) -> exit status.
 COMMANDS = {
@@ -21,6 +23,10 @@ COMMANDS = {
     "bag": "write a ROS bag, or the fixes that the node would give for one",
     "reproduce": "run the paper's experiments",
 }
+_NO_MEMORY = (
+    "out of memory; give fewer or shorter files, or allow more memory (see `ulimit -v` and a "
+    "container's limit)"
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -37,6 +43,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
+        if words and words[0] in COMMANDS:
+            load_libraries_first(solves=words[0] != "simulate")
         arguments = _parser(words).parse_args(words)
         status: int = arguments.run(arguments)
         sys.stdout.flush()
@@ -44,8 +52,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except (InputError, OSError) as error:
-        log.error("error: %s", error)
+    except Exception as error:
+        # The frames hold the arrays, and the message needs a little memory too.
+        if is_out_of_memory(error):
+            traceback.clear_frames(error.__traceback__)
+            log.error("error: %s", _NO_MEMORY)
+        elif isinstance(error, InputError | OSError):
+            log.error("error: %s", error)
+        else:
+            raise
         return 2
     except KeyboardInterrupt:
         return 130
