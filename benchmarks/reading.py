@@ -88,6 +88,13 @@ def speed(path, orbits):
     measure("ring alerts, 6 hours", "measurements", path, orbits)
 
 
+def bursts(since_s, length_s, share=0.21):
+    """The time lost by each moment, where each stretch of ``length_s`` is lost by chance."""
+    edges_s = np.arange(0, since_s.max() + 2 * length_s, length_s)
+    lost = np.random.default_rng(len(since_s)).random(len(edges_s)) < share
+    return np.interp(since_s, edges_s, length_s * np.cumsum(lost))
+
+
 def lag_errors(path, scenes=20):
     """The reader's elements are off along the track by 1σ 1.5 km, and the positions are not."""
     lags = {
@@ -95,6 +102,10 @@ def lag_errors(path, scenes=20):
         "200 s": lambda since_s: 200.0,
         "growing by 1 s in 500": lambda since_s: 60 + since_s / 500,
         "a stall of 40 s": lambda since_s: np.where(since_s > 900, 43.0, 3.0),
+        "21% of samples lost": lambda since_s: 0.21 * since_s,
+        "the same from halfway": lambda since_s: 0.21 * np.maximum(since_s - 900, 0),
+        "the same in random bursts of 0.1 s": lambda since_s: bursts(since_s, 0.1),
+        "the same in random bursts of 1 s": lambda since_s: bursts(since_s, 1.0),
     }
     results = {name: [] for name in lags}
     for seed in range(scenes):

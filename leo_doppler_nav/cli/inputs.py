@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from ..errors import InputError
-from ..formats.reading import read_orbits, read_recording
+from ..formats.reading import files_read, read_orbits, read_recording
 from ..formats.text import STANDARD_INPUT
 from ..measurements import Measurements
 from ..orbits.catalog import Catalog
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="TLE, or OMM as JSON, CSV, XML or KVN. May be repeated.",
+        help="TLEs, also in JSON, or OMM as JSON, CSV, XML or KVN. May be repeated.",
     )
     for name, (value, text) in _LABELS.items():
         group.add_argument(_flag(name), action="append", metavar=f"[FILES=]{value}", help=text)
@@ -46,6 +46,11 @@ def load(arguments: argparse.Namespace) -> tuple[Measurements, Catalog]:
         raise InputError("standard input cannot hold both measurements and orbits; name a file")
     labels = {name: _by_pattern(getattr(arguments, name) or [], _flag(name)) for name in _LABELS}
     return read_recording(arguments.measurements, read_orbits(arguments.orbits), **labels)
+
+
+def paths(arguments: argparse.Namespace) -> list[str]:
+    """Everything that ``load`` reads, for ``outputs.protect_inputs``."""
+    return [*files_read(arguments.measurements), *arguments.orbits]
 
 
 def _flag(name: str) -> str:

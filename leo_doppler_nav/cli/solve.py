@@ -14,7 +14,10 @@ _log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "Exit status: 0 for a certified fix, 1 for any other verdict, 2 for bad input."
+    parser.epilog = (
+        "Exit status: 0 for a certified fix, 1 for any other verdict, 2 for bad input or "
+        "too little memory."
+    )
     inputs.add_arguments(parser)
     output = parser.add_argument_group("output")
     output.add_argument("--json", action="store_true", help="Print one JSON object.")
@@ -31,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     if settings.initial is not None and settings.method not in ("gn", "dl"):
         _log.warning("--initial is for gn and dl; %s needs no initial guess", settings.method)
     if arguments.report:
-        report.check_report(arguments.report)
+        report.check_report(arguments.report, inputs.paths(arguments))
     measurements, catalog = inputs.load(arguments)
 
     from ..tasks.solve import solve  # slow to import, so bad input is refused first

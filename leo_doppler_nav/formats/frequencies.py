@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
+from .digits import ENOUGH_VALUES, KEEP_DIGITS, grid_step
 from .labels import MAX_CARRIER_HZ, MIN_CARRIER_HZ
 
 IRIDIUM_RING_HZ = 1_626_270_833.0
@@ -16,6 +17,10 @@ IRIDIUM_RING_HZ = 1_626_270_833.0
 _MAX_SHIFT = 3e-4
 # Two columns that differ by less than this share of the carrier say the same.
 _AGREEMENT = 1e-6
+# Steps of frequency, as shares of it. Six digits or fewer leave 300 m/s, which gives no fix,
+# and eight leave 3 m/s, which is more than a receiver's noise.
+USELESS_STEP = 1e-6
+COARSE_STEP = 1e-8
 
 log = logging.getLogger(__name__)
 
@@ -28,9 +33,21 @@ def doppler_and_carrier(
     carrier_hz: Floats | None = None,
     given_carrier_hz: float | None,
     where: Callable[[int], str],
+    written_step_hz: float = 0.0,
 ) -> tuple[Floats, Floats]:
-    """Both for every measurement. ``given_carrier_hz`` is the user's; ``where`` names its line."""
+    """Both for every measurement. ``given_carrier_hz`` is the user's; ``where`` names its line.
+
+    ``written_step_hz`` is what the last digit of a frequency is worth, where the spelling shows it.
+    """
     with np.errstate(all="ignore"):
+        if frequency_hz is not None and (doppler_hz is None or not _is_constant(frequency_hz)):
+            step_hz = grid_step(frequency_hz) if len(frequency_hz) >= ENOUGH_VALUES else 0.0
+            step_hz = max(step_hz, written_step_hz)
+            if doppler_hz is None:
+                _check_digits(frequency_hz, step_hz, written_step_hz, where)
+            elif step_hz > COARSE_STEP * abs(_typical(frequency_hz)):
+                log.info("%s: the frequencies are rounded, so only the shifts are read", source)
+                frequency_hz = None
         if doppler_hz is not None and frequency_hz is not None and carrier_hz is None:
             tuned_hz = np.round(frequency_hz - doppler_hz)
             if _is_constant(frequency_hz):
@@ -70,6 +87,24 @@ def _carrier(
     if np.any(np.abs(column_hz - given_hz) > 1):
         log.warning("%s: --carrier-hz is not applied to measurements that state their own", source)
     return np.where(np.isnan(column_hz), given_hz, column_hz)
+
+
+def _check_digits(
+    frequency_hz: Floats, step_hz: float, written_step_hz: float, where: Callable[[int], str]
+) -> None:
+    typical_hz = _typical(frequency_hz)
+    # Smaller values are shifts, or are in another unit, which the later checks say.
+    if not (typical_hz > MIN_CARRIER_HZ and step_hz > COARSE_STEP * typical_hz):
+        return
+    problem = (
+        f"{where(0)}: the frequencies have lost digits, as in a spreadsheet or with %g: they are "
+        f"rounded to {step_hz:,.0f} Hz; {KEEP_DIGITS}"
+    )
+    if step_hz > USELESS_STEP * typical_hz:
+        raise InputError(problem)
+    # Round values that are written in full may be the bins of a spectrum, as STRF's are.
+    if written_step_hz > COARSE_STEP * typical_hz or step_hz == np.spacing(np.float32(typical_hz)):
+        log.warning("%s", problem)
 
 
 def _check_unit(carrier_hz: Floats, where: Callable[[int], str]) -> None:

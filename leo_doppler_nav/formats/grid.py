@@ -5,15 +5,14 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from .text import HEAD_LINES
+from .text import HEAD_CHARACTERS, HEAD_LINES
 
 SPACES = " "
 COMMENT_MARKS = ("#", "%", "//")
 
 _DELIMITERS = (",", ";", "\t", "|", SPACES)
-_HEADER_WITHIN_CHARACTERS = 200_000  # bounds the search where lines are very long
 _MAX_LINES_IN_A_CELL = 20  # a note in quotes; beyond this the quote is a stray one
 # Between spaces, these stay in one cell: quoted text, a name with its unit, a date with its time.
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^ ()\[\]]*[)\]])?)')
@@ -43,7 +42,7 @@ def find_header(lines: list[str], score: Callable[[list[str]], int]) -> Header |
     best, best_rank = None, (False, 0)
     scanned = 0
     for index, line in enumerate(lines[:HEAD_LINES]):
-        if scanned > _HEADER_WITHIN_CHARACTERS or (best and _is_row_of(best, line)):
+        if scanned > HEAD_CHARACTERS or (best and _is_row_of(best, line)):
             break
         scanned += len(line)
         commented = line.lstrip(' "').startswith(COMMENT_MARKS)
@@ -54,7 +53,19 @@ def find_header(lines: list[str], score: Callable[[list[str]], int]) -> Header |
             rank = (not commented, score(names))
             if rank[1] and rank >= best_rank and not (best and best.start == index):
                 best, best_rank = Header(names, delimiter, index, end), rank
-    return best
+    return best and _with_delimiter_of_rows(best, lines)
+
+
+def _with_delimiter_of_rows(header: Header, lines: list[str]) -> Header:
+    """numpy.savetxt takes its header as free text, so the rows may have another delimiter."""
+    for _, cells in rows(lines[: header.end + _MAX_LINES_IN_A_CELL], header):
+        is_split_wrongly = all(cell.endswith((",", ";")) for cell in cells[:-1])
+        for delimiter in _DELIMITERS if is_split_wrongly else ():
+            other = _without_empty_end(split_cells(" ".join(cells), delimiter))
+            if len(other) == len(header.names) and is_numeric(other):
+                return replace(header, delimiter=delimiter)
+        break
+    return header
 
 
 def rows(lines: list[str], header: Header) -> Iterator[tuple[int, list[str]]]:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,21 +15,36 @@ from ..errors import InputError
 from ..measurements import Measurements
 from ..orbits.catalog import Catalog
 from ..orbits.elements import ElementSet
-from . import grid, text
+from . import text
 from .ephemeris.parsing import parse_orbits
-from .ephemeris.tle import holds_tle
 from .iridium.lines import is_frame_log
 from .iridium.log_file import read_frame_log
-from .labels import FileLabels, PerFile, label_files
+from .labels import PerFile, label_files
 from .rosmsg.bag import is_bag, read_bag
+from .rosmsg.storage import storage_files
 from .strf import is_strf, read_strf
-from .table.cells import gather
-from .table.columns import header_score
-from .table.reader import read_table
+from .table.reader import is_table, read_table
+from .text_file import TextFile
+from .unrecognised import unrecognised
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 log = logging.getLogger(__name__)
+
+
+class MeasurementFormat(NamedTuple):
+    """A text format: whether a file's first lines are of it, and how to read the file."""
+
+    recognises: Callable[[list[str]], bool]
+    read: Callable[[TextFile], Measurements]
+
+
+# The first that recognises a file reads it.
+MEASUREMENT_FORMATS = [
+    MeasurementFormat(is_frame_log, read_frame_log),
+    MeasurementFormat(is_strf, read_strf),
+    MeasurementFormat(is_table, read_table),
+]
 
 
 def read_orbits(paths: Paths) -> Catalog:
@@ -92,7 +108,9 @@ def read_recording(
             part, recorded = read_bag(path)
             catalog = recorded.merged(catalog)
         else:
-            part = _read_file(path, labels, catalog, sites, zoneless)
+            found, lines = _recognised(path)
+            file = TextFile(text.source_name(path), lines, labels, catalog, sites, zoneless)
+            part = found.read(file)
         parts.append(_with_own_tracks(part, parts))
     if zoneless:
         log.warning(
@@ -103,45 +121,27 @@ def read_recording(
     return parts[0] if len(parts) == 1 else Measurements.concatenate(parts), catalog
 
 
-def _read_file(
-    path: str, labels: FileLabels, catalog: Catalog, sites: dict[int, str], zoneless: list[str]
-) -> Measurements:
-    source = text.source_name(path)
-    lines = text.split_lines(text.read_text(path), source)
-    if is_frame_log(lines):
-        return read_frame_log(lines, source, labels, catalog)
-    header = grid.find_header(lines, header_score)
-    # Names that someone has put above STRF's columns must not get round the check of the sites.
-    if is_strf(lines) and (header is None or "site" in header.names[-1].lower()):
-        return read_strf(lines, source, labels, sites)
-    if header:
-        cells = gather(lines, header, source)
-        del lines
-        measurements, without_zone = read_table(cells, labels, catalog)
-        if without_zone:
-            zoneless.append(source)
-        return measurements
-    raise _unrecognised(lines, source)
-
-
-def _unrecognised(lines: list[str], source: str) -> InputError:
-    filled = [
-        (number, line) for number, line in enumerate(lines[: text.HEAD_LINES], 1) if line.strip()
+def files_read(paths: Paths) -> list[str]:
+    """The paths, and the files in them that reading them opens."""
+    given = [
+        os.fspath(each) for each in ([paths] if isinstance(paths, str | os.PathLike) else paths)
     ]
-    if not filled:
-        return InputError(f"{source}: there is nothing in it; check that the recording ran")
-    head = "\n".join(line for _, line in filled[:100])
-    if holds_tle(head) or "MEAN_MOTION" in head:
-        return InputError(f"{source}: this holds orbits, not measurements; give it with --orbits")
-    text.refuse_web_page(head, source)
-    number, line = next(
-        (each for each in filled if not each[1].startswith(grid.COMMENT_MARKS)), filled[0]
-    )
-    return InputError(
-        f"{source}, line {number}: {text.quote(line, 100)} does not name a time column and a "
-        "Doppler or frequency column; start a table with a header like "
-        "time_utc,norad_id,doppler_hz,carrier_hz"
-    )
+    return given + [
+        str(file)
+        for folder in map(Path, given)
+        if folder.is_dir()
+        for file in [*folder.glob("*.dat"), *folder.glob("metadata.yaml"), *storage_files(folder)]
+    ]
+
+
+def _recognised(path: str) -> tuple[MeasurementFormat, list[str]]:
+    """A text file's format and its lines."""
+    source, content = text.source_name(path), text.read_text(path)
+    head = content[: text.HEAD_CHARACTERS].split("\n")[: text.HEAD_LINES]
+    for each in MEASUREMENT_FORMATS:
+        if each.recognises(head):
+            return each, text.split_lines(content, source)
+    raise unrecognised(content, source)
 
 
 def _listed(paths: Paths) -> list[str]:
@@ -161,6 +161,11 @@ def _files_of(path: str) -> list[str]:
     if path == text.STANDARD_INPUT or not os.path.isdir(path) or is_bag(path):
         return [path]
     files = sorted(str(file) for file in Path(path).glob("[!.]*.dat"))
+    # rfplot leaves an empty file where nothing was marked, and rffit one of residuals.
+    for file in map(Path, list(files)):
+        if file.name == "residuals.dat" or (file.is_file() and not file.stat().st_size):
+            log.warning("%s holds no measurements, and is left out", file)
+            files.remove(str(file))
     if not files:
         raise InputError(
             f"{path}: this folder is not a bag and has no STRF .dat files; name the files to read"

@@ -12,11 +12,13 @@ import os
 import re
 import sys
 import unicodedata
-import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, is_out_of_memory
+from .foreign import refuse_binary_format
 
 STANDARD_INPUT = "-"
 MAX_BYTES = 256 * 2**20  # a table of this size takes about 1 GB to read
@@ -24,15 +26,12 @@ MAX_LINES = 5_000_000  # as many measurements as fit in MAX_BYTES
 MAX_LINE_LENGTH = 65_536  # far beyond any record; bounds the work of a regular expression
 MAX_NESTING = 32  # an OMM in XML has 7 levels
 HEAD_LINES = 1000  # a format shows within these, under any title or start-up messages
+HEAD_CHARACTERS = 200_000  # bounds the search for it where the lines are long
 # What people, spreadsheets and data frames write for "no value".
 BLANKS = frozenset(["", "-", "--", "?", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none"])
 
 _PROBLEMS_SHOWN = 5  # more would push the result off the screen
-_UNPACKERS: dict[bytes, Any] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ\x00": lzma.open,
-}
+ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -41,7 +40,6 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _LOOKALIKES = {
     "": "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad",
     "-": "\u2010\u2012\u2013\u2014\u2212",
@@ -63,14 +61,13 @@ def read_text(path: str) -> str:
     source = source_name(path)
     try:
         if path == STANDARD_INPUT:
-            data = sys.stdin.buffer.read(MAX_BYTES + 1)
+            data = read_within_limit(sys.stdin.buffer, source)
         else:
             check_size(os.path.getsize(path), source)
             with open(path, "rb") as file:
-                data = file.read(MAX_BYTES + 1)
+                data = read_within_limit(file, source)
     except OSError as error:
         raise InputError(f"{source}: {error.strerror}; give the path of a readable file") from None
-    check_size(len(data), source)
     return clean(_decode(_unpack(data, source), source))
 
 
@@ -82,7 +79,7 @@ def follow_lines(path: str) -> Iterator[str]:
         with open(
             0 if path == STANDARD_INPUT else path, "rb", closefd=path != STANDARD_INPUT
         ) as raw:
-            opener = _unpacker(raw.peek(8))
+            opener = unpacker(raw.peek(8))
             file = opener(raw) if opener else raw
             encoding = _marked_encoding(file.peek(400)[:400]) or "utf-8"
             text = io.TextIOWrapper(file, encoding, errors="replace")
@@ -93,7 +90,7 @@ def follow_lines(path: str) -> Iterator[str]:
                 at_start = line.endswith("\n")
     except EOFError:
         log.warning("%s: the compressed data is cut off", source)
-    except (OSError, zlib.error, lzma.LZMAError) as error:
+    except Exception as error:  # each unpacker has errors of its own
         raise InputError(f"{source}: {error}; give a readable file or pipe") from None
 
 
@@ -158,12 +155,36 @@ def report(problems: Sequence[str], source: str) -> None:
         log.warning("%s: and %d more such problems", source, len(problems) - _PROBLEMS_SHOWN)
 
 
-def _unpacker(head: bytes) -> Any:
-    return next((each for magic, each in _UNPACKERS.items() if head.startswith(magic)), None)
+def unpacker(head: bytes) -> Any:
+    """The function that opens compressed data which starts like this, or None."""
+    openers = {
+        b"\x1f\x8b": gzip.open,
+        b"BZh": bz2.open,
+        b"\xfd7zXZ\x00": lzma.open,
+        ZSTD_MAGIC: open_zstd,
+    }
+    return next((each for magic, each in openers.items() if head.startswith(magic)), None)
+
+
+def open_zstd(file: Any) -> Any:
+    """Python has zstd from 3.14 on. Before that, it comes with rosbags."""
+    for name in ("compression.zstd", "backports.zstd", "zstandard"):
+        with suppress(ModuleNotFoundError):
+            return import_module(name).open(file, "rb")
+    raise ModuleNotFoundError("zstd is not installed; unpack the file with `zstd -d`")
+
+
+def read_within_limit(file: Any, source: str) -> bytes:
+    """All of a file, in blocks: one read would reserve memory for the whole limit."""
+    data = io.BytesIO()
+    while block := file.read(2**20):
+        data.write(block)
+        check_size(data.tell(), source)
+    return data.getvalue()
 
 
 def _unpack(data: bytes, source: str) -> bytes:
-    opener = _unpacker(data)
+    opener = unpacker(data)
     if opener is None:
         return data
     unpacked = io.BytesIO()
@@ -175,7 +196,11 @@ def _unpack(data: bytes, source: str) -> bytes:
     except EOFError:
         log.warning("%s: the compressed data is cut off; its whole lines are read", source)
         return unpacked.getvalue().rpartition(b"\n")[0] + b"\n"
-    except (OSError, zlib.error, lzma.LZMAError) as error:
+    except ModuleNotFoundError as error:
+        raise InputError(f"{source}: {error}") from None
+    except Exception as error:  # each unpacker has errors of its own
+        if isinstance(error, InputError) or is_out_of_memory(error):
+            raise
         raise InputError(f"{source}: damaged compressed data ({error}); copy it again") from None
     return unpacked.getvalue()
 
@@ -191,17 +216,19 @@ def _marked_encoding(head: bytes) -> str | None:
 
 def _decode(data: bytes, source: str) -> str:
     """Numbers and keywords are ASCII in every code page, so a wrong guess spoils only names."""
-    if data.startswith(_WORKBOOKS):
-        raise InputError(
-            f"{source}: this is a workbook or a zip archive; save it as CSV, or unpack it"
-        )
+    refuse_binary_format(data, source)
     encoding = _marked_encoding(data[:400])
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         if encoding is None:
-            # The second byte of an East Asian character may be a backslash, which JSON would heed.
-            data = re.sub(rb"(?<=[\x80-\xff])\\", b"?", data)
+            if declared := re.match(
+                rb"<\?xml[^>]*encoding=[\"'](?!(?i:utf|unicode|raw))([\w-]+)", data[:200]
+            ):
+                with suppress(LookupError, ValueError):
+                    return data.decode(declared[1].decode())
+            # A byte of an East Asian character may look like a backslash or a curly quote.
+            data = re.sub(rb"(?<=[\x80-\xff])[\\\x93\x94]|[\x93\x94](?=[\x80-\xff])", b"?", data)
         text = data.decode(encoding or "cp1252", errors="replace")
     if "\0" in text.rstrip("\0")[:200]:
         raise InputError(

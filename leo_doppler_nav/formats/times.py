@@ -20,6 +20,7 @@ UNIX_RANGE_S = (5e8, 4.2e9)  # 1985 to 2103
 EXAMPLE = "2026-04-27T10:38:42.298Z"
 
 _UNIX_EPOCH_SPREADSHEET_DAY = 25_569.0
+_UNIX_EPOCH_DATENUM = 719_529.0
 _UNIX_EPOCH = datetime.date(1970, 1, 1)
 _MONTHS = "january february march april may june july august september october november december"
 _TIMESTAMP = re.compile(
@@ -46,11 +47,15 @@ class AmbiguousDate(ValueError):
 
 @dataclass(frozen=True)
 class Timestamps:
-    """Parsed times, with NaN for blanks and for the ``unreadable`` rows."""
+    """Parsed times, with NaN for blanks and for the ``unreadable`` rows.
+
+    ``unit_s`` is the unit that they were counted in, or 0 for written dates.
+    """
 
     time_s: Floats
     unreadable: list[int]
     zoneless: bool
+    unit_s: float = 0.0
 
 
 def parse_timestamps(cells: list[str]) -> Timestamps:
@@ -85,29 +90,36 @@ def parse_timestamp(text: str) -> float:
         return math.nan
 
 
-def from_counts(values: Floats, *, unit_s: float | None, in_days: bool) -> Timestamps | None:
+def from_counts(
+    values: Floats, *, unit_s: float | None, name: str, may_be_relative: bool
+) -> Timestamps | None:
     """Numbers as Unix seconds, or None if they count from no known origin.
 
-    ``unit_s`` and ``in_days`` are what the column's name says, if anything. Unix time in any unit,
-    Julian dates, MJD and spreadsheet days differ in size. Seconds of the day are as large as the
-    last two, but lie much farther apart from row to row.
+    ``unit_s`` is what the column's ``name`` says, if anything. Unix time in any unit, Julian dates,
+    MATLAB's datenums, MJD and spreadsheet days differ in size. Seconds from some start may be as
+    large as the days, but lie much farther apart from row to row.
     """
     distinct = np.unique(values[np.isfinite(values)])
     typical = float(distinct[len(distinct) // 2]) if len(distinct) else math.nan
     with np.errstate(all="ignore"):
         for scale_s in [unit_s] if unit_s else [1.0, 1e-3, 1e-6, 1e-9]:
             if UNIX_RANGE_S[0] < typical * scale_s < UNIX_RANGE_S[1] or not len(distinct):
-                return Timestamps(values * scale_s, [], False)
+                return Timestamps(values * scale_s, [], False, scale_s)
         close = len(distinct) > 1 and np.median(np.diff(distinct)) < 0.005
+        # Days that have lost digits are not close, but no recording lasts only a second.
+        close = close or (not may_be_relative and len(values) > 1 and np.ptp(distinct) <= 1)
+        in_days = bool(re.search("jd|datenum|matlab", name))
         if unit_s or not (in_days or close):
             return None
         if 2.43e6 < typical < 2.49e6:
-            return Timestamps((values - UNIX_EPOCH_JD) * DAY_S, [], False)
+            return Timestamps((values - UNIX_EPOCH_JD) * DAY_S, [], False, DAY_S)
+        if 725_000 < typical < 768_000:
+            return Timestamps((values - _UNIX_EPOCH_DATENUM) * DAY_S, [], True, DAY_S)
         if 36_000 < typical < 88_000:
             # A spreadsheet's days reach the MJD of 2000 only in 2041.
             spreadsheet = not in_days and typical < 51_544
             origin = _UNIX_EPOCH_SPREADSHEET_DAY if spreadsheet else UNIX_EPOCH_MJD
-            return Timestamps((values - origin) * DAY_S, [], spreadsheet)
+            return Timestamps((values - origin) * DAY_S, [], spreadsheet, DAY_S)
     return None
 
 

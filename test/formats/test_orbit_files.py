@@ -5,6 +5,20 @@ import re
 
 import numpy as np
 import pytest
+from element_sets import (
+    EPOCH_S,
+    FIRST,
+    OMM,
+    SECOND,
+    TLE,
+    WRITERS,
+    as_csv,
+    as_json,
+    as_kvn,
+    as_xml,
+    assert_is_the_test_orbit,
+    tle,
+)
 from recordings import recording
 from sgp4.api import Satrec
 from sgp4.io import fix_checksum
@@ -14,52 +28,6 @@ from leo_doppler_nav.formats.ephemeris.parsing import parse_orbits
 from leo_doppler_nav.orbits.catalog import Catalog
 from leo_doppler_nav.orbits.frames import julian_date
 
-FIRST = "1 00900U 26001A   26117.50001000 -.00000104  00000+0 -83853-5 0  999"
-SECOND = "2 00900  86.3928   9.7741 0002517  84.1439 276.0044 14.3421717948593"
-OMM = {
-    "OBJECT_NAME": "TEST 1",
-    "OBJECT_ID": "2026-001A",
-    "EPOCH": "2026-04-27T12:00:00.864000",
-    "MEAN_MOTION": 14.34217179,
-    "ECCENTRICITY": 0.0002517,
-    "INCLINATION": 86.3928,
-    "RA_OF_ASC_NODE": 9.7741,
-    "ARG_OF_PERICENTER": 84.1439,
-    "MEAN_ANOMALY": 276.0044,
-    "EPHEMERIS_TYPE": 0,
-    "NORAD_CAT_ID": 900,
-    "BSTAR": -8.3853e-6,
-    "MEAN_MOTION_DOT": -1.04e-6,
-}
-EPOCH_S = 1_777_291_200.864
-
-
-def tle(*change, name="TEST 1"):
-    lines = [line.replace(*change) if change else line for line in (FIRST, SECOND)]
-    return "\n".join([name, *map(fix_checksum, lines)]) + "\n"
-
-
-def as_json(*entries):
-    return json.dumps(entries, indent=1)
-
-
-def as_csv(*entries):
-    return "".join(",".join(map(str, row)) + "\n" for row in [OMM, *(e.values() for e in entries)])
-
-
-def as_kvn(*entries):
-    pairs = [pair for entry in entries for pair in [("CCSDS_OMM_VERS", "2.0"), *entry.items()]]
-    return "".join(f"{key:18} = {value}\n" for key, value in pairs)
-
-
-def as_xml(*entries):
-    bodies = ["".join(f"<{k}>{v}</{k}>\n" for k, v in entry.items()) for entry in entries]
-    messages = "".join(f'<omm version="2.0"><body>{body}</body></omm>' for body in bodies)
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n<ndm>{messages}</ndm>\n'
-
-
-WRITERS = [as_json, as_csv, as_kvn, as_xml]
-TLE = tle()
 SPELLINGS = {
     "three lines": TLE,
     "two lines": tle(name=""),
@@ -93,16 +61,6 @@ SPELLINGS = {
     "XML namespaces": as_xml(OMM).replace("<", "<n:").replace("<n:/", "</n:").replace("<n:?", "<?"),
     "XML comment": as_xml(OMM).replace("<ndm>", "<ndm><!-- <omm><EPOCH>1</EPOCH></omm> -->"),
 }
-
-
-def assert_is_the_test_orbit(elements):
-    """Its states are those of python-sgp4's parser, to a centimetre, a day on."""
-    time_s = EPOCH_S + np.array([0.0, 86_400.0])
-    reference = Satrec.twoline2rv(*TLE.splitlines()[1:])
-    _, expected_km, _ = reference.sgp4_array(*julian_date(time_s))
-    np.testing.assert_allclose(
-        elements.teme_states(time_s)[0], 1e3 * expected_km, rtol=0, atol=0.01
-    )
 
 
 @pytest.mark.parametrize("name", SPELLINGS)
@@ -228,8 +186,14 @@ def test_joined_formats_are_both_read():
 
 
 def test_japanese_code_page_costs_no_json_entry(tmp_path):
-    (tmp_path / "f").write_bytes(as_json(OMM).replace("TEST 1", "試験表").encode("cp932"))
+    (tmp_path / "f").write_bytes(as_json(OMM).replace("TEST 1", "試験表匿噴").encode("cp932"))
     assert_is_the_test_orbit(read_orbits(tmp_path / "f").nearest(900, EPOCH_S))
+
+
+def test_xml_is_read_in_the_encoding_that_it_declares(tmp_path):
+    xml = as_xml(OMM | {"OBJECT_NAME": "Гонец"}).replace("UTF-8", "windows-1251")
+    (tmp_path / "f").write_bytes(xml.encode("cp1251"))
+    assert read_orbits(tmp_path / "f").name(900) == "Гонец"
 
 
 @pytest.mark.parametrize(

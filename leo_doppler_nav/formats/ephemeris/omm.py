@@ -1,11 +1,10 @@
-"""Orbit Mean-Elements Messages (CCSDS 502.0) as JSON, XML, KVN or CSV.
+"""Orbit Mean-Elements Messages (CCSDS 502.0) as keywords, and in XML, KVN or CSV.
 
 Each entry is parsed by itself, so a damaged or cut-off one costs no other.
 """
 
 from __future__ import annotations
 
-import json
 import math
 import re
 from collections.abc import Iterator
@@ -13,13 +12,16 @@ from xml.parsers import expat
 
 from ...errors import InputError
 from ...orbits.elements import ElementSet
+from ...orbits.frames import DAY_S
 from .. import grid
 from ..text import MAX_NESTING, quote, split_lines
 from ..times import EXAMPLE, parse_timestamp
-from .entries import Entry, catalog_number, checked
+from .entries import CUT_OFF, SGP4_XP, Entry, OrbitText, catalog_number, checked, too_deep
+from .tle import TLE_START, tle_entries
 
-# A line number, with the keywords and values there or the reason why they cannot be read.
-_Record = tuple[int, dict[str, str] | str]
+XML_MARKER = re.compile(r"<(?:(?:\w+:)?omm[\s>]|MEAN_ANOMALY>|!ENTITY)")
+KVN_MARKER = re.compile(r"(?:_ANOMALY|_MOTION|_OMM_VERS|_anomaly)[ \t]*=")
+CSV_MARKER = re.compile(r"(?:MEAN|[Mm]ean)[ _-](?i:motion|anomaly)")
 
 _NUMBERS = {
     "mean_motion_rev_per_day": "MEAN_MOTION",
@@ -38,120 +40,97 @@ _CONVENTIONS = {
     "TIME_SYSTEM": ("UTC",),
     "CENTER_NAME": ("EARTH",),
 }
-_CUT_OFF = "the entry is cut off; fetch the file again"
-_JSON_KEY = re.compile(r'"MEAN_ANOMALY"\s*:', re.IGNORECASE)
-_JSON_TOKEN = re.compile(r'"[^"\\\n]*(?:\\.[^"\\\n]*)*"?|[{}\[\]]')
-_JSON_ENTRY_KEYS = frozenset(f'"{key}"' for key in ("NORAD_CAT_ID", "MEAN_MOTION", "MEAN_ANOMALY"))
-_XML_START = re.compile(r"<(?:\w+:)?omm[\s>]")
-_XML_END = re.compile(r"</(?:\w+:)?omm\s*>")
+# Space-Track's older classes serve an item for each element set.
+_XML_START = re.compile(r"<(?:(?:\w+:)?omm|item(?=>\s*<[A-Z_]+[/>]))[\s>]")
+_XML_END = re.compile(r"</(?:(?:\w+:)?omm|item)\s*>")
 _XML_COMMENT = re.compile(r"<!--.*?(?:-->|\Z)", re.DOTALL)
-_KVN_KEY = re.compile(r"MEAN_ANOMALY[ \t]*=", re.IGNORECASE)
-_KVN_LINE = re.compile(r"\s*(\w+)\s*=(.*)")
+_XML_WRAPPER = re.compile(r"<[?/]?(?:\w+:)?(?:xml|ndm)\b[^<>]*>|<COMMENT>[^<>]*</COMMENT>")
+_KVN_LINE = re.compile(r"\s*(?:COMMENT\b|(\w+)\s*=)(.*)", re.IGNORECASE)
 
 
-def read_omm(text: str, source: str) -> Iterator[Entry]:
-    """Each element set, or what is wrong with it. Nothing if the text is not an OMM."""
-    if "<!ENTITY" in text:
-        raise InputError(
-            f"{source}: the XML declares entities, which are never expanded; remove its DOCTYPE"
-        )
-    if _XML_START.search(text):
-        records = _xml_records(text, source)
-    elif _JSON_KEY.search(text) or re.match(r"\s*[\[{]\s*[\[{\"]", text):
-        records = _json_records(text, source)
-    elif _KVN_KEY.search(text):
-        records = _kvn_records(split_lines(text, source))
-    else:
-        records = _csv_records(split_lines(text, source))
-    for number, record in records:
-        try:
-            yield (
-                Entry(number, record)
-                if isinstance(record, str)
-                else Entry(number, elements=_elements(record))
-            )
-        except ValueError as error:
-            yield Entry(number, f"{error}; fetch the elements again, and save them unchanged")
+def is_whole(record: dict[str, str]) -> bool:
+    """Whether the keywords hold all elements, and the epoch to a fraction of a second."""
+    return all(map(record.get, _REQUIRED)) and bool(
+        record.get("EPOCH_MICROSECONDS") or re.search(r"\d\d:?\d\d[.,]\d", record["EPOCH"][10:])
+    )
+
+
+def omm_entry(record: dict[str, str], line: int) -> Entry:
+    """The elements that the keywords give. Where they fall short, TLE lines among them do."""
+    whole = is_whole(record)
+    if not whole and (lines := sorted(filter(TLE_START.match, record.values()))):
+        name = record.get("OBJECT_NAME") or record.get("TLE_LINE0", "")
+        for entry in tle_entries("\n".join([name, *lines]), ""):
+            return entry._replace(line=line)
+    theory = record.get("MEAN_ELEMENT_THEORY", "").upper()
+    if theory.endswith("XP") or re.fullmatch(r"4(?:\.0*)?", record.get("EPHEMERIS_TYPE", "")):
+        return Entry(line, f"satellite {quote(record.get('NORAD_CAT_ID', ''))} {SGP4_XP}")
+    try:
+        elements = _elements(record)
+    except ValueError as error:
+        return Entry(line, f"{error}; fetch the elements again, and save them unchanged")
+    doubt = ""
+    if elements.epoch_s % DAY_S == 0:
+        doubt = "EPOCH is exactly midnight; if a tool cut off the time of day, the orbit is wrong"
+    elif not whole:
+        doubt = "EPOCH is in whole seconds; if a tool cut off the rest, the orbit is up to 7 km off"
+    return Entry(line, doubt and f"{doubt}, so fetch it again", elements)
 
 
 def _elements(record: dict[str, str]) -> ElementSet:
+    for key, allowed in _CONVENTIONS.items():
+        if record.get(key) and record[key].upper() not in allowed:
+            raise ValueError(f"the entry has {key} {quote(record[key])}, not {allowed[0]}")
     missing = [key for key in _REQUIRED if not record.get(key)]
     if missing:
         raise ValueError(f"the entry has no {', '.join(missing)}")
     norad_id = catalog_number(record["NORAD_CAT_ID"])
-    for key, allowed in _CONVENTIONS.items():
-        if record.get(key) and record[key].upper() not in allowed:
-            raise ValueError(
-                f"satellite {norad_id} has {key} {quote(record[key])}, not {allowed[0]}"
-            )
     epoch_s = parse_timestamp(record["EPOCH"])
     if math.isnan(epoch_s) or not re.search(r":\d\d:\d\d|T\d{6}", record["EPOCH"]):
         raise ValueError(
             f"satellite {norad_id} has EPOCH {quote(record['EPOCH'])}, which is cut short or "
             f"ambiguous: it takes the year first and the time of day, like {EXAMPLE}"
         )
-    numbers = {}
-    for name, key in _NUMBERS.items():
-        try:
-            numbers[name] = float(record[key].replace(",", "."))
-        except ValueError:
-            raise ValueError(
-                f"satellite {norad_id} has {key} {quote(record[key])}, which is not a number"
-            ) from None
-    name = record.get("OBJECT_NAME", "")
-    elements = ElementSet(norad_id=norad_id, epoch_s=epoch_s, name=name, **numbers)
-    return checked(elements, record.get("EPHEMERIS_TYPE", "0"))
+    # Space-Track's older classes keep the fraction of the second apart.
+    if epoch_s % 1 == 0 and record.get("EPOCH_MICROSECONDS"):
+        microseconds = _number(record, "EPOCH_MICROSECONDS")
+        if not 0 <= microseconds < 1e6:
+            raise ValueError(f"satellite {norad_id} has EPOCH_MICROSECONDS {microseconds:g}")
+        epoch_s += microseconds / 1e6
+    numbers = {name: _number(record, key) for name, key in _NUMBERS.items()}
+    name = record.get("OBJECT_NAME") or record.get("TLE_LINE0", "").removeprefix("0 ")
+    return checked(ElementSet(norad_id=norad_id, epoch_s=epoch_s, name=name, **numbers))
 
 
-def _too_deep(source: str, number: int) -> InputError:
-    return InputError(
-        f"{source}, line {number}: nested deeper than the limit of {MAX_NESTING} levels; check "
-        "that this is an orbit file"
-    )
-
-
-def _json_records(text: str, source: str) -> Iterator[_Record]:
-    """Every object with an OMM's keys: alone, in a list, one on each line, or in a wrapper."""
-    starts: list[int] = []
-    entry_depth, number, counted = 0, 1, 0
-    for token in _JSON_TOKEN.finditer(text):
-        word = token[0]
-        if word in ("{", "["):
-            starts.append(token.start())
-            if len(starts) > MAX_NESTING:
-                raise _too_deep(source, text.count("\n", 0, token.start()) + 1)
-        elif word in ("}", "]") and starts:
-            start = starts.pop()
-            if len(starts) < entry_depth:
-                number += text.count("\n", counted, start)
-                entry_depth, counted = 0, start
-                yield number, _json_record(text[start : token.end()])
-        elif word.upper() in _JSON_ENTRY_KEYS and starts and text[starts[-1]] == "{":
-            if 0 < entry_depth < len(starts):
-                yield number, "an entry from here on has no closing brace; fetch the file again"
-            entry_depth = len(starts)
-    if entry_depth:
-        yield text.count("\n") + 1, _CUT_OFF
-
-
-def _json_record(text: str) -> dict[str, str] | str:
+def _number(record: dict[str, str], key: str) -> float:
     try:
-        entry = json.loads(text, parse_float=str, parse_int=str, strict=False)
-    except (ValueError, RecursionError) as error:
-        return f"the entry {quote(text)} is not valid JSON ({error}); fetch the file again"
-    return {key.upper(): str(value).strip() for key, value in entry.items() if value is not None}
+        return float(record[key].replace(",", "."))
+    except ValueError:
+        raise ValueError(
+            f"satellite {record['NORAD_CAT_ID']} has {key} {quote(record[key])}, which is not a "
+            "number"
+        ) from None
 
 
-def _xml_records(text: str, source: str) -> Iterator[_Record]:
+def read_xml(orbits: OrbitText) -> Iterator[Entry]:
     """Every omm element. The parser never sees a DOCTYPE, so it has no entities to expand."""
-    text = _XML_COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
+    if "<!ENTITY" in orbits.text:
+        raise InputError(
+            f"{orbits.source}: the XML declares entities, which are never expanded; remove its "
+            "DOCTYPE"
+        )
+    orbits.remove([match.span() for match in _XML_COMMENT.finditer(orbits.text)])
+    text, spans = orbits.text, []
     starts = [match.start() for match in _XML_START.finditer(text)]
-    number = text.count("\n", 0, starts[0]) + 1 if starts else 1
     for start, limit in zip(starts, [*starts[1:], len(text)], strict=False):
-        end = _XML_END.search(text, start, limit)
-        record = _xml_record(text[start : end.end() if end else limit], source, number)
-        yield number, record if end else _CUT_OFF
-        number += text.count("\n", start, limit)
+        line, end = orbits.line_at(start), _XML_END.search(text, start, limit)
+        spans.append((start, end.end() if end else max(text.rfind(">", start, limit) + 1, start)))
+        record = _xml_record(text[slice(*spans[-1])], orbits.source, line)
+        if not end:
+            record = f"{CUT_OFF}; fetch the file again"
+        yield Entry(line, record) if isinstance(record, str) else omm_entry(record, line)
+    orbits.remove(spans)
+    orbits.remove([match.span() for match in _XML_WRAPPER.finditer(orbits.text)])
 
 
 def _xml_record(text: str, source: str, number: int) -> dict[str, str] | str:
@@ -161,7 +140,7 @@ def _xml_record(text: str, source: str, number: int) -> dict[str, str] | str:
     def start(_name: str, _attributes: object) -> None:
         open_elements.append([])
         if len(open_elements) > MAX_NESTING:
-            raise _too_deep(source, number)
+            raise too_deep(source, number)
 
     def end(name: str) -> None:
         record[name.rpartition(":")[2].upper()] = "".join(open_elements.pop()).strip()
@@ -176,40 +155,59 @@ def _xml_record(text: str, source: str, number: int) -> dict[str, str] | str:
     return record
 
 
-def _kvn_records(lines: list[str]) -> Iterator[_Record]:
+def read_kvn(orbits: OrbitText) -> Iterator[Entry]:
+    """Every run of KEY = value lines. A key that comes again starts the next."""
+    lines = split_lines(orbits.text, orbits.source)
     record: dict[str, str] = {}
     start = 1
     for number, line in enumerate(lines, 1):
-        match = _KVN_LINE.match(line)
-        if not match or match[1].upper() == "COMMENT":
+        if not (match := _KVN_LINE.match(line)):
             continue
-        key, value = match[1].upper(), match[2].strip()
+        lines[number - 1] = ""
+        key, value = (match[1] or "").upper(), match[2].strip()
+        if not key:
+            continue
         if record and (key in record or key == "CCSDS_OMM_VERS"):
-            yield start, record
+            yield omm_entry(record, start)
             record = {}
         if not record:
             start = number
         # A number may be followed by its unit in brackets.
         record[key] = value if key == "OBJECT_NAME" else value.partition("[")[0].strip()
-        if number == len(lines) and key in _REQUIRED:
-            yield number, f"{key} may be cut off, as its line has no end; if it is whole, add one"
-            return
+        if number == len(lines) and key in (*_REQUIRED, "EPOCH_MICROSECONDS"):
+            record = {}
+            yield Entry(
+                number, f"{key} may be cut off, as its line has no end; if it is whole, add one"
+            )
     if record:
-        yield start, record
+        yield omm_entry(record, start)
+    orbits.keep("\n".join(lines))
 
 
-def _csv_records(lines: list[str]) -> Iterator[_Record]:
-    header = grid.find_header(lines, _csv_score)
-    if header is None:
-        return
-    keys = [_csv_key(name) for name in header.names]
-    for number, cells in grid.rows(lines, header):
-        if _csv_score(cells):
-            keys = [_csv_key(name) for name in cells]
-        elif len(cells) < len(keys) or any(cell.strip() for cell in cells[len(keys) :]):
-            yield number, f"{len(cells)} cells under {len(keys)} names; fetch the file again"
-        else:
-            yield number, {key: cell.strip() for key, cell in zip(keys, cells, strict=False)}
+def read_csv(orbits: OrbitText) -> Iterator[Entry]:
+    """The rows under each header, apart from TLEs that were joined to them."""
+    lines = split_lines(orbits.text, orbits.source)
+    headers = [
+        (index, header)
+        for index, line in enumerate(lines)
+        if CSV_MARKER.search(line) and (header := grid.find_header([line], _csv_score))
+    ]
+    ends = [index for index, _ in headers[1:]] + [len(lines)]
+    for (start, header), end in zip(headers, ends, strict=False):
+        keys, block = [_csv_key(name) for name in header.names], lines[start:end]
+        lines[start] = ""
+        for row, cells in grid.rows(block, header):
+            number = start + row
+            if len(cells) >= len(keys) and not any(cell.strip() for cell in cells[len(keys) :]):
+                yield omm_entry(dict(zip(keys, map(str.strip, cells), strict=False)), number)
+            elif len(cells) < 4 and TLE_START.search("\n".join(block[row - 1 : row + 2])):
+                continue
+            else:
+                yield Entry(
+                    number, f"{len(cells)} cells under {len(keys)} names; fetch the file again"
+                )
+            lines[number - 1] = ""
+    orbits.keep("\n".join(lines))
 
 
 def _csv_key(name: str) -> str:

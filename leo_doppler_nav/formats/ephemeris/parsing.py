@@ -3,54 +3,72 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from ...errors import InputError
 from ...orbits.elements import ElementSet
-from ...orbits.frames import DAY_S
+from ..foreign import refuse_text_format
 from ..text import check_size, clean, quote, refuse_web_page
-from .omm import read_omm
-from .tle import read_tle
+from . import json_text, omm, tle
+from .entries import Entry, OrbitText
 
 _MAX_PROBLEMS = 100_000  # bounds the memory that a file of rubbish takes
-_TLE_OF_ITS_OWN = re.compile(r"\n1 [ \w]{5}[A-Z] ")
+
+
+class OrbitFormat(NamedTuple):
+    """``read`` is called if ``marker`` is found in the text that the formats above it left."""
+
+    marker: re.Pattern[str]
+    read: Callable[[OrbitText], Iterator[Entry]]
+
+
+# A format that may hold another comes before it. TLEs may stand in any text, so they are last.
+ORBIT_FORMATS = [
+    OrbitFormat(omm.XML_MARKER, omm.read_xml),
+    OrbitFormat(json_text.JSON_START, json_text.read_json),
+    OrbitFormat(tle.GPREDICT_MARKER, tle.read_gpredict),
+    OrbitFormat(omm.KVN_MARKER, omm.read_kvn),
+    OrbitFormat(omm.CSV_MARKER, omm.read_csv),
+    OrbitFormat(re.compile(""), tle.read_tle),
+]
 
 
 def parse_orbits(text: str, source: str) -> tuple[list[ElementSet], list[str]]:
-    """The usable element sets of TLE or OMM text, and a sentence for each problem.
+    """The usable element sets of a text, in its order, and a sentence for each problem.
 
     Raises InputError if none is usable. ``source`` names the text in messages.
     """
     check_size(len(text), source)
     text = clean(text)
-    element_sets: list[ElementSet] = []
-    problems: list[str] = []
-    at_midnight: list[int] = []
-    for reader in (read_omm, read_tle):
-        for number, problem, elements in reader(text, source):
-            if problem:
-                status = "" if elements else " (entry left out)"
-                problems.append(f"{source}, line {number}: {problem}{status}")
-            if len(problems) > len(element_sets) + _MAX_PROBLEMS:
-                raise InputError(f"{problems[0]}; over {_MAX_PROBLEMS:,} more entries are bad")
-            if elements:
-                element_sets.append(elements)
-                if reader is read_omm and elements.epoch_s % DAY_S == 0:
-                    at_midnight.append(number)
-        # Joined files may hold both, but the TLE lines inside an OMM say nothing new.
-        if element_sets and not _TLE_OF_ITS_OWN.search(text):
-            break
+    unread, bad = OrbitText(text, source), 0
+    entries: list[Entry] = []
+    for marker, read in ORBIT_FORMATS:
+        for entry in read(unread) if marker.search(unread.text) else ():
+            entries.append(entry)
+            bad += 1 if entry.elements is None else -1
+            if bad > _MAX_PROBLEMS:
+                raise InputError(
+                    f"{_sentences(entries, source)[0]}; over {_MAX_PROBLEMS:,} more entries are bad"
+                )
+    entries.sort(key=lambda entry: entry.line)
+    element_sets = [entry.elements for entry in entries if entry.elements]
+    problems = _sentences(entries, source)
     if not element_sets:
         raise _nothing_usable(text, source, problems)
-    if at_midnight:
-        problems.append(
-            f"{source}, line {at_midnight[0]}: EPOCH is exactly midnight in {len(at_midnight)} of "
-            f"{len(element_sets)} entries; if a tool cut off the time of day, these orbits are "
-            "wrong, so fetch them again"
-        )
     return element_sets, problems
 
 
+def _sentences(entries: list[Entry], source: str) -> list[str]:
+    return [
+        f"{source}, line {line}: {problem}{'' if elements else ' (entry left out)'}"
+        for line, problem, elements in entries
+        if problem
+    ]
+
+
 def _nothing_usable(text: str, source: str, problems: list[str]) -> InputError:
+    refuse_text_format(text, source)
     if problems:
         return InputError(f"{problems[0]}; no entry is usable")
     refuse_web_page(text, source)

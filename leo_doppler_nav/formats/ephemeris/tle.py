@@ -14,7 +14,13 @@ from collections.abc import Iterator
 from ...orbits.elements import ElementSet
 from ...orbits.frames import DAY_S
 from ..text import quote, split_lines
-from .entries import Entry, catalog_number, checked
+from .entries import SGP4_XP, Entry, OrbitText, catalog_number, checked
+
+# How either line starts, even if the rest of it is damaged.
+TLE_START = re.compile(
+    r"(?:(?<![\w.])|(?<=\\[nr]))[12] +[A-Z]?\d{1,9}(?:[A-Z]\b| +\d+\.\d| +\d{5}[A-Z ])"
+)
+GPREDICT_MARKER = re.compile(r"TLE[12] *=")
 
 _FULL_LENGTH = 69
 _NO_SECOND_LINE = "line 1 of a TLE has no line 2 after it; copy both lines"
@@ -32,7 +38,11 @@ _LINE = re.compile(
     re.ASCII,
 )
 _LINE_START = re.compile(r"\W{0,4}[12] +[A-Z]?\d{1,9}(?:[A-Z]\b| +\d+\.\d)")
-_TAG = re.compile(r"</?[A-Za-z][^<>]{0,500}>")
+_GPREDICT_GROUP = re.compile(
+    r"(?m)^(?:\[[^\[\]\n]*\] *\n+)?(?:(?:VERSION|(?:NICK)?NAME|TLE[12]|STATUS) *=.*\n*)+"
+)
+_SGP4_XP_TYPE = "4"
+_TAG = re.compile(r"<[/?]?[A-Za-z][^<>]{0,500}>")
 _CHECKSUM_VALUES = bytes(
     int(chr(code)) if chr(code) in "0123456789" else chr(code) == "-" for code in range(256)
 )
@@ -42,7 +52,25 @@ def holds_tle(text: str) -> bool:
     return _LINE.search(text) is not None
 
 
-def read_tle(text: str, source: str) -> Iterator[Entry]:
+def read_tle(orbits: OrbitText) -> Iterator[Entry]:
+    return tle_entries(orbits.text, orbits.source)
+
+
+def read_gpredict(orbits: OrbitText) -> Iterator[Entry]:
+    """The groups of Gpredict's .sat files and its satellites.dat."""
+    groups = [each for each in _GPREDICT_GROUP.finditer(orbits.text) if "TLE" in each[0]]
+    for group in groups:
+        lines, name = [], ""
+        for key, value in re.findall(r"(?m)^(NAME|TLE[12]) *= *(.*)", group[0]):
+            name = value if key == "NAME" else name
+            lines += [] if key == "NAME" else [name if key == "TLE1" else "", value]
+        entries = list(tle_entries("\n".join(lines), orbits.source))
+        for entry in entries or [Entry(0, "TLE1 and TLE2 hold no TLE; update them in Gpredict")]:
+            yield entry._replace(line=orbits.line_at(group.start()))
+    orbits.remove(group.span() for group in groups)
+
+
+def tle_entries(text: str, source: str) -> Iterator[Entry]:
     """Each element set, or what is wrong with it."""
     if "<" in text or "&" in text:
         text = html.unescape(_TAG.sub(" ", text)).replace("\xa0", " ")
@@ -56,7 +84,7 @@ def read_tle(text: str, source: str) -> Iterator[Entry]:
             first = None
         if isinstance(piece, str):
             after_damage = bool(_LINE_START.match(piece))
-            name = "" if after_damage else piece.removeprefix("0 ").strip(" >\"',")
+            name = "" if after_damage else _name(piece)
             if after_damage:
                 yield Entry(number, f"{quote(piece, 80)} is a damaged TLE line; fetch it again")
             continue
@@ -70,6 +98,13 @@ def read_tle(text: str, source: str) -> Iterator[Entry]:
         name, after_damage = "", False
     if first:
         yield Entry(first[0], _NO_SECOND_LINE)
+
+
+def _name(piece: str) -> str:
+    """The name in the text before line 1: all of it, or the last cell of a table's row."""
+    if piece.rstrip(" \"'").endswith((",", ";")):
+        piece = re.split(r"[,;]", piece.rstrip(" \"',;"))[-1]
+    return piece.strip(" >\"'").removeprefix("0 ").strip()
 
 
 def _pieces(lines: list[str]) -> Iterator[tuple[int, re.Match[str] | str]]:
@@ -107,6 +142,8 @@ def _entry(
         f"both checksums of satellite {satellite} are wrong alike, as after renumbering; the "
         "elements are used, but check the number"
     )
+    if theory == _SGP4_XP_TYPE:
+        return Entry(number, f"satellite {satellite} {SGP4_XP}")
     try:
         if catalog_number(satellite) != catalog_number(again):
             raise ValueError(f"line 1 is of satellite {satellite}, but line 2 of {again}")
@@ -127,7 +164,7 @@ def _entry(
             bstar=float(f"{sign}.{mantissa}e{exponent.strip()}"),
             name=name,
         )
-        return Entry(number, doubt if excess[0] else "", checked(elements, theory or "0"))
+        return Entry(number, doubt if excess[0] else "", checked(elements))
     except ValueError as error:
         return Entry(number, f"{error}; fetch the elements again")
 

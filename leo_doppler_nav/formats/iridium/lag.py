@@ -19,33 +19,62 @@ _NEIGHBOURS = 5  # an estimate and two on each side, so that one wrong bit is ou
 _POINTS_FOR_A_SLOPE = 20  # with fewer, a slope cannot be told from a step
 
 
-def in_keeping(lag_s: Floats) -> Bools:
-    """The estimates, in order of time, that two of the four around them bear out."""
-    padded = np.pad(lag_s, _NEIGHBOURS // 2, constant_values=np.inf)
-    around = np.stack([padded[shift : shift + len(lag_s)] for shift in range(_NEIGHBOURS)])
-    return (np.abs(around - lag_s) < _OUTLIER_S).sum(axis=0) > _NEIGHBOURS // 2
+def in_keeping(at_s: Floats, lag_s: Floats, rate: Floats) -> Bools:
+    """The estimates, in order of time, that two of the four around them bear out.
+
+    ``rate`` is how fast the lag grows there on average. Samples are lost in bursts, so between
+    two estimates it may grow by nothing or by twice as much.
+    """
+    borne_out = np.zeros(len(lag_s), dtype=int)
+    for shift in range(1, _NEIGHBOURS // 2 + 1):
+        grown_s, apart_s = lag_s[shift:] - lag_s[:-shift], at_s[shift:] - at_s[:-shift]
+        allowed_s = 2 * np.maximum(rate[shift:], rate[:-shift]) * apart_s
+        agree = (grown_s > -_OUTLIER_S) & (grown_s < _OUTLIER_S + allowed_s)
+        borne_out[shift:] += agree
+        borne_out[:-shift] += agree
+    return borne_out >= _NEIGHBOURS // 2
 
 
-def fitted_lag(at_s: Floats, lag_s: Floats, timestamp_s: Floats, expected_s: float) -> Floats:
+def fitted_lag(
+    at_s: Floats, lag_s: Floats, rate: Floats, timestamp_s: Floats, expected_s: float
+) -> Floats:
     """The lag at each of ``timestamp_s``, from estimates at the ascending timestamps ``at_s``.
 
-    A lag that cannot be told from ``expected_s`` is that. It is NaN between the last
-    estimate before a step and the first after it.
+    A lag that cannot be told from ``expected_s`` is that. It is NaN between the last estimate
+    before a step and the first after it.
     """
     fit_s = np.empty(len(at_s))
     steps = np.zeros(len(at_s) + 1, dtype=bool)
     pending = [(0, len(at_s))]
     while pending:
         start, end = pending.pop()
-        piece = _piece(at_s[start:end], lag_s[start:end], expected_s)
+        part = slice(start, end)
+        if rate[part].any():
+            piece = _growing_piece(at_s[part], lag_s[part], float(np.median(rate[part])))
+        else:
+            piece = _piece(at_s[part], lag_s[part], expected_s)
         if isinstance(piece, int):
             pending += [(start, start + piece), (start + piece, end)]
         else:
-            fit_s[start:end] = piece
+            fit_s[part] = piece
             steps[start] = start > 0
-    steps[1:-1] &= np.abs(np.diff(fit_s)) > RESOLUTION_S
+    steps[1:-1] &= np.abs(np.diff(fit_s) - rate[1:] * np.diff(at_s)) > RESOLUTION_S
     in_a_step = steps[np.searchsorted(at_s, timestamp_s)] & ~np.isin(timestamp_s, at_s)
-    return np.where(in_a_step, np.nan, np.interp(timestamp_s, at_s, fit_s))
+    beyond_s = timestamp_s - np.clip(timestamp_s, at_s[0], at_s[-1])
+    grown_s = beyond_s * np.where(beyond_s < 0, rate[0], rate[-1])
+    return np.where(in_a_step, np.nan, np.interp(timestamp_s, at_s, fit_s) + grown_s)
+
+
+def _growing_piece(at_s: Floats, lag_s: Floats, rate: float) -> Floats | int:
+    """As ``_piece``, where samples are being lost all the time."""
+    centred_s = at_s - at_s.mean()
+    if len(at_s) >= _POINTS_FOR_A_SLOPE and at_s[-1] > at_s[0]:
+        rate = centred_s @ (lag_s - lag_s.mean()) / (centred_s @ centred_s)
+    fit_s = lag_s.mean() + rate * centred_s
+    split, _ = _largest_step(lag_s - fit_s, RESOLUTION_S)
+    if not split and np.std(lag_s - fit_s) > RESOLUTION_S:
+        split = len(at_s) // 2
+    return split or fit_s
 
 
 def _piece(at_s: Floats, lag_s: Floats, expected_s: float) -> Floats | int:

@@ -1,14 +1,20 @@
-"""One parsed ring alert: the text of an ``IRA:`` line."""
+"""One parsed ring alert: an ``IRA:`` line, as any version of the parser prints it, or its JSON."""
 
 from __future__ import annotations
 
+import json
 import math
 import re
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from ..frequencies import IRIDIUM_RING_HZ
-from ..text import HEAD_LINES
-from ..times import UNIX_RANGE_S
+from ..times import UNIX_RANGE_S, parse_timestamp
+
+# Absolute times count from this where the recording's name gives no start.
+NO_START_S = UNIX_RANGE_S[0]
 
 _POSITION_STEP_M = 4000.0
 # The parser prints alt= as the distance from the Earth's centre less this, in whole km.
@@ -19,16 +25,26 @@ _CHANNELS_PER_SUB_BAND = 8
 _SIMPLEX_SUB_BAND = 31
 _MAX_SHIFT_HZ = 200e3  # Doppler is under 40 kHz; the rest is for the receiver's oscillator
 
-_FRAME = re.compile(r"[A-Z][A-Z\d]{2}: +\S+ +-?\d+(?:\.\d+)? +\S*\d +(?:\d+%|[AN]:)")
+# Bursts are decoded in parallel, so the counter may go back a little without a restart.
+_MAX_DISORDER_S = 10.0
+_SPLIT_FILE_S = 600  # the length of a recording's parts, which are named .aa, .ab and so on
+
+# Frames are searched for, as grep and system logs put their own words in front.
+_FRAME = re.compile(
+    r"([A-Z][A-Z\d]{2}): +\S{1,300} +-?\d+(?:\.\d+)? +\S{0,20}\d +(?:\d+%|[AN]:)"
+    r'|"type": ?"Iridium\w*Message"'
+)
 _ALERT = re.compile(
-    r"IRA: +(?P<run>\S+) +(?P<ms>\d{1,12}(?:\.\d+)?) +"
+    r"IRA: +(?P<run>\S{1,300}) +(?P<time>\d{1,13}(?:\.\d+)?) +"
     r"(?:(?P<hz>\d{1,11})|(?P<band>S|\d\d)\.(?P<access>\d\d?)\|(?P<offset>[+-]\d{1,6}))"
-    r" +\d+% +\S+ +\d+ +DL +sat:(?P<sat>\d{1,3}) +beam:\d+ +"
+    r" +\d+% +\S{1,40} +(?:\d+ +)?(?:L:\w+ +)?(?:DL +)?sat:(?P<sat>\d{1,3}) +(?:beam|cell):\d+ +"
     r"(?:xyz=\((?P<x>[+-]?\d{1,4}),(?P<y>[+-]?\d{1,4}),(?P<z>[+-]?\d{1,4})\)"
     r"|pos=\((?P<lat>[+-]?\d{1,2}\.\d+)/(?P<lon>[+-]?\d{1,3}\.\d+)\) +alt=(?P<alt>-?\d{1,5}) )"
 )
-_ERROR_COUNTS = re.compile(r"-(?:e\d{3}|UW:\S*)$")
-_START = re.compile(r"[pi]-(\d{1,10}(?:\.\d+)?)(?:-[a-z]1(?:-o[+-]\d+)?)?")
+_COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
+_ERROR_COUNTS = re.compile(r"-(?:e\d{3}|(?:UW|LCW|FIX):\S*)$")
+_UNIX_NAME = re.compile(r"[pij]-(\d{1,10}(?:\.\d+)?)(?:-[a-z]1(?:-o[+-]\d+|\.([a-z])([a-z])\S*)?)?")
+_DATED_NAME = re.compile(r"(\d\d)-(\d\d)-(20\d\d)T(\d\d)-(\d\d)-(\d\d)-[sr]1")
 
 
 class Alert(NamedTuple):
@@ -53,29 +69,91 @@ class Alert(NamedTuple):
 
 def is_frame_log(lines: list[str]) -> bool:
     """Whether the lines are gr-iridium's or iridium-toolkit's frames, of whatever type."""
-    return any(_FRAME.match(line.lstrip()) for line in lines[:HEAD_LINES])
+    return any(_FRAME.search(_plain(line)) for line in lines)
 
 
 def parse_alert(line: str) -> Alert | None:
     """The line's ring alert, or None for another kind of line. ValueError for a damaged one."""
-    line = line.lstrip()
-    if not line.startswith("IRA:"):
+    if '"IridiumRAMessage"' in line:
+        return _json_alert(line)
+    if "IRA" not in line:
         return None
-    match = _ALERT.match(line.replace("\t", " "))
-    if not match:
+    line = _plain(line)
+    if match := _ALERT.search(line):
+        frequency_hz, position_m = _frequency_hz(match), _position_m(match)
+        return _alert(match["run"], float(match["time"]), frequency_hz, match["sat"], position_m)
+    frame = _FRAME.search(line)
+    if frame[1] == "IRA" if frame else re.search(r"(?:^\s*|:)IRA:", line):
         raise ValueError("is cut off or is not a ring alert as iridium-parser.py prints it")
-    doppler_hz = _frequency_hz(match) - IRIDIUM_RING_HZ
-    if abs(doppler_hz) > _MAX_SHIFT_HZ:
+    return None
+
+
+def restarts(alerts: Sequence[Alert]) -> list[int]:
+    """The indices at which the counter of one recording's name starts again."""
+    return [
+        index
+        for index, (before, after) in enumerate(pairwise(alerts), 1)
+        if after.elapsed_s < before.elapsed_s - _MAX_DISORDER_S
+    ]
+
+
+def _plain(line: str) -> str:
+    return _COLOUR.sub("", line).replace("\t", " ")
+
+
+def _json_alert(line: str) -> Alert:
+    """A line of ``iridium-parser.py -o json``."""
+    try:
+        frame = json.loads(line[line.index("{") :])
+        x, y, z = (_POSITION_STEP_M * int(frame[f"ra_pos_{axis}"]) for axis in "xyz")
+        name = str(frame.get("fileinfo") or frame["filename"])
+        time, frequency_hz = float(frame["timestamp"]), float(frame["frequency"])
+        number = int(frame["ra_sat"])
+        if not (0 <= time < 1e13 and 0 <= number < 1000 and math.hypot(x, y, z) < 1e8):
+            raise ValueError(line)
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
+        raise ValueError(
+            "is iridium-parser.py's JSON, but is cut off or lacks the recording's name or the "
+            "broadcast position; use -o line"
+        ) from None
+    return _alert(name, time, frequency_hz, number, (x, y, z))
+
+
+def _alert(
+    name: str,
+    time: float,
+    frequency_hz: float,
+    number: str | int,
+    position_m: tuple[float, float, float],
+) -> Alert:
+    doppler_hz = frequency_hz - IRIDIUM_RING_HZ
+    if not abs(doppler_hz) <= _MAX_SHIFT_HZ:
         raise ValueError(
             f"is {doppler_hz / 1e3:.0f} kHz from the ring channel; check the receiver's centre "
             "frequency"
         )
-    run = _ERROR_COUNTS.sub("", match["run"])
-    start = _START.fullmatch(run)
+    run = _ERROR_COUNTS.sub("", name)
+    start_s = _start_s(run)
+    # With --globaltime the name starts with j, and the time is in seconds and includes the start.
+    in_seconds = run == "j" or bool(run.startswith("j-") and _UNIX_NAME.fullmatch(run))
+    elapsed_s = time if in_seconds else time / 1e3
+    if elapsed_s > UNIX_RANGE_S[0]:
+        start_s = start_s or NO_START_S
+        elapsed_s -= start_s
+    return Alert(run, start_s, elapsed_s, doppler_hz, int(number), position_m)
+
+
+@lru_cache(maxsize=64)
+def _start_s(run: str) -> float | None:
+    """The start that a recording's name gives, in any of gr-iridium's spellings."""
+    start_s = math.nan
+    if match := _UNIX_NAME.fullmatch(run):
+        part = (ord(match[2]) - ord("a")) * 26 + ord(match[3]) - ord("a") if match[2] else 0
+        start_s = float(match[1]) + part * _SPLIT_FILE_S
+    elif match := _DATED_NAME.match(run):
+        start_s = parse_timestamp(match.expand(r"\3-\1-\2T\4:\5:\6Z"))
     # Some builds of gr-iridium write the time since boot in place of Unix time.
-    start_s = float(start[1]) if start and float(start[1]) > UNIX_RANGE_S[0] else None
-    elapsed_s = float(match["ms"]) / 1e3
-    return Alert(run, start_s, elapsed_s, doppler_hz, int(match["sat"]), _position_m(match))
+    return start_s if start_s > UNIX_RANGE_S[0] else None
 
 
 def _frequency_hz(match: re.Match[str]) -> float:

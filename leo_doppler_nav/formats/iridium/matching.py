@@ -9,6 +9,7 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -33,7 +34,10 @@ _MIN_SPAN_S = 4.0  # 30 km, which shows the path's direction
 _GRID_S = 60.0  # a path is nearly straight for this long
 _GRID_REACH_M = 260e3  # half a step of the grid at 7.5 km/s, and a margin
 _SAME_LAG_S = 2.0  # two estimates that are each off by 7 km
-_MAX_DRIFT = 0.02  # share of the samples that may be lost steadily
+_RADIUS_M, _SPEED_MPS = 7.16e6, 7440.0  # over the turning Earth, to 0.3%
+_MAX_RATE = 3.0  # seconds lost for each one counted: three samples in four
+_RATE_CHANGE = 0.3  # the share by which that rate may vary from pass to pass
+_MAX_DRIFT = 0.02  # a rate that a short pass does not show
 _MAX_DRIFT_SPAN_S = 600.0  # more drift than in this time would let chance matches agree
 _WITNESSES = 3  # passes compared on each side, which is about half an hour
 
@@ -75,11 +79,47 @@ class _PathMatch:
     def off_s(self, lag_s: float) -> float:
         return float(np.abs(self.lag_s - lag_s).min())
 
+    @cached_property
+    def rate(self) -> float:
+        """How fast lost samples make the lag grow, or 0 if the pass is too short to show it."""
+        rate = float(np.median(np.diff(self.lag_s) / np.maximum(np.diff(self.at_s), 1e-3)))
+        return min(rate, _MAX_RATE) if rate * np.ptp(self.at_s) > _SAME_LAG_S else 0.0
+
     def agrees_with(self, other: _PathMatch) -> bool:
-        apart_s = np.abs(self.at_s[:, None] - other.at_s)
-        nearest = np.unravel_index(apart_s.argmin(), apart_s.shape)
-        differ_s = abs(self.lag_s[nearest[0]] - other.lag_s[nearest[1]])
-        return bool(differ_s < _SAME_LAG_S + _MAX_DRIFT * min(apart_s[nearest], _MAX_DRIFT_SPAN_S))
+        """Whether the lags are one, once each has grown at its rate to where the other is known."""
+        apart_s = self.at_s[:, None] - other.at_s
+        mine, theirs = np.unravel_index(np.abs(apart_s).argmin(), apart_s.shape)
+        gap_s, differ_s = apart_s[mine, theirs], self.lag_s[mine] - other.lag_s[theirs]
+        least_s, most_s = sorted([self.rate * gap_s, other.rate * gap_s])
+        drift = _MAX_DRIFT + _RATE_CHANGE * max(self.rate, other.rate)
+        margin_s = _SAME_LAG_S + drift * min(abs(gap_s), _MAX_DRIFT_SPAN_S)
+        return bool(least_s - margin_s < differ_s < most_s + margin_s)
+
+
+def loss_rate(alerts: Sequence[Alert]) -> float:
+    """Seconds lost for each second counted, from how fast the broadcast positions move."""
+    elapsed_s, numbers, position_m, in_orbit = _columns(alerts)
+    rates = []
+    for indices in _passes(elapsed_s, numbers):
+        indices = indices[in_orbit[indices]]
+        if len(indices) >= _MIN_SAMPLES and (span_s := np.ptp(elapsed_s[indices])) > _GRID_S:
+            chord_m = np.linalg.norm(position_m[indices[-1]] - position_m[indices[0]])
+            angle = 2 * np.arcsin(min(chord_m / (2 * _RADIUS_M), 1))
+            rates.append(angle * _RADIUS_M / _SPEED_MPS / span_s - 1)
+    rate = float(np.median(rates)) if rates else 0.0
+    return rate if rate > _MAX_DRIFT else 0.0
+
+
+def _columns(alerts: Sequence[Alert]) -> tuple[Floats, Ints, Floats, Bools]:
+    """The elapsed times, Iridium's numbers, the positions, and which of those are in orbit."""
+    position_m = np.array([alert.position_m for alert in alerts])
+    radius_m = np.linalg.norm(position_m, axis=1)
+    return (
+        np.array([alert.elapsed_s for alert in alerts]),
+        np.array([alert.number for alert in alerts]),
+        position_m,
+        (radius_m > _ORBIT_RADIUS_M[0]) & (radius_m < _ORBIT_RADIUS_M[1]),
+    )
 
 
 def match_alerts(
@@ -89,22 +129,25 @@ def match_alerts(
     *,
     expected_lag_s: float = 0.0,
     known: Mapping[int, int] | None = None,
+    start_is_stated: bool = True,
 ) -> Matched:
-    """Match the alerts of one run. ``known`` has the NORAD numbers of earlier matches."""
-    timestamp_s = start_s + np.array([alert.elapsed_s for alert in alerts])
-    numbers = np.array([alert.number for alert in alerts])
-    position_m = np.array([alert.position_m for alert in alerts])
-    radius_m = np.linalg.norm(position_m, axis=1)
-    in_orbit = (radius_m > _ORBIT_RADIUS_M[0]) & (radius_m < _ORBIT_RADIUS_M[1])
+    """Match the alerts of one run. ``known`` has the NORAD numbers of earlier matches.
+
+    A start that nobody stated only centres the search, so it takes two passes that agree.
+    """
+    elapsed_s, numbers, position_m, in_orbit = _columns(alerts)
+    timestamp_s = start_s + elapsed_s
     passes = _passes(timestamp_s, numbers)
     searches = [(int(numbers[indices[0]]), indices[in_orbit[indices]]) for indices in passes]
     options = list(_search(searches, timestamp_s, position_m, catalog, expected_lag_s, known or {}))
 
     norad_id, own_lag_s = np.zeros(len(alerts), dtype=np.int64), np.full(len(alerts), np.nan)
     searched = sum(len(indices) >= _MIN_SAMPLES for _, indices in searches)
-    for indices, chosen in zip(passes, _choose(options, searched, expected_lag_s), strict=True):
+    stated_lag_s = expected_lag_s if start_is_stated else np.inf
+    rate = np.zeros(len(alerts))
+    for indices, chosen in zip(passes, _choose(options, searched, stated_lag_s), strict=True):
         if chosen:
-            norad_id[indices] = chosen.norad_id
+            norad_id[indices], rate[indices] = chosen.norad_id, chosen.rate
             own_lag_s[indices] = np.interp(timestamp_s[indices], chosen.at_s, chosen.lag_s)
     located = np.flatnonzero(in_orbit & (norad_id != 0))
     located = located[np.argsort(timestamp_s[located], kind="stable")]
@@ -114,10 +157,11 @@ def match_alerts(
     # Such an alert has a wrong bit, and it may be in the satellite's number.
     norad_id[located[~on_path]] = 0
     at_s, estimates_s = timestamp_s[located[on_path]], (time_s - timestamp_s[located])[on_path]
-    kept = in_keeping(estimates_s)
+    rate = rate[located[on_path]]
+    kept = in_keeping(at_s, estimates_s, rate)
     lag_s = np.full(len(alerts), np.nan)
     if kept.any():
-        lag_s = fitted_lag(at_s[kept], estimates_s[kept], timestamp_s, expected_lag_s)
+        lag_s = fitted_lag(at_s[kept], estimates_s[kept], rate[kept], timestamp_s, stated_lag_s)
         lag_s[located[on_path][~kept]] = np.nan
     doppler_hz = np.array([alert.doppler_hz for alert in alerts])
     return Matched(timestamp_s, doppler_hz, norad_id, lag_s, at_s[kept].max(initial=-np.inf))
@@ -142,19 +186,22 @@ def _search(
     known = dict(known)
     iridium = _iridium_like(catalog)
     previous: _PathMatch | None = None
+    lag_at_s, rate = 0.0, 0.0
     for number, indices in searches:
         if len(indices) < _MIN_SAMPLES:
             yield []
             continue
         indices = indices[np.unique(np.linspace(0, len(indices) - 1, _SAMPLES).round().astype(int))]
         found: list[_PathMatch] = []
+        expected_s = lag_s + rate * (timestamp_s[indices[0]] - lag_at_s)
         for satellites in ([known[number]] if number in known else [], iridium):
             found = found or _candidates(
-                timestamp_s[indices], position_m[indices], satellites, catalog, lag_s
+                timestamp_s[indices], position_m[indices], satellites, catalog, expected_s
             )
         if len(found) == 1:
             if previous and found[0].agrees_with(previous):
                 known[number], lag_s = found[0].norad_id, float(found[0].lag_s[-1])
+                lag_at_s, rate = found[0].at_s[-1], min(found[0].rate, previous.rate)
             previous = found[0]
         yield found
 
@@ -174,7 +221,7 @@ def _iridium_like(catalog: Catalog) -> list[int]:
 def _candidates(
     timestamp_s: Floats, position_m: Floats, satellites: list[int], catalog: Catalog, lag_s: float
 ) -> list[_PathMatch]:
-    """The satellites that pass through most of the positions, at the pace of the timestamps."""
+    """The satellites that pass through most of the positions, in the order of the timestamps."""
     middle_s = timestamp_s[len(timestamp_s) // 2] + lag_s
     grid_s = middle_s + np.arange(-MAX_LAG_S - PASS_GAP_S / 2, MAX_LAG_S + PASS_GAP_S / 2, _GRID_S)
     norad_id = np.repeat(np.array(satellites, dtype=np.int64), len(grid_s))
@@ -192,7 +239,10 @@ def _candidates(
         mine = mine[np.unique(sample[mine], return_index=True)[1]]
         at_s, own_s = timestamp_s[sample[mine]], lags_s[mine]
         # A path that only crosses the pass's gives lags that disagree with their neighbours'.
-        steady = np.abs(np.diff(own_s)) < _SAME_LAG_S + _MAX_DRIFT * np.diff(at_s)
+        # Lost samples only ever add to the lag.
+        grown_s, apart_s = np.diff(own_s), np.diff(at_s)
+        steady = grown_s > -_SAME_LAG_S - _MAX_DRIFT * apart_s
+        steady &= grown_s < _SAME_LAG_S + _MAX_RATE * apart_s
         kept = np.append(steady, False) | np.insert(steady, 0, False)
         if (
             kept.sum() >= max(_MIN_SAMPLES, len(timestamp_s) / 2)
@@ -229,7 +279,7 @@ def _choose(
             for each in found
         ]
         best = max(range(len(found)), key=support.__getitem__, default=None)
-        alone = searched == len(found) == 1
+        alone = searched == len(found) == 1 and lag_s < np.inf
         chosen.append(found[best] if best is not None and (support[best][0] or alone) else None)
     return chosen
 

@@ -5,11 +5,9 @@ from __future__ import annotations
 import logging
 import posixpath
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from functools import cache
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from ...errors import InputError, require
@@ -20,16 +18,15 @@ from ..ephemeris.parsing import parse_orbits
 from ..odometry_track import OdometryTrack
 from .cloud import MessageError, read_cloud
 from .odometry import read_odometry
+from .storage import open_storages, storage_files, unpacked
 from .topics import TYPES
 
 log = logging.getLogger(__name__)
 
-_SUFFIXES = {b"SQLite f": ".db3", b"\x89MCAP0\r\n": ".mcap"}
-
 
 def is_bag(path: str | PathLike[str]) -> bool:
     """Whether the path is a bag's folder or one of its storage files. Pipes are not read."""
-    return bool(_storage_files(Path(path)))
+    return bool(storage_files(Path(path))) or Path(path, "metadata.yaml").is_file()
 
 
 def read_bag(path: str | PathLike[str]) -> tuple[Measurements, Catalog]:
@@ -71,21 +68,22 @@ def bag_messages(
 
     ``names`` maps ``doppler`` and ``odometry`` to topics of the bag, where those differ.
     """
-    with _reader(Path(path)) as reader:
-        topics = _choose_topics(reader, path, names or {})
+    typestore()
+    with open_storages(Path(path)) as readers:
+        topics = _choose_topics(readers, path, names or {})
         if "doppler" not in topics.values() and (need_doppler or not topics):
             raise InputError(
                 f"{path}: no topic holds clouds with a doppler_hz field; record `doppler`"
             )
-        wanted = [each for each in reader.connections if (each.topic, each.msgtype) in topics]
-        for connection, time_ns, data in reader.messages(wanted):
-            yield time_ns, topics[connection.topic, connection.msgtype], bytes(data)
+        yield from _messages(readers, topics)
 
 
 def deserialize(topic: str, data: bytes) -> Any:
     """The message of one of the node's topics."""
     try:
         return typestore().deserialize_cdr(data, TYPES[topic])
+    except MemoryError:
+        raise
     except Exception as error:  # rosbags lets struct, index and Unicode errors through
         raise MessageError("unreadable", f"the bytes are no {TYPES[topic]} ({error})") from None
 
@@ -99,57 +97,14 @@ def typestore() -> Any:
     return get_typestore(Stores.ROS2_JAZZY)
 
 
-def _storage_files(path: Path) -> list[Path]:
-    """The bag's metadata or, where a recorder died before writing that, its storage files."""
-    if path.is_dir():
-        if (path / "metadata.yaml").is_file():
-            return [path / "metadata.yaml"]
-        return sorted([*path.glob("*.db3"), *path.glob("*.mcap")])
-    return [path] if _suffix(path) else []
-
-
-def _suffix(path: Path) -> str | None:
-    if not path.is_file():
-        return None
-    with path.open("rb") as file:
-        return _SUFFIXES.get(file.read(8))
-
-
-@contextmanager
-def _reader(path: Path) -> Iterator[Any]:
-    files = _storage_files(path)
-    if len(files) != 1:
-        remedy = "run `ros2 bag reindex` on it" if files else "name a rosbag2 folder or file"
-        raise InputError(f"{path} is no complete bag; {remedy}")
-    typestore()
-    from rosbags.rosbag2 import Reader
-
-    with TemporaryDirectory() as scratch:
-        source = path
-        if suffix := _suffix(files[0]):
-            # rosbags goes by the suffix, not by the content.
-            source = Path(scratch, f"bag{suffix}")
-            source.symlink_to(files[0].resolve())
-        try:
-            with Reader(source) as reader:
-                yield reader
-        except InputError:
-            raise
-        except Exception as error:  # each storage has errors of its own
-            cause = str(error).replace(str(source), str(path))
-            raise InputError(
-                f"{path}: the bag cannot be read ({cause}); if its recording was cut off, try "
-                "`ros2 bag reindex` or `mcap recover`"
-            ) from None
-
-
 def _choose_topics(
-    reader: Any, path: str | PathLike[str], names: Mapping[str, str]
+    readers: list[Any], path: str | PathLike[str], names: Mapping[str, str]
 ) -> dict[tuple[str, str], str]:
     """The node's topic for each (name, type) in the bag that feeds one."""
+    connections = [each for reader in readers for each in reader.connections]
 
     def of_type(topic: str) -> list[str]:
-        found = sorted({each.topic for each in reader.connections if each.msgtype == TYPES[topic]})
+        found = sorted({each.topic for each in connections if each.msgtype == TYPES[topic]})
         if not names.get(topic):
             return found
         named = [name for name in found if name.strip("/") == names[topic].strip("/")]
@@ -164,7 +119,7 @@ def _choose_topics(
         for name in of_type("doppler")
         if names.get("doppler")
         or posixpath.basename(name) == "doppler"
-        or _has_doppler(reader, name)
+        or _has_doppler(readers, name)
     ]
     if len(doppler) > 1:
         raise InputError(
@@ -180,11 +135,21 @@ def _choose_topics(
     return {(name, TYPES[topic]): topic for topic, found in chosen.items() for name in found}
 
 
-def _has_doppler(reader: Any, name: str) -> bool:
+def _has_doppler(readers: list[Any], name: str) -> bool:
     """Whether the first cloud on a topic has Doppler shifts, which a lidar's has not."""
-    for _, _, data in reader.messages([each for each in reader.connections if each.topic == name]):
+    for _, _, data in _messages(readers, {(name, TYPES["doppler"]): "doppler"}):
         try:
             return any(f.name == "doppler_hz" for f in deserialize("doppler", data).fields)
         except MessageError:
             continue
     return False
+
+
+def _messages(
+    readers: list[Any], topics: Mapping[tuple[str, str], str]
+) -> Iterator[tuple[int, str, bytes]]:
+    for reader in readers:
+        wanted = [each for each in reader.connections if (each.topic, each.msgtype) in topics]
+        # To rosbags, no connections means all.
+        for connection, time_ns, data in reader.messages(wanted) if wanted else ():
+            yield time_ns, topics[connection.topic, connection.msgtype], unpacked(bytes(data))

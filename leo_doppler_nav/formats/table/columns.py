@@ -19,7 +19,7 @@ _SPEEDS = {"": 1.0, "mps": 1.0, "ms": 1.0, "kmps": 1e3, "kms": 1e3}
 _SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "min": 60.0, "minutes": 60.0}
 _SECONDS |= {"ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9}
 _TIME_UNITS = _SECONDS | dict.fromkeys(
-    ["", "utc", "gmt", "z", "iso", "iso8601", "unix", "epoch", "mjd", "jd"], 1.0
+    ["", "utc", "gmt", "z", "iso", "iso8601", "unix", "epoch", "mjd", "jd", "datenum"], 1.0
 )
 _TIME_UNITS |= {kind + unit: _SECONDS[unit] for kind in ("utc", "unix") for unit in _SECONDS}
 _NO_UNIT = {"": 1.0}
@@ -28,7 +28,7 @@ _NO_UNIT = {"": 1.0}
 _ROLES: dict[str, tuple[str, dict[str, float]]] = {
     "time": (
         "timeutc utctime utc utctimestamp timestamp datetime isotime unixtime unixtimestamp unix "
-        "posixtime mjd jd time stamp t epochtime epoch",
+        "posixtime mjd jd datenum matlabtime time stamp t epochtime epoch",
         _TIME_UNITS,
     ),
     "date": ("date utcdate", {"": 1.0, "utc": 1.0}),

@@ -80,6 +80,7 @@ def _number(cell: str, mark: str) -> float | None:
     if _GROUPED[_OTHER[mark]].fullmatch(cell):
         cell = cell.replace(_OTHER[mark], "").replace(" ", "").replace("'", "")
     try:
-        return None if "_" in cell else float(cell.replace(",", "."))
+        # Fortran writes 1.5D+03.
+        return None if "_" in cell else float(cell.replace(",", ".").lower().replace("d", "e"))
     except ValueError:
         return None

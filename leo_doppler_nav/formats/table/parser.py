@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import logging
 import re
 
 import numpy as np
 
 from ...arrays import Floats
 from ...errors import InputError
+from ..digits import written_step
 from ..text import quote, report
 from .cells import Cells
 from .columns import HERTZ
@@ -16,10 +16,6 @@ from .decimals import AmbiguousNumber, parse_numbers, shown_marks
 
 _IN_HERTZ = ("doppler", "frequency", "carrier", "sigma")
 _UNIT_IN_CELL = re.compile(r"\d ?([kMG]?Hz)\b", re.IGNORECASE)
-# A spreadsheet saves a long number as it shows it, like 1.63E+09.
-_ROUNDED = re.compile(r"(?m)^ *\d[.,]\d{1,5}E\+(?:0[6-9]|1\d) *$")
-
-log = logging.getLogger(__name__)
 
 
 class Parser:
@@ -32,15 +28,14 @@ class Parser:
             text for role, text in cells.text.items() if role != "track" and ":" not in text[:200]
         ]
         # With no comma anywhere there is nothing to decide, and the search is slow.
-        self._marks = shown_marks(numeric) if any("," in text for text in numeric) else set()
+        self.marks = shown_marks(numeric) if any("," in text for text in numeric) else set()
 
     def numbers(self, role: str, unit_in_cells: str = "") -> Floats:
         """A column as it is written."""
         text = self.cells.text[role]
-        self._check_rounding(role)
         try:
             bare = text.replace(unit_in_cells, "") if unit_in_cells else text
-            values, unreadable = parse_numbers(bare, self._marks)
+            values, unreadable = parse_numbers(bare, self.marks)
         except AmbiguousNumber as error:
             raise InputError(
                 f"{self.cells.describe(role, error.args[0])}, which may have a decimal mark or a "
@@ -81,17 +76,8 @@ class Parser:
         report([self._problems[row] for row in rows], self.cells.source)
         return rows
 
-    def _check_rounding(self, role: str) -> None:
-        text = self.cells.text[role]
-        if role in ("time", "frequency", "carrier") and "E+" in text:
-            rounded = list(_ROUNDED.finditer(text))
-            # A single such value may be a round number that was written in full.
-            if 2 * len(rounded) > len(self.cells.line_numbers):
-                row = text.count("\n", 0, rounded[0].start())
-                problem = (
-                    f"{self.cells.describe(role, row)}, as a spreadsheet rounds it; use the file "
-                    "as it was recorded, or save all the digits"
-                )
-                if role != "carrier":
-                    raise InputError(problem)
-                log.warning("%s", problem)
+    def written_step(self, role: str) -> float:
+        """What a column's last digit is worth in Hz or seconds, if it is written like 1.63e+09."""
+        if role not in self.cells.columns:
+            return 0.0
+        return written_step(self.cells.text[role]) * self.cells.columns[role].scale

@@ -11,34 +11,46 @@ from ...arrays import Floats, Ints
 from ...errors import InputError
 from ...measurements import Measurements
 from ...orbits.catalog import Catalog
-from ..ephemeris.entries import catalog_number
-from ..frequencies import IRIDIUM_RING_HZ, doppler_and_carrier
+from .. import grid
+from ..digits import KEEP_DIGITS, written_step
+from ..ephemeris.entries import LostDigits, catalog_number
+from ..frequencies import COARSE_STEP, IRIDIUM_RING_HZ, USELESS_STEP, doppler_and_carrier
 from ..labels import FileLabels
+from ..rounded_times import check_timestamps
 from ..text import BLANKS, quote
-from .cells import Cells
-from .columns import POSITION, RECEIVER_OFFSET, RECEIVER_VELOCITY, VELOCITY, plain
+from ..text_file import TextFile
+from .cells import Cells, gather
+from .columns import POSITION, RECEIVER_OFFSET, RECEIVER_VELOCITY, VELOCITY, header_score, plain
 from .parser import Parser
 from .timestamps import read_times
 
 # The table published with the paper names no carrier. It is known by these columns.
 _PAPER_NAMES = {"times", "satellitenumber", "measureddopplerhz", "satpositionxm"}
-_UNKNOWN = BLANKS | {"0", "-1"}
+_UNKNOWN = re.compile(r"(?:-?0|-1)(?:[.,]0*)?(?:[ed][+-]?0+)?")
+_GROUPED = re.compile(r"[1-9]\d{0,2}(?:([,. '])\d{3})+(?:[.,]0{1,2})?")
 _ORBIT_RADIUS_M = (6.4e6, 5e7)  # from the ground to beyond the geostationary orbit
 _ORBIT_SPEED_MPS = (20.0, 12e3)  # above any speed in km/s, up to escape velocity
 
 log = logging.getLogger(__name__)
 
 
-def read_table(cells: Cells, labels: FileLabels, catalog: Catalog) -> tuple[Measurements, bool]:
-    """The measurements, and whether times without a zone were taken as UTC.
+def is_table(lines: list[str]) -> bool:
+    header = grid.find_header(lines, header_score)
+    # The keys of a JSON object would pass for a header.
+    return header is not None and not re.match(r'[\s\[]*\{\s*"', lines[header.start])
 
-    A row with a blank or unreadable cell stays, with NaN, for ``solve`` to count.
-    """
+
+def read_table(file: TextFile) -> Measurements:
+    """A row with a blank or unreadable cell stays, with NaN, for ``solve`` to count."""
+    header, labels = grid.find_header(file.lines, header_score), file.labels
+    assert header is not None
+    cells = gather(file.lines, header, file.source)
+    file.lines.clear()
     parser = Parser(cells)
-    norad_id = _satellites(parser, labels, catalog)
+    norad_id = _satellites(parser, labels, file.catalog)
     track_id = _tracks(cells)
     position_m, velocity_mps = _states(parser)
-    time_s, zoneless = read_times(parser, labels, norad_id + track_id, position_m, velocity_mps)
+    time_s, absolute = read_times(parser, labels, norad_id + track_id, position_m, velocity_mps)
     is_papers = _PAPER_NAMES.issubset(map(plain, cells.names))
     doppler_hz, carrier_hz = doppler_and_carrier(
         cells.source,
@@ -47,7 +59,9 @@ def read_table(cells: Cells, labels: FileLabels, catalog: Catalog) -> tuple[Meas
         carrier_hz=parser.scaled("carrier"),
         given_carrier_hz=labels.carrier_hz or (IRIDIUM_RING_HZ if is_papers else None),
         where=cells.where,
+        written_step_hz=parser.written_step("frequency"),
     )
+    _warn_of_lost_digits(parser, carrier_hz)
     sigma_hz = parser.scaled("sigma")
     offset_enu_m = _motion(parser, RECEIVER_OFFSET)
     velocity_enu_mps = _motion(parser, RECEIVER_VELOCITY)
@@ -65,7 +79,27 @@ def read_table(cells: Cells, labels: FileLabels, catalog: Catalog) -> tuple[Meas
         receiver_offset_enu_m=offset_enu_m,
         receiver_velocity_enu_mps=velocity_enu_mps,
     )
-    return measurements, zoneless
+    if absolute:
+        step = written_step(cells.text["time"])
+        check_timestamps(measurements, absolute, step, cells.describe("time", 0))
+        if absolute.zoneless:
+            file.zoneless.append(file.source)
+    return measurements
+
+
+def _warn_of_lost_digits(parser: Parser, carrier_hz: Floats) -> None:
+    """A carrier or a shift may be round by right, so only its spelling can raise a doubt."""
+    highest_hz = np.max(carrier_hz, where=np.isfinite(carrier_hz), initial=0)
+    for role, share in (("carrier", USELESS_STEP), ("doppler", COARSE_STEP)):
+        # Nobody writes 1e9 by rounding.
+        if parser.written_step(role) > share * highest_hz and re.search(
+            r"[.,]", parser.cells.text[role][:200]
+        ):
+            log.warning(
+                "%s, which may have lost digits, as in a spreadsheet or with %%g; if so, %s",
+                parser.cells.describe(role, 0),
+                KEEP_DIGITS,
+            )
 
 
 def _satellites(parser: Parser, labels: FileLabels, catalog: Catalog) -> Ints:
@@ -76,24 +110,35 @@ def _satellites(parser: Parser, labels: FileLabels, catalog: Catalog) -> Ints:
     texts = cells.text["satellite"].split("\n")
     by_name: dict[str, int] = {}
     numbers = {}
+    complaint = "is neither a NORAD number nor the name of one satellite in the orbits"
+    grouped = {text: match[1] for text in set(texts) if (match := _GROUPED.fullmatch(text.strip()))}
+    # 41.000 is satellite 41, unless the other numbers show that the mark separates thousands.
+    separators = {mark for text, mark in grouped.items() if not text.strip().endswith(mark + "000")}
+    separators |= {".", ",", " ", "'"} - (parser.marks or {"."})
     for text in set(texts):
         try:
-            ungrouped = re.sub(r"(?<=\d)[,. '](?=\d{3}\b)(?!000$)", "", text)
-            is_blank = text.strip().lower() in _UNKNOWN
-            numbers[text] = blank if is_blank else catalog_number(ungrouped) or blank
-        except ValueError:
+            bare = text.replace(grouped[text], "") if grouped.get(text) in separators else text
+            numbers[text] = blank if _is_unknown(text) else catalog_number(bare) or blank
+        except ValueError as error:
+            if isinstance(error, LostDigits):
+                complaint = "is a NORAD number that has lost its last digits"
             by_name = by_name or _numbers_by_name(catalog)
             numbers[text] = by_name.get(plain(text), -1)
     norad_id = np.array([numbers[text] for text in texts])
     parser.note(
         "satellite",
         np.flatnonzero(norad_id < 0).tolist(),
-        "is neither a NORAD number nor the name of one satellite in the orbits; write the number, "
-        "or nothing to have the satellite identified",
+        f"{complaint}; write the number, or nothing to have the satellite identified",
     )
     if blank and np.any(norad_id != blank):
         log.warning("%s: --satellite is not applied to rows that name their own", cells.source)
     return np.maximum(norad_id, 0)
+
+
+def _is_unknown(cell: str) -> bool:
+    """Whether a satellite or track is blank, 0 or -1, however the number is written."""
+    cell = cell.strip().lower()
+    return cell in BLANKS or bool(_UNKNOWN.fullmatch(cell))
 
 
 def _numbers_by_name(catalog: Catalog) -> dict[str, int]:
@@ -110,7 +155,7 @@ def _tracks(cells: Cells) -> Ints:
     if "track" not in cells.text:
         return np.zeros(len(cells.line_numbers), dtype=np.int64)
     texts = [text.strip() for text in cells.text["track"].split("\n")]
-    named = [text for text in dict.fromkeys(texts) if text.lower() not in _UNKNOWN]
+    named = [text for text in dict.fromkeys(texts) if not _is_unknown(text)]
     try:
         numbers = {text: catalog_number(text) for text in named}
     except ValueError:

@@ -9,15 +9,13 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...errors import InputError
-from ...limits import PASS_GAP_S
 from ..labels import FileLabels
 from ..times import EXAMPLE, AmbiguousDate, Timestamps, from_counts, parse_timestamps
 from .columns import plain
 from .parser import Parser
 
-_NUMBER = re.compile(r"(?m)^ *[+-]?\d[\d., ']{0,40}(?:[eE][+-]?\d+)? *$")
+_NUMBER = re.compile(r"(?m)^ *[+-]?\d[\d., ']{0,40}(?:[eEdD][+-]?\d+)? *$")
 _SAMPLE_LENGTH = 20_000  # characters: hundreds of cells, to tell numbers from dates
-_ENOUGH_ROWS = 8  # fewer may lie on a grid by chance
 
 log = logging.getLogger(__name__)
 
@@ -28,8 +26,8 @@ def read_times(
     satellite: Ints,
     position_m: Floats | None,
     velocity_mps: Floats | None,
-) -> tuple[Floats, bool]:
-    """Each row's time, and whether some had no zone. Rows with a state may count from anywhere."""
+) -> tuple[Floats, Timestamps | None]:
+    """Each row's time, and how it was read if it is absolute. With states, any origin will do."""
     cells = parser.cells
     column, sample = cells.columns["time"], cells.text["time"][:_SAMPLE_LENGTH]
     timestamps: Timestamps | None
@@ -37,23 +35,27 @@ def read_times(
         timestamps = _written(parser)
     else:
         counts = parser.numbers("time")
-        unit_s = column.scale if column.counts_seconds else None
-        timestamps = from_counts(counts, unit_s=unit_s, in_days="jd" in plain(column.name))
+        timestamps = from_counts(
+            counts,
+            unit_s=column.scale if column.counts_seconds else None,
+            name=plain(column.name),
+            may_be_relative=position_m is not None,
+        )
     if timestamps is not None:
         if labels.start_s is not None:
             log.warning("%s: --start-time is not applied, as the times are absolute", cells.source)
-        _warn_if_rounded(timestamps.time_s, satellite, timestamps.zoneless, cells.source)
-        return timestamps.time_s, timestamps.zoneless
+        return timestamps.time_s, timestamps
     with np.errstate(over="ignore"):
         time_s = counts * column.scale
         if position_m is not None and velocity_mps is not None:
             time_s *= _seconds_per_unit(time_s, satellite, position_m, velocity_mps, cells.source)
         elif labels.start_s is None:
             raise InputError(
-                f"{cells.describe('time', 0)}, which is not a date, Unix time or MJD; if it counts "
-                "from the start of the recording, give that moment with --start-time"
+                f"{cells.describe('time', 0)}, which is not a date or Unix time; if it counts "
+                "days, name the column mjd, jd or datenum, and if it counts seconds from the "
+                "start of the recording, give that moment with --start-time"
             )
-    return time_s + (labels.start_s or 0.0), False
+    return time_s + (labels.start_s or 0.0), None
 
 
 def _written(parser: Parser) -> Timestamps:
@@ -91,30 +93,3 @@ def _seconds_per_unit(
         return 1.0
     log.info("%s: the satellites' motion shows that the times are in minutes", source)
     return 60.0
-
-
-def _warn_if_rounded(time_s: Floats, satellite: Ints, zoneless: bool, source: str) -> None:
-    """Warn of timestamps on a coarse grid, unless the rows seem to have been sampled on it."""
-    known = np.abs(time_s) < 1e11
-    time_s, satellite = time_s[known], satellite[known]
-    if len(time_s) < _ENOUGH_ROWS:
-        return
-    grids_s = {"whole minutes": 60, "0.0001 day": 8.64, "whole seconds": 1, "0.00001 day": 0.864}
-    for name, grid_s in grids_s.items():
-        ticks = time_s / grid_s
-        if np.abs(ticks - np.round(ticks)).max() * grid_s > 1e-4:
-            continue
-        order = np.lexsort((ticks, satellite))
-        # Unknown satellites may share a timestamp, but a minute is too coarse for them too.
-        compared = (np.diff(satellite[order]) == 0) & ((satellite[order][1:] != 0) | (grid_s > 1))
-        steps = np.diff(np.round(ticks[order]))[compared]
-        steps = steps[steps * grid_s < PASS_GAP_S]
-        uneven = len(steps) and (steps.min() == 0 or np.any(steps % steps.min()))
-        if uneven or name.endswith("day") or (zoneless and not len(steps)):
-            log.warning(
-                "%s: the times are rounded to %s, as by a spreadsheet, and a satellite moves 7 km "
-                "in a second; use the file as it was recorded",
-                source,
-                name,
-            )
-        return

@@ -1,0 +1,97 @@
+"""Bags as rosbag2 leaves them: compressed, split, reindexed or cut off."""
+
+import gzip
+import re
+import shutil
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from leo_doppler_nav import InputError, Scenario, read_measurements, simulate
+from leo_doppler_nav.formats.rosmsg.bag_writer import write_bag
+from leo_doppler_nav.formats.rosmsg.topics import recorded_messages
+
+rosbag2 = pytest.importorskip("rosbags.rosbag2")
+SCENE = simulate(Scenario(duration_s=120))
+MESSAGES = list(recorded_messages(SCENE.measurements, SCENE.catalog))
+
+
+def assert_whole(path):
+    np.testing.assert_array_equal(read_measurements(path).doppler_hz, SCENE.measurements.doppler_hz)
+
+
+@pytest.mark.parametrize(
+    ("storage", "mode"),
+    [(s, m) for s in ("MCAP", "SQLITE3") for m in ("FILE", "MESSAGE")] + [("MCAP", "STORAGE")],
+)
+def test_compressed_bag_as_a_folder_and_as_its_file_alone(tmp_path, storage, mode):
+    write_bag(tmp_path / "plain", MESSAGES)
+    bag = tmp_path / "packed #1"
+    writer = rosbag2.Writer(
+        tmp_path / "w", version=9, storage_plugin=rosbag2.StoragePlugin[storage]
+    )
+    writer.set_compression(rosbag2.CompressionMode[mode], rosbag2.CompressionFormat.ZSTD)
+    with rosbag2.Reader(tmp_path / "plain") as reader, writer:
+        copies = {
+            each.id: writer.add_connection(
+                each.topic, each.msgtype, msgdef=each.msgdef.data, rihs01=each.digest
+            )
+            for each in reader.connections
+        }
+        for connection, time_ns, data in reader.messages():
+            writer.write(copies[connection.id], time_ns, data)
+    (tmp_path / "w").rename(bag)
+    assert_whole(bag)
+    (bag / "metadata.yaml").unlink()
+    assert_whole(bag)
+    assert_whole(next(bag.iterdir()))
+
+
+@pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
+def test_reindexed_bag_and_a_gzipped_file(tmp_path, storage):
+    write_bag(tmp_path / "bag", MESSAGES, storage=storage)
+    metadata = tmp_path / "bag" / "metadata.yaml"
+    metadata.write_text(re.sub("identifier: .*", 'identifier: ""', metadata.read_text()))
+    assert_whole(tmp_path / "bag")
+    (tmp_path / "gz").write_bytes(gzip.compress(next(tmp_path.glob("bag/bag*")).read_bytes()))
+    assert_whole(tmp_path / "gz")
+
+
+def test_split_bag_is_read_in_order_and_a_lost_part_is_named(tmp_path, caplog):
+    (bag := tmp_path / "bag").mkdir()
+    for number, part in ((2, MESSAGES[:3]), (10, MESSAGES[3:])):
+        write_bag(tmp_path / "part", part, storage="mcap", overwrite=True)
+        (tmp_path / "part" / "part.mcap").rename(bag / f"bag_{number}.mcap")
+    (bag / "bag_11.mcap").touch()
+    shutil.copy(bag / "bag_10.mcap", bag / "backup.mcap")
+    (bag / "metadata.yaml").write_text("".join(f"  - bag_{n}.mcap\n" for n in (1, 2, 10, 11)))
+    assert_whole(bag)
+    assert "bag_1.mcap is missing" in caplog.text and "bag_11.mcap is missing" in caplog.text
+
+
+def test_mcap_of_a_recorder_that_was_killed(tmp_path, caplog):
+    write_bag(tmp_path / "bag", MESSAGES, storage="mcap")
+    file = tmp_path / "bag" / "bag.mcap"
+    file.write_bytes(cut := file.read_bytes()[:-300])
+    assert_whole(file)
+    assert "cut off" in caplog.text and file.read_bytes() == cut
+
+
+def test_messages_still_in_sqlites_journal(tmp_path):
+    write_bag(tmp_path / "bag", MESSAGES)
+    with closing(sqlite3.connect(tmp_path / "bag" / "bag.db3", isolation_level=None)) as database:
+        database.executescript(
+            "CREATE TABLE later AS SELECT * FROM messages WHERE id > 3;"
+            "DELETE FROM messages WHERE id > 3; PRAGMA journal_mode=WAL;"
+            "INSERT INTO messages SELECT * FROM later;"
+        )
+        shutil.copytree(tmp_path / "bag", tmp_path / "killed")
+    assert_whole(tmp_path / "killed")
+
+
+def test_metadata_alone_is_refused(tmp_path):
+    (tmp_path / "metadata.yaml").touch()
+    with pytest.raises(InputError, match="no sqlite3 or MCAP data"):
+        read_measurements(tmp_path)
