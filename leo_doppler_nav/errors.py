@@ -26,7 +26,7 @@ def is_out_of_memory(error: BaseException | None) -> bool:
             return True
         if not isinstance(error, InputError) and _NO_MEMORY.search(str(error)):
             return True
-        error = error.__cause__ or error.__context__
+        error = error.__cause__ if error.__suppress_context__ else error.__context__
     return False
 
 

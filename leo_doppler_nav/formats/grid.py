@@ -79,7 +79,7 @@ def rows(lines: list[str], header: Header) -> Iterator[tuple[int, list[str]]]:
         else:
             index += 1
         content = line.lstrip(filler)
-        if not content or (content[0] in "-=:" and re.fullmatch(r"[-=:|+ ]{6,}", content)):
+        if not content.strip() or (content[0] in "-=:" and re.fullmatch(r"[-=:|+ ]{6,}", content)):
             continue
         if not content.startswith(COMMENT_MARKS) or _SPREADSHEET_ERROR.match(content):
             yield number, split_cells(line, delimiter)

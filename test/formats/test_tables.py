@@ -135,6 +135,7 @@ SPELLINGS = {
     "comments": "# time, doppler\n" + LINES[0] + "# on\n" + "".join(LINES[1:]) + "% off\n",
     "numpy header": "# " + CLEAN.replace(",", " "),
     "blank rows": CLEAN.replace("\n", "\n\n,,,\n"),
+    "a row of odd spaces": CLEAN.replace(",", " ") + "\x0b\x1f\n",
     "joined files": "".join([*LINES[:3], "\ufeff", LINES[0], *LINES[3:]]),
     "note of two lines": table(HEADER + ",note", '{t},{n},{d},{c},"rain,\nthen ""sun"""'),
     "stray quote": table(HEADER + ",note", '{t},{n},{d},{c},12" dish'),
