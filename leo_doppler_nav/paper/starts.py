@@ -54,7 +54,7 @@ def success_table(scene: PaperScene, name: str, directions: int, progress: Progr
     """The share of starts from which each method ends at the global optimum.
 
     The certified method takes no start. So that it can fail, its proof is handed each start
-    instead of the SDP's estimate.
+    instead of the grid search's candidates.
     """
     free, bounded = scene.cost(), scene.cost(height_sigma_m=HEIGHT_SIGMA_M)
     proven_m = proven_optimum_m(scene)
