@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import argparse
 import logging
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError, require
 from ..options import check_options, option
+from ..outputs import drafts_of, protect_inputs, write_files
 from .flags import add_options, from_flags
 
 if TYPE_CHECKING:
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 
 _LOG = logging.getLogger(__name__)
 _FEWEST, _MOST = 10, 500
+_RESULT = re.compile(r"(\w+_(real|simulated)|noise_sweeps|proposition|tightness)\.(csv|png)")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +69,10 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"{folder} is not empty; pass --overwrite, or write into another folder")
     if arguments.real is None:
         _LOG.info("leaving out the real experiment: name its recording with --real")
+    else:
+        # Which results are written is known only later, so each that may be one is checked.
+        results = [path for path in folder.glob("*") if _RESULT.fullmatch(path.name)]
+        protect_inputs(results, [arguments.real])
     real = _real_scene(arguments.real, options) if arguments.real else None
     folder.mkdir(parents=True, exist_ok=True)
     print(_write_results(folder, real, options), end="")
@@ -114,10 +121,10 @@ def _write_results(folder: Path, real: PaperScene | None, options: _Options) -> 
             lambda steps, description: bars.track(steps, description=description),
         ):
             table = result.table
-            (folder / f"{table.name}.csv").write_text(table.csv(), encoding="utf-8")
+            write_files({folder / f"{table.name}.csv": table.csv()})
             if result.draw:
-                figure = result.draw(table)
-                figure.savefig(folder / f"{table.name}.png", dpi=110, bbox_inches="tight")
+                with drafts_of([folder / f"{table.name}.png"]) as [draft]:
+                    result.draw(table).savefig(draft, dpi=110, bbox_inches="tight")
             if result.printed:
                 sections.append(table.markdown())
     return "\n".join(sections)

@@ -7,6 +7,7 @@ import pytest
 from paper_scenes import iridium
 
 from leo_doppler_nav import Measurements
+from leo_doppler_nav.cli import reproduce
 from leo_doppler_nav.cli.main import main
 from leo_doppler_nav.estimation.local import gauss_newton
 from leo_doppler_nav.formats.writers import table_text
@@ -51,6 +52,7 @@ def test_command_writes_every_table_and_figure(tmp_path, monkeypatch, capsys):
     drawn |= {f"{kind}_{s}" for kind in ("success", "minima") for s in ("real", "simulated")}
     assert {p.stem for p in folder.glob("*.png")} == drawn < set(tables)
     assert len(tables) == 13
+    assert all(reproduce._RESULT.fullmatch(path.name) for path in folder.iterdir())
     for name in "real", "simulated":
         assert all(float(row["sdp_dl_m"]) < 1 for row in tables[f"errors_{name}"])
         assert {row["certified"] for row in tables[f"success_{name}"]} == {"1"}
@@ -91,12 +93,14 @@ def test_starts_are_at_the_stated_distance():
 def test_bad_input_is_refused_before_any_work(tmp_path, capsys):
     out = str(tmp_path / "out")
     few, elsewhere = scene_file(tmp_path / "few.csv", 4), scene_file(tmp_path / "elsewhere.csv")
+    a_result = scene_file(tmp_path / "errors_real.csv")
     for words, remedy in (
         ([str(tmp_path)], "--overwrite"),
         ([few], "--real"),
         ([out, "--real", few], "at least 10"),
         ([out, "--real", elsewhere], "--truth"),
         ([out, "--real", str(tmp_path / "absent.csv")], "absent.csv"),
+        ([str(tmp_path), "--overwrite", "--real", a_result], "would be lost"),
         ([out, "--seed", "-1"], "seed"),
     ):
         assert main(["reproduce", *words]) == 2
