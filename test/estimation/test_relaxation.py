@@ -15,7 +15,7 @@ from leo_doppler_nav.estimation import sdp
 from leo_doppler_nav.estimation.conditional_cost import MOST_POINTS, conditional_cost
 from leo_doppler_nav.estimation.cost import Cost
 from leo_doppler_nav.estimation.local import refine
-from leo_doppler_nav.estimation.relaxation import relax_about, relax_cost
+from leo_doppler_nav.estimation.relaxation import TIGHT_GAP, TIGHT_SPREAD_M, relax_about, relax_cost
 from leo_doppler_nav.estimation.sdp import PolynomialCost, dual_bound, scope_reach_m, solve_sdp
 from leo_doppler_nav.estimation.whitening import Level
 from leo_doppler_nav.orbits.geodesy import at_height, height_and_up
@@ -113,14 +113,29 @@ def test_a_solver_that_claims_rank_one_without_a_dual_is_not_believed(monkeypatc
     assert not found.tight
 
 
-@pytest.mark.parametrize("dropped", [slice(-1), slice(-1, None)], ids=["triangle", "height"])
-def test_each_inequality_is_needed(dropped):
+def tight_problem():
+    """The problem about the fix of a scene that is tight with both inequalities."""
     scene = geometry(0, rows_per_pass=30)
     fix_m = refine(scene.cost(), scene.truth_m)
     assert relax_cost(scene.cost(), fix_m).tight
-    problem = PolynomialCost.about(conditional_cost(scene.cost(), fix_m), fix_m)
-    problem.c[dropped] *= 1e4
-    assert solve_sdp(problem).value < 0.9 * problem(np.zeros(3))
+    return PolynomialCost.about(conditional_cost(scene.cost(), fix_m), fix_m)
+
+
+def test_the_triangle_inequality_is_needed():
+    """Without it stationarity fixes every multiplier but the height's, and none of those serves."""
+    p = tight_problem()
+    of_equations = -p.k * p.r
+    for of_height in 0.0, *np.logspace(-14, 0, 200):
+        of_inequalities = np.append(np.zeros(len(p.r) - 1), of_height)
+        assert dual_bound(p, of_equations, of_inequalities) < 0.5 * p(np.zeros(3))
+
+
+def test_the_height_inequality_is_needed():
+    problem = tight_problem()
+    problem.c[-1] *= 100  # ten times as wide; dropping it could only lower the value more
+    loose = solve_sdp(problem)
+    assert loose.value < (1 - TIGHT_GAP) * problem(np.zeros(3))
+    assert np.trace(loose.covariance_m2) > TIGHT_SPREAD_M**2
 
 
 @pytest.mark.parametrize("distance_m", [3e4, 3e5, 2e6])
