@@ -7,6 +7,7 @@ from itertools import islice
 
 from ..errors import InputError
 from . import grid
+from .digits import KEEP_DIGITS
 from .ephemeris.tle import holds_tle
 from .foreign import refuse_text_format
 from .table.columns import header_score
@@ -14,6 +15,7 @@ from .text import HEAD_CHARACTERS, HEAD_LINES, quote, refuse_web_page, split_lin
 
 _HEADER = "a header like time_utc,norad_id,doppler_hz,carrier_hz"
 _LIMIT = f"the limit of {HEAD_LINES:,} lines and {HEAD_CHARACTERS:,} characters"
+_ROUNDED_TIME = re.compile(r"(?<![\d.])\d\.\d{1,7}[eE]\+0*9\b")  # as by MATLAB's -ascii
 _MAY_BE_A_HEADER = re.compile(r"dopp|freq|shift", re.IGNORECASE)
 
 
@@ -52,7 +54,9 @@ def unrecognised(text: str, source: str) -> InputError:
         cause = "is numbers with no names above them"
     else:
         cause = "does not name a time column and a Doppler or frequency column"
-    within = f", within the first {HEAD_LINES:,} lines" if len(lines) > HEAD_LINES else ""
-    return InputError(
-        f"{source}, line {number}: {quote(line, 100)} {cause}; start a table with {_HEADER}{within}"
-    )
+    remedy = f"start a table with {_HEADER}"
+    if len(lines) > HEAD_LINES:
+        remedy += f", within the first {HEAD_LINES:,} lines"
+    if _ROUNDED_TIME.search(line):
+        remedy += f"; its times or frequencies have also lost digits, so {KEEP_DIGITS}"
+    return InputError(f"{source}, line {number}: {quote(line, 100)} {cause}; {remedy}")

@@ -91,6 +91,14 @@ def test_messages_still_in_sqlites_journal(tmp_path):
     assert_whole(tmp_path / "killed")
 
 
+def test_damaged_length_is_not_blamed_on_the_memory_alone(tmp_path):
+    write_bag(tmp_path / "bag", MESSAGES, storage="mcap")
+    data = (tmp_path / "bag" / "bag.mcap").read_bytes()
+    (tmp_path / "f").write_bytes(data[:9] + (2**60).to_bytes(8, "little") + data[17:])
+    with pytest.raises(InputError, match="the bag cannot be read"):
+        read_measurements(tmp_path / "f")
+
+
 def test_metadata_alone_is_refused(tmp_path):
     (tmp_path / "metadata.yaml").touch()
     with pytest.raises(InputError, match="no sqlite3 or MCAP data"):

@@ -166,7 +166,10 @@ def test_other_format_is_named(tmp_path, reader, cause):
         ("\n" * 1001 + "61157.5 437184900 1 1\n", "line 1002: the data start beyond"),
         ('{"time": 1, "doppler": 2}\n' * 3, "this is JSON.*CSV"),
         ("[" + '{"time": 1, "doppler": 2},' * 9000, "this is JSON.*CSV"),
-        ("   1.7696845e+09   4.1917000e+04   1.1419700e+04\n", "numbers with no names"),
+        (
+            "   1.7696845e+09   4.1917000e+04   1.1419700e+04\n",
+            "numbers with no names.*lost digits",
+        ),
     ],
     ids=range(6),
 )

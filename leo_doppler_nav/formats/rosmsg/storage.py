@@ -54,9 +54,11 @@ def open_storages(path: Path) -> Iterator[list[Any]]:
                 readers.append(stack.enter_context(Reader(plain)))
             yield readers
         except Exception as error:  # each storage has errors of its own
-            if isinstance(error, InputError) or is_out_of_memory(error):
+            if isinstance(error, InputError):
                 raise
             cause = re.sub(re.escape(scratch) + r"/\d+\.\w+", lambda _: path.name, str(error))
+            if is_out_of_memory(error):
+                cause = "out of memory: a record is very large, or its length is damaged"
             raise InputError(
                 f"{path}: the bag cannot be read ({cause}); copy it again, or repair it with "
                 "`mcap recover` or sqlite3's `.recover`"
