@@ -18,12 +18,16 @@ class States:
 
     ``epoch_s`` is that of the elements used: NaN for an unknown satellite, and set where only
     SGP4 failed. ``drag_shift_m`` is how far along the track drag has moved it since then.
+    ``sigma_m`` is the radial, along-track and cross-track 1σ, NaN for element sets, and
+    ``ut1_sigma_s`` the 1σ of the Earth's angle.
     """
 
     position_m: Floats
     velocity_mps: Floats
     epoch_s: Floats
     drag_shift_m: Floats
+    sigma_m: Floats
+    ut1_sigma_s: Floats
 
 
 class Catalog:
@@ -71,7 +75,7 @@ class Catalog:
         self,
         norad_id: Ints,
         time_s: Floats,
-        ut1_utc_s: float = 0.0,
+        ut1_utc_s: float | None = None,
         *,
         nearest_to_s: Floats | None = None,
     ) -> States:
@@ -94,4 +98,6 @@ class Catalog:
                 position_m[mine], velocity_mps[mine] = sets[index].teme_states(time_s[mine])
                 epoch_s[mine] = epochs_s[index]
                 drag_m[mine] = sets[index].drag_shift_m(time_s[mine])
-        return States(*teme_to_ecef(position_m, velocity_mps, time_s, ut1_utc_s), epoch_s, drag_m)
+        ecef = teme_to_ecef(position_m, velocity_mps, time_s, ut1_utc_s or 0.0)
+        ut1_sigma_s = np.full(len(time_s), 0.35 * (ut1_utc_s is None))
+        return States(*ecef, epoch_s, drag_m, np.full((len(time_s), 3), np.nan), ut1_sigma_s)
