@@ -31,6 +31,7 @@ class Measurements:
         satellite_velocity_mps: ECEF, N×3; NaN where not given.
         receiver_offset_enu_m: N×3, where the antenna was, from the position to be found.
         receiver_velocity_enu_mps: N×3, the antenna's velocity over the ground.
+        time_sigma_s: Standard deviation of the timestamp's offset from UTC, or NaN if unknown.
     """
 
     time_s: Floats
@@ -43,6 +44,7 @@ class Measurements:
     satellite_velocity_mps: Floats
     receiver_offset_enu_m: Floats
     receiver_velocity_enu_mps: Floats
+    time_sigma_s: Floats
 
     def __init__(
         self,
@@ -57,6 +59,7 @@ class Measurements:
         satellite_velocity_mps: ArrayLike = np.nan,
         receiver_offset_enu_m: ArrayLike = 0.0,
         receiver_velocity_enu_mps: ArrayLike = 0.0,
+        time_sigma_s: ArrayLike = np.nan,
     ) -> None:
         given = locals()
         count = np.size(doppler_hz)
