@@ -1,7 +1,12 @@
 """Clouds packed with struct, as a driver that does not use this package would."""
 
 import struct
+from dataclasses import fields as columns_of
 from types import SimpleNamespace
+
+import numpy as np
+
+from leo_doppler_nav import Measurements
 
 INT16, UINT32, FLOAT32, FLOAT64 = 3, 6, 7, 8
 CODES = dict(enumerate("bBhHiIfdqQ", 1))
@@ -57,6 +62,22 @@ def packed_measurements(measurements, **layout):
     )
     points = list(zip(*(column.tolist() for column in columns), strict=True))
     return packed_cloud(fields, points, stamp=(start_s, 0), **layout)
+
+
+def filled_measurements(count=50):
+    """Random values in every column that Measurements has, whatever it gains later."""
+    random = np.random.default_rng(0)
+    blank = Measurements(time_s=0, doppler_hz=np.zeros(count), carrier_hz=0)
+    columns = {}
+    for name in (each.name for each in columns_of(Measurements)):
+        column = getattr(blank, name)
+        columns[name] = random.uniform(1, 1e4, column.shape).astype(column.dtype)
+    return Measurements(**{**columns, "time_s": 1.6e9 + np.sort(random.uniform(0, 60, count))})
+
+
+def assert_same_columns(read, expected):
+    for name, column in vars(expected).items():
+        np.testing.assert_array_equal(getattr(read, name), column, err_msg=name)
 
 
 def as_record(fields):

@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from transforms3d.quaternions import quat2mat
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats, Ints
 from ..measurements import Measurements
 
 MAX_GAP_S = 2.0
 
 _SAMPLES_PER_S = 10
 _RECENT_SAMPLES = 36_000
+_NUMBERS = 14  # in a sample
 # A step that the velocity misses by more than these explain is a reset of the odometry.
 _JUMP_M = 10.0
 _HARDEST_ACCELERATION_MPS2 = 10.0
@@ -32,6 +33,19 @@ class OdometrySample(NamedTuple):
     orientation_wxyz: tuple[float, float, float, float]
     velocity_body_mps: Vector
     turn_rate_body_radps: Vector
+
+
+class Travel(NamedTuple):
+    """The antenna's way through some time, of which odometry saw the first ``measured_s``.
+
+    ``range_m`` is the farthest that it got from the start.
+    """
+
+    offset_enu_m: Floats
+    range_m: float
+    measured_s: float
+    unmeasured_s: float
+    last_speed_mps: float
 
 
 class OdometryTrack:
@@ -73,23 +87,80 @@ class OdometryTrack:
     def prune(self, needed_times_s: Floats) -> None:
         """Forget all but the most recent samples and those on either side of a measurement."""
         slots, table = self._table()
-        after = np.searchsorted(table[:, 0], needed_times_s)
-        beside = slots[np.clip(np.concatenate([after - 1, after]), 0, len(slots) - 1)]
-        keep = {*beside.tolist(), *list(self._samples)[-_RECENT_SAMPLES:]}
+        keep = {
+            *slots[_beside(table, needed_times_s)].tolist(),
+            *list(self._samples)[-_RECENT_SAMPLES:],
+        }
         self._samples = {slot: held for slot, held in self._samples.items() if slot in keep}
         self._prune_at = len(self) + 0.25 * _RECENT_SAMPLES
+
+    def to_arrays(self, needed_times_s: Floats) -> dict[str, Floats]:
+        """The samples on either side of these times, the last sample, and the jumps."""
+        table: Floats = np.zeros((0, _NUMBERS))
+        if self._samples:
+            _, table = self._table()
+            table = table[_beside(table, np.append(needed_times_s, math.inf))]
+        return {"samples": table, "jumps_s": np.array(self._jumps_s)}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, Floats]) -> OdometryTrack:
+        """The track that ``to_arrays`` described."""
+        track = cls()
+        for time_s, *rest in arrays["samples"].tolist():
+            track.add(OdometrySample(time_s, rest[:3], rest[3:7], rest[7:10], rest[10:]))
+        track._jumps_s.clear()
+        track._jumps_s.extend(arrays["jumps_s"].tolist())
+        return track
 
     def with_motion(
         self, batch: Measurements, antenna_m: Vector = (0.0, 0.0, 0.0), max_gap_s: float = MAX_GAP_S
     ) -> Measurements:
         """The measurements that the track covers, with the antenna's offset from its last position.
 
-        With no odometry at all, the measurements are returned as they are.
+        They are returned as they are if they hold their own motion, or there is no odometry.
         """
-        if not self._samples or not len(batch):
+        if not self._samples or not len(batch) or has_motion(batch):
             return batch
+        covered, position_m, velocity_mps = self._motion(
+            self._table()[1], batch.time_s, antenna_m, max_gap_s
+        )
+        batch = batch[covered]
+        if not len(batch):
+            return batch
+        return replace(
+            batch,
+            receiver_offset_enu_m=position_m - position_m[np.argmax(batch.time_s)],
+            receiver_velocity_enu_mps=velocity_mps,
+        )
+
+    def travel(self, start_s: float, end_s: float, antenna_m: Vector, max_gap_s: float) -> Travel:
+        """The way from ``start_s`` to ``end_s``, as far as the odometry runs on without a jump."""
+        unseen = Travel(np.zeros(3), 0.0, 0.0, abs(end_s - start_s), 0.0)
+        if not self._samples:
+            return unseen
         _, table = self._table()
-        times_s, time_s = table[:, 0], batch.time_s
+        jump_s = min((s for s in self._jumps_s if s > start_s), default=math.inf)
+        way = table[(table[:, 0] > start_s) & (table[:, 0] <= end_s) & (table[:, 0] < jump_s)]
+        if not len(way):
+            return unseen
+        times_s = np.array([start_s, way[-1, 0], *([end_s] if end_s < jump_s else [])])
+        covered, position_m, velocity_mps = self._motion(table, times_s, antenna_m, max_gap_s)
+        if not covered[0]:
+            return unseen
+        reached_s = float(times_s[covered][-1])
+        return Travel(
+            offset_enu_m=position_m[-1] - position_m[0],
+            range_m=float(np.linalg.norm(way[:, 1:4] - position_m[0], axis=1).max()),
+            measured_s=reached_s - start_s,
+            unmeasured_s=end_s - reached_s,
+            last_speed_mps=math.hypot(*velocity_mps[-1]),
+        )
+
+    def _motion(
+        self, table: Floats, time_s: Floats, antenna_m: Vector, max_gap_s: float
+    ) -> tuple[Bools, Floats, Floats]:
+        """Which times are covered since the last jump, and the antenna's state at those."""
+        times_s = table[:, 0]
         after = np.minimum(np.searchsorted(times_s, time_s), len(table) - 1)
         before = np.maximum(after - 1, 0)
         between = (times_s[before] < time_s) & (time_s <= times_s[after])
@@ -102,23 +173,19 @@ class OdometryTrack:
         covered = between | (np.abs(time_s - times_s[nearest]) <= max_gap_s / 4)
         last_s = times_s[after][covered].max(initial=-math.inf)
         covered &= times_s[before] >= max((s for s in self._jumps_s if s <= last_s), default=-1e99)
-        batch = batch[covered]
-        if not len(batch):
-            return batch
-        position_m, velocity_mps = _interpolate(
-            table[before[covered]], table[after[covered]], batch.time_s, np.array(antenna_m)
-        )
-        return replace(
-            batch,
-            receiver_offset_enu_m=position_m - position_m[np.argmax(batch.time_s)],
-            receiver_velocity_enu_mps=velocity_mps,
-        )
+        samples = table[before[covered]], table[after[covered]]
+        return covered, *_interpolate(*samples, time_s[covered], np.array(antenna_m))
 
     def _table(self) -> tuple[np.ndarray, Floats]:
         """The slots in order of time, and their samples as a table."""
         slots = sorted(self._samples)
         table = np.frombuffer(b"".join(self._samples[slot] for slot in slots))
         return np.array(slots), table.reshape(len(slots), -1)
+
+
+def has_motion(batch: Measurements) -> bool:
+    """Whether any of the measurements holds the receiver's offset or velocity."""
+    return bool(batch.receiver_offset_enu_m.any() or batch.receiver_velocity_enu_mps.any())
 
 
 def samples_of(batch: Measurements) -> list[OdometrySample]:
@@ -130,10 +197,19 @@ def samples_of(batch: Measurements) -> list[OdometrySample]:
     ]
 
 
+def _beside(table: Floats, times_s: Floats) -> Ints:
+    """The indices of the samples on either side of each time."""
+    after = np.searchsorted(table[:, 0], times_s)
+    return np.unique(np.clip(np.concatenate([after - 1, after]), 0, len(table) - 1))
+
+
 def _jumped(first: OdometrySample, second: OdometrySample) -> bool:
     step_s = abs(second.time_s - first.time_s)
     speed_mps = max(math.hypot(*first.velocity_body_mps), math.hypot(*second.velocity_body_mps))
     reach_m = _JUMP_M + speed_mps * step_s + _HARDEST_ACCELERATION_MPS2 * step_s**2 / 4
+    if math.hypot(*second.position_enu_m) < _JUMP_M and second.time_s > first.time_s + MAX_GAP_S:
+        # Back at the origin after a silence, the odometry has probably been restarted.
+        reach_m = _JUMP_M + math.hypot(*second.velocity_body_mps) * step_s
     return math.dist(first.position_enu_m, second.position_enu_m) > reach_m
 
 
@@ -145,7 +221,9 @@ def _interpolate(
     share = (time_s - before[:, 0]) / np.where(step_s > 0, step_s, np.inf)
     position_m, velocity_mps = np.zeros((2, len(time_s), 3))
     for samples, weight in ((before, 1 - share), (after, share)):
-        rotation = np.array([quat2mat(quaternion) for quaternion in samples[:, 4:8]])
+        rotation = np.array([quat2mat(quaternion) for quaternion in samples[:, 4:8]]).reshape(
+            -1, 3, 3
+        )
         body_mps = samples[:, 8:11] + np.cross(samples[:, 11:14], antenna_m)
         enu_mps = np.einsum("nij,nj->ni", rotation, body_mps)
         carried_m = enu_mps * (time_s - samples[:, 0])[:, None]

@@ -5,7 +5,16 @@ from types import SimpleNamespace as Record
 
 import numpy as np
 import pytest
-from clouds import FLOAT32, FLOAT64, INT16, UINT32, as_record, packed_cloud
+from clouds import (
+    FLOAT32,
+    FLOAT64,
+    INT16,
+    UINT32,
+    as_record,
+    assert_same_columns,
+    filled_measurements,
+    packed_cloud,
+)
 
 from leo_doppler_nav import InputError, Measurements
 from leo_doppler_nav.formats.rosmsg.cloud import MAX_POINTS, MessageError, cloud_fields, read_cloud
@@ -34,21 +43,19 @@ def test_every_numeric_type_is_read(datatype):
     assert (measurements.doppler_hz.tolist(), measurements.norad_id.tolist()) == ([101], [0])
 
 
-def test_a_cloud_holds_every_column_exactly():
-    random = np.random.default_rng(0)
-    measurements = Measurements(
-        time_s=1.6e9 + random.uniform(0, 1800, 50),
-        doppler_hz=random.normal(0, 2e4, 50),
-        carrier_hz=1626270833,
-        norad_id=random.integers(0, 999_999_999, 50),
-        track_id=random.integers(0, 9, 50),
-        sigma_hz=random.uniform(1, 9, 50),
-        satellite_position_m=random.normal(0, 7e6, (50, 3)),
-        satellite_velocity_mps=random.normal(0, 7e3, (50, 3)),
-    )
-    read = read_cloud(as_record(cloud_fields(measurements, "antenna")))
-    for name, column in vars(measurements).items():
-        np.testing.assert_array_equal(getattr(read, name), column, err_msg=name)
+@pytest.mark.parametrize("alone", [None, *vars(filled_measurements())])
+def test_a_cloud_holds_every_column_exactly(alone):
+    full = filled_measurements()
+    names = ["time_s", "doppler_hz", "carrier_hz", alone] if alone else vars(full)
+    measurements = Measurements(**{name: getattr(full, name) for name in names})
+    assert_same_columns(read_cloud(as_record(cloud_fields(measurements, "mast"))), measurements)
+
+
+def test_a_driver_may_give_its_motion_in_the_plane_only():
+    names = ("doppler_hz", "carrier_hz", "receiver_north_m", "receiver_east_mps")
+    read = read_cloud(as_record(packed_cloud([(n, FLOAT32) for n in names], [(1, 1e9, 2, 3)])))
+    assert read.receiver_offset_enu_m.tolist() == [[0, 2, 0]]
+    assert read.receiver_velocity_enu_mps.tolist() == [[3, 0, 0]]
 
 
 def test_a_measurement_with_a_broken_id_is_invalid_rather_than_another_satellite():

@@ -23,7 +23,22 @@ _DATATYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8
 _FLOAT64 = 8
 _REQUIRED = ("doppler_hz", "carrier_hz")
 _STATE = ("x", "y", "z", "vx", "vy", "vz")
-_KNOWN = (*_REQUIRED, "norad_id", "track_id", "time_offset_s", "sigma_hz", *_STATE)
+_STATE_COLUMNS = {"satellite_position_m", "satellite_velocity_mps"}
+_ENU = ("east", "north", "up")
+# What each column of Measurements holds where it is not given.
+_UNSTATED = vars(Measurements(time_s=0.0, doppler_hz=0.0, carrier_hz=0.0))
+# The cloud's fields for each column. Any column that is not listed goes under its own name.
+_NAMES = {
+    column: (column,) if default.ndim == 1 else tuple(f"{column}_{axis}" for axis in "xyz")
+    for column, default in _UNSTATED.items()
+} | {
+    "time_s": ("time_offset_s",),
+    "satellite_position_m": _STATE[:3],
+    "satellite_velocity_mps": _STATE[3:],
+    "receiver_offset_enu_m": tuple(f"receiver_{axis}_m" for axis in _ENU),
+    "receiver_velocity_enu_mps": tuple(f"receiver_{axis}_mps" for axis in _ENU),
+}
+_KNOWN = {name for names in _NAMES.values() for name in names}
 _FIRST_SATELLITE_S = 1e8  # an offset beyond this is a Unix time itself
 
 
@@ -57,29 +72,25 @@ def read_cloud(cloud: Any) -> Measurements:
         return Measurements.concatenate([])
     # Widening a signalling NaN raises the invalid flag.
     with np.errstate(invalid="ignore"):
-        columns = _columns(cloud)
-        for name in ("norad_id", "track_id"):
-            if name in columns:
-                ids = columns[name]
+        given = _columns(cloud)
+        # A viewer's x, y and z alone are no state, and nor are six zeros.
+        state = np.column_stack(
+            [given.pop(name, np.zeros_like(given["doppler_hz"])) for name in _STATE]
+        )
+        if {field.name for field in cloud.fields}.issuperset(_STATE):
+            state[~state.any(axis=1)] = np.nan
+            given.update(zip(_STATE, state.T, strict=True))
+        columns = {column: _column(given, column) for column in _NAMES if _is_given(given, column)}
+        for column, ids in columns.items():
+            if _UNSTATED[column].dtype.kind == "i":
                 whole = (np.abs(ids) < 2**53) & (ids == np.round(ids))
                 columns["doppler_hz"][~whole] = np.nan
                 ids[~whole] = 0
-        state = np.full((cloud.width * cloud.height, 6), np.nan)
-        if all(name in columns for name in _STATE):
-            state = np.column_stack([columns[name] for name in _STATE])
-            state[~state.any(axis=1)] = np.nan
-        time_s = stamp_s(cloud.header) + columns.get("time_offset_s", 0.0)
-    points = Measurements(
-        time_s=time_s,
-        doppler_hz=columns["doppler_hz"],
-        carrier_hz=columns["carrier_hz"],
-        norad_id=columns.get("norad_id", 0),
-        track_id=columns.get("track_id", 0),
-        sigma_hz=columns.get("sigma_hz", np.nan),
-        satellite_position_m=state[:, :3],
-        satellite_velocity_mps=state[:, 3:],
-    )
-    if stamp_s(cloud.header) == 0 and not np.any(points.has_state | (time_s > _FIRST_SATELLITE_S)):
+        columns["time_s"] = stamp_s(cloud.header) + columns.get("time_s", np.zeros(len(state)))
+    points = Measurements(**columns)
+    if stamp_s(cloud.header) == 0 and not np.any(
+        points.has_state | (points.time_s > _FIRST_SATELLITE_S)
+    ):
         raise MessageError("zero_stamp", "header.stamp is zero; set it to the UTC of reception")
     return points
 
@@ -90,19 +101,19 @@ def cloud_fields(measurements: Measurements, frame_id: str) -> Fields:
         raise InputError(f"{len(measurements)} points are too many; send {MAX_POINTS} at most")
     usable_s = measurements.time_s[(measurements.time_s > 0) & (measurements.time_s < 2**31 - 1)]
     latest_s = float(usable_s.max(initial=0.0))
-    columns: dict[str, Any] = {
-        "time_offset_s": measurements.time_s - latest_s,
-        "norad_id": measurements.norad_id,
-        "doppler_hz": measurements.doppler_hz,
-        "carrier_hz": measurements.carrier_hz,
-    }
-    if np.isfinite(measurements.sigma_hz).any():
-        columns["sigma_hz"] = measurements.sigma_hz
-    if measurements.track_id.any():
-        columns["track_id"] = measurements.track_id
-    if measurements.has_state.any():
-        state = np.hstack([measurements.satellite_position_m, measurements.satellite_velocity_mps])
-        columns.update(zip(_STATE, state.T, strict=True))
+    stated = {"time_s", "norad_id", *_REQUIRED}
+    for column, default in _UNSTATED.items():
+        values = getattr(measurements, column)
+        if np.any((values != default) & ~(np.isnan(values) & np.isnan(default))):
+            stated.add(column)
+    if stated & _STATE_COLUMNS:
+        stated |= _STATE_COLUMNS
+    columns: dict[str, Any] = {}
+    for column, names in _NAMES.items():
+        if column in stated:
+            values = getattr(measurements, column).reshape(len(measurements), len(names))
+            columns.update(zip(names, values.T, strict=True))
+    columns["time_offset_s"] = measurements.time_s - latest_s
     table = np.column_stack(list(columns.values())).astype("<f8")
     return {
         "header": header_fields(nanoseconds(latest_s), frame_id),
@@ -118,6 +129,18 @@ def cloud_fields(measurements: Measurements, frame_id: str) -> Fields:
         "data": table.tobytes(),
         "is_dense": bool(np.isfinite(table).all()),
     }
+
+
+def _is_given(given: dict[str, Floats], column: str) -> bool:
+    return any(name in given for name in _NAMES[column])
+
+
+def _column(given: dict[str, Floats], column: str) -> Floats:
+    """A column of Measurements from its fields. An axis that is not given takes the default."""
+    if len(_NAMES[column]) == 1:
+        return given[_NAMES[column][0]]
+    unstated = np.full_like(given["doppler_hz"], _UNSTATED[column].flat[0])
+    return np.column_stack([given.get(name, unstated) for name in _NAMES[column]])
 
 
 def _columns(cloud: Any) -> dict[str, Floats]:

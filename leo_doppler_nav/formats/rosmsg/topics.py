@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import InputError
 from ...measurements import Measurements
 from ...orbits.catalog import Catalog
-from ..odometry_track import samples_of
+from ..odometry_track import has_motion, samples_of
 from ..writers import omm_json_text
 from .cloud import MAX_POINTS, Fields, cloud_fields, nanoseconds
 from .odometry import odometry_fields
@@ -36,7 +36,7 @@ def recorded_messages(
 ) -> Iterator[tuple[int, str, Fields]]:
     """What a robot would have sent, as (nanoseconds, topic, fields): a cloud for each second.
 
-    Measurements that hold the receiver's motion are preceded by odometry.
+    Measurements that hold the receiver's motion keep it, and are preceded by odometry too.
     """
     timed = np.flatnonzero(np.abs(batch.time_s) < 2**31 - 1)
     if not len(timed):
@@ -44,7 +44,7 @@ def recorded_messages(
     if len(timed) < len(batch):
         log.warning("%d measurements left out: no ROS stamp fits them", len(batch) - len(timed))
     batch = batch[timed[np.argsort(batch.time_s[timed], kind="stable")]]
-    moving = batch.receiver_offset_enu_m.any() or batch.receiver_velocity_enu_mps.any()
+    moving = has_motion(batch)
     time_s = np.maximum(batch.time_s, 0)
     if len(catalog):
         yield nanoseconds(time_s[0]), "ephemeris", {"data": omm_json_text(catalog)}
