@@ -6,14 +6,24 @@
     # Configure and activate without a lifecycle manager. True or false.
     autostart: true
 
+    # Where to keep the window, for a restarted node. Empty: nowhere. Text.
+    state_file: ""
+
+    # Of a state file older than this, only the orbits are used. A number from 0 to 1e+09.
+    state_max_age_s: 600.0
+
     # The antenna's frame, for the fix. Unset: that of the clouds. Text.
     frame_id: unset
 
     # A solve is given up after this long. A number from 0.01 to 86400.
     solve_timeout_s: 120.0
 
+    # Time between writes of state_file. A number from 0.05 to 86400.
+    state_period_s: 10.0
+
     # sliding: each fix uses the whole window. independent: no two fixes share a measurement. seed:
-    # sliding until the first valid fix, then silent. One of sliding, independent, seed.
+    # sliding until the first valid fix, then silent. seed-independent: a seed, then independent
+    # fixes. One of sliding, independent, seed, seed-independent.
     fix_mode: sliding
 
     # Span of the measurements that one fix uses. A number from 1 to 1e+07.
@@ -31,6 +41,18 @@
 
     # A certified fix is valid only if its horizontal 1σ is within this. A number from 0 to 1e+07.
     max_horizontal_sigma_m: 20000.0
+
+    # Alert limit: a certified fix is valid only if its protection level is within this. Unset: no
+    # limit. A number from 0 to 1e+08.
+    max_protection_level_m: unset
+
+    # An older fix is carried forward or withdrawn. Keep it below a filter's history. A number from
+    # 1 to 1e+09.
+    max_fix_age_s: 90.0
+
+    # How fast the robot may leave a fix while there is no odometry; 0 for an antenna that never
+    # moves. A number from 0 to 10000.
+    max_speed_mps: 30.0
 
     # Use odometry once any arrives. True or false.
     use_odometry: true

@@ -6,7 +6,7 @@ import argparse
 import logging
 from pathlib import Path
 
-from ..errors import InputError
+from ..outputs import protect_inputs
 from ..settings import Settings
 from ..streaming.options import BatchOptions
 from . import inputs
@@ -55,7 +55,7 @@ def _write(arguments: argparse.Namespace) -> int:
     from ..formats.rosmsg.bag_writer import write_bag
     from ..formats.rosmsg.topics import recorded_messages
 
-    _refuse_to_replace(arguments.output, arguments.measurements)
+    protect_inputs([arguments.output], inputs.paths(arguments))
     measurements, catalog = inputs.load(arguments)
     messages = recorded_messages(measurements, catalog, arguments.frame_id)
     counts = write_bag(
@@ -74,15 +74,15 @@ def _solve(arguments: argparse.Namespace) -> int:
     from ..formats.rosmsg.bag_writer import write_bag
     from ..streaming.bag_fixes import fix_stream
     from ..streaming.batcher import Batcher
+    from ..streaming.fix_messages import describe
     from ..streaming.intake import Intake
 
-    _refuse_to_replace(arguments.output, [arguments.bag])
-    settings = from_flags(Settings, arguments)
-    batcher = Batcher(from_flags(BatchOptions, arguments))
+    protect_inputs([arguments.output], [arguments.bag, *(arguments.orbits or [])])
+    batcher = Batcher(from_flags(BatchOptions, arguments), from_flags(Settings, arguments))
     if arguments.orbits:
         batcher.add_orbits(list(read_orbits(arguments.orbits)), 0.0)
     names = {"doppler": arguments.doppler_topic, "odometry": arguments.odometry_topic}
-    messages = fix_stream(bag_messages(arguments.bag, names), Intake(batcher), settings)
+    messages = fix_stream(bag_messages(arguments.bag, names), Intake(batcher))
     counts = write_bag(
         arguments.output, messages, storage=arguments.storage, overwrite=arguments.overwrite
     )
@@ -93,15 +93,5 @@ def _solve(arguments: argparse.Namespace) -> int:
     if fix is None or not fix.valid:
         print(f"The last is no fix: {fix and fix.reason}")
         return 1
-    solution = fix.solution
-    print(
-        f"The last is certified: {solution.latitude_deg:.6f}°, {solution.longitude_deg:.6f}°, "
-        f"{solution.height_m:.0f} m, with a horizontal 1σ of {solution.horizontal_sigma_m:,.0f} m."
-    )
+    print(f"The last is certified: {describe(fix)}.")
     return 0
-
-
-def _refuse_to_replace(output: Path, sources: list[str | Path]) -> None:
-    for source in sources:
-        if Path(source).resolve().is_relative_to(output.resolve()):
-            raise InputError(f"{output} holds the input {source}; choose another --output")

@@ -17,6 +17,7 @@ from ..streaming.batcher import Batcher
 from ..streaming.fix import SOLVER_FAILED, Fix
 from ..streaming.fix_messages import ERROR, OK, WARN, status_fields
 from ..streaming.intake import Intake
+from ..streaming.standing import StandingFix
 from .messages import message_class, to_message
 
 _TYPE = "diagnostic_msgs/msg/DiagnosticArray"
@@ -45,8 +46,8 @@ class Diagnostics:
 class Health:
     """What the positioning node has taken in and given out."""
 
-    def __init__(self, intake: Intake) -> None:
-        self._intake = intake
+    def __init__(self, intake: Intake, standing: StandingFix) -> None:
+        self._intake, self._standing = intake, standing
         self._counts: Counter[str] = Counter()
         self._totals: deque[tuple[float, dict[str, int]]] = deque(maxlen=_RATE_SAMPLES)
         self._problem, self._problem_at_s = "", -np.inf
@@ -96,11 +97,11 @@ class Health:
 
     def _summary(self) -> tuple[int, str]:
         batcher, now_s = self._intake.batcher, time.monotonic()
-        fix = batcher.fix
-        if batcher.seeded:
-            return OK, "The seed has been given; call reset for another."
+        fix = self._standing.fix if batcher.fix else None
         problem = f" {self._problem}" if now_s - self._problem_at_s < _PROBLEM_SHOWS_S else ""
-        if obstacle := batcher.obstacle():
+        if batcher.seeded and fix is None:
+            return WARN, "The seed was given before the restart; call solve_now for another."
+        if not batcher.seeded and (obstacle := batcher.obstacle()):
             return WARN, obstacle + problem
         if fix is None:
             return WARN, "No fix yet: the first batch is being gathered or solved." + problem
@@ -108,9 +109,15 @@ class Health:
             solution = fix.solution
             broken = solution.verdict is Verdict.INCONSISTENT or solution.cause == SOLVER_FAILED
             return ERROR if broken else WARN, f"No fix: {fix.reason}{problem}"
+        if batcher.seeded:
+            return WARN if problem else OK, (
+                fix.reason if fix.origin else "The seed has been given."
+            ) + problem
         if now_s - self._received_at_s > _SILENT_S:
             problem += f" No measurements for {now_s - self._received_at_s:.0f} s."
-        return WARN if problem else OK, "The fix is certified." + problem
+        return WARN if problem else OK, (
+            fix.reason if fix.origin else "The fix is certified."
+        ) + problem
 
 
 def _orbit_age_days(batcher: Batcher) -> float | None:
@@ -132,6 +139,7 @@ def _latest_solve(batcher: Batcher) -> dict[str, Any]:
     return {
         "verdict": solution.verdict.value,
         "solve_time_s": round(solution.solve_time_s, 3),
+        "fix_age_s": round(batcher.present_s - batcher.fix.time_s + batcher.fix.carried_s, 1),
         "rows_used": solution.measurements_used,
         **values,
         **{f"rows_rejected_{cause}": int(solution.rejections.get(cause, 0)) for cause in causes},

@@ -12,6 +12,7 @@ from ..formats.ephemeris.parsing import parse_orbits
 from ..formats.text import read_text
 from ..formats.writers import omm_json_text
 from ..orbits.catalog import Catalog
+from ..orbits.elements import ElementSet
 from ..streaming.fix_messages import ERROR, OK, WARN
 from .diagnostics import Diagnostics
 from .options import EphemerisOptions
@@ -25,9 +26,8 @@ class EphemerisNode(Node):
 
     def __init__(self) -> None:
         super().__init__("ephemeris_node")
-        self._options = Parameters(self, EphemerisOptions, on_change=self._apply)
-        if not self._options[EphemerisOptions].orbits:
-            raise InputError("the parameter orbits is empty; set it to a TLE or OMM file")
+        self._options = Parameters(self, EphemerisOptions, on_change=self._apply, check=self._vet)
+        _require_orbits(self._options[EphemerisOptions].orbits, may_wait=True)
         self._orbit_publisher = self.create_publisher(String, "ephemeris", latched())
         self._diagnostics = Diagnostics(self)
         self._versions: dict[Path, object] = {}
@@ -38,22 +38,26 @@ class EphemerisNode(Node):
         every(self, 1.0, self._report)
         self._check()
 
+    def _vet(self, options: EphemerisOptions) -> None:
+        if options.orbits != self._options[EphemerisOptions].orbits:
+            _require_orbits(options.orbits, may_wait=False)
+
     def _apply(self) -> None:
         period_s = self._options[EphemerisOptions].check_period_s
         self._check_timer.timer_period_ns = round(period_s * 1e9)
-        self._check()
+        self._check(always=True)
 
-    def _check(self) -> None:
+    def _check(self, always: bool = False) -> None:
         paths = _files(self._options[EphemerisOptions].orbits)
         changed = [path for path in paths if self._read_if_changed(path)]
         gone = set(self._versions) - set(paths)
         for held in (self._versions, self._catalogs, self._problems):
             for path in gone:
                 held.pop(path, None)
-        if not changed:
+        if not (changed or always):
             return
         catalog = Catalog(each for path in paths for each in self._catalogs[path])
-        if list(catalog) != list(self._published):
+        if len(catalog) and list(catalog) != list(self._published):
             self._published = catalog
             self._orbit_publisher.publish(String(data=omm_json_text(catalog)))
             self.get_logger().info(f"published the orbits of {len(catalog)} satellites")
@@ -63,10 +67,7 @@ class EphemerisNode(Node):
         if path in self._versions and self._versions[path] == version:
             return False
         self._versions[path] = version
-        try:
-            element_sets, problems = parse_orbits(read_text(str(path)), str(path))
-        except InputError as error:
-            element_sets, problems = [], [str(error)]
+        element_sets, problems = _read(path)
         self._problems.pop(path, None)
         if problems:
             self._problems[path] = problems[0]
@@ -85,6 +86,26 @@ class EphemerisNode(Node):
             self._diagnostics.publish(WARN, f"The last good orbits stay. {problems}", values)
         else:
             self._diagnostics.publish(OK, "The orbits are published.", values)
+
+
+def _require_orbits(orbits: str, may_wait: bool) -> None:
+    """Refuse paths of which one gives no orbits. With ``may_wait``, a folder may be empty."""
+    if not orbits.strip():
+        raise InputError("the parameter orbits is empty; set it to a TLE or OMM file")
+    for line in orbits.splitlines():
+        results = [_read(path) for path in _files(line)]
+        if any(element_sets for element_sets, _ in results) or (may_wait and not results):
+            continue
+        problems = [problem for _, problems in results for problem in problems]
+        cause = problems[0] if problems else f"{line} holds no orbits; name a TLE or OMM file"
+        raise InputError(f"the parameter orbits: {cause}")
+
+
+def _read(path: Path) -> tuple[list[ElementSet], list[str]]:
+    try:
+        return parse_orbits(read_text(str(path)), str(path))
+    except InputError as error:
+        return [], [str(error)]
 
 
 def _files(orbits: str) -> list[Path]:

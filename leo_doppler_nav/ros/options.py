@@ -25,6 +25,7 @@ class NodeOptions(_Checked):
         None, "The antenna's frame, for the fix. Unset: that of the clouds.", kind=str
     )
     solve_timeout_s: float = option(120.0, "A solve is given up after this long.", 0.01, 86_400)
+    state_period_s: float = option(10.0, "Time between writes of state_file.", 0.05, 86_400)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +33,10 @@ class StartOptions(_Checked):
     """Of positioning_node, and read only at its start."""
 
     autostart: bool = option(True, "Configure and activate without a lifecycle manager.")
+    state_file: str = option("", "Where to keep the window, for a restarted node. Empty: nowhere.")
+    state_max_age_s: float = option(
+        600.0, "Of a state file older than this, only the orbits are used.", 0, 1e9
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -25,7 +25,8 @@ class Parameters:
     """Declares a parameter for each option, and keeps one checked instance of each dataclass.
 
     A bad value at the start raises InputError. ``on_change`` runs after a change at run time;
-    without it the parameters are read-only, as are those of the classes in ``fixed``.
+    without it the parameters are read-only, as are those of the classes in ``fixed``. ``check``
+    gets the changed instances first, and refuses them by raising InputError.
     """
 
     def __init__(
@@ -34,8 +35,9 @@ class Parameters:
         *classes: type,
         fixed: Iterable[type] = (),
         on_change: Callable[[], None] | None = None,
+        check: Callable[[Any], None] = lambda _: None,
     ) -> None:
-        self._on_change = on_change
+        self._on_change, self._check = on_change, check
         given = {name: each.value for name, each in node._parameter_overrides.items()}
         self._values = {kind: _with(kind(), given) for kind in (*classes, *fixed)}
         known = ["use_sim_time"]
@@ -58,6 +60,9 @@ class Parameters:
         given = {each.name: each.value for each in parameters}
         try:
             values = {kind: _with(held, given) for kind, held in self._values.items()}
+            for kind, changed in values.items():
+                if changed != self._values[kind]:
+                    self._check(changed)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         if values != self._values:

@@ -9,30 +9,47 @@ from dataclasses import replace
 from ..errors import InputError
 from ..formats.rosmsg.bag import deserialize
 from ..formats.rosmsg.cloud import Fields, MessageError
-from ..settings import Settings
-from ..streaming.intake import Intake
 from .fix import solve_batch
 from .fix_messages import fix_messages
+from .intake import Intake
 
 log = logging.getLogger(__name__)
 
+# A period may end in a silence, so time also passes between messages, in steps of at least this.
+_STEP_NS = 5 * 10**9
+_MAX_STEPS = 1000
+
 
 def fix_stream(
-    messages: Iterable[tuple[int, str, bytes]], intake: Intake, settings: Settings
+    messages: Iterable[tuple[int, str, bytes]], intake: Intake
 ) -> Iterator[tuple[int, str, Fields]]:
-    """The output as (nanoseconds, topic, fields). The bag's own times stand in for real time."""
+    """The output as (nanoseconds, topic, fields). The bag's own times stand in for real time.
+
+    It holds each solve's fix once. What the node sends for late subscribers is left out.
+    """
     batcher = intake.batcher
-    # The gaps between a sparse receiver's measurements are not worth a solve each.
-    batcher.options = replace(batcher.options, settle_s=batcher.options.solve_period_s)
+    sliding = batcher.mode == "sliding"
+    if sliding:
+        # The gaps between a sparse receiver's measurements are not worth a solve each.
+        batcher.options = replace(batcher.options, settle_s=batcher.options.solve_period_s)
 
     def solved(time_ns: int, ended: bool) -> Iterator[tuple[int, str, Fields]]:
-        while (batch := batcher.take(time_ns * 1e-9, ended=ended)) is not None:
-            if (fix := batcher.finish(batch, solve_batch(batch, settings))) is not None:
+        now_s = time_ns * 1e-9
+        if not sliding:
+            batcher.tick(now_s)
+        while (batch := batcher.take(now_s, ended=ended)) is not None:
+            solution = solve_batch(batch, batcher.settings)
+            if (fix := batcher.finish(batch, solution, now_s)) is not None:
                 for topic, fields in fix_messages(fix, intake.frame_id).items():
                     yield time_ns, topic, fields
 
     time_ns, first_problem = 0, None
-    for time_ns, topic, data in messages:
+    for next_ns, topic, data in messages:
+        if intake.messages and not sliding:
+            step_ns = max(_STEP_NS, (next_ns - time_ns) // _MAX_STEPS)
+            for between_ns in range(time_ns + step_ns, next_ns, step_ns):
+                yield from solved(between_ns, ended=False)
+        time_ns = next_ns
         try:
             problem = intake.feed(topic, deserialize(topic, data), time_ns * 1e-9)
         except MessageError as error:

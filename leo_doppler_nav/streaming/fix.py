@@ -3,17 +3,28 @@
 from __future__ import annotations
 
 import logging
+import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from ..errors import InputError
 from ..measurements import Measurements
 from ..orbits.catalog import Catalog
 from ..settings import Settings
 from ..solution import Solution, Verdict
+from .options import BatchOptions
 
 log = logging.getLogger(__name__)
 
 SOLVER_FAILED = "solver_failed"
+
+
+class Period(NamedTuple):
+    """Measurements whose fix is due at ``end_s``, which was ``ended_at_s`` on the steady clock."""
+
+    measurements: Measurements
+    end_s: float
+    ended_at_s: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +38,27 @@ class Batch:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fix:
-    """A solution for the ``span_s`` seconds up to ``time_s``, and whether to navigate by it."""
+    """A solution for the ``span_s`` seconds up to ``time_s``, and whether to navigate by it.
+
+    Attributes:
+        speed_mps: The antenna's speed at the last measurement.
+        origin: The fix as it was solved, if this one is carried forward from it.
+        repeat: How often it has been sent before.
+    """
 
     solution: Solution
     time_s: float
     span_s: float
     valid: bool
     reason: str
+    speed_mps: float = 0.0
+    origin: Fix | None = None
+    repeat: int = 0
+
+    @property
+    def carried_s(self) -> float:
+        """The time since the last measurement that it rests on."""
+        return self.time_s - (self.origin or self).time_s
 
 
 def solve_batch(batch: Batch, settings: Settings) -> Solution:
@@ -56,18 +81,39 @@ def failure(cause: str) -> Solution:
     return Solution(verdict=Verdict.UNCERTIFIED, reason=reason, cause=SOLVER_FAILED)
 
 
-def gate(batch: Batch, solution: Solution, max_horizontal_sigma_m: float) -> Fix:
-    """The fix, valid only if it is certified and certain enough."""
-    valid, reason = solution.verdict is Verdict.CERTIFIED, solution.reason
-    sigma_m = solution.horizontal_sigma_m
-    if valid and not (sigma_m is not None and sigma_m <= max_horizontal_sigma_m):
-        valid = False
-        reason = (
-            f"Certified, but the horizontal 1σ of {sigma_m or float('nan'):,.0f} m is above "
-            f"max_horizontal_sigma_m ({max_horizontal_sigma_m:,.0f}). Wait for more passes, or "
-            "raise the limit."
-        )
+def fix_of(batch: Batch, solution: Solution, options: BatchOptions, settings: Settings) -> Fix:
+    """The fix at the last measurement, valid only if it is certified and within the limits."""
     first_s, last_s = batch.measurements.time_s[[0, -1]].tolist()
-    return Fix(
-        solution=solution, time_s=last_s, span_s=last_s - first_s, valid=valid, reason=reason
+    fix = Fix(
+        solution=solution,
+        time_s=last_s,
+        span_s=last_s - first_s,
+        valid=solution.verdict is Verdict.CERTIFIED,
+        reason=solution.reason,
+        speed_mps=math.hypot(*batch.measurements.receiver_velocity_enu_mps[-1]),
     )
+    remedy = "Waiting for more passes; a higher limit would give a worse fix sooner."
+    if settings.time_sigma_s is None:
+        remedy = (
+            "Waiting for passes that show the timestamps' offset from UTC, which near the equator "
+            "may never come. If the clock follows NTP or GNSS, state its error with time_sigma_s, "
+            "such as 0.01."
+        )
+    return gated(fix, options, "Certified, but the", remedy)
+
+
+def gated(fix: Fix, options: BatchOptions, opening: str, remedy: str) -> Fix:
+    """The fix, made invalid if it is beyond a limit. The reason then names the limit."""
+    limits = {
+        "horizontal 1σ": (fix.solution.horizontal_sigma_m, "max_horizontal_sigma_m"),
+        "protection level": (fix.solution.protection_level_m, "max_protection_level_m"),
+    }
+    for name, (value_m, option) in limits.items():
+        limit_m = getattr(options, option)
+        if fix.valid and limit_m is not None and not (value_m is not None and value_m <= limit_m):
+            excess = (
+                "is unknown, so not within" if value_m is None else f"of {value_m:,.0f} m is above"
+            )
+            reason = f"{opening} {name} {excess} {option} ({limit_m:,.0f}). {remedy}"
+            return replace(fix, valid=False, reason=reason)
+    return fix

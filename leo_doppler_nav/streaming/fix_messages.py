@@ -20,21 +20,36 @@ _COVARIANCE_UNKNOWN, _COVARIANCE_KNOWN = 0, 3
 _UNKNOWN_ANGLE_RAD2 = 1e6
 
 
-def fix_messages(fix: Fix, frame_id: str, repeat: int = 0) -> dict[str, Fields]:
+def fix_messages(fix: Fix, frame_id: str) -> dict[str, Fields]:
     """The fields of each message by topic. Only a valid fix has a pose.
 
     The n-th repeat is stamped n nanoseconds earlier. robot_localization drops a timestamp older
     than the last but takes an equal one, so it uses the first copy that it hears and no other.
     """
-    time_ns = nanoseconds(fix.time_s) - repeat
+    time_ns = nanoseconds(fix.time_s) - fix.repeat
     header = header_fields(time_ns, frame_id)
     messages = {
-        "certificate": {"header": header, "status": [_certificate(fix, frame_id, repeat)]},
+        "certificate": {"header": header, "status": [_certificate(fix, frame_id)]},
         "fix": {"header": header, **_nav_sat_fix(fix)},
     }
     if fix.valid:
         messages["pose"] = {"header": header_fields(time_ns, "earth"), "pose": _pose(fix)}
     return messages
+
+
+def describe(fix: Fix) -> str:
+    """A valid fix in one line, for a log."""
+    solution = fix.solution
+    text = (
+        f"{solution.latitude_deg:.6f}°, {solution.longitude_deg:.6f}°, {solution.height_m:.0f} m, "
+        f"with a horizontal 1σ of {solution.horizontal_sigma_m:,.0f} m"
+    )
+    if solution.protection_level_m is not None:
+        text += (
+            f" and a protection level of {solution.protection_level_m:,.0f} m "
+            f"(threat: {solution.protection_threat})"
+        )
+    return text + (f", carried forward by {fix.carried_s:,.0f} s" if fix.carried_s else "")
 
 
 def status_fields(
@@ -53,7 +68,7 @@ def status_fields(
     }
 
 
-def _certificate(fix: Fix, frame_id: str, repeat: int) -> Fields:
+def _certificate(fix: Fix, frame_id: str) -> Fields:
     content = fix.solution.to_dict()
     proof = content.pop("certificate") or dict.fromkeys(("cost", "lower_bound", "gap"))
     values = {
@@ -63,7 +78,8 @@ def _certificate(fix: Fix, frame_id: str, repeat: int) -> Fields:
         "horizontal_sigma_m": fix.solution.horizontal_sigma_m,
         "valid_fix": fix.valid,
         "span_s": fix.span_s,
-        "repeat": repeat,
+        "carried_s": fix.carried_s,
+        "repeat": fix.repeat,
     }
     return status_fields("certificate", OK if fix.valid else WARN, fix.reason, frame_id, values)
 

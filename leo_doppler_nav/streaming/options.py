@@ -15,8 +15,9 @@ class BatchOptions:
     fix_mode: str = option(
         "sliding",
         "sliding: each fix uses the whole window. independent: no two fixes share a measurement. "
-        "seed: sliding until the first valid fix, then silent.",
-        choices=("sliding", "independent", "seed"),
+        "seed: sliding until the first valid fix, then silent. seed-independent: a seed, then "
+        "independent fixes.",
+        choices=("sliding", "independent", "seed", "seed-independent"),
     )
     window_s: float = option(3600.0, "Span of the measurements that one fix uses.", 1, 1e7)
     max_rows: int = option(5000, "Beyond this many measurements, passes are thinned.", 20, 200_000)
@@ -28,6 +29,26 @@ class BatchOptions:
     )
     max_horizontal_sigma_m: float = option(
         20_000.0, "A certified fix is valid only if its horizontal 1σ is within this.", 0, 1e7
+    )
+    max_protection_level_m: float | None = option(
+        None,
+        "Alert limit: a certified fix is valid only if its protection level is within this. "
+        "Unset: no limit.",
+        0,
+        1e8,
+    )
+    max_fix_age_s: float = option(
+        90.0,
+        "An older fix is carried forward or withdrawn. Keep it below a filter's history.",
+        1,
+        1e9,
+    )
+    max_speed_mps: float = option(
+        30.0,
+        "How fast the robot may leave a fix while there is no odometry; 0 for an antenna that "
+        "never moves.",
+        0,
+        1e4,
     )
     use_odometry: bool = option(True, "Use odometry once any arrives.")
     odometry_gap_s: float = option(
@@ -43,6 +64,6 @@ class BatchOptions:
         check_options(self)
 
     @property
-    def period_s(self) -> float:
-        """Measurement time from one batch to the next."""
-        return self.window_s if self.fix_mode == "independent" else self.solve_period_s
+    def antenna_m(self) -> tuple[float, float, float]:
+        """The antenna in the odometry's child frame."""
+        return self.antenna_x_m, self.antenna_y_m, self.antenna_z_m

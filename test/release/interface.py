@@ -164,7 +164,7 @@ def _output(*words):
 
 def _declared(path):
     for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.Constant) and str(node.value).endswith(".launch.py"):
+        if isinstance(node, ast.Constant) and re.fullmatch(r"\w+\.launch\.py", str(node.value)):
             yield from _declared(path.with_name(node.value))
         elif isinstance(node, ast.Call) and getattr(node.func, "id", "") == "DeclareLaunchArgument":
             yield node.args[0].value

@@ -4,13 +4,14 @@ import json
 import math
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from clouds import packed_measurements
+from clouds import assert_same_columns, filled_measurements, packed_measurements
 from receiver import Receiver, ecef_of, values_of
 
-from leo_doppler_nav import InputError, Scenario, simulate, solve
+from leo_doppler_nav import Catalog, InputError, Scenario, read_measurements, simulate, solve
 from leo_doppler_nav.cli.main import main
 from leo_doppler_nav.formats.rosmsg.bag import deserialize, is_bag, read_bag
 from leo_doppler_nav.formats.rosmsg.bag_writer import write_bag
@@ -117,13 +118,22 @@ def test_clouds_are_found_under_any_name_and_bad_ones_are_reported(scene, tmp_pa
     assert "data has 0 bytes" in caplog.text
 
 
-def test_the_motion_in_a_table_becomes_odometry(tmp_path):
-    scene = simulate(Scenario(speed_mps=15, turn_rate_degps=0.2, odometry=True, duration_s=300))
-    measurements, _ = read_bag(bag_of(scene, tmp_path / "bag"))
-    for name in ("receiver_offset_enu_m", "receiver_velocity_enu_mps"):
-        np.testing.assert_allclose(
-            getattr(measurements, name), getattr(scene.measurements, name), atol=0.02
-        )
+@pytest.mark.parametrize("storage", ["sqlite3", "mcap"])
+def test_a_bag_holds_every_column_exactly(tmp_path, storage):
+    measurements = filled_measurements()
+    write_bag(tmp_path / "bag", recorded_messages(measurements, Catalog()), storage=storage)
+    assert_same_columns(read_measurements(tmp_path / "bag"), measurements)
+
+
+def test_sparse_independent_fixes_are_written_in_time(tmp_path):
+    scene = simulate(Scenario(constellation="orbcomm", duration_s=7200, interval_s=10))
+    time_s = scene.measurements.time_s - scene.measurements.time_s[0]
+    scene = replace(scene, measurements=scene.measurements[(time_s < 2600) | (time_s > 5000)])
+    offline(bag_of(scene, tmp_path / "bag"), "--fix-mode", "independent", "--max-speed-mps", 0)
+    with rosbag2.Reader(tmp_path / "fixes") as reader:
+        poses = [(ns, data) for each, ns, data in reader.messages() if each.topic == "/pose"]
+    lags_s = [ns * 1e-9 - stamp_s(deserialize("pose", data).header) for ns, data in poses]
+    assert len(lags_s) == 2 and max(np.abs(lags_s)) < 90
 
 
 def test_rclpy_reads_what_the_offline_run_writes(scene, tmp_path):

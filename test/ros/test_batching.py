@@ -57,7 +57,7 @@ def play(batcher, seconds, speed, solve_s, solve=lambda batch: certified()):
         while waiting and waiting[0] / speed <= now_s:
             batcher.add_measurements(measured_at([waiting.pop(0)]), now_s)
         if now_s >= busy_until_s and (batch := batcher.take(now_s)) is not None:
-            batcher.finish(batch, solve(batch))
+            batcher.finish(batch, solve(batch), now_s)
             batches.append(seconds_of(batch))
             busy_until_s = now_s + solve_s
     return batches
@@ -103,7 +103,7 @@ def test_the_seed_is_the_first_batch_that_passes_the_gate_at_any_speed(speed):
 def test_the_gate_says_why_a_certified_fix_is_not_valid():
     batcher = batcher_with_orbits(max_horizontal_sigma_m=500)
     batcher.add_measurements(measured_at(range(100)), 0)
-    fix = batcher.finish(batcher.take(0), certified(501))
+    fix = batcher.finish(batcher.take(0), certified(501), 0)
     assert not fix.valid
     assert "501 m is above max_horizontal_sigma_m" in fix.reason
 
@@ -203,7 +203,7 @@ def test_a_reset_discards_the_batch_being_solved():
     batcher.add_measurements(measured_at(range(100)), 0)
     batch = batcher.take(0)
     batcher.reset()
-    assert batcher.finish(batch, certified()) is None
+    assert batcher.finish(batch, certified(), 0) is None
     assert (len(batcher.window), len(batcher.catalog)) == (0, 1)
 
 
@@ -211,15 +211,15 @@ def test_a_reset_discards_the_batch_being_solved():
 def test_unnamed_measurements_get_a_hint_but_the_last_word_has_none(moved_m, published):
     batcher, first = batcher_with_orbits(), certified()
     batcher.add_measurements(measured_at(range(100), norad_id=0), 0)
-    batcher.finish(batcher.take(0), first)
+    batcher.finish(batcher.take(0), first, 0)
     batcher.add_measurements(measured_at(range(100, 200), norad_id=0), 1)
     hinted = batcher.take(1)
     assert hinted.previous is first
-    batcher.finish(hinted, certified())
+    batcher.finish(hinted, certified(), 1)
     assert batcher.take(60) is None
     afresh = batcher.take(61)
     assert (afresh.previous, len(afresh.measurements)) == (None, 200)
-    assert (batcher.finish(afresh, certified(x_m=6.4e6 + moved_m)) is not None) == published
+    assert (batcher.finish(afresh, certified(x_m=6.4e6 + moved_m), 61) is not None) == published
     assert batcher.take(1000) is None
 
 

@@ -34,3 +34,14 @@ def test_changes_are_published_and_a_broken_update_keeps_the_last_good(probe, sc
     probe.until(lambda: satellites(late) == 10)
     first.write_text(tle_text(Catalog(sets[8:])))
     probe.until(lambda: satellites(late) == len(sets) - 5)
+
+    (tmp_path / ".empty").mkdir()
+    (tmp_path / ".page").write_text("<html></html>")
+    observer.name, count = "ephemeris_node", len(late)
+    for wrong in ("typo.tle", ".empty", ".page"):
+        refusal = observer.set("orbits", [str(first), str(tmp_path / wrong)])
+        assert not refusal.successful and wrong in refusal.reason
+    assert not observer.set("orbits", "").successful
+    assert health(0)["satellites"] == len(sets) - 5 and len(late) == count
+    assert observer.set("orbits", str(tmp_path / "second.tle")).successful
+    probe.until(lambda: satellites(late) == 3)

@@ -158,6 +158,8 @@ def test_parameters_are_described_checked_and_applied_at_run_time(probe, scene):
     [
         ("positioning_node", {"profile": "fast"}, "set it to one of auto"),
         ("ephemeris_node", {}, "orbits is empty"),
+        ("ephemeris_node", {"orbits": "absent.tle"}, "absent.tle: No such file"),
+        ("positioning_node", {"state_file": __file__ + "/state"}, "writable folder"),
         ("replay_node", {"measurements": "absent.csv"}, "absent.csv"),
     ],
 )

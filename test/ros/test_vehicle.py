@@ -1,12 +1,15 @@
 """A vehicle at 15 m/s, through odometry messages."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from receiver import Receiver, ecef_of
 from vehicle import GOOD_ODOMETRY, drive, horizontal_error_m, solved_from_messages
 
 from leo_doppler_nav import Scenario, Settings, simulate, solve
+from leo_doppler_nav.formats.writers import omm_json_text
+from leo_doppler_nav.ros import doppler_message
 
 MOVING = {"speed_mps": 15, "turn_rate_degps": 0.05, **GOOD_ODOMETRY}
 SETTINGS = Settings(**GOOD_ODOMETRY)
@@ -27,6 +30,17 @@ def test_the_error_is_within_twice_that_at_rest():
         )
     at_rest_m, moving_m = np.sqrt(np.mean(np.square(errors_m), axis=0))
     assert moving_m < 2 * at_rest_m
+
+
+def test_motion_in_the_clouds_gives_pythons_fix_from_any_origin(probe):
+    scene = simulate(Scenario(**MOVING, odometry=True))
+    measurements, receiver = scene.measurements, Receiver(probe, settle_s=0.2, **GOOD_ODOMETRY)
+    sent = replace(measurements, receiver_offset_enu_m=measurements.receiver_offset_enu_m + 700)
+    receiver.send("ephemeris", {"data": omm_json_text(scene.catalog)})
+    for part in (sent[:100], sent[100:]):
+        receiver.send("doppler", doppler_message(part))
+    fix, _ = receiver.result_over(measurements)
+    assert math.dist(ecef_of(fix), solve(measurements, scene.catalog, SETTINGS).ecef_m) < 0.01
 
 
 def test_the_node_follows_odometry_and_gives_no_fix_without_it(probe):

@@ -1,0 +1,128 @@
+"""Carries a fix forward in time: by odometry where there is any, and with a growing uncertainty."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..formats.odometry_track import OdometryTrack, Travel
+from ..orbits.geodesy import EQUATORIAL_RADIUS_M, at_height, ecef_to_geodetic, enu_axes
+from ..settings import Settings
+from ..solution import Solution
+from .fix import Fix, gated
+from .options import BatchOptions
+
+# A robot that drives straight at max_speed_mps is this many σ from a fix that stayed behind.
+_SIGMAS_AT_MAX_SPEED = 3.0
+_INTEGRITY_RISK = 1e-5
+
+
+def is_outdated(fix: Fix, time_s: float, track: OdometryTrack, options: BatchOptions) -> bool:
+    """Whether a valid fix is too old at ``time_s``, or the odometry has left its 1σ circle."""
+    if abs(time_s - fix.time_s) > options.max_fix_age_s:
+        return True
+    travel = _travel(fix, time_s, track, options)
+    return math.hypot(*travel.offset_enu_m[:2]) > (fix.solution.horizontal_sigma_m or 0.0)
+
+
+def carried(
+    fix: Fix, time_s: float, track: OdometryTrack, options: BatchOptions, settings: Settings
+) -> Fix:
+    """A valid fix as of ``time_s``. It stays valid only while it is within the limits."""
+    solved = fix.origin or fix
+    travel = _travel(solved, time_s, track, options)
+    speed_mps = max(options.max_speed_mps, travel.last_speed_mps, solved.speed_mps)
+    solution = moved(solved.solution, travel, speed_mps, settings)
+    later = replace(solved, solution=solution, time_s=time_s, origin=solved)
+    age, remedy = _age(later), "Wait for the next."
+    if travel.unmeasured_s > options.odometry_gap_s and speed_mps:
+        age += f", {travel.unmeasured_s:,.0f} s of it without odometry"
+        remedy = "Publish odometry, or set max_speed_mps: 0 for an antenna that never moves."
+    later = replace(later, reason=f"{age}, and is carried forward with a larger covariance.")
+    return gated(later, options, f"{age}. Carried forward, its", remedy)
+
+
+def widened(fix: Fix, later: Fix, options: BatchOptions) -> Fix:
+    """The fix with its own time and position, and bounds that also hold when it is ``later``."""
+    if not later.valid:
+        return later
+    start_m, ahead = np.asarray(fix.solution.ecef_m), later.solution
+    way_m = enu_axes(start_m) @ (ahead.ecef_m - start_m)
+    level_m = ahead.protection_level_m
+    solution = replace(
+        fix.solution,
+        covariance_enu_m2=_covariance_at(start_m, ahead) + np.outer(way_m, way_m),
+        protection_level_m=None if level_m is None else level_m + math.hypot(*way_m[:2]),
+        protection_threat=ahead.protection_threat,
+    )
+    reason = f"{_age(later)}, and its covariance is widened to cover the way since."
+    wide = replace(fix, solution=solution, reason=reason, origin=later.origin)
+    wide = gated(wide, options, f"{_age(later)}. Widened to cover the way since, its", "")
+    return wide if wide.valid else replace(later, valid=False, reason=wide.reason.strip())
+
+
+def moved(solution: Solution, travel: Travel, speed_mps: float, settings: Settings) -> Solution:
+    """The solution after some travel, and at most ``speed_mps`` where odometry did not see it."""
+    start_m = np.asarray(solution.ecef_m)
+    latitude_deg, _, height_m = ecef_to_geodetic(start_m)
+    axes = enu_axes(start_m)
+    end_m = at_height(start_m + travel.offset_enu_m @ axes, height_m + travel.offset_enu_m[2])
+    covariance_m2 = _covariance_at(end_m, solution)
+
+    drift_m = _drift_sigma_m(travel, float(latitude_deg), settings)
+    if drift_m:
+        # The same odometry errors are in the fix already, so the two σ add, not their squares.
+        ratio = drift_m / (solution.horizontal_sigma_m or drift_m)
+        covariance_m2 = (1 + ratio) * covariance_m2 + (1 + 1 / ratio) * drift_m**2 * np.eye(3)
+    reach_m = speed_mps * travel.unmeasured_s
+    covariance_m2 = covariance_m2 + (reach_m / _SIGMAS_AT_MAX_SPEED) ** 2 * np.eye(3)
+
+    level_m, threat = solution.protection_level_m, solution.protection_threat
+    if level_m is not None:
+        growth_m = math.sqrt(-2 * math.log(_INTEGRITY_RISK)) * drift_m + reach_m
+        level_m, threat = level_m + growth_m, "age" if growth_m > level_m else threat
+    latitude_deg, longitude_deg, height_m = ecef_to_geodetic(end_m)
+    return replace(
+        solution,
+        latitude_deg=float(latitude_deg),
+        longitude_deg=float(longitude_deg),
+        height_m=float(height_m),
+        ecef_m=end_m,
+        covariance_enu_m2=covariance_m2,
+        protection_level_m=level_m,
+        protection_threat=threat,
+    )
+
+
+def _drift_sigma_m(travel: Travel, latitude_deg: float, settings: Settings) -> float:
+    """1σ of the odometry's error on each axis.
+
+    The odometry's frame is flat. It may or may not follow the Earth's curve and the turning of
+    the meridians, which cannot put it off by more than the distance travelled.
+    """
+    range_m = travel.range_m
+    curve = range_m / (2 * EQUATORIAL_RADIUS_M * math.cos(math.radians(latitude_deg)))
+    return math.hypot(
+        range_m * settings.odometry_scale_sigma,
+        range_m * math.radians(settings.odometry_heading_sigma_deg),
+        range_m * min(curve, 1.0),
+        travel.measured_s * settings.odometry_velocity_sigma_mps,
+    )
+
+
+def _covariance_at(ecef_m: Floats, solution: Solution) -> Floats:
+    """The solution's covariance in the east-north-up axes of another position."""
+    turn = enu_axes(ecef_m) @ enu_axes(np.asarray(solution.ecef_m)).T
+    return turn @ np.asarray(solution.covariance_enu_m2) @ turn.T
+
+
+def _age(fix: Fix) -> str:
+    return f"The last solved fix is {abs(fix.carried_s):,.0f} s old"
+
+
+def _travel(fix: Fix, time_s: float, track: OdometryTrack, options: BatchOptions) -> Travel:
+    track = track if options.use_odometry else OdometryTrack()
+    return track.travel(fix.time_s, time_s, options.antenna_m, options.odometry_gap_s)

@@ -1,0 +1,113 @@
+"""What a node keeps in its state file, and how a restarted one resumes from it."""
+
+from __future__ import annotations
+
+import zlib
+from dataclasses import fields
+
+import numpy as np
+
+from ..formats.ephemeris.parsing import parse_orbits
+from ..formats.odometry_track import OdometryTrack
+from ..formats.writers import omm_json_text
+from ..measurements import Measurements
+from ..orbits.catalog import Catalog
+from .fix import Period
+from .intake import Intake
+from .standing import StandingFix
+from .state_file import Section, StateFile
+
+_COLUMNS = [each.name for each in fields(Measurements)]
+
+
+class Checkpoint:
+    """Saves the input that is still needed. Fixes are not saved, but solved again.
+
+    ``wall_s`` is a clock that runs on while the node is down, such as Unix time.
+    """
+
+    def __init__(self, file: StateFile, intake: Intake, standing: StandingFix) -> None:
+        self.file, self._intake, self._standing = file, intake, standing
+        self._saved_catalog: Catalog | None = None
+
+    def save(self, wall_s: float) -> None:
+        """Write the file."""
+        batcher = self._intake.batcher
+        sections: dict[str, Section] = {}
+        window, periods = batcher.window, batcher.unsolved_periods()
+        if batcher.catalog is not self._saved_catalog:
+            text = omm_json_text(batcher.catalog).encode()
+            # Packed once, as the text of a large constellation would slow every write.
+            sections["orbits"] = {"omm_json_zlib": np.frombuffer(zlib.compress(text), np.uint8)}
+        sections["window"] = {
+            **_columns(window.measurements()),
+            "bounds_s": np.array([window.start_s, window.newest_s, window.next_batch_s]),
+        }
+        sections["periods"] = {
+            **_columns(Measurements.concatenate([each.measurements for each in periods])),
+            "count": np.array([len(each.measurements) for each in periods], dtype=int),
+            "end_s": np.array([each.end_s for each in periods]),
+        }
+        sections["odometry"] = batcher.track.to_arrays(batcher.needed_times_s())
+        sections["stream"] = {
+            "saved_s": np.array(wall_s),
+            "present_s": np.array(batcher.present_s),
+            "frame_id": np.array(self._intake.frame_id),
+            "seed_given": np.array(batcher.seed_given),
+            "heard_by": np.array([each.hex() for each in self._standing.heard_by], dtype=str),
+        }
+        self.file.write(sections)
+        self._saved_catalog = batcher.catalog
+
+    def resume(self, wall_s: float, now_s: float, max_age_s: float) -> str:
+        """Fill an empty batcher from the file, and say what came of it."""
+        batcher, age_s = self._intake.batcher, 0.0
+
+        def restore(sections: dict[str, Section]) -> None:
+            nonlocal age_s
+            text = zlib.decompress(sections["orbits"]["omm_json_zlib"].tobytes()).decode()
+            if text != omm_json_text(Catalog()):
+                batcher.add_orbits(parse_orbits(text, str(self.file.path))[0], now_s)
+            age_s = abs(wall_s - float(sections["stream"]["saved_s"]))
+            if age_s <= max_age_s:
+                self._restore_stream(sections, age_s, now_s)
+
+        if not self.file.read(restore):
+            batcher.reset()
+            return f"starting afresh; the state is kept in {self.file.path}"
+        if age_s > max_age_s:
+            return (
+                f"{self.file.path} is {age_s:,.0f} s old, more than state_max_age_s, and the robot "
+                "may have been moved: only its orbits are used"
+            )
+        count = len(batcher.window) + sum(len(p.measurements) for p in batcher.unsolved_periods())
+        return f"resumed {count} measurements from {self.file.path}, saved {age_s:,.0f} s ago"
+
+    def _restore_stream(self, sections: dict[str, Section], age_s: float, now_s: float) -> None:
+        batcher, stream, stored = self._intake.batcher, sections["stream"], sections["periods"]
+        present_s, window = float(stream["present_s"]) + age_s, batcher.window
+        if len(held := _measurements(sections["window"])):
+            window.add(held, batcher.options, batcher.dropped)
+        window.start_s, window.newest_s, window.next_batch_s = sections["window"][
+            "bounds_s"
+        ].tolist()
+        batcher.track = OdometryTrack.from_arrays(sections["odometry"])
+        queued, ends = _measurements(stored), np.cumsum(stored["count"]).tolist()
+        periods = [
+            Period(queued[end - count : end], end_s, now_s - (present_s - end_s))
+            for end, count, end_s in zip(
+                ends, stored["count"], stored["end_s"].tolist(), strict=True
+            )
+        ]
+        batcher.seed_given = bool(stream["seed_given"])
+        batcher.resume(periods, present_s, now_s)
+        self._intake.frame_id = str(stream["frame_id"])
+        self._standing.heard_by = {bytes.fromhex(each) for each in stream["heard_by"].tolist()}
+
+
+def _columns(measurements: Measurements) -> Section:
+    return {name: getattr(measurements, name) for name in _COLUMNS}
+
+
+def _measurements(section: Section) -> Measurements:
+    return Measurements(**{name: section[name] for name in _COLUMNS if name in section})

@@ -1,0 +1,108 @@
+"""A file of named sections of arrays, which is either whole and old or whole and new.
+
+It is one line with the format's name and version, then a numpy ``.npz`` whose keys are
+``section/name``. A new section needs no new version: a reader keeps those that it does not know.
+"""
+
+from __future__ import annotations
+
+import fcntl
+import io
+import logging
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+
+log = logging.getLogger(__name__)
+
+Section = dict[str, np.ndarray]
+
+VERSION = 1
+_NAME = b"leo_doppler_nav state "
+
+
+class StateFile:
+    """Belongs to one process from its opening to ``close``."""
+
+    def __init__(self, path: str) -> None:
+        self.path = Path(os.path.realpath(os.path.expanduser(path)))
+        self._sections: dict[str, Section] = {}
+        if self.path.exists() and not self.path.is_file():
+            raise InputError(f"state_file {path} is not a regular file; name a file")
+        try:
+            self._lock = os.open(self._beside("lock"), os.O_CREAT | os.O_RDWR, 0o600)
+        except OSError as error:
+            raise InputError(
+                f"state_file {path}: {error.strerror}; name a file in a writable folder"
+            ) from None
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self.close()
+            raise InputError(f"state_file {path} is in use; give each node its own") from None
+
+    def read(self, restore: Callable[[dict[str, Section]], None]) -> bool:
+        """Hand the sections to ``restore``. False if there are none, or they are damaged.
+
+        A damaged file is set aside. Any other file, or a later version's, raises InputError.
+        """
+        if not self.path.exists():
+            return False
+        with self.path.open("rb") as file:
+            header = file.readline(len(_NAME) + 20)
+            if not header:
+                return False
+            if not header.startswith(_NAME):
+                raise InputError(f"state_file {self.path} holds something else; name another file")
+            version = header[len(_NAME) :].strip()
+            if version.isdigit() and int(version) > VERSION:
+                raise InputError(
+                    f"state_file {self.path} has version {int(version)}, and this release reads "
+                    f"up to {VERSION}; update the package, or name another file"
+                )
+            data = file.read()
+        try:
+            with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+                for key in arrays.files:
+                    section, name = key.split("/", 1)
+                    self._sections.setdefault(section, {})[name] = arrays[key]
+            restore(self._sections)
+        except Exception as error:  # zip, numpy and each section have errors of their own
+            self._sections = {}
+            kept = self.path.replace(self._beside("damaged"))
+            log.warning("the state file is damaged (%r); it is kept as %s", error, kept)
+            return False
+        return True
+
+    def write(self, sections: Mapping[str, Section]) -> None:
+        """Replace these sections, and keep the others. Raises OSError if the disk refuses."""
+        self._sections.update(sections)
+        arrays: dict = {
+            f"{section}/{name}": array
+            for section, content in self._sections.items()
+            for name, array in content.items()
+        }
+        data = io.BytesIO()
+        np.savez_compressed(data, **arrays)
+        draft = self._beside("new")
+        with draft.open("wb") as file:
+            file.write(b"%s%d\n%s" % (_NAME, VERSION, data.getvalue()))
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(self.path)
+        folder = os.open(self.path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+    def close(self) -> None:
+        """Leave the file to another process."""
+        os.close(self._lock)
+
+    def _beside(self, suffix: str) -> Path:
+        return self.path.with_name(f"{self.path.name}.{suffix}")
