@@ -1,10 +1,16 @@
-# Parameters of fusion.launch.py. docs/fusion.md explains the choices.
+# Parameters of fusion.launch.py. filters.yaml has those of its filters, and docs/fusion.md explains
+# the choices.
 
 /**/positioning_node:
   ros__parameters:
-    # One valid fix and no more, as fixes from overlapping windows are not independent.
-    fix_mode: seed
-    # The first valid fix becomes the map's datum, so wait for one that is good enough.
+    # Do the timestamps follow NTP or GNSS? Then set this to their error in seconds, such as 0.01.
+    # While it is unset the passes must show the clock's offset, and near the equator they may
+    # never do so. The launch argument of the same name overrides it.
+    time_sigma_s: unset
+    # A first fix as soon as there is one, then one an hour. No two share a measurement, as the
+    # filter takes them for independent.
+    fix_mode: seed-independent
+    # Worse fixes are not given to the filter. A higher limit gives a worse seed sooner.
     max_horizontal_sigma_m: 2000.0
     # navsat_transform_node needs a transform from base_link to this frame. Name the antenna's
     # frame instead if tf has it.

@@ -1,16 +1,12 @@
 """Plays a bag, or a table and its orbits, to the positioning node under simulated time."""
 
 from launch.actions import DeclareLaunchArgument
-from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
-from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
-from launch_ros.substitutions import FindPackageShare
 
 from launch import LaunchDescription
+from leo_doppler_nav.ros.launching import config, from_arguments, node, positioning_node, value
 
 
 def generate_launch_description():
-    defaults = [FindPackageShare("leo_doppler_nav"), "config", "positioning.yaml"]
     return LaunchDescription(
         [
             DeclareLaunchArgument("measurements", description="A bag or a measurement file."),
@@ -25,33 +21,41 @@ def generate_launch_description():
             DeclareLaunchArgument("loop", default_value="false", description="Play for ever."),
             DeclareLaunchArgument(
                 "params_file",
-                default_value=PathJoinSubstitution(defaults),
+                default_value=config("positioning.yaml"),
                 description="Parameters of the positioning node.",
             ),
-            Node(
-                package="leo_doppler_nav",
-                executable="positioning_node",
-                parameters=[LaunchConfiguration("params_file"), {"use_sim_time": True}],
-                output="screen",
+            DeclareLaunchArgument(
+                "namespace", default_value="", description="One for each receiver."
             ),
-            Node(
-                package="leo_doppler_nav",
-                executable="replay_node",
-                parameters=[
-                    {
-                        "measurements": _text("measurements"),
-                        "orbits": _text("orbits"),
-                        "rate": LaunchConfiguration("rate"),
-                        "loop": LaunchConfiguration("loop"),
-                        "clock": True,
-                    }
-                ],
-                output="screen",
+            DeclareLaunchArgument(
+                "fix",
+                default_value="fix",
+                description="The topic of the fixes, if a GNSS driver has fix.",
             ),
+            DeclareLaunchArgument(
+                "time_sigma_s",
+                default_value="",
+                description="The clock's error, 0.01 under NTP or GNSS. Fixes then come sooner.",
+            ),
+            DeclareLaunchArgument(
+                "max_speed_mps",
+                default_value="",
+                description="Top speed without odometry; 0 for a fixed antenna.",
+            ),
+            from_arguments(nodes),
         ]
     )
 
 
-def _text(argument):
-    """The argument as it is, even if it looks like a number or a date."""
-    return ParameterValue(LaunchConfiguration(argument), value_type=str)
+def nodes(arguments):
+    replay = {
+        "measurements": arguments["measurements"],
+        "orbits": arguments["orbits"],
+        "rate": value(arguments["rate"]),
+        "loop": value(arguments["loop"]),
+        "clock": True,
+    }
+    return [
+        *positioning_node(arguments, use_sim_time=True),
+        *node("replay_node", arguments["namespace"], replay, respawn=False),
+    ]

@@ -1,125 +1,55 @@
-"""The launch files: what they name exists, and, where ROS's launch is installed, they run."""
+"""The launch files under ROS's own launch, from the installed package. Skipped without it."""
 
-import ast
-import re
+import os
+import signal
 import subprocess
+from contextlib import suppress
 from importlib.util import find_spec
+from pathlib import Path
 
 import pytest
-from parameter_pages import NODES, ROOT, parameters_of
 from receiver import Receiver
 
-from leo_doppler_nav.formats.rosmsg.topics import INPUTS, OUTPUTS
 from leo_doppler_nav.formats.writers import table_text, tle_text
 
-LAUNCH_FILES = sorted((ROOT / "launch").glob("*.launch.py"))
-# From robot_localization's src/navsat_transform.cpp, in both Humble's branch and the newest.
-NAVSAT_TOPICS = {"gps/fix", "imu", "odometry/filtered", "odometry/gps", "gps/filtered"}
-NAVSAT_PARAMETERS = {
-    "broadcast_cartesian_transform": bool,
-    "delay": float,
-    "frequency": float,
-    "magnetic_declination_radians": float,
-    "publish_filtered_gps": bool,
-    "transform_timeout": float,
-    "use_local_cartesian": bool,
-    "use_odometry_yaw": bool,
-    "wait_for_datum": bool,
-    "yaw_offset": float,
-    "zero_altitude": bool,
-}
-
-
-def calls(tree, *names):
-    found = [each for each in ast.walk(tree) if isinstance(each, ast.Call)]
-    return [each for each in found if getattr(each.func, "id", None) in names]
-
-
-def named_files(tree):
-    """The files that lists of path parts end in, from the package's share folder."""
-    lists = [each.elts for each in ast.walk(tree) if isinstance(each, ast.List)]
-    paths = [[getattr(part, "value", None) for part in parts[-2:]] for parts in lists]
-    return [
-        ROOT.joinpath(*path) for path in paths if path and str(path[-1]).endswith(("py", "yaml"))
-    ]
-
-
-@pytest.mark.parametrize("path", LAUNCH_FILES, ids=lambda path: path.name)
-def test_all_that_a_launch_file_names_exists(path):
-    tree = ast.parse(path.read_text())
-    files = named_files(tree)
-    assert all(file.is_file() for file in files)
-    trees = [tree, *(ast.parse(file.read_text()) for file in files if file.suffix == ".py")]
-    declared = {c.args[0].value for each in trees for c in calls(each, "DeclareLaunchArgument")}
-    used = [call.args[0] for call in calls(tree, "LaunchConfiguration", "_text")]
-    assert {each.value for each in used if isinstance(each, ast.Constant)} <= declared
-    passed = [
-        pair.elts[0].value
-        for call in calls(tree, "IncludeLaunchDescription")
-        for keyword in call.keywords
-        for pair in keyword.value.elts
-    ]
-    for call in (c for each in trees[1:] for c in calls(each, "DeclareLaunchArgument")):
-        has_default = any(keyword.arg == "default_value" for keyword in call.keywords)
-        assert has_default or call.args[0].value in passed
-
-    nodes = calls(tree, "Node")
-    assert nodes
-    for node in nodes:
-        given = {each.arg: each.value for each in node.keywords}
-        package, executable = given["package"].value, given["executable"].value
-        if package == "leo_doppler_nav":
-            assert f'"{executable}":' in (ROOT / "setup.py").read_text()
-            parameters, topics = parameters_of(executable), {*INPUTS, *OUTPUTS}
-        else:
-            assert (package, executable) == ("robot_localization", "navsat_transform_node")
-            parameters, topics = NAVSAT_PARAMETERS, NAVSAT_TOPICS
-        keys = [k.value for each in ast.walk(node) if isinstance(each, ast.Dict) for k in each.keys]
-        assert set(keys) <= {*parameters, "use_sim_time"}
-        for old, new in (pair.elts for pair in getattr(given.get("remappings"), "elts", [])):
-            assert old.value in topics
-            assert not isinstance(new, ast.Constant) or new.value in OUTPUTS
-
-
-def test_the_fusion_parameters_exist_and_have_their_types():
-    yaml = pytest.importorskip("yaml")
-    sections = yaml.safe_load((ROOT / "config" / "fusion.yaml").read_text())
-    for name, value in sections.pop("/**/navsat_transform")["ros__parameters"].items():
-        assert type(value) is NAVSAT_PARAMETERS[name]
-    for name, value in sections.pop("/**/positioning_node")["ros__parameters"].items():
-        assert parameters_of("positioning_node")[name].checked(name, value) == value
-    assert not sections
-
-
-def test_the_manifest_has_the_version_and_every_ros_package_imported():
-    from leo_doppler_nav import __version__
-
-    manifest = (ROOT / "package.xml").read_text()
-    assert f"<version>{__version__}</version>" in manifest
-    assert f'version="{__version__}"' in (ROOT / "setup.py").read_text()
-    sources = "".join(path.read_text() for path in (ROOT / "leo_doppler_nav").rglob("*.py"))
-    used = set(re.findall(r"\b(rclpy|rcl_interfaces|[a-z]+_(?:msgs|srvs))[./]", sources))
-    assert "rclpy" in used and used <= set(re.findall(r"<exec_depend>(\w+)<", manifest))
-    assert set(NODES) <= {path.name for path in (ROOT / "scripts").iterdir()}
+pytestmark = pytest.mark.skipif(
+    find_spec("launch_testing") is None, reason="needs ROS 2's launch, which PyPI does not have"
+)
 
 
 @pytest.fixture
-def launch(probe):
-    """Runs a launch file with ROS's own launch service, from the installed package."""
-    if find_spec("launch_testing") is None:
-        pytest.skip("needs ROS 2's launch, which PyPI does not have")
+def packages():
+    """The prefix of each installed package."""
     from ament_index_python import get_packages_with_prefixes
 
-    def run(name, *needs, **arguments):
-        if missing := {"leo_doppler_nav", *needs} - set(get_packages_with_prefixes()):
-            pytest.skip(f"needs {', '.join(missing)} in a sourced workspace")
-        words = [f"{key}:={value}" for key, value in arguments.items()]
-        command = ["ros2", "launch", "--noninteractive", "leo_doppler_nav", name, *words]
-        return probe.run(command, stdin=subprocess.DEVNULL)
+    if "leo_doppler_nav" not in get_packages_with_prefixes():
+        pytest.skip("needs leo_doppler_nav in a sourced workspace")
+    return get_packages_with_prefixes()
 
-    yield run
-    for process in probe.processes:
-        assert process.poll() is None and "process has died" not in process.output()
+
+@pytest.fixture
+def launch(probe, packages, tmp_path):
+    def run(name, env=None, **arguments):
+        if name == "fusion" and env is None and "robot_localization" not in packages:
+            pytest.skip("needs robot_localization")
+        words = [f"{key}:={value}" for key, value in arguments.items()]
+        command = ["ros2", "launch", "--noninteractive", "leo_doppler_nav", f"{name}.launch.py"]
+        # A session of its own shows which processes the launch has left behind.
+        return probe.run(
+            command + words, stdin=subprocess.DEVNULL, start_new_session=True, env=env, cwd=tmp_path
+        )
+
+    return run
+
+
+def members(process):
+    """The command lines of the live processes in a launch's session, by id."""
+    found = {}
+    for folder in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            if os.getsid(int(folder.name)) == process.pid:
+                found[int(folder.name)] = (folder / "cmdline").read_text()
+    return {pid: command for pid, command in found.items() if command}
 
 
 @pytest.fixture
@@ -128,31 +58,117 @@ def orbits(scene, tmp_path):
     return tmp_path / "orbits.tle"
 
 
-def test_demo_launch_gives_a_fix(probe, launch):
-    launch("demo.launch.py", rate=0)
-    fix, _ = Receiver(probe, start=False).result(lambda values: values["span_s"] > 1700)
+@pytest.fixture
+def table(scene, tmp_path):
+    (tmp_path / "doppler.csv").write_text(table_text(scene.measurements))
+    return tmp_path / "doppler.csv"
+
+
+@pytest.mark.parametrize("namespace", ["", "/a/b"])
+def test_demo_launch_gives_a_fix(probe, launch, namespace):
+    launch("demo", rate=0, **({"namespace": namespace} if namespace else {}))
+    receiver = Receiver(probe, namespace, start=False)
+    fix, _ = receiver.result(lambda values: values["span_s"] > 1700)
     assert (fix.latitude, fix.longitude) == pytest.approx((52.0, 4.37), abs=0.2)
 
 
-def test_replay_launch_gives_a_fix(probe, launch, scene, orbits, tmp_path):
-    (tmp_path / "doppler.csv").write_text(table_text(scene.measurements))
-    launch("replay.launch.py", measurements=tmp_path / "doppler.csv", orbits=orbits, rate=600)
-    assert Receiver(probe, start=False).result_over(scene.measurements)[1]["valid_fix"]
+def test_replay_launch_gives_a_fix(probe, launch, scene, orbits, table):
+    process = launch("replay", measurements=table, orbits=orbits, rate=600, namespace="a")
+    assert Receiver(probe, "/a", start=False).result_over(scene.measurements)[1]["valid_fix"]
+    probe.until(lambda: "the recording has ended" in process.output())
+    assert process.poll() is None and "process has died" not in process.output()
 
 
-def test_live_launch_gives_a_fix(probe, launch, scene, orbits):
-    launch("live.launch.py", orbits=orbits, namespace="rover")
+def test_a_replay_without_orbits_says_so(probe, launch, table):
+    process = launch("replay", measurements=table, rate=0)
+    probe.until(lambda: "No orbits yet" in process.output())
+
+
+def test_live_launch_respawns_a_killed_node_which_resumes(probe, launch, scene, orbits):
+    process = launch("live", orbits=orbits, namespace="rover", state_file="state")
     receiver = Receiver(probe, "/rover", start=False)
+    receiver.set("state_period_s", 0.1)
     receiver.play(scene.measurements, [])
-    assert receiver.result_over(scene.measurements)[1]["valid_fix"]
+    before, values = receiver.result_over(scene.measurements)
+    assert values["valid_fix"]
+    (pid,) = [pid for pid, command in members(process).items() if "positioning_node" in command]
+    os.kill(pid, signal.SIGKILL)
+    receiver.fixes.clear()
+    assert receiver.result_over(scene.measurements)[0].latitude == before.latitude
+    process.send_signal(signal.SIGINT)
+    assert process.wait(timeout=30) == 0 and not members(process)
 
 
-def test_fusion_launch_gives_a_seed_to_navsat_transform(probe, launch, scene, orbits):
-    from leo_doppler_nav.ros import doppler_message
+@pytest.mark.parametrize(
+    ("arguments", "robot", "fix"),
+    [
+        ({}, "", "/fix"),
+        ({"namespace": "leo"}, "", "/leo/fix"),
+        ({"namespace": "r1/leo", "robot_namespace": "r1", "fix": "seed"}, "/r1", "/r1/leo/seed"),
+    ],
+)
+def test_fusion_launch_joins_receiver_and_robot(probe, launch, orbits, arguments, robot, fix):
+    launch("fusion", orbits=orbits, wheel_odometry="odom", **arguments)
+    for topic, publishers, subscribers in [
+        (fix, {"positioning_node"}, {"navsat_transform"}),
+        (f"{robot}/odometry", {"ekf_odom"}, {"positioning_node"}),
+        (f"{robot}/odometry/gps", {"navsat_transform"}, {"ekf_map"}),
+        (f"{robot}/odometry/filtered", {"ekf_map"}, {"navsat_transform"}),
+        (f"{robot}/imu/data", set(), {"navsat_transform", "ekf_odom", "ekf_map"}),
+        (f"{robot}/odom", set(), {"ekf_odom", "ekf_map"}),
+    ]:
+        for listed, names in (
+            (probe.node.get_publishers_info_by_topic, publishers),
+            (probe.node.get_subscriptions_info_by_topic, subscribers),
+        ):
+            probe.until(lambda f=listed, t=topic, n=names: {e.node_name for e in f(t)} == n, topic)
 
-    launch("fusion.launch.py", "robot_localization", orbits=orbits)
-    receiver = Receiver(probe, start=False)
-    receiver.send("doppler", doppler_message(scene.measurements))
-    assert receiver.result_over(scene.measurements)[0].header.frame_id == "base_link"
-    listeners = probe.node.get_subscriptions_info_by_topic
-    probe.until(lambda: any(each.node_name == "navsat_transform" for each in listeners("/fix")))
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "reason"),
+    [
+        ("live", {"orbits": "absent.tle"}, "absent.tle: No such file"),
+        ("live", {"params_file": "absent.yaml"}, "absent.yaml cannot be read"),
+        ("live", {"params": "/**: {ros__parameters: {window_s: 0}}"}, "window_s is 0; set it"),
+        ("live", {"params": "positioning_node: {}", "namespace": "a"}, "call it /**/positioning"),
+        ("live", {"namespace": "my-robot"}, "'my-robot' is not valid"),
+        ("live", {"state_file": "absent/state"}, "name a file in a writable folder"),
+        ("live", {"time_sigma_s": "soon"}, "time_sigma_s is 'soon'"),
+        ("replay", {"measurements": "absent.csv"}, "absent.csv: No such file"),
+        ("fusion", {"wheel_odometry": "odometry"}, "a filter would hear itself"),
+        ("fusion", {"time_sigma_s": 99}, "time_sigma_s is 99.0"),
+    ],
+)
+def test_bad_configuration_ends_the_launch(launch, orbits, tmp_path, name, arguments, reason):
+    arguments = {"orbits": orbits, **arguments}
+    if "params" in arguments:
+        arguments["params_file"] = tmp_path / "params.yaml"
+        arguments["params_file"].write_text(arguments.pop("params"))
+    process = launch(name, **arguments)
+    assert process.wait(timeout=60) == 1 and not members(process)
+    assert reason in process.output().partition("Caught exception in launch")[2]
+
+
+@pytest.mark.parametrize("broken", [False, True])
+def test_robot_localization_missing_or_failing_ends_the_launch(
+    launch, packages, orbits, tmp_path, broken
+):
+    index = tmp_path / "share/ament_index/resource_index/packages"
+    index.mkdir(parents=True)
+    (index / "leo_doppler_nav").touch()
+    (tmp_path / "lib/robot_localization").mkdir(parents=True)
+    for folder in ("lib/leo_doppler_nav", "share/leo_doppler_nav"):
+        (tmp_path / folder).symlink_to(Path(packages["leo_doppler_nav"], folder))
+    of_ros = {prefix for name, prefix in packages.items() if name.startswith("rmw")}
+    if broken:
+        (index / "robot_localization").touch()
+        node = tmp_path / "lib/robot_localization/navsat_transform_node"
+        node.write_text("#!/bin/sh\necho wrong parameter type >&2\nexit 134\n")
+        node.chmod(0o755)
+    elif packages.get("robot_localization") in of_ros:
+        pytest.skip("robot_localization is installed with ROS itself, and cannot be hidden")
+    env = {**os.environ, "AMENT_PREFIX_PATH": os.pathsep.join([str(tmp_path), *of_ros])}
+    process = launch("fusion", env, orbits=orbits)
+    assert process.wait(timeout=60) == 1 and not members(process)
+    reason = "134: wrong parameter type" if broken else "robot_localization is not installed"
+    assert reason in process.output()
