@@ -7,6 +7,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from ..errors import InputError
 from ..measurements import Measurements
 from ..orbits.catalog import Catalog
@@ -93,7 +95,7 @@ def fix_of(batch: Batch, solution: Solution, options: BatchOptions, settings: Se
         speed_mps=math.hypot(*batch.measurements.receiver_velocity_enu_mps[-1]),
     )
     remedy = "Waiting for more passes; a higher limit would give a worse fix sooner."
-    if settings.time_sigma_s is None:
+    if settings.time_sigma_s is None and np.isnan(batch.measurements.time_sigma_s).all():
         remedy = (
             "Waiting for passes that show the timestamps' offset from UTC, which near the equator "
             "may never come. If the clock follows NTP or GNSS, state its error with time_sigma_s, "
