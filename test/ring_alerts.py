@@ -1,5 +1,7 @@
 """Logs in iridium-toolkit's format, with broadcast positions from Skyfield."""
 
+from datetime import datetime, timezone
+
 import numpy as np
 from skyfield.api import EarthSatellite, load
 from skyfield.framelib import itrs
@@ -8,6 +10,16 @@ from leo_doppler_nav.formats.writers import tle_text
 from leo_doppler_nav.orbits.catalog import Catalog
 
 RING_HZ = 1_626_270_833
+# The frame count's epochs, after the times from which they were in use, and the leap seconds.
+ERAS_S = {0: 1_173_325_821, 1_425_405_600: 1_399_818_235, 1_768_414_080: 1_739_556_857}
+LEAPS_S = (1_230_768_000, 1_341_100_800, 1_435_708_800, 1_483_228_800)
+# Each version's epoch, and the leap seconds that it takes off.
+PARSERS = {
+    "2020-08": (1_399_818_235, ()),
+    "2021-03": (1_399_818_235, LEAPS_S[2:]),
+    "2026-02-20": (1_739_556_857, LEAPS_S[2:]),
+    "2026-02-22": (1_739_556_857, ()),
+}
 
 
 def broadcast_positions_km(measurements, catalog):
@@ -50,3 +62,40 @@ def alert_lines(measurements, position_km, lag_s=0.0, *, run=None, whole=np.roun
 
 def start_of(measurements, lag_s=0.0):
     return int(np.min(measurements.time_s - lag_s)) - 5
+
+
+def broadcasts(measurements, catalog, receiver_m):
+    """A burst of each measurement's satellite within 0.1 s of it: frame count, slot, UTC heard."""
+    time_s = measurements.time_s
+    epoch_s = np.array(list(ERAS_S.values()))[np.searchsorted(list(ERAS_S), time_s) - 1]
+    zero_s = epoch_s - (np.searchsorted(LEAPS_S, time_s) - np.searchsorted(LEAPS_S, epoch_s))
+    count, slot = ((time_s - zero_s) // 0.09).astype(int), np.arange(len(time_s)) // 3 % 2
+    sent_s = zero_s + 0.09 * count + np.where(slot, 0.08430, 0.05916)
+    apart_m = catalog.states(measurements.norad_id, sent_s).position_m - receiver_m
+    return count, slot, sent_s + np.linalg.norm(apart_m, axis=1) / 299_792_458
+
+
+def broadcast_line(run, elapsed_s, count, slot, parser="2026-02-22"):
+    epoch_s, leaps_s = PARSERS[parser]
+    seconds, hundredths = divmod(100 * epoch_s + 9 * int(count), 100)
+    for leap_s in leaps_s:
+        seconds -= seconds >= leap_s
+    printed = f"{datetime.fromtimestamp(seconds, timezone.utc):%Y-%m-%dT%H:%M:%S}.{hundredths:02d}Z"
+    line = (
+        f"IBC: {run}-e000 {1e3 * elapsed_s:014.4f} 1624230912  95% -68.40|-117.34|18.59 131 DL "
+        f"bc:0 sat:028 cell:24 0 slot:{slot} sv_blkn:0 aq_cl:1111111111111111 aq_sb:19 aq_ch:2 00 "
+        f"0000 time:{printed}"
+    )
+    return f"{line:214} [] []\n"
+
+
+def timed_log(measurements, position_km, bursts, lag=np.zeros_like, *, run=None, **printing):
+    """Alerts and broadcasts in order, early by ``lag`` of the time since the first alert."""
+    first_s = measurements.time_s.min()
+    lag_s = lag(measurements.time_s - first_s)
+    start_s = start_of(measurements, lag_s)
+    lines = alert_lines(measurements, position_km, lag_s, run=run)
+    for count, slot, heard_s in zip(*bursts, strict=True):
+        elapsed_s = heard_s - start_s - lag(heard_s - first_s)
+        lines.append(broadcast_line(run or f"p-{start_s}", elapsed_s, count, slot, **printing))
+    return sorted(lines, key=lambda line: float(line.split()[2]))

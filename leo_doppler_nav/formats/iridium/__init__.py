@@ -1,1 +1,1 @@
-"""Iridium's ring alerts, as iridium-toolkit's parser prints them."""
+"""Iridium's ring alerts and broadcast time, as iridium-toolkit's parser prints them."""

@@ -14,7 +14,7 @@ from ...arrays import Bools, Floats
 RESOLUTION_S = 0.5  # the 4 km steps and the orbits' errors cannot show less
 _NOISE_S = 0.16  # 4 km / √12, at 7.5 km/s
 _SIGNIFICANCE = 6.0  # σ; high, as every estimate is tried as the start of a step
-_OUTLIER_S = 1.5  # 6σ of the difference of two estimates
+OUTLIER_S = 1.5  # 6σ of the difference of two estimates
 _NEIGHBOURS = 5  # an estimate and two on each side, so that one wrong bit is outnumbered
 _POINTS_FOR_A_SLOPE = 20  # with fewer, a slope cannot be told from a step
 
@@ -29,7 +29,7 @@ def in_keeping(at_s: Floats, lag_s: Floats, rate: Floats) -> Bools:
     for shift in range(1, _NEIGHBOURS // 2 + 1):
         grown_s, apart_s = lag_s[shift:] - lag_s[:-shift], at_s[shift:] - at_s[:-shift]
         allowed_s = 2 * np.maximum(rate[shift:], rate[:-shift]) * apart_s
-        agree = (grown_s > -_OUTLIER_S) & (grown_s < _OUTLIER_S + allowed_s)
+        agree = (grown_s > -OUTLIER_S) & (grown_s < OUTLIER_S + allowed_s)
         borne_out[shift:] += agree
         borne_out[:-shift] += agree
     return borne_out >= _NEIGHBOURS // 2

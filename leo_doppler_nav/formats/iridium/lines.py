@@ -1,4 +1,4 @@
-"""One parsed ring alert: an ``IRA:`` line, as any version of the parser prints it, or its JSON."""
+"""One parsed frame: an ``IRA:`` or ``IBC:`` line of any version of the parser, or its JSON."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from ..frequencies import IRIDIUM_RING_HZ
 from ..times import UNIX_RANGE_S, parse_timestamp
+from .frame_count import printed_frame
 
 # Absolute times count from this where the recording's name gives no start.
 NO_START_S = UNIX_RANGE_S[0]
@@ -23,7 +24,7 @@ _BAND_EDGE_HZ = 1_616_000_000
 _CHANNEL_HZ = 1e7 / 240
 _CHANNELS_PER_SUB_BAND = 8
 _SIMPLEX_SUB_BAND = 31
-_MAX_SHIFT_HZ = 200e3  # Doppler is under 40 kHz; the rest is for the receiver's oscillator
+MAX_SHIFT_HZ = 200e3  # Doppler is under 40 kHz; the rest is for the receiver's oscillator
 
 # Bursts are decoded in parallel, so the counter may go back a little without a restart.
 _MAX_DISORDER_S = 10.0
@@ -40,6 +41,12 @@ _ALERT = re.compile(
     r" +\d+% +\S{1,40} +(?:\d+ +)?(?:L:\w+ +)?(?:DL +)?sat:(?P<sat>\d{1,3}) +(?:beam|cell):\d+ +"
     r"(?:xyz=\((?P<x>[+-]?\d{1,4}),(?P<y>[+-]?\d{1,4}),(?P<z>[+-]?\d{1,4})\)"
     r"|pos=\((?P<lat>[+-]?\d{1,2}\.\d+)/(?P<lon>[+-]?\d{1,3}\.\d+)\) +alt=(?P<alt>-?\d{1,5}) )"
+)
+# Parsers from before July 2020 print whole seconds, which is no better than the positions.
+_BROADCAST = re.compile(
+    r"IBC: +(?P<run>\S{1,300}) +(?P<time>\d{1,13}(?:\.\d+)?) +\S{1,20} +\d+% +\S{1,40} +"
+    r"(?:\d+ +)?(?:L:\w+ +)?(?:DL +)?bc:0 .{1,40} slot:(?P<slot>[01]) .{1,120}"
+    r" time:(?P<printed>\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d\dZ)"
 )
 _COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
 _ERROR_COUNTS = re.compile(r"-(?:e\d{3}|(?:UW|LCW|FIX):\S*)$")
@@ -67,6 +74,21 @@ class Alert(NamedTuple):
     position_m: tuple[float, float, float]
 
 
+class Broadcast(NamedTuple):
+    """One burst on a broadcast channel that has the time. The first three fields are as in Alert.
+
+    Attributes:
+        frame: The number of its 90 ms frame, but for the era.
+        slot: 0 for the frame's first downlink slot, and 1 for its fourth.
+    """
+
+    run: str
+    start_s: float | None
+    elapsed_s: float
+    frame: int
+    slot: int
+
+
 def is_frame_log(lines: list[str]) -> bool:
     """Whether the lines are gr-iridium's or iridium-toolkit's frames, of whatever type."""
     return any(_FRAME.search(_plain(line)) for line in lines)
@@ -88,13 +110,38 @@ def parse_alert(line: str) -> Alert | None:
     return None
 
 
-def restarts(alerts: Sequence[Alert]) -> list[int]:
+def parse_broadcast(line: str) -> Broadcast | None:
+    """The line's broadcast time, or None if it has none that can be read, as most have not."""
+    try:
+        if '"IridiumBCMessage"' in line:
+            fields = json.loads(line[line.index("{") :])
+            name = str(fields.get("fileinfo") or fields["filename"])
+            time, frame, slot = float(fields["timestamp"]), int(fields["iri_time"]), fields["slot"]
+            if 0 <= time < 1e13 and 0 <= frame < 2**32 and slot in (0, 1):
+                return Broadcast(*_recording_time(name, time), frame, slot)
+        elif "IBC:" in line and (match := _BROADCAST.search(_plain(line))):
+            printed = printed_frame(parse_timestamp(match["printed"]))
+            if printed is not None:
+                when = _recording_time(match["run"], float(match["time"]))
+                return Broadcast(*when, printed, int(match["slot"]))
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
+        pass
+    return None
+
+
+def parse_frame(line: str) -> Alert | Broadcast | None:
+    """The line's ring alert or broadcast time, if any. ValueError for a damaged ring alert."""
+    return parse_alert(line) or parse_broadcast(line)
+
+
+def goes_back(before: Alert | Broadcast, after: Alert | Broadcast) -> bool:
+    """Whether the counter has started again between two frames of one recording's name."""
+    return after.elapsed_s < before.elapsed_s - _MAX_DISORDER_S
+
+
+def restarts(frames: Sequence[Alert | Broadcast]) -> list[int]:
     """The indices at which the counter of one recording's name starts again."""
-    return [
-        index
-        for index, (before, after) in enumerate(pairwise(alerts), 1)
-        if after.elapsed_s < before.elapsed_s - _MAX_DISORDER_S
-    ]
+    return [index for index, pair in enumerate(pairwise(frames), 1) if goes_back(*pair)]
 
 
 def _plain(line: str) -> str:
@@ -127,11 +174,16 @@ def _alert(
     position_m: tuple[float, float, float],
 ) -> Alert:
     doppler_hz = frequency_hz - IRIDIUM_RING_HZ
-    if not abs(doppler_hz) <= _MAX_SHIFT_HZ:
+    if not abs(doppler_hz) <= MAX_SHIFT_HZ:
         raise ValueError(
             f"is {doppler_hz / 1e3:.0f} kHz from the ring channel; check the receiver's centre "
             "frequency"
         )
+    return Alert(*_recording_time(name, time), doppler_hz, int(number), position_m)
+
+
+def _recording_time(name: str, time: float) -> tuple[str, float | None, float]:
+    """The run, its start and the elapsed time, from a line's first two fields."""
     run = _ERROR_COUNTS.sub("", name)
     start_s = _start_s(run)
     # With --globaltime the name starts with j, and the time is in seconds and includes the start.
@@ -140,7 +192,7 @@ def _alert(
     if elapsed_s > UNIX_RANGE_S[0]:
         start_s = start_s or NO_START_S
         elapsed_s -= start_s
-    return Alert(run, start_s, elapsed_s, doppler_hz, int(number), position_m)
+    return run, start_s, elapsed_s
 
 
 @lru_cache(maxsize=64)

@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 import logging
+from bisect import bisect_right
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
 from ...errors import InputError
 from ...measurements import Measurements
-from ...orbits.catalog import Catalog
 from ..text import quote, report
 from ..text_file import TextFile
-from .lines import NO_START_S, Alert, parse_alert, restarts
-from .matching import MAX_LAG_S, Matched, loss_rate, match_alerts
+from .dating import best_match
+from .lag import RESOLUTION_S
+from .lines import NO_START_S, Alert, Broadcast, goes_back, parse_frame, restarts
+from .matching import MAX_LAG_S, Matched, loss_rate
 
 UNMATCHED = (
     "no satellite of the orbits passes through the broadcast positions; give Iridium's elements "
     f"of that week, and check that the start time is right to {MAX_LAG_S / 60:.0f} minutes"
+)
+UNCONFIRMED = (
+    "the time in the IBC: lines is not used, as they are too few or the broadcast positions do not "
+    f"bear it out to {RESOLUTION_S} s; give fresh elements of all Iridium satellites"
 )
 
 _MIN_RUN_ALERTS = 20  # a counter that goes back more often shows lines out of order, not restarts
@@ -29,15 +35,16 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class _Run:
-    """The alerts from one start of the receiver, with their line numbers."""
+    """The alerts from one start of the receiver, with their line numbers, and its broadcasts."""
 
     lines: list[int]
     alerts: list[Alert]
     is_restart: bool = False
+    broadcasts: list[Broadcast] = field(default_factory=list)
 
 
 def read_frame_log(file: TextFile) -> Measurements:
-    """The ring alerts, with NORAD numbers and corrected times. The other frames are ignored."""
+    """The ring alerts, with NORAD numbers and times that the broadcasts correct."""
     source, labels = file.source, file.labels
     runs = _runs(file.lines, source)
     if not len(file.catalog):
@@ -47,21 +54,24 @@ def read_frame_log(file: TextFile) -> Measurements:
         )
     if labels.norad_id or labels.carrier_hz:
         log.warning("%s: --satellite and --carrier-hz are not applied to ring alerts", source)
-    if labels.start_s is None and runs[0].alerts[0].start_s is None:
-        raise InputError(
-            f"{source}, line {runs[0].lines[0]}: {quote(runs[0].alerts[0].run)} has no absolute "
-            f"time; give the recording's start, to {MAX_LAG_S / 60:.0f} minutes, with --start-time"
-        )
     matches: list[Matched] = []
     end_s = None
     for run in runs:
         starts = _starts(run, runs[0], labels.start_s, end_s)
-        matches.append(matched := _best_match(run, starts, file.catalog))
+        matched = best_match(run.alerts, run.broadcasts, starts, file.catalog)
+        if matched is None:
+            raise InputError(
+                f"{source}, line {run.lines[0]}: {quote(run.alerts[0].run)} has no absolute time; "
+                "keep the IBC: lines in the log, or give the recording's start, to "
+                f"{MAX_LAG_S / 60:.0f} minutes, with --start-time"
+            )
+        matches.append(matched)
         time_s = (matched.timestamp_s + matched.lag_s)[matched.usable]
         end_s = float(time_s.max() if len(time_s) else matched.timestamp_s.max())
     if not any(matched.usable.any() for matched in matches):
         raise InputError(f"{source}, line {runs[0].lines[0]}: {UNMATCHED}")
     _report(runs, matches, source)
+    _report_times(runs, matches, labels.start_s, source)
     return Measurements.concatenate([each.measurements(each.usable) for each in matches])
 
 
@@ -91,15 +101,6 @@ def _starts(
         yield stated[0] + rate * run.alerts[0].elapsed_s, False
 
 
-def _best_match(run: _Run, starts: Iterator[tuple[float, bool]], catalog: Catalog) -> Matched:
-    matches = []
-    for start_s, is_stated in starts:
-        matches.append(match_alerts(run.alerts, start_s, catalog, start_is_stated=is_stated))
-        if matches[-1].usable.mean() > 0.5:
-            break
-    return max(matches, key=lambda matched: int(matched.usable.sum()))
-
-
 def _report(runs: list[_Run], matches: list[Matched], source: str) -> None:
     problems, left_out = [], []
     for run, matched in zip(runs, matches, strict=True):
@@ -114,6 +115,8 @@ def _report(runs: list[_Run], matches: list[Matched], source: str) -> None:
             continue
         if run.is_restart:
             problems.append(f"{where}: {begins}; the broadcast positions date what follows")
+        if run.broadcasts and matched.usable.any() and not matched.timed.any():
+            problems.append(f"{where}: {UNCONFIRMED}")
         left_out += np.array(run.lines)[~matched.usable].tolist()
     report(problems, source)
     if left_out:
@@ -126,15 +129,30 @@ def _report(runs: list[_Run], matches: list[Matched], source: str) -> None:
             len(left_out),
             sum(len(run.lines) for run in runs),
         )
-    lags_s = np.concatenate([matched.lag_s[matched.usable] for matched in matches])
-    if lags_s.any():
+
+
+def _report_times(
+    runs: list[_Run], matches: list[Matched], given_s: float | None, source: str
+) -> None:
+    """Say how far the times have moved from those that the log or the user states."""
+    corrections_s = []
+    for run, matched in zip(runs, matches, strict=True):
+        stated_s, _ = next(_starts(run, runs[0], given_s, None), (0.0, False))
+        overruled = matched.timed.any() and stated_s and not run.is_restart
+        moved_s = matched.start_s - stated_s if overruled else 0.0
+        corrections_s.append(matched.lag_s[matched.usable] + moved_s)
+    lags_s = np.concatenate(corrections_s)
+    if timed := sum(matched.timed.sum() for matched in matches):
+        log.info("%s: the IBC: lines give the UTC of %d of %d alerts", source, timed, len(lags_s))
+    if np.abs(lags_s).max() > (RESOLUTION_S if timed else 0):
         rate = max(loss_rate(run.alerts) for run in runs)
         log.warning(
-            "%s: the timestamps are corrected by %+.1f to %+.1f s, which the broadcast positions "
-            "show them to lag%s",
+            "%s: the timestamps are corrected by %+.1f to %+.1f s, which the broadcast %s show "
+            "them to lag%s",
             source,
             lags_s.min(),
             lags_s.max(),
+            "time and positions" if timed else "positions",
             f"; the receiver loses {rate / (1 + rate):.0%} of its samples" if rate else "",
         )
 
@@ -142,18 +160,21 @@ def _report(runs: list[_Run], matches: list[Matched], source: str) -> None:
 def _runs(lines: list[str], source: str) -> list[_Run]:
     """The runs in the log, in the order in which they start there."""
     named: dict[str, _Run] = {}
+    broadcasts: dict[str, list[tuple[int, Broadcast]]] = {}
     problems = []
     for number, line in enumerate(lines, 1):
         try:
-            alert = parse_alert(line)
+            frame = parse_frame(line)
         except ValueError as error:
             problems.append(f"{source}, line {number}: {quote(line)} {error}")
             continue
-        if alert:
-            if alert.run not in named:
-                named[alert.run] = _Run([], [])
-            named[alert.run].lines.append(number)
-            named[alert.run].alerts.append(alert)
+        if isinstance(frame, Broadcast):
+            broadcasts.setdefault(frame.run, []).append((number, frame))
+        elif frame:
+            if frame.run not in named:
+                named[frame.run] = _Run([], [])
+            named[frame.run].lines.append(number)
+            named[frame.run].alerts.append(frame)
     if not named:
         raise InputError(
             problems[0]
@@ -163,10 +184,24 @@ def _runs(lines: list[str], source: str) -> list[_Run]:
         )
     report([f"{problem} (line left out)" for problem in problems], source)
     runs = []
-    for run in named.values():
+    for name, run in named.items():
         cuts = restarts(run.alerts)
         if (len(cuts) - 1) * _MIN_RUN_ALERTS > len(run.alerts):
             cuts = []
-        for start, end in pairwise([0, *cuts, len(run.alerts)]):
-            runs.append(_Run(run.lines[start:end], run.alerts[start:end], start > 0))
+        parts = [
+            _Run(run.lines[start:end], run.alerts[start:end], start > 0)
+            for start, end in pairwise([0, *cuts, len(run.alerts)])
+        ]
+        _share_out(broadcasts.get(name, []), parts)
+        runs += parts
     return sorted(runs, key=lambda run: run.lines[0])
+
+
+def _share_out(broadcasts: list[tuple[int, Broadcast]], runs: list[_Run]) -> None:
+    """Give each broadcast, by its line number, to its own among the runs of one name."""
+    firsts = [run.lines[0] for run in runs[1:]]
+    for number, broadcast in broadcasts:
+        index = bisect_right(firsts, number)
+        if index < len(firsts) and number > runs[index].lines[-1]:
+            index += goes_back(runs[index].alerts[-1], broadcast)
+        runs[index].broadcasts.append(broadcast)

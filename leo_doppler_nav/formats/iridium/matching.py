@@ -44,20 +44,33 @@ _WITNESSES = 3  # passes compared on each side, which is about half an hour
 
 @dataclass(frozen=True, eq=False)
 class Matched:
-    """For each alert: its satellite or 0, and its lag or NaN.
+    """For each alert of a run that began at ``start_s``: its satellite or 0, and its lag or NaN.
 
-    ``checked_until_s`` is the last timestamp whose lag a broadcast position bears out.
+    ``own_lag_s`` is the lag by the alert's own position, or NaN, and ``radius_m`` has the radii of
+    those positions. ``sigma_s`` is NaN unless the lag is from the broadcast time.
     """
 
+    start_s: float
     timestamp_s: Floats
     doppler_hz: Floats
     norad_id: Ints
     lag_s: Floats
-    checked_until_s: float
+    sigma_s: Floats
+    own_lag_s: Floats
+    radius_m: Floats
 
     @property
     def usable(self) -> Bools:
         return (self.norad_id != 0) & np.isfinite(self.lag_s)
+
+    @property
+    def timed(self) -> Bools:
+        return np.isfinite(self.sigma_s)
+
+    @property
+    def checked_until_s(self) -> float:
+        """The last timestamp whose lag a broadcast position bears out."""
+        return float(self.timestamp_s[np.isfinite(self.own_lag_s)].max(initial=-np.inf))
 
     def measurements(self, chosen: Bools) -> Measurements:
         return Measurements(
@@ -65,6 +78,7 @@ class Matched:
             doppler_hz=self.doppler_hz[chosen],
             carrier_hz=IRIDIUM_RING_HZ,
             norad_id=self.norad_id[chosen],
+            time_sigma_s=self.sigma_s[chosen],
         )
 
 
@@ -141,30 +155,32 @@ def match_alerts(
     searches = [(int(numbers[indices[0]]), indices[in_orbit[indices]]) for indices in passes]
     options = list(_search(searches, timestamp_s, position_m, catalog, expected_lag_s, known or {}))
 
-    norad_id, own_lag_s = np.zeros(len(alerts), dtype=np.int64), np.full(len(alerts), np.nan)
+    norad_id, pass_lag_s = np.zeros(len(alerts), dtype=np.int64), np.full(len(alerts), np.nan)
     searched = sum(len(indices) >= _MIN_SAMPLES for _, indices in searches)
     stated_lag_s = expected_lag_s if start_is_stated else np.inf
     rate = np.zeros(len(alerts))
     for indices, chosen in zip(passes, _choose(options, searched, stated_lag_s), strict=True):
         if chosen:
             norad_id[indices], rate[indices] = chosen.norad_id, chosen.rate
-            own_lag_s[indices] = np.interp(timestamp_s[indices], chosen.at_s, chosen.lag_s)
+            pass_lag_s[indices] = np.interp(timestamp_s[indices], chosen.at_s, chosen.lag_s)
     located = np.flatnonzero(in_orbit & (norad_id != 0))
     located = located[np.argsort(timestamp_s[located], kind="stable")]
     time_s, on_path, _ = _nearest_approach(
-        catalog, norad_id[located], timestamp_s[located] + own_lag_s[located], position_m[located]
+        catalog, norad_id[located], timestamp_s[located] + pass_lag_s[located], position_m[located]
     )
     # Such an alert has a wrong bit, and it may be in the satellite's number.
     norad_id[located[~on_path]] = 0
     at_s, estimates_s = timestamp_s[located[on_path]], (time_s - timestamp_s[located])[on_path]
     rate = rate[located[on_path]]
     kept = in_keeping(at_s, estimates_s, rate)
-    lag_s = np.full(len(alerts), np.nan)
+    lag_s, sigma_s, own_lag_s = np.full((3, len(alerts)), np.nan)
+    own_lag_s[located[on_path][kept]] = estimates_s[kept]
     if kept.any():
         lag_s = fitted_lag(at_s[kept], estimates_s[kept], rate[kept], timestamp_s, stated_lag_s)
         lag_s[located[on_path][~kept]] = np.nan
     doppler_hz = np.array([alert.doppler_hz for alert in alerts])
-    return Matched(timestamp_s, doppler_hz, norad_id, lag_s, at_s[kept].max(initial=-np.inf))
+    radius_m = np.linalg.norm(position_m[np.isfinite(own_lag_s)], axis=1)
+    return Matched(start_s, timestamp_s, doppler_hz, norad_id, lag_s, sigma_s, own_lag_s, radius_m)
 
 
 def _passes(timestamp_s: Floats, numbers: Ints) -> list[Ints]:
