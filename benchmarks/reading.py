@@ -22,7 +22,7 @@ from leo_doppler_nav.formats.writers import omm_json_text, table_text, tle_text
 from .recordings import ABSENT, DATA, ROOT
 
 sys.path.insert(0, str(ROOT / "test"))
-from ring_alerts import alert_lines, broadcast_positions_km
+from ring_alerts import alert_lines, broadcast_positions_km, broadcasts, timed_log
 
 # ru_maxrss would start at the parent's size, so the peak is taken from /proc.
 CHILD = """
@@ -88,15 +88,18 @@ def speed(path, orbits):
     measure("ring alerts, 6 hours", "measurements", path, orbits)
 
 
-def bursts(since_s, length_s, share=0.21):
+def bursts(since_s, length_s, seed, share=0.21):
     """The time lost by each moment, where each stretch of ``length_s`` is lost by chance."""
     edges_s = np.arange(0, since_s.max() + 2 * length_s, length_s)
-    lost = np.random.default_rng(len(since_s)).random(len(edges_s)) < share
+    lost = np.random.default_rng(seed).random(len(edges_s)) < share
     return np.interp(since_s, edges_s, length_s * np.cumsum(lost))
 
 
-def lag_errors(path, scenes=20):
-    """The reader's elements are off along the track by 1σ 1.5 km, and the positions are not."""
+def lag_errors(path, broadcast_every=None, scenes=20):
+    """The reader's elements are off along the track by 1σ 1.5 km, and the positions are not.
+
+    With ``broadcast_every``, the log has a broadcast time for every so many alerts.
+    """
     lags = {
         "none": lambda since_s: 0.0,
         "200 s": lambda since_s: 200.0,
@@ -104,9 +107,13 @@ def lag_errors(path, scenes=20):
         "a stall of 40 s": lambda since_s: np.where(since_s > 900, 43.0, 3.0),
         "21% of samples lost": lambda since_s: 0.21 * since_s,
         "the same from halfway": lambda since_s: 0.21 * np.maximum(since_s - 900, 0),
-        "the same in random bursts of 0.1 s": lambda since_s: bursts(since_s, 0.1),
-        "the same in random bursts of 1 s": lambda since_s: bursts(since_s, 1.0),
+        "the same in random bursts of 0.1 s": lambda since_s: bursts(
+            since_s, 0.1, len(measurements)
+        ),
+        "the same in random bursts of 1 s": lambda since_s: bursts(since_s, 1.0, len(measurements)),
     }
+    if broadcast_every:
+        lags["0.3 s, and a sample clock 50 ppm fast"] = lambda since_s: 0.3 - 50e-6 * since_s
     results = {name: [] for name in lags}
     for seed in range(scenes):
         scene, random = simulate(Scenario(seed=seed, exact=True)), np.random.default_rng(seed)
@@ -118,25 +125,44 @@ def lag_errors(path, scenes=20):
             replace(each, mean_anomaly_deg=each.mean_anomaly_deg + random.normal(0, 0.012))
             for each in scene.catalog
         )
+        some = measurements[1::broadcast_every] if broadcast_every else measurements[:0]
+        times = broadcasts(some, scene.catalog, scene.truth.ecef_m)
         for name, lag in lags.items():
-            path.write_text("".join(alert_lines(measurements, position_km, lag(since_s[heard]))))
+            path.write_text("".join(timed_log(measurements, position_km, times, lag)))
             found = read_measurements(path, catalog=catalog)
             apart = np.abs(found.time_s[:, None] - measurements.time_s)
             source = np.argmin(
                 apart + np.abs(found.doppler_hz[:, None] - measurements.doppler_hz), axis=1
             )
             wrong = np.sum(found.norad_id != measurements.norad_id[source])
-            results[name].append(
-                (len(measurements), wrong, found.time_s - measurements.time_s[source])
-            )
+            error_s = np.abs(found.time_s - measurements.time_s[source])
+            results[name].append((len(measurements), wrong, error_s, found.time_sigma_s))
+    (print_broadcast_time if broadcast_every else print_lags)(results)
+
+
+def print_lags(results):
     print("\n| lag | alerts | kept | wrong satellite | RMS time error, s | largest, s |")
     print("| --- | --- | --- | --- | --- | --- |")
     for name, found in results.items():
-        counts, wrong, errors_s = zip(*found, strict=True)
+        counts, wrong, errors_s, _ = zip(*found, strict=True)
         error_s = np.concatenate(errors_s)
         print(
             f"| {name} | {sum(counts):,} | {len(error_s) / sum(counts):.1%} | {sum(wrong)} "
-            f"| {np.sqrt(np.mean(error_s**2)):.2f} | {np.abs(error_s).max():.2f} |"
+            f"| {np.sqrt(np.mean(error_s**2)):.2f} | {error_s.max():.2f} |"
+        )
+
+
+def print_broadcast_time(results):
+    print("\n| lag | kept | with a σ | their RMS error, ms | median σ, ms | largest error / σ |")
+    print("| --- | --- | --- | --- | --- | --- |")
+    for name, found in results.items():
+        counts, _, errors_s, sigmas_s = zip(*found, strict=True)
+        timed = np.isfinite(np.concatenate(sigmas_s))
+        error_ms, sigma_ms = (1e3 * np.concatenate(each)[timed] for each in (errors_s, sigmas_s))
+        print(
+            f"| {name} | {len(timed) / sum(counts):.1%} | {timed.mean():.1%} "
+            f"| {np.sqrt(np.mean(error_ms**2)):.1f} | {np.median(sigma_ms):.0f} "
+            f"| {np.max(error_ms / sigma_ms):.1f} |"
         )
 
 
@@ -145,6 +171,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         speed(Path(folder, "input"), Path(folder, "orbits"))
         lag_errors(Path(folder, "input"))
+        lag_errors(Path(folder, "input"), broadcast_every=2)
 
 
 if __name__ == "__main__":

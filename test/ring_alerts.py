@@ -96,6 +96,8 @@ def timed_log(measurements, position_km, bursts, lag=np.zeros_like, *, run=None,
     start_s = start_of(measurements, lag_s)
     lines = alert_lines(measurements, position_km, lag_s, run=run)
     for count, slot, heard_s in zip(*bursts, strict=True):
+        if lag(heard_s - first_s + 1e-3) - lag(heard_s - first_s) > 0.9e-3:
+            continue  # its samples are lost
         elapsed_s = heard_s - start_s - lag(heard_s - first_s)
         lines.append(broadcast_line(run or f"p-{start_s}", elapsed_s, count, slot, **printing))
     return sorted(lines, key=lambda line: float(line.split()[2]))

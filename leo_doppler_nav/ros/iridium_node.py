@@ -15,10 +15,12 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 from ..formats.ephemeris.parsing import parse_orbits
-from ..formats.iridium.lines import Alert, parse_alert
-from ..formats.iridium.log_file import UNMATCHED
+from ..formats.iridium.lines import Alert, Broadcast, parse_frame
+from ..formats.iridium.log_file import UNCONFIRMED, UNMATCHED
 from ..formats.iridium.stream import AlertStream
 from ..formats.labels import label_files
 from ..formats.reading import read_orbits
@@ -30,9 +32,9 @@ from . import doppler_message
 from .run import every, run_node
 
 _TICK_S = 1.0
-_ALERTS_PER_TICK = 20_000
-# Hours of alerts, so that the receiver is not held up while orbits or a subscriber are awaited.
-_MAX_QUEUED = 200_000
+_FRAMES_PER_TICK = 20_000
+# Hours of frames, so that the receiver is not held up while orbits or a subscriber are awaited.
+_MAX_QUEUED = 400_000
 _DELIVERY_S = 10.0
 _REPEAT_WARNING_S = 30.0
 
@@ -58,7 +60,7 @@ def main() -> int:
 
 
 class _Driver:
-    """A thread queues the alerts, and a timer matches and publishes them."""
+    """A thread queues the frames, and a timer matches and publishes the alerts."""
 
     def __init__(self) -> None:
         from rclpy.node import Node
@@ -78,8 +80,8 @@ class _Driver:
         self._stream: AlertStream | None = None
         self._published = self._left_out = 0
         self._finish_by_s: float | None = None
-        # After the alerts comes None, or the error that ended the reading.
-        self._queue: queue.Queue[Alert | InputError | None] = queue.Queue(_MAX_QUEUED)
+        # After the frames comes None, or the error that ended the reading.
+        self._queue: queue.Queue[Alert | Broadcast | InputError | None] = queue.Queue(_MAX_QUEUED)
         lossless = QoSProfile(history=HistoryPolicy.KEEP_ALL)
         self._publisher = self.node.create_publisher(PointCloud2, "doppler", lossless)
         self._ephemeris = AnyQosSubscription(self.node, String, "ephemeris", self._hear_orbits)
@@ -88,31 +90,25 @@ class _Driver:
         threading.Thread(target=self._read, daemon=True).start()
 
     def _read(self) -> None:
-        starts_s: dict[str, float] = {}
+        starts_s: dict[str, float | None] = {}
         try:
             for number, line in enumerate(follow_lines(self._path), 1):
                 try:
-                    alert = parse_alert(line)
+                    frame = parse_frame(line)
                 except ValueError as error:
                     self._warn(f"line {number}: {quote(line)} {error} (line left out)")
                     continue
-                if alert:
-                    if alert.run not in starts_s:
-                        starts_s = {alert.run: self._start_of(alert, number)}
-                    self._queue.put(alert._replace(start_s=starts_s[alert.run]))
+                if frame:
+                    if frame.run not in starts_s:
+                        starts_s = {frame.run: self._start_of(frame)}
+                    self._queue.put(frame._replace(start_s=starts_s[frame.run]))
             self._queue.put(None)
         except InputError as error:
             self._queue.put(error)
 
-    def _start_of(self, alert: Alert, number: int) -> float:
-        if start_s := alert.start_s or self._start_s:
-            return start_s
-        if self._is_live:
-            return time.time() - alert.elapsed_s
-        raise InputError(
-            f"{source_name(self._path)}, line {number}: {quote(alert.run)} has no absolute time; "
-            "set the parameter start_time to the recording's start"
-        )
+    def _start_of(self, frame: Alert | Broadcast) -> float | None:
+        by_arrival_s = time.time() - frame.elapsed_s if self._is_live else None
+        return frame.start_s or self._start_s or by_arrival_s
 
     def _hear_orbits(self, data: bytes) -> None:
         from rclpy.serialization import deserialize_message
@@ -136,8 +132,8 @@ class _Driver:
                 throttle_duration_sec=_REPEAT_WARNING_S,
             )
         elif self._had_subscriber:
-            for run, alerts in groupby(self._queued(), key=lambda alert: alert.run):
-                self._add(run, list(alerts))
+            for run, frames in groupby(self._queued(), key=lambda frame: frame.run):
+                self._add(run, list(frames))
             if self._finish_by_s is not None:
                 self._end_run()
         else:
@@ -145,8 +141,8 @@ class _Driver:
             self._had_subscriber = self._publisher.get_subscription_count() > 0
             self.node.get_logger().info("starting once doppler has a subscriber", once=True)
 
-    def _queued(self) -> Iterator[Alert]:
-        for _ in range(min(self._queue.qsize(), _ALERTS_PER_TICK)):
+    def _queued(self) -> Iterator[Alert | Broadcast]:
+        for _ in range(min(self._queue.qsize(), _FRAMES_PER_TICK)):
             item = self._queue.get()
             if isinstance(item, InputError):
                 raise item
@@ -155,23 +151,34 @@ class _Driver:
             else:
                 yield item
 
-    def _add(self, run: str, alerts: list[Alert]) -> None:
+    def _add(self, run: str, frames: list[Alert | Broadcast]) -> None:
         if self._stream is None or self._stream.run != run:
             self._end_run()
-            self._stream = AlertStream(run, alerts[0].start_s or 0.0)
-        self._publish(self._stream, alerts)
+            self._stream = AlertStream(run, frames[0].start_s)
+        self._publish(self._stream, frames)
 
     def _end_run(self) -> None:
         if self._stream is not None:
             self._publish(self._stream, [], last=True)
 
-    def _publish(self, stream: AlertStream, alerts: list[Alert], last: bool = False) -> None:
+    def _publish(
+        self, stream: AlertStream, frames: list[Alert | Broadcast], last: bool = False
+    ) -> None:
         left_out, lag_s = stream.left_out, stream.lag_s
-        measurements = stream.add(alerts, self._catalog, last=last)
+        measurements = stream.add(frames, self._catalog, last=last)
         if len(measurements):
             self._publisher.publish(doppler_message(measurements, self._options.frame_id))
         self._published += len(measurements)
         self._left_out += stream.left_out - left_out
+        if stream.left_out > left_out and stream.is_undated:
+            raise InputError(
+                f"{source_name(self._path)}: {quote(stream.run)} has no absolute time; keep the "
+                "IBC: lines in the log, or set the parameter start_time to the recording's start"
+            )
+        if np.isfinite(measurements.time_sigma_s).any():
+            self.node.get_logger().info("the IBC: lines give the timestamps' UTC", once=True)
+        elif len(measurements) and stream.has_broadcasts:
+            self.node.get_logger().warning(UNCONFIRMED, throttle_duration_sec=_REPEAT_WARNING_S)
         if stream.left_out > left_out:
             self.node.get_logger().warning(
                 f"{self._left_out} ring alerts are left out so far, and {self._published} "

@@ -117,16 +117,13 @@ def _bounded_lag(
     before, after = np.maximum(following - 1, 0), np.minimum(following, len(at_s) - 1)
     low_s = least_s[before] - _MAX_CLOCK_ERROR * np.abs(timestamp_s - at_s[before])
     high_s = most_s[after] + _MAX_CLOCK_ERROR * np.abs(timestamp_s - at_s[after])
-    first_s, last_s = at_s[stretch == 0], at_s[stretch == stretch[-1]]
-    known = (timestamp_s >= at_s[0] - _reach_s(first_s)) & (low_s < high_s)
-    known &= timestamp_s <= at_s[-1] + _reach_s(last_s)
+    # Beyond the broadcasts nothing bounds a loss, so they must show that this receiver has none.
+    span_s = at_s[-1] - at_s[0]
+    lossless = not steps.any() and least_s[-1] - most_s[0] < _MAX_CLOCK_ERROR * span_s
+    beyond_s = np.abs(timestamp_s - np.clip(timestamp_s, at_s[0], at_s[-1]))
+    known = (beyond_s <= (min(span_s, REACH_S) if lossless else 0)) & (low_s < high_s)
     sigma_s = np.maximum(lag_s - low_s, high_s - lag_s) / np.sqrt(3)
     return lag_s, np.where(known, sigma_s, np.nan), stretch[before]
-
-
-def _reach_s(at_s: Floats) -> float:
-    """How far a stretch of broadcasts is extended: no longer than it shows that nothing is lost."""
-    return min(float(np.ptp(at_s)), REACH_S) if len(at_s) >= MIN_BROADCASTS else 0.0
 
 
 def _lines(x: Floats, y: Floats, group: Ints) -> Floats:

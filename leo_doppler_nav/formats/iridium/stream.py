@@ -30,12 +30,18 @@ class AlertStream:
         self.run = run
         self.left_out = 0
         self.lag_s = 0.0
+        self.has_broadcasts = False
         self._start_s, self._start_is_stated = start_s, True
         self._latest: list[Alert | Broadcast] = []
         self._alerts: list[Alert] = []
         self._broadcasts: list[Broadcast] = []
         self._waiting = np.zeros(0, dtype=bool)
         self._known: dict[int, int] = {}
+
+    @property
+    def is_undated(self) -> bool:
+        """Whether the run has had neither a start nor a broadcast time."""
+        return self._start_s is None and not self.has_broadcasts
 
     def add(
         self, frames: Iterable[Alert | Broadcast], catalog: Catalog, *, last: bool = False
@@ -56,6 +62,7 @@ class AlertStream:
         alerts = [each for each in frames if isinstance(each, Alert)]
         self._alerts += alerts
         self._broadcasts += [each for each in frames if isinstance(each, Broadcast)]
+        self.has_broadcasts |= len(self._broadcasts) >= MIN_BROADCASTS
         self._waiting = np.concatenate([self._waiting, np.ones(len(alerts), dtype=bool)])
         resolved = self._resolve(catalog, last)
         stays = _in_window(self._alerts, last)
