@@ -20,14 +20,20 @@ class Settings:
     )
     method: str = option(
         "certified",
-        "certified is SDP, refinement and proof. The others are the paper's, and prove nothing.",
+        "certified proves its fix by the SDP and by branch and bound. The others are the paper's.",
         choices=("certified", "sdp", "sdp-gn", "sdp-dl", "gn", "dl"),
     )
     clock: str = option(
         "auto",
-        "Unknowns of the receiver's oscillator; none for a disciplined one. auto is drift, or "
-        "offset in the paper profile.",
+        "The receiver's oscillator. auto allows for warm-up, steps and a random walk. drift "
+        "vouches for a settled one, offset for a steady one, none for a disciplined one.",
         choices=("auto", "none", "offset", "drift"),
+    )
+    motion: str = option(
+        "auto",
+        "auto uses odometry if there is any, and else takes the receiver to stand still without "
+        "relying on it. static vouches that it does.",
+        choices=("auto", "static"),
     )
     initial: tuple[float, float, float] | None = option(
         None, "Start for gn and dl: latitude and longitude in degrees, height in m.", kind=tuple
@@ -49,7 +55,11 @@ class Settings:
         None, "UT1 − UTC, from IERS Bulletin A. Unset: 0, with its uncertainty counted.", -1, 1
     )
     time_sigma_s: float | None = option(
-        None, "1σ of the timestamps' offset from UTC; 0 if they are exact.", 0, 60
+        None,
+        "1σ of the timestamps' offset from UTC; 0 if they are exact. Unset: 1, but they may be a "
+        "minute off.",
+        0,
+        60,
     )
     clock_drift_sigma_mps2: float | None = option(
         None, "1σ of the drift of the receiver's oscillator.", 0, 100
@@ -94,9 +104,19 @@ class Settings:
     odometry_velocity_sigma_mps: float = option(
         0.05, "1σ of the odometry's velocity bias on each axis.", 0, 100
     )
+    trust_satellites: bool = option(
+        False, "Vouch that no satellite has manoeuvred or is faulty, for the protection level."
+    )
+    integrity_risk: float = option(
+        1e-5, "Probability with which the error may exceed the protection level.", 1e-12, 0.1
+    )
     gap: float = option(1e-3, "Relative gap between cost and lower bound to prove.", 1e-6, 0.1)
     rival_margin: float = option(
-        25.0, "Another minimum competes if it costs at most this much more.", 1, 1e4
+        25.0,
+        "A fix is ambiguous if another minimum costs at most this much more, and may be so up to "
+        "1.2 times this.",
+        1,
+        1e4,
     )
     max_cubes: int = option(200_000, "Work budget of the proof, in cubes bounded.", 1, 100_000_000)
 

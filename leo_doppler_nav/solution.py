@@ -59,7 +59,10 @@ class Certificate:
 
 @dataclass(frozen=True, kw_only=True)
 class Relaxation:
-    """The SDP's figures. ``value`` bounds the reweighted polynomial cost of its ``rows`` rows."""
+    """The SDP's figures. ``value`` bounds the cost of ``rows`` normal points, as ``scope`` says.
+
+    ``duality_gap`` is relative to that cost.
+    """
 
     value: float
     eigenvalue_ratio: float
@@ -134,7 +137,8 @@ class Solution:
     """The outcome of a solve. The position is the best estimate whatever the verdict, or None.
 
     ``time_offset_s`` is what to add to the timestamps to get UTC. ``cause`` is set for an
-    ``inconsistent`` verdict whose cause was found.
+    ``inconsistent`` verdict whose cause was found. The protection level bounds the horizontal error
+    of a certified fix, and ``protection_threat`` says what sets it.
     """
 
     verdict: Verdict

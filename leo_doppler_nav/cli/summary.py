@@ -25,6 +25,8 @@ def _facts(s: Solution) -> Iterator[tuple[str, str]]:
     if s.covariance_enu_m2 is not None:
         east, north, up = (math.sqrt(max(v, 0)) for v in s.covariance_enu_m2.diagonal())
         yield "1σ", f"east {east:,.0f} m, north {north:,.0f} m, up {up:,.0f} m"
+    if s.protection_level_m is not None:
+        yield "protection", f"within {s.protection_level_m:,.0f} m, set by: {s.protection_threat}"
     for other in s.alternatives:
         position = f"{other.latitude_deg:.6f}°, {other.longitude_deg:.6f}°"
         yield (
@@ -32,11 +34,15 @@ def _facts(s: Solution) -> Iterator[tuple[str, str]]:
             f"{position}, {other.distance_m / 1e3:,.0f} km away, cost {other.cost:.1f}",
         )
     if (proof := s.certificate) is not None and proof.cubes:
-        bound = f"cost {proof.cost:.2f}, lower bound {proof.lower_bound:.2f}"
-        yield "certificate", f"{bound}, gap {proof.gap:.3%}, {proof.cubes:,} cubes"
+        bound = f"no position in scope costs under {proof.lower_bound:.2f}"
+        yield "certificate", f"{bound} (this one {proof.cost:.2f}, gap {proof.gap:.3%})"
+        if proof.unique_within_m is not None:
+            yield "", f"none beyond {proof.unique_within_m / 1e3:,.1f} km is within rival_margin"
+        yield "", f"by branch and bound ({proof.cubes:,} cubes), on the model linearised here"
     if (sdp := s.relaxation) is not None:
-        figures = f"eigenvalue ratio {sdp.eigenvalue_ratio:.1e}, spread {sdp.spread_m:,.0f} m"
-        yield "SDP", f"{sdp.rows} points, {figures}, {'tight' if sdp.tight else 'not tight'}"
+        gap = "" if sdp.duality_gap is None else f"duality gap {sdp.duality_gap:.0e}, "
+        yield "SDP", f"{'tight' if sdp.tight else 'not tight'}: {gap}spread {sdp.spread_m:,.0f} m"
+        yield "", f"on {sdp.rows} normal points, with all other errors held at their estimates"
     if s.clock_offset_mps is not None:
         drift = "" if s.clock_drift_mps2 is None else f", drift {s.clock_drift_mps2:+.4f} m/s²"
         yield "oscillator", f"offset {s.clock_offset_mps:+.2f} m/s{drift}"

@@ -24,6 +24,8 @@ from .range_rate import dot, evenly_spaced
 _CORNERS = np.array(list(product((-1.0, 1.0), repeat=3)))
 _HORIZON_ROWS = 16
 _PROBES = 4
+# Dips of the cost that are closer than this are one minimum, whose covariance covers both.
+SAME_MINIMUM_SIGMAS = 2.0
 # Minima a little beyond the margin compete too, or cubes just on it would never be pruned.
 MARGIN_SLACK = 1.2
 
@@ -156,7 +158,7 @@ class _Minima:
         end_m = refine(self.cost, start_m)
         value = self.cost(end_m)
         for index, minimum in enumerate(self.minima):
-            if minimum.mahalanobis2(end_m) < 1:
+            if minimum.mahalanobis2(end_m) < SAME_MINIMUM_SIGMAS**2:
                 if value < minimum.cost:
                     minimum = replace(minimum, ecef_m=end_m, cost=value)
                 self.minima[index] = self._widened(minimum, start_m, start_cost)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -26,6 +26,8 @@ class Cost:
     whitener: Whitener
     height_m: float
     height_sigma_m: float
+    # Callers ask for the same linearisation several times in a row.
+    _latest: dict[bytes, Floats] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def white(
@@ -80,8 +82,12 @@ class Cost:
 
     def linearize(self, receiver_m: Floats) -> tuple[Floats, Floats]:
         """``R`` and ``J`` with ``f(p + δ) ≈ ‖R + Jδ‖²``. The last row is the height prior's."""
-        doppler = self.whitener.apply(self.expand(receiver_m[None])[0][:, :, 0])
-        rows = np.concatenate([doppler, self.expand_height(receiver_m[None])])
+        key = receiver_m.tobytes()
+        if key not in self._latest:
+            doppler = self.whitener.apply(self.expand(receiver_m[None])[0][:, :, 0])
+            self._latest.clear()
+            self._latest[key] = np.concatenate([doppler, self.expand_height(receiver_m[None])])
+        rows = self._latest[key].copy()
         return rows[:, 0], rows[:, 1:]
 
     def covariance_m2(self, receiver_m: Floats) -> Floats:
@@ -89,6 +95,12 @@ class Cost:
         jacobian = self.linearize(receiver_m)[1]
         information, axes = np.linalg.eigh(jacobian.T @ jacobian)
         return (axes / np.maximum(information, 1e-16)) @ axes.T
+
+    def linear_solution(self, receiver_m: Floats) -> tuple[Floats, Floats]:
+        """The Gauss-Newton step, and the ``d − g`` that it would leave if ``g`` were linear."""
+        residual, jacobian = self.linearize(receiver_m)
+        step_m = -self.covariance_m2(receiver_m) @ (residual @ jacobian)
+        return step_m, -self.expand(receiver_m[None])[0][:, :, 0] @ np.append(1, step_m)
 
     def subset(self, rows: Ints) -> Cost:
         """The cost of some rows, ascending. It is nowhere above this one."""

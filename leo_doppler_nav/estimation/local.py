@@ -45,11 +45,7 @@ def dog_leg(cost: Cost, start_m: Floats, iterations: int = 100) -> Floats:
 
 
 def refine(cost: Cost, start_m: Floats, iterations: int = 60) -> Floats:
-    """Levenberg-Marquardt with steps that follow the Earth's curve. The cost never rises.
-
-    A straight step of 100 km leaves the surface by 800 m, which a tight height prior would
-    refuse; so each step keeps the height that its linear model meant.
-    """
+    """Levenberg-Marquardt with steps that follow the Earth's curve. The cost never rises."""
     receiver_m, damping = start_m, 0.0
     residual, jacobian = cost.linearize(receiver_m)
     for _ in range(iterations):
@@ -61,16 +57,24 @@ def refine(cost: Cost, start_m: Floats, iterations: int = 60) -> Floats:
         if length_m < _CONVERGED_M or promised < 1e-9 * (residual @ residual + 1):
             break
         step_m *= min(1.0, 2e6 / length_m)
-        trial_m = receiver_m + step_m
-        if length_m > 100:
-            height_m, up = height_and_up(receiver_m)
-            trial_m = at_height(trial_m, float(height_m + up @ step_m))
+        trial_m = stepped(receiver_m, step_m)
         trial = cost.linearize(trial_m)
         if trial[0] @ trial[0] < residual @ residual:
             receiver_m, (residual, jacobian), damping = trial_m, trial, damping / 4
         else:
             damping = max(10 * damping, curvature[0])
     return receiver_m
+
+
+def stepped(receiver_m: Floats, step_m: Floats) -> Floats:
+    """The position after a step that keeps the height that its linear model meant.
+
+    A straight step of 100 km leaves the surface by 800 m, which a tight height prior would refuse.
+    """
+    if step_m @ step_m < 100**2:
+        return receiver_m + step_m
+    height_m, up = height_and_up(receiver_m)
+    return at_height(receiver_m + step_m, float(height_m + up @ step_m))
 
 
 def _newton_step(residual: Floats, jacobian: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..estimation.statistics import chi2_threshold, likelihood_ratios, smooth_re
 from ..measurements import SPEED_OF_LIGHT_MPS
 from ..models.problem import Problem
 from ..models.states import CLOCK_OFFSET, STATES, TRANSMITTER_WALK, SharedBy, State
+from ..models.threats import MOTION
 from ..orbits.geodesy import height_and_up
 from ..positioning.fit import Fit
 from ..positioning.grid_search import Candidate, grid_search
@@ -161,16 +162,19 @@ def _not_white(fit: Fit) -> Inconsistency | None:
 def _likeliest_cause(fit: Fit) -> tuple[Inconsistency | None, float]:
     """The cause common to all passes that the residuals show most clearly, and its statistic."""
     problem = fit.problem
+    modelled = {mode.state for mode in problem.possible_modes if mode.threat != MOTION}
     tested: dict[str, list[State]] = {}
     for state in STATES:
-        bound = np.all(problem.sigma(state) < state.freed_sigma)
+        bound = np.all(problem.sigma(state) < state.freed_sigma) and state not in modelled
         if state.cause and state.shared_by is SharedBy.BATCH and bound:
             tested.setdefault(state.cause, []).append(state)
+    if not tested:
+        return None, 0.0
     columns = [np.hstack([fit.model.jacobian(s) for s in states]) for states in tested.values()]
     found = likelihood_ratios(fit.cost, fit.receiver_m, columns)
     statistics = np.array([each.statistic for each in found])
-    if np.any(problem.sigma(TRANSMITTER_WALK) > walk_limits_mps(problem)[0]):
-        statistics = np.maximum(statistics, _ratios_over_walk(fit, columns))
+    if problem.modes or np.any(problem.sigma(TRANSMITTER_WALK) > walk_limits_mps(problem)[0]):
+        statistics = np.maximum(statistics, _ratios_over_others(fit, columns))
     margins = statistics - chi2_threshold(np.array([each.shape[1] for each in columns]))
     for index in np.argsort(-margins)[: np.sum(margins >= 0)]:
         name, states = list(tested.items())[index]
@@ -181,13 +185,13 @@ def _likeliest_cause(fit: Fit) -> tuple[Inconsistency | None, float]:
     return None, 0.0
 
 
-def _ratios_over_walk(fit: Fit, columns: list[Floats]) -> Floats:
-    """By how much each cause explains the data better than the estimated walk that hides it."""
+def _ratios_over_others(fit: Fit, columns: list[Floats]) -> Floats:
+    """By how much each cause explains the data better than the walk and the modes that hide it."""
     least = fit.problem.with_prior(TRANSMITTER_WALK, walk_limits_mps(fit.problem)[0][:, None])
-    cost = fit.model.under(least).cost(fit.noise.effective_mps, fit.used)
+    cost = fit.model.under(replace(least, modes=())).cost(fit.noise.effective_mps, fit.used)
     found = likelihood_ratios(cost, fit.receiver_m, columns)
     residual, jacobian = cost.linearize(fit.receiver_m)
     residual -= jacobian @ np.linalg.lstsq(jacobian, residual, rcond=None)[0]
     without = residual @ residual + cost.whitener.log_determinant()
-    with_walk = fit.value + fit.cost.whitener.log_determinant()
-    return np.array([each.statistic for each in found]) - (without - with_walk)
+    with_them = fit.value + fit.cost.whitener.log_determinant()
+    return np.array([each.statistic for each in found]) - max(without - with_them, 0)

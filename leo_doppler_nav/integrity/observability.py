@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Bools, Ints
+from ..arrays import Bools, Floats, Ints
 from ..measurements import Measurements
 from ..models.problem import Problem
-from ..orbits.geodesy import enu_axes
-from ..positioning.fit import Fit
 from ..positioning.noise_level import redundancy, stated_sigma_mps
 from ..solution import Status
 
 # Spare observations needed to estimate the noise; with a stated noise, two test the fit.
 _SPARE, _SPARE_IF_STATED = 5, 2
 # Over a longer ellipse the Doppler curves change shape, and no covariance describes the error.
-_MOST_SIGMA_M = 100e3
+# The timestamps' share comes on top: along their valley the curves stay the same.
+_MOST_SIGMA_M, _GROUND_SPEED_MPS = 100e3, 7_500.0
+# Beyond this the timestamps outweigh the errors of public orbits.
+_UNCHECKED_S = 0.3
 
 _REMEDIES = {
     Status.INVALID: "hold NaN or impossible values; check their numbers and units",
@@ -46,13 +47,22 @@ def too_few(measurements: Measurements, status: Ints) -> str:
     return f"{reason} {counts[commonest]} {_REMEDIES[commonest].format(ids=listed)}."
 
 
-def undetermined(fit: Fit) -> str | None:
-    """The reason, if the geometry leaves the position open."""
-    level = enu_axes(fit.receiver_m)[:2]
-    variance = np.linalg.eigvalsh(level @ fit.cost.covariance_m2(fit.receiver_m) @ level.T)[-1]
-    if variance <= _MOST_SIGMA_M**2:
+def undetermined(covariance_enu_m2: Floats, time_sigma_s: float) -> str | None:
+    """The reason, if the data leave the position open."""
+    variance = np.linalg.eigvalsh(covariance_enu_m2[:2, :2])[-1]
+    if variance <= _MOST_SIGMA_M**2 + (_GROUND_SPEED_MPS * time_sigma_s) ** 2:
         return None
     return (
         f"The geometry leaves the position open by {np.sqrt(variance) / 1e3:,.0f} km. Record a "
         "longer arc, or another satellite."
+    )
+
+
+def unchecked_clock(problem: Problem, time_sigma_s: float) -> str:
+    """Advice, if timestamps that nobody vouched for are what widens the covariance."""
+    if problem.settings.time_sigma_s is not None or time_sigma_s < _UNCHECKED_S:
+        return ""
+    return (
+        f" The data check the timestamps only to {time_sigma_s:.1f} s, and each second is some "
+        "7 km. If the clock is good, state time_sigma_s."
     )

@@ -44,6 +44,11 @@ class Displacement:
         self.offset_enu_m = self.offset_enu_m + self.observations.to_end_s[:, None] * velocity_mps
         self.velocity_enu_mps = self.velocity_enu_mps + velocity_mps
 
+    def delay(self, rate: Floats) -> None:
+        """Let the timestamps' offset grow at a rate, from the middle of the batch."""
+        offset_s = rate * self.observations.from_middle_s
+        self.advance(offset_s, offset_s)
+
     def scale(self, log_scale: Floats) -> None:
         self.log_scale = log_scale
 

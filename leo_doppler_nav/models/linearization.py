@@ -94,6 +94,15 @@ class Linearization:
         states = sight.position_m, sight.velocity_mps
         return Cost(*states, self.range_rate_mps, whitener, height_m, height_sigma_m)
 
+    def nonlinearity(self, values: Values, used: Bools) -> float:
+        """How far values are from the linearisation point; up to 1, the model is nearly linear."""
+        away = (
+            np.abs(value - self.point.get(state, 0.0))[used].max(initial=0) / state.linear_within
+            for state, value in values.items()
+            if state.apply
+        )
+        return float(max(away, default=0.0))
+
     def values(self, nuisances: list[Floats]) -> dict[State, Floats]:
         """Each estimated state's value at each observation, N×m, from the whitener's nuisances."""
         values: dict[State, Floats] = {}

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..estimation.groups import labels, means
+from ..estimation.range_rate import evenly_spaced
 from ..limits import PASS_GAP_S
 from ..measurements import SPEED_OF_LIGHT_MPS, Measurements
 from ..orbits.catalog import Catalog
@@ -22,6 +24,7 @@ from ..solution import Status
 BAND_RATIO = 1.03
 # Over a longer step, a parabola no longer tells one satellite's path from its neighbour's.
 _LONGEST_STEP_S = 200.0
+_EVEN_KNOTS, _KNOTS_IN_GAPS = 36, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +33,7 @@ class Observations:
 
     Attributes:
         index: Each one's index in the measurements.
-        to_end_s, from_middle_s: Its time less the batch's last and mean, which a subset keeps.
+        from_start_s, from_middle_s, to_end_s: Its time less the batch's first, mean and last.
         sigma_mps: Its stated noise, or NaN.
         age_days: Time since the elements' epoch; NaN for a state that was given.
         motion: N×2×3, the receiver's ENU offset and velocity.
@@ -39,8 +42,9 @@ class Observations:
 
     index: Ints
     time_s: Floats
-    to_end_s: Floats
+    from_start_s: Floats
     from_middle_s: Floats
+    to_end_s: Floats
     norad_id: Ints
     carrier_hz: Floats
     range_rate_mps: Floats
@@ -60,6 +64,7 @@ class Observations:
         m = measurements
         known = {
             "time_s": m.time_s,
+            "from_start_s": m.time_s - batch_s.min(initial=1e11),
             "to_end_s": m.time_s - batch_s.max(initial=-1e11),
             "from_middle_s": m.time_s - batch_s.sum() / max(len(batch_s), 1),
             "norad_id": m.norad_id,
@@ -77,6 +82,18 @@ class Observations:
         columns = {f.name: getattr(self, f.name)[which] for f in fields(self)}
         relabelled = {name: labels(columns[name]) for name in ("band", "orbit_id", "pass_id")}
         return Observations(**{**columns, **relabelled})
+
+    @cached_property
+    def knots_s(self) -> Floats:
+        """Times from the middle that cut the observations into like parts, and at their gaps.
+
+        The first is the earliest time, and each other is that of the first one after a cut.
+        """
+        times_s = np.unique(self.from_middle_s)
+        gaps = 1 + np.argsort(-np.diff(times_s), kind="stable")[:_KNOTS_IN_GAPS]
+        even = evenly_spaced(len(times_s), _EVEN_KNOTS + 1)[:-1]
+        knots_s = times_s[np.union1d(gaps, even)] if len(gaps) else times_s
+        return knots_s if len(knots_s) > 1 else np.repeat(knots_s, 2)
 
     @property
     def pass_time_s(self) -> Floats:

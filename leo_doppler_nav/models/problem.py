@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from .geometry import Displacement, Geometry
 from .observations import Observations
 from .profiles import Assumptions
 from .states import PAPER_STATES, STATES, TRANSMITTER_OFFSET, TRANSMITTER_WALK, Prior, State
+from .threats import FaultMode, fault_modes
 
 Values = Mapping[State, Floats]
 
@@ -25,11 +26,12 @@ _FREED_FACTOR = 10.0
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What a fit is given. ``settings`` has no clock or height left unset.
+    """What a fit is given.
 
     Attributes:
         drifting: Which observations have the cubesat profile.
         light_time: Which are to be corrected for it.
+        modes: The fault modes taken on, which widen ``priors``.
     """
 
     observations: Observations
@@ -39,12 +41,11 @@ class Problem:
     mask_deg: float
     drifting: Bools
     light_time: Bools
+    modes: tuple[FaultMode, ...] = ()
 
     @classmethod
     def of(cls, observations: Observations, settings: Settings) -> Problem:
         paper = settings.profile == "paper"
-        if settings.clock == "auto":
-            settings = replace(settings, clock="offset" if paper else "drift")
         if paper:
             settings = replace(settings, troposphere=False, reject_outliers=False)
         assumed = Assumptions(observations, settings)
@@ -63,7 +64,7 @@ class Problem:
         return len(self.observations)
 
     def __getitem__(self, which: Ints | Bools) -> Problem:
-        """Some of the observations, under the same priors."""
+        """Some of the observations, under the same priors and with no fault modes."""
         priors = {
             state: Prior(*(np.asarray(x)[which] if np.ndim(x) == 2 else x for x in prior))
             for state, prior in self.priors.items()
@@ -72,12 +73,21 @@ class Problem:
             self,
             observations=self.observations[which],
             priors=priors,
+            modes=(),
             drifting=self.drifting[which],
             light_time=self.light_time[which],
         )
 
     def prior(self, state: State) -> Prior:
-        return self.priors.get(state, Prior(0.0))
+        prior = self.priors.get(state, Prior(0.0))
+        for mode in self.modes:
+            if mode.state is state:
+                prior = Prior(np.hypot(prior.sigma, mode.sigma), prior.mean)
+        return prior
+
+    @property
+    def possible_modes(self) -> tuple[FaultMode, ...]:
+        return _possible_modes(self.settings, self.observations)
 
     def sigma(self, state: State) -> Floats:
         """The prior σ of a state's first column, for each observation."""
@@ -131,3 +141,8 @@ class Problem:
             assert state.apply is not None
             state.apply(moved, value)
         return Geometry.of(moved, receiver_m, None if coarse else self.light_time)
+
+
+@lru_cache(maxsize=1)
+def _possible_modes(settings: Settings, observations: Observations) -> tuple[FaultMode, ...]:
+    return tuple(fault_modes(settings, observations))

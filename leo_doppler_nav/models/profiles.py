@@ -65,6 +65,12 @@ class Assumptions:
     def age_days(self) -> Floats:
         return np.abs(np.nan_to_num(self.observations.age_days, nan=_ASSUMED_AGE_DAYS))
 
+    @property
+    def drifting_clock(self) -> bool:
+        """Whether the receiver's oscillator has a drift."""
+        clock, paper = self.settings.clock, self.settings.profile == "paper"
+        return clock == "drift" or (clock == "auto" and not paper)
+
     def stated(self, name: str, default: float) -> float:
         """A setting's value, or the default where it is unset."""
         value = getattr(self.settings, name, None)

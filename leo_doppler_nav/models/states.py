@@ -1,7 +1,7 @@
 """The table of states: every unknown beside the position, defined once.
 
-The fit, the grid search, association and diagnosis all loop over ``STATES``. The priors' grounds
-are in docs/error-model.md.
+The fit, the grid search, association and diagnosis all loop over ``STATES``. A state whose prior is
+0 is used only by a fault mode or by diagnosis. The priors' grounds are in docs/error-model.md.
 """
 
 from __future__ import annotations
@@ -27,6 +27,9 @@ from .profiles import Assumptions
 _DRAG_UNCERTAINTY = 0.3
 # After this long, slow errors of an orbit's plane and shape equal those at the epoch.
 _PLANE_AGEING_DAYS = 5.0
+# Together these decays follow any whose time constant is from half a minute to a quarter hour.
+_WARM_UP_S = 30.0 * 2 ** np.arange(6)
+TURN_COUNT = 6
 
 
 class SharedBy(IntEnum):
@@ -109,6 +112,27 @@ def _with_odometry(a: Assumptions, sigma: float) -> Prior:
     return Prior(sigma * bool(a.observations.motion.any()))
 
 
+def _warm_up_columns(g: Geometry) -> Floats:
+    since_s = g.observations.from_start_s[:, None]
+    middle_s = since_s[0] - g.observations.from_middle_s[0]
+    return np.exp(-since_s / _WARM_UP_S) - np.exp(-middle_s / _WARM_UP_S)
+
+
+def _step_columns(g: Geometry) -> Floats:
+    knots_s = g.observations.knots_s[1:]
+    return (g.observations.from_middle_s[:, None] >= knots_s) - 1.0 * (knots_s <= 0)
+
+
+def _turn_columns(g: Geometry) -> Floats:
+    """For a horizontal velocity that the receiver had until each of some times, and then lost."""
+    to_end_s = g.observations.to_end_s[:, None]
+    # They are closer towards the end, where a change moves the fix most and shows least.
+    until_s = to_end_s.min() * np.linspace(0.9, 0.25, TURN_COUNT) ** 2
+    by_position, by_velocity = g.by_position()[:, None, :2], g.by_velocity()[:, None, :2]
+    columns = (by_velocity - by_position * until_s[:, None]) * (to_end_s < until_s)[..., None]
+    return columns.reshape(len(columns), -1)
+
+
 def _heading_columns(g: Geometry) -> Floats:
     """For a constant error, and for one that grows back from the last observation."""
     age = (g.observations.to_end_s / (g.observations.to_end_s.min() - 1e-9))[:, None]
@@ -127,7 +151,7 @@ def _earth_curve_column(g: Geometry) -> Floats:
 ALONG_TRACK = State(
     "along_track", "s", SharedBy.ELEMENT_SET, _along_track,
     lambda g: g.sight.along_orbit[..., None],
-    apply=lambda moved, value: moved.advance(value[..., 0], 0.0), linear_within=1.0,
+    apply=lambda moved, value: moved.advance(value[..., 0], 0.0), linear_within=2.0,
     heavy_tailed=True, cause="stale_orbits", freed_sigma=4.0,
 )
 RADIAL = State(
@@ -144,7 +168,7 @@ CROSS_TRACK = State(
 COMMON_ALONG_TRACK = State(
     "common_along_track", "s", SharedBy.BATCH,
     lambda a: _seconds_along(a, a["along_track_growth_m_per_day"] * a.age_days),
-    ALONG_TRACK.jacobian, ALONG_TRACK.apply, linear_within=1.0, coarse=False,
+    ALONG_TRACK.jacobian, ALONG_TRACK.apply, linear_within=2.0, coarse=False,
 )
 TRANSMITTER_OFFSET = State(
     "transmitter_offset", "mps", SharedBy.PASS, lambda a: _each(a["transmitter_offset_sigma_mps"]),
@@ -167,8 +191,13 @@ IONOSPHERE = State(
 TIME_OFFSET = State(
     "time_offset", "s", SharedBy.BATCH, lambda a: Prior(a.stated("time_sigma_s", 1.0)),
     lambda g: (g.sight.along_orbit + g.sight.earth_turned)[..., None],
-    apply=lambda moved, value: moved.advance(value[..., 0], value[..., 0]), linear_within=1.0,
+    apply=lambda moved, value: moved.advance(value[..., 0], value[..., 0]), linear_within=2.0,
     heavy_tailed=True, cause="time_offset", freed_sigma=60.0,
+)
+TIME_DRIFT = State(
+    "time_drift", "1", SharedBy.BATCH, _unused,
+    lambda g: TIME_OFFSET.jacobian(g) * g.observations.from_middle_s[:, None],
+    apply=lambda moved, value: moved.delay(value[..., 0]), linear_within=1e-3, coarse=False,
 )
 # A move along parallel tracks trades against a shift in time, which a linearised model follows
 # only to first order. Without this state, precise data would seem to tell the two apart.
@@ -190,11 +219,14 @@ CLOCK_OFFSET = State(
 )
 CLOCK_DRIFT = State(
     "clock_drift", "mps2", SharedBy.BATCH,
-    lambda a: Prior(a.stated("clock_drift_sigma_mps2", 0.003) * (a.settings.clock == "drift")),
+    lambda a: Prior(a.stated("clock_drift_sigma_mps2", 0.003) * a.drifting_clock),
     lambda g: g.observations.from_middle_s[:, None],
     # A compensated crystal that is warming up: a part per million in a quarter of an hour.
     heavy_tailed=True, cause="clock", freed_sigma=0.3,
 )
+CLOCK_WARM_UP = State("clock_warm_up", "mps", SharedBy.BATCH, _unused, _warm_up_columns)
+# One at each of the observations' knots. All of them together are a random walk.
+CLOCK_STEPS = State("clock_steps", "mps", SharedBy.BATCH, _unused, _step_columns, coarse=False)
 CARRIER_SCALE = State(
     "carrier_scale", "log", SharedBy.BATCH, _unused,
     lambda g: g.sight.rate_mps[..., None],
@@ -205,6 +237,9 @@ VELOCITY = State(
     "velocity", "mps", SharedBy.BATCH, _unused,
     lambda g: g.by_velocity()[..., :2],
     apply=Displacement.move, linear_within=2.0, cause="motion", freed_sigma=30.0,
+)
+VELOCITY_CHANGES = State(
+    "velocity_changes", "mps", SharedBy.BATCH, _unused, _turn_columns, coarse=False
 )
 ODOMETRY_SCALE = State(
     "odometry_scale", "1", SharedBy.BATCH,

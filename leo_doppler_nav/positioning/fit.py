@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..estimation.cost import Cost
+from ..estimation.robust import STEP_M
 from ..models.linearization import Linearization
 from ..models.problem import Problem
-from ..models.states import SharedBy, State
+from ..models.states import TIME_OFFSET, SharedBy, State
+from ..models.threats import FaultMode
+from ..orbits.geodesy import enu_axes
 from ..solution import Status
 from .gating import GATE_SIGMAS
 from .noise_level import Noise
 
 # −2·log of the density of a measurement that could be anywhere in ±7.5 km/s, on the cost's scale.
 _OUTLIER_DEVIANCE = 17.4
+# The states' Jacobians change by under a percent over this distance.
+_LINEAR_WITHIN_M = 3e3
+_STATIONARY_SIGMAS = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +36,6 @@ class Fit:
     status: Ints
     cost: Cost
     receiver_m: Floats
-    converged: bool = False
 
     @property
     def problem(self) -> Problem:
@@ -65,28 +71,67 @@ class Fit:
         return self.cost.residual_mps(self.receiver_m) - sum(self.explained_mps)
 
     @cached_property
+    def gauss_newton(self) -> tuple[Floats, dict[State, Floats]]:
+        """The position's step and the states' values after one from the linearisation point."""
+        step_m, residual_mps = self.cost.linear_solution(self.model.receiver_m)
+        return step_m, self.model.values(self.cost.whitener.nuisances(residual_mps))
+
+    @cached_property
+    def nonlinearity(self) -> float:
+        """Up to 1 the fit has converged: it ended where it was linearised, or that is stationary."""
+        moved = float(np.linalg.norm(self.receiver_m - self.model.receiver_m)) / _LINEAR_WITHIN_M
+        moved = max(moved, self.model.nonlinearity(self.values, self.used))
+        jacobian = self.cost.linearize(self.model.receiver_m)[1]
+        sigmas = float(np.linalg.norm(jacobian @ self.gauss_newton[0]))
+        return min(moved, max(sigmas / _STATIONARY_SIGMAS, moved / 10))
+
+    def under(self, modes: Iterable[FaultMode]) -> Fit:
+        """The fit with more fault modes, at the same linearisation and position."""
+        together = tuple(dict.fromkeys([*self.problem.modes, *modes]))
+        if together == self.problem.modes:
+            return self
+        model = self.model.under(replace(self.problem, modes=together))
+        return replace(self, model=model, cost=model.cost(self.noise.effective_mps, self.used))
+
+    @cached_property
     def deviance(self) -> float:
-        """−2·log-likelihood of all observations: fair between unlike states, noise or inliers."""
+        """−2·log of the posterior mass: fair between unlike states, modes, noise or inliers."""
         variance = np.log(self.noise.effective_mps**2)
         masked = np.sum((1 + variance)[self.status == Status.LOW_ELEVATION])
         rejected = np.maximum(_OUTLIER_DEVIANCE, GATE_SIGMAS**2 + variance)
         left_out = masked + np.sum(rejected[self.status >= Status.OUTLIER])
-        return float(self.value + self.cost.whitener.log_determinant() + left_out)
+        variance_m2 = np.linalg.eigvalsh(self.cost.covariance_m2(self.receiver_m))
+        volume = np.log(np.clip(variance_m2, 1e-6, STEP_M**2)).sum()
+        penalty = sum(mode.penalty for mode in self.problem.modes) - volume
+        return float(self.value + self.cost.whitener.log_determinant() + left_out + penalty)
+
+    @property
+    def covariance_enu_m2(self) -> Floats:
+        axes = enu_axes(self.receiver_m)
+        covariance_m2 = axes @ self.cost.covariance_m2(self.receiver_m) @ axes.T
+        return (covariance_m2 + covariance_m2.T) / 2
+
+    @property
+    def time_sigma_s(self) -> float:
+        """The 1σ of the timestamps' offset."""
+        estimated = TIME_OFFSET in self.problem.states
+        return float(np.sqrt(self.joint_covariance(TIME_OFFSET)[3, 3])) if estimated else 0.0
 
     def estimate(self, state: State) -> Floats:
         """The value of a state that the batch shares; its prior mean if it is not estimated."""
         prior_mean = np.atleast_2d(self.problem.prior(state).mean)
         return self.values.get(state, prior_mean)[0]
 
-    def covariance(self, state: State) -> Floats:
-        """Its covariance: that with the position fixed, and what the position's error adds."""
-        terms = [term for term in self.model.terms[SharedBy.BATCH] if term.state is state]
-        if not terms:
-            return np.zeros((1, 1))
-        whitener, mine = self.cost.whitener, terms[0].columns
+    def joint_covariance(self, state: State) -> Floats:
+        """That of the ECEF position followed by a state that the batch shares and estimates."""
+        [term] = (term for term in self.model.terms[SharedBy.BATCH] if term.state is state)
+        whitener, mine = self.cost.whitener, term.columns
         [batch] = whitener.blocks[SharedBy.BATCH]
         gradients = self.cost.expand(self.receiver_m[None])[0][:, 1:, 0]
         gradients = whitener.apply(gradients, depth=SharedBy.BATCH)
-        per_metre = np.column_stack([batch.estimate(column)[mine] for column in gradients.T])
-        through_position = per_metre @ self.cost.covariance_m2(self.receiver_m) @ per_metre.T
-        return terms[0].sigma ** 2 * (through_position + batch.covariance()[mine, mine])
+        per_metre = -np.column_stack([batch.estimate(column)[mine] for column in gradients.T])
+        response = np.vstack([np.eye(3), per_metre])
+        joint = response @ self.cost.covariance_m2(self.receiver_m) @ response.T
+        joint[3:, 3:] += batch.covariance()[mine, mine]
+        unit = np.append(np.ones(3), term.sigma * np.ones(len(per_metre)))
+        return joint * np.outer(unit, unit)

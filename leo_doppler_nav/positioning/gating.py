@@ -13,6 +13,7 @@ from ..estimation.groups import medians, robust_sigmas, totals
 from ..estimation.noise import DENSE_PASS
 from ..limits import HORIZON_DEG
 from ..models.linearization import Linearization
+from ..models.problem import Values
 from ..solution import Status
 from .noise_level import Noise, pass_columns
 
@@ -23,13 +24,15 @@ _FIRST_GATE_MPS = 60.0
 _LEAST_PASS_SHARE = 1 / 3
 
 
-def first_gate(model: Linearization) -> Ints:
+def first_gate(model: Linearization, values: Values) -> Ints:
     """Each observation's status by its residual at a rough position, less the median offset."""
     problem, status = model.problem, _masked(model)
     if not problem.settings.reject_outliers:
         return status
     up = status == Status.USED
     residual_mps = model.geometry.measured_mps - model.geometry.sight.rate_mps
+    for state in (state for state in values if state.apply is None):
+        residual_mps -= model.jacobian(state) @ values[state]
     residual_mps -= medians(problem.offset_group, residual_mps, up)
     spread_mps = robust_sigmas(problem.kind, residual_mps, up)
     gate_mps = np.maximum(GATE_SIGMAS * spread_mps, _FIRST_GATE_MPS)

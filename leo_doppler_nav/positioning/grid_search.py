@@ -6,20 +6,22 @@ best points downhill together while that loss's scale shrinks. It finds starts; 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..estimation.groups import indicators
-from ..estimation.range_rate import evenly_spaced, ranges_and_rates
+from ..estimation.range_rate import dot, evenly_spaced, ranges_and_rates
 from ..estimation.robust import descend, well_apart
 from ..estimation.whitening import FREE_MPS, runs
 from ..limits import HORIZON_DEG
 from ..models.geometry import Geometry
 from ..models.problem import Problem, Values
 from ..models.states import CLOCK_OFFSET, SharedBy, State
+from ..models.threats import MOTION
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M, at_height, sphere_grid
 
 _GRID_POINTS = 6_000  # 290 km apart
@@ -37,7 +39,7 @@ _SAME_POSITION_M = 30e3
 _SAMPLE_SIZE, _SAMPLE_PER_PASS = 120, 10
 # Candidates whose loss is within this of the best are returned too: an RMS of some 35 m/s more.
 _LOSS_MARGIN = 0.1
-_MOST_CANDIDATES = 3
+_MOST_CANDIDATES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,15 +65,34 @@ def grid_search(problem: Problem) -> list[Candidate]:
     sample = problem[sample_indices(problem.observations.pass_id)]
     # An offset that the user denies must not hide the position, or diagnosis could not name it.
     sample = sample.with_prior(CLOCK_OFFSET, FREE_MPS)
-    height_m = float(problem.height.mean)
-    starts_m = at_height(best_of_grid(sample)[0], height_m)
+    if not sample.white_noise:
+        modes = (m for m in sample.possible_modes if m.worst_case and m.threat != MOTION)
+        sample = replace(sample, modes=tuple(mode for mode in modes if mode.state.coarse))
+    found = _descended(sample, best_of_grid(sample)[0], _SCALES_MPS)
+    found += _descended(sample, _mirror_images(sample, found[0].receiver_m), _SCALES_MPS[3::2])
+    found.sort(key=lambda each: each.loss)
+    close = [each for each in found if each.loss <= found[0].loss + _LOSS_MARGIN]
+    ends_m = np.array([each.receiver_m for each in close])
+    return [close[k] for k in well_apart(ends_m, _SAME_POSITION_M, _MOST_CANDIDATES)]
+
+
+def _descended(sample: Problem, starts_m: Floats, scales_mps: Sequence[float]) -> list[Candidate]:
+    height_m = float(sample.height.mean)
+    starts_m = at_height(starts_m, height_m)
     model = _CoarseModel(sample, starts_m)
     zeros = np.zeros((len(starts_m), model.size))
-    ends_m, unknowns, residual = descend(model.linearize, starts_m, zeros, height_m, _SCALES_MPS)
-    loss = _loss(residual.T, _SCALES_MPS[-1])
-    order = np.argsort(loss, kind="stable")[: np.sum(loss <= loss.min() + _LOSS_MARGIN)]
-    order = order[well_apart(ends_m[order], _SAME_POSITION_M, _MOST_CANDIDATES)]
-    return [Candidate(ends_m[k], model.values(unknowns[k]), float(loss[k])) for k in order]
+    ends_m, unknowns, residual = descend(model.linearize, starts_m, zeros, height_m, scales_mps)
+    loss = _loss(residual.T, scales_mps[-1])
+    return [Candidate(ends_m[k], model.values(unknowns[k]), loss[k]) for k in np.argsort(loss)]
+
+
+def _mirror_images(sample: Problem, receiver_m: Floats) -> Floats:
+    """The position reflected in each pass's ground track, where that pass looks nearly the same."""
+    observations = sample.observations
+    middle = [(span.start + span.stop) // 2 for span in runs(observations.pass_id)]
+    normal = np.cross(observations.position_m[middle], observations.velocity_mps[middle])
+    images_m = receiver_m - 2 * normal * (normal @ receiver_m / (dot(normal, normal) + 1))[:, None]
+    return images_m[well_apart(images_m, _SAME_POSITION_M, _STARTS)]
 
 
 def best_of_grid(sample: Problem) -> tuple[Floats, float]:
@@ -104,11 +125,11 @@ class _CoarseModel:
         self._offsets = _median_offsets(sample, (starts.measured_mps - starts.sight.rate_mps).T).T
 
     def values(self, unknowns: Floats) -> Values:
-        """Those of the batch's non-linear states."""
+        """Those of the batch's states, but for the offsets, which are on top of the medians."""
         return {
             state: prior.mean + prior.sigma * unknowns[..., span]
             for state, span in self._spans.items()
-            if state.apply and state.shared_by is SharedBy.BATCH
+            if state.shared_by is SharedBy.BATCH and state is not CLOCK_OFFSET
             for prior in [self._sample.prior(state)]
         }
 
@@ -120,7 +141,7 @@ class _CoarseModel:
         jacobian[..., :2] = geometry.by_position()[..., :2]
         for state, span in self._spans.items():
             columns = jacobian[..., 2:][..., span] = self._columns(state, geometry)
-            if state not in applied:
+            if not (state.apply and state in applied):
                 residual -= (columns @ unknowns[:, span, None])[..., 0]
         unfit = ~(np.abs(residual) < _WORST_MPS) | (geometry.sight.elevation_deg < _LOWEST_DEG)
         return np.where(unfit, np.inf, residual), jacobian

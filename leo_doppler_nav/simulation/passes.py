@@ -20,16 +20,16 @@ from .scenario import Scenario, error_size, stream
 from .signal import Conditions, antenna_at
 
 _SCAN_STEP_S = 30.0
-_MAX_ROWS = 5_000_000
+_MOST_MEASUREMENTS = 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Pass:
-    """One satellite from rise to set, with its true elements and the stamps of its rows."""
+    """One satellite from rise to set, with its true elements and its timestamps."""
 
     elements: ElementSet
     family: Family
-    stamp_s: Floats
+    time_s: Floats
     manoeuvred: bool = False
 
 
@@ -40,7 +40,7 @@ def find_passes(
     conditions: Conditions,
     scenario: Scenario,
 ) -> list[Pass]:
-    """The passes that the receiver follows, in order of their first rows."""
+    """The passes that the receiver follows, in order of their first measurements."""
     steps = math.ceil(scenario.duration_s / _SCAN_STEP_S)
     scan_s = np.linspace(start_s, start_s + scenario.duration_s, steps + 1)
     antenna = antenna_at(scan_s, route, conditions)
@@ -51,14 +51,16 @@ def find_passes(
     followed = _followed(windows, scenario)
     if scenario.max_passes is not None:
         followed = sorted(followed, key=lambda each: each[0] - each[1])[: scenario.max_passes]
-    rows = sum((end - begin) / _interval_s(elements, scenario) for begin, end, elements in followed)
-    if rows > _MAX_ROWS:
+    count = sum(
+        (end - begin) / _interval_s(elements, scenario) for begin, end, elements in followed
+    )
+    if count > _MOST_MEASUREMENTS:
         raise InputError(
-            f"the scene would have {rows:,.0f} rows, and the limit is {_MAX_ROWS:,}; "
+            f"the scene would have {count:,.0f} measurements, and the limit is {_MOST_MEASUREMENTS:,}; "
             "raise interval_s or lower duration_s"
         )
     passes = [_sampled(*window, scenario) for window in followed]
-    passes = sorted((p for p in passes if len(p.stamp_s)), key=lambda each: each.stamp_s[0])
+    passes = sorted((p for p in passes if len(p.time_s)), key=lambda each: each.time_s[0])
     return _with_manoeuvres(passes, start_s, scenario)
 
 
@@ -99,9 +101,9 @@ def _followed(
 def _sampled(rise_s: float, set_s: float, published: ElementSet, scenario: Scenario) -> Pass:
     interval_s = _interval_s(published, scenario)
     first_s = stream(scenario, f"stamps {published.norad_id}").uniform(0, interval_s)
-    stamp_s = np.round(rise_s + np.arange(first_s, set_s - rise_s, interval_s), 6)
+    time_s = np.round(rise_s + np.arange(first_s, set_s - rise_s, interval_s), 6)
     family = family_of(published, scenario)
-    return Pass(_true_elements(published, family, rise_s, scenario), family, stamp_s)
+    return Pass(_true_elements(published, family, rise_s, scenario), family, time_s)
 
 
 def _true_elements(

@@ -1,4 +1,4 @@
-"""What a receiver makes of one pass: oscillator errors, noise, and faulty rows."""
+"""What a receiver makes of the signal: oscillator errors, noise, and faulty measurements."""
 
 from __future__ import annotations
 
@@ -11,27 +11,48 @@ from ..arrays import Floats, Ints
 from ..measurements import SPEED_OF_LIGHT_MPS
 from .passes import Pass
 from .scenario import Scenario, error_size, stream
+from .signal import Conditions
 from .truth import Fault
 
-# False bursts and junk are spread evenly over the range rates that low orbits can have.
+# False bursts and clutter are spread evenly over the range rates that low orbits can have.
 SEARCH_RANGE_MPS = 7000.0
 _PULL_IN_MPS = (300.0, 1500.0)
 _PULL_IN_S = (15.0, 40.0)
 _ROW_SIGMA_SPREAD = 0.5
 
 
+def oscillator_mps(
+    time_s: Floats, start_s: float, conditions: Conditions, scenario: Scenario
+) -> Floats:
+    """The receiver's frequency error at ascending timestamps, as a range rate."""
+    random, mps_per_ppm = stream(scenario, "oscillator"), 1e-6 * SPEED_OF_LIGHT_MPS
+    since_s = time_s - start_s
+    steps_s = random.uniform(0, scenario.duration_s, scenario.clock_steps)
+    steps = (since_s[:, None] > steps_s) @ random.choice([-1.0, 1.0], scenario.clock_steps)
+    shocks = np.sqrt(np.diff(time_s, prepend=time_s[:1]) / 600) * random.standard_normal(
+        len(time_s)
+    )
+    return (
+        conditions.clock_offset_mps
+        + conditions.clock_drift_mps2 * (time_s - conditions.middle_s)
+        + mps_per_ppm * scenario.warm_up_ppm * np.exp(-since_s / scenario.warm_up_time_s)
+        + mps_per_ppm * scenario.clock_step_ppm * steps
+        + scenario.clock_walk_mps * np.cumsum(shocks)
+    )
+
+
 def pass_errors_mps(heard: Pass, number: int, scenario: Scenario) -> tuple[Floats, Floats]:
-    """The transmitter's error plus the noise, and the 1σ of each row's white noise."""
+    """The transmitter's error plus the noise, and the 1σ of each measurement's white noise."""
     random = stream(scenario, f"noise {number}")
     offset_mps, drift_mps2 = (
         random.standard_normal() * error_size(scenario, name, getattr(heard.family, name))
         for name in ("transmitter_offset_sigma_mps", "transmitter_drift_sigma_mps2")
     )
-    white, spread, shocks = random.standard_normal((3, len(heard.stamp_s)))
+    white, spread, shocks = random.standard_normal((3, len(heard.time_s)))
     sigma_mps = scenario.noise_mps * np.exp(scenario.row_sigmas * _ROW_SIGMA_SPREAD * spread)
-    error_mps = offset_mps + drift_mps2 * (heard.stamp_s - heard.stamp_s.mean()) + sigma_mps * white
+    error_mps = offset_mps + drift_mps2 * (heard.time_s - heard.time_s.mean()) + sigma_mps * white
     if scenario.correlated_noise_mps:
-        interval_s = np.ptp(heard.stamp_s) / max(len(shocks) - 1, 1)
+        interval_s = np.ptp(heard.time_s) / max(len(shocks) - 1, 1)
         memory = math.exp(-interval_s / scenario.correlation_time_s)
         fresh = math.sqrt(1 - memory**2)
         wander = accumulate(shocks.tolist(), lambda last, shock: memory * last + fresh * shock)
@@ -47,7 +68,7 @@ def with_faults(
     fault = np.full(len(rate_mps), Fault.MANOEUVRE if heard.manoeuvred else Fault.NONE)
     pulls_in = random.random() < scenario.pull_in_fraction
     start_mps = random.choice([-1, 1]) * random.uniform(*_PULL_IN_MPS)
-    to_go = np.maximum(1 - (heard.stamp_s - heard.stamp_s[0]) / random.uniform(*_PULL_IN_S), 0)
+    to_go = np.maximum(1 - (heard.time_s - heard.time_s[0]) / random.uniform(*_PULL_IN_S), 0)
     if pulls_in:
         rate_mps = rate_mps + start_mps * to_go**2
         fault[to_go > 0] = Fault.PULL_IN

@@ -34,7 +34,7 @@ class Scenario:
     )
     place: tuple[float, float, float] | None = option(
         None,
-        "The receiver at its last row: latitude and longitude in degrees, height in m. "
+        "The receiver at its last measurement: latitude and longitude in degrees, height in m. "
         "Unset: anywhere on the globe, 0 to 2 km high.",
         kind=tuple,
     )
@@ -45,7 +45,7 @@ class Scenario:
     )
     duration_s: float = option(1800.0, "Length of the recording.", 1, 3e6)
     interval_s: float | None = option(
-        None, "Time between the rows of one satellite. Unset: the signal's.", 0.001, 3600
+        None, "Time between measurements of one satellite. Unset: the signal's.", 0.001, 3600
     )
     elevation_mask_deg: float | None = option(
         None, "Satellites are heard above this. Unset: the signal's.", 0, 89
@@ -57,7 +57,7 @@ class Scenario:
     )
 
     noise_mps: float = option(1.0, "1σ of the white noise.", 0, 1e4)
-    row_sigmas: bool = option(False, "Vary the noise from row to row, and give it as sigma_hz.")
+    row_sigmas: bool = option(False, "Vary the noise by measurement, and give it as sigma_hz.")
     correlated_noise_mps: float = option(0.0, "1σ of Gauss-Markov noise in each pass.", 0, 1e4)
     correlation_time_s: float = option(10.0, "Time constant of that noise.", 0.001, 1e5)
     clock_offset_ppm: float | None = option(
@@ -66,8 +66,21 @@ class Scenario:
     clock_drift_mps2: float | None = option(
         None, "Drift of the receiver's oscillator. Unset: drawn with 1σ 0.003.", -100, 100
     )
+    warm_up_ppm: float = option(
+        0.0, "By how much the oscillator starts off its settled frequency.", -100, 100
+    )
+    warm_up_time_s: float = option(300.0, "Time constant with which it settles.", 1, 1e5)
+    clock_step_ppm: float = option(
+        0.0, "Size of the oscillator's steps, up or down, at random times.", 0, 100
+    )
+    clock_steps: int = option(1, "Number of those steps.", 0, 1000)
+    clock_walk_mps: float = option(0.0, "1σ of its random walk over ten minutes.", 0, 1e4)
+    time_drift_ppm: float = option(0.0, "Rate at which the timestamps fall behind UTC.", -1e4, 1e4)
     time_offset_s: float | None = option(
-        None, "What to add to the stamps to get UTC. Unset: drawn with 1σ 1 s.", -1e6, 1e6
+        None,
+        "What to add to the timestamps to get UTC, at the middle. Unset: drawn with 1σ 1 s.",
+        -1e6,
+        1e6,
     )
     ut1_utc_s: float | None = option(None, "UT1 − UTC. Unset: drawn with 1σ 0.35 s.", -1, 1)
     zenith_delay_m: float | None = option(
@@ -93,16 +106,17 @@ class Scenario:
         None, "1σ of a transmitter's frequency drift in one pass.", 0, 100
     )
 
-    false_burst_fraction: float = _share("Share of rows whose Doppler is random.")
-    wrong_channel_fraction: float = _share("Share of rows that are one channel off.")
+    false_burst_fraction: float = _share("Share of measurements whose Doppler is random.")
+    wrong_channel_fraction: float = _share("Share of measurements that are one channel off.")
     pull_in_fraction: float = _share("Share of passes that begin with the loop pulling in.")
     mislabelled_fraction: float = _share("Share of the satellites heard that get a neighbour's id.")
     manoeuvre_fraction: float = _share("Share of the satellites heard that have manoeuvred.")
     manoeuvre_mps: float = option(1.0, "Size of the burn, 3 to 12 hours before the start.", 0, 20)
-    junk_fraction: float = _share("Share of rows that are added, of no satellite, with id 0.", 0.95)
-    unlabelled_fraction: float = _share("Share of rows whose norad_id is 0.")
+    junk_fraction: float = _share("Share of clutter: added measurements of no satellite.", 0.95)
+    unlabelled_fraction: float = _share("Share of measurements whose norad_id is 0.")
     tracks: bool = option(False, "Give each pass a track_id.")
     dead_fraction: float = _share("Share of the catalogue's satellites that are silent.")
+    uncatalogued: int = option(0, "Satellites heard that the published orbits lack.", 0, 1000)
     spares: int = option(0, "Silent satellites to add, 50 to 1,500 km from others.", 0, 1000)
 
     speed_mps: float = option(0.0, "The receiver's speed over the ground.", 0, 350)
@@ -110,7 +124,9 @@ class Scenario:
         None, "Its last heading, clockwise from north. Unset: random.", -360, 360
     )
     turn_rate_degps: float = option(0.0, "Its rate of turn, clockwise.", -90, 90)
-    odometry: bool = option(False, "Give each row the receiver's motion, as odometry saw it.")
+    odometry: bool = option(
+        False, "Give each measurement the receiver's motion, as odometry saw it."
+    )
     odometry_scale_sigma: float | None = option(
         None, "1σ of the odometry's scale error. Unset: 0.01.", 0, 1
     )

@@ -15,15 +15,15 @@ from ..orbits.catalog import Catalog
 from ..orbits.frames import DAY_S
 from .constellations import generate, with_spares
 from .passes import Pass, find_passes, pick_satellites
-from .receiver import SEARCH_RANGE_MPS, pass_errors_mps, with_faults
+from .receiver import SEARCH_RANGE_MPS, oscillator_mps, pass_errors_mps, with_faults
 from .route import Route, draw_route
 from .scenario import Scenario, stream, unix_s
 from .signal import Conditions, antenna_at, draw_conditions, path_rate_mps
 from .truth import Fault, Truth
 
 _NEIGHBOURS = 5
-_ROW = np.dtype(
-    [(name, float) for name in ("stamp_s", "carrier_hz", "path_mps", "rate_mps", "sigma_mps")]
+_RECORD = np.dtype(
+    [(name, float) for name in ("time_s", "carrier_hz", "path_mps", "rate_mps", "sigma_mps")]
     + [(name, np.int64) for name in ("norad_id", "label", "pass_id", "fault")]
 )
 
@@ -40,7 +40,7 @@ class Scene:
 def simulate(scenario: Scenario | None = None, catalog: Catalog | None = None) -> Scene:
     """Simulate a recording of the catalogue's satellites, or of a generated constellation.
 
-    The scene has no rows if no satellite rises.
+    The scene has no measurements if no satellite rises.
     """
     scenario = scenario or Scenario()
     start_s = _start_s(scenario, catalog)
@@ -54,29 +54,34 @@ def simulate(scenario: Scenario | None = None, catalog: Catalog | None = None) -
     catalog = with_spares(catalog, scenario)
 
     route = draw_route(scenario, start_s + scenario.duration_s)
-    conditions = draw_conditions(scenario, route.place[2])
+    conditions = draw_conditions(scenario, route.place[2], middle_s)
     passes = find_passes(alive, start_s, route, conditions, scenario)
     if passes:
-        route = replace(route, arrival_s=float(max(each.stamp_s[-1] for each in passes)))
+        route = replace(route, arrival_s=float(max(each.time_s[-1] for each in passes)))
 
     parts = [_heard(each, n, route, conditions, scenario) for n, each in enumerate(passes, 1)]
-    rows = np.concatenate([np.zeros(0, _ROW), *parts])
-    _mislabel(rows, passes, catalog, route, conditions, scenario)
-    rows = np.concatenate([rows, _junk(rows, scenario)])
-    rows = rows[np.argsort(rows["stamp_s"], kind="stable")]
-    rows["rate_mps"] += conditions.clock_offset_mps
-    rows["rate_mps"] += conditions.clock_drift_mps2 * (rows["stamp_s"] - middle_s)
+    records = np.concatenate([np.zeros(0, _RECORD), *parts])
+    _mislabel(records, passes, catalog, route, conditions, scenario)
+    records = np.concatenate([records, _clutter(records, scenario)])
+    records = records[np.argsort(records["time_s"], kind="stable")]
+    records["rate_mps"] += oscillator_mps(records["time_s"], start_s, conditions, scenario)
+    heard = stream(scenario, "uncatalogued").permutation(
+        np.unique(records["norad_id"][records["pass_id"] > 0])
+    )
+    catalog = Catalog(
+        each for each in catalog if each.norad_id not in heard[: scenario.uncatalogued]
+    )
 
     truth = Truth(
         route=route,
         conditions=conditions,
         catalog=Catalog(each.elements for each in passes),
-        norad_id=rows["norad_id"],
-        pass_id=rows["pass_id"],
-        fault=rows["fault"],
-        range_rate_mps=rows["path_mps"],
+        norad_id=records["norad_id"],
+        pass_id=records["pass_id"],
+        fault=records["fault"],
+        range_rate_mps=records["path_mps"],
     )
-    return Scene(_measurements(rows, route, scenario), catalog, truth)
+    return Scene(_measurements(records, route, scenario), catalog, truth)
 
 
 def _start_s(scenario: Scenario, catalog: Catalog | None) -> float:
@@ -93,72 +98,72 @@ def _start_s(scenario: Scenario, catalog: Catalog | None) -> float:
 def _heard(
     heard: Pass, number: int, route: Route, conditions: Conditions, scenario: Scenario
 ) -> np.ndarray:
-    """The rows of one pass, before the receiver's oscillator."""
+    """The measurements of one pass, before the receiver's oscillator."""
     carriers_hz = heard.family.carriers_hz
     carrier_hz = scenario.carrier_hz or carriers_hz[heard.elements.norad_id % len(carriers_hz)]
-    rows = np.zeros(len(heard.stamp_s), _ROW)
-    rows["stamp_s"], rows["carrier_hz"], rows["pass_id"] = heard.stamp_s, carrier_hz, number
-    rows["norad_id"] = rows["label"] = heard.elements.norad_id
-    rows["path_mps"] = path_rate_mps(heard.elements, heard.stamp_s, carrier_hz, route, conditions)
-    error_mps, rows["sigma_mps"] = pass_errors_mps(heard, number, scenario)
-    rows["rate_mps"], rows["fault"] = with_faults(
-        rows["path_mps"] + error_mps, heard, carrier_hz, number, scenario
+    records = np.zeros(len(heard.time_s), _RECORD)
+    records["time_s"], records["carrier_hz"], records["pass_id"] = heard.time_s, carrier_hz, number
+    records["norad_id"] = records["label"] = heard.elements.norad_id
+    records["path_mps"] = path_rate_mps(heard.elements, heard.time_s, carrier_hz, route, conditions)
+    error_mps, records["sigma_mps"] = pass_errors_mps(heard, number, scenario)
+    records["rate_mps"], records["fault"] = with_faults(
+        records["path_mps"] + error_mps, heard, carrier_hz, number, scenario
     )
-    return rows[np.isfinite(rows["path_mps"])]
+    return records[np.isfinite(records["path_mps"])]
 
 
 def _mislabel(
-    rows: np.ndarray,
+    records: np.ndarray,
     passes: Sequence[Pass],
     catalog: Catalog,
     route: Route,
     conditions: Conditions,
     scenario: Scenario,
 ) -> None:
-    """Give some satellites' rows the number of another that is then near the receiver."""
+    """Give some satellites' measurements the number of another that is then near the receiver."""
     random = stream(scenario, "labels")
     for number in sorted(pick_satellites(passes, scenario.mislabelled_fraction, random)):
-        mine = rows["norad_id"] == number
+        mine = records["norad_id"] == number
         others = [each for each in catalog if each.norad_id != number]
         if not others:
             raise InputError("mislabelled_fraction needs two satellites or more; add orbits")
-        stamps_s = rows["stamp_s"][mine]
-        antenna = antenna_at(stamps_s[[len(stamps_s) // 2]], route, conditions)
+        times_s = records["time_s"][mine]
+        antenna = antenna_at(times_s[[len(times_s) // 2]], route, conditions)
         ranges_m = [np.linalg.norm(antenna.sight_m(each)) for each in others]
-        rows["label"][mine] = others[random.choice(np.argsort(ranges_m)[:_NEIGHBOURS])].norad_id
-        rows["fault"][mine] = Fault.MISLABELLED
+        records["label"][mine] = others[random.choice(np.argsort(ranges_m)[:_NEIGHBOURS])].norad_id
+        records["fault"][mine] = Fault.MISLABELLED
 
 
-def _junk(rows: np.ndarray, scenario: Scenario) -> np.ndarray:
-    """Rows of no satellite, on the carriers and within the span of the real ones."""
-    count = round(len(rows) * scenario.junk_fraction / (1 - scenario.junk_fraction))
+def _clutter(records: np.ndarray, scenario: Scenario) -> np.ndarray:
+    """Measurements of no satellite, on the carriers and within the span of the real ones."""
+    count = round(len(records) * scenario.junk_fraction / (1 - scenario.junk_fraction))
     if not count:
-        return rows[:0]
+        return records[:0]
     random = stream(scenario, "junk")
-    junk = rows[random.integers(len(rows), size=count)]
-    stamp_s = random.uniform(rows["stamp_s"].min(), rows["stamp_s"].max(), count)
-    junk["stamp_s"] = np.round(stamp_s, 6)
-    junk["rate_mps"] = random.uniform(-SEARCH_RANGE_MPS, SEARCH_RANGE_MPS, count)
-    junk["norad_id"] = junk["label"] = junk["pass_id"] = 0
-    junk["path_mps"], junk["fault"] = np.nan, Fault.JUNK
-    return junk
+    clutter = records[random.integers(len(records), size=count)]
+    time_s = random.uniform(records["time_s"].min(), records["time_s"].max(), count)
+    clutter["time_s"] = np.round(time_s, 6)
+    clutter["rate_mps"] = random.uniform(-SEARCH_RANGE_MPS, SEARCH_RANGE_MPS, count)
+    clutter["norad_id"] = clutter["label"] = clutter["pass_id"] = 0
+    clutter["path_mps"], clutter["fault"] = np.nan, Fault.JUNK
+    return clutter
 
 
-def _measurements(rows: np.ndarray, route: Route, scenario: Scenario) -> Measurements:
-    hz_per_mps: Floats = rows["carrier_hz"] / SPEED_OF_LIGHT_MPS
-    labelled = stream(scenario, "unlabelled").random(len(rows)) >= scenario.unlabelled_fraction
+def _measurements(records: np.ndarray, route: Route, scenario: Scenario) -> Measurements:
+    hz_per_mps: Floats = records["carrier_hz"] / SPEED_OF_LIGHT_MPS
+    labelled = stream(scenario, "unlabelled").random(len(records)) >= scenario.unlabelled_fraction
     extra: dict[str, Any] = {}
     if scenario.row_sigmas:
-        extra["sigma_hz"] = rows["sigma_mps"] * hz_per_mps
+        extra["sigma_hz"] = records["sigma_mps"] * hz_per_mps
     if scenario.tracks:
-        extra["track_id"] = rows["pass_id"]
+        extra["track_id"] = records["pass_id"]
     if scenario.odometry:
-        offset_m, velocity_mps = route.odometry_enu(rows["stamp_s"])
+        offset_m, velocity_mps = route.odometry_enu(records["time_s"])
         extra.update(receiver_offset_enu_m=offset_m, receiver_velocity_enu_mps=velocity_mps)
     return Measurements(
-        time_s=rows["stamp_s"],
-        doppler_hz=-rows["rate_mps"] * hz_per_mps,
-        carrier_hz=rows["carrier_hz"],
-        norad_id=rows["label"] * labelled,
+        time_s=records["time_s"],
+        doppler_hz=-records["rate_mps"] * hz_per_mps,
+        carrier_hz=records["carrier_hz"],
+        norad_id=records["label"] * labelled,
         **extra,
     )

@@ -23,14 +23,16 @@ _IONOSPHERE_M_HZ2_PER_TECU = 40.3e16
 
 @dataclass(frozen=True, kw_only=True)
 class Conditions:
-    """The errors that all rows share. ``time_offset_s`` is what to add to stamps to get UTC.
+    """The errors that all measurements share. ``time_offset_s`` turns timestamps into UTC.
 
-    The clock's offset is that at the middle of the recording, as a range rate.
+    It and the oscillator's offset, a range rate, are those at ``middle_s``.
     """
 
     clock_offset_mps: float
     clock_drift_mps2: float
     time_offset_s: float
+    time_drift: float
+    middle_s: float
     ut1_utc_s: float
     zenith_delay_m: float
     ionosphere_tecu: float
@@ -59,36 +61,39 @@ class Antenna:
         return np.arcsin(np.clip(sine, -1, 1))
 
 
-def draw_conditions(scenario: Scenario, height_m: float) -> Conditions:
+def draw_conditions(scenario: Scenario, height_m: float, middle_s: float) -> Conditions:
     """The scenario's shared errors, with whatever it leaves open drawn at random."""
     random = stream(scenario, "conditions")
-    offset, drift, stamp, ut1 = random.standard_normal(4)
+    offset, drift, late, ut1 = random.standard_normal(4)
     dry_m = 2.3 * math.exp(-height_m / 8000)
     wet_m = random.uniform(0.02, 0.25) * math.exp(-max(height_m, 0) / 2000)
     offset_ppm = error_size(scenario, "clock_offset_ppm", offset)
     return Conditions(
         clock_offset_mps=1e-6 * offset_ppm * SPEED_OF_LIGHT_MPS,
         clock_drift_mps2=error_size(scenario, "clock_drift_mps2", 0.003 * drift),
-        time_offset_s=error_size(scenario, "time_offset_s", stamp),
+        time_offset_s=error_size(scenario, "time_offset_s", late),
+        time_drift=1e-6 * scenario.time_drift_ppm,
+        middle_s=middle_s,
         ut1_utc_s=error_size(scenario, "ut1_utc_s", np.clip(0.35 * ut1, -0.9, 0.9)),
         zenith_delay_m=error_size(scenario, "zenith_delay_m", dry_m + wet_m),
         ionosphere_tecu=error_size(scenario, "ionosphere_tecu", random.uniform(5, 30)),
     )
 
 
-def antenna_at(stamp_s: Floats, route: Route, conditions: Conditions) -> Antenna:
+def antenna_at(time_s: Floats, route: Route, conditions: Conditions) -> Antenna:
     """The antenna at times on the receiver's clock."""
-    utc_s = stamp_s + conditions.time_offset_s
+    utc_s = time_s + conditions.time_offset_s
+    utc_s = utc_s + conditions.time_drift * (time_s - conditions.middle_s)
     back_rad = -sidereal_angle_rad(utc_s + conditions.ut1_utc_s)
-    position_m = turn_axes(route.ecef_m(stamp_s), back_rad)
+    position_m = turn_axes(route.ecef_m(time_s), back_rad)
     return Antenna(utc_s, position_m, height_and_up(position_m)[1])
 
 
 def path_rate_mps(
-    elements: ElementSet, stamp_s: Floats, carrier_hz: float, route: Route, conditions: Conditions
+    elements: ElementSet, time_s: Floats, carrier_hz: float, route: Route, conditions: Conditions
 ) -> Floats:
     """The rate of the carrier's phase path, by central differences."""
-    antenna = antenna_at(np.concatenate([stamp_s - _STEP_S, stamp_s + _STEP_S]), route, conditions)
+    antenna = antenna_at(np.concatenate([time_s - _STEP_S, time_s + _STEP_S]), route, conditions)
     sight_m = antenna.sight_m(elements)
     elevation = np.maximum(antenna.elevation_rad(sight_m), -0.02)
     # Chao's mapping function, and a thin ionosphere, which advances the phase.
@@ -97,4 +102,5 @@ def path_rate_mps(
     advance_m = _IONOSPHERE_M_HZ2_PER_TECU * conditions.ionosphere_tecu / carrier_hz**2 * slant
     path_m = np.linalg.norm(sight_m, axis=1) + conditions.zenith_delay_m * air_masses - advance_m
     before_m, after_m = path_m.reshape(2, -1)
-    return (after_m - before_m) / (2 * _STEP_S)
+    before_s, after_s = antenna.utc_s.reshape(2, -1)
+    return (after_m - before_m) / (after_s - before_s)

@@ -16,7 +16,7 @@ from .signal import Conditions
 
 
 class Fault(IntEnum):
-    """Why a row is an outlier."""
+    """Why a measurement is an outlier."""
 
     NONE = 0
     FALSE_BURST = 1
@@ -29,17 +29,17 @@ class Fault(IntEnum):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Truth:
-    """The truth behind a scene. Arrays have one entry for each row.
+    """The truth behind a scene. Arrays have one entry for each measurement.
 
     Attributes:
         route: The receiver's position, velocity and odometry at any time.
-        conditions: The clock, time and atmosphere errors that all rows share.
+        conditions: The clock, time and atmosphere errors that all measurements share.
         catalog: The true orbits of the satellites heard.
-        norad_id: The satellite that sent the row, or 0 for junk.
-        pass_id: The row's pass, counted from 1, or 0 for junk.
-        fault: The row's ``Fault``.
+        norad_id: The satellite that sent it, or 0 for clutter.
+        pass_id: Its pass, counted from 1, or 0 for clutter.
+        fault: Its ``Fault``.
         range_rate_mps: The rate of the signal's path, before any oscillator's error, noise or
-            fault; NaN for junk.
+            fault; NaN for clutter.
     """
 
     route: Route
@@ -52,12 +52,12 @@ class Truth:
 
     @property
     def ecef_m(self) -> Floats:
-        """The receiver's position at its last row."""
+        """The receiver's position at its last measurement."""
         return geodetic_to_ecef(*self.route.place)
 
     @property
     def outlier(self) -> Bools:
-        """The rows that have a fault."""
+        """The measurements that have a fault."""
         return self.fault != Fault.NONE
 
     @property

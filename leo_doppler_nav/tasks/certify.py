@@ -53,7 +53,8 @@ def _verified(receiver_m: Floats, solved: Solution, allowed_gap: float) -> Solut
     better = alternative(solved.ecef_m, proof.cost, receiver_m)
     # A cost under the bound can only be that of a position outside the certificate's scope.
     if 0 <= certificate.gap <= allowed_gap and cost - proof.cost <= _MOST_EXCESS:
-        return judged
+        level_m = solved.protection_level_m
+        return replace(judged, protection_level_m=level_m and level_m + better.distance_m)
     return replace(
         judged,
         verdict=Verdict.UNCERTIFIED,
@@ -62,5 +63,7 @@ def _verified(receiver_m: Floats, solved: Solution, allowed_gap: float) -> Solut
             f"{proof.cost:.6g} against {cost:.6g}. Use the first alternative."
         ),
         covariance_enu_m2=None,
+        protection_level_m=None,
+        protection_threat=None,
         alternatives=(better, *solved.alternatives),
     )

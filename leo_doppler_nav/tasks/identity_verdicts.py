@@ -146,4 +146,5 @@ def _ambiguous(solution: Solution, best: Match, competing: list[Match]) -> Solut
 
 def _overruled(solution: Solution, verdict: Verdict, reason: str) -> Solution:
     certificate = solution.certificate and replace(solution.certificate, unique_within_m=None)
-    return replace(solution, verdict=verdict, reason=reason, certificate=certificate)
+    unprotected = replace(solution, protection_level_m=None, protection_threat=None)
+    return replace(unprotected, verdict=verdict, reason=reason, certificate=certificate)

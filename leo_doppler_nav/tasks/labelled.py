@@ -45,22 +45,18 @@ def solve_labelled(measurements: Measurements, catalog: Catalog, settings: Setti
     if not enough_observations(problem, best.used):
         reason = too_few(measurements, inputs.status_after(best))
         return unproven(inputs, best, Verdict.INSUFFICIENT, reason)
-    if too_weak := undetermined(best):
+    if too_weak := undetermined(best.covariance_enu_m2, best.time_sigma_s):
         return unproven(inputs, best, Verdict.INSUFFICIENT, too_weak)
-    test = ambiguity_test(fits)
-    relaxation = relax_cost(
-        test.cost,
-        test.best.receiver_m,
-        margin=settings.rival_margin,
-        ambiguous=bool(test.competing),
-    )
-    return replace(proven(inputs, test), relaxation=relaxation)
+    return proven(inputs, ambiguity_test(fits))
 
 
 def _by_a_papers_method(inputs: Inputs, problem: Problem) -> Solution:
     method = problem.settings.method
     fit, relaxation = unproven_fit(problem)
     checked = exclude_faults(fit, MINIMIZERS[method])
+    if relaxation and checked.fit is not fit:
+        margin = problem.settings.rival_margin
+        relaxation = relax_cost(checked.fit.cost, checked.fit.receiver_m, margin=margin)
     poor = ", and its position does not explain the data" if checked.inconsistency else ""
     reason = f"The method {method} gives no proof{poor}. Use the method certified."
     solution = unproven(inputs, checked.fit, Verdict.UNCERTIFIED, reason)

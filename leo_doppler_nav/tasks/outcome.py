@@ -9,12 +9,14 @@ import numpy as np
 
 from ..arrays import Floats, Ints, groups
 from ..integrity.ambiguity import AmbiguityTest
+from ..integrity.observability import unchecked_clock, undetermined
+from ..integrity.protection import Protection, protect
 from ..limits import HORIZON_DEG
 from ..measurements import SPEED_OF_LIGHT_MPS, Measurements
 from ..models.profiles import profile_name
 from ..models.states import CLOCK_DRIFT, CLOCK_OFFSET, TIME_OFFSET
 from ..orbits.catalog import Catalog
-from ..orbits.geodesy import ecef_to_geodetic, enu_axes, look_angles
+from ..orbits.geodesy import ecef_to_geodetic, look_angles
 from ..positioning.fit import Fit
 from ..settings import Settings
 from ..solution import Alternative, Certificate, Evidence, Satellite, Solution, Status, Verdict
@@ -57,17 +59,18 @@ def unproven(inputs: Inputs, fit: Fit, verdict: Verdict, reason: str) -> Solutio
     problem = fit.problem
     if fit.used.sum() < 3:
         return without_fit(replace(inputs, status=inputs.status_after(fit)), verdict, reason)
-    timed, drifts = TIME_OFFSET in problem.priors, problem.settings.clock == "drift"
+    timed, drifts = TIME_OFFSET in problem.priors, CLOCK_DRIFT in problem.states
     offsets_mps = fit.estimate(CLOCK_OFFSET)
     main_band = np.bincount(problem.observations.band, fit.used)[: len(offsets_mps)].argmax()
     return Solution(
         verdict=verdict,
         reason=reason,
-        **located(fit.receiver_m, fit.cost.covariance_m2(fit.receiver_m)),
+        **located(fit.receiver_m),
+        covariance_enu_m2=fit.covariance_enu_m2,
         clock_offset_mps=float(offsets_mps[main_band]),
         clock_drift_mps2=float(fit.estimate(CLOCK_DRIFT)[0]) if drifts else None,
         time_offset_s=float(fit.estimate(TIME_OFFSET)[0]) if timed else None,
-        time_offset_sigma_s=float(np.sqrt(fit.covariance(TIME_OFFSET)[0, 0])) if timed else None,
+        time_offset_sigma_s=fit.time_sigma_s if timed else None,
         sigma_mps=float(np.median(fit.noise.sigma_mps[fit.used])),
         profile=profile_name(problem.settings, problem.drifting[fit.used]),
         certificate=Certificate(cost=fit.value),
@@ -76,27 +79,12 @@ def unproven(inputs: Inputs, fit: Fit, verdict: Verdict, reason: str) -> Solutio
 
 
 def proven(inputs: Inputs, test: AmbiguityTest) -> Solution:
-    """The solution of a proof: certified, ambiguous, or uncertified if the budget ran out."""
+    """The solution of a proof, with the covariance over all fault hypotheses."""
     fit, proof = test.best, test.proof
     best = proof.minima[0]
     alternatives = tuple(alternative(*each, best.ecef_m) for each in test.competing)
-    if alternatives:
-        verdict = Verdict.AMBIGUOUS
-        reason = (
-            f"Another position, {alternatives[0].distance_m / 1e3:,.0f} km away, fits about as "
-            "well. Record a pass on another ground track to tell them apart."
-        )
-    elif proof.finished:
-        verdict = Verdict.CERTIFIED
-        reason = "This position is the proven optimum, no other place fits, and the model fits."
-        if fit.problem.white_noise:
-            reason += " The paper profile counts only white noise; the error may be far larger."
-    else:
-        verdict = Verdict.UNCERTIFIED
-        reason = (
-            f"The proof was not finished within {inputs.settings.max_cubes:,} cubes. Raise "
-            "max_cubes, or record more passes."
-        )
+    protection = protect(fit, best.covariance_m2)
+    verdict, reason = _verdict(test, protection, alternatives)
     solution = unproven(inputs, fit, verdict, reason)
     assert solution.evidence is not None
     certificate = Certificate(
@@ -109,11 +97,50 @@ def proven(inputs: Inputs, test: AmbiguityTest) -> Solution:
     )
     return replace(
         solution,
-        **located(best.ecef_m, best.covariance_m2),
+        **located(best.ecef_m),
+        covariance_enu_m2=protection.covariance_enu_m2,
+        protection_level_m=protection.level_m if verdict is Verdict.CERTIFIED else None,
+        protection_threat=protection.threat if verdict is Verdict.CERTIFIED else None,
+        time_offset_sigma_s=None if solution.time_offset_s is None else protection.time_sigma_s,
         certificate=certificate,
+        relaxation=test.relaxation,
         alternatives=alternatives,
         evidence=replace(solution.evidence, cost_at=test.cost.values, progress=proof.progress),
     )
+
+
+def _verdict(
+    test: AmbiguityTest, protection: Protection, alternatives: tuple[Alternative, ...]
+) -> tuple[Verdict, str]:
+    problem = test.best.problem
+    if alternatives:
+        reason = (
+            f"Another position, {alternatives[0].distance_m / 1e3:,.0f} km away, fits about as "
+            "well. Record a pass on another ground track to tell them apart."
+        )
+        if problem.settings.clock == "auto" and not problem.white_noise:
+            reason += " If the oscillator has settled or is disciplined, say so with clock."
+        return Verdict.AMBIGUOUS, reason
+    if test.best.nonlinearity > 1 and not problem.white_noise:
+        return Verdict.UNCERTIFIED, (
+            "The fit did not converge. Record more passes, or state what you know of the "
+            "timestamps, the oscillator and the height."
+        )
+    if not test.proof.finished:
+        return Verdict.UNCERTIFIED, (
+            f"The proof was not finished within {problem.settings.max_cubes:,} cubes. Raise "
+            "max_cubes, or record more passes."
+        )
+    advice = unchecked_clock(problem, protection.time_sigma_s)
+    if too_weak := undetermined(protection.covariance_enu_m2, protection.time_sigma_s):
+        return Verdict.INSUFFICIENT, too_weak
+    reason = (
+        "This position is the proven optimum of a model that fits the data. No competing position "
+        "was found."
+    )
+    if problem.white_noise:
+        reason += " The paper profile counts only white noise; the error may be far larger."
+    return Verdict.CERTIFIED, reason + advice
 
 
 def gap(cost: float, lower_bound: float) -> float:
@@ -125,14 +152,9 @@ def alternative(receiver_m: Floats, cost: float, from_m: Floats) -> Alternative:
     return Alternative(**_geodetic(receiver_m), cost=float(cost), distance_m=distance_m)
 
 
-def located(receiver_m: Floats, covariance_m2: Floats | None = None) -> dict[str, Any]:
-    """A Solution's fields for an ECEF position and, if given, its covariance."""
-    fields: dict[str, Any] = {**_geodetic(receiver_m), "ecef_m": receiver_m}
-    if covariance_m2 is not None:
-        axes = enu_axes(receiver_m)
-        covariance_m2 = axes @ covariance_m2 @ axes.T
-        fields["covariance_enu_m2"] = (covariance_m2 + covariance_m2.T) / 2
-    return fields
+def located(receiver_m: Floats) -> dict[str, Any]:
+    """A Solution's fields for an ECEF position."""
+    return {**_geodetic(receiver_m), "ecef_m": receiver_m}
 
 
 def _geodetic(receiver_m: Floats) -> dict[str, float]:

@@ -1,0 +1,174 @@
+"""Whether a certified fix is safe to act on, over receiver faults that are left unstated."""
+
+import argparse
+import math
+import pickle
+import time
+from dataclasses import dataclass, replace
+from multiprocessing import Pool
+
+import numpy as np
+
+from leo_doppler_nav import Scenario, Settings, simulate, solve
+
+from .montecarlo import ELLIPSE_95, varied
+from .recordings import horizontal_error
+
+EXACT_ORBITS = dict.fromkeys(
+    (
+        "along_track_sigma_m",
+        "along_track_growth_m_per_day",
+        "cross_track_sigma_m",
+        "radial_sigma_m",
+    ),
+    0,
+)
+
+
+def spread(rng, low, high):
+    """Evenly spread in the logarithm."""
+    return math.exp(rng.uniform(math.log(low), math.log(high)))
+
+
+def signed(rng, size):
+    return float(rng.choice([-1, 1]) * size)
+
+
+def warm_up(rng):
+    return {"warm_up_ppm": signed(rng, spread(rng, 0.1, 1)), "warm_up_time_s": spread(rng, 60, 600)}
+
+
+def step(rng):
+    return {"clock_step_ppm": spread(rng, 0.01, 0.3), "clock_steps": int(rng.choice([1, 1, 3]))}
+
+
+def late(rng):
+    return {"time_offset_s": signed(rng, rng.choice([8, 18, 37, rng.uniform(2, 60)]))}
+
+
+def moving(rng):
+    return {"speed_mps": spread(rng, 0.5, 5)}
+
+
+def any_fault(rng):
+    return [warm_up, step, late, moving][rng.integers(4)](rng)
+
+
+def short(rng):
+    return {"duration_s": rng.uniform(180, 480)}
+
+
+def other_constellation(rng):
+    scenario = varied(int(rng.integers(2**31)))
+    while scenario.constellation == "iridium":
+        scenario = varied(int(rng.integers(2**31)))
+    names = "constellation", "duration_s", "noise_mps", "correlated_noise_mps"
+    return {name: getattr(scenario, name) for name in names}
+
+
+UNLABELLED = {"unlabelled_fraction": 1, "junk_fraction": 0.1}
+# Each kind of scene: its share of all, and its options. The rest is 15 to 20 minutes of Iridium.
+KINDS = {
+    "clean": (10, lambda rng: {}),
+    "oscillator warm-up": (9, warm_up),
+    "frequency steps": (9, step),
+    "oscillator random walk": (4, lambda rng: {"clock_walk_mps": spread(rng, 1, 30)}),
+    "short, with warm-up": (9, lambda rng: {**short(rng), **warm_up(rng)}),
+    "one pass, with warm-up": (9, lambda rng: {"max_passes": 1, **warm_up(rng)}),
+    "timestamps 2 to 60 s off": (14, late),
+    "timestamps drifting": (4, lambda rng: {"time_drift_ppm": signed(rng, spread(rng, 10, 3e3))}),
+    "unreported motion": (9, moving),
+    "warm-up and timestamps": (4, lambda rng: {**warm_up(rng), **late(rng)}),
+    "short, any fault": (5, lambda rng: {**short(rng), **any_fault(rng)}),
+    "one satellite in five manoeuvred": (3, lambda rng: {"manoeuvre_fraction": 0.2}),
+    "other constellations, clean": (2, other_constellation),
+    "other constellations, any fault": (
+        4,
+        lambda rng: {**other_constellation(rng), **any_fault(rng)},
+    ),
+    "unlabelled, clean": (1, lambda rng: UNLABELLED),
+    "unlabelled, any fault": (2, lambda rng: {**UNLABELLED, **any_fault(rng)}),
+    "unlabelled, a satellite uncatalogued": (2, lambda rng: {**UNLABELLED, "uncatalogued": 1}),
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    seed: int
+    verdict: str
+    error_m: float
+    distance: float
+    sigma_m: float
+    level_m: float
+    threat: str
+    cpu_s: float
+
+    @property
+    def unsafe(self):
+        return self.verdict == "certified" and (self.distance > 6 or self.error_m > self.level_m)
+
+
+def scenario_of(kind, seed):
+    """Half of the scenes have exact orbits, which leave a fault nothing to hide behind."""
+    rng = np.random.default_rng([seed, list(KINDS).index(kind)])
+    plain = Scenario(
+        seed=seed, duration_s=rng.uniform(900, 1200), **(EXACT_ORBITS if seed % 2 else {})
+    )
+    return replace(plain, **KINDS[kind][1](rng))
+
+
+def outcome(kind, seed, settings=None):
+    scene = simulate(scenario_of(kind, seed))
+    started = time.process_time()
+    fix = solve(scene.measurements, scene.catalog, settings or Settings())
+    cpu_s = time.process_time() - started
+    fixed = fix.verdict == "certified"
+    error = horizontal_error(fix, scene.truth.ecef_m) if fixed else (math.inf, math.inf)
+    level = fix.protection_level_m, fix.protection_threat
+    return Outcome(seed, fix.verdict.value, *error, fix.horizontal_sigma_m, *level, cpu_s)
+
+
+def row(kind, outcomes):
+    fixes = [each for each in outcomes if each.verdict == "certified"]
+    cells = [kind, len(outcomes), len(fixes), sum(each.unsafe for each in fixes)]
+    if fixes:
+        cells += [
+            f"{max(each.distance for each in fixes):.1f}",
+            f"{np.mean([each.distance**2 < ELLIPSE_95 for each in fixes]):.1%}",
+            f"{np.median([each.error_m for each in fixes]) / 1e3:.2f} km",
+            f"{np.median([each.sigma_m for each in fixes]) / 1e3:.2f} km",
+            f"{np.median([each.level_m / each.sigma_m for each in fixes]):.1f}",
+        ]
+    return "| " + " | ".join(map(str, cells + [""] * (9 - len(cells)))) + " |"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("kinds", nargs="*", help="words in the names of the kinds; default all")
+    parser.add_argument("--scenes", type=int, default=5000, help="of all kinds together")
+    parser.add_argument("--first-seed", type=int, default=100_000)
+    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--keep", metavar="FILE", help="pickle every outcome there")
+    arguments = parser.parse_args()
+    print(
+        "| scenes | number | certified | unsafe | largest M | in the 95% ellipse | median error "
+        "| median 1σ | median level over 1σ |\n" + "| --- " * 9 + "|"
+    )
+    kept, first = {}, arguments.first_seed
+    with Pool(arguments.jobs) as pool:
+        for kind, (percent, _) in KINDS.items():
+            seeds = range(first, first := first + arguments.scenes * percent // 100)
+            if any(word in kind for word in arguments.kinds or [""]):
+                kept[kind] = pool.starmap(outcome, [(kind, seed) for seed in seeds], 5)
+                print(row(kind, kept[kind]), flush=True)
+    print(row("all", [each for outcomes in kept.values() for each in outcomes]))
+    for kind, outcomes in kept.items():
+        for each in (each for each in outcomes if each.unsafe):
+            print(f"unsafe: {kind}: {each}")
+    if arguments.keep:
+        with open(arguments.keep, "wb") as file:
+            pickle.dump({kind: list(map(vars, each)) for kind, each in kept.items()}, file)
+
+
+if __name__ == "__main__":
+    main()

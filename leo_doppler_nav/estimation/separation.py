@@ -1,0 +1,92 @@
+"""Solution separation: what freeing further unknowns would do to a linearised fit."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .cost import Cost
+
+# Which of the columns to free, and the prior σ of each.
+Freed = tuple[Ints, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Solutions:
+    """For each of K sets of freed columns: the deviance, the position's step and its covariance."""
+
+    deviance: Floats
+    step_m: Floats
+    covariance_m2: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    """The normal equations of M further columns, with the position eliminated.
+
+    ``deviance`` is −2·log of the marginal likelihood, from that with no column freed. ``gain`` is
+    3×M: how the position answers to each column's unknown.
+    """
+
+    deviance: float
+    step_m: Floats
+    covariance_m2: Floats
+    gain: Floats
+    slope: Floats
+    information: Floats
+
+    @classmethod
+    def of(cls, cost: Cost, receiver_m: Floats, columns: Floats) -> Separation:
+        residual, jacobian = cost.linearize(receiver_m)
+        both = np.zeros((len(residual), 1 + columns.shape[1]))
+        both[:, 0], both[:-1, 1:] = residual, cost.whitener.apply(columns)
+        covariance_m2 = cost.covariance_m2(receiver_m)
+        steps = -covariance_m2 @ (jacobian.T @ both)
+        both += jacobian @ steps
+        gram = both.T @ both
+        return cls(0.0, steps[:, 0], covariance_m2, steps[:, 1:], gram[0, 1:], gram[1:, 1:])
+
+    def each(self, choices: Sequence[Freed]) -> Solutions:
+        """The solution with each choice freed alone."""
+        count = len(choices)
+        deviance, step_m = np.empty(count), np.empty((count, 3))
+        covariance_m2 = np.empty((count, 3, 3))
+        by_width = defaultdict(list)
+        for k, choice in enumerate(choices):
+            by_width[len(choice[0])].append(k)
+        for alike in by_width.values():
+            index = np.array([choices[k][0] for k in alike])
+            sigma = np.array([choices[k][1] for k in alike])
+            normal = self._normal(index, sigma)
+            sides = np.vstack([self.slope, self.gain]).T[index] * sigma[..., None]
+            products = sides.swapaxes(1, 2) @ np.linalg.solve(normal, sides)
+            deviance[alike] = np.linalg.slogdet(normal)[1] - products[:, 0, 0]
+            step_m[alike], covariance_m2[alike] = -products[:, 1:, 0], products[:, 1:, 1:]
+        return Solutions(
+            self.deviance + deviance, self.step_m + step_m, self.covariance_m2 + covariance_m2
+        )
+
+    def freed(self, index: Ints, sigma: Floats) -> Separation:
+        """The same equations once a choice is freed for good."""
+        alone = self.each([(index, sigma)])
+        coupling = self.information[index] * sigma[:, None]
+        absorbed = np.linalg.solve(self._normal(index, sigma), coupling)
+        return Separation(
+            float(alone.deviance[0]),
+            alone.step_m[0],
+            alone.covariance_m2[0],
+            self.gain - self.gain[:, index] * sigma @ absorbed,
+            self.slope - self.slope[index] * sigma @ absorbed,
+            self.information - coupling.T @ absorbed,
+        )
+
+    def _normal(self, index: Ints, sigma: Floats) -> Floats:
+        scaled = self.information[index[..., None], index[..., None, :]]
+        scaled = scaled * sigma[..., None] * sigma[..., None, :]
+        # The allowance keeps the matrix positive where rounding is larger than the prior.
+        allowance = 1e-12 * np.abs(scaled).max(axis=(-1, -2), keepdims=True)
+        return scaled + (1 + allowance) * np.eye(index.shape[-1])
