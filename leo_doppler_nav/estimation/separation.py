@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from .cost import Cost
+from .statistics import log_volume
 
 # Which of the columns to free, and the prior σ of each.
 Freed = tuple[Ints, Floats]
@@ -28,8 +29,8 @@ class Solutions:
 class Separation:
     """The normal equations of M further columns, with the position eliminated.
 
-    ``deviance`` is −2·log of the marginal likelihood, from that with no column freed. ``gain`` is
-    3×M: how the position answers to each column's unknown.
+    ``deviance`` is −2·log of the marginal likelihood. ``gain`` is 3×M: how the position answers
+    to each column's unknown.
     """
 
     deviance: float
@@ -48,7 +49,10 @@ class Separation:
         steps = -covariance_m2 @ (jacobian.T @ both)
         both += jacobian @ steps
         gram = both.T @ both
-        return cls(0.0, steps[:, 0], covariance_m2, steps[:, 1:], gram[0, 1:], gram[1:, 1:])
+        deviance = gram[0, 0] + cost.whitener.log_determinant() - log_volume(covariance_m2)
+        return cls(
+            float(deviance), steps[:, 0], covariance_m2, steps[:, 1:], gram[0, 1:], gram[1:, 1:]
+        )
 
     def each(self, choices: Sequence[Freed]) -> Solutions:
         """The solution with each choice freed alone."""

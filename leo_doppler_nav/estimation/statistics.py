@@ -24,6 +24,11 @@ def chi2_threshold(dof: Floats | float, probability: float = FALSE_ALARM) -> Flo
     return chdtri(np.maximum(dof, 1), probability)
 
 
+def log_volume(covariance_m2: Floats) -> float:
+    """``log det`` of a position's covariance. No minimum is wider than a satellite's footprint."""
+    return float(np.log(np.clip(np.linalg.eigvalsh(covariance_m2), 1e-6, 1e6**2)).sum())
+
+
 @dataclass(frozen=True, eq=False)
 class ResidualTest:
     """The smooth part of the cost, and each pass's disagreement with all the others, as χ²."""

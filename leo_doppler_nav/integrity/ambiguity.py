@@ -9,9 +9,10 @@ import numpy as np
 from ..arrays import Floats
 from ..estimation.branch_and_bound import SAME_MINIMUM_SIGMAS, Proof, prove
 from ..estimation.cost import Cost
-from ..estimation.local import refine
+from ..estimation.local import refine, stepped
 from ..estimation.normal_points import normal_points
 from ..estimation.relaxation import relax_cost
+from ..models.states import TIME_OFFSET
 from ..positioning.fit import Fit
 from ..positioning.grid_search import Candidate
 from ..solution import Relaxation
@@ -26,13 +27,21 @@ _SAME_SIGMAS, _SAME_M = 4.0, 1e3
 
 @dataclass(frozen=True, eq=False)
 class AmbiguityTest:
-    """The fit at the optimum of ``cost``, its two proofs, and each competitor's position and cost."""
+    """The fit at the optimum of ``cost``, its two proofs, and competitors' positions and costs."""
 
     best: Fit
     cost: Cost
+    time_held: bool
     proof: Proof
     relaxation: Relaxation | None
     competing: tuple[tuple[Floats, float], ...]
+
+    @property
+    def widening_m2(self) -> Floats:
+        """What the proof adds to the covariance, where the cost is flatter than its parabola."""
+        best = self.proof.minima[0]
+        values, axes = np.linalg.eigh(best.covariance_m2 - self.cost.covariance_m2(best.ecef_m))
+        return (axes * np.maximum(values, 0)) @ axes.T
 
 
 def ambiguity_test(fits: list[CheckedFit]) -> AmbiguityTest:
@@ -45,8 +54,9 @@ def ambiguity_test(fits: list[CheckedFit]) -> AmbiguityTest:
     settings = fits[0].fit.problem.settings
     margin = settings.rival_margin
     for attempt in range(_MOST_PROOFS):
-        fit = fits[0].fit
-        cost, starts_m = _cost_to_prove(fit), [checked.fit.receiver_m for checked in fits]
+        fit, starts_m = fits[0].fit, [checked.fit.receiver_m for checked in fits]
+        time_held = _valley_is_false(fit)
+        cost = _cost_to_prove(fit, time_held)
         relaxation = relax_cost(cost, fit.receiver_m, margin=margin)
         if relaxation and (relaxation.tight or relaxation.iterations > 1):
             starts_m.insert(0, np.array(relaxation.ecef_m))
@@ -61,26 +71,49 @@ def ambiguity_test(fits: list[CheckedFit]) -> AmbiguityTest:
     competing = _competing(fit, proof, [checked.fit for checked in fits])
     if relaxation and (moved or (competing and relaxation.tight)):
         relaxation = relax_cost(cost, best.ecef_m, margin=margin, ambiguous=bool(competing))
-    return AmbiguityTest(replace(fit, receiver_m=best.ecef_m), cost, proof, relaxation, competing)
+    return AmbiguityTest(
+        replace(fit, receiver_m=best.ecef_m), cost, time_held, proof, relaxation, competing
+    )
 
 
-def _cost_to_prove(fit: Fit) -> Cost:
-    cost = fit.cost if fit.used.all() else fit.cost.subset(np.flatnonzero(fit.used))
+def _cost_to_prove(fit: Fit, time_held: bool) -> Cost:
+    cost = fit.cost
+    if time_held:
+        cost = fit.at_time_offset(float(fit.estimate(TIME_OFFSET)[0]), fit.receiver_m).cost
+    if not fit.used.all():
+        cost = cost.subset(np.flatnonzero(fit.used))
     if fit.problem.white_noise or len(cost) <= _MOST_SINGLE:
         return cost
     return normal_points(cost, fit.receiver_m)
 
 
-def _competing(fit: Fit, proof: Proof, fits: list[Fit]) -> tuple[tuple[Floats, float], ...]:
-    settings, found = (
-        fit.problem.settings,
-        [(minimum.ecef_m, minimum.cost) for minimum in proof.minima[1:]],
+def _valley_is_false(fit: Fit) -> bool:
+    """Whether the linearised cost misleads along the valley of position against time.
+
+    It does if the valley is long, or if it rises far less than the covariance says. It is then
+    proven with the time held at its estimate.
+    """
+    if TIME_OFFSET not in fit.problem.states:
+        return False
+    along_m = fit.valley_mps * fit.time_sigma_s
+    expected = np.sum((fit.cost.linearize(fit.receiver_m)[1] @ along_m) ** 2)
+    sides_m = np.array([stepped(fit.receiver_m, side * along_m) for side in (-0.5, 0.5)])
+    rise = 4 * (fit.cost.values(sides_m) - fit.value)
+    return bool(
+        np.any(rise < expected / 2 - 0.05) or fit.time_sigma_s > 4 * TIME_OFFSET.linear_within
     )
+
+
+def _competing(fit: Fit, proof: Proof, fits: list[Fit]) -> tuple[tuple[Floats, float], ...]:
+    found = [(minimum.ecef_m, minimum.cost) for minimum in proof.minima[1:]]
+    own = replace(proof.minima[0], covariance_m2=fit.cost.covariance_m2(fit.receiver_m))
     for other in fits:
-        proven = any(each.mahalanobis2(other.receiver_m) < _SAME_SIGMAS**2 for each in proof.minima)
-        listed = any(np.linalg.norm(other.receiver_m - each_m) < _SAME_M for each_m, _ in found)
-        if not (proven or listed) and (excess := _excess(other, fit)) <= settings.rival_margin:
-            found.append((other.receiver_m, proof.minima[0].cost + max(excess, 0)))
+        at_m = other.receiver_m
+        if any(each.mahalanobis2(at_m) < _SAME_SIGMAS**2 for each in (own, *proof.minima)):
+            continue
+        listed = any(np.linalg.norm(at_m - each_m) < _SAME_M for each_m, _ in found)
+        if not listed and (excess := _excess(other, fit)) <= fit.problem.settings.rival_margin:
+            found.append((at_m, own.cost + max(excess, 0)))
     return tuple(sorted(found, key=lambda each: each[1]))
 
 

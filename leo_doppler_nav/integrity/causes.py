@@ -12,6 +12,7 @@ from ..models.problem import Problem, Values
 from ..models.states import CARRIER_SCALE, TIME_OFFSET, VELOCITY
 
 _USUAL = "Check the sign of the Doppler, the carrier, that timestamps are UTC, and the orbits."
+_IF_MOVING = "Keep it still, or give its odometry."
 # Over days, slow errors of the orbits can pass for a creep or a scale; less is not believed.
 _LEAST_SPEED_MPS, _LEAST_SCALE = 0.1, 5e-4
 # A transmitter that warms up alike on every pass can mimic this much of a wrong carrier.
@@ -36,6 +37,7 @@ FLIPPED_SIGN = Inconsistency(
     "The data fit with the Doppler's sign flipped. Give received minus nominal frequency, "
     "which is positive when the satellite approaches; check for swapped I and Q.",
 )
+MOVING = Inconsistency("motion", f"The data fit only if the receiver moves. {_IF_MOVING}")
 
 
 def wrong_height(height_m: float) -> Inconsistency:
@@ -93,7 +95,7 @@ def _motion(values: Values, _: Problem) -> str | None:
         return None
     return (
         f"The data fit if the receiver moves at about {speed_mps:.1f} m/s more than was reported. "
-        "Keep it still, or give its odometry."
+        f"{_IF_MOVING}"
     )
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..estimation.statistics import chi2_threshold
 from ..models.problem import Problem
 from ..models.profiles import CUBESAT
 from ..models.states import CARRIER_SCALE, TIME_OFFSET, TRANSMITTER_OFFSET, Prior
+from ..models.threats import WRONG_TIME
 from ..orbits.catalog import Catalog
 from ..orbits.geodesy import height_and_up
 from ..positioning.fit import Fit
@@ -49,19 +51,22 @@ class _Trial:
 
 def diagnose(best: CheckedFit, problem: Problem, catalog: Catalog) -> Inconsistency | None:
     """None for a sound fit; else the likeliest mistake that explains the data, or the symptom."""
-    symptom = best.inconsistency or _wrongly_excluded(best.fit, problem)
+    fit = best.fit
+    symptom = best.inconsistency or _beyond_a_minute(fit) or _wrongly_excluded(fit, problem)
     if symptom is None:
-        return None
-    trials = list(_trials(_thinned(problem), catalog))
+        return _as_local_time(fit, problem, catalog)
+    thinned = _thinned(problem)
+    trials = [_Trial(thinned, lambda _: symptom), *_trials(thinned, catalog)]
     starts = [(trial, start) for trial in trials for start in grid_search(trial.problem)[:2]]
     found: list[tuple[float, Inconsistency]] = []
-    most_loss = grid_search(problem)[0].loss + _LOSS_SLACK
+    most_loss = starts[0][1].loss + _LOSS_SLACK
     for trial, start in sorted(starts, key=lambda pair: pair[1].loss):
         if start.loss > most_loss:
             break
         checked = checked_fit(trial.problem, start)
         fit = checked.fit
-        if checked.inconsistency is None and fit.used.any() and (cause := trial.describe(fit)):
+        sound = fit.used.any() and checked.inconsistency is None
+        if sound and (cause := trial.describe(fit)):
             # Scaling the rates scales their density too.
             rescaled = 2 * len(trial.problem) * fit.estimate(CARRIER_SCALE)[0]
             found.append((fit.deviance + rescaled + trial.penalty, cause))
@@ -70,7 +75,9 @@ def diagnose(best: CheckedFit, problem: Problem, catalog: Catalog) -> Inconsiste
         return symptom
     least, likeliest = min(found, key=lambda pair: pair[0])
     close = {each.cause for deviance, each in found if deviance < least + _AS_LIKELY}
-    others = " or ".join(sorted(str(name).replace("_", " ") for name in close - {likeliest.cause}))
+    others = " or ".join(
+        sorted(str(name).replace("_", " ") for name in close - {likeliest.cause, None})
+    )
     also = f" Nearly as likely a cause: {others}." if others else ""
     return replace(likeliest, reason=likeliest.reason + also)
 
@@ -96,6 +103,32 @@ def transmitters_drift(problem: Problem) -> bool:
     return bool(np.std(best.fit.values[TRANSMITTER_OFFSET][best.fit.used]) > _DRIFTING_MPS)
 
 
+def _beyond_a_minute(fit: Fit) -> Inconsistency | None:
+    """Hours of error can pass for a minute or two, so no larger offset is taken on trust."""
+    offset_s = fit.estimate(TIME_OFFSET)
+    if WRONG_TIME not in fit.problem.modes or abs(offset_s[0]) < 60 + 3 * fit.time_sigma_s:
+        return None
+    return causes.of_states("time_offset", {TIME_OFFSET: offset_s}, fit.problem)
+
+
+def _as_local_time(fit: Fit, problem: Problem, catalog: Catalog) -> Inconsistency | None:
+    """The time zone, if one explains the data about as well as the offset that the fit found.
+
+    Five hours are three of Iridium's orbits less 73 s, and then fit well at another longitude.
+    """
+    reach_s = abs(fit.estimate(TIME_OFFSET)[0]) + 3 * fit.time_sigma_s
+    if WRONG_TIME not in fit.problem.modes or reach_s < WRONG_TIME.size:
+        return None
+    most_loss = grid_search(problem)[0].loss + _LOSS_SLACK
+    for trial in islice(_time_zones(problem, catalog), _ZONES_SEARCHED // 2):
+        if (start := grid_search(trial.problem)[0]).loss < most_loss:
+            checked = checked_fit(trial.problem, start)
+            excess = checked.fit.deviance + trial.penalty - fit.deviance
+            if checked.inconsistency is None and excess < 2 * _AS_LIKELY:
+                return trial.describe(checked.fit)
+    return None
+
+
 def _wrongly_excluded(fit: Fit, problem: Problem) -> Inconsistency | None:
     """The time offset, if one explains passes that were excluded.
 
@@ -103,6 +136,8 @@ def _wrongly_excluded(fit: Fit, problem: Problem) -> Inconsistency | None:
     then disagree, and excluding them would leave a fine fit at a wrong position.
     """
     excluded = fit.status == Status.BAD_PASS
+    if WRONG_TIME in fit.problem.modes:
+        return None
     if np.sum(excluded & (fit.model.geometry.sight.elevation_deg > 0)) < SIZEABLE_PASS:
         return None
     free = problem.freed("time_offset")
@@ -153,6 +188,9 @@ def _time_zones(problem: Problem, catalog: Catalog) -> Iterator[_Trial]:
     # Given states cannot be propagated anew, and one pass fits somewhere at any hour.
     if np.isnan(observations.age_days).any() or not observations.pass_id[-1]:
         return
+    # A clock in another zone is still right to the second.
+    right = replace(problem.settings, time_sigma_s=float(problem.sigma(TIME_OFFSET)[0]))
+    problem = replace(problem, settings=right)
     sample = problem[sample_indices(observations.pass_id)[::2]]
     moved = {hours: _in_utc(sample, catalog, hours) for hours in _ZONES_H}
     losses = {hours: best_of_grid(each)[1] for hours, each in moved.items() if each}

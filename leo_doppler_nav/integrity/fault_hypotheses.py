@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import softmax
 
 from ..arrays import Bools, Floats, Ints
-from ..estimation.separation import Freed, Separation
+from ..estimation.local import stepped
+from ..estimation.separation import Separation, Solutions
 from ..models import states
+from ..models.linearization import Linearization
+from ..models.states import TIME_OFFSET
 from ..models.threats import (
     OSCILLATOR,
     SATELLITE,
@@ -44,7 +47,7 @@ class FaultHypotheses:
     """K solutions, as east-north-up steps from the fix. The first is the fit's own.
 
     Attributes:
-        threat: What each adds to the fit's own.
+        threat: The threat in which each differs from the fit's own.
         weight: Its posterior probability.
         worst_case: Whether the protection level must hold under it whatever its weight.
         wrong_time: Whether it frees the timestamps.
@@ -63,48 +66,89 @@ def fault_hypotheses(fit: Fit) -> FaultHypotheses:
     problem, taken = fit.problem, frozenset(fit.problem.modes)
     vouched = vouched_for(problem.settings, problem.observations)
     modes = [m for m in problem.possible_modes if m.threat not in vouched or m in taken]
-    columns, freed = mode_columns(fit.model, modes)
-    bad: list[Freed] = []
-    for extra in () if SATELLITE in vouched else _satellite_faults(fit):
-        bad.append((columns.shape[1] + np.arange(extra.shape[1]), np.ones(extra.shape[1])))
-        columns = np.hstack([columns, extra])
-    nominal = fit.model.under(replace(problem, modes=()))
-    cost = nominal.cost(fit.noise.effective_mps, fit.used) if taken else fit.cost
-    root = Separation.of(cost, fit.receiver_m, columns)
+    own = _Alternatives(fit, modes, vouched)
+    on_time = own
+    if WRONG_TIME in taken and abs(fit.estimate(TIME_OFFSET)[0]) > 4 * TIME_OFFSET.linear_within:
+        on_time = _Alternatives(_as_if_on_time(fit), modes, vouched)
 
     seen: set[frozenset[FaultMode]] = set()
-    entries, origin_m = [], None
+    entries = []
     for base in _bases(taken, modes, vouched):
-        separation, penalty = root, sum(mode.penalty for mode in base)
-        for choice in (freed[k] for k, each in enumerate(modes) if each in base):
-            separation = separation.freed(*choice)
-        origin_m = separation.step_m if origin_m is None else origin_m
-        found = separation.each(
-            [(np.zeros(1, int), np.zeros(1)), *freed, *bad] if freed + bad else []
-        )
-        for k, mode in enumerate([None, *modes, *[None] * len(bad)][: len(found.deviance)]):
-            faults, of_satellite = base | {mode} if mode else base, k > len(modes)
+        alternatives = own if WRONG_TIME in base else on_time
+        found = alternatives.on_top_of(base)
+        for k, (deviance, step_m, covariance_m2) in enumerate(
+            zip(*vars(found).values(), strict=True)
+        ):
+            mode, of_satellite = modes[k - 1] if 0 < k <= len(modes) else None, k > len(modes)
+            faults = base | {mode} if mode else base
             if faults in seen and not of_satellite:
                 continue
             seen.add(faults)
-            deviance = found.deviance[k] + penalty + (mode.penalty if mode else 0.0)
+            deviance += sum(each.penalty for each in faults)
             # A bad satellite that does not show is left to the protection level. It counts here
             # only as another explanation of a fault that the fit has found.
             if of_satellite:
                 deviance += np.inf if base >= taken else _SATELLITE_PENALTY
-            added = [each.threat for each in modes if each in faults - taken]
-            threat = SATELLITE if of_satellite else added[0] if added else FAULT_FREE
+            changed = [each.threat for each in (mode, *_in_order(base ^ taken, modes)) if each]
+            threat = SATELLITE if of_satellite else changed[0] if changed else FAULT_FREE
             worst = base == taken and (mode is None or mode.worst_case)
-            solution = found.step_m[k] - origin_m, found.covariance_m2[k]
-            entries.append((threat, deviance, worst, WRONG_TIME in faults, *solution))
-    entries = entries or [(FAULT_FREE, 0.0, True, False, np.zeros(3), root.covariance_m2)]
+            position_m = alternatives.receiver_m + step_m
+            entries.append(
+                (threat, deviance, worst, WRONG_TIME in faults, position_m, covariance_m2)
+            )
     threats, *arrays = zip(*entries, strict=True)
-    deviances, worst_case, wrong_time, step_m, covariance_m2 = map(np.array, arrays)
+    deviances, worst_case, wrong_time, positions_m, covariances_m2 = map(np.array, arrays)
     axes = enu_axes(fit.receiver_m)
-    weight = softmax(-deviances / 2)
     return FaultHypotheses(
-        threats, weight, worst_case, wrong_time, step_m @ axes.T, axes @ covariance_m2 @ axes.T
+        threats,
+        softmax(-deviances / 2),
+        worst_case,
+        wrong_time,
+        (positions_m - positions_m[0]) @ axes.T,
+        axes @ covariances_m2 @ axes.T,
     )
+
+
+class _Alternatives:
+    """The solutions under any modes, from the linearisation of one fit."""
+
+    def __init__(self, fit: Fit, modes: list[FaultMode], vouched: set[str]) -> None:
+        columns, freed = mode_columns(fit.model, modes)
+        self.receiver_m, self._freed = fit.receiver_m, dict(zip(modes, freed, strict=True))
+        # The first choice frees a column of zeros, and so changes nothing.
+        self._choices = [(np.array([columns.shape[1]]), np.ones(1)), *freed]
+        parts = [columns, np.zeros((len(columns), 1))]
+        for part in () if SATELLITE in vouched else _satellite_faults(fit):
+            index = sum(each.shape[1] for each in parts) + np.arange(part.shape[1])
+            self._choices.append((index, np.ones(len(index))))
+            parts.append(part)
+        cost = fit.cost
+        if fit.problem.modes:
+            nominal = fit.model.under(replace(fit.problem, modes=()))
+            cost = nominal.cost(fit.noise.effective_mps, fit.used)
+        self._root = Separation.of(cost, fit.receiver_m, np.hstack(parts))
+
+    def on_top_of(self, base: frozenset[FaultMode]) -> Solutions:
+        """With nothing more than these modes, then with each other, then with each satellite."""
+        separation = self._root
+        for mode in _in_order(base, self._freed):
+            separation = separation.freed(*self._freed[mode])
+        return separation.each(self._choices)
+
+
+def _in_order(chosen: frozenset[FaultMode], modes: Iterable[FaultMode]) -> list[FaultMode]:
+    """A set's own order would make the rounding depend on the process."""
+    return [mode for mode in modes if mode in chosen] if chosen else []
+
+
+def _as_if_on_time(fit: Fit) -> Fit:
+    """The fit linearised where good timestamps would put it, too far off for its own to reach."""
+    offset_s = float(fit.estimate(TIME_OFFSET)[0])
+    held = fit.at_time_offset(0.0, stepped(fit.receiver_m, -offset_s * fit.valley_mps))
+    model = Linearization(
+        replace(fit.problem, modes=held.problem.modes), held.receiver_m, held.values
+    )
+    return replace(held, model=model, cost=model.cost(fit.noise.effective_mps, fit.used))
 
 
 def _bases(

@@ -49,12 +49,13 @@ def too_few(measurements: Measurements, status: Ints) -> str:
 
 def undetermined(covariance_enu_m2: Floats, time_sigma_s: float) -> str | None:
     """The reason, if the data leave the position open."""
-    variance = np.linalg.eigvalsh(covariance_enu_m2[:2, :2])[-1]
-    if variance <= _MOST_SIGMA_M**2 + (_GROUND_SPEED_MPS * time_sigma_s) ** 2:
+    valley_m = _GROUND_SPEED_MPS * time_sigma_s
+    across_m, along_m = np.sqrt(np.abs(np.linalg.eigvalsh(covariance_enu_m2[:2, :2])))
+    if across_m <= _MOST_SIGMA_M and along_m <= np.hypot(_MOST_SIGMA_M, valley_m):
         return None
     return (
-        f"The geometry leaves the position open by {np.sqrt(variance) / 1e3:,.0f} km. Record a "
-        "longer arc, or another satellite."
+        f"The geometry leaves the position open by {along_m / 1e3:,.0f} km. Record a longer arc, "
+        "or another satellite."
     )
 
 

@@ -10,17 +10,16 @@ from scipy.special import ndtri
 from ..arrays import Floats
 from ..estimation.local import stepped
 from ..estimation.overbound import overbound
-from ..models.linearization import Linearization
 from ..models.states import TIME_OFFSET
-from ..models.threats import WRONG_TIME
+from ..models.threats import MOTION, WRONG_TIME
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M, enu_axes
 from ..positioning.fit import Fit
 from .fault_hypotheses import FaultHypotheses, fault_hypotheses
 
 # The covariance holds for the mixture of hypotheses down to this probability, or 4.75σ.
 _TAIL = 1e-6
-# Over a shorter stretch of time the valley of position against time is straight to some metres.
-_STRAIGHT_S = 2.0
+# Over a shorter stretch of time the valley of position against time is straight to within 100 m.
+_STRAIGHT_S = 4.5
 # The valley is followed this many σ each way, and its bend there counts as this many σ more.
 _VALLEY_SIGMAS, _BEND_SIGMAS = 4.0, 2.0
 
@@ -33,28 +32,29 @@ class Protection:
     level_m: float
     threat: str
     time_sigma_s: float
+    motion_probability: float
 
 
-def protect(fit: Fit, covariance_m2: Floats) -> Protection:
-    """``covariance_m2`` is the fit's own in ECEF, which the proof may have widened."""
+def protect(fit: Fit, widening_m2: Floats) -> Protection:
+    """``widening_m2`` is what the proof adds to the ECEF covariance, where the cost is flat."""
     problem, axes = fit.problem, enu_axes(fit.receiver_m)
     found = fault_hypotheses(fit)
-    own_m2: Floats = axes @ covariance_m2 @ axes.T
-    widened_m2 = own_m2 - axes @ fit.cost.covariance_m2(fit.receiver_m) @ axes.T
-    each_m2, time_sigma_s = found.covariance_m2 + _positive_part(widened_m2), 0.0
+    each_m2, time_sigma_s = found.covariance_m2 + axes @ widening_m2 @ axes.T, 0.0
     if TIME_OFFSET in problem.states:
         unchecked = WRONG_TIME in problem.possible_modes
         bend_m2, time_sigma_s = _along_the_valley(fit, unchecked)
         in_valley = found.wrong_time | (not unchecked)
         each_m2 = each_m2 + in_valley[:, None, None] * (axes @ bend_m2 @ axes.T)
     found = replace(found, covariance_m2=each_m2)
+    own_m2 = each_m2[0]
     if not problem.white_noise:
         own_m2 = overbound(found.weight, found.step_m, each_m2, _TAIL)
     levels_m = _levels_m(found, problem.settings.integrity_risk)
     # No two points on the Earth are farther apart.
     level_m = min(float(levels_m.max()), np.pi * EQUATORIAL_RADIUS_M)
     threat = found.threat[int(levels_m.argmax())]
-    return Protection((own_m2 + own_m2.T) / 2, level_m, threat, time_sigma_s)
+    moving = float(found.weight[[each == MOTION for each in found.threat]].sum())
+    return Protection((own_m2 + own_m2.T) / 2, level_m, threat, time_sigma_s, moving)
 
 
 def _levels_m(found: FaultHypotheses, risk: float) -> Floats:
@@ -79,22 +79,12 @@ def _along_the_valley(fit: Fit, unchecked: bool) -> tuple[Floats, float]:
     free = fit.under([WRONG_TIME] * unchecked)
     step_m, residual_mps = free.cost.linear_solution(fit.receiver_m)
     best_s = float(free.model.values(free.cost.whitener.nuisances(residual_mps))[TIME_OFFSET][0, 0])
-    joint = free.joint_covariance(TIME_OFFSET)
-    sigma_s, away_s = float(np.sqrt(joint[3, 3])), best_s - float(fit.estimate(TIME_OFFSET)[0])
+    sigma_s, away_s = free.time_sigma_s, best_s - float(fit.estimate(TIME_OFFSET)[0])
     bend_m2 = np.zeros((3, 3))
     if abs(away_s) + _VALLEY_SIGMAS * sigma_s > _STRAIGHT_S:
-        others = tuple(mode for mode in fit.problem.modes if mode.state is not TIME_OFFSET)
         for further_s in _VALLEY_SIGMAS * sigma_s * np.array([-1, 1]):
-            held = replace(fit.problem, modes=others).with_prior(TIME_OFFSET, 0, best_s + further_s)
-            straight_m = step_m + joint[:3, 3] / joint[3, 3] * further_s
-            values = {s: value for s, value in fit.values.items() if s is not TIME_OFFSET}
-            there = Linearization(held, stepped(fit.receiver_m, straight_m), values)
-            rest_m = there.cost(fit.noise.effective_mps, fit.used).linear_solution(there.receiver_m)
-            bend_m = there.receiver_m + rest_m[0] - fit.receiver_m - straight_m
+            straight_m = step_m + free.valley_mps * further_s
+            there = fit.at_time_offset(best_s + further_s, stepped(fit.receiver_m, straight_m))
+            bend_m = there.receiver_m - fit.receiver_m - straight_m
             bend_m2 += np.outer(bend_m, bend_m) / (2 * _BEND_SIGMAS**2)
     return bend_m2, float(np.hypot(sigma_s, away_s))
-
-
-def _positive_part(matrix: Floats) -> Floats:
-    values, axes = np.linalg.eigh(matrix)
-    return (axes * np.maximum(values, 0)) @ axes.T

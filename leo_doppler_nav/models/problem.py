@@ -121,6 +121,11 @@ class Problem:
         prior = Prior(sigma, self.prior(state).mean if mean is None else mean)
         return replace(self, priors={**self.priors, state: prior})
 
+    def held(self, state: State, value: Floats | float) -> Problem:
+        """The problem with a state fixed at a value."""
+        modes = tuple(mode for mode in self.modes if mode.state is not state)
+        return replace(self.with_prior(state, 0.0, value), modes=modes)
+
     def freed(self, cause: str) -> Problem:
         """The problem with a wide prior on each state of a cause."""
         problem = self

@@ -191,13 +191,13 @@ IONOSPHERE = State(
 TIME_OFFSET = State(
     "time_offset", "s", SharedBy.BATCH, lambda a: Prior(a.stated("time_sigma_s", 1.0)),
     lambda g: (g.sight.along_orbit + g.sight.earth_turned)[..., None],
-    apply=lambda moved, value: moved.advance(value[..., 0], value[..., 0]), linear_within=2.0,
+    apply=lambda moved, value: moved.advance(value[..., 0], value[..., 0]), linear_within=0.5,
     heavy_tailed=True, cause="time_offset", freed_sigma=60.0,
 )
 TIME_DRIFT = State(
     "time_drift", "1", SharedBy.BATCH, _unused,
     lambda g: TIME_OFFSET.jacobian(g) * g.observations.from_middle_s[:, None],
-    apply=lambda moved, value: moved.delay(value[..., 0]), linear_within=1e-3, coarse=False,
+    apply=lambda moved, value: moved.delay(value[..., 0]), linear_within=5e-4, coarse=False,
 )
 # A move along parallel tracks trades against a shift in time, which a linearised model follows
 # only to first order. Without this state, precise data would seem to tell the two apart.

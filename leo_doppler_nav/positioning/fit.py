@@ -10,7 +10,8 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..estimation.cost import Cost
-from ..estimation.robust import STEP_M
+from ..estimation.local import refine
+from ..estimation.statistics import log_volume
 from ..models.linearization import Linearization
 from ..models.problem import Problem
 from ..models.states import TIME_OFFSET, SharedBy, State
@@ -24,7 +25,7 @@ from .noise_level import Noise
 _OUTLIER_DEVIANCE = 17.4
 # The states' Jacobians change by under a percent over this distance.
 _LINEAR_WITHIN_M = 3e3
-_STATIONARY_SIGMAS = 0.3
+_LINEAR_WITHIN_SIGMAS = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,19 +72,16 @@ class Fit:
         return self.cost.residual_mps(self.receiver_m) - sum(self.explained_mps)
 
     @cached_property
-    def gauss_newton(self) -> tuple[Floats, dict[State, Floats]]:
-        """The position's step and the states' values after one from the linearisation point."""
-        step_m, residual_mps = self.cost.linear_solution(self.model.receiver_m)
-        return step_m, self.model.values(self.cost.whitener.nuisances(residual_mps))
-
-    @cached_property
     def nonlinearity(self) -> float:
-        """Up to 1 the fit has converged: it ended where it was linearised, or that is stationary."""
-        moved = float(np.linalg.norm(self.receiver_m - self.model.receiver_m)) / _LINEAR_WITHIN_M
+        """Up to 1 the fit has converged: it ended near where it was linearised.
+
+        Along the valley of position against time the model stays the same, so σ are the measure.
+        """
+        moved_m = self.receiver_m - self.model.receiver_m
+        moved = float(np.linalg.norm(moved_m)) / _LINEAR_WITHIN_M
         moved = max(moved, self.model.nonlinearity(self.values, self.used))
-        jacobian = self.cost.linearize(self.model.receiver_m)[1]
-        sigmas = float(np.linalg.norm(jacobian @ self.gauss_newton[0]))
-        return min(moved, max(sigmas / _STATIONARY_SIGMAS, moved / 10))
+        sigmas = float(np.linalg.norm(self.cost.linearize(self.receiver_m)[1] @ moved_m))
+        return min(moved, max(sigmas / _LINEAR_WITHIN_SIGMAS, moved / 10))
 
     def under(self, modes: Iterable[FaultMode]) -> Fit:
         """The fit with more fault modes, at the same linearisation and position."""
@@ -100,8 +98,7 @@ class Fit:
         masked = np.sum((1 + variance)[self.status == Status.LOW_ELEVATION])
         rejected = np.maximum(_OUTLIER_DEVIANCE, GATE_SIGMAS**2 + variance)
         left_out = masked + np.sum(rejected[self.status >= Status.OUTLIER])
-        variance_m2 = np.linalg.eigvalsh(self.cost.covariance_m2(self.receiver_m))
-        volume = np.log(np.clip(variance_m2, 1e-6, STEP_M**2)).sum()
+        volume = log_volume(self.cost.covariance_m2(self.receiver_m))
         penalty = sum(mode.penalty for mode in self.problem.modes) - volume
         return float(self.value + self.cost.whitener.log_determinant() + left_out + penalty)
 
@@ -111,11 +108,24 @@ class Fit:
         covariance_m2 = axes @ self.cost.covariance_m2(self.receiver_m) @ axes.T
         return (covariance_m2 + covariance_m2.T) / 2
 
-    @property
+    @cached_property
     def time_sigma_s(self) -> float:
         """The 1σ of the timestamps' offset."""
         estimated = TIME_OFFSET in self.problem.states
         return float(np.sqrt(self.joint_covariance(TIME_OFFSET)[3, 3])) if estimated else 0.0
+
+    def at_time_offset(self, offset_s: float, receiver_m: Floats) -> Fit:
+        """The fit with the timestamps' offset held, from a position near its new minimum."""
+        held = self.problem.held(TIME_OFFSET, offset_s)
+        values = {state: value for state, value in self.values.items() if state is not TIME_OFFSET}
+        model = Linearization(held, receiver_m, values)
+        cost = model.cost(self.noise.effective_mps, self.used)
+        return replace(self, model=model, cost=cost, receiver_m=refine(cost, receiver_m))
+
+    @cached_property
+    def valley_mps(self) -> Floats:
+        """How far the position moves for each second of the timestamps' offset."""
+        return self.joint_covariance(TIME_OFFSET)[:3, 3] / self.time_sigma_s**2
 
     def estimate(self, state: State) -> Floats:
         """The value of a state that the batch shares; its prior mean if it is not estimated."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,6 +28,7 @@ _ROUNDS = 14
 _HOPELESS = 20
 # The iteration ends at this share of the distance over which the model is linear.
 _CLOSE_ENOUGH = 0.1
+_SHORT_STEP_SIGMAS = 0.5
 
 
 def fit_from(problem: Problem, start: Candidate, minimize: Minimizer = refine) -> Fit:
@@ -69,23 +71,35 @@ def iterate(fit: Fit, excluded: Bools, minimize: Minimizer = refine) -> Fit:
 def minimized(
     model: Linearization, noise: Noise, status: Ints, minimize: Minimizer = refine
 ) -> Fit:
-    """The minimum for this noise and these inliers."""
+    """The minimum for this noise and these inliers.
+
+    A cost is linear in the states, so it curves falsely along the valley of position against time,
+    and its own minimum may lie beside the true one. A short Gauss-Newton step does not err so.
+    """
     cost = model.cost(noise.effective_mps, status == Status.USED)
-    return Fit(model, noise, status, cost, minimize(cost, model.receiver_m))
+    fit = Fit(model, noise, status, cost, model.receiver_m)
+    if minimize is refine and not model.problem.white_noise:
+        step_m = cost.linear_solution(model.receiver_m)[0]
+        if np.linalg.norm(cost.linearize(model.receiver_m)[1] @ step_m) < _SHORT_STEP_SIGMAS:
+            ended = replace(fit, receiver_m=stepped(model.receiver_m, step_m))
+            if ended.value < fit.value + _SHORT_STEP_SIGMAS**2:
+                return ended
+    return replace(fit, receiver_m=minimize(cost, model.receiver_m))
 
 
 def _next_model(problem: Problem, fit: Fit, may_step: bool) -> Linearization:
     """The problem linearised at the end of the fit, or at that of its Gauss-Newton step.
 
-    A cost is linear in the states, so it curves falsely along the valley of position against time:
-    its minimum falls short there, or overshoots. The Gauss-Newton step does not, but it fails where
-    the geometry is weak. So it is taken for a long way along the valley, or where it costs little.
+    The step follows the valley of position against time, but fails where the geometry is weak. So
+    it is taken where it moves the states far, or where it costs little.
     """
-    step_m, values = fit.gauss_newton
-    if may_step and not problem.white_noise and np.linalg.norm(step_m) < STEP_M:
-        end_m = stepped(fit.model.receiver_m, step_m)
-        if fit.model.nonlinearity(values, fit.used) > 1 or fit.cost(end_m) < fit.value + 1:
-            return Linearization(problem, end_m, values)
+    if may_step and not problem.white_noise:
+        step_m, residual_mps = fit.cost.linear_solution(fit.model.receiver_m)
+        if np.linalg.norm(step_m) < STEP_M:
+            values = fit.model.values(fit.cost.whitener.nuisances(residual_mps))
+            end_m = stepped(fit.model.receiver_m, step_m)
+            if fit.model.nonlinearity(values, fit.used) > 1 or fit.cost(end_m) < fit.value + 1:
+                return Linearization(problem, end_m, values)
     return Linearization(problem, fit.receiver_m, fit.values)
 
 

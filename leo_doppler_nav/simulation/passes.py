@@ -56,7 +56,8 @@ def find_passes(
     )
     if count > _MOST_MEASUREMENTS:
         raise InputError(
-            f"the scene would have {count:,.0f} measurements, and the limit is {_MOST_MEASUREMENTS:,}; "
+            f"the scene would have {count:,.0f} measurements, over the limit of "
+            f"{_MOST_MEASUREMENTS:,}; "
             "raise interval_s or lower duration_s"
         )
     passes = [_sampled(*window, scenario) for window in followed]

@@ -9,17 +9,22 @@ import numpy as np
 
 from ..arrays import Floats, Ints, groups
 from ..integrity.ambiguity import AmbiguityTest
+from ..integrity.causes import MOVING
 from ..integrity.observability import unchecked_clock, undetermined
 from ..integrity.protection import Protection, protect
 from ..limits import HORIZON_DEG
 from ..measurements import SPEED_OF_LIGHT_MPS, Measurements
 from ..models.profiles import profile_name
 from ..models.states import CLOCK_DRIFT, CLOCK_OFFSET, TIME_OFFSET
+from ..models.threats import WRONG_TIME
 from ..orbits.catalog import Catalog
 from ..orbits.geodesy import ecef_to_geodetic, look_angles
 from ..positioning.fit import Fit
 from ..settings import Settings
 from ..solution import Alternative, Certificate, Evidence, Satellite, Solution, Status, Verdict
+
+# Beyond this probability of unreported motion, a wide covariance is no longer the right answer.
+_SURE = 0.999
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +88,10 @@ def proven(inputs: Inputs, test: AmbiguityTest) -> Solution:
     fit, proof = test.best, test.proof
     best = proof.minima[0]
     alternatives = tuple(alternative(*each, best.ecef_m) for each in test.competing)
-    protection = protect(fit, best.covariance_m2)
+    protection = protect(fit, test.widening_m2)
+    if protection.motion_probability > _SURE and not (alternatives or fit.problem.white_noise):
+        moved = unproven(inputs, fit, Verdict.INCONSISTENT, MOVING.reason)
+        return replace(moved, cause=MOVING.cause)
     verdict, reason = _verdict(test, protection, alternatives)
     solution = unproven(inputs, fit, verdict, reason)
     assert solution.evidence is not None
@@ -91,7 +99,7 @@ def proven(inputs: Inputs, test: AmbiguityTest) -> Solution:
         cost=best.cost,
         lower_bound=proof.lower_bound,
         gap=gap(best.cost, proof.lower_bound),
-        scope=_scope(fit, len(test.cost), solution.profile),
+        scope=_scope(test, solution.profile),
         cubes=proof.cubes,
         unique_within_m=best.reach_m if verdict is Verdict.CERTIFIED else None,
     )
@@ -132,7 +140,8 @@ def _verdict(
             "max_cubes, or record more passes."
         )
     advice = unchecked_clock(problem, protection.time_sigma_s)
-    if too_weak := undetermined(protection.covariance_enu_m2, protection.time_sigma_s):
+    time_sigma_s = WRONG_TIME.size if advice else problem.sigma(TIME_OFFSET)[0]
+    if too_weak := undetermined(protection.covariance_enu_m2, time_sigma_s):
         return Verdict.INSUFFICIENT, too_weak
     reason = (
         "This position is the proven optimum of a model that fits the data. No competing position "
@@ -162,7 +171,8 @@ def _geodetic(receiver_m: Floats) -> dict[str, float]:
     return dict(zip(names, map(float, ecef_to_geodetic(receiver_m)), strict=True))
 
 
-def _scope(fit: Fit, points: int, profile: str) -> str:
+def _scope(test: AmbiguityTest, profile: str) -> str:
+    fit, points = test.best, len(test.cost)
     height, used = fit.problem.height, f"{fit.used.sum()} measurements used"
     if points < fit.used.sum():
         used += f", averaged into {points} normal points"
@@ -171,6 +181,8 @@ def _scope(fit: Fit, points: int, profile: str) -> str:
         f"horizon; for the {used}, the {profile} error model linearised at the fix, and a height "
         f"of {height.mean:g} ± {height.sigma:g} m; in floating point"
     )
+    if test.time_held:
+        scope += "; with the timestamps' offset held at its estimate"
     if fit.problem.observations.motion.any():
         scope += "; conditional on the odometry, in the east-north-up axes of the fix"
     return scope
