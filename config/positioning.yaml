@@ -73,13 +73,18 @@
     # noise alone. auto picks for each satellite. One of auto, stable, cubesat, paper.
     profile: auto
 
-    # certified is SDP, refinement and proof. The others are the paper's, and prove nothing. One of
-    # certified, sdp, sdp-gn, sdp-dl, gn, dl.
+    # certified proves its fix by the SDP and by branch and bound. The others are the paper's. One
+    # of certified, sdp, sdp-gn, sdp-dl, gn, dl.
     method: certified
 
-    # Unknowns of the receiver's oscillator; none for a disciplined one. auto is drift, or offset in
-    # the paper profile. One of auto, none, offset, drift.
+    # The receiver's oscillator. auto allows for warm-up, steps and a random walk. drift vouches for
+    # a settled one, offset for a steady one, none for a disciplined one. One of auto, none, offset,
+    # drift.
     clock: auto
+
+    # auto uses odometry if there is any, and else takes the receiver to stand still without relying
+    # on it. static vouches that it does. One of auto, static.
+    motion: auto
 
     # Start for gn and dl: latitude and longitude in degrees, height in m. Three finite numbers.
     initial: unset
@@ -98,7 +103,8 @@
     # 1.
     ut1_utc_s: unset
 
-    # 1σ of the timestamps' offset from UTC; 0 if they are exact. A number from 0 to 60.
+    # 1σ of the timestamps' offset from UTC; 0 if they are exact. Unset: 1, but they may be a minute
+    # off. A number from 0 to 60.
     time_sigma_s: unset
 
     # 1σ of the drift of the receiver's oscillator. A number from 0 to 100.
@@ -118,6 +124,10 @@
 
     # 1σ of the radial orbit error. A number from 0 to 100000.
     radial_sigma_m: unset
+
+    # Declares the satellite states in a table precise, with this 1σ on each axis. Unset: they count
+    # as elements a day old. A number from 0.001 to 100000.
+    state_sigma_m: unset
 
     # 1σ of a transmitter's frequency offset in one pass. A number from 0 to 100000.
     transmitter_offset_sigma_mps: unset
@@ -152,10 +162,17 @@
     # 1σ of the odometry's velocity bias on each axis. A number from 0 to 100.
     odometry_velocity_sigma_mps: 0.05
 
+    # Vouch that no satellite has manoeuvred or is faulty, for the protection level. True or false.
+    trust_satellites: false
+
+    # Probability with which the error may exceed the protection level. A number from 1e-12 to 0.1.
+    integrity_risk: 1.0e-05
+
     # Relative gap between cost and lower bound to prove. A number from 1e-06 to 0.1.
     gap: 0.001
 
-    # Another minimum competes if it costs at most this much more. A number from 1 to 10000.
+    # A fix is ambiguous if another minimum costs at most this much more, and may be so up to 1.2
+    # times this. A number from 1 to 10000.
     rival_margin: 25.0
 
     # Work budget of the proof, in cubes bounded. A whole number from 1 to 1e+08.

@@ -75,6 +75,13 @@ class Settings:
     )
     cross_track_sigma_m: float | None = option(None, "1σ of the cross-track orbit error.", 0, 1e5)
     radial_sigma_m: float | None = option(None, "1σ of the radial orbit error.", 0, 1e5)
+    state_sigma_m: float | None = option(
+        None,
+        "Declares the satellite states in a table precise, with this 1σ on each axis. Unset: they "
+        "count as elements a day old.",
+        1e-3,
+        1e5,
+    )
     transmitter_offset_sigma_mps: float | None = option(
         None, "1σ of a transmitter's frequency offset in one pass.", 0, 1e5
     )

@@ -13,7 +13,7 @@ from ..limits import HORIZON_DEG
 from ..measurements import Measurements
 from ..models.observations import BAND_RATIO, Observations
 from ..models.problem import LOOSE_OFFSET_MPS, Problem
-from ..models.states import CLOCK_OFFSET, TRANSMITTER_OFFSET
+from ..models.states import CLOCK_OFFSET, TIME_OFFSET, TRANSMITTER_OFFSET
 from ..orbits.catalog import Catalog
 from ..orbits.frames import DAY_S
 from ..settings import Settings
@@ -25,6 +25,8 @@ _SAME_ELEMENTS_S = DAY_S / 4
 _STATES_AT_ONCE = 200_000
 # The receiver's offset is within some 30 ppm, and another band's within 10 ppm of that.
 _CLOCK_SIGMA_MPS, _OTHER_BAND_SIGMA_MPS = 10_000.0, 3_000.0
+# With its heavy tail this covers both a good clock and one that is a minute off.
+_TIME_SIGMA_S = 10.0
 # Under more noise than this, pieces of any curves pass for a fit. Stated noise raises the limit.
 _MOST_NOISE_MPS, _MOST_NOISE_IF_DRIFTING_MPS = 25.0, 80.0
 
@@ -59,12 +61,15 @@ class SkyModel:
             self.batch_s,
             **dict.fromkeys(("index", "orbit_id", "pass_id"), each),
             **dict.fromkeys(("position_m", "velocity_mps"), unknown),
-            **dict.fromkeys(("band", "age_days", "drag_shift_m"), 0 * each),
+            **dict.fromkeys(("band", "age_days", "drag_shift_m", "ut1_sigma_s"), 0 * each),
+            orbit_sigma_m=np.nan * unknown,
         )
 
     def problem(self, observations: Observations) -> Problem:
         """The solver's priors, with another band's offset counted as the transmitter's."""
         problem = Problem.of(observations, self.settings)
+        if self.settings.time_sigma_s is None:
+            problem = problem.with_prior(TIME_OFFSET, _TIME_SIGMA_S)
         if CLOCK_OFFSET not in problem.states:
             return problem
         apart = np.abs(np.log(observations.carrier_hz / self.main_carrier_hz)) > np.log(BAND_RATIO)
@@ -180,13 +185,15 @@ def _states(
         states = catalog.states(
             np.tile(norad_ids[columns], len(time_s)),
             np.repeat(time_s, count),
-            settings.ut1_utc_s or 0.0,
+            settings.ut1_utc_s,
             nearest_to_s=np.repeat(pick_s, count),
         )
         position_m[:, columns] = states.position_m.reshape(len(time_s), count, 3)
         velocity_mps[:, columns] = states.velocity_mps.reshape(len(time_s), count, 3)
         epoch_s = states.epoch_s.reshape(len(time_s), count)
-        age_days[:, columns] = np.abs(time_s[:, None] - epoch_s) / DAY_S
+        # A precise orbit counts as elements of that moment, which is ample for association.
+        from_elements = np.isnan(states.sigma_m[:, 0]).reshape(len(time_s), count)
+        age_days[:, columns] = np.abs(time_s[:, None] - epoch_s) / DAY_S * from_elements
         drag_m[:, columns] = states.drag_shift_m.reshape(len(time_s), count)
     position_m[age_days > settings.max_orbit_age_days] = np.nan
     return position_m, velocity_mps, age_days, drag_m

@@ -5,16 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
 
 import numpy as np
 
+from ..estimation.range_rate import dot
 from ..estimation.statistics import chi2_threshold
 from ..models.problem import Problem
 from ..models.profiles import CUBESAT
 from ..models.states import CARRIER_SCALE, TIME_OFFSET, TRANSMITTER_OFFSET, Prior
 from ..models.threats import WRONG_TIME
 from ..orbits.catalog import Catalog
+from ..orbits.frames import EARTH_RATE_RADPS, spin, turn_axes
 from ..orbits.geodesy import height_and_up
 from ..positioning.fit import Fit
 from ..positioning.grid_search import best_of_grid, grid_search, sample_indices
@@ -25,7 +26,9 @@ from .causes import Inconsistency
 from .fault_exclusion import SIZEABLE_PASS, CheckedFit, checked_fit, checked_fits, pass_counts
 
 _ZONES_H = (*range(-12, 0), *range(1, 15), -9.5, -3.5, -2.5, 3.5, 4.5, 5.5, 5.75, 6.5, 9.5, 10.5)
-_ZONES_SEARCHED = 6
+_ZONES_SEARCHED = 4
+# A zone is tried if it amounts to so short an offset, or to one this near the offset found.
+_ALIAS_REACH_S, _ALIAS_SLACK_S = 180.0, 10.0
 # Files mostly state their zone, so local time is taken as a tenth as common as the other mistakes.
 _ZONE_PENALTY = 2 * np.log(10 * len(_ZONES_H))
 # A cause whose deviance is within this of the best has a twentieth of its odds or more.
@@ -52,9 +55,9 @@ class _Trial:
 def diagnose(best: CheckedFit, problem: Problem, catalog: Catalog) -> Inconsistency | None:
     """None for a sound fit; else the likeliest mistake that explains the data, or the symptom."""
     fit = best.fit
-    symptom = best.inconsistency or _beyond_a_minute(fit) or _wrongly_excluded(fit, problem)
+    symptom = best.inconsistency or _wrongly_excluded(fit, problem)
     if symptom is None:
-        return _as_local_time(fit, problem, catalog)
+        return _too_late(fit, problem, catalog) if WRONG_TIME in fit.problem.modes else None
     thinned = _thinned(problem)
     trials = [_Trial(thinned, lambda _: symptom), *_trials(thinned, catalog)]
     starts = [(trial, start) for trial in trials for start in grid_search(trial.problem)[:2]]
@@ -71,15 +74,7 @@ def diagnose(best: CheckedFit, problem: Problem, catalog: Catalog) -> Inconsiste
             rescaled = 2 * len(trial.problem) * fit.estimate(CARRIER_SCALE)[0]
             found.append((fit.deviance + rescaled + trial.penalty, cause))
             most_loss = min(most_loss, start.loss + _LOSS_SLACK)
-    if not found:
-        return symptom
-    least, likeliest = min(found, key=lambda pair: pair[0])
-    close = {each.cause for deviance, each in found if deviance < least + _AS_LIKELY}
-    others = " or ".join(
-        sorted(str(name).replace("_", " ") for name in close - {likeliest.cause, None})
-    )
-    also = f" Nearly as likely a cause: {others}." if others else ""
-    return replace(likeliest, reason=likeliest.reason + also)
+    return _likeliest(found) if found else symptom
 
 
 def with_loose_transmitters(settings: Settings) -> Settings:
@@ -103,30 +98,36 @@ def transmitters_drift(problem: Problem) -> bool:
     return bool(np.std(best.fit.values[TRANSMITTER_OFFSET][best.fit.used]) > _DRIFTING_MPS)
 
 
-def _beyond_a_minute(fit: Fit) -> Inconsistency | None:
-    """Hours of error can pass for a minute or two, so no larger offset is taken on trust."""
-    offset_s = fit.estimate(TIME_OFFSET)
-    if WRONG_TIME not in fit.problem.modes or abs(offset_s[0]) < 60 + 3 * fit.time_sigma_s:
-        return None
-    return causes.of_states("time_offset", {TIME_OFFSET: offset_s}, fit.problem)
+def _likeliest(
+    found: list[tuple[float, Inconsistency]], close: float = _AS_LIKELY
+) -> Inconsistency:
+    """The cause of least deviance, with a word on those that come close."""
+    least, likeliest = min(found, key=lambda pair: pair[0])
+    names = {each.cause for deviance, each in found if each.cause and deviance < least + close}
+    others = " or ".join(sorted(name.replace("_", " ") for name in names - {likeliest.cause}))
+    also = f" Nearly as likely a cause: {others}." if others else ""
+    return replace(likeliest, reason=likeliest.reason + also)
 
 
-def _as_local_time(fit: Fit, problem: Problem, catalog: Catalog) -> Inconsistency | None:
-    """The time zone, if one explains the data about as well as the offset that the fit found.
+def _too_late(fit: Fit, problem: Problem, catalog: Catalog) -> Inconsistency | None:
+    """Why a time offset that a sound fit has found cannot be taken on trust, if so.
 
-    Five hours are three of Iridium's orbits less 73 s, and then fit well at another longitude.
+    Hours of error can pass for a minute or two: five hours are three of Iridium's orbits less about
+    80 s, and then fit well at another longitude.
     """
-    reach_s = abs(fit.estimate(TIME_OFFSET)[0]) + 3 * fit.time_sigma_s
-    if WRONG_TIME not in fit.problem.modes or reach_s < WRONG_TIME.size:
-        return None
-    most_loss = grid_search(problem)[0].loss + _LOSS_SLACK
-    for trial in islice(_time_zones(problem, catalog), _ZONES_SEARCHED // 2):
-        if (start := grid_search(trial.problem)[0]).loss < most_loss:
-            checked = checked_fit(trial.problem, start)
-            excess = checked.fit.deviance + trial.penalty - fit.deviance
-            if checked.inconsistency is None and excess < 2 * _AS_LIKELY:
-                return trial.describe(checked.fit)
-    return None
+    offset_s, reach_s = fit.estimate(TIME_OFFSET), 3 * fit.time_sigma_s
+    late = causes.of_states("time_offset", {TIME_OFFSET: offset_s}, problem)
+    assert late is not None
+    found = [(fit.deviance, late)]
+    if abs(offset_s[0]) + reach_s > WRONG_TIME.size:
+        for trial in _time_zones(problem, catalog, (float(offset_s[0]), reach_s)):
+            checked = checked_fit(trial.problem, grid_search(trial.problem)[0])
+            deviance = checked.fit.deviance + trial.penalty
+            sound = checked.inconsistency is None and deviance < fit.deviance + 2 * _AS_LIKELY
+            if sound and (cause := trial.describe(checked.fit)):
+                found.append((deviance, cause))
+    doubtful = len(found) > 1 or abs(offset_s[0]) - reach_s > 2 * WRONG_TIME.size
+    return _likeliest(found, 2 * _AS_LIKELY) if doubtful else None
 
 
 def _wrongly_excluded(fit: Fit, problem: Problem) -> Inconsistency | None:
@@ -183,7 +184,10 @@ def _wrong_height(stated: Prior, fit: Fit) -> Inconsistency | None:
     return causes.wrong_height(height_m) if beyond else None
 
 
-def _time_zones(problem: Problem, catalog: Catalog) -> Iterator[_Trial]:
+def _time_zones(
+    problem: Problem, catalog: Catalog, like: tuple[float, float] | None = None
+) -> Iterator[_Trial]:
+    """The zones that fit best on the grid, or those that look like an offset ± its reach."""
     observations = problem.observations
     # Given states cannot be propagated anew, and one pass fits somewhere at any hour.
     if np.isnan(observations.age_days).any() or not observations.pass_id[-1]:
@@ -192,12 +196,26 @@ def _time_zones(problem: Problem, catalog: Catalog) -> Iterator[_Trial]:
     right = replace(problem.settings, time_sigma_s=float(problem.sigma(TIME_OFFSET)[0]))
     problem = replace(problem, settings=right)
     sample = problem[sample_indices(observations.pass_id)[::2]]
-    moved = {hours: _in_utc(sample, catalog, hours) for hours in _ZONES_H}
-    losses = {hours: best_of_grid(each)[1] for hours, each in moved.items() if each}
-    for hours in sorted(losses, key=losses.__getitem__)[:_ZONES_SEARCHED]:
+    moved = {hours: each for hours in _ZONES_H if (each := _in_utc(sample, catalog, hours))}
+    offset_s, reach_s = like or (0.0, _ALIAS_REACH_S)
+    lags_s = {hours: _lag_s(each, sample, hours) for hours, each in moved.items()}
+    zones = [hours for hours in moved if abs(lags_s[hours] + offset_s) < reach_s + _ALIAS_SLACK_S]
+    if like is None:
+        zones += sorted(moved, key=lambda hours: best_of_grid(moved[hours])[1])[:_ZONES_SEARCHED]
+    for hours in dict.fromkeys(zones):
         if in_utc := _in_utc(problem, catalog, hours):
             cause = causes.local_time(hours)
             yield _Trial(in_utc, partial(lambda cause, _: cause, cause), _ZONE_PENALTY)
+
+
+def _lag_s(moved: Problem, given: Problem, hours: float) -> float:
+    """How far the satellites are behind on their orbits in that zone, whole orbits aside."""
+    there_m = turn_axes(moved.observations.position_m, EARTH_RATE_RADPS * 3_600 * hours)
+    here_m, velocity_mps = given.observations.position_m, given.observations.velocity_mps
+    velocity_mps = velocity_mps + spin(here_m)
+    radius_m, speed_mps = (np.sqrt(dot(each, each)) for each in (here_m, velocity_mps))
+    angle_rad = np.arctan2(dot(there_m, velocity_mps) / speed_mps, dot(there_m, here_m) / radius_m)
+    return float(np.median(-angle_rad * radius_m / speed_mps))
 
 
 def _in_utc(problem: Problem, catalog: Catalog, hours: float) -> Problem | None:

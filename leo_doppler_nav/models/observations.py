@@ -36,6 +36,8 @@ class Observations:
         from_start_s, from_middle_s, to_end_s: Its time less the batch's first, mean and last.
         sigma_mps: Its stated noise, or NaN.
         age_days: Time since the elements' epoch; NaN for a state that was given.
+        orbit_sigma_m: N×3, the radial, along-track and cross-track 1σ of a precise orbit, or NaN.
+        ut1_sigma_s: The 1σ of the Earth's angle in the satellite's state.
         motion: N×2×3, the receiver's ENU offset and velocity.
         band, orbit_id, pass_id: Labels from 0 of the carrier band, element set and pass.
     """
@@ -53,6 +55,8 @@ class Observations:
     velocity_mps: Floats
     age_days: Floats
     drag_shift_m: Floats
+    orbit_sigma_m: Floats
+    ut1_sigma_s: Floats
     motion: Floats
     band: Ints
     orbit_id: Ints
@@ -120,14 +124,17 @@ def prepare(
     states = catalog.states(
         np.where(given, -1, batch.norad_id),
         batch.time_s,
-        settings.ut1_utc_s or 0.0,
+        settings.ut1_utc_s,
         nearest_to_s=means(pass_id, batch.time_s),
     )
     age_days = (batch.time_s - states.epoch_s) / DAY_S
+    from_elements = np.isnan(states.sigma_m[:, 0])
     repeated = labels(pass_id, batch.time_s, batch.doppler_hz, batch.carrier_hz)
     status[index[np.diff(repeated, prepend=-1) == 0]] = Status.DUPLICATE
     status[index[~given & np.isnan(states.position_m[:, 0])]] = Status.PROPAGATION_FAILED
-    status[index[np.abs(age_days) > settings.max_orbit_age_days]] = Status.STALE_ORBIT
+    status[index[(np.abs(age_days) > settings.max_orbit_age_days) & from_elements]] = (
+        Status.STALE_ORBIT
+    )
     status[index[~given & np.isnan(states.epoch_s)]] = Status.UNKNOWN_SATELLITE
 
     solvable = status[index] == Status.USED
@@ -139,6 +146,8 @@ def prepare(
         velocity_mps=np.where(given[:, None], batch.satellite_velocity_mps, states.velocity_mps),
         age_days=age_days,
         drag_shift_m=np.nan_to_num(states.drag_shift_m),
+        orbit_sigma_m=np.where(given[:, None], settings.state_sigma_m or np.nan, states.sigma_m),
+        ut1_sigma_s=np.where(given, 0.0, states.ut1_sigma_s),
         band=band,
         orbit_id=labels(band, satellite, np.where(given, pass_id, states.epoch_s)),
         pass_id=pass_id,

@@ -65,6 +65,11 @@ class Assumptions:
     def age_days(self) -> Floats:
         return np.abs(np.nan_to_num(self.observations.age_days, nan=_ASSUMED_AGE_DAYS))
 
+    @cached_property
+    def precise(self) -> Bools:
+        """Which have an orbit that states its own accuracy."""
+        return ~np.isnan(self.observations.orbit_sigma_m[:, 0])
+
     @property
     def drifting_clock(self) -> bool:
         """Whether the receiver's oscillator has a drift."""

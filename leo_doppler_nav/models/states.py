@@ -82,25 +82,32 @@ def _each(sigma: Floats) -> Prior:
     return Prior(sigma[:, None])
 
 
+def _orbit_sigma_m(a: Assumptions, axis: int, setting: str, of_elements_m: Floats) -> Floats:
+    """A precise orbit's own σ, unless the user states one; else that of an element set."""
+    own_m, stated_m = a.observations.orbit_sigma_m[:, axis], getattr(a.settings, setting)
+    own_m = np.where(np.isnan(own_m), of_elements_m, own_m if stated_m is None else stated_m)
+    return a.settings.orbit_error_scale * own_m
+
+
 def _seconds_along(a: Assumptions, sigma_m: Floats) -> Prior:
     inertial_mps = a.observations.velocity_mps + spin(a.observations.position_m)
-    sigma_s = a.settings.orbit_error_scale * sigma_m / np.sqrt(dot(inertial_mps, inertial_mps))
-    return _each(means(a.observations.pass_id, sigma_s))
+    return _each(means(a.observations.pass_id, sigma_m / np.sqrt(dot(inertial_mps, inertial_mps))))
 
 
 def _along_track(a: Assumptions) -> Prior:
     aged_m = a["along_track_sigma_m"] + a["along_track_growth_m_per_day"] * a.age_days
-    return _seconds_along(a, np.hypot(aged_m, _DRAG_UNCERTAINTY * a.observations.drag_shift_m))
+    sigma_m = np.hypot(aged_m, _DRAG_UNCERTAINTY * a.observations.drag_shift_m)
+    return _seconds_along(a, _orbit_sigma_m(a, 1, "along_track_sigma_m", sigma_m))
 
 
-def _off_track(a: Assumptions, name: str) -> Prior:
+def _common_along_track(a: Assumptions) -> Prior:
+    grown_m = a.settings.orbit_error_scale * a["along_track_growth_m_per_day"] * a.age_days
+    return _seconds_along(a, grown_m * ~a.precise)
+
+
+def _off_track(a: Assumptions, axis: int, name: str) -> Prior:
     ageing = np.hypot(1, a.age_days / _PLANE_AGEING_DAYS)
-    return _each(a.settings.orbit_error_scale * ageing * a[name])
-
-
-def _ut1(a: Assumptions) -> Prior:
-    """Given ECEF states have the Earth's angle in them already."""
-    return _each(0.35 * (a.settings.ut1_utc_s is None) * ~np.isnan(a.observations.age_days))
+    return _each(_orbit_sigma_m(a, axis, name, ageing * a[name]))
 
 
 def _curvature(a: Assumptions) -> Prior:
@@ -155,19 +162,18 @@ ALONG_TRACK = State(
     heavy_tailed=True, cause="stale_orbits", freed_sigma=4.0,
 )
 RADIAL = State(
-    "radial", "m", SharedBy.ELEMENT_SET, lambda a: _off_track(a, "radial_sigma_m"),
+    "radial", "m", SharedBy.ELEMENT_SET, lambda a: _off_track(a, 0, "radial_sigma_m"),
     lambda g: g.sight.radial(g.orbit_time_s),
     cause="stale_orbits", freed_sigma=3e3,
 )
 CROSS_TRACK = State(
-    "cross_track", "m", SharedBy.ELEMENT_SET, lambda a: _off_track(a, "cross_track_sigma_m"),
+    "cross_track", "m", SharedBy.ELEMENT_SET, lambda a: _off_track(a, 2, "cross_track_sigma_m"),
     lambda g: g.sight.cross_track(g.orbit_time_s),
     cause="stale_orbits", freed_sigma=6e3,
 )
 # Satellites of one kind age alike.
 COMMON_ALONG_TRACK = State(
-    "common_along_track", "s", SharedBy.BATCH,
-    lambda a: _seconds_along(a, a["along_track_growth_m_per_day"] * a.age_days),
+    "common_along_track", "s", SharedBy.BATCH, _common_along_track,
     ALONG_TRACK.jacobian, ALONG_TRACK.apply, linear_within=2.0, coarse=False,
 )
 TRANSMITTER_OFFSET = State(
@@ -207,7 +213,7 @@ TIME_CURVATURE = State(
     coarse=False,
 )
 UT1 = State(
-    "ut1", "s", SharedBy.BATCH, _ut1,
+    "ut1", "s", SharedBy.BATCH, lambda a: _each(a.observations.ut1_sigma_s),
     lambda g: g.sight.earth_turned[..., None],
     apply=lambda moved, value: moved.advance(0.0, value[..., 0]), coarse=False,
 )
