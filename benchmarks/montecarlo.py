@@ -15,7 +15,10 @@ from .recordings import horizontal_error
 # A fix whose stated uncertainty gives its error less than this chance is at a wrong position.
 WRONG = chi2.isf(1e-6, 2)
 ELLIPSE_95 = chi2.ppf(0.95, 2)
+# The user vouches for the receiver, whose errors the simulator then draws from the priors.
+VOUCHED = Settings(time_sigma_s=1, clock="drift", motion="static")
 EXACT = Settings(
+    motion="static",
     ut1_utc_s=0,
     time_sigma_s=0,
     orbit_error_scale=0,
@@ -40,13 +43,13 @@ class Trial:
         return self.verdict == "certified"
 
 
-def trial(scenario, *, without_outliers=False):
+def trial(scenario, settings=None, *, without_outliers=False):
     """``without_outliers`` takes the faulty ones out first: the best that rejection could do."""
     scene = simulate(scenario)
     measurements = (
         scene.measurements[~scene.truth.outlier] if without_outliers else scene.measurements
     )
-    solution = solve(measurements, scene.catalog)
+    solution = solve(measurements, scene.catalog, settings)
     error_m, distance = horizontal_error(solution, scene.truth.ecef_m)
     return Trial(scenario, solution.verdict.value, scene.truth.passes, error_m, distance**2)
 
@@ -68,7 +71,7 @@ def varied(seed):
 
 
 def coverage(seeds):
-    trials = [trial(varied(seed)) for seed in seeds]
+    trials = [trial(varied(seed), VOUCHED) for seed in seeds]
     fixes = [t for t in trials if t.certified]
     several = [t for t in trials if t.passes >= 3]
     verdicts = ", ".join(f"{n} {v}" for v, n in Counter(t.verdict for t in trials).most_common())
@@ -137,20 +140,9 @@ def cramer_rao_m(scene):
     return np.sqrt(np.trace(np.linalg.inv(information)[:2, :2]))
 
 
-def motion(seeds):
-    """A receiver that drives straight for half an hour and does not say so."""
-    for speed_mps in 0.5, 1, 3, 5, 10, 15:
-        trials = [trial(Scenario(seed=seed, speed_mps=speed_mps)) for seed in seeds]
-        fixes = [t for t in trials if t.certified]
-        text = f"no fix {share(not t.certified for t in trials)}, {wrong(fixes)} wrong"
-        yield f"unreported {speed_mps} m/s", text
-
-
-def stamps(seeds):
-    """Half an hour of Iridium with timestamps far outside the prior of 1 s."""
+def timestamps(seeds):
+    """Half an hour of Iridium with timestamps far more than a minute off."""
     errors = {
-        "8 s off": lambda rng: 8.0,
-        "18 s off (GPS time)": lambda rng: -18.0,
         "in local time": lambda rng: -3600.0 * rng.choice([*range(-12, 0), *range(1, 13)]),
         "off by up to 12 h": lambda rng: rng.uniform(-43_200, 43_200),
     }
@@ -177,8 +169,7 @@ STUDIES = {
     "coverage": (coverage, 500),
     "outliers": (outliers, 200),
     "efficiency": (efficiency, 500),
-    "motion": (motion, 40),
-    "stamps": (stamps, 40),
+    "timestamps": (timestamps, 40),
 }
 
 

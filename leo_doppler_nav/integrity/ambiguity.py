@@ -13,6 +13,7 @@ from ..estimation.local import refine, stepped
 from ..estimation.normal_points import normal_points
 from ..estimation.relaxation import relax_cost
 from ..models.states import TIME_OFFSET
+from ..models.threats import vouched_for
 from ..positioning.fit import Fit
 from ..positioning.grid_search import Candidate
 from ..solution import Relaxation
@@ -123,7 +124,9 @@ def _excess(other: Fit, best: Fit) -> float:
     An oscillator that warms up can make a pass look as it does from the mirror position. That this
     is a coincidence is no comfort to the user whose oscillator does.
     """
-    faults = [mode for fit in (other, best) for mode in fit.problem.modes if not mode.is_walk]
+    vouched = vouched_for(best.problem.settings, best.problem.observations)
+    modes = *other.problem.modes, *best.problem.modes
+    faults = [mode for mode in modes if not (mode.is_walk or mode.threat in vouched)]
     given = [fit.under(faults) for fit in (other, best)]
     given = [replace(fit, receiver_m=refine(fit.cost, fit.receiver_m)) for fit in given]
     return min(other.deviance - best.deviance, given[0].deviance - given[1].deviance)

@@ -17,7 +17,6 @@ from .options import BatchOptions
 
 # A robot that drives straight at max_speed_mps is this many σ from a fix that stayed behind.
 _SIGMAS_AT_MAX_SPEED = 3.0
-_INTEGRITY_RISK = 1e-5
 
 
 def is_outdated(fix: Fix, time_s: float, track: OdometryTrack, options: BatchOptions) -> bool:
@@ -34,7 +33,8 @@ def carried(
     """A valid fix as of ``time_s``. It stays valid only while it is within the limits."""
     solved = fix.origin or fix
     travel = _travel(solved, time_s, track, options)
-    speed_mps = max(options.max_speed_mps, travel.last_speed_mps, solved.speed_mps)
+    unseen_mps = options.max_speed_mps * (settings.motion != "static")
+    speed_mps = max(unseen_mps, travel.last_speed_mps, solved.speed_mps)
     solution = moved(solved.solution, travel, speed_mps, settings)
     later = replace(solved, solution=solution, time_s=time_s, origin=solved)
     age, remedy = _age(later), "Wait for the next."
@@ -82,7 +82,7 @@ def moved(solution: Solution, travel: Travel, speed_mps: float, settings: Settin
 
     level_m, threat = solution.protection_level_m, solution.protection_threat
     if level_m is not None:
-        growth_m = math.sqrt(-2 * math.log(_INTEGRITY_RISK)) * drift_m + reach_m
+        growth_m = math.sqrt(-2 * math.log(settings.integrity_risk)) * drift_m + reach_m
         level_m, threat = level_m + growth_m, "age" if growth_m > level_m else threat
     latitude_deg, longitude_deg, height_m = ecef_to_geodetic(end_m)
     return replace(

@@ -121,7 +121,9 @@ def test_ellipse_holds_95_percent_of_its_gaussian(case):
     from matplotlib.path import Path
 
     covariance_m2 = np.array([[9e4, 5e4, 0], [5e4, 4e4, 0], [0, 0, 1]])
-    (axes,) = maps.ellipse_plot(replace(case[0], covariance_enu_m2=covariance_m2)).axes
+    (axes,) = maps.ellipse_plot(
+        replace(case[0], covariance_enu_m2=covariance_m2, protection_level_m=None)
+    ).axes
     samples_m = np.random.default_rng(0).multivariate_normal([0, 0], covariance_m2[:2, :2], 20_000)
     inside = Path(axes.patches[0].get_xy()).contains_points(samples_m)
     assert inside.mean() == pytest.approx(0.95, abs=0.006)

@@ -145,3 +145,31 @@ def test_odometry_is_imperfect_but_consistent_with_itself():
     offset_m, velocity_mps = route.odometry_enu(time_s)
     assert np.gradient(offset_m, axis=0)[1:-1] == pytest.approx(velocity_mps[1:-1], abs=1e-3)
     assert 10 < np.linalg.norm(offset_m[0] - route.motion_enu(time_s[0])[0]) < 700
+
+
+def test_the_oscillator_warms_up_steps_and_walks_as_stated():
+    plain = Scenario(seed=4, exact=True, noise_mps=0, start_utc="2026-01-10T00:00:00Z")
+    measurements = simulate(plain).measurements
+    since_s = measurements.time_s - 1_768_003_200
+
+    def added_mps(**options):
+        spoilt = simulate(replace(plain, **options)).measurements
+        return spoilt.range_rate_mps - measurements.range_rate_mps
+
+    warming = added_mps(warm_up_ppm=0.5, warm_up_time_s=200)
+    assert warming == pytest.approx(149.896 * np.exp(-since_s / 200), abs=1e-3)
+    jumps = np.abs(np.diff(added_mps(clock_step_ppm=0.1, clock_steps=2)))
+    assert jumps[jumps > 1e-3] == pytest.approx([29.979] * 2, abs=1e-3)
+    shocks = np.diff(added_mps(clock_walk_mps=10)) / np.sqrt(np.diff(since_s) / 600)
+    assert shocks.std() == pytest.approx(10, rel=0.15)
+
+
+def test_drifting_timestamps_are_late_by_their_rate():
+    plain = Scenario(seed=4, exact=True, noise_mps=0, time_drift_ppm=1000)
+    scene = simulate(plain)
+    time_s = scene.measurements.time_s
+    utc_s = time_s + 1e-3 * (time_s - scene.truth.conditions.middle_s)
+    states = scene.catalog.states(scene.measurements.norad_id, utc_s, 0.0)
+    sight_m = states.position_m - scene.truth.ecef_m
+    rate_mps = np.sum(sight_m * states.velocity_mps, axis=1) / np.linalg.norm(sight_m, axis=1)
+    assert scene.measurements.range_rate_mps == pytest.approx(rate_mps, abs=0.5)

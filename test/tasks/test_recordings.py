@@ -66,12 +66,22 @@ def test_default_settings_give_an_accurate_fix_that_admits_its_error(name, most_
     assert (solution.verdict, solution.profile) == ("certified", profile)
     assert error_m < most_m
     assert distance < 2.45  # the 95% ellipse
+    assert error_m < solution.protection_level_m
 
 
 def test_passes_in_both_directions_show_the_timestamps_offset():
     solution = solve(*loaded("iridium-20200904"))
     assert solution.time_offset_s == pytest.approx(1.73, abs=0.1)
     assert solution.time_offset_sigma_s < 0.1
+
+
+@pytest.mark.parametrize("late_s", [-37, 8, 18])
+def test_timestamps_in_another_time_scale_give_the_same_fix(late_s):
+    measurements, catalog = loaded("iridium-20200904")
+    solution = solve(replace(measurements, time_s=measurements.time_s + late_s), catalog)
+    assert solution.verdict == "certified"
+    assert solution.time_offset_s == pytest.approx(1.73 - late_s, abs=0.1)
+    assert horizontal_error(solution, truth_ecef_m("iridium-20200904"))[0] < 400
 
 
 def test_one_noisy_pass_is_ambiguous_with_the_truth_among_its_positions():
@@ -87,7 +97,7 @@ def test_one_noisy_pass_is_ambiguous_with_the_truth_among_its_positions():
     [
         ("doppler_hz", lambda x: -x, "flipped_sign", "sign"),
         ("time_s", lambda x: x + 8 * 3600, "local_time", "UTC+8 h"),
-        ("time_s", lambda x: x + 18, "time_offset", "-16.3 s"),
+        ("time_s", lambda x: x + 180, "time_offset", "-178.3 s"),
         ("carrier_hz", lambda x: x / 1.02, "wrong_carrier", "1.0"),
     ],
 )

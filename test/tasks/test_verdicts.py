@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from benchmarks.montecarlo import ELLIPSE_95, EXACT, WRONG, cramer_rao_m, trial, varied
+from benchmarks.montecarlo import ELLIPSE_95, EXACT, VOUCHED, WRONG, cramer_rao_m, trial, varied
 from benchmarks.recordings import horizontal_error
 from leo_doppler_nav import Catalog, InputError, Scenario, Settings, certify, simulate, solve
 from leo_doppler_nav.estimation import sdp
@@ -33,7 +33,7 @@ def clean():
 
 
 def test_the_ellipse_is_honest_over_varied_scenes():
-    fixes = [t for t in map(trial, map(varied, range(60))) if t.certified]
+    fixes = [t for seed in range(60) if (t := trial(varied(seed), VOUCHED)).certified]
     distances2 = np.array([t.distance2 for t in fixes])
     assert len(fixes) >= 54
     assert distances2.max() < WRONG
@@ -66,7 +66,7 @@ def test_the_oscillator_and_the_timestamps_are_reported():
 
 
 def test_a_known_height_and_row_sigmas_shrink_the_covariance(clean):
-    known = solved(Settings(height_m=500, height_sigma_m=5))[1]
+    known = solved(replace(VOUCHED, height_m=500, height_sigma_m=5))[1]
     assert known.height_m == pytest.approx(500, abs=5)
     assert known.covariance_enu_m2[2, 2] <= 25 < clean[1].covariance_enu_m2[2, 2]
     scene, weighted = solved(EXACT, exact=True, row_sigmas=True)
@@ -151,8 +151,13 @@ def test_late_timestamps_are_not_hidden_by_dropping_the_passes_that_show_them():
         return 0.05 < min(north.mean(), 1 - north.mean()) < 0.3
 
     scenes = (simulate(Scenario(seed=seed, time_offset_s=25)) for seed in range(200))
-    solutions = [solve(s.measurements, s.catalog) for s in islice(filter(crosses, scenes), 3)]
+    crossing = list(islice(filter(crosses, scenes), 3))
+    solutions = [solve(s.measurements, s.catalog, VOUCHED) for s in crossing]
     assert [(s.verdict, s.cause) for s in solutions] == [("inconsistent", "time_offset")] * 3
+    for scene in crossing:
+        unstated = solve(scene.measurements, scene.catalog)
+        assert_right(scene, unstated)
+        assert unstated.time_offset_s == pytest.approx(25, abs=1)
 
 
 def test_normal_points_keep_the_fix_and_its_covariance(monkeypatch):
