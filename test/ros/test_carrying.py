@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from clouds import as_record
+from scipy.stats import rayleigh
 from vehicle import drive
 
 from leo_doppler_nav import Measurements, Scenario, Settings, Solution, Verdict, simulate
@@ -112,7 +113,16 @@ def test_motion_that_odometry_misses_is_in_the_covariance_and_the_level(samples)
     assert later.solution.protection_threat == "age"
 
 
+def test_the_level_grows_as_the_integrity_risk_asks():
+    track = track_of(eastward(s) for s in range(101))
+    for risk in (1e-3, 1e-9):
+        later = carried(fix_at(), T0 + 100, track, OPTIONS, Settings(integrity_risk=risk)).solution
+        drift_m = later.horizontal_sigma_m - 100
+        assert rayleigh.sf(later.protection_level_m - 800, scale=drift_m) / risk == pytest.approx(1)
+
+
 def test_an_antenna_that_is_said_never_to_move_keeps_its_fix_unless_it_was_seen_moving():
+    assert carried(fix_at(), T0 + 1e5, OdometryTrack(), OPTIONS, Settings(motion="static")).valid
     fixed = BatchOptions(max_speed_mps=0)
     later = carried(fix_at(), T0 + 1e5, OdometryTrack(), fixed, SETTINGS)
     assert later.valid and later.solution.horizontal_sigma_m == pytest.approx(100)
