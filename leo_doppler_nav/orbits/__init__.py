@@ -1,1 +1,1 @@
-"""Where satellites are: element sets, SGP4, frames and time."""
+"""Where satellites are: element sets, precise ephemerides, frames and time."""

@@ -1,25 +1,39 @@
-"""Element sets by satellite, and the states that they give."""
+"""Orbits by satellite, the choice among them, and the states that they give."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints, groups
+from ..arrays import Bools, Floats, Ints, groups
+from .earth_orientation import EarthTable, installed_table
 from .elements import ElementSet
+from .ephemeris import Ephemeris
 from .frames import teme_to_ecef
+from .naming import catalog_numbers, plain_name
+
+Orbit = ElementSet | Ephemeris
+Source = Orbit | EarthTable
+
+# An element set states no error and knows of no manoeuvre, so it displaces only an ephemeris
+# that is less certain than this.
+_ELEMENT_SET_ERROR_M = 10e3
+_SAME_PASS_S = 1e-3  # the rounding of a pass's middle time is far smaller
 
 
 @dataclass(frozen=True, eq=False)
 class States:
     """ECEF states, one for each row asked for, with NaN where there is none.
 
-    ``epoch_s`` is that of the elements used: NaN for an unknown satellite, and set where only
-    SGP4 failed. ``drag_shift_m`` is how far along the track drag has moved it since then.
-    ``sigma_m`` is the radial, along-track and cross-track 1σ, NaN for element sets, and
-    ``ut1_sigma_s`` the 1σ of the Earth's angle.
+    Attributes:
+        epoch_s: The elements' epoch, or the start of the ephemeris. It is NaN for an unknown
+            satellite, and set where SGP4 failed or no ephemeris covers the time.
+        drag_shift_m: How far along the track drag has moved an element set since its epoch.
+        sigma_m: N×3, an ephemeris's radial, along-track and cross-track 1σ; NaN for elements.
+        ut1_sigma_s: The 1σ of the Earth's angle; 0 if it is stated or the source is Earth-fixed.
     """
 
     position_m: Floats
@@ -31,45 +45,83 @@ class States:
 
 
 class Catalog:
-    """An unchanging collection of element sets. The one with the nearest epoch applies.
+    """An unchanging collection of element sets and ephemerides, with any IERS table of the user's.
 
-    Of two sets with the same satellite and epoch, the later in the input stays.
+    Of two sets with the same satellite and epoch, or two ephemerides with the same satellite,
+    span and uncertainty, the later in the input stays.
     """
 
-    def __init__(self, element_sets: Iterable[ElementSet] = ()) -> None:
-        unique = {(each.norad_id, round(each.epoch_s, 3)): each for each in element_sets}
-        self._sets: dict[int, list[ElementSet]] = {}
-        for key in sorted(unique):
-            self._sets.setdefault(key[0], []).append(unique[key])
+    def __init__(self, element_sets: Iterable[Source] = ()) -> None:
+        self.earth_table: EarthTable | None = None
+        self._given: list[Orbit] = []
+        for each in element_sets.sources if isinstance(element_sets, Catalog) else element_sets:
+            if isinstance(each, EarthTable):
+                self.earth_table = self.earth_table.merged(each) if self.earth_table else each
+            else:
+                self._given.append(each)
+        self._numbers = catalog_numbers(self._given)
+        unique = {_key(each): each for each in self._given}
+        self._given = [unique[key] for key in sorted(unique)]
+        self._orbits: dict[int, list[Orbit]] = {}
+        for each in sorted(map(self._numbered, self._given), key=_key):
+            self._orbits.setdefault(each.norad_id, []).append(each)
 
     def __len__(self) -> int:
         """The number of satellites."""
-        return len(self._sets)
+        return len(self._orbits)
 
     def __contains__(self, norad_id: int) -> bool:
-        return norad_id in self._sets
+        return bool(self._of(norad_id))
 
-    def __iter__(self) -> Iterator[ElementSet]:
-        """Every element set, by satellite and then by epoch."""
-        for sets in self._sets.values():
-            yield from sets
+    def __iter__(self) -> Iterator[Orbit]:
+        """Every element set and ephemeris, by satellite and then by epoch."""
+        for orbits in self._orbits.values():
+            yield from orbits
+
+    @property
+    def sources(self) -> list[Source]:
+        """All that it was made from, to store it or make another."""
+        return [*self._given, self.earth_table] if self.earth_table else [*self._given]
 
     @property
     def norad_ids(self) -> Ints:
         """The satellites' numbers, ascending."""
-        return np.array(list(self._sets), dtype=np.int64)
+        return np.array(list(self._orbits), dtype=np.int64)
 
-    def merged(self, newer: Iterable[ElementSet]) -> Catalog:
-        """A catalogue with the sets of both."""
-        return Catalog([*self, *newer])
+    @cached_property
+    def earth(self) -> EarthTable:
+        """The installed IERS table, with the user's values where there are any."""
+        table = installed_table()
+        return table.merged(self.earth_table) if self.earth_table else table
 
-    def nearest(self, norad_id: int, time_s: float) -> ElementSet:
-        """The set that applies at a time. KeyError for an unknown satellite."""
-        return min(self._sets[norad_id], key=lambda each: abs(each.epoch_s - time_s))
+    def merged(self, newer: Iterable[Source]) -> Catalog:
+        """A catalogue with the orbits of both."""
+        return Catalog([*self.sources, *(newer.sources if isinstance(newer, Catalog) else newer)])
+
+    def nearest(self, norad_id: int, time_s: float) -> Orbit:
+        """The orbit that applies at a time. KeyError for an unknown satellite."""
+        orbits, at_s = self._orbits[self._numbers.get(norad_id, norad_id)], np.array([time_s])
+        return orbits[0 if len(orbits) == 1 else _choose(orbits, at_s, at_s)[0]]
 
     def name(self, norad_id: int) -> str:
-        """The satellite's latest name, or "" if it has none."""
-        return next((s.name for s in reversed(self._sets.get(norad_id, [])) if s.name), "")
+        """The satellite's latest name, by preference an element set's, or "" if it has none."""
+        named = [each for each in reversed(self._of(norad_id)) if each.name]
+        return min(named, key=lambda each: isinstance(each, Ephemeris)).name if named else ""
+
+    def numbers_named(self, name: str) -> set[int]:
+        """The satellites with this name or designator, whatever its case and punctuation."""
+        return self._by_name.get(plain_name(name), set())
+
+    def covers(self, time_s: Floats, reach_s: float) -> Bools:
+        """The times within an ephemeris's span, or within ``reach_s`` of an element set's epoch."""
+        spans_s = [
+            (each.start_s, each.stop_s)
+            if isinstance(each, Ephemeris)
+            else (each.epoch_s - reach_s, each.epoch_s + reach_s)
+            for each in self
+        ]
+        starts_s, stops_s = np.sort(np.reshape(spans_s, (-1, 2)), axis=0).T
+        return np.searchsorted(starts_s, time_s, "right") > np.searchsorted(stops_s, time_s)
 
     def states(
         self,
@@ -78,26 +130,101 @@ class Catalog:
         ut1_utc_s: float | None = None,
         *,
         nearest_to_s: Floats | None = None,
+        rough: bool = False,
     ) -> States:
         """The state of each row's satellite at the row's time, which must be finite.
 
-        ``nearest_to_s`` picks each row's elements by another time than its own, so that one pass
-        need not change elements halfway.
+        Args:
+            ut1_utc_s: None takes UT1 and polar motion from the IERS table. With a number there
+                is no table and no polar motion.
+            nearest_to_s: Rows of a satellite with the same value are one pass, and take one
+                orbit: the best ephemeris that covers them all, or else the elements whose epoch
+                is nearest to this time.
+            rough: Take SGP4's own velocity, which is a centimetre a second off its positions'
+                derivative and halves the cost.
         """
-        position_m, velocity_mps = np.full((2, len(time_s), 3), np.nan)
+        position_m, velocity_mps, sigma_m = np.full((3, len(time_s), 3), np.nan)
         epoch_s, drag_m = np.full((2, len(time_s)), np.nan)
+        earth_fixed = np.zeros(len(time_s), dtype=bool)
         pick_s = time_s if nearest_to_s is None else nearest_to_s
         for number, rows in groups(norad_id):
-            sets = self._sets.get(number)
-            if not sets:
+            if not (orbits := self._of(number)):
                 continue
-            epochs_s = np.array([each.epoch_s for each in sets])
-            nearest = np.searchsorted((epochs_s[1:] + epochs_s[:-1]) / 2, pick_s[rows])
-            for index, among in groups(nearest):
-                mine = rows[among]
-                position_m[mine], velocity_mps[mine] = sets[index].teme_states(time_s[mine])
-                epoch_s[mine] = epochs_s[index]
-                drag_m[mine] = sets[index].drag_shift_m(time_s[mine])
-        ecef = teme_to_ecef(position_m, velocity_mps, time_s, ut1_utc_s or 0.0)
-        ut1_sigma_s = np.full(len(time_s), 0.35 * (ut1_utc_s is None))
-        return States(*ecef, epoch_s, drag_m, np.full((len(time_s), 3), np.nan), ut1_sigma_s)
+            chosen = [(0, slice(None))] if len(orbits) == 1 else None
+            for index, among in chosen or groups(_choose(orbits, time_s[rows], pick_s[rows])):
+                orbit, mine = orbits[index], rows[among]
+                at_s, epoch_s[mine] = time_s[mine], orbit.epoch_s
+                if isinstance(orbit, Ephemeris):
+                    position_m[mine], velocity_mps[mine] = orbit.states(at_s, self.earth_table)
+                    sigma_m[mine], earth_fixed[mine] = orbit.sigma_at(at_s), orbit.earth_fixed
+                    drag_m[mine] = 0.0
+                else:
+                    propagate = orbit.teme_states if rough else orbit.consistent_states
+                    position_m[mine], velocity_mps[mine] = propagate(at_s)
+                    drag_m[mine] = orbit.drag_shift_m(at_s)
+
+        ut1_sigma_s = np.zeros(len(time_s))
+        inertial = np.isfinite(epoch_s) & ~earth_fixed
+        turned = slice(None) if inertial.all() else inertial
+        teme = (position_m[turned], velocity_mps[turned], time_s[turned])
+        if ut1_utc_s is not None:
+            position_m[turned], velocity_mps[turned] = teme_to_ecef(*teme, ut1_utc_s)
+        elif inertial.any():
+            self.earth.warn_if_too_old(pick_s[turned])
+            ut1_s, ut1_sigma_s[turned], pole, _ = self.earth.at(time_s[turned], pick_s[turned])
+            position_m[turned], velocity_mps[turned] = teme_to_ecef(*teme, ut1_s, pole)
+        return States(position_m, velocity_mps, epoch_s, drag_m, sigma_m, ut1_sigma_s)
+
+    def _of(self, norad_id: int) -> list[Orbit]:
+        """A satellite's orbits. A stand-in still finds them after its NORAD number is known."""
+        return self._orbits.get(self._numbers.get(norad_id, norad_id), [])
+
+    def _numbered(self, orbit: Orbit) -> Orbit:
+        number = self._numbers.get(orbit.norad_id)
+        return replace(orbit, norad_id=number) if number else orbit
+
+    @cached_property
+    def _by_name(self) -> dict[str, set[int]]:
+        numbers: dict[str, set[int]] = {}
+        for number, orbits in self._orbits.items():
+            names = [each.name for each in orbits if isinstance(each, Ephemeris)]
+            names += [self.name(number), *(each.designator for each in orbits)]
+            for name in filter(None, map(plain_name, names)):
+                numbers.setdefault(name, set()).add(number)
+        return numbers
+
+
+def _key(orbit: Orbit) -> tuple[float, ...]:
+    key = (orbit.norad_id, round(orbit.epoch_s, 3))
+    if isinstance(orbit, ElementSet):
+        return key
+    return (*key, round(orbit.stop_s, 3), round(float(np.log(orbit.sigma_m).mean()), 1))
+
+
+def _choose(orbits: list[Orbit], time_s: Floats, pick_s: Floats) -> Ints:
+    """For each row of one satellite, the index of the orbit that its pass takes."""
+    sets = np.flatnonzero([isinstance(each, ElementSet) for each in orbits])
+    epochs_s = np.array([each.epoch_s for each in orbits])[sets]
+    nearest = np.searchsorted((epochs_s[1:] + epochs_s[:-1]) / 2, pick_s)
+    if len(sets) == len(orbits):
+        return nearest
+    picks_s, pass_id = np.unique(pick_s, return_inverse=True)
+    pass_id = np.append(0, np.cumsum(np.diff(picks_s) > _SAME_PASS_S))[pass_id]
+    size = np.bincount(pass_id)
+    # The fewest rows left uncovered win, and then the smallest error. Elements cover every row.
+    chosen = sets[nearest] if len(sets) else np.zeros(len(time_s), dtype=np.int64)
+    least_missed = np.full(len(size), 0 if len(sets) else np.inf)
+    least_error_m = np.full(len(size), _ELEMENT_SET_ERROR_M)
+    for index, orbit in enumerate(orbits):
+        if isinstance(orbit, ElementSet):
+            continue
+        outside_s = np.maximum(orbit.start_s - time_s, time_s - orbit.stop_s)
+        missed = np.bincount(pass_id, outside_s > 0)
+        sigma_m = np.linalg.norm(orbit.sigma_at(time_s), axis=1)
+        error_m = np.bincount(pass_id, np.where(missed[pass_id] < size[pass_id], sigma_m, outside_s))
+        error_m = error_m / size
+        wins = (missed < least_missed) | ((missed == least_missed) & (error_m <= least_error_m))
+        least_missed = np.where(wins, missed, least_missed)
+        least_error_m = np.where(wins, error_m, least_error_m)
+        chosen[wins[pass_id]] = index
+    return chosen

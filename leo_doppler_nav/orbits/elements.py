@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from sgp4.api import WGS72, Satrec
@@ -17,6 +17,8 @@ _SGP4_EPOCH_UNIX_S = -631_238_400.0  # 1949-12-31, from which sgp4init counts da
 # Drag may have moved an orbit this far before SGP4's polynomial for it means nothing.
 _MAX_DECAY_M = 300e3
 _LOWEST_RADIUS_M = POLAR_RADIUS_M + 80e3
+# A power of two, which Unix seconds add without rounding. The error is a hundredth of a mm/s.
+_DIFFERENCE_S = 1 / 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +35,7 @@ class ElementSet:
     mean_anomaly_deg: float
     bstar: float = 0.0
     name: str = ""
+    designator: str = field(default="", compare=False)
 
     def teme_states(self, time_s: Floats) -> tuple[Floats, Floats]:
         """TEME position in m and velocity in m/s, with NaN where SGP4 fails.
@@ -52,6 +55,13 @@ class ElementSet:
             failed |= ages_s <= ages_s[failed & (ages_s <= 0)].max(initial=-np.inf)
             position_km[failed] = velocity_kmps[failed] = np.nan
         return 1e3 * position_km[: len(time_s)], 1e3 * velocity_kmps[: len(time_s)]
+
+    def consistent_states(self, time_s: Floats) -> tuple[Floats, Floats]:
+        """As ``teme_states``, with the positions' derivative, which SGP4's velocity only nears."""
+        both = self.teme_states(np.concatenate([time_s, time_s + _DIFFERENCE_S]))
+        (now_m, later_m), (now_mps, later_mps) = (each.reshape(2, -1, 3) for each in both)
+        velocity_mps = (later_m - now_m) / _DIFFERENCE_S - (later_mps - now_mps) / 2
+        return np.where(np.isnan(later_m), np.nan, now_m), velocity_mps
 
     def drag_shift_m(self, time_s: Floats) -> Floats:
         """How far drag has moved the satellite along its track since the epoch.

@@ -1,4 +1,4 @@
-"""Time and the Earth's rotation: from SGP4's TEME frame to ECEF, without polar motion."""
+"""Time and the Earth's rotation: from SGP4's TEME frame to ECEF."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,6 +7,7 @@ from ..arrays import Floats
 
 DAY_S = 86_400.0
 UNIX_EPOCH_JD = 2_440_587.5
+UNIX_EPOCH_MJD = 40_587.0
 EARTH_RATE_RADPS = 7.292115855e-5
 _J2000_UNIX_S = 946_728_000.0
 
@@ -38,10 +39,24 @@ def spin(vectors: Floats) -> Floats:
     return EARTH_RATE_RADPS * np.stack([-y, x, np.zeros_like(x)], -1)
 
 
+def tilt_to_pole(vectors: Floats, pole_arcsec: Floats) -> Floats:
+    """From axes about the Earth's spin to ITRF's, to first order, which is good to 0.1 mm."""
+    pole_x, pole_y = np.radians(pole_arcsec / 3600).T
+    x, y, z = vectors[..., 0], vectors[..., 1], vectors[..., 2]
+    return np.stack([x + pole_x * z, y - pole_y * z, z - pole_x * x + pole_y * y], -1)
+
+
 def teme_to_ecef(
-    position_m: Floats, velocity_mps: Floats, time_s: Floats, ut1_utc_s: float = 0.0
+    position_m: Floats,
+    velocity_mps: Floats,
+    time_s: Floats,
+    ut1_utc_s: Floats | float = 0.0,
+    pole_arcsec: Floats | None = None,
 ) -> tuple[Floats, Floats]:
     """ECEF position, and velocity relative to the turning Earth."""
     angle_rad = sidereal_angle_rad(time_s + ut1_utc_s)
     position_m = turn_axes(position_m, angle_rad)
-    return position_m, turn_axes(velocity_mps, angle_rad) - spin(position_m)
+    velocity_mps = turn_axes(velocity_mps, angle_rad) - spin(position_m)
+    if pole_arcsec is None:
+        return position_m, velocity_mps
+    return tilt_to_pole(position_m, pole_arcsec), tilt_to_pole(velocity_mps, pole_arcsec)
