@@ -35,6 +35,8 @@ def table_text(measurements: Measurements) -> str:
     columns["carrier_hz"] = _cells(measurements.carrier_hz)
     if np.isfinite(measurements.sigma_hz).any():
         columns["sigma_hz"] = _cells(measurements.sigma_hz)
+    if np.isfinite(measurements.time_sigma_s).any():
+        columns["time_sigma_s"] = _cells(measurements.time_sigma_s)
     if measurements.track_id.any():
         columns["track_id"] = _cells(measurements.track_id)
     if measurements.has_state.any():

@@ -26,6 +26,7 @@ def test_a_table_with_every_column_reads_back(tmp_path):
         scene.measurements,
         satellite_position_m=states.position_m,
         satellite_velocity_mps=states.velocity_mps,
+        time_sigma_s=np.where(np.arange(len(states.position_m)) % 3, np.nan, 0.005),
     )
     (tmp_path / "measurements.csv").write_text(table_text(measurements))
     read = read_measurements(tmp_path / "measurements.csv")

@@ -26,7 +26,7 @@ from .columns import (
 _ROWS_PER_BLOCK = 5000  # split at once: quick, and a few MB
 _ROWS_TO_COMPARE = 30  # enough to show how long a column's values are
 _TOTAL = re.compile(r"\s*(?:(?:grand )?totals?|sum|mean|average)\W*", re.IGNORECASE)
-_OPTIONAL = ("satellite", "sigma", "track", *POSITION, *VELOCITY)
+_OPTIONAL = ("satellite", "sigma", "time_sigma", "track", *POSITION, *VELOCITY)
 
 log = logging.getLogger(__name__)
 

@@ -63,6 +63,7 @@ def read_table(file: TextFile) -> Measurements:
     )
     _warn_of_lost_digits(parser, carrier_hz)
     sigma_hz = parser.scaled("sigma")
+    time_sigma_s = parser.scaled("time_sigma")
     offset_enu_m = _motion(parser, RECEIVER_OFFSET)
     velocity_enu_mps = _motion(parser, RECEIVER_VELOCITY)
     doppler_hz[parser.report_unreadable()] = np.nan
@@ -74,6 +75,7 @@ def read_table(file: TextFile) -> Measurements:
         norad_id=norad_id,
         track_id=track_id,
         sigma_hz=np.nan if sigma_hz is None else sigma_hz,
+        time_sigma_s=np.nan if time_sigma_s is None else time_sigma_s,
         satellite_position_m=np.nan if position_m is None else position_m,
         satellite_velocity_mps=np.nan if velocity_mps is None else velocity_mps,
         receiver_offset_enu_m=offset_enu_m,
