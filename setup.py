@@ -37,6 +37,8 @@ setup(
         "cvxpy>=1.6.0",
         "clarabel>=0.9",
         "sgp4>=2.22",
+        "pyerfa>=2.0",
+        "astropy-iers-data",
         "transforms3d>=0.3.1",
     ],
     extras_require={

@@ -124,11 +124,8 @@ def named_by_track(measurements: Measurements) -> Ints:
 
 
 def has_orbits(measurements: Measurements, catalog: Catalog, settings: Settings) -> Bools:
-    """The measurements at whose time any of the catalogue's elements are recent enough."""
-    epochs_s, time_s = np.sort([each.epoch_s for each in catalog]), measurements.time_s
-    reach_s = settings.max_orbit_age_days * DAY_S
-    before = np.searchsorted(epochs_s, time_s - reach_s)
-    return np.searchsorted(epochs_s, time_s + reach_s, "right") > before
+    """The measurements at whose time the catalogue has an ephemeris or recent enough elements."""
+    return catalog.covers(measurements.time_s, settings.max_orbit_age_days * DAY_S)
 
 
 def distinct(given: Measurements) -> tuple[Measurements, Ints]:

@@ -80,7 +80,7 @@ def _solve(arguments: argparse.Namespace) -> int:
     protect_inputs([arguments.output], [arguments.bag, *(arguments.orbits or [])])
     batcher = Batcher(from_flags(BatchOptions, arguments), from_flags(Settings, arguments))
     if arguments.orbits:
-        batcher.add_orbits(list(read_orbits(arguments.orbits)), 0.0)
+        batcher.add_orbits(read_orbits(arguments.orbits), 0.0)
     names = {"doppler": arguments.doppler_topic, "odometry": arguments.odometry_topic}
     messages = fix_stream(bag_messages(arguments.bag, names), Intake(batcher))
     counts = write_bag(

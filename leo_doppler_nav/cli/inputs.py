@@ -11,7 +11,7 @@ from ..measurements import Measurements
 from ..orbits.catalog import Catalog
 
 _LABELS = {
-    "satellite": ("NORAD_ID", "Satellite of measurements that name none."),
+    "satellite": ("NORAD_ID", "Satellite of measurements that name none: a number or a name."),
     "carrier_hz": ("HZ", "Nominal frequency of measurements that state none."),
     "start_time": ("UTC", "Moment from which a file's relative times count."),
 }
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="TLEs, also in JSON, or OMM as JSON, CSV, XML or KVN. May be repeated.",
+        help="TLE, OMM, SP3, OEM or Starlink orbits, or an IERS table. May be repeated.",
     )
     for name, (value, text) in _LABELS.items():
         group.add_argument(_flag(name), action="append", metavar=f"[FILES=]{value}", help=text)

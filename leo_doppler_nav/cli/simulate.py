@@ -10,7 +10,9 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..formats import read_orbits
+from ..formats.ephemeris.writing import orbit_text
 from ..formats.writers import LARGEST_TLE_ID, omm_json_text, table_text, tle_text
+from ..orbits.elements import ElementSet
 from ..outputs import protect_inputs, write_files
 from ..simulation import Scenario, Scene, simulate
 from .flags import add_options, from_flags
@@ -25,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--orbits",
         action="append",
         metavar="FILE",
-        help="TLE or OMM file of the satellites, in place of generated ones. May be repeated.",
+        help="Orbit file of the satellites, in place of generated ones. May be repeated.",
     )
     parser.add_argument("--overwrite", action="store_true", help="Replace files that are there.")
     add_options(parser.add_argument_group("scenario"), Scenario)
@@ -56,7 +58,9 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _texts(scene: Scene, scenario: Scenario) -> dict[str, str]:
     texts = {"doppler.csv": table_text(scene.measurements)}
-    if scene.catalog.norad_ids.max() <= LARGEST_TLE_ID:
+    if not all(isinstance(each, ElementSet) for each in scene.catalog.sources):
+        texts["orbits.txt"] = orbit_text(scene.catalog)
+    elif scene.catalog.norad_ids.max() <= LARGEST_TLE_ID:
         texts["orbits.tle"] = tle_text(scene.catalog)
     else:
         texts["orbits.json"] = omm_json_text(scene.catalog)

@@ -40,8 +40,7 @@ _BINARY = [
 ]
 _TEXT = [
     (r"version https://git-lfs", "a Git LFS pointer", "fetch the file with `git lfs pull`"),
-    (r"#[a-d][PV]\d{4} ", "an SP3 ephemeris", "give the satellites' TLEs or OMMs"),
-    (r"(?s:.*)CCSDS_O[EP]M_VERS", "a CCSDS OEM or OPM", "give the satellites' TLEs or OMMs"),
+    (r"(?s:.*)CCSDS_OPM_VERS", "a CCSDS OPM", "give the satellites' TLEs, OMMs or OEMs"),
     (r"(?s:.*)CCSDS_TDM_VERS", "a CCSDS tracking data message", _AS_CSV),
     (r".{60}RINEX VERSION", "a RINEX file", f"for low satellites' Doppler shifts, {_AS_CSV}"),
     (r'(?s:.*)"core:datatype"', "the description of a SigMF recording", _SAMPLES),

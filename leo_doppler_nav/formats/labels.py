@@ -10,6 +10,7 @@ from pathlib import PurePath
 from typing import TypeAlias, TypeVar
 
 from ..errors import InputError
+from ..orbits.catalog import Catalog
 from .ephemeris.entries import catalog_number
 from .text import quote, source_name
 from .times import EXAMPLE, UNIX_RANGE_S, parse_timestamp
@@ -36,10 +37,11 @@ def label_files(
     satellite: PerFile[int | str],
     carrier_hz: PerFile[float | str],
     start_time: PerFile[float | str],
+    catalog: Catalog | None = None,
 ) -> list[FileLabels]:
     """The checked labels of each file."""
     return [
-        FileLabels(_norad_id(number), _carrier_hz(carrier), _start_s(start))
+        FileLabels(_norad_id(number, catalog or Catalog()), _carrier_hz(carrier), _start_s(start))
         for number, carrier, start in zip(
             _per_file(paths, satellite, "--satellite"),
             _per_file(paths, carrier_hz, "--carrier-hz"),
@@ -78,11 +80,16 @@ def _matches(path: str, pattern: str) -> bool:
     )
 
 
-def _norad_id(text: str | None) -> int | None:
+def _norad_id(text: str | None, catalog: Catalog) -> int | None:
     try:
         return None if text is None else catalog_number(text)
     except ValueError as error:
-        raise InputError(f"--satellite: {error}; write it like 43137") from None
+        if len(named := catalog.numbers_named(text or "")) == 1:
+            return min(named)
+        raise InputError(
+            f"--satellite: {error}, nor the name of one satellite in the orbits; write it like "
+            "43137"
+        ) from None
 
 
 def _carrier_hz(text: str | None) -> float | None:

@@ -13,8 +13,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..measurements import Measurements
-from ..orbits.catalog import Catalog
-from ..orbits.elements import ElementSet
+from ..orbits.catalog import Catalog, Source
 from . import text
 from .ephemeris.parsing import parse_orbits
 from .iridium.lines import is_frame_log
@@ -48,16 +47,16 @@ MEASUREMENT_FORMATS = [
 
 
 def read_orbits(paths: Paths) -> Catalog:
-    """The element sets of TLE or OMM files, or of standard input for "-".
+    """The orbits of TLE, OMM, SP3, OEM or Starlink files, with any IERS table; "-" is stdin.
 
     A bad entry is logged and left out. A file with no usable entry raises InputError.
     """
-    element_sets: list[ElementSet] = []
+    sources: list[Source] = []
     for path in _listed(paths):
         found, problems = parse_orbits(text.read_text(path), text.source_name(path))
         text.report(problems, text.source_name(path))
-        element_sets += found
-    return Catalog(element_sets)
+        sources += found
+    return Catalog(sources)
 
 
 def read_measurements(
@@ -77,7 +76,7 @@ def read_measurements(
         paths: One path or several.
         catalog: Orbits, for ring alerts and for tables that give satellites by name.
         carrier_hz: Nominal frequency.
-        satellite: NORAD number.
+        satellite: NORAD number, or a name in the orbits.
         start_time: The UTC from which relative times count, as ISO 8601 or Unix seconds.
     """
     return read_recording(
@@ -102,7 +101,7 @@ def read_recording(
     sites: dict[int, str] = {}
     zoneless: list[str] = []
     for path, labels in zip(
-        files, label_files(files, satellite, carrier_hz, start_time), strict=True
+        files, label_files(files, satellite, carrier_hz, start_time, catalog), strict=True
     ):
         if is_bag(path):
             part, recorded = read_bag(path)

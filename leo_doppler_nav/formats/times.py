@@ -12,10 +12,9 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Floats
-from ..orbits.frames import DAY_S, UNIX_EPOCH_JD
+from ..orbits.frames import DAY_S, UNIX_EPOCH_JD, UNIX_EPOCH_MJD
 from .text import BLANKS
 
-UNIX_EPOCH_MJD = 40_587.0
 UNIX_RANGE_S = (5e8, 4.2e9)  # 1985 to 2103
 EXAMPLE = "2026-04-27T10:38:42.298Z"
 

@@ -16,13 +16,14 @@ from .text import HEAD_CHARACTERS, HEAD_LINES, quote, refuse_web_page, split_lin
 _HEADER = "a header like time_utc,norad_id,doppler_hz,carrier_hz"
 _LIMIT = f"the limit of {HEAD_LINES:,} lines and {HEAD_CHARACTERS:,} characters"
 _ROUNDED_TIME = re.compile(r"(?<![\d.])\d\.\d{1,7}[eE]\+0*9\b")  # as by MATLAB's -ascii
+_ORBITS = re.compile(r"MEAN_MOTION|CCSDS_OEM_VERS|ephemeris_start:|^#[a-d][PV]\d{4} ")
 _MAY_BE_A_HEADER = re.compile(r"dopp|freq|shift", re.IGNORECASE)
 
 
 def unrecognised(text: str, source: str) -> InputError:
     """An error with the likeliest cause: another format, a limit, or a missing header."""
     head = text[:HEAD_CHARACTERS]
-    if holds_tle(head.replace("\\n", "\n")) or "MEAN_MOTION" in head:
+    if holds_tle(head.replace("\\n", "\n")) or _ORBITS.search(head):
         return InputError(f"{source}: this holds orbits, not measurements; give it with --orbits")
     refuse_web_page(head, source)
     refuse_text_format(head, source)

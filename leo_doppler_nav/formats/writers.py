@@ -53,7 +53,7 @@ def table_text(measurements: Measurements) -> str:
 def tle_text(catalog: Catalog) -> str:
     """Every element set as a TLE, after a line with its name if it has one."""
     lines = []
-    for elements in catalog:
+    for elements in _element_sets(catalog):
         if name := " ".join(elements.name.split()):
             lines.append(name)
         lines += [f"{line}{compute_checksum(line)}" for line in _tle_lines(elements)]
@@ -65,7 +65,7 @@ def omm_json_text(catalog: Catalog) -> str:
     records = [
         {
             "OBJECT_NAME": elements.name,
-            "OBJECT_ID": "",
+            "OBJECT_ID": elements.designator,
             "EPOCH": _datetime(elements.epoch_s).isoformat(timespec="microseconds"),
             "MEAN_MOTION": elements.mean_motion_rev_per_day,
             "ECCENTRICITY": elements.eccentricity,
@@ -82,9 +82,13 @@ def omm_json_text(catalog: Catalog) -> str:
             "MEAN_MOTION_DOT": 0,
             "MEAN_MOTION_DDOT": 0,
         }
-        for elements in catalog
+        for elements in _element_sets(catalog)
     ]
     return "[" + ",\n".join(map(json.dumps, records)) + "]\n"
+
+
+def _element_sets(catalog: Catalog) -> list[ElementSet]:
+    return [each for each in catalog if isinstance(each, ElementSet)]
 
 
 def _cells(values: Floats | Ints) -> list[str]:

@@ -221,8 +221,9 @@ def _choose(orbits: list[Orbit], time_s: Floats, pick_s: Floats) -> Ints:
         outside_s = np.maximum(orbit.start_s - time_s, time_s - orbit.stop_s)
         missed = np.bincount(pass_id, outside_s > 0)
         sigma_m = np.linalg.norm(orbit.sigma_at(time_s), axis=1)
-        error_m = np.bincount(pass_id, np.where(missed[pass_id] < size[pass_id], sigma_m, outside_s))
-        error_m = error_m / size
+        error_m = (
+            np.bincount(pass_id, np.where((missed < size)[pass_id], sigma_m, outside_s)) / size
+        )
         wins = (missed < least_missed) | ((missed == least_missed) & (error_m <= least_error_m))
         least_missed = np.where(wins, missed, least_missed)
         least_error_m = np.where(wins, error_m, least_error_m)

@@ -37,6 +37,10 @@ class ElementSet:
     name: str = ""
     designator: str = field(default="", compare=False)
 
+    def age_s(self, time_s: float) -> float:
+        """How far a time is from the epoch."""
+        return abs(time_s - self.epoch_s)
+
     def teme_states(self, time_s: Floats) -> tuple[Floats, Floats]:
         """TEME position in m and velocity in m/s, with NaN where SGP4 fails.
 

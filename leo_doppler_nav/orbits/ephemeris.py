@@ -60,6 +60,10 @@ class Ephemeris:
         """The start of the span."""
         return self.start_s
 
+    def age_s(self, time_s: float) -> float:
+        """How far a time is outside the span."""
+        return max(self.start_s - time_s, time_s - self.stop_s, 0.0)
+
     def states(self, time_s: Floats, table: EarthTable | None = None) -> tuple[Floats, Floats]:
         """Positions and velocities in its own frame at times in UTC; NaN outside the span."""
         position_m, velocity_mps = np.full((2, len(time_s), 3), np.nan)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -60,7 +61,7 @@ def segments_of(table: StateTable) -> list[Ephemeris]:
         raise ValueError("has fewer than two states; give a longer ephemeris")
     if np.any(np.diff(table.tai_s) < 0):
         raise ValueError("has states out of order; sort them by time")
-    in_range = (np.abs(table.states) < _RADIUS_M[1]).all(axis=1)
+    in_range = np.asarray((np.abs(table.states) < _RADIUS_M[1]).all(axis=1))
     radius_m = np.linalg.norm(np.where(in_range[:, None], table.states[:, :3], 0), axis=1)
     in_range &= radius_m > _RADIUS_M[0]
     if not in_range.any():
@@ -143,12 +144,20 @@ def _smooth_stretches(table: StateTable, run: Ints) -> Iterator[Ephemeris]:
         sigma_m=np.maximum(table.sigma_m[run], max(ANTENNA_SIGMA_M, _RADIAN_S * usual_mps)),
     )
     smooth = error_mps <= np.clip(_USUAL_RATIO * usual_mps, _NEGLIGIBLE_MPS, _TOLERABLE_MPS)
-    edges_s = utc_s[np.flatnonzero(np.diff(smooth, prepend=False, append=False))]
-    for start_s, stop_s in np.clip(edges_s, *tai_to_utc(np.array(table.usable_tai_s))).reshape(
-        -1, 2
-    ):
+    usable_s = tai_to_utc(np.array(table.usable_tai_s))
+    for start_s, stop_s in np.clip(utc_s[_stretches(smooth)], usable_s[0], usable_s[1]).tolist():
         if start_s < stop_s:
-            yield trimmed(whole, float(start_s), float(stop_s))
+            yield trimmed(whole, start_s, stop_s)
+    # A long rough stretch may be of another making, as the last day of Starlink's files is.
+    for first, last in _stretches(~smooth).tolist():
+        if last - first > 4 * TERMS:
+            with suppress(ValueError):
+                yield from _smooth_stretches(table, run[first : last + 1])
+
+
+def _stretches(steps: Bools) -> Ints:
+    """The first and last node of each stretch of the chosen steps."""
+    return np.flatnonzero(np.diff(steps, prepend=False, append=False)).reshape(-1, 2)
 
 
 def _check_dynamics(tai_s: Floats, nodes: Floats, frame: str) -> None:

@@ -121,12 +121,12 @@ class Health:
 
 
 def _orbit_age_days(batcher: Batcher) -> float | None:
-    """The age of the oldest elements that the window's measurements need."""
+    """The age of the oldest elements that the window's measurements need; see ``age_s``."""
     catalog, time_s = batcher.catalog, batcher.window.newest_s
     heard = [n for n in np.unique(batcher.window.measurements().norad_id).tolist() if n in catalog]
     if not heard and batcher.fix is not None:
         heard = [s.norad_id for s in batcher.fix.solution.satellites if s.norad_id in catalog]
-    ages_s = [abs(time_s - catalog.nearest(number, time_s).epoch_s) for number in heard]
+    ages_s = [catalog.nearest(number, time_s).age_s(time_s) for number in heard]
     return round(max(ages_s) / DAY_S, 2) if ages_s else None
 
 

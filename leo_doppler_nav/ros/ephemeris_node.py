@@ -9,10 +9,9 @@ from std_msgs.msg import String
 
 from ..errors import InputError
 from ..formats.ephemeris.parsing import parse_orbits
+from ..formats.ephemeris.writing import orbit_text
 from ..formats.text import read_text
-from ..formats.writers import omm_json_text
-from ..orbits.catalog import Catalog
-from ..orbits.elements import ElementSet
+from ..orbits.catalog import Catalog, Source
 from ..streaming.fix_messages import ERROR, OK, WARN
 from .diagnostics import Diagnostics
 from .options import EphemerisOptions
@@ -56,10 +55,10 @@ class EphemerisNode(Node):
                 held.pop(path, None)
         if not (changed or always):
             return
-        catalog = Catalog(each for path in paths for each in self._catalogs[path])
-        if len(catalog) and list(catalog) != list(self._published):
+        catalog = Catalog(each for path in paths for each in self._catalogs[path].sources)
+        if catalog.sources and catalog.sources != self._published.sources:
             self._published = catalog
-            self._orbit_publisher.publish(String(data=omm_json_text(catalog)))
+            self._orbit_publisher.publish(String(data=orbit_text(catalog)))
             self.get_logger().info(f"published the orbits of {len(catalog)} satellites")
 
     def _read_if_changed(self, path: Path) -> bool:
@@ -73,7 +72,8 @@ class EphemerisNode(Node):
             self._problems[path] = problems[0]
             self.get_logger().warning(problems[0])
             updated = Catalog(element_sets)
-            element_sets += [s for s in self._catalogs.get(path, ()) if s.norad_id not in updated]
+            earlier = self._catalogs.get(path, Catalog()).sources
+            element_sets[:0] = [each for each in earlier if each.norad_id not in updated]
         self._catalogs[path] = Catalog(element_sets)
         return True
 
@@ -101,7 +101,7 @@ def _require_orbits(orbits: str, may_wait: bool) -> None:
         raise InputError(f"the parameter orbits: {cause}")
 
 
-def _read(path: Path) -> tuple[list[ElementSet], list[str]]:
+def _read(path: Path) -> tuple[list[Source], list[str]]:
     try:
         return parse_orbits(read_text(str(path)), str(path))
     except InputError as error:

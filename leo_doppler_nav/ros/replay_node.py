@@ -13,10 +13,10 @@ from rclpy.qos import HistoryPolicy, QoSProfile
 
 from ..errors import InputError
 from ..formats import read_measurements, read_orbits
+from ..formats.ephemeris.writing import orbit_text
 from ..formats.rosmsg.bag import bag_messages, is_bag
 from ..formats.rosmsg.cloud import header_fields
 from ..formats.rosmsg.topics import TYPES, recorded_messages
-from ..formats.writers import omm_json_text
 from ..orbits.catalog import Catalog
 from ..simulation import Scenario, simulate
 from .messages import message_class, to_message
@@ -144,6 +144,6 @@ def _source(options: ReplayOptions) -> Callable[[], Messages]:
 
 def _after_orbits(catalog: Catalog, messages: Messages) -> Messages:
     for index, message in enumerate(messages):
-        if index == 0 and len(catalog):
-            yield message[0], "ephemeris", {"data": omm_json_text(catalog)}
+        if index == 0 and catalog.sources:
+            yield message[0], "ephemeris", {"data": orbit_text(catalog)}
         yield message

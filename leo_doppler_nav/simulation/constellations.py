@@ -6,7 +6,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from ..orbits.catalog import Catalog
+from ..errors import InputError
+from ..orbits.catalog import Catalog, Orbit
 from ..orbits.elements import ElementSet
 from ..orbits.frames import DAY_S
 from .mean_elements import drift_deg_per_day, semi_major_axis_m
@@ -101,7 +102,7 @@ _MIXED = ("iridium", "orbcomm", "cubesat")
 _SLOT_SIGMA_DEG, _PLANE_SIGMA_DEG = 0.03, 0.05
 
 
-def family_of(elements: ElementSet, scenario: Scenario) -> Family:
+def family_of(elements: Orbit, scenario: Scenario) -> Family:
     """The kind that the scenario names, else the one in the satellite's name, else Iridium."""
     if scenario.constellation in FAMILIES:
         return FAMILIES[scenario.constellation]
@@ -119,7 +120,9 @@ def generate(scenario: Scenario, start_s: float) -> Catalog:
 def with_spares(catalog: Catalog, scenario: Scenario) -> Catalog:
     """The catalogue with further satellites, each ahead of or behind one of its own."""
     random = stream(scenario, "spares")
-    leaders = list(catalog)
+    leaders = [each for each in catalog if isinstance(each, ElementSet)]
+    if scenario.spares and not leaders:
+        raise InputError("spares are copies of element sets; add TLEs, or set spares to 0")
     spares = []
     for number in range(1, scenario.spares + 1):
         leader = leaders[random.integers(len(leaders))]
@@ -128,7 +131,7 @@ def with_spares(catalog: Catalog, scenario: Scenario) -> Catalog:
         spares.append(
             replace(
                 leader,
-                norad_id=leaders[-1].norad_id + number,
+                norad_id=int(catalog.norad_ids[-1]) + number,
                 name=f"SPARE {number}",
                 mean_anomaly_deg=_angle_deg(anomaly_deg),
             )

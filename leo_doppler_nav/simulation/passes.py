@@ -11,13 +11,15 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..errors import InputError
-from ..orbits.elements import ElementSet
+from ..orbits.catalog import Orbit
+from ..orbits.ephemeris import Ephemeris
 from ..orbits.frames import DAY_S
 from .constellations import Family, family_of
 from .mean_elements import after_burn, moved_along, stretched, tilted
 from .route import Route
 from .scenario import Scenario, error_size, stream
 from .signal import Conditions, antenna_at
+from .true_ephemeris import displaced
 
 _SCAN_STEP_S = 30.0
 _MOST_MEASUREMENTS = 5_000_000
@@ -27,14 +29,14 @@ _MOST_MEASUREMENTS = 5_000_000
 class Pass:
     """One satellite from rise to set, with its true elements and its timestamps."""
 
-    elements: ElementSet
+    elements: Orbit
     family: Family
     time_s: Floats
     manoeuvred: bool = False
 
 
 def find_passes(
-    published: Sequence[ElementSet],
+    published: Sequence[Orbit],
     start_s: float,
     route: Route,
     conditions: Conditions,
@@ -86,8 +88,8 @@ def _spans(scan_s: Floats, above_rad: Floats) -> Iterator[tuple[float, float]]:
 
 
 def _followed(
-    windows: list[tuple[float, float, ElementSet]], scenario: Scenario
-) -> list[tuple[float, float, ElementSet]]:
+    windows: list[tuple[float, float, Orbit]], scenario: Scenario
+) -> list[tuple[float, float, Orbit]]:
     """The passes that find a channel free when they rise."""
     order = stream(scenario, "channels").permutation(len(windows))
     free_from_s = [-math.inf] * scenario.channels
@@ -99,7 +101,7 @@ def _followed(
     return followed
 
 
-def _sampled(rise_s: float, set_s: float, published: ElementSet, scenario: Scenario) -> Pass:
+def _sampled(rise_s: float, set_s: float, published: Orbit, scenario: Scenario) -> Pass:
     interval_s = _interval_s(published, scenario)
     first_s = stream(scenario, f"stamps {published.norad_id}").uniform(0, interval_s)
     time_s = np.round(rise_s + np.arange(first_s, set_s - rise_s, interval_s), 6)
@@ -107,13 +109,15 @@ def _sampled(rise_s: float, set_s: float, published: ElementSet, scenario: Scena
     return Pass(_true_elements(published, family, rise_s, scenario), family, time_s)
 
 
-def _true_elements(
-    published: ElementSet, family: Family, time_s: float, scenario: Scenario
-) -> ElementSet:
+def _true_elements(published: Orbit, family: Family, time_s: float, scenario: Scenario) -> Orbit:
     """The published elements with this satellite's errors, which grow away from the epoch."""
     along, *others = stream(scenario, f"orbit {published.norad_id}").standard_normal(5).tolist()
+    typical = vars(family)
+    if isinstance(published, Ephemeris):
+        names = ("radial_sigma_m", "along_track_sigma_m", "cross_track_sigma_m")
+        typical = dict(zip(names, published.sigma_at(np.array([time_s]))[0], strict=True))
     along_m, growth_m, cross_m, radial_m = (
-        error_size(scenario, name, getattr(family, name))
+        error_size(scenario, name, typical.get(name, 0.0))
         for name in (
             "along_track_sigma_m",
             "along_track_growth_m_per_day",
@@ -121,6 +125,14 @@ def _true_elements(
             "radial_sigma_m",
         )
     )
+    if isinstance(published, Ephemeris):
+        return displaced(
+            published,
+            time_s,
+            along_m=along * (along_m + growth_m * (time_s - published.epoch_s) / DAY_S),
+            cross_m=cross_m * complex(*others[:2]),
+            radial_m=radial_m * complex(*others[2:]),
+        )
     growth_m = math.copysign(growth_m, time_s - published.epoch_s)
     true = moved_along(published, along * along_m, along * growth_m)
     true = tilted(true, cross_m * others[0], cross_m * others[1])
@@ -137,18 +149,25 @@ def _with_manoeuvres(passes: list[Pass], start_s: float, scenario: Scenario) -> 
         for number in sorted(pick_satellites(passes, scenario.manoeuvre_fraction, random))
     }
     return [
-        replace(each, elements=after_burn(each.elements, *burn), manoeuvred=True)
+        replace(each, elements=_after_burn(each.elements, *burn), manoeuvred=True)
         if (burn := burns.get(each.elements.norad_id))
         else each
         for each in passes
     ]
 
 
-def _mask_rad(elements: ElementSet, scenario: Scenario) -> float:
+def _after_burn(orbit: Orbit, burn_mps: float, time_s: float) -> Orbit:
+    if isinstance(orbit, Ephemeris):
+        # A burn forward raises the orbit, and the satellite falls behind at three times its size.
+        return displaced(orbit, time_s, along_mps=-3 * burn_mps)
+    return after_burn(orbit, burn_mps, time_s)
+
+
+def _mask_rad(elements: Orbit, scenario: Scenario) -> float:
     if scenario.elevation_mask_deg is not None:
         return math.radians(scenario.elevation_mask_deg)
     return math.radians(family_of(elements, scenario).elevation_mask_deg)
 
 
-def _interval_s(elements: ElementSet, scenario: Scenario) -> float:
+def _interval_s(elements: Orbit, scenario: Scenario) -> float:
     return scenario.interval_s or family_of(elements, scenario).interval_s

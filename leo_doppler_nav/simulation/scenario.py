@@ -82,7 +82,9 @@ class Scenario:
         -1e6,
         1e6,
     )
-    ut1_utc_s: float | None = option(None, "UT1 − UTC. Unset: drawn with 1σ 0.35 s.", -1, 1)
+    ut1_utc_s: float | None = option(
+        None, "UT1 − UTC. Unset: from the IERS table, with polar motion.", -1, 1
+    )
     zenith_delay_m: float | None = option(
         None, "The troposphere's delay. Unset: about 2.4 m at sea level.", 0, 10
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,6 +13,7 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..measurements import SPEED_OF_LIGHT_MPS, Measurements
 from ..orbits.catalog import Catalog
+from ..orbits.ephemeris import Ephemeris
 from ..orbits.frames import DAY_S
 from .constellations import generate, with_spares
 from .passes import Pass, find_passes, pick_satellites
@@ -47,14 +49,15 @@ def simulate(scenario: Scenario | None = None, catalog: Catalog | None = None) -
     middle_s = start_s + scenario.duration_s / 2
     if catalog is None:
         catalog = generate(scenario, start_s)
-    catalog = Catalog(catalog.nearest(number, middle_s) for number in catalog.norad_ids.tolist())
+    table = [catalog.earth_table] if catalog.earth_table else []
+    catalog = Catalog([*(catalog.nearest(n, middle_s) for n in catalog.norad_ids.tolist()), *table])
     lots = stream(scenario, "dead").permutation(len(catalog))
     dead = round(scenario.dead_fraction * len(catalog))
     alive = [elements for elements, lot in zip(catalog, lots, strict=True) if lot >= dead]
     catalog = with_spares(catalog, scenario)
 
     route = draw_route(scenario, start_s + scenario.duration_s)
-    conditions = draw_conditions(scenario, route.place[2], middle_s)
+    conditions = draw_conditions(scenario, route.place[2], middle_s, catalog.earth)
     passes = find_passes(alive, start_s, route, conditions, scenario)
     if passes:
         route = replace(route, arrival_s=float(max(each.time_s[-1] for each in passes)))
@@ -92,6 +95,10 @@ def _start_s(scenario: Scenario, catalog: Catalog | None) -> float:
     share = stream(scenario, "start").random()
     if catalog is None:
         return round(unix_s("2026-01-01") + share * 30 * DAY_S)
+    if precise := [each for each in catalog if isinstance(each, Ephemeris)]:
+        longest = max(precise, key=lambda each: each.stop_s - each.start_s)
+        spare_s = max(longest.stop_s - longest.start_s - scenario.duration_s, 0)
+        return math.ceil(longest.start_s + share * min(spare_s, DAY_S))
     return round(np.median([each.epoch_s for each in catalog]) + share * DAY_S)
 
 

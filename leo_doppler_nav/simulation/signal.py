@@ -9,8 +9,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..measurements import SPEED_OF_LIGHT_MPS
+from ..orbits.catalog import Orbit
+from ..orbits.earth_orientation import EarthTable
 from ..orbits.elements import ElementSet
-from ..orbits.frames import sidereal_angle_rad, turn_axes
+from ..orbits.frames import sidereal_angle_rad, spin, turn_axes
 from ..orbits.geodesy import height_and_up
 from .route import Route
 from .scenario import Scenario, error_size, stream
@@ -25,7 +27,8 @@ _IONOSPHERE_M_HZ2_PER_TECU = 40.3e16
 class Conditions:
     """The errors that all measurements share. ``time_offset_s`` turns timestamps into UTC.
 
-    It and the oscillator's offset, a range rate, are those at ``middle_s``.
+    It and the oscillator's offset, a range rate, are those at ``middle_s``, as is the Earth's
+    orientation.
     """
 
     clock_offset_mps: float
@@ -34,6 +37,8 @@ class Conditions:
     time_drift: float
     middle_s: float
     ut1_utc_s: float
+    pole_x_arcsec: float = 0.0
+    pole_y_arcsec: float = 0.0
     zenith_delay_m: float
     ionosphere_tecu: float
 
@@ -45,10 +50,15 @@ class Antenna:
     utc_s: Floats
     position_m: Floats
     up: Floats
+    conditions: Conditions
 
-    def sight_m(self, elements: ElementSet) -> Floats:
-        """From the antenna to where the satellite was when it sent; NaN where SGP4 fails."""
-        position_m, velocity_mps = elements.teme_states(self.utc_s)
+    def sight_m(self, orbit: Orbit) -> Floats:
+        """From the antenna to where the satellite was when it sent; NaN where its orbit fails."""
+        states = orbit.teme_states if isinstance(orbit, ElementSet) else orbit.states
+        position_m, velocity_mps = states(self.utc_s)
+        if not isinstance(orbit, ElementSet) and orbit.earth_fixed:
+            position_m = _in_teme(position_m, self.utc_s, self.conditions)
+            velocity_mps = _in_teme(velocity_mps, self.utc_s, self.conditions) + spin(position_m)
         sight_m = now_m = position_m - self.position_m
         for _ in range(3):
             travel_s = np.linalg.norm(sight_m, axis=1, keepdims=True) / SPEED_OF_LIGHT_MPS
@@ -61,20 +71,29 @@ class Antenna:
         return np.arcsin(np.clip(sine, -1, 1))
 
 
-def draw_conditions(scenario: Scenario, height_m: float, middle_s: float) -> Conditions:
+def draw_conditions(
+    scenario: Scenario, height_m: float, middle_s: float, earth: EarthTable
+) -> Conditions:
     """The scenario's shared errors, with whatever it leaves open drawn at random."""
     random = stream(scenario, "conditions")
     offset, drift, late, ut1 = random.standard_normal(4)
     dry_m = 2.3 * math.exp(-height_m / 8000)
     wet_m = random.uniform(0.02, 0.25) * math.exp(-max(height_m, 0) / 2000)
     offset_ppm = error_size(scenario, "clock_offset_ppm", offset)
+    ut1_utc_s, pole = error_size(scenario, "ut1_utc_s", np.clip(0.35 * ut1, -0.9, 0.9)), [0.0, 0.0]
+    if scenario.ut1_utc_s is None and not scenario.exact:
+        known = earth.at(np.array([middle_s]))
+        if known.tabulated[0]:
+            ut1_utc_s, pole = float(known.ut1_utc_s[0]), known.pole_arcsec[0].tolist()
     return Conditions(
         clock_offset_mps=1e-6 * offset_ppm * SPEED_OF_LIGHT_MPS,
         clock_drift_mps2=error_size(scenario, "clock_drift_mps2", 0.003 * drift),
         time_offset_s=error_size(scenario, "time_offset_s", late),
         time_drift=1e-6 * scenario.time_drift_ppm,
         middle_s=middle_s,
-        ut1_utc_s=error_size(scenario, "ut1_utc_s", np.clip(0.35 * ut1, -0.9, 0.9)),
+        ut1_utc_s=ut1_utc_s,
+        pole_x_arcsec=pole[0],
+        pole_y_arcsec=pole[1],
         zenith_delay_m=error_size(scenario, "zenith_delay_m", dry_m + wet_m),
         ionosphere_tecu=error_size(scenario, "ionosphere_tecu", random.uniform(5, 30)),
     )
@@ -84,13 +103,19 @@ def antenna_at(time_s: Floats, route: Route, conditions: Conditions) -> Antenna:
     """The antenna at times on the receiver's clock."""
     utc_s = time_s + conditions.time_offset_s
     utc_s = utc_s + conditions.time_drift * (time_s - conditions.middle_s)
-    back_rad = -sidereal_angle_rad(utc_s + conditions.ut1_utc_s)
-    position_m = turn_axes(route.ecef_m(time_s), back_rad)
-    return Antenna(utc_s, position_m, height_and_up(position_m)[1])
+    position_m = _in_teme(route.ecef_m(time_s), utc_s, conditions)
+    return Antenna(utc_s, position_m, height_and_up(position_m)[1], conditions)
+
+
+def _in_teme(vectors: Floats, utc_s: Floats, conditions: Conditions) -> Floats:
+    """Earth-fixed vectors, tipped so that the pole is on the z axis, and turned back."""
+    tip_rad = np.radians([conditions.pole_y_arcsec, conditions.pole_x_arcsec, 0.0]) / 3600
+    tipped = vectors - np.cross(tip_rad, vectors)
+    return turn_axes(tipped, -sidereal_angle_rad(utc_s + conditions.ut1_utc_s))
 
 
 def path_rate_mps(
-    elements: ElementSet, time_s: Floats, carrier_hz: float, route: Route, conditions: Conditions
+    elements: Orbit, time_s: Floats, carrier_hz: float, route: Route, conditions: Conditions
 ) -> Floats:
     """The rate of the carrier's phase path, by central differences."""
     antenna = antenna_at(np.concatenate([time_s - _STEP_S, time_s + _STEP_S]), route, conditions)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,8 +16,7 @@ import numpy as np
 from ..arrays import Floats
 from ..formats.odometry_track import OdometrySample, OdometryTrack, has_motion
 from ..measurements import Measurements
-from ..orbits.catalog import Catalog
-from ..orbits.elements import ElementSet
+from ..orbits.catalog import Catalog, Source
 from ..settings import Settings
 from ..solution import Solution, Verdict
 from .carrying import carried, is_outdated
@@ -132,8 +131,8 @@ class Batcher:
             if len(run):
                 self._route(measurements[run], now_s)
 
-    def add_orbits(self, element_sets: Sequence[ElementSet], now_s: float) -> None:
-        """Merge element sets into the catalogue."""
+    def add_orbits(self, element_sets: Iterable[Source], now_s: float) -> None:
+        """Merge orbits into the catalogue."""
         before = self.catalog
         self.catalog = updated(before, element_sets, self.window.newest_s)
         if self.catalog is not before:

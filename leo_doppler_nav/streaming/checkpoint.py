@@ -8,8 +8,8 @@ from dataclasses import fields
 import numpy as np
 
 from ..formats.ephemeris.parsing import parse_orbits
+from ..formats.ephemeris.writing import orbit_text
 from ..formats.odometry_track import OdometryTrack
-from ..formats.writers import omm_json_text
 from ..measurements import Measurements
 from ..orbits.catalog import Catalog
 from .fix import Period
@@ -36,7 +36,7 @@ class Checkpoint:
         sections: dict[str, Section] = {}
         window, periods = batcher.window, batcher.unsolved_periods()
         if batcher.catalog is not self._saved_catalog:
-            text = omm_json_text(batcher.catalog).encode()
+            text = orbit_text(batcher.catalog).encode()
             # Packed once, as the text of a large constellation would slow every write.
             sections["orbits"] = {"omm_json_zlib": np.frombuffer(zlib.compress(text), np.uint8)}
         sections["window"] = {
@@ -66,7 +66,7 @@ class Checkpoint:
         def restore(sections: dict[str, Section]) -> None:
             nonlocal age_s
             text = zlib.decompress(sections["orbits"]["omm_json_zlib"].tobytes()).decode()
-            if text != omm_json_text(Catalog()):
+            if text != orbit_text(Catalog()):
                 batcher.add_orbits(parse_orbits(text, str(self.file.path))[0], now_s)
             age_s = abs(wall_s - float(sections["stream"]["saved_s"]))
             if age_s <= max_age_s:

@@ -241,7 +241,6 @@ REFUSED = {
         "--start-time",
     ),
     "rounded Unix time": (table(timestamp=lambda m: f"{m.timestamp():.2E}"), "line 2.*spreadsheet"),
-    "GPS time": (CLEAN.replace("time_utc", "gps_time"), "line 1.*time column"),
     "local time": (CLEAN.replace("time_utc", "Time (UTC+8)"), "line 1.*time column"),
     "unknown unit": (CLEAN.replace("doppler_hz", "doppler_mps"), "line 1.*Doppler"),
     "unknown unit in a row": (table("time,sat,doppler,carrier\n,,m/s,Hz"), "line 2.*units"),
@@ -357,7 +356,8 @@ def test_rounded_carrier_is_warned_of(read, caplog):
 
 def test_satellites_by_number_name_or_not_at_all(read):
     orbit = dict.fromkeys(ElementSet.__annotations__, 1.0)
-    catalog = Catalog([ElementSet(**orbit | {"norad_id": 41917, "name": "IRIDIUM 106"})])
+    names = {"norad_id": 41917, "name": "IRIDIUM 106", "designator": ""}
+    catalog = Catalog([ElementSet(**orbit | names)])
     cells = ["Iridium-106", "", "B5544", "799500001", "00005", "0"]
     text = LINES[0] + "".join(f"{iso(START)},{cell},1,1e9\n" for cell in cells)
     assert read(text, catalog=catalog).norad_id.tolist() == [41917, 0, 115544, 799500001, 5, 0]

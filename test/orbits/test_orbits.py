@@ -27,7 +27,8 @@ def assert_states_match_skyfield(path):
         for time_s in start_s + np.array([-86_400.0, 1_234.5, 200_000.25]):
             when = SCALE.utc(1970, 1, 1 + time_s // 86_400, 0, 0, time_s % 86_400)
             position, velocity = satellite.at(when).frame_xyz_and_velocity(itrs)
-            ours = catalog.states(np.array([satellite.model.satnum]), np.array([time_s]), when.dut1)
+            asked = np.array([satellite.model.satnum]), np.array([time_s])
+            ours = catalog.states(*asked, when.dut1, rough=True)
             assert np.linalg.norm(ours.position_m[0] - position.m) < 1
             assert np.linalg.norm(ours.velocity_mps[0] - velocity.m_per_s) < 1e-3
 
@@ -62,7 +63,8 @@ def scene():
 
 def states_of(scene, later_s=0.0, catalog=None):
     measurements = scene.measurements
-    states = (catalog or scene.catalog).states(measurements.norad_id, measurements.time_s + later_s)
+    time_s = measurements.time_s + later_s
+    states = (catalog or scene.catalog).states(measurements.norad_id, time_s, ut1_utc_s=0.0)
     return states.position_m, states.velocity_mps
 
 
@@ -86,9 +88,9 @@ def test_a_short_step_agrees_with_sgp4(scene):
 
 
 def test_light_time_gives_the_simulators_path_rate(scene):
-    """Within SGP4's own centimetre a second; without the correction it is ten times that."""
+    """To a millimetre a second; without the correction it is a hundred times that."""
     heard = sight_of(scene, correct_light_time(*states_of(scene), scene.truth.ecef_m)).rate_mps
-    assert heard == pytest.approx(scene.measurements.range_rate_mps, abs=0.02)
+    assert heard == pytest.approx(scene.measurements.range_rate_mps, abs=0.001)
     plain = sight_of(scene, states_of(scene)).rate_mps
     assert np.abs(plain - scene.measurements.range_rate_mps).max() > 0.1
 

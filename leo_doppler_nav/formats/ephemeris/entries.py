@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ...errors import InputError
+from ...orbits.catalog import Source
 from ...orbits.elements import ElementSet
 from ..text import MAX_NESTING, quote
 
@@ -33,11 +34,11 @@ class LostDigits(ValueError):
 
 
 class Entry(NamedTuple):
-    """What a line holds: elements, the reason why there are none, or elements with a doubt."""
+    """What a line holds: an orbit, the reason why there is none, or an orbit with a doubt."""
 
     line: int
     problem: str = ""
-    elements: ElementSet | None = None
+    elements: Source | None = None
 
 
 class OrbitText:
@@ -109,6 +110,14 @@ def printable(name: str) -> str:
     if name.isprintable():
         return name
     return "".join(each if each.isprintable() else "?" for each in " ".join(name.split()))
+
+
+def refuse_entities(orbits: OrbitText) -> None:
+    if "<!ENTITY" in orbits.text:
+        raise InputError(
+            f"{orbits.source}: the XML declares entities, which are never expanded; remove its "
+            "DOCTYPE"
+        )
 
 
 def too_deep(source: str, line: int) -> InputError:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from ...orbits.elements import ElementSet
 from ..text import MAX_NESTING
 from .entries import CUT_OFF, Entry, OrbitText, printable, too_deep
 from .omm import is_whole, omm_entry
@@ -159,7 +160,7 @@ def _walk(value: Any, key: str, path: list[str], source: str) -> list[Entry]:
     name = printable(_name(value) or ("" if _NOT_A_NAME.fullmatch(_plain(key)) else key))
     return [
         each._replace(elements=replace(each.elements, name=name))
-        if each.elements and not each.elements.name
+        if isinstance(each.elements, ElementSet) and not each.elements.name
         else each
         for each in entries
     ]

@@ -10,13 +10,22 @@ import re
 from collections.abc import Iterator
 from xml.parsers import expat
 
-from ...errors import InputError
 from ...orbits.elements import ElementSet
 from ...orbits.frames import DAY_S
+from ...orbits.naming import international_designator
 from .. import grid
 from ..text import MAX_NESTING, quote, split_lines
 from ..times import EXAMPLE, parse_timestamp
-from .entries import CUT_OFF, SGP4_XP, Entry, OrbitText, catalog_number, checked, too_deep
+from .entries import (
+    CUT_OFF,
+    SGP4_XP,
+    Entry,
+    OrbitText,
+    catalog_number,
+    checked,
+    refuse_entities,
+    too_deep,
+)
 from .tle import TLE_START, tle_entries
 
 XML_MARKER = re.compile(r"<(?:(?:\w+:)?omm[\s>]|MEAN_ANOMALY>|!ENTITY)")
@@ -99,7 +108,10 @@ def _elements(record: dict[str, str]) -> ElementSet:
         epoch_s += microseconds / 1e6
     numbers = {name: _number(record, key) for name, key in _NUMBERS.items()}
     name = record.get("OBJECT_NAME") or record.get("TLE_LINE0", "").removeprefix("0 ")
-    return checked(ElementSet(norad_id=norad_id, epoch_s=epoch_s, name=name, **numbers))
+    designator = international_designator(record.get("OBJECT_ID", ""))
+    return checked(
+        ElementSet(norad_id=norad_id, epoch_s=epoch_s, name=name, designator=designator, **numbers)
+    )
 
 
 def _number(record: dict[str, str], key: str) -> float:
@@ -114,11 +126,7 @@ def _number(record: dict[str, str], key: str) -> float:
 
 def read_xml(orbits: OrbitText) -> Iterator[Entry]:
     """Every omm element. The parser never sees a DOCTYPE, so it has no entities to expand."""
-    if "<!ENTITY" in orbits.text:
-        raise InputError(
-            f"{orbits.source}: the XML declares entities, which are never expanded; remove its "
-            "DOCTYPE"
-        )
+    refuse_entities(orbits)
     orbits.remove([match.span() for match in _XML_COMMENT.finditer(orbits.text)])
     text, spans = orbits.text, []
     starts = [match.start() for match in _XML_START.finditer(text)]

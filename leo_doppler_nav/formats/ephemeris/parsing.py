@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from ...errors import InputError
-from ...orbits.elements import ElementSet
+from ...orbits.catalog import Source
 from ..foreign import refuse_text_format
 from ..text import check_size, clean, quote, refuse_web_page
-from . import json_text, omm, tle
+from . import iers, json_text, oem, omm, sp3, starlink, tle
 from .entries import Entry, OrbitText
 
 _MAX_PROBLEMS = 100_000  # bounds the memory that a file of rubbish takes
@@ -25,17 +25,22 @@ class OrbitFormat(NamedTuple):
 
 # A format that may hold another comes before it. TLEs may stand in any text, so they are last.
 ORBIT_FORMATS = [
+    OrbitFormat(sp3.SP3_MARKER, sp3.read_sp3),
+    OrbitFormat(starlink.STARLINK_MARKER, starlink.read_starlink),
+    OrbitFormat(oem.OEM_XML_MARKER, oem.read_oem_xml),
+    OrbitFormat(oem.OEM_KVN_MARKER, oem.read_oem_kvn),
     OrbitFormat(omm.XML_MARKER, omm.read_xml),
     OrbitFormat(json_text.JSON_START, json_text.read_json),
     OrbitFormat(tle.GPREDICT_MARKER, tle.read_gpredict),
     OrbitFormat(omm.KVN_MARKER, omm.read_kvn),
     OrbitFormat(omm.CSV_MARKER, omm.read_csv),
+    OrbitFormat(iers.IERS_MARKER, iers.read_iers),
     OrbitFormat(re.compile(""), tle.read_tle),
 ]
 
 
-def parse_orbits(text: str, source: str) -> tuple[list[ElementSet], list[str]]:
-    """The usable element sets of a text, in its order, and a sentence for each problem.
+def parse_orbits(text: str, source: str) -> tuple[list[Source], list[str]]:
+    """The usable orbits and IERS tables of a text, in its order, and a sentence for each problem.
 
     Raises InputError if none is usable. ``source`` names the text in messages.
     """
@@ -75,5 +80,6 @@ def _nothing_usable(text: str, source: str, problems: list[str]) -> InputError:
     first = text.lstrip()[:200].partition("\n")[0]
     found = f"it starts {quote(first)}" if first else "it is empty"
     return InputError(
-        f"{source}: no orbital elements ({found}); give TLEs, or OMM as JSON, CSV, XML or KVN"
+        f"{source}: no orbital elements ({found}); give TLEs, or OMM as JSON, CSV, XML or KVN, "
+        "or an SP3, OEM or Starlink ephemeris"
     )

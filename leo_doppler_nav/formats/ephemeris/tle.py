@@ -13,6 +13,7 @@ from collections.abc import Iterator
 
 from ...orbits.elements import ElementSet
 from ...orbits.frames import DAY_S
+from ...orbits.naming import international_designator
 from ..text import quote, split_lines
 from .entries import SGP4_XP, Entry, OrbitText, catalog_number, checked
 
@@ -163,6 +164,7 @@ def _entry(
             mean_anomaly_deg=float(anomaly),
             bstar=float(f"{sign}.{mantissa}e{exponent.strip()}"),
             name=name,
+            designator=international_designator(first[0].split()[2]),
         )
         return Entry(number, doubt if excess[0] else "", checked(elements))
     except ValueError as error:

@@ -12,8 +12,7 @@ from typing import Any
 
 from ...errors import InputError, require
 from ...measurements import Measurements
-from ...orbits.catalog import Catalog
-from ...orbits.elements import ElementSet
+from ...orbits.catalog import Catalog, Source
 from ..ephemeris.parsing import parse_orbits
 from ..odometry_track import OdometryTrack
 from .cloud import MessageError, read_cloud
@@ -32,7 +31,7 @@ def is_bag(path: str | PathLike[str]) -> bool:
 def read_bag(path: str | PathLike[str]) -> tuple[Measurements, Catalog]:
     """All of a bag's measurements, with the motion that its odometry gives, and its orbits."""
     parts: list[Measurements] = []
-    element_sets: list[ElementSet] = []
+    element_sets: list[Source] = []
     track, problems, text = OdometryTrack(), [], None
     for _, topic, data in bag_messages(path, need_doppler=False):
         try:

@@ -11,8 +11,8 @@ import numpy as np
 from ...errors import InputError
 from ...measurements import Measurements
 from ...orbits.catalog import Catalog
+from ..ephemeris.writing import orbit_text
 from ..odometry_track import has_motion, samples_of
-from ..writers import omm_json_text
 from .cloud import MAX_POINTS, Fields, cloud_fields, nanoseconds
 from .odometry import odometry_fields
 
@@ -46,8 +46,8 @@ def recorded_messages(
     batch = batch[timed[np.argsort(batch.time_s[timed], kind="stable")]]
     moving = has_motion(batch)
     time_s = np.maximum(batch.time_s, 0)
-    if len(catalog):
-        yield nanoseconds(time_s[0]), "ephemeris", {"data": omm_json_text(catalog)}
+    if catalog.sources:
+        yield nanoseconds(time_s[0]), "ephemeris", {"data": orbit_text(catalog)}
     new_second = np.flatnonzero(np.diff(np.floor(time_s))) + 1
     starts = np.union1d(new_second, np.arange(0, len(batch), MAX_POINTS)).tolist()
     for start, end in pairwise([*starts, len(batch)]):

@@ -22,13 +22,20 @@ _TIME_UNITS = _SECONDS | dict.fromkeys(
     ["", "utc", "gmt", "z", "iso", "iso8601", "unix", "epoch", "mjd", "jd", "datenum"], 1.0
 )
 _TIME_UNITS |= {kind + unit: _SECONDS[unit] for kind in ("utc", "unix") for unit in _SECONDS}
+_TIME_UNITS |= {
+    scale + unit: _SECONDS.get(unit, 1.0)
+    for scale in ("gps", "gpst", "tai")
+    for unit in ("", "mjd", "jd", *_SECONDS)
+}
+_TIME_SCALE = re.compile("gps|tai")
 _NO_UNIT = {"": 1.0}
 
 # Names without case, spaces or punctuation. Of two columns for one role, the earlier name wins.
 _ROLES: dict[str, tuple[str, dict[str, float]]] = {
     "time": (
         "timeutc utctime utc utctimestamp timestamp datetime isotime unixtime unixtimestamp unix "
-        "posixtime mjd jd datenum matlabtime time stamp t epochtime epoch",
+        "posixtime mjd jd datenum matlabtime time stamp t epochtime epoch "
+        "gpstime gpst taitime tai",
         _TIME_UNITS,
     ),
     "date": ("date utcdate", {"": 1.0, "utc": 1.0}),
@@ -73,7 +80,13 @@ class Column:
     @property
     def counts_seconds(self) -> bool:
         """Whether a time column's name gives its unit, as seconds or a multiple."""
-        return self.unit.removeprefix("utc").removeprefix("unix") in _SECONDS
+        return re.sub("^(?:utc|unix|gpst?|tai)", "", self.unit) in _SECONDS
+
+    @property
+    def time_scale(self) -> str:
+        """GPS or TAI if a time column's name says so, and "" for UTC."""
+        stated = _TIME_SCALE.search(plain(self.name))
+        return stated[0].upper() if stated else ""
 
 
 def _spellings() -> dict[str, tuple[str, int, str]]:
@@ -127,7 +140,8 @@ def assign(names: list[str], where: str) -> dict[str, Column]:
     columns: dict[str, Column] = {}
     ranks: dict[str, int] = {}
     known = [(*_SPELLINGS[plain(n)], i) for i, n in enumerate(names) if plain(n) in _SPELLINGS]
-    for role, rank, unit, index in sorted(known):
+    # A column in UTC wins over one in GPS time or TAI.
+    for role, rank, unit, index in sorted(known, key=lambda k: (bool(_TIME_SCALE.match(k[2])), k)):
         if role not in columns:
             columns[role] = Column(index, names[index], unit, _ROLES[role][1][unit])
             ranks[role] = rank

@@ -22,7 +22,7 @@ from ..text_file import TextFile
 from .cells import Cells, gather
 from .columns import POSITION, RECEIVER_OFFSET, RECEIVER_VELOCITY, VELOCITY, header_score, plain
 from .parser import Parser
-from .timestamps import read_times
+from .timestamps import in_utc, read_times
 
 # The table published with the paper names no carrier. It is known by these columns.
 _PAPER_NAMES = {"times", "satellitenumber", "measureddopplerhz", "satpositionxm"}
@@ -51,6 +51,7 @@ def read_table(file: TextFile) -> Measurements:
     track_id = _tracks(cells)
     position_m, velocity_mps = _states(parser)
     time_s, absolute = read_times(parser, labels, norad_id + track_id, position_m, velocity_mps)
+    time_s = in_utc(time_s, absolute, cells, file.catalog)
     is_papers = _PAPER_NAMES.issubset(map(plain, cells.names))
     doppler_hz, carrier_hz = doppler_and_carrier(
         cells.source,
@@ -84,7 +85,7 @@ def read_table(file: TextFile) -> Measurements:
     if absolute:
         step = written_step(cells.text["time"])
         check_timestamps(measurements, absolute, step, cells.describe("time", 0))
-        if absolute.zoneless:
+        if absolute.zoneless and not cells.columns["time"].time_scale:
             file.zoneless.append(file.source)
     return measurements
 
@@ -110,7 +111,6 @@ def _satellites(parser: Parser, labels: FileLabels, catalog: Catalog) -> Ints:
     if "satellite" not in cells.text:
         return np.full(len(cells.line_numbers), blank)
     texts = cells.text["satellite"].split("\n")
-    by_name: dict[str, int] = {}
     numbers = {}
     complaint = "is neither a NORAD number nor the name of one satellite in the orbits"
     grouped = {text: match[1] for text in set(texts) if (match := _GROUPED.fullmatch(text.strip()))}
@@ -124,8 +124,8 @@ def _satellites(parser: Parser, labels: FileLabels, catalog: Catalog) -> Ints:
         except ValueError as error:
             if isinstance(error, LostDigits):
                 complaint = "is a NORAD number that has lost its last digits"
-            by_name = by_name or _numbers_by_name(catalog)
-            numbers[text] = by_name.get(plain(text), -1)
+            named = catalog.numbers_named(text)
+            numbers[text] = min(named) if len(named) == 1 else -1
     norad_id = np.array([numbers[text] for text in texts])
     parser.note(
         "satellite",
@@ -141,15 +141,6 @@ def _is_unknown(cell: str) -> bool:
     """Whether a satellite or track is blank, 0 or -1, however the number is written."""
     cell = cell.strip().lower()
     return cell in BLANKS or bool(_UNKNOWN.fullmatch(cell))
-
-
-def _numbers_by_name(catalog: Catalog) -> dict[str, int]:
-    """The catalogue's names, with -1 for those that several satellites share."""
-    numbers = {"": -1}
-    for number in catalog.norad_ids.tolist():
-        name = plain(catalog.name(number))
-        numbers[name] = -1 if name in numbers else number
-    return numbers
 
 
 def _tracks(cells: Cells) -> Ints:

@@ -9,8 +9,12 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...errors import InputError
+from ...orbits.catalog import Catalog
+from ...orbits.frames import DAY_S
+from ...orbits.time_scales import BEHIND_TAI_S, GPS_EPOCH_S, tai_to_utc
 from ..labels import FileLabels
 from ..times import EXAMPLE, AmbiguousDate, Timestamps, from_counts, parse_timestamps
+from .cells import Cells
 from .columns import plain
 from .parser import Parser
 
@@ -56,6 +60,19 @@ def read_times(
                 "start of the recording, give that moment with --start-time"
             )
     return time_s + (labels.start_s or 0.0), None
+
+
+def in_utc(time_s: Floats, absolute: Timestamps | None, cells: Cells, catalog: Catalog) -> Floats:
+    """The times in UTC, if their column says that they are in GPS time or TAI.
+
+    Seconds of GPS time count from its own epoch, and those of TAI from 1970, as in PTP and Linux.
+    """
+    scale = cells.columns["time"].time_scale
+    if not scale or absolute is None:
+        return time_s
+    if scale == "GPS" and 0 < absolute.unit_s < DAY_S:
+        time_s = time_s + GPS_EPOCH_S
+    return tai_to_utc(time_s + BEHIND_TAI_S[scale], catalog.earth_table)
 
 
 def _written(parser: Parser) -> Timestamps:
