@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .calibration import Calibration
     from .errors import InputError
     from .formats import read_measurements, read_orbits
     from .measurements import Measurements
@@ -15,20 +16,26 @@ if TYPE_CHECKING:
     from .settings import Settings
     from .simulation import Scenario, simulate
     from .solution import Solution, Verdict
+    from .tasks.calibrate import calibrate
     from .tasks.certify import certify
+    from .tasks.check import Check, check
     from .tasks.solve import solve
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Calibration",
     "Catalog",
+    "Check",
     "InputError",
     "Measurements",
     "Scenario",
     "Settings",
     "Solution",
     "Verdict",
+    "calibrate",
     "certify",
+    "check",
     "read_measurements",
     "read_orbits",
     "simulate",
@@ -36,14 +43,18 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Calibration": ".calibration",
     "Catalog": ".orbits.catalog",
+    "Check": ".tasks.check",
     "InputError": ".errors",
     "Measurements": ".measurements",
     "Scenario": ".simulation",
     "Settings": ".settings",
     "Solution": ".solution",
     "Verdict": ".solution",
+    "calibrate": ".tasks.calibrate",
     "certify": ".tasks.certify",
+    "check": ".tasks.check",
     "read_measurements": ".formats",
     "read_orbits": ".formats",
     "simulate": ".simulation",

@@ -32,6 +32,7 @@ class Measurements:
         receiver_offset_enu_m: N×3, where the antenna was, from the position to be found.
         receiver_velocity_enu_mps: N×3, the antenna's velocity over the ground.
         time_sigma_s: Standard deviation of the timestamp's offset from UTC, or NaN if unknown.
+        odometry_sigma_m: That of the error that the odometry has gathered so far, or NaN.
     """
 
     time_s: Floats
@@ -45,6 +46,7 @@ class Measurements:
     receiver_offset_enu_m: Floats
     receiver_velocity_enu_mps: Floats
     time_sigma_s: Floats
+    odometry_sigma_m: Floats
 
     def __init__(
         self,
@@ -60,6 +62,7 @@ class Measurements:
         receiver_offset_enu_m: ArrayLike = 0.0,
         receiver_velocity_enu_mps: ArrayLike = 0.0,
         time_sigma_s: ArrayLike = np.nan,
+        odometry_sigma_m: ArrayLike = np.nan,
     ) -> None:
         given = locals()
         count = np.size(doppler_hz)

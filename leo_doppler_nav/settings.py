@@ -32,8 +32,8 @@ class Settings:
     motion: str = option(
         "auto",
         "auto uses odometry if there is any, and else takes the receiver to stand still without "
-        "relying on it. static vouches that it does.",
-        choices=("auto", "static"),
+        "relying on it. static vouches that it does. constant-velocity estimates its velocity.",
+        choices=("auto", "static", "constant-velocity"),
     )
     initial: tuple[float, float, float] | None = option(
         None, "Start for gn and dl: latitude and longitude in degrees, height in m.", kind=tuple
@@ -57,7 +57,7 @@ class Settings:
     time_sigma_s: float | None = option(
         None,
         "1σ of the timestamps' offset from UTC; 0 if they are exact. Unset: 1, but they may be a "
-        "minute off.",
+        "minute off. With a calibration: of the offset's change since then.",
         0,
         60,
     )
@@ -105,8 +105,12 @@ class Settings:
         30.0, "Measurements farther than this from their orbit's epoch are rejected.", 0, 3650
     )
     odometry_scale_sigma: float = option(0.01, "1σ of the odometry's scale error.", 0, 1)
-    odometry_heading_sigma_deg: float = option(
-        1.0, "1σ of the angle between the odometry's frame and east-north-up.", 0, 30
+    odometry_heading_sigma_deg: float | None = option(
+        None,
+        "1σ of the angle between the odometry's frame and east-north-up. Unset: the angle may be "
+        "anything, and is estimated.",
+        0,
+        30,
     )
     odometry_velocity_sigma_mps: float = option(
         0.05, "1σ of the odometry's velocity bias on each axis.", 0, 100

@@ -39,6 +39,7 @@ class Status(IntEnum):
     LOW_ELEVATION = 7
     OUTLIER = 8
     BAD_PASS = 9
+    BEFORE_TURN = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,7 +139,9 @@ class Solution:
 
     ``time_offset_s`` is what to add to the timestamps to get UTC. ``cause`` is set for an
     ``inconsistent`` verdict whose cause was found. The protection level bounds the horizontal error
-    of a certified fix, and ``protection_threat`` says what sets it.
+    of a certified fix, and ``protection_threat`` says what sets it. ``odometry_heading_deg`` turns
+    the odometry anticlockwise into east-north-up. ``calibration`` and ``base`` say what became of
+    those aids, if given: "used", "unused" or "contradicted".
     """
 
     verdict: Verdict
@@ -151,6 +154,10 @@ class Solution:
     covariance_enu_m2: Floats | None = None
     protection_level_m: float | None = None
     protection_threat: str | None = None
+    velocity_enu_mps: Floats | None = None
+    velocity_covariance_enu_m2ps2: Floats | None = None
+    odometry_heading_deg: float | None = None
+    odometry_heading_sigma_deg: float | None = None
     clock_offset_mps: float | None = None
     clock_drift_mps2: float | None = None
     time_offset_s: float | None = None
@@ -158,6 +165,8 @@ class Solution:
     sigma_mps: float | None = None
     profile: str = ""
     method: str = ""
+    calibration: str | None = None
+    base: str | None = None
     measurements_used: int = 0
     measurements_rejected: int = 0
     rejections: Mapping[str, int] = field(default_factory=dict)

@@ -55,12 +55,16 @@ class Hypotheses:
 
 
 def from_grid(sky: Sky) -> Hypotheses:
-    """The points of a global grid at which most measurements agree on one oscillator offset."""
-    receivers_m = at_height(EQUATORIAL_RADIUS_M * sphere_grid(_GRID_POINTS), sky.model.height.mean)
+    grid_m = EQUATORIAL_RADIUS_M * sphere_grid(_GRID_POINTS)
+    return from_positions(at_height(grid_m, sky.model.height.mean), sky)
+
+
+def from_positions(receivers_m: Floats, sky: Sky) -> Hypotheses:
+    """The positions at which most measurements agree on one oscillator offset, the best first."""
     axes = enu_axes(receivers_m)
     rate_mps = sky.measurements.range_rate_mps
     lowest_mps = np.median(rate_mps) - _CLOCK_BIN_MPS * _CLOCK_BINS / 2
-    counts = np.zeros(_GRID_POINTS * _CLOCK_BINS, np.int16)
+    counts = np.zeros(len(receivers_m) * _CLOCK_BINS, np.int16)
     for index in evenly_spaced(len(rate_mps), _GRID_MEASUREMENTS):
         point, column = sky.in_view(receivers_m, index)
         antenna_m, antenna_mps = sky.antenna(receivers_m, index, axes)
@@ -74,7 +78,7 @@ def from_grid(sky: Sky) -> Hypotheses:
         cell = point[inside] * _CLOCK_BINS + slot[inside].astype(int)
         # A measurement counts for the two nearest offsets, and once however many satellites fit.
         counts[np.concatenate([cell, cell + 1])] += 1
-    table = counts.reshape(_GRID_POINTS, _CLOCK_BINS)
+    table = counts.reshape(-1, _CLOCK_BINS)
     best = np.argsort(table.mean(axis=1) - table.max(axis=1))[:_GRID_HYPOTHESES]
     return Hypotheses(receivers_m[best], lowest_mps + _CLOCK_BIN_MPS * table[best].argmax(axis=1))
 

@@ -16,7 +16,7 @@ from ..settings import Settings
 from ..solution import Solution, Verdict
 from .labelling import label
 from .matching import Match
-from .search import match_near, sample_of, search
+from .search import match_near, sample_of, search, search_near
 from .sky import SkyModel, ever_in_view
 from .tracks import find_tracks, numbered_passes
 
@@ -75,6 +75,17 @@ class Identifier:
                 return finding
         found = search(self._model.sky(self._sample, self._catalog.norad_ids), self._seed_tracks)
         return self._finding(found, self._in_view(found[0].receiver.ecef_m)) if found else None
+
+    def near(self, receiver_m: Floats) -> Finding | None:
+        """The plausible finding at a position that is given, or else the one from no guess."""
+        in_view = self._in_view(receiver_m)
+        found = (
+            search_near(receiver_m, self._model.sky(self._sample, in_view)) if len(in_view) else []
+        )
+        finding = self._finding(found, in_view) if found else None
+        if finding is None or not finding.plausible:
+            finding = self.search()
+        return finding if finding and finding.plausible else None
 
     def from_fix(self, fix: Solution, least_significance: float = -np.inf) -> Finding | None:
         assert fix.ecef_m is not None

@@ -15,7 +15,8 @@ from ..arrays import Bools, Floats, Ints
 from ..estimation.groups import labels
 from ..limits import PASS_GAP_S
 from ..models.problem import Problem, Values
-from ..models.states import CLOCK_OFFSET, SharedBy, State
+from ..models.state import SharedBy, State
+from ..models.states import CLOCK_OFFSET
 from ..orbits.geodesy import enu_axes
 from .sky import Sky
 

@@ -11,7 +11,7 @@ from ..measurements import Measurements
 from ..models.states import CLOCK_OFFSET, TIME_OFFSET
 from ..orbits.geodesy import enu_axes
 from ..solution import Solution
-from .hypotheses import Hypotheses, from_grid, refined
+from .hypotheses import Hypotheses, from_grid, from_positions, refined
 from .matching import Match, match
 from .pairs import Receiver
 from .seed_tracks import by_agreement, from_pass
@@ -57,6 +57,11 @@ def search(sky: Sky, seed_tracks: Sequence[Ints]) -> list[Match]:
         # Where the catalogue lacks a satellite, a wrong position may fit more, though badly.
         found = [each for each in found if each.significance > 0]
     return found
+
+
+def search_near(receiver_m: Floats, sky: Sky) -> list[Match]:
+    """The match about a position at which the oscillator's offset is not known, if any."""
+    return _matches(from_positions(receiver_m[None], sky), sky, [])
 
 
 def match_near(solution: Solution, sky: Sky) -> Match | None:

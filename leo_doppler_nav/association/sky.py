@@ -131,7 +131,10 @@ class Sky:
 
     def antenna(self, receiver_m: Floats, index: Ints, axes: Floats) -> tuple[Floats, Floats]:
         """The antenna's ECEF position and velocity, for positions with these ENU axes."""
-        motion = self._unpaired.motion
+        # Odometry of unknown heading is on average no motion.
+        motion = self._unpaired.motion * (
+            self.model.settings.odometry_heading_sigma_deg is not None
+        )
         offset_m, velocity_mps = (
             np.einsum("...i,...ij->...j", enu[index], axes) if enu.any() else np.zeros(3)
             for enu in (motion[:, 0], motion[:, 1])

@@ -78,8 +78,9 @@ def prove(
     known = _Minima(cost, margin)
     for start_m in starts_m:
         known.visit(start_m)
-    ladder = SubsetBounds(cost)
-    satellites_m = cost.position_m[evenly_spaced(len(cost), _HORIZON_ROWS)]
+    subsets = SubsetBounds(cost)
+    satellites_m = cost.position_m[cost.sought]
+    satellites_m = satellites_m[evenly_spaced(len(satellites_m), _HORIZON_ROWS)]
     # Outside this cube the height prior alone costs more than any competing minimum.
     height_m = abs(cost.height_m) + cost.height_sigma_m * np.sqrt(known.ceiling)
     half_m = (EQUATORIAL_RADIUS_M + height_m) / 2
@@ -100,7 +101,7 @@ def prove(
         in_scope = may_see_all(satellites_m, centres_m, radius_m)
         open_ = in_scope & (first.distances_m(centres_m) + radius_m > region_m)
         centres_m, lower = centres_m[open_], lower[open_]
-        bounds, from_all_rows = ladder.bound(centres_m, radius_m, known.best + margin)
+        bounds, from_all_rows = subsets.bound(centres_m, radius_m, known.best + margin)
         lower = np.maximum(lower, bounds)
         if from_all_rows is not None:
             known.probe(from_all_rows)

@@ -29,7 +29,7 @@ def conditional_cost(cost: Cost, receiver_m: Floats) -> Cost:
     weight and mean residual of those nearest to it. The least change to the means then restores
     the gradient, so that a minimum of ``cost`` stays a stationary point.
     """
-    used = np.flatnonzero(cost.whitener.weight > 0)
+    used = np.flatnonzero((cost.whitener.weight > 0) & cost.sought)
     levels, residual_mps = cost.whitener.levels, cost.residual_mps(receiver_m)
     for level, estimate in zip(levels, cost.whitener.nuisances(residual_mps), strict=True):
         residual_mps = residual_mps - dot(level.columns, estimate)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..orbits.geodesy import height_and_up
 from .range_rate import ranges_and_rates, rate_gradients
 from .whitening import FREE_MPS, Level, Whitener
@@ -18,7 +18,11 @@ _CHUNK = 40_000
 
 @dataclass(frozen=True, eq=False)
 class Cost:
-    """A fixed function of the ECEF position alone: the nuisances are inside ``whitener``."""
+    """A fixed function of the ECEF position alone: the nuisances are inside ``whitener``.
+
+    A row with no velocity is the same at every position. Such rows, from a known station, only tie
+    down the nuisances.
+    """
 
     position_m: Floats
     velocity_mps: Floats
@@ -49,6 +53,11 @@ class Cost:
 
     def __len__(self) -> int:
         return len(self.range_rate_mps)
+
+    @property
+    def sought(self) -> Bools:
+        """The rows that depend on the position."""
+        return self.velocity_mps.any(axis=1)
 
     def __call__(self, receiver_m: Floats) -> float:
         return float(self.values(receiver_m[None])[0])

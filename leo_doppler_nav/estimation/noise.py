@@ -106,7 +106,8 @@ def estimate_walk(
     spans = runs(pass_id)
     first = np.array([span.start for span in spans])
     low, high = (limit[first, None] for limit in limits)
-    sizes = np.maximum(low, high * np.append(0, np.geomspace(1 / 64, 1, 13)))
+    start = np.clip(np.sqrt(2) * low, high * 1e-4, high)
+    sizes = np.hstack([low, start * (high / start) ** np.linspace(0, 1, 13)])
     deviance = np.array(
         [
             _deviance(residual[span], columns[span], walk[span], tried)

@@ -28,9 +28,10 @@ def normal_points(cost: Cost, receiver_m: Floats) -> Cost:
     """
     pass_id = cost.whitener.levels[0].group
     step_m = np.linalg.norm(np.diff(cost.position_m, axis=0, prepend=0), axis=1)
-    step_m[np.diff(pass_id, prepend=-1) != 0] = 0
+    step_m[np.diff(labels(pass_id, cost.sought), prepend=-1) != 0] = 0
     arc_m = np.minimum(totals(pass_id, step_m) / _FEWEST_PER_PASS + 1, LONGEST_ARC_M)
-    first = np.flatnonzero(np.diff(labels(pass_id, np.cumsum(step_m) // arc_m), prepend=-1))
+    point = labels(pass_id, cost.sought, np.cumsum(step_m) // arc_m)
+    first = np.flatnonzero(np.diff(point, prepend=-1))
     weight = cost.whitener.weight[:, None] ** 2
     total = np.add.reduceat(weight, first)
 

@@ -121,10 +121,11 @@ def _minima_m(cost: Cost, centre_m: Floats, mean_m: Floats) -> Floats:
     The mirror is the plane through the Earth's centre in which the satellites most nearly fly.
     No minimum out of scope is set against a centre in scope.
     """
-    normal = np.linalg.eigh(cost.position_m.T @ cost.position_m)[1][:, 0]
+    satellites_m = cost.position_m[cost.sought]
+    normal = np.linalg.eigh(satellites_m.T @ satellites_m)[1][:, 0]
     mirror_m = centre_m - 2 * (centre_m @ normal) * normal
     minima_m = np.array([centre_m, refine(cost, mean_m), refine(cost, mirror_m)])
-    in_scope = may_see_all(cost.position_m, minima_m, 0.0)
+    in_scope = may_see_all(satellites_m, minima_m, 0.0)
     return minima_m[in_scope >= in_scope[0]]
 
 

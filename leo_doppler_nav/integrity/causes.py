@@ -12,7 +12,7 @@ from ..models.problem import Problem, Values
 from ..models.states import CARRIER_SCALE, TIME_OFFSET, VELOCITY
 
 _USUAL = "Check the sign of the Doppler, the carrier, that timestamps are UTC, and the orbits."
-_IF_MOVING = "Keep it still, or give its odometry."
+_IF_MOVING = "Keep it still, give its odometry, or use --motion constant-velocity."
 # Over days, slow errors of the orbits can pass for a creep or a scale; less is not believed.
 _LEAST_SPEED_MPS, _LEAST_SCALE = 0.1, 5e-4
 # A transmitter that warms up alike on every pass can mimic this much of a wrong carrier.
@@ -38,6 +38,11 @@ FLIPPED_SIGN = Inconsistency(
     "which is positive when the satellite approaches; check for swapped I and Q.",
 )
 MOVING = Inconsistency("motion", f"The data fit only if the receiver moves. {_IF_MOVING}")
+TURNING = Inconsistency(
+    "motion",
+    "The data fit only if the receiver changed its velocity. Hold a course for longer, or give "
+    "its odometry.",
+)
 
 
 def wrong_height(height_m: float) -> Inconsistency:
@@ -88,7 +93,9 @@ def _wrong_carrier(values: Values, problem: Problem) -> str | None:
     )
 
 
-def _motion(values: Values, _: Problem) -> str | None:
+def _motion(values: Values, problem: Problem) -> str | None:
+    if problem.settings.motion == "constant-velocity":
+        return None
     speed_mps = float(np.linalg.norm(values[VELOCITY]))
     # Beyond the speed of sound, a poor fit that happens to look like motion is likelier.
     if not _LEAST_SPEED_MPS < speed_mps < 350:

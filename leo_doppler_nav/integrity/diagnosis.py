@@ -11,19 +11,18 @@ import numpy as np
 from ..estimation.range_rate import dot
 from ..estimation.statistics import chi2_threshold
 from ..models.problem import Problem
-from ..models.profiles import CUBESAT
-from ..models.states import CARRIER_SCALE, TIME_OFFSET, TRANSMITTER_OFFSET, Prior
+from ..models.state import Prior
+from ..models.states import CARRIER_SCALE, TIME_OFFSET
 from ..models.threats import WRONG_TIME
 from ..orbits.catalog import Catalog
 from ..orbits.frames import EARTH_RATE_RADPS, spin, turn_axes
 from ..orbits.geodesy import height_and_up
 from ..positioning.fit import Fit
 from ..positioning.grid_search import best_of_grid, grid_search, sample_indices
-from ..settings import Settings
 from ..solution import Status
 from . import causes
 from .causes import Inconsistency
-from .fault_exclusion import SIZEABLE_PASS, CheckedFit, checked_fit, checked_fits, pass_counts
+from .fault_exclusion import SIZEABLE_PASS, CheckedFit, checked_fit
 
 _ZONES_H = (*range(-12, 0), *range(1, 15), -9.5, -3.5, -2.5, 3.5, 4.5, 5.5, 5.75, 6.5, 9.5, 10.5)
 _ZONES_SEARCHED = 4
@@ -35,12 +34,8 @@ _ZONE_PENALTY = 2 * np.log(10 * len(_ZONES_H))
 _AS_LIKELY = 6.0
 # A mistake is worth a fit only if the grid search likes it about as well as the best one.
 _LOSS_SLACK = 0.05
-# Enough observations to tell a good fit from a poor one; a diagnosis takes several fits.
-_MOST_OBSERVATIONS, _MOST_PASSES = 600, 20
 # Half the span of range rates in a low satellite's pass.
 _TYPICAL_RATE_MPS = 6_000.0
-# Offsets between passes beyond this are no vehicle's speed, but the transmitters' own.
-_DRIFTING_MPS = 50.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +53,7 @@ def diagnose(best: CheckedFit, problem: Problem, catalog: Catalog) -> Inconsiste
     symptom = best.inconsistency or _wrongly_excluded(fit, problem)
     if symptom is None:
         return _too_late(fit, problem, catalog) if WRONG_TIME in fit.problem.modes else None
-    thinned = _thinned(problem)
+    thinned = problem.thinned()
     trials = [_Trial(thinned, lambda _: symptom), *_trials(thinned, catalog)]
     starts = [(trial, start) for trial in trials for start in grid_search(trial.problem)[:2]]
     found: list[tuple[float, Inconsistency]] = []
@@ -75,27 +70,6 @@ def diagnose(best: CheckedFit, problem: Problem, catalog: Catalog) -> Inconsiste
             found.append((fit.deviance + rescaled + trial.penalty, cause))
             most_loss = min(most_loss, start.loss + _LOSS_SLACK)
     return _likeliest(found) if found else symptom
-
-
-def with_loose_transmitters(settings: Settings) -> Settings:
-    """Only the transmitters are let loose: the whole cubesat profile would excuse far more."""
-    return replace(
-        settings,
-        transmitter_offset_sigma_mps=CUBESAT.transmitter_offset_sigma_mps,
-        transmitter_drift_sigma_mps2=CUBESAT.transmitter_drift_sigma_mps2,
-    )
-
-
-def transmitters_drift(problem: Problem) -> bool:
-    """Whether transmitters that were taken as stable plainly differ from pass to pass."""
-    if problem.settings.profile != "auto" or problem.drifting.all():
-        return False
-    loose = Problem.of(_thinned(problem).observations, with_loose_transmitters(problem.settings))
-    best = checked_fits(loose)[0]
-    kept, excluded = pass_counts(best.fit)
-    if best.inconsistency is not None or kept < 3 or excluded:
-        return False
-    return bool(np.std(best.fit.values[TRANSMITTER_OFFSET][best.fit.used]) > _DRIFTING_MPS)
 
 
 def _likeliest(
@@ -230,9 +204,3 @@ def _in_utc(problem: Problem, catalog: Catalog, hours: float) -> Problem | None:
 
 def _with(problem: Problem, **columns: np.ndarray) -> Problem:
     return replace(problem, observations=replace(problem.observations, **columns))
-
-
-def _thinned(problem: Problem) -> Problem:
-    pass_id = problem.observations.pass_id
-    kept = np.flatnonzero(pass_id % (1 + pass_id[-1] // _MOST_PASSES) == 0)
-    return problem[kept[:: 1 + len(kept) // _MOST_OBSERVATIONS]]

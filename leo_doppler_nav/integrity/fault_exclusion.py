@@ -11,8 +11,10 @@ from ..estimation.bounds import may_see_all
 from ..estimation.local import refine
 from ..estimation.statistics import chi2_threshold, likelihood_ratios, smooth_residual_test
 from ..measurements import SPEED_OF_LIGHT_MPS
+from ..models.jacobians import for_each_base
 from ..models.problem import Problem
-from ..models.states import CLOCK_OFFSET, STATES, TRANSMITTER_WALK, SharedBy, State
+from ..models.state import SharedBy, State
+from ..models.states import CLOCK_OFFSET, STATES, TRANSMITTER_WALK
 from ..models.threats import MOTION
 from ..orbits.geodesy import height_and_up
 from ..positioning.fit import Fit
@@ -69,7 +71,7 @@ def exclude_faults(fit: Fit, minimize: Minimizer = refine) -> CheckedFit:
         return CheckedFit(fit, _gross_error(fit) or _not_white(fit))
     excluded = np.zeros(len(problem), dtype=bool)
     while (too_many := _too_many_rejected(fit)) is None:
-        test = smooth_residual_test(fit.cost, fit.receiver_m, fit.model.jacobian(TRANSMITTER_WALK))
+        test = smooth_residual_test(fit.cost, fit.receiver_m, _slow_curves(fit))
         excess = test.of_pass - test.pass_dof
         failing = test.of_pass > chi2_threshold(test.pass_dof)
         worst = float(np.max(excess * failing))
@@ -85,6 +87,13 @@ def exclude_faults(fit: Fit, minimize: Minimizer = refine) -> CheckedFit:
         excluded |= leaving[problem.observations.pass_id]
         fit = iterate(fit, excluded, minimize)
     return CheckedFit(fit, too_many)
+
+
+def _slow_curves(fit: Fit) -> Floats:
+    """The slow shapes of a pass, and those in which each base may differ from the rover."""
+    curves = fit.model.jacobian(TRANSMITTER_WALK)
+    with_level = np.column_stack([np.ones(len(curves)), curves])
+    return np.hstack([curves, for_each_base(fit.model.geometry, with_level)])
 
 
 def pass_counts(fit: Fit) -> tuple[int, int]:
@@ -122,7 +131,8 @@ def _gross_error(fit: Fit) -> Inconsistency | None:
     offset_mps = float(offsets_mps[np.abs(offsets_mps).argmax()])
     if abs(offset_mps) > _MOST_OFFSET_MPS:
         return causes.carrier_offset(offset_mps)
-    if not may_see_all(fit.cost.position_m[fit.used], fit.receiver_m[None], 0.0)[0]:
+    heard_m = fit.cost.position_m[fit.used & fit.cost.sought]
+    if len(heard_m) and not may_see_all(heard_m, fit.receiver_m[None], 0.0)[0]:
         return symptom("From the best position, satellites are below the horizon.")
     height_m, height = float(height_and_up(fit.receiver_m)[0]), fit.problem.height
     if ((height_m - height.mean) / height.sigma) ** 2 > chi2_threshold(1):
@@ -173,8 +183,9 @@ def _likeliest_cause(fit: Fit) -> tuple[Inconsistency | None, float]:
     columns = [np.hstack([fit.model.jacobian(s) for s in states]) for states in tested.values()]
     found = likelihood_ratios(fit.cost, fit.receiver_m, columns)
     statistics = np.array([each.statistic for each in found])
-    if problem.modes or np.any(problem.sigma(TRANSMITTER_WALK) > walk_limits_mps(problem)[0]):
-        statistics = np.maximum(statistics, _ratios_over_others(fit, columns))
+    least_mps = walk_limits_mps(problem, fit.noise.sigma_mps)[0]
+    if problem.modes or np.any(problem.sigma(TRANSMITTER_WALK) > 2 * least_mps):
+        statistics = np.maximum(statistics, _ratios_over_others(fit, columns, least_mps))
     margins = statistics - chi2_threshold(np.array([each.shape[1] for each in columns]))
     for index in np.argsort(-margins)[: np.sum(margins >= 0)]:
         name, states = list(tested.items())[index]
@@ -185,9 +196,9 @@ def _likeliest_cause(fit: Fit) -> tuple[Inconsistency | None, float]:
     return None, 0.0
 
 
-def _ratios_over_others(fit: Fit, columns: list[Floats]) -> Floats:
+def _ratios_over_others(fit: Fit, columns: list[Floats], least_walk_mps: Floats) -> Floats:
     """By how much each cause explains the data better than the walk and the modes that hide it."""
-    least = fit.problem.with_prior(TRANSMITTER_WALK, walk_limits_mps(fit.problem)[0][:, None])
+    least = fit.problem.with_prior(TRANSMITTER_WALK, least_walk_mps[:, None])
     cost = fit.model.under(replace(least, modes=())).cost(fit.noise.effective_mps, fit.used)
     found = likelihood_ratios(cost, fit.receiver_m, columns)
     residual, jacobian = cost.linearize(fit.receiver_m)

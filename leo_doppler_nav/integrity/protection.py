@@ -10,10 +10,11 @@ from scipy.special import ndtri
 from ..arrays import Floats
 from ..estimation.local import stepped
 from ..estimation.overbound import overbound
-from ..models.states import TIME_OFFSET
+from ..models.states import TIME_OFFSET, VELOCITY
 from ..models.threats import MOTION, WRONG_TIME
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M, enu_axes
 from ..positioning.fit import Fit
+from ..solution import Status
 from .fault_hypotheses import FaultHypotheses, fault_hypotheses
 
 # The covariance holds for the mixture of hypotheses down to this probability, or 4.75σ.
@@ -22,6 +23,8 @@ _TAIL = 1e-6
 _STRAIGHT_S = 4.5
 # The valley is followed this many σ each way, and its bend there counts as this many σ more.
 _VALLEY_SIGMAS, _BEND_SIGMAS = 4.0, 2.0
+# A stretch of time in which this share of the observations is rejected has not been followed.
+_LOST_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,7 @@ def protect(fit: Fit, widening_m2: Floats) -> Protection:
         bend_m2, time_sigma_s = _along_the_valley(fit, unchecked)
         in_valley = found.wrong_time | (not unchecked)
         each_m2 = each_m2 + in_valley[:, None, None] * (axes @ bend_m2 @ axes.T)
+    each_m2 = each_m2 + _unfollowed_m2(fit)
     found = replace(found, covariance_m2=each_m2)
     own_m2 = each_m2[0]
     if not problem.white_noise:
@@ -55,6 +59,18 @@ def protect(fit: Fit, widening_m2: Floats) -> Protection:
     threat = found.threat[int(levels_m.argmax())]
     moving = float(found.weight[[each == MOTION for each in found.threat]].sum())
     return Protection((own_m2 + own_m2.T) / 2, level_m, threat, time_sigma_s, moving)
+
+
+def _unfollowed_m2(fit: Fit) -> Floats:
+    """Where the last observations were rejected, a moving receiver may have turned unseen."""
+    seen = fit.problem.observations
+    if VELOCITY not in fit.problem.states:
+        return np.zeros((3, 3))
+    latest_first = np.flatnonzero(seen.of_rover)[np.argsort(-seen.to_end_s[seen.of_rover])]
+    rejected = np.cumsum(fit.status[latest_first] >= Status.OUTLIER)
+    lost = rejected > _LOST_SHARE * np.arange(1, len(rejected) + 1)
+    lost_s = -seen.to_end_s[latest_first][lost].min(initial=0)
+    return np.diag([1, 1, 0]) * (lost_s * fit.problem.sigma(VELOCITY)[0]) ** 2
 
 
 def _levels_m(found: FaultHypotheses, risk: float) -> Floats:

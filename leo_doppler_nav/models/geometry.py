@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..estimation.groups import means
+from ..estimation.range_rate import dot
 from ..orbits.dynamics import advance, correct_light_time
-from ..orbits.geodesy import enu_axes
+from ..orbits.geodesy import EQUATORIAL_RADIUS_M, enu_axes
 from .line_of_sight import LineOfSight
 from .observations import Observations
 
 # One step of ``advance`` is good to about a kilometre for this long.
 _LONGEST_SHIFT_S = 300.0
+_UP = np.array([0.0, 0.0, 1.0])
 
 
 @dataclass(eq=False)
@@ -38,16 +38,24 @@ class Displacement:
     def advance(self, orbit_s: Floats | float, earth_s: Floats | float) -> None:
         self.orbit_s, self.earth_s = self.orbit_s + orbit_s, self.earth_s + earth_s
 
-    def move(self, velocity_mps: Floats) -> None:
-        """Add a constant horizontal velocity, which brings the antenna to the fix at the end."""
-        velocity_mps = np.concatenate([velocity_mps, 0 * velocity_mps[..., :1]], -1)
-        self.offset_enu_m = self.offset_enu_m + self.observations.to_end_s[:, None] * velocity_mps
-        self.velocity_enu_mps = self.velocity_enu_mps + velocity_mps
-
-    def delay(self, rate: Floats) -> None:
-        """Let the timestamps' offset grow at a rate, from the middle of the batch."""
-        offset_s = rate * self.observations.from_middle_s
+    def delay(self, offset_s: Floats) -> None:
+        """Add to the timestamps."""
         self.advance(offset_s, offset_s)
+
+    def move(self, velocity_mps: Floats) -> None:
+        """Add a constant velocity over the curved ground, which ends at the fix."""
+        to_end_s = self.observations.to_end_s[:, None]
+        falling_mps = -to_end_s * dot(velocity_mps, velocity_mps)[..., None] / EQUATORIAL_RADIUS_M
+        level_mps = np.concatenate([velocity_mps, 0 * velocity_mps[..., :1]], -1)
+        self.offset_enu_m = self.offset_enu_m + to_end_s * (level_mps + _UP * falling_mps / 2)
+        self.velocity_enu_mps = self.velocity_enu_mps + level_mps + _UP * falling_mps
+
+    def turn(self, cos: Floats, sin: Floats) -> None:
+        """Multiply the horizontal motion by the complex number ``cos + i·sin``."""
+        self.offset_enu_m, self.velocity_enu_mps = (
+            cos[..., None] * (enu - _UP * enu) + sin[..., None] * np.cross(_UP, enu) + _UP * enu
+            for enu in (self.offset_enu_m, self.velocity_enu_mps)
+        )
 
     def scale(self, log_scale: Floats) -> None:
         self.log_scale = log_scale
@@ -58,20 +66,25 @@ class Geometry:
     """The observations from a position, or from K×1×3 positions at once.
 
     The antenna's ECEF ``offset_m`` and ``velocity_mps`` are taken off the satellites' states in
-    ``sight``, so that the range rate depends on the position alone.
+    ``sight``, so that the range rate depends on the position alone. Observations from a known
+    station are seen from there, and the rest from ``rover_m``.
     """
 
     observations: Observations
     measured_mps: Floats
+    rover_m: Floats
     sight: LineOfSight
     axes: Floats
     offset_m: Floats
     velocity_mps: Floats
 
     @classmethod
-    def of(cls, moved: Displacement, receiver_m: Floats, light_time: Bools | None) -> Geometry:
+    def of(cls, moved: Displacement, rover_m: Floats, light_time: Bools | None) -> Geometry:
         """``light_time`` marks the observations to correct for it."""
-        observations, axes = moved.observations, enu_axes(receiver_m)
+        observations, receiver_m = moved.observations, rover_m
+        if not observations.unlocated.all():
+            receiver_m = np.where(observations.unlocated[:, None], rover_m, observations.station_m)
+        axes = enu_axes(receiver_m)
         offset_m, moving_mps = (
             np.einsum("...i,...ij->...j", enu, axes) if enu.any() else np.zeros(3)
             for enu in (moved.offset_enu_m, moved.velocity_enu_mps)
@@ -87,14 +100,7 @@ class Geometry:
         relative = position_m - offset_m, velocity_mps - moving_mps
         sight = LineOfSight.of(*relative, receiver_m, axes[..., 2, :])
         measured_mps = observations.range_rate_mps * np.exp(-np.clip(moved.log_scale, -30, 30))
-        return cls(observations, measured_mps, sight, axes, offset_m, moving_mps)
-
-    @cached_property
-    def orbit_time_s(self) -> Floats:
-        """Time from the middle of the observations of each element set."""
-        return self.observations.to_end_s - means(
-            self.observations.orbit_id, self.observations.to_end_s
-        )
+        return cls(observations, measured_mps, rover_m, sight, axes, offset_m, moving_mps)
 
     def by_position(self) -> Floats:
         """The rates' derivatives by the position's east, north and up."""

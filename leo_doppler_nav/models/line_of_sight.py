@@ -59,7 +59,7 @@ class LineOfSight:
         later = advance(self.position_m, self.velocity_mps, np.array(1.0), 0.0)
         return LineOfSight.of(*later, self.receiver_m, self.up).along_orbit - self.along_orbit
 
-    def radial(self, time_s: Floats) -> Floats:
+    def radial(self) -> Floats:
         """For each metre of radial error, in the two phases of its swing (Hill's equations).
 
         It is an error of eccentricity, which also moves the satellite twice as far along its track.
@@ -67,19 +67,24 @@ class LineOfSight:
         out, ahead, _, rate_radps = self._orbit_axes
         by_mps = self._displaced_inertially
         level = by_mps(out, -rate_radps * ahead)
-        return self._phases(level, by_mps(-2 * ahead, rate_radps * out), time_s)
+        return self._phases(level, by_mps(-2 * ahead, rate_radps * out))
 
-    def cross_track(self, time_s: Floats) -> Floats:
+    def cross_track(self) -> Floats:
         """For each metre of cross-track error, in the two phases of its swing."""
         _, _, normal, rate_radps = self._orbit_axes
         level = self._displaced_inertially(normal, np.zeros(3))
-        return self._phases(level, -dot(self.direction, rate_radps * normal), time_s)
+        return self._phases(level, -dot(self.direction, rate_radps * normal))
 
     def troposphere(self, height_m: Floats | float) -> Floats:
-        """The rate of a standard atmosphere's delay, by Black and Eisner's mapping function."""
+        """The rate of a standard atmosphere's delay."""
         zenith_m = _ZENITH_DELAY_M * np.exp(-np.clip(height_m, 0, 1e6) / _SCALE_HEIGHT_M)
+        return zenith_m * self.troposphere_per_metre
+
+    @cached_property
+    def troposphere_per_metre(self) -> Floats:
+        """For each metre of zenith delay, by Black and Eisner's mapping function."""
         sine = np.maximum(dot(self.direction, self.up), 0)
-        return -zenith_m * 1.001 * sine / (0.002001 + sine**2) ** 1.5 * self._rising
+        return -1.001 * sine / (0.002001 + sine**2) ** 1.5 * self._rising
 
     def ionosphere(self, carrier_hz: Floats) -> Floats:
         """The rate of the phase advance for each TECU in a thin shell."""
@@ -106,8 +111,10 @@ class LineOfSight:
         ahead = level_mps / speed_mps
         return out, ahead, np.cross(out, ahead), speed_mps / radius_m
 
-    def _phases(self, level: Floats, quarter_on: Floats, time_s: Floats) -> Floats:
-        angle_rad = self._orbit_axes[3][..., 0] * time_s
+    def _phases(self, level: Floats, quarter_on: Floats) -> Floats:
+        """The phase is the argument of latitude, so an error means the same in every batch."""
+        out, ahead = self._orbit_axes[:2]
+        angle_rad = np.arctan2(out[..., 2], ahead[..., 2])
         cos, sin = np.cos(angle_rad), np.sin(angle_rad)
         return np.stack([cos * level + sin * quarter_on, sin * level - cos * quarter_on], -1)
 

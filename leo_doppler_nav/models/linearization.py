@@ -14,7 +14,7 @@ from ..estimation.whitening import Level, Whitener
 from ..orbits.geodesy import height_and_up
 from .geometry import Geometry
 from .problem import Problem, Values
-from .states import SharedBy, State
+from .state import SharedBy, State
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Linearization:
     def jacobian(self, state: State) -> Floats:
         """N×m, for any state of the table, whether or not the problem estimates it."""
         if state not in self._jacobians:
-            self._jacobians[state] = state.jacobian(self.geometry)
+            self._jacobians[state] = state.columns(self.geometry)
         return self._jacobians[state]
 
     @cached_property
@@ -56,7 +56,8 @@ class Linearization:
             if np.any(away := self.point.get(state, 0.0) - prior.mean):
                 rate_mps = rate_mps + (self.jacobian(state) * away).sum(axis=1)
         if self.problem.settings.troposphere:
-            rate_mps = rate_mps - self.geometry.sight.troposphere(height_and_up(self.receiver_m)[0])
+            sight = self.geometry.sight
+            rate_mps = rate_mps - sight.troposphere(height_and_up(sight.receiver_m)[0])
         return rate_mps
 
     @cached_property
@@ -88,11 +89,18 @@ class Linearization:
         """The cost of the used observations, given their noise."""
         observations, sight = self.problem.observations, self.geometry.sight
         groups = observations.pass_id, observations.orbit_id, np.zeros_like(observations.pass_id)
-        levels = [Level(self.columns(t), g) for t, g in zip(self.terms, groups, strict=True)]
+        columns = [self.columns(terms) for terms in self.terms]
+        if correlated := self.problem.correlated.items():
+            joint = sum(np.einsum("nm,nmk->nk", self.jacobian(s), each) for s, each in correlated)
+            columns[-1] = np.hstack([columns[-1], joint])
+        levels = [Level(*each) for each in zip(columns, groups, strict=True)]
         height_sigma_m, height_m = map(float, self.problem.height)
         whitener = Whitener(used / sigma_mps, levels)
-        states = sight.position_m, sight.velocity_mps
-        return Cost(*states, self.range_rate_mps, whitener, height_m, height_sigma_m)
+        # With no velocity, the rate that a known station heard does not depend on the position.
+        sought = observations.unlocated
+        states = sight.position_m, sight.velocity_mps * sought[:, None]
+        rate_mps = self.range_rate_mps - sight.rate_mps * ~sought
+        return Cost(*states, rate_mps, whitener, height_m, height_sigma_m)
 
     def nonlinearity(self, values: Values, used: Bools) -> float:
         """How far values are from the linearisation point; up to 1, the model is nearly linear."""
@@ -110,4 +118,6 @@ class Linearization:
             for term in terms:
                 before = values.get(term.state, self.problem.prior(term.state).mean)
                 values[term.state] = before + term.sigma * estimate[:, term.columns]
+        for state, share in self.problem.correlated.items():
+            values[state] = values[state] + share @ nuisances[-1][0, -share.shape[-1] :]
         return values

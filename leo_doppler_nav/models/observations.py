@@ -25,6 +25,8 @@ BAND_RATIO = 1.03
 # Over a longer step, a parabola no longer tells one satellite's path from its neighbour's.
 _LONGEST_STEP_S = 200.0
 _EVEN_KNOTS, _KNOTS_IN_GAPS = 36, 12
+# Over this distance odometry's random error is as large as its scale error.
+_SLIP_LENGTH_M = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +35,17 @@ class Observations:
 
     Attributes:
         index: Each one's index in the measurements.
-        from_start_s, from_middle_s, to_end_s: Its time less the batch's first, mean and last.
+        from_start_s, from_middle_s, to_end_s: Its time less the rover's first, mean and last.
         sigma_mps: Its stated noise, or NaN.
-        age_days: Time since the elements' epoch; NaN for a state that was given.
+        epoch_s, age_days: The orbit's epoch, and the time since; NaN for a state that was given.
         orbit_sigma_m: N×3, the radial, along-track and cross-track 1σ of a precise orbit, or NaN.
         ut1_sigma_s: The 1σ of the Earth's angle in the satellite's state.
         motion: N×2×3, the receiver's ENU offset and velocity.
-        band, orbit_id, pass_id: Labels from 0 of the carrier band, element set and pass.
+        odometry_variance: N×2, the variance of that offset's random walk, and its rate.
+        base: 0 for the rover's, and from 1 for each base station's.
+        station_m: N×3, the ECEF position from which it was heard, or NaN if that is sought.
+        band, orbit_id, pass_id: Labels from 0 of the carrier band, element set and pass. Within a
+            pass the rover's observations come first.
     """
 
     index: Ints
@@ -53,11 +59,15 @@ class Observations:
     sigma_mps: Floats
     position_m: Floats
     velocity_mps: Floats
+    epoch_s: Floats
     age_days: Floats
     drag_shift_m: Floats
     orbit_sigma_m: Floats
     ut1_sigma_s: Floats
     motion: Floats
+    odometry_variance: Floats
+    base: Ints
+    station_m: Floats
     band: Ints
     orbit_id: Ints
     pass_id: Ints
@@ -76,6 +86,10 @@ class Observations:
             "range_rate_mps": m.range_rate_mps,
             "sigma_mps": SPEED_OF_LIGHT_MPS * m.sigma_hz / m.carrier_hz,
             "motion": np.stack([m.receiver_offset_enu_m, m.receiver_velocity_enu_mps], axis=1),
+            "epoch_s": np.full(len(m), np.nan),
+            "odometry_variance": np.zeros((len(m), 2)),
+            "base": np.zeros(len(m), dtype=np.int64),
+            "station_m": np.full((len(m), 3), np.nan),
         }
         return cls(**{**known, **columns})
 
@@ -88,12 +102,35 @@ class Observations:
         return Observations(**{**columns, **relabelled})
 
     @cached_property
+    def of_rover(self) -> Bools:
+        return self.base == 0
+
+    @cached_property
+    def of_base(self) -> Bools:
+        """N×B: which base station heard each."""
+        return self.base[:, None] == np.arange(1, self.base.max(initial=0) + 1)
+
+    @cached_property
+    def unlocated(self) -> Bools:
+        """Which were heard from the position that is sought."""
+        return np.isnan(self.station_m[:, 0])
+
+    @cached_property
+    def arc_id(self) -> Ints:
+        """Labels from 0 of each receiver's part of a pass."""
+        return labels(self.pass_id, self.base)
+
+    @property
+    def middle_s(self) -> float:
+        return float(self.time_s[0] - self.from_middle_s[0])
+
+    @cached_property
     def knots_s(self) -> Floats:
         """Times from the middle that cut the observations into like parts, and at their gaps.
 
         The first is the earliest time, and each other is that of the first one after a cut.
         """
-        times_s = np.unique(self.from_middle_s)
+        times_s = np.unique(self.from_middle_s[self.of_rover | (not self.of_rover.any())])
         gaps = 1 + np.argsort(-np.diff(times_s), kind="stable")[:_KNOTS_IN_GAPS]
         even = evenly_spaced(len(times_s), _EVEN_KNOTS + 1)[:-1]
         knots_s = times_s[np.union1d(gaps, even)] if len(gaps) else times_s
@@ -106,12 +143,21 @@ class Observations:
 
 
 def prepare(
-    measurements: Measurements, catalog: Catalog, settings: Settings
+    measurements: Measurements,
+    catalog: Catalog,
+    settings: Settings,
+    base: Ints | int = 0,
+    stations_m: Floats | None = None,
+    since_s: float = -np.inf,
 ) -> tuple[Observations, Ints]:
-    """The solvable measurements, and the ``Status`` of every measurement so far."""
+    """The solvable measurements, and the ``Status`` of every measurement so far.
+
+    ``base`` is each one's receiver, and ``stations_m`` holds the position of each from 1 on.
+    """
     status = np.full(len(measurements), int(Status.USED))
     status[(measurements.norad_id == 0) & ~measurements.has_state] = Status.UNIDENTIFIED
-    status[~_valid(measurements)] = Status.INVALID
+    status[measurements.time_s < since_s] = Status.BEFORE_TURN
+    status[~is_valid(measurements)] = Status.INVALID
     index = np.flatnonzero(status == Status.USED)
     batch = measurements[index]
     band, satellite = _bands(batch.carrier_hz), _satellites(batch)
@@ -119,6 +165,10 @@ def prepare(
     index, batch, band, satellite = index[order], batch[order], band[order], satellite[order]
     gaps = np.cumsum(np.diff(batch.time_s, prepend=batch.time_s[:1]) > PASS_GAP_S)
     pass_id = labels(band, satellite, gaps)
+    receiver = np.broadcast_to(base, len(measurements))[index]
+    if receiver.any():
+        order = np.lexsort((receiver, pass_id))
+        index, batch, receiver = index[order], batch[order], receiver[order]
 
     given = batch.has_state
     states = catalog.states(
@@ -129,7 +179,7 @@ def prepare(
     )
     age_days = (batch.time_s - states.epoch_s) / DAY_S
     from_elements = np.isnan(states.sigma_m[:, 0])
-    repeated = labels(pass_id, batch.time_s, batch.doppler_hz, batch.carrier_hz)
+    repeated = labels(pass_id, receiver, batch.time_s, batch.doppler_hz, batch.carrier_hz)
     status[index[np.diff(repeated, prepend=-1) == 0]] = Status.DUPLICATE
     status[index[~given & np.isnan(states.position_m[:, 0])]] = Status.PROPAGATION_FAILED
     status[index[(np.abs(age_days) > settings.max_orbit_age_days) & from_elements]] = (
@@ -140,14 +190,20 @@ def prepare(
     solvable = status[index] == Status.USED
     observations = Observations.of(
         batch,
-        batch.time_s[solvable],
+        batch.time_s[solvable & (receiver == 0)],
         index=index,
         position_m=np.where(given[:, None], batch.satellite_position_m, states.position_m),
         velocity_mps=np.where(given[:, None], batch.satellite_velocity_mps, states.velocity_mps),
+        epoch_s=states.epoch_s,
         age_days=age_days,
         drag_shift_m=np.nan_to_num(states.drag_shift_m),
         orbit_sigma_m=np.where(given[:, None], settings.state_sigma_m or np.nan, states.sigma_m),
         ut1_sigma_s=np.where(given, 0.0, states.ut1_sigma_s),
+        odometry_variance=_odometry_variance(batch, solvable & (receiver == 0), settings),
+        base=receiver,
+        station_m=np.vstack([np.full(3, np.nan), *(() if stations_m is None else stations_m)])[
+            receiver
+        ],
         band=band,
         orbit_id=labels(band, satellite, np.where(given, pass_id, states.epoch_s)),
         pass_id=pass_id,
@@ -155,7 +211,23 @@ def prepare(
     return observations[solvable], status
 
 
-def _valid(batch: Measurements) -> Bools:
+def _odometry_variance(batch: Measurements, mine: Bools, settings: Settings) -> Floats:
+    """What the odometry says it has added since each measurement, or more for the way since."""
+    variance = np.zeros((len(batch), 2))
+    times_s, first, which = np.unique(batch.time_s[mine], return_index=True, return_inverse=True)
+    if len(times_s) < 2 or not batch.receiver_offset_enu_m.any():
+        return variance
+    steps_m = np.linalg.norm(np.diff(batch.receiver_offset_enu_m[mine][first], axis=0), axis=1)
+    stated_m2 = np.diff(np.clip(batch.odometry_sigma_m[mine][first], 0, 1e7) ** 2)
+    added_m2 = np.fmax(settings.odometry_scale_sigma**2 * _SLIP_LENGTH_M * steps_m, stated_m2)
+    to_go_m2 = np.append(np.cumsum(added_m2[::-1])[::-1], 0)
+    # A step in the stated variance is no speed, so the rate is taken over some seconds.
+    before, after = (np.interp(times_s + s, times_s, to_go_m2) for s in (-5.0, 5.0))
+    variance[mine] = np.column_stack([to_go_m2, (after - before) / 10])[which]
+    return variance
+
+
+def is_valid(batch: Measurements) -> Bools:
     """Measurements whose numbers are finite and physically possible. Comparisons fail for NaN."""
     with np.errstate(all="ignore"):
         radius_m = np.linalg.norm(batch.satellite_position_m, axis=1)

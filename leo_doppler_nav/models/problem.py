@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -12,8 +12,9 @@ from ..arrays import Bools, Floats, Ints
 from ..settings import Settings
 from .geometry import Displacement, Geometry
 from .observations import Observations
-from .profiles import Assumptions
-from .states import PAPER_STATES, STATES, TRANSMITTER_OFFSET, TRANSMITTER_WALK, Prior, State
+from .profiles import Assumptions, drifting_in
+from .state import Prior, State
+from .states import PAPER_STATES, STATES, TRANSMITTER_OFFSET, TRANSMITTER_WALK
 from .threats import FaultMode, fault_modes
 
 Values = Mapping[State, Floats]
@@ -22,6 +23,8 @@ Values = Mapping[State, Floats]
 LOOSE_OFFSET_MPS = 30.0
 # Diagnosis frees a state to at least this many times its prior.
 _FREED_FACTOR = 10.0
+# Enough observations to tell a good fit from a poor one.
+_THINNED_OBSERVATIONS, _THINNED_PASSES = 600, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +32,14 @@ class Problem:
     """What a fit is given.
 
     Attributes:
+        profile: That of the settings, unless the data have overruled ``auto``.
         drifting: Which observations have the cubesat profile.
         light_time: Which are to be corrected for it.
         modes: The fault modes taken on, which widen ``priors``.
+        correlated: A calibration's joint prior, on top of ``priors``: N×m×k for each state, its
+            share of k unknowns that have unit priors.
+        calibrated_time: Whether the timestamps' prior is a calibration's.
+        usual_noise_mps: The least noise to assume where the data cannot show it.
     """
 
     observations: Observations
@@ -39,16 +47,21 @@ class Problem:
     priors: Mapping[State, Prior]
     height: Prior
     mask_deg: float
+    profile: str
     drifting: Bools
     light_time: Bools
     modes: tuple[FaultMode, ...] = ()
+    correlated: Values = field(default_factory=dict)
+    calibrated_time: bool = False
+    usual_noise_mps: float = 1.0
 
     @classmethod
-    def of(cls, observations: Observations, settings: Settings) -> Problem:
-        paper = settings.profile == "paper"
+    def of(cls, observations: Observations, settings: Settings, profile: str = "") -> Problem:
+        profile = profile or settings.profile
+        paper = profile == "paper"
         if paper:
             settings = replace(settings, troposphere=False, reject_outliers=False)
-        assumed = Assumptions(observations, settings)
+        assumed = Assumptions(observations, settings, drifting_in(observations, profile))
         height_sigma_m = 100.0 if settings.height_m is not None else 10_000.0 if paper else 3_000.0
         return cls(
             observations,
@@ -56,6 +69,7 @@ class Problem:
             {state: state.prior(assumed) for state in (PAPER_STATES if paper else STATES)},
             Prior(assumed.stated("height_sigma_m", height_sigma_m), settings.height_m or 0.0),
             -90.0 if paper else settings.elevation_mask_deg,
+            profile,
             assumed.drifting,
             ~(paper & np.isnan(observations.age_days)),
         )
@@ -74,9 +88,16 @@ class Problem:
             observations=self.observations[which],
             priors=priors,
             modes=(),
+            correlated={state: each[which] for state, each in self.correlated.items()},
             drifting=self.drifting[which],
             light_time=self.light_time[which],
         )
+
+    def thinned(self) -> Problem:
+        """Few enough observations for a question that takes several fits."""
+        pass_id = self.observations.pass_id
+        kept = np.flatnonzero(pass_id % (1 + pass_id[-1] // _THINNED_PASSES) == 0)
+        return self[kept[:: 1 + len(kept) // _THINNED_OBSERVATIONS]]
 
     def prior(self, state: State) -> Prior:
         prior = self.priors.get(state, Prior(0.0))
@@ -87,7 +108,7 @@ class Problem:
 
     @property
     def possible_modes(self) -> tuple[FaultMode, ...]:
-        return _possible_modes(self.settings, self.observations)
+        return _possible_modes(self.settings, self.observations, self.calibrated_time)
 
     def sigma(self, state: State) -> Floats:
         """The prior σ of a state's first column, for each observation."""
@@ -96,7 +117,9 @@ class Problem:
     @cached_property
     def states(self) -> tuple[State, ...]:
         """Those that are estimated, in the table's order."""
-        return tuple(state for state in STATES if np.any(self.prior(state).sigma))
+        return tuple(
+            state for state in STATES if np.any(self.prior(state).sigma) or state in self.correlated
+        )
 
     @property
     def white_noise(self) -> bool:
@@ -106,13 +129,18 @@ class Problem:
     @cached_property
     def kind(self) -> Ints:
         """Observations of one kind have like noise."""
-        return 2 * self.observations.band + self.drifting
+        return 2 * self._front_end + self.drifting
 
     @cached_property
     def offset_group(self) -> Ints:
         """Observations of one group have, to within metres a second, one frequency offset."""
-        band, loose = self.observations.band, self.sigma(TRANSMITTER_OFFSET) > LOOSE_OFFSET_MPS
-        return np.where(loose, band.max() + 1 + self.observations.pass_id, band)
+        band, loose = self._front_end, self.sigma(TRANSMITTER_OFFSET) > LOOSE_OFFSET_MPS
+        return np.where(loose, band.max() + 1 + self.observations.arc_id, band)
+
+    @property
+    def _front_end(self) -> Ints:
+        """A label for each band of each receiver."""
+        return self.observations.band + (self.observations.band.max() + 1) * self.observations.base
 
     def with_prior(
         self, state: State, sigma: Floats | float, mean: Floats | float | None = None
@@ -124,7 +152,8 @@ class Problem:
     def held(self, state: State, value: Floats | float) -> Problem:
         """The problem with a state fixed at a value."""
         modes = tuple(mode for mode in self.modes if mode.state is not state)
-        return replace(self.with_prior(state, 0.0, value), modes=modes)
+        correlated = {other: each for other, each in self.correlated.items() if other is not state}
+        return replace(self.with_prior(state, 0.0, value), modes=modes, correlated=correlated)
 
     def freed(self, cause: str) -> Problem:
         """The problem with a wide prior on each state of a cause."""
@@ -144,10 +173,12 @@ class Problem:
         moved = Displacement(self.observations, *self.observations.motion.swapaxes(0, 1))
         for state, value in self.applied(values).items():
             assert state.apply is not None
-            state.apply(moved, value)
+            state.apply(moved, state.masked(value, self.observations))
         return Geometry.of(moved, receiver_m, None if coarse else self.light_time)
 
 
 @lru_cache(maxsize=1)
-def _possible_modes(settings: Settings, observations: Observations) -> tuple[FaultMode, ...]:
-    return tuple(fault_modes(settings, observations))
+def _possible_modes(
+    settings: Settings, observations: Observations, calibrated_time: bool
+) -> tuple[FaultMode, ...]:
+    return tuple(fault_modes(settings, observations, calibrated_time))

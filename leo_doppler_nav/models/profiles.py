@@ -45,21 +45,22 @@ _STABLE_BANDS_HZ = (
 _ASSUMED_AGE_DAYS = 1.0
 
 
+def drifting_in(observations: Observations, profile: str) -> Bools:
+    """Which observations have the cubesat profile. ``auto`` goes by each pass's carrier."""
+    pass_id = observations.pass_id
+    if profile != "auto":
+        return np.full(len(pass_id), profile == "cubesat")
+    first_hz = observations.carrier_hz[np.searchsorted(pass_id, pass_id)]
+    return ~np.any([(a <= first_hz) & (first_hz <= b) for a, b in _STABLE_BANDS_HZ], axis=0)
+
+
 @dataclass(frozen=True, eq=False)
 class Assumptions:
     """What the priors follow from. Arrays have one entry for each observation."""
 
     observations: Observations
     settings: Settings
-
-    @cached_property
-    def drifting(self) -> Bools:
-        """Which have the cubesat profile. ``auto`` goes by each pass's carrier."""
-        pass_id = self.observations.pass_id
-        if self.settings.profile != "auto":
-            return np.full(len(pass_id), self.settings.profile == "cubesat")
-        first_hz = self.observations.carrier_hz[np.searchsorted(pass_id, pass_id)]
-        return ~np.any([(a <= first_hz) & (first_hz <= b) for a, b in _STABLE_BANDS_HZ], axis=0)
+    drifting: Bools
 
     @cached_property
     def age_days(self) -> Floats:
@@ -71,10 +72,10 @@ class Assumptions:
         return ~np.isnan(self.observations.orbit_sigma_m[:, 0])
 
     @property
-    def drifting_clock(self) -> bool:
-        """Whether the receiver's oscillator has a drift."""
+    def clock_drift_sigma_mps2(self) -> float:
         clock, paper = self.settings.clock, self.settings.profile == "paper"
-        return clock == "drift" or (clock == "auto" and not paper)
+        drifts = clock == "drift" or (clock == "auto" and not paper)
+        return self.stated("clock_drift_sigma_mps2", 0.003) * drifts
 
     def stated(self, name: str, default: float) -> float:
         """A setting's value, or the default where it is unset."""

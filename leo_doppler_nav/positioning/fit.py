@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,7 +14,8 @@ from ..estimation.local import refine
 from ..estimation.statistics import log_volume
 from ..models.linearization import Linearization
 from ..models.problem import Problem
-from ..models.states import TIME_OFFSET, SharedBy, State
+from ..models.state import SharedBy, State
+from ..models.states import TIME_OFFSET
 from ..models.threats import FaultMode
 from ..orbits.geodesy import enu_axes
 from ..solution import Status
@@ -127,21 +128,43 @@ class Fit:
         """How far the position moves for each second of the timestamps' offset."""
         return self.joint_covariance(TIME_OFFSET)[:3, 3] / self.time_sigma_s**2
 
-    def estimate(self, state: State) -> Floats:
-        """The value of a state that the batch shares; its prior mean if it is not estimated."""
-        prior_mean = np.atleast_2d(self.problem.prior(state).mean)
-        return self.values.get(state, prior_mean)[0]
+    def estimate(self, state: State, index: int = 0) -> Floats:
+        """A state's value at one observation; its prior mean if it is not estimated."""
+        values = self.values.get(state, np.atleast_2d(self.problem.prior(state).mean))
+        return values[min(index, len(values) - 1)]
 
     def joint_covariance(self, state: State) -> Floats:
         """That of the ECEF position followed by a state that the batch shares and estimates."""
         [term] = (term for term in self.model.terms[SharedBy.BATCH] if term.state is state)
-        whitener, mine = self.cost.whitener, term.columns
+        whitener = self.cost.whitener
         [batch] = whitener.blocks[SharedBy.BATCH]
+        # The state is this combination of the batch's unknowns.
+        mixing = np.eye(batch.mixing.shape[1])[term.columns] * np.reshape(term.sigma, (-1, 1))
+        if (share := self.problem.correlated.get(state)) is not None:
+            mixing[:, -share.shape[-1] :] = share[0]
         gradients = self.cost.expand(self.receiver_m[None])[0][:, 1:, 0]
         gradients = whitener.apply(gradients, depth=SharedBy.BATCH)
-        per_metre = -np.column_stack([batch.estimate(column)[mine] for column in gradients.T])
+        per_metre = -mixing @ np.column_stack([batch.estimate(column) for column in gradients.T])
         response = np.vstack([np.eye(3), per_metre])
         joint = response @ self.cost.covariance_m2(self.receiver_m) @ response.T
-        joint[3:, 3:] += batch.covariance()[mine, mine]
-        unit = np.append(np.ones(3), term.sigma * np.ones(len(per_metre)))
-        return joint * np.outer(unit, unit)
+        joint[3:, 3:] += mixing @ batch.covariance() @ mixing.T
+        return joint
+
+    def state_covariance(self, wanted: Sequence[tuple[State, int]]) -> Floats:
+        """That of some states, each at one observation, with the position held."""
+        jacobians = [self.model.jacobian(state) for state, _ in wanted]
+        ends = np.cumsum([0, *(each.shape[1] for each in jacobians)])
+        prior, with_data = np.zeros((ends[-1], ends[-1])), np.zeros((len(self.problem), ends[-1]))
+        for terms, level in zip(self.model.terms, self.cost.whitener.levels, strict=True):
+            for term in terms:
+                mine = [k for k, (state, _) in enumerate(wanted) if state is term.state]
+                for k in mine:
+                    sigma, row = np.broadcast_to(term.sigma, jacobians[k].shape), wanted[k][1]
+                    together, span = level.group == level.group[row], slice(*ends[k : k + 2])
+                    with_data[:, span] += jacobians[k] * sigma * sigma[row] * together[:, None]
+                    for j in (j for j in mine if together[wanted[j][1]]):
+                        prior[span, ends[j] : ends[j + 1]] += np.diag(
+                            sigma[row] * sigma[wanted[j][1]]
+                        )
+        learnt = self.cost.whitener.apply(with_data)
+        return prior - learnt.T @ learnt

@@ -46,14 +46,14 @@ def gate(
     problem, status = model.problem, _masked(model)
     if not problem.settings.reject_outliers:
         return status
-    pass_id, relative = problem.observations.pass_id, residual_mps / noise.sigma_mps
+    arc_id, relative = problem.observations.arc_id, residual_mps / noise.sigma_mps
     of_kind = robust_sigmas(problem.kind, relative, used)
-    spread = np.clip(robust_sigmas(pass_id, relative, used), of_kind, 3 * of_kind)
+    spread = np.clip(robust_sigmas(arc_id, relative, used), of_kind, 3 * of_kind)
     # A fit shrinks its own residuals, so the gate stays near the noise level unless that level
     # is itself swollen by outliers.
     gate_mps = GATE_SIGMAS * noise.sigma_mps * np.maximum(spread, np.minimum(1, 1.5 * spread))
     # A few observations cannot fix their pass's states, whose priors then widen the gate.
-    sparse = totals(pass_id, status == Status.USED) < DENSE_PASS
+    sparse = totals(arc_id, status == Status.USED) < DENSE_PASS
     prior_mps = np.sqrt(noise.sigma_mps**2 + np.sum(pass_columns(model) ** 2, axis=1))
     gate_mps = np.where(sparse, np.maximum(gate_mps, GATE_SIGMAS * prior_mps), gate_mps)
     status[excluded & (status != Status.LOW_ELEVATION)] = Status.BAD_PASS
@@ -69,10 +69,10 @@ def _masked(model: Linearization) -> Ints:
 
 
 def _gated(model: Linearization, status: Ints, residual_mps: Floats, gate_mps: Floats) -> Ints:
-    pass_id = model.problem.observations.pass_id
+    arc_id = model.problem.observations.arc_id
     status[(status == Status.USED) & (np.abs(residual_mps) > gate_mps)] = Status.OUTLIER
     unmasked = status != Status.LOW_ELEVATION
-    size = totals(pass_id, unmasked)
-    unfit = (totals(pass_id, status == Status.USED) < _LEAST_PASS_SHARE * size) & (size > 3)
+    size = totals(arc_id, unmasked)
+    unfit = (totals(arc_id, status == Status.USED) < _LEAST_PASS_SHARE * size) & (size > 3)
     status[unmasked & unfit] = Status.BAD_PASS
     return status

@@ -20,7 +20,8 @@ from ..estimation.whitening import FREE_MPS, runs
 from ..limits import HORIZON_DEG
 from ..models.geometry import Geometry
 from ..models.problem import Problem, Values
-from ..models.states import CLOCK_OFFSET, SharedBy, State
+from ..models.state import SharedBy, State
+from ..models.states import CLOCK_OFFSET
 from ..models.threats import MOTION
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M, at_height, sphere_grid
 
@@ -62,7 +63,8 @@ def sample_indices(pass_id: Ints) -> Ints:
 
 def grid_search(problem: Problem) -> list[Candidate]:
     """The distinct positions that may be the answer, the best first."""
-    sample = problem[sample_indices(problem.observations.pass_id)]
+    sought = np.flatnonzero(problem.observations.unlocated)
+    sample = problem[sought[sample_indices(problem.observations.pass_id[sought])]]
     # An offset that the user denies must not hide the position, or diagnosis could not name it.
     sample = sample.with_prior(CLOCK_OFFSET, FREE_MPS)
     if not sample.white_noise:

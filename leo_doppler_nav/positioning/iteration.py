@@ -13,12 +13,14 @@ from ..estimation.local import refine, stepped
 from ..estimation.robust import STEP_M
 from ..models.linearization import Linearization
 from ..models.problem import Problem
-from ..models.states import TRANSMITTER_WALK, SharedBy
+from ..models.state import SharedBy
+from ..models.states import ODOMETRY_FRAME, TRANSMITTER_WALK
 from ..solution import Status
 from .fault_selection import with_likeliest_modes
 from .fit import Fit
 from .gating import first_gate, gate
 from .grid_search import Candidate
+from .heading import with_heading_resolved
 from .noise_level import Noise, noise_from, stated_sigma_mps, walk_from
 
 Minimizer = Callable[[Cost, Floats], Floats]
@@ -37,7 +39,13 @@ def fit_from(problem: Problem, start: Candidate, minimize: Minimizer = refine) -
     sigma_mps, status = stated_sigma_mps(problem)[0], first_gate(model, start.values)
     problem = with_likeliest_modes(model, sigma_mps, status == Status.USED, walks=False)
     fit = minimized(model.under(problem), Noise(sigma_mps, sigma_mps), status, minimize)
-    return iterate(fit, np.zeros(len(problem), dtype=bool), minimize)
+    none = np.zeros(len(problem), dtype=bool)
+    fit = iterate(fit, none, minimize)
+    if (resolved := with_heading_resolved(fit)) is None:
+        return fit
+    values = {state: value for state, value in fit.values.items() if state is not ODOMETRY_FRAME}
+    model = Linearization(resolved, fit.receiver_m, values)
+    return iterate(minimized(model, fit.noise, fit.status, minimize), none, minimize)
 
 
 def iterate(fit: Fit, excluded: Bools, minimize: Minimizer = refine) -> Fit:
@@ -55,7 +63,7 @@ def iterate(fit: Fit, excluded: Bools, minimize: Minimizer = refine) -> Fit:
         if done and not (late or problem.white_noise):
             weight = (fit.used & used) / noise.effective_mps
             pass_residual_mps = fit.residual_mps + fit.explained_mps[SharedBy.PASS]
-            walk_mps = walk_from(fit.model, pass_residual_mps, weight)
+            walk_mps = walk_from(fit.model, pass_residual_mps, weight, noise)
             problem = problem.with_prior(TRANSMITTER_WALK, walk_mps[:, None])
         if not late:
             model = fit.model.under(problem)

@@ -12,14 +12,16 @@ from ..estimation.noise import NoiseEstimate, estimate_noise, estimate_walk, sma
 from ..models.linearization import Linearization
 from ..models.problem import Problem
 from ..models.profiles import Assumptions
-from ..models.states import CLOCK_OFFSET, TRANSMITTER_WALK, SharedBy
+from ..models.state import SharedBy
+from ..models.states import CLOCK_OFFSET, TRANSMITTER_WALK
 
-# No estimate goes lower: SGP4's velocity and its positions' derivative differ by about this.
-_LEAST_MPS = 0.01
+# No estimate goes lower: SGP4's velocity and its positions' derivative differ by about the first,
+# and the model leaves out effects of the size of the second.
+_LEAST_MPS, _LEAST_IF_PRECISE_MPS = 0.01, 0.001
 # A σ from fewer degrees of freedom than this is not relied on.
 LEAST_DOF = 8
-# Where no pass is dense, orbit errors hide the noise; it is then taken as at least this.
-_LEAST_UNSEEN_MPS = 1.0
+# The stable profile's random walk goes with this noise. A quieter link has a steadier oscillator.
+_USUAL_NOISE_MPS = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +53,15 @@ def redundancy(problem: Problem, used: Bools) -> int:
 def short_term_noise(problem: Problem, residual_mps: Floats, used: Bools) -> NoiseEstimate:
     """The noise about each pass's own smooth curve, relative to the stated noise."""
     observations, relative = problem.observations, residual_mps / stated_sigma_mps(problem)[0]
-    return estimate_noise(relative, observations.time_s, observations.pass_id, problem.kind, used)
+    return estimate_noise(relative, observations.time_s, observations.arc_id, problem.kind, used)
 
 
-def walk_limits_mps(problem: Problem) -> tuple[Floats, Floats]:
+def walk_limits_mps(problem: Problem, noise_mps: Floats | float) -> tuple[Floats, Floats]:
     """The smallest and the largest frequency random walk that each observation's pass may have."""
-    assumed = Assumptions(problem.observations, problem.settings)
+    assumed = Assumptions(problem.observations, problem.settings, problem.drifting)
     least_mps = assumed["transmitter_walk_sigma_mps"] * (not problem.white_noise)
+    if problem.settings.transmitter_walk_sigma_mps is None:
+        least_mps *= np.where(problem.drifting, 1, np.minimum(noise_mps / _USUAL_NOISE_MPS, 1))
     return least_mps, np.maximum(least_mps, assumed["largest_walk_mps"])
 
 
@@ -74,11 +78,14 @@ def noise_from(problem: Problem, residual_mps: Floats, used: Bools) -> Noise:
     correlation: Floats = np.ones(len(problem))
     if not problem.white_noise:
         seen = short_term_noise(problem, residual_mps, used)
-        unseen = np.maximum(level, ~stated * _LEAST_UNSEEN_MPS / base_mps)
+        # Where no pass is dense, orbit errors hide the noise.
+        unseen = np.maximum(level, ~stated * problem.usual_noise_mps / base_mps)
         level = np.where(seen.dof >= LEAST_DOF, seen.sigma * small_sample_factor(seen.dof), unseen)
         correlation = seen.correlation
     # Under the walk that is always there, a lower level gains nothing but a longer proof.
-    least_mps = np.maximum(_LEAST_MPS, walk_limits_mps(problem)[0] / 2)
+    of_elements = np.isnan(problem.observations.orbit_sigma_m[:, 0])
+    least_mps = np.where(of_elements, _LEAST_MPS, _LEAST_IF_PRECISE_MPS)
+    least_mps = np.maximum(least_mps, walk_limits_mps(problem, least_mps)[0] / 2)
     sigma_mps = np.maximum(level * base_mps, np.where(stated, base_mps, least_mps))
     if problem.settings.sigma_mps is not None:
         sigma_mps = np.where(np.isnan(problem.observations.sigma_mps), base_mps, sigma_mps)
@@ -90,7 +97,9 @@ def pass_columns(model: Linearization) -> Floats:
     return model.columns(t for t in model.terms[SharedBy.PASS] if t.state is not TRANSMITTER_WALK)
 
 
-def walk_from(model: Linearization, pass_residual_mps: Floats, weight: Floats) -> Floats:
+def walk_from(
+    model: Linearization, pass_residual_mps: Floats, weight: Floats, noise: Noise
+) -> Floats:
     """The size of the random walk, from residuals that still hold each pass's own states."""
     return estimate_walk(
         pass_residual_mps * weight,
@@ -98,5 +107,5 @@ def walk_from(model: Linearization, pass_residual_mps: Floats, weight: Floats) -
         model.jacobian(TRANSMITTER_WALK) * weight[:, None],
         model.problem.observations.pass_id,
         model.problem.kind,
-        walk_limits_mps(model.problem),
+        walk_limits_mps(model.problem, noise.sigma_mps),
     )

@@ -107,7 +107,7 @@ def _drift_sigma_m(travel: Travel, latitude_deg: float, settings: Settings) -> f
     curve = range_m / (2 * EQUATORIAL_RADIUS_M * math.cos(math.radians(latitude_deg)))
     return math.hypot(
         range_m * settings.odometry_scale_sigma,
-        range_m * math.radians(settings.odometry_heading_sigma_deg),
+        range_m * math.radians(settings.odometry_heading_sigma_deg or 1.0),
         range_m * min(curve, 1.0),
         travel.measured_s * settings.odometry_velocity_sigma_mps,
     )

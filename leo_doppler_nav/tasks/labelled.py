@@ -8,22 +8,47 @@ import numpy as np
 
 from ..estimation.relaxation import relax_cost
 from ..integrity.ambiguity import ambiguity_test
-from ..integrity.diagnosis import diagnose, transmitters_drift
-from ..integrity.fault_exclusion import checked_fits, exclude_faults
+from ..integrity.causes import Inconsistency
+from ..integrity.diagnosis import diagnose
+from ..integrity.fault_exclusion import CheckedFit, checked_fits, exclude_faults
 from ..integrity.observability import enough_observations, too_few, undetermined
+from ..integrity.profile_choice import fits_with_likeliest_profile, transmitters_drift
 from ..measurements import Measurements
-from ..models.observations import prepare
+from ..models.observations import is_valid, prepare
 from ..models.problem import Problem
 from ..orbits.catalog import Catalog
 from ..positioning.methods import MINIMIZERS, unproven_fit
 from ..settings import Settings
 from ..solution import Solution, Verdict
-from .outcome import Inputs, proven, unproven, without_fit
+from .accounts import Inputs
+from .aids import Aids, aided_fits
+from .outcome import proven, unproven, without_fit
+
+# After a turn, these shares of the window are tried in turn, from its end.
+_SHORTER = 0.5, 0.25
 
 
-def solve_labelled(measurements: Measurements, catalog: Catalog, settings: Settings) -> Solution:
+def solve_labelled(
+    measurements: Measurements, catalog: Catalog, settings: Settings, aids: Aids
+) -> Solution:
+    """The solution of all measurements, or of the latest if the receiver has turned."""
+    whole = _solved(measurements, catalog, settings, aids, -np.inf)
+    may_have_turned = whole.cause in (None, "motion", "stale_orbits", "clock", "time_offset")
+    if settings.motion == "constant-velocity" and whole.verdict is Verdict.INCONSISTENT:
+        time_s = measurements.time_s[is_valid(measurements)]
+        for span_s in np.ptp(time_s) * np.array(_SHORTER * may_have_turned):
+            latest = _solved(measurements, catalog, settings, aids, time_s.max() - span_s)
+            if latest.verdict is Verdict.CERTIFIED:
+                note = f" No constant velocity fits more, so it is of the last {span_s:,.0f} s."
+                return replace(latest, reason=latest.reason + note)
+    return whole
+
+
+def _solved(
+    measurements: Measurements, catalog: Catalog, settings: Settings, aids: Aids, since_s: float
+) -> Solution:
     """Search, fit, test the fit, and prove it."""
-    observations, status = prepare(measurements, catalog, settings)
+    observations, status = prepare(measurements, catalog, settings, since_s=since_s)
     inputs = Inputs(measurements, catalog, settings, status)
     problem = Problem.of(observations, settings) if len(observations) else None
     if problem is None or not enough_observations(problem, np.ones(len(problem), dtype=bool)):
@@ -31,19 +56,26 @@ def solve_labelled(measurements: Measurements, catalog: Catalog, settings: Setti
     if settings.method != "certified":
         return _by_a_papers_method(inputs, problem)
 
-    fits = checked_fits(problem)
+    problem, fits = fits_with_likeliest_profile(problem)
     fault = diagnose(fits[0], problem, catalog)
     if fault and fault.cause in (None, "stale_orbits") and transmitters_drift(problem):
-        problem = Problem.of(observations, replace(settings, profile="cubesat"))
+        problem = Problem.of(observations, settings, "cubesat")
         fits = checked_fits(problem)
         fault = diagnose(fits[0], problem, catalog)
+    aided = aided_fits(aids, inputs, problem, fits)
+    # An aid may explain what did not fit without it: an orbit's error, or the timestamps' offset.
+    solution = _judged(inputs, aided.fits, fault if aided.fits is fits else None)
+    reason = solution.reason + aided.note
+    return replace(solution, reason=reason, base=aided.base, calibration=aided.calibration)
+
+
+def _judged(inputs: Inputs, fits: list[CheckedFit], fault: Inconsistency | None) -> Solution:
     best = fits[0].fit
     if fault:
-        return replace(
-            unproven(inputs, best, Verdict.INCONSISTENT, fault.reason), cause=fault.cause
-        )
-    if not enough_observations(problem, best.used):
-        reason = too_few(measurements, inputs.status_after(best))
+        unsound = unproven(inputs, best, Verdict.INCONSISTENT, fault.reason)
+        return replace(unsound, cause=fault.cause)
+    if not enough_observations(best.problem, best.used & best.problem.observations.of_rover):
+        reason = too_few(inputs.measurements, inputs.status_after(best))
         return unproven(inputs, best, Verdict.INSUFFICIENT, reason)
     if too_weak := undetermined(best.covariance_enu_m2, best.time_sigma_s):
         return unproven(inputs, best, Verdict.INSUFFICIENT, too_weak)

@@ -2,71 +2,46 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, groups
+from ..arrays import Floats
 from ..integrity.ambiguity import AmbiguityTest
-from ..integrity.causes import MOVING
+from ..integrity.causes import MOVING, TURNING
 from ..integrity.observability import unchecked_clock, undetermined
 from ..integrity.protection import Protection, protect
 from ..limits import HORIZON_DEG
-from ..measurements import SPEED_OF_LIGHT_MPS, Measurements
 from ..models.profiles import profile_name
-from ..models.states import CLOCK_DRIFT, CLOCK_OFFSET, TIME_OFFSET
+from ..models.states import CLOCK_DRIFT, CLOCK_OFFSET, TIME_OFFSET, VELOCITY
 from ..models.threats import WRONG_TIME
-from ..orbits.catalog import Catalog
-from ..orbits.geodesy import ecef_to_geodetic, look_angles
+from ..orbits.geodesy import ecef_to_geodetic
 from ..positioning.fit import Fit
-from ..settings import Settings
-from ..solution import Alternative, Certificate, Evidence, Satellite, Solution, Status, Verdict
+from ..positioning.heading import heading_rad
+from ..solution import Alternative, Certificate, Solution, Verdict
+from .accounts import Inputs, accounts
 
 # Beyond this probability of unreported motion, a wide covariance is no longer the right answer.
 _SURE = 0.999
-
-
-@dataclass(frozen=True, eq=False)
-class Inputs:
-    """What a solve was given, and the status of each measurement before any fit."""
-
-    measurements: Measurements
-    catalog: Catalog
-    settings: Settings
-    status: Ints
-
-    def status_after(self, fit: Fit) -> Ints:
-        status = self.status.copy()
-        status[fit.problem.observations.index] = fit.status
-        return status
+# The vertical velocity is held at 0. This σ only keeps its covariance invertible.
+_LEVEL_SIGMA_MPS = 0.1
 
 
 def without_fit(inputs: Inputs, verdict: Verdict, reason: str) -> Solution:
-    unknown = np.full(len(inputs.status), np.nan)
-    evidence = Evidence(
-        status=inputs.status,
-        norad_id=inputs.measurements.norad_id,
-        residual_hz=unknown,
-        azimuth_deg=unknown,
-        elevation_deg=unknown,
-    )
-    return Solution(
-        verdict=verdict,
-        reason=reason,
-        profile=inputs.settings.profile,
-        **_accounts(inputs, evidence, None),
-    )
+    profile = inputs.settings.profile
+    return Solution(verdict=verdict, reason=reason, profile=profile, **accounts(inputs, None))
 
 
 def unproven(inputs: Inputs, fit: Fit, verdict: Verdict, reason: str) -> Solution:
     """The solution of a fit, with a certificate that claims nothing."""
     problem = fit.problem
-    if fit.used.sum() < 3:
+    mine = fit.used & problem.observations.of_rover
+    if mine.sum() < 3:
         return without_fit(replace(inputs, status=inputs.status_after(fit)), verdict, reason)
     timed, drifts = TIME_OFFSET in problem.priors, CLOCK_DRIFT in problem.states
     offsets_mps = fit.estimate(CLOCK_OFFSET)
-    main_band = np.bincount(problem.observations.band, fit.used)[: len(offsets_mps)].argmax()
+    main_band = np.bincount(problem.observations.band, mine)[: len(offsets_mps)].argmax()
     return Solution(
         verdict=verdict,
         reason=reason,
@@ -76,11 +51,26 @@ def unproven(inputs: Inputs, fit: Fit, verdict: Verdict, reason: str) -> Solutio
         clock_drift_mps2=float(fit.estimate(CLOCK_DRIFT)[0]) if drifts else None,
         time_offset_s=float(fit.estimate(TIME_OFFSET)[0]) if timed else None,
         time_offset_sigma_s=fit.time_sigma_s if timed else None,
-        sigma_mps=float(np.median(fit.noise.sigma_mps[fit.used])),
+        sigma_mps=float(np.median(fit.noise.sigma_mps[mine])),
         profile=profile_name(problem.settings, problem.drifting[fit.used]),
         certificate=Certificate(cost=fit.value),
-        **_accounts(inputs, _evidence(inputs, fit), fit),
+        **_motion(fit),
+        **accounts(inputs, fit),
     )
+
+
+def _motion(fit: Fit) -> dict[str, Any]:
+    """A Solution's fields for the velocity and the odometry's heading."""
+    found: dict[str, Any] = {}
+    if VELOCITY in fit.problem.states:
+        covariance = _LEVEL_SIGMA_MPS**2 * np.eye(3)
+        covariance[:2, :2] = fit.joint_covariance(VELOCITY)[3:, 3:]
+        found["velocity_enu_mps"] = np.append(fit.estimate(VELOCITY), 0.0)
+        found["velocity_covariance_enu_m2ps2"] = (covariance + covariance.T) / 2
+    if heading := heading_rad(fit):
+        degrees = np.degrees(heading).tolist()
+        found["odometry_heading_deg"], found["odometry_heading_sigma_deg"] = degrees
+    return found
 
 
 def proven(inputs: Inputs, test: AmbiguityTest) -> Solution:
@@ -90,8 +80,8 @@ def proven(inputs: Inputs, test: AmbiguityTest) -> Solution:
     alternatives = tuple(alternative(*each, best.ecef_m) for each in test.competing)
     protection = protect(fit, test.widening_m2)
     if protection.motion_probability > _SURE and not (alternatives or fit.problem.white_noise):
-        moved = unproven(inputs, fit, Verdict.INCONSISTENT, MOVING.reason)
-        return replace(moved, cause=MOVING.cause)
+        fault = TURNING if VELOCITY in fit.problem.states else MOVING
+        return replace(unproven(inputs, fit, Verdict.INCONSISTENT, fault.reason), cause=fault.cause)
     verdict, reason = _verdict(test, protection, alternatives)
     solution = unproven(inputs, fit, verdict, reason)
     assert solution.evidence is not None
@@ -184,66 +174,11 @@ def _scope(test: AmbiguityTest, profile: str) -> str:
     if test.time_held:
         scope += "; with the timestamps' offset held at its estimate"
     if fit.problem.observations.motion.any():
-        scope += "; conditional on the odometry, in the east-north-up axes of the fix"
+        scope += "; conditional on the odometry, turned by the heading that was estimated or stated"
+    if VELOCITY in fit.problem.states:
+        scope += "; conditional on a constant velocity, linearised at its estimate"
+    if not fit.problem.observations.of_rover.all():
+        scope += "; with the base station's measurements, conditional on its position"
+    if fit.problem.correlated:
+        scope += "; conditional on the calibration"
     return scope
-
-
-def _evidence(inputs: Inputs, fit: Fit) -> Evidence:
-    seen = fit.problem.observations
-    residual_hz, azimuth_deg, elevation_deg = np.full((3, len(inputs.status)), np.nan)
-    residual_hz[seen.index] = -fit.residual_mps * seen.carrier_hz / SPEED_OF_LIGHT_MPS
-    azimuth_deg[seen.index], elevation_deg[seen.index] = look_angles(
-        fit.receiver_m, fit.model.geometry.sight.position_m
-    )
-    return Evidence(
-        status=inputs.status_after(fit),
-        norad_id=inputs.measurements.norad_id,
-        residual_hz=residual_hz,
-        azimuth_deg=azimuth_deg,
-        elevation_deg=elevation_deg,
-        cost_at=fit.cost.values,
-    )
-
-
-def _accounts(inputs: Inputs, evidence: Evidence, fit: Fit | None) -> dict[str, Any]:
-    """A Solution's fields that say what became of the measurements, also by satellite."""
-    used = evidence.status == Status.USED
-    age_days, drifting = np.full(len(used), np.nan), np.zeros(len(used), dtype=bool)
-    if fit is not None:
-        age_days[fit.problem.observations.index] = np.abs(fit.problem.observations.age_days)
-        drifting[fit.problem.observations.index] = fit.problem.drifting
-    satellites = []
-    for norad_id, mine in groups(evidence.norad_id):
-        if norad_id <= 0:
-            continue
-        kept = mine[used[mine]]
-        solved = fit is not None and len(kept) > 0
-        age = np.fmax.reduce(age_days[mine])
-        satellites.append(
-            Satellite(
-                norad_id=norad_id,
-                name=inputs.catalog.name(norad_id),
-                profile=profile_name(inputs.settings, drifting[kept]) if solved else "",
-                rows_used=len(kept),
-                rejections=_rejections(evidence.status[mine]),
-                residual_rms_hz=_rms(evidence.residual_hz[kept]) if solved else None,
-                orbit_age_days=None if np.isnan(age) else float(age),
-            )
-        )
-    return {
-        "method": inputs.settings.method,
-        "measurements_used": int(used.sum()),
-        "measurements_rejected": int((~used).sum()),
-        "rejections": _rejections(evidence.status),
-        "satellites": tuple(satellites),
-        "evidence": evidence,
-    }
-
-
-def _rejections(status: Ints) -> dict[str, int]:
-    counts = np.bincount(status).tolist()
-    return {Status(code).name.lower(): count for code, count in enumerate(counts) if code and count}
-
-
-def _rms(values: Floats) -> float:
-    return float(np.sqrt(np.mean(values**2)))

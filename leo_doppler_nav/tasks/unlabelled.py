@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..association.identify import Identifier, distinct, has_orbits, named_by_track
-from ..integrity.diagnosis import with_loose_transmitters
+from ..integrity.profile_choice import with_loose_transmitters
 from ..measurements import Measurements
 from ..orbits.catalog import Catalog
 from ..settings import Settings
 from ..solution import Solution, Status, Verdict
 from . import identity_verdicts as verdicts
-from .labelled import solve_labelled
+from .aids import Aids
+from .dense import solve_dense
 
 # Fewer fit some satellite from anywhere.
 _LEAST_MEASUREMENTS = 8
@@ -27,11 +28,15 @@ _SEARCHABLE = (
 
 
 def solve_unlabelled(
-    measurements: Measurements, catalog: Catalog, settings: Settings, previous: Solution | None
+    measurements: Measurements,
+    catalog: Catalog,
+    settings: Settings,
+    aids: Aids,
+    previous: Solution | None,
 ) -> Solution:
     """``previous``, if it is a fix, spares the search where the data fit it beyond doubt."""
     given = replace(measurements, norad_id=named_by_track(measurements))
-    known = solve_labelled(given, catalog, settings)
+    known = solve_dense(given, catalog, settings, aids)
     assert known.evidence is not None
     nameless = known.evidence.status == Status.UNIDENTIFIED
     searchable = np.isin(known.evidence.status, _SEARCHABLE) & has_orbits(given, catalog, settings)
@@ -51,7 +56,7 @@ def solve_unlabelled(
         norad_id[index] = np.where(nameless[index], finding.norad_id[position_of], norad_id[index])
         if trusted and np.array_equal(norad_id, given.norad_id):
             return known
-        solution = solve_labelled(replace(given, norad_id=norad_id), catalog, settings)
+        solution = solve_dense(replace(given, norad_id=norad_id), catalog, settings, aids)
         solution = verdicts.with_identities(solution, finding, norad_id[nameless])
         return solution if trusted else verdicts.judged(solution, finding, settings)
 

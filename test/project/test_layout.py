@@ -61,8 +61,9 @@ def test_no_two_classes_share_a_name():
 
 def test_the_public_names_load():
     assert [getattr(leo_doppler_nav, name).__name__ for name in leo_doppler_nav.__all__] == [
-        *("Catalog", "InputError", "Measurements", "Scenario", "Settings", "Solution", "Verdict"),
-        *("certify", "read_measurements", "read_orbits", "simulate", "solve"),
+        *("Calibration", "Catalog", "Check", "InputError", "Measurements", "Scenario", "Settings"),
+        *("Solution", "Verdict", "calibrate", "certify", "check", "read_measurements"),
+        *("read_orbits", "simulate", "solve"),
     ]
 
 

@@ -1,0 +1,144 @@
+"""What measurements at a known position showed of the receiver and the orbits."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats
+from .errors import InputError
+from .outputs import write_files
+
+FORMAT, VERSION = "leo_doppler_nav calibration", 1
+_LARGEST_FILE_BYTES = 64 * 2**20
+
+
+@dataclass(frozen=True)
+class CalibratedState:
+    """One number of one state, as it was at the Unix time ``time_s``.
+
+    Attributes:
+        phase: Which of the state's numbers it is, where it has several.
+        norad_id, epoch_s: The orbit that it corrects, if any.
+        carrier_hz: The band whose oscillator it describes, if any.
+    """
+
+    name: str
+    unit: str
+    value: float
+    sigma: float
+    time_s: float
+    phase: int = 0
+    norad_id: int = 0
+    epoch_s: float = 0.0
+    carrier_hz: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """The states' estimates from ``start_s`` to ``end_s``, with their correlation matrix."""
+
+    start_s: float
+    end_s: float
+    noise_mps: float
+    states: tuple[CalibratedState, ...]
+    correlation: Floats
+
+    @property
+    def time_offset_s(self) -> float:
+        """What to add to the timestamps to get UTC."""
+        return next((each.value for each in self.states if each.name == "time_offset"), 0.0)
+
+    @property
+    def time_offset_sigma_s(self) -> float:
+        return next((each.sigma for each in self.states if each.name == "time_offset"), 0.0)
+
+    @property
+    def satellites(self) -> tuple[int, ...]:
+        """Those whose orbits it corrects."""
+        return tuple(sorted({each.norad_id for each in self.states} - {0}))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of its file."""
+        required = "name", "unit", "value", "sigma", "time_s"
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            "start_s": self.start_s,
+            "end_s": self.end_s,
+            "noise_mps": self.noise_mps,
+            "states": [
+                {key: value for key, value in asdict(each).items() if value or key in required}
+                for each in self.states
+            ],
+            "correlation": self.correlation.tolist(),
+        }
+
+    @classmethod
+    def from_dict(cls, content: Any, source: str = "the calibration") -> Calibration:
+        """The calibration that ``to_dict`` described, or an InputError that names ``source``."""
+        remedy = "make it anew with `leo-doppler calibrate`"
+        if not isinstance(content, Mapping) or content.get("format") != FORMAT:
+            raise InputError(f"{source} is not a calibration; {remedy}")
+        if content.get("version") != VERSION:
+            raise InputError(
+                f"{source} has version {content.get('version')!r}, and this release reads version "
+                f"{VERSION}; upgrade leo_doppler_nav, or {remedy}"
+            )
+        try:
+            return _checked(content)
+        except (KeyError, TypeError, ValueError, OverflowError) as error:
+            cause = f"{error} is missing" if isinstance(error, KeyError) else error
+            raise InputError(f"{source} is damaged ({cause}); {remedy}") from None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it as JSON, with a line for each state and for each row of the correlation."""
+        parts = []
+        for key, value in self.to_dict().items():
+            text = json.dumps(value)
+            if isinstance(value, list):
+                text = "[" + ",".join(f"\n  {json.dumps(item)}" for item in value) + "\n ]"
+            parts.append(f' "{key}": {text}')
+        write_files({Path(path): "{\n" + ",\n".join(parts) + "\n}\n"})
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Calibration:
+        try:
+            with open(path, "rb") as file:
+                content = json.loads(file.read(_LARGEST_FILE_BYTES))
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}; name a calibration file") from None
+        except (ValueError, RecursionError) as error:
+            raise InputError(
+                f"{path} is not JSON ({error}); name a file from `leo-doppler calibrate`"
+            ) from None
+        return cls.from_dict(content, str(path))
+
+
+def _checked(content: Mapping[str, Any]) -> Calibration:
+    states = []
+    for given in content["states"]:
+        numbers = {key: _number(given, key) for key in given if key not in ("name", "unit")}
+        whole: dict[str, Any] = {key: int(numbers.get(key, 0)) for key in ("phase", "norad_id")}
+        states.append(CalibratedState(str(given["name"]), str(given["unit"]), **numbers | whole))
+    if any(each.sigma < 0 or each.phase < 0 for each in states):
+        raise ValueError("a sigma or a phase is negative")
+    correlation = np.array(content["correlation"], dtype=float).reshape(len(states), len(states))
+    if not np.all(np.abs(correlation) <= 1) or not np.allclose(correlation, correlation.T):
+        raise ValueError("the correlation is not a symmetric matrix of numbers from -1 to 1")
+    start_s, end_s, noise_mps = (_number(content, key) for key in ("start_s", "end_s", "noise_mps"))
+    return Calibration(start_s, end_s, noise_mps, tuple(states), correlation)
+
+
+def _number(content: Mapping[str, Any], key: str) -> float:
+    value = content[key]
+    if isinstance(value, bool | str) or not math.isfinite(value) or abs(value) > 1e15:
+        raise ValueError(f"{key} is {value!r}, not a usable number")
+    return float(value)

@@ -1,0 +1,139 @@
+"""A calibration as priors that widen with its age."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..calibration import CalibratedState, Calibration
+from ..estimation.noise import WALK_SPAN_S
+from ..orbits.frames import DAY_S
+from .observations import BAND_RATIO, Observations
+from .problem import Problem
+from .profiles import Assumptions
+from .state import Prior, SharedBy, State
+from .states import (
+    ALONG_TRACK,
+    CLOCK_DRIFT,
+    CLOCK_OFFSET,
+    COMMON_ALONG_TRACK,
+    CROSS_TRACK,
+    RADIAL,
+    TIME_CURVATURE,
+    TIME_DRIFT,
+    TIME_OFFSET,
+    UT1,
+)
+
+# The states that a calibration carries with their correlations, and each one's number of columns.
+CARRIED = {ALONG_TRACK: 1, RADIAL: 2, CROSS_TRACK: 2, COMMON_ALONG_TRACK: 1, UT1: 1}
+# Timestamps that count samples run with the crystal, which is good to a few parts per million.
+TIME_DRIFT_SIGMA = 2e-6
+# Buffering moves them by this much in an hour, as a random walk.
+_TIME_WALK_S = 0.01
+# An orbit's error lasts for about this long. Half of it is forgotten sooner, within an orbit.
+_ORBIT_MEMORY_S, _PASS_MEMORY_S = 3 * DAY_S, 3_000.0
+# Element sets whose epochs are closer than this are the same.
+_SAME_EPOCH_S = 1.0
+# How far an oscillator may have moved since, 1σ: one that is vouched for walks, and any other may
+# have stepped by 0.3 ppm.
+_SETTLED_WALK_MPS, _UNSETTLED_MPS = 1.0, 100.0
+
+
+def calibrated(problem: Problem, calibration: Calibration, moved_s: float | None) -> Problem:
+    """The problem with the calibration's priors. It learns nothing of the position from them.
+
+    ``moved_s`` vouches, as a 1σ, for how little the timestamps' offset has changed since. Where the
+    problem's timestamps have an accuracy of their own, the calibration's offset is not used.
+    """
+    entries = calibration.states
+    variance, axes = np.linalg.eigh(calibration.correlation)
+    root = np.array([each.sigma for each in entries])[:, None] * axes * np.sqrt(variance.clip(0))
+    # Column 0 carries each state's mean, and the others its error in the shared unknowns.
+    table = np.column_stack([[each.value for each in entries], root])
+    priors, carried = dict(problem.priors), {}
+    for state in CARRIED:
+        share = np.stack([_memory(state, each, problem.observations) for each in entries], -1)
+        if share.any():
+            carried[state] = share @ table
+            forgotten = np.sqrt(1 - np.minimum(share.sum(axis=-1)[:, :1], 1) ** 2)
+            priors[state] = Prior(forgotten * problem.prior(state).sigma, carried[state][..., 0])
+
+    names = [each.name for each in entries]
+    with_time = problem.settings.time_sigma_s is None
+    with_time &= {TIME_OFFSET.name, TIME_DRIFT.name} <= set(names)
+    if with_time:
+        offset, drift = names.index(TIME_OFFSET.name), names.index(TIME_DRIFT.name)
+        since_s = problem.observations.middle_s - entries[offset].time_s
+        for state, row in (
+            (TIME_OFFSET, table[offset] + since_s * table[drift]),
+            (TIME_DRIFT, table[drift]),
+        ):
+            carried[state] = np.broadcast_to(row, (len(problem), 1, len(row)))
+        walk_s = _TIME_WALK_S * np.sqrt(abs(since_s) / 3_600) + 1e-4
+        sigma_s = float(np.hypot(walk_s, moved_s or 0.0))
+        priors[TIME_OFFSET] = Prior(sigma_s, float(carried[TIME_OFFSET][0, 0, 0]))
+        problem = replace(problem, settings=replace(problem.settings, time_sigma_s=moved_s))
+        priors[TIME_DRIFT] = Prior(TIME_DRIFT_SIGMA / 10, float(table[drift, 0]))
+    if CLOCK_OFFSET in problem.states:
+        priors[CLOCK_OFFSET] = _oscillator(problem, entries)
+    if moved_s is not None:
+        assumed = Assumptions(problem.observations, problem.settings, problem.drifting)
+        priors[TIME_CURVATURE] = TIME_CURVATURE.prior(assumed)
+    return replace(
+        problem,
+        priors=priors,
+        correlated=_compressed({state: each[..., 1:] for state, each in carried.items()}),
+        calibrated_time=with_time,
+        usual_noise_mps=calibration.noise_mps,
+    )
+
+
+def _memory(state: State, entry: CalibratedState, observations: Observations) -> Floats:
+    """N×m: the share of a calibrated number that is still in each observation's state."""
+    share = np.zeros((len(observations), CARRIED[state]))
+    if entry.name != state.name or entry.phase >= CARRIED[state]:
+        return share
+    age_s = np.abs(observations.time_s - observations.pass_time_s - entry.time_s)
+    memory = np.exp(-age_s / _ORBIT_MEMORY_S)
+    if state.shared_by is SharedBy.ELEMENT_SET:
+        memory *= (1 + np.exp(-age_s / _PASS_MEMORY_S)) / 2 * _same_orbit(entry, observations)
+    share[:, entry.phase] = memory
+    return share
+
+
+def _same_orbit(entry: CalibratedState, observations: Observations) -> Bools:
+    same_epoch = np.abs(observations.epoch_s - entry.epoch_s) < _SAME_EPOCH_S
+    return same_epoch & (observations.norad_id == entry.norad_id)
+
+
+def _oscillator(problem: Problem, entries: tuple[CalibratedState, ...]) -> Prior:
+    """Each band's offset, carried on by the drift. A band that was not calibrated stays free."""
+    observations = problem.observations
+    first = np.flatnonzero(np.diff(observations.band, prepend=-1))
+    sigma, mean = np.full(len(first), problem.prior(CLOCK_OFFSET).sigma), np.zeros(len(first))
+    drift = next((each for each in entries if each.name == CLOCK_DRIFT.name), None)
+    drift_mps2 = drift.value if drift else 0.0
+    for entry in (each for each in entries if each.name == CLOCK_OFFSET.name):
+        ratio = entry.carrier_hz / observations.carrier_hz[first]
+        mine = (ratio < BAND_RATIO) & (ratio > 1 / BAND_RATIO)
+        since_s = observations.middle_s - entry.time_s
+        walk_mps = _SETTLED_WALK_MPS * np.sqrt(abs(since_s) / WALK_SPAN_S)
+        drifted_mps = since_s * np.hypot(drift_mps2, problem.sigma(CLOCK_DRIFT)[0])
+        stepped_mps = _UNSETTLED_MPS * (problem.settings.clock == "auto")
+        sigma[mine] = np.linalg.norm([entry.sigma, walk_mps, drifted_mps, stepped_mps, 1e-3])
+        mean[mine] = entry.value + drift_mps2 * since_s
+    return Prior(sigma, mean)
+
+
+def _compressed(loadings: dict[State, Floats]) -> dict[State, Floats]:
+    """The same joint prior in as few shared unknowns as these observations need."""
+    rows = [np.unique(each.reshape(-1, each.shape[-1]), axis=0) for each in loadings.values()]
+    if not rows:
+        return {}
+    table = np.vstack(rows)
+    table = table / (np.linalg.norm(table, axis=1, keepdims=True) + 1e-300)
+    _, singular, axes = np.linalg.svd(table, full_matrices=False)
+    return {state: each @ axes[singular > 1e-8].T for state, each in loadings.items()}

@@ -1,0 +1,99 @@
+"""The Jacobians that take more than a line."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Floats
+from ..estimation.groups import indicators
+from ..estimation.range_rate import dot
+from ..orbits.geodesy import EQUATORIAL_RADIUS_M
+from .geometry import Geometry
+
+# Together these decays follow any whose time constant is from half a minute to a quarter hour.
+_WARM_UP_S = 30.0 * 2 ** np.arange(6)
+TURN_COUNT = 12
+_ODOMETRY_STRETCHES = 6
+# Over this distance the ionosphere differs by as much as it is uncertain.
+_IONOSPHERE_SCALE_M = 1_500e3
+
+
+def time_offset(g: Geometry) -> Floats:
+    return (g.sight.along_orbit + g.sight.earth_turned)[..., None]
+
+
+def warm_up(g: Geometry) -> Floats:
+    since_s = g.observations.from_start_s[:, None]
+    middle_s = since_s[0] - g.observations.from_middle_s[0]
+    return np.exp(-np.maximum(since_s, 0) / _WARM_UP_S) - np.exp(-middle_s / _WARM_UP_S)
+
+
+def steps(g: Geometry) -> Floats:
+    knots_s = g.observations.knots_s[1:]
+    return (g.observations.from_middle_s[:, None] >= knots_s) - 1.0 * (knots_s <= 0)
+
+
+def for_each_base(g: Geometry, columns: Floats) -> Floats:
+    """A copy of N×m columns for each base station, the first one's first."""
+    return (g.observations.of_base[:, :, None] * columns[:, None]).reshape(len(columns), -1)
+
+
+def troposphere(g: Geometry) -> Floats:
+    """For each metre of zenith delay at each receiver."""
+    return g.sight.troposphere_per_metre[..., None] * indicators(g.observations.base)
+
+
+def base_ionosphere(g: Geometry) -> Floats:
+    apart_m = g.sight.receiver_m - g.rover_m
+    share = np.minimum(np.sqrt(dot(apart_m, apart_m)) / _IONOSPHERE_SCALE_M, 1)
+    return (g.sight.ionosphere(g.observations.carrier_hz) * share)[..., None]
+
+
+def turns(g: Geometry) -> Floats:
+    """For a horizontal velocity that the receiver had until each of some times, and then lost."""
+    to_end_s = g.observations.to_end_s[:, None]
+    # They are closer towards the end, where a change moves the fix most and shows least.
+    until_s = to_end_s.min() * np.linspace(0.95, 0.12, TURN_COUNT) ** 2
+    by_position, by_velocity = g.by_position()[:, None, :2], g.by_velocity()[:, None, :2]
+    columns = (by_velocity - by_position * until_s[:, None]) * (to_end_s < until_s)[..., None]
+    return columns.reshape(len(columns), -1)
+
+
+def odometry_frame(g: Geometry) -> Floats:
+    """For adding the reported horizontal motion once more: as it is, and turned to the left."""
+    level = g.observations.motion * [1, 1, 0]
+    left = level[..., [1, 0, 2]] * [-1, 1, 0]
+    in_ecef = (np.einsum("...ki,...ij->k...j", each, g.axes) for each in (level, left))
+    return np.stack([-g.sight.displaced(*each) for each in in_ecef], -1)
+
+
+def odometry_heading(g: Geometry) -> Floats:
+    left = np.cross(g.sight.up, g.offset_m), np.cross(g.sight.up, g.velocity_mps)
+    return -g.sight.displaced(*left)[..., None]
+
+
+def odometry_heading_drift(g: Geometry) -> Floats:
+    """For an error that grows back from the last observation, to 1 at the first."""
+    age = (g.observations.to_end_s / (g.observations.to_end_s.min() - 1e-9))[:, None]
+    by_m, by_mps = np.cross(g.sight.up, g.offset_m), np.cross(g.sight.up, g.velocity_mps)
+    return g.sight.displaced(by_m * age / 2, by_mps * age)[..., None]
+
+
+def odometry_walk(g: Geometry) -> Floats:
+    """A random walk of the antenna's offset, in stretches that each add the same variance."""
+    variance_m2, rate_m2ps = g.observations.odometry_variance.T[..., None]
+    each_m2 = variance_m2.max() / _ODOMETRY_STRETCHES + 1e-12
+    share = variance_m2 / each_m2 - np.arange(_ODOMETRY_STRETCHES)
+    share_per_s = rate_m2ps / each_m2 * ((share > 0) & (share <= 1))
+    by_position = g.by_position()[:, None, :2]
+    by_velocity = (
+        g.by_velocity()[:, None, :2] - by_position * g.observations.to_end_s[:, None, None]
+    )
+    columns = by_position * np.clip(share, 0, 1)[..., None] + by_velocity * share_per_s[..., None]
+    return np.sqrt(each_m2) * columns.reshape(len(columns), -1)
+
+
+def odometry_curve(g: Geometry) -> Floats:
+    drop_m = dot(g.offset_m, g.offset_m)[..., None] / (2 * EQUATORIAL_RADIUS_M) * g.sight.up
+    drop_mps = dot(g.offset_m, g.velocity_mps)[..., None] / EQUATORIAL_RADIUS_M * g.sight.up
+    return g.sight.displaced(drop_m, drop_mps)[..., None]

@@ -1,0 +1,89 @@
+"""A position or a track that the user gives, and the measurements' motion along it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..measurements import Measurements
+from ..orbits.geodesy import enu_axes, geodetic_to_ecef
+
+# A track is smoothed over this long on either side, and does not reach farther.
+_HALF_WINDOW_S = 5.0
+# One that stays within this of its median is a receiver that stands still, with GNSS's noise.
+_STILL_M = 15.0
+
+
+def ecef_of(position: ArrayLike, name: str = "position") -> Floats:
+    """The ECEF position of latitude, longitude and height."""
+    given = _numbers(position)
+    if given.shape != (3,) or not _on_earth(given):
+        raise InputError(
+            f"{name} is {position!r}; give latitude (-90 to 90), longitude, and height above the "
+            "ellipsoid (-12,000 to 100,000 m)"
+        )
+    return geodetic_to_ecef(*given)
+
+
+def along_track(measurements: Measurements, position: ArrayLike) -> tuple[Measurements, Floats]:
+    """The measurements that a position or a K×4 track covers, and its ECEF end.
+
+    A track gives them the antenna's motion from that end. With a position they keep their own.
+    """
+    track = _numbers(position)
+    if track.ndim != 2:
+        return measurements, ecef_of(position)
+    if track.shape[1] != 4 or not len(track) or not _on_earth(track[:, 1:]):
+        raise InputError(
+            "position is no track; give rows of Unix time, latitude, longitude and height, all finite"
+        )
+    track = track[np.argsort(track[:, 0], kind="stable")]
+    times_s, points_m = track[:, 0], geodetic_to_ecef(*track[:, 1:].T)
+    first, last = (
+        np.searchsorted(times_s, measurements.time_s + s)
+        for s in _HALF_WINDOW_S * np.array([-1, 1])
+    )
+    centre_m = np.median(points_m, axis=0)
+    if np.linalg.norm(points_m - centre_m, axis=1).max() < _STILL_M:
+        within = (first < len(track)) & (last > 0)
+        still = replace(measurements[within], receiver_offset_enu_m=0, receiver_velocity_enu_mps=0)
+        return still, points_m.mean(axis=0)
+
+    covered = times_s[np.maximum(last - 1, 0)] > times_s[np.minimum(first, len(track) - 1)]
+    kept = measurements[covered]
+    if not len(kept):
+        return kept, points_m[-1]
+    at_m, velocity_mps = np.empty((2, len(kept), 3))
+    for k, (time_s, a, b) in enumerate(
+        zip(kept.time_s, first[covered], last[covered], strict=True)
+    ):
+        since_s = times_s[a:b] - time_s
+        terms = np.vander(since_s, 3 if len(np.unique(since_s)) > 4 else 2, increasing=True)
+        fitted = np.linalg.lstsq(terms, points_m[a:b] - points_m[a], rcond=None)[0]
+        at_m[k], velocity_mps[k] = points_m[a] + fitted[0], fitted[1]
+    end_m = at_m[np.argmax(kept.time_s)]
+    axes = enu_axes(end_m)
+    moving = replace(
+        kept,
+        receiver_offset_enu_m=(at_m - end_m) @ axes.T,
+        receiver_velocity_enu_mps=velocity_mps @ axes.T,
+        odometry_sigma_m=0.0,
+    )
+    return moving, end_m
+
+
+def _numbers(given: ArrayLike) -> Floats:
+    try:
+        numbers = np.array(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        return np.zeros(0)
+    return numbers if np.isfinite(numbers).all() else np.zeros(0)
+
+
+def _on_earth(geodetic: Floats) -> bool:
+    latitude_deg, height_m = geodetic[..., 0], geodetic[..., 2]
+    return bool(np.all((np.abs(latitude_deg) <= 90) & (height_m >= -12e3) & (height_m <= 100e3)))

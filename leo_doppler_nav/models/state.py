@@ -1,0 +1,68 @@
+"""What a state is. The states themselves are in ``states.py``."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from .geometry import Displacement, Geometry
+from .observations import Observations
+from .profiles import Assumptions
+
+
+class SharedBy(IntEnum):
+    """Which observations have one value of a state. Each group lies within one of the next."""
+
+    PASS = 0
+    ELEMENT_SET = 1
+    BATCH = 2
+
+
+class Prior(NamedTuple):
+    """Each is a number, one for each of a state's columns, or N×1 with one for each observation."""
+
+    sigma: Floats | float
+    mean: Floats | float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """An error that is estimated with the position.
+
+    Attributes:
+        prior: A σ of 0 holds the state at its mean.
+        jacobian: The range rates' derivatives by it, with its columns on the last axis.
+        apply: Moves the linearisation point by a value; None if the state is linear.
+        linear_within: The change over which a state with ``apply`` is nearly linear.
+        only: The observations that it acts on, if not all.
+        coarse: Whether it can be large enough to matter to the grid search and to association.
+        heavy_tailed: Whether association should expect values far beyond the prior.
+        cause: What diagnosis says if the data fit once the σ is ``freed_sigma``.
+    """
+
+    name: str
+    unit: str
+    shared_by: SharedBy
+    prior: Callable[[Assumptions], Prior]
+    jacobian: Callable[[Geometry], Floats]
+    apply: Callable[[Displacement, Floats], None] | None = None
+    linear_within: float = np.inf
+    only: Callable[[Observations], Bools] | None = None
+    coarse: bool = True
+    heavy_tailed: bool = False
+    cause: str | None = None
+    freed_sigma: float = 0.0
+
+    def columns(self, geometry: Geometry) -> Floats:
+        """The Jacobian, with zeros for the observations that the state does not act on."""
+        return self.masked(self.jacobian(geometry), geometry.observations)
+
+    def masked(self, values: Floats, observations: Observations) -> Floats:
+        if self.only is None or (mine := self.only(observations)).all():
+            return values
+        return values * mine[:, None]

@@ -1,0 +1,120 @@
+"""Calibration: the fit with the position held, kept as priors for later solves."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..calibration import CalibratedState, Calibration
+from ..errors import InputError
+from ..integrity.fault_exclusion import checked_fit
+from ..integrity.observability import enough_observations, too_few
+from ..integrity.profile_choice import drifting_alternative
+from ..measurements import Measurements
+from ..models.calibrated import CARRIED, TIME_DRIFT_SIGMA
+from ..models.known_track import along_track
+from ..models.observations import prepare
+from ..models.problem import Problem
+from ..models.state import SharedBy, State
+from ..models.states import CLOCK_DRIFT, CLOCK_OFFSET, TIME_DRIFT, TIME_OFFSET
+from ..orbits.catalog import Catalog
+from ..positioning.fit import Fit
+from ..positioning.located import located, start_at
+from ..settings import Settings
+from .aids import with_stated_time
+from .known_position import for_known_motion, labelled_near
+from .thinning import thinned
+
+# The orbits of only so many satellites are kept: those heard last.
+_MOST_SATELLITES = 24
+
+
+def calibrate(
+    measurements: Measurements,
+    catalog: Catalog | None = None,
+    settings: Settings | None = None,
+    *,
+    position: ArrayLike,
+) -> Calibration:
+    """Estimate the receiver's clock and the orbits' errors from measurements at a known position.
+
+    ``position`` is latitude, longitude and height, or a track with rows of Unix time and those
+    three. An InputError says why, if the measurements are too few or do not fit there.
+    """
+    catalog = catalog or Catalog()
+    settings = for_known_motion(settings or Settings(), of_track=np.ndim(position) == 2)
+    settings = with_stated_time(settings, measurements)
+    measurements, receiver_m = along_track(thinned(measurements), position)
+    measurements = labelled_near(receiver_m, measurements, catalog, settings)
+    observations, status = prepare(measurements, catalog, settings)
+    problem = Problem.of(observations, settings) if len(observations) else None
+    if problem is None or not enough_observations(problem, np.ones(len(problem), dtype=bool)):
+        raise InputError(f"Cannot calibrate. {too_few(measurements, status)}")
+    if observations.motion.any() and settings.odometry_heading_sigma_deg is None:
+        raise InputError(
+            "Cannot calibrate: the receiver moves, and one position does not place it. Give its "
+            "track, or state odometry_heading_sigma_deg if the odometry is east-north-up."
+        )
+    for tried in filter(None, (problem, drifting_alternative(problem))):
+        held = located(tried, receiver_m).with_prior(TIME_DRIFT, TIME_DRIFT_SIGMA)
+        checked = checked_fit(held, start_at(held, receiver_m))
+        if checked.inconsistency is None and enough_observations(held, checked.fit.used):
+            return _calibration_of(checked.fit)
+    raise InputError(
+        "Cannot calibrate: the measurements do not fit at that position. Check the position, and "
+        "run `leo-doppler solve` on them to see where they fit, or why they fit nowhere."
+    )
+
+
+def _calibration_of(fit: Fit) -> Calibration:
+    seen = fit.problem.observations
+    wanted = list(_carried(fit))
+    covariance = fit.state_covariance([(state, row) for state, row, _ in wanted])
+    entries = [
+        replace(template, value=float(value), phase=phase)
+        for state, row, template in wanted
+        for phase, value in enumerate(fit.estimate(state, row))
+    ]
+    sigma = np.sqrt(np.maximum(covariance.diagonal(), 0))
+    entries = [replace(each, sigma=float(s)) for each, s in zip(entries, sigma, strict=True)]
+    oscillator = list(_oscillator(fit))
+    correlation = np.eye(len(entries) + len(oscillator))
+    among = np.clip(covariance / (np.outer(sigma, sigma) + 1e-300), -1, 1)
+    correlation[: len(entries), : len(entries)] = np.round((among + among.T) / 2, 6) + 0.0
+    return Calibration(
+        start_s=float(seen.time_s[fit.used].min()),
+        end_s=float(seen.time_s[fit.used].max()),
+        noise_mps=float(np.median(fit.noise.sigma_mps[fit.used])),
+        states=(*entries, *oscillator),
+        correlation=correlation,
+    )
+
+
+def _carried(fit: Fit) -> Iterator[tuple[State, int, CalibratedState]]:
+    """Each state to keep, the observation at which to read it, and its entry but for the numbers."""
+    seen, used = fit.problem.observations, np.flatnonzero(fit.used)
+    latest_first = used[np.argsort(-seen.time_s[used], kind="stable")]
+    named = latest_first[(seen.norad_id[latest_first] > 0) & ~np.isnan(seen.epoch_s[latest_first])]
+    last_of_each = named[np.sort(np.unique(seen.norad_id[named], return_index=True)[1])]
+    for state in TIME_OFFSET, TIME_DRIFT, *(each for each in CARRIED if each in fit.problem.states):
+        entry = CalibratedState(state.name, state.unit, 0.0, 0.0, seen.middle_s)
+        if state.shared_by is SharedBy.BATCH:
+            yield state, latest_first[0], entry
+            continue
+        for row in last_of_each[:_MOST_SATELLITES]:
+            when = {"time_s": float(seen.time_s[row]), "epoch_s": float(seen.epoch_s[row])}
+            yield state, row, replace(entry, norad_id=int(seen.norad_id[row]), **when)  # type: ignore
+
+
+def _oscillator(fit: Fit) -> Iterator[CalibratedState]:
+    """Each band's offset, and the drift. Their correlation with the rest is soon lost."""
+    seen = fit.problem.observations
+    for state in (each for each in (CLOCK_OFFSET, CLOCK_DRIFT) if each in fit.problem.states):
+        sigmas = np.sqrt(fit.joint_covariance(state).diagonal()[3:])
+        for band, (value, sigma) in enumerate(zip(fit.estimate(state), sigmas, strict=True)):
+            carrier_hz = np.median(seen.carrier_hz[seen.band == band]) * (state is CLOCK_OFFSET)
+            numbers = float(value), float(sigma), seen.middle_s
+            yield CalibratedState(state.name, state.unit, *numbers, carrier_hz=float(carrier_hz))
