@@ -83,7 +83,8 @@
     clock: auto
 
     # auto uses odometry if there is any, and else takes the receiver to stand still without relying
-    # on it. static vouches that it does. One of auto, static.
+    # on it. static vouches that it does. constant-velocity estimates its velocity. One of auto,
+    # static, constant-velocity.
     motion: auto
 
     # Start for gn and dl: latitude and longitude in degrees, height in m. Three finite numbers.
@@ -104,7 +105,7 @@
     ut1_utc_s: unset
 
     # 1σ of the timestamps' offset from UTC; 0 if they are exact. Unset: 1, but they may be a minute
-    # off. A number from 0 to 60.
+    # off. With a calibration: of the offset's change since then. A number from 0 to 60.
     time_sigma_s: unset
 
     # 1σ of the drift of the receiver's oscillator. A number from 0 to 100.
@@ -156,8 +157,9 @@
     # 1σ of the odometry's scale error. A number from 0 to 1.
     odometry_scale_sigma: 0.01
 
-    # 1σ of the angle between the odometry's frame and east-north-up. A number from 0 to 30.
-    odometry_heading_sigma_deg: 1.0
+    # 1σ of the angle between the odometry's frame and east-north-up. Unset: the angle may be
+    # anything, and is estimated. A number from 0 to 30.
+    odometry_heading_sigma_deg: unset
 
     # 1σ of the odometry's velocity bias on each axis. A number from 0 to 100.
     odometry_velocity_sigma_mps: 0.05

@@ -125,9 +125,9 @@ class Calibration:
 def _checked(content: Mapping[str, Any]) -> Calibration:
     states = []
     for given in content["states"]:
-        numbers = {key: _number(given, key) for key in given if key not in ("name", "unit")}
-        whole: dict[str, Any] = {key: int(numbers.get(key, 0)) for key in ("phase", "norad_id")}
-        states.append(CalibratedState(str(given["name"]), str(given["unit"]), **numbers | whole))
+        numbers: dict[str, Any] = {k: _number(given, k) for k in given if k not in ("name", "unit")}
+        numbers |= {key: int(numbers.get(key, 0)) for key in ("phase", "norad_id")}
+        states.append(CalibratedState(str(given["name"]), str(given["unit"]), **numbers))
     if any(each.sigma < 0 or each.phase < 0 for each in states):
         raise ValueError("a sigma or a phase is negative")
     correlation = np.array(content["correlation"], dtype=float).reshape(len(states), len(states))

@@ -84,6 +84,14 @@ class Measurements:
         names = [f.name for f in fields(cls)]
         return cls(**{n: np.concatenate([getattr(part, n) for part in parts]) for n in names})
 
+    def with_motion(self, offset_enu_m: ArrayLike, velocity_enu_mps: ArrayLike) -> Measurements:
+        """The same measurements, from an antenna whose motion is known exactly."""
+        motion = {
+            "receiver_offset_enu_m": offset_enu_m,
+            "receiver_velocity_enu_mps": velocity_enu_mps,
+        }
+        return Measurements(**vars(self) | motion | {"odometry_sigma_m": 0.0})
+
     @property
     def range_rate_mps(self) -> Floats:
         """The Doppler shift as a range rate, positive when receding."""

@@ -23,7 +23,7 @@ def add_options(parser: Any, settings_class: type, skip: Collection[str] = ()) -
         if described.kind is bool:
             how = {"action": argparse.BooleanOptionalAction}
         elif described.kind is tuple:
-            how = {"type": _three_numbers, "metavar": "LAT,LON,HEIGHT"}
+            how = {"type": three_numbers, "metavar": "LAT,LON,HEIGHT"}
         elif described.choices:
             how = {"choices": described.choices}
         else:
@@ -37,7 +37,7 @@ def from_flags(settings_class: type[T], arguments: argparse.Namespace) -> T:
     return settings_class(**{name: value for name, value in given.items() if value is not None})
 
 
-def _three_numbers(text: str) -> tuple[float, float, float]:
+def three_numbers(text: str) -> tuple[float, float, float]:
     try:
         latitude, longitude, height = map(float, text.split(","))
     except ValueError:

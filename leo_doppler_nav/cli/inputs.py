@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from ..errors import InputError
-from ..formats.reading import files_read, read_orbits, read_recording
+from ..formats.reading import files_read, read_orbits, read_receivers
 from ..formats.text import STANDARD_INPUT
 from ..measurements import Measurements
 from ..orbits.catalog import Catalog
@@ -42,10 +42,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def load(arguments: argparse.Namespace) -> tuple[Measurements, Catalog]:
     """The measurements, and the orbits from --orbits and from bags."""
-    if STANDARD_INPUT in arguments.measurements and STANDARD_INPUT in arguments.orbits:
+    [measurements], catalog = load_with(arguments, [])
+    return measurements, catalog
+
+
+def load_with(
+    arguments: argparse.Namespace, others: list[list[str]]
+) -> tuple[list[Measurements], Catalog]:
+    """As ``load``, followed by the measurements in the files of other receivers."""
+    receivers = [arguments.measurements, *others]
+    if sum(STANDARD_INPUT in paths for paths in (*receivers, arguments.orbits)) > 1:
         raise InputError("standard input cannot hold both measurements and orbits; name a file")
     labels = {name: _by_pattern(getattr(arguments, name) or [], _flag(name)) for name in _LABELS}
-    return read_recording(arguments.measurements, read_orbits(arguments.orbits), **labels)
+    return read_receivers(receivers, read_orbits(arguments.orbits), **labels)
 
 
 def paths(arguments: argparse.Namespace) -> list[str]:

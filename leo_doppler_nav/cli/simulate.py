@@ -46,12 +46,16 @@ def run(arguments: argparse.Namespace) -> int:
     protect_inputs(files, arguments.orbits or [])
     _check_free(files, arguments.folder, arguments.overwrite)
     write_files(files)
-    table, orbits, truth = (shlex.quote(str(path)) for path in files)
+    table, orbits, truth, *others = (shlex.quote(str(path)) for path in files)
+    base = ""
+    if scene.truth.base_position is not None:
+        position = "{:.7f},{:.7f},{:.2f}".format(*scene.truth.base_position)
+        base = f" --base {others[0]} --base-position {position}"
     latitude_deg, longitude_deg, height_m = scene.truth.route.place
     print(
         f"Simulated {len(scene.measurements):,} measurements of {scene.truth.passes} passes at "
         f"{latitude_deg:.5f}, {longitude_deg:.5f}, {height_m:.0f} m; the truth is in {truth}.\n"
-        f"Solve it with: leo-doppler solve {table} --orbits {orbits}"
+        f"Solve it with: leo-doppler solve {table} --orbits {orbits}{base}"
     )
     return 0
 
@@ -67,6 +71,8 @@ def _texts(scene: Scene, scenario: Scenario) -> dict[str, str]:
     truth = {**scene.truth.to_dict(), "scenario": asdict(scenario)}
     entries = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in truth.items())
     texts["truth.json"] = "{\n" + ",\n".join(entries) + "\n}\n"
+    if scene.base is not None:
+        texts["base.csv"] = table_text(scene.base)
     return texts
 
 

@@ -6,9 +6,12 @@ import argparse
 import json
 import logging
 
+from ..calibration import Calibration
+from ..errors import InputError
+from ..formats.reading import files_read
 from ..settings import Settings
 from . import inputs
-from .flags import add_options, from_flags
+from .flags import add_options, from_flags, three_numbers
 
 _log = logging.getLogger(__name__)
 
@@ -19,6 +22,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "too little memory."
     )
     inputs.add_arguments(parser)
+    aids = parser.add_argument_group("aids")
+    aids.add_argument("--calibration", metavar="FILE.json", help="From leo-doppler calibrate.")
+    aids.add_argument(
+        "--base",
+        action="append",
+        default=[],
+        metavar="MEASUREMENTS",
+        help="A base station's measurements. May be repeated, for more files or more bases.",
+    )
+    aids.add_argument(
+        "--base-position",
+        action="append",
+        default=[],
+        type=three_numbers,
+        metavar="LAT,LON,HEIGHT",
+        help="Where the base stands: once for all --base files, or once for each.",
+    )
     output = parser.add_argument_group("output")
     output.add_argument("--json", action="store_true", help="Print one JSON object.")
     output.add_argument("--report", metavar="FILE.html", help="Also write a page with pictures.")
@@ -34,14 +54,35 @@ def run(arguments: argparse.Namespace) -> int:
     if settings.initial is not None and settings.method not in ("gn", "dl"):
         _log.warning("--initial is for gn and dl; %s needs no initial guess", settings.method)
     if arguments.report:
-        report.check_report(arguments.report, inputs.paths(arguments))
-    measurements, catalog = inputs.load(arguments)
+        aids = [*files_read(arguments.base), *filter(None, [arguments.calibration])]
+        report.check_report(arguments.report, [*inputs.paths(arguments), *aids])
+    calibration = Calibration.load(arguments.calibration) if arguments.calibration else None
+    (measurements, *bases), catalog = inputs.load_with(arguments, _base_files(arguments))
 
     from ..tasks.solve import solve  # slow to import, so bad input is refused first
 
-    solution = solve(measurements, catalog, settings)
+    solution = solve(
+        measurements,
+        catalog,
+        settings,
+        calibration=calibration,
+        base=bases or None,
+        base_position=arguments.base_position or None,
+    )
     print(json.dumps(solution.to_dict(), allow_nan=False) if arguments.json else summary(solution))
     if arguments.report:
-        sources = [*arguments.measurements, *(arguments.orbits or [])]
+        sources = [*arguments.measurements, *arguments.base, *arguments.orbits]
         report.write_report(arguments.report, solution, measurements, list(map(str, sources)))
     return 0 if solution.verdict is Verdict.CERTIFIED else 1
+
+
+def _base_files(arguments: argparse.Namespace) -> list[list[str]]:
+    files, positions = arguments.base, len(arguments.base_position)
+    if positions == len(files):
+        return [[file] for file in files]
+    if files and positions == 1:
+        return [files]
+    raise InputError(
+        f"--base is given {len(files)} times and --base-position {positions} times; give the "
+        "base's measurements, and one position for them all or one for each file"
+    )

@@ -27,6 +27,13 @@ def _facts(s: Solution) -> Iterator[tuple[str, str]]:
         yield "1σ", f"east {east:,.0f} m, north {north:,.0f} m, up {up:,.0f} m"
     if s.protection_level_m is not None:
         yield "protection", f"within {s.protection_level_m:,.0f} m, set by: {s.protection_threat}"
+    if s.velocity_enu_mps is not None and s.velocity_covariance_enu_m2ps2 is not None:
+        sigmas_mps = s.velocity_covariance_enu_m2ps2.diagonal() ** 0.5
+        axes = zip(("east", "north"), s.velocity_enu_mps, sigmas_mps, strict=False)
+        yield "velocity", ", ".join("{} {:+.2f} ± {:.2f} m/s".format(*axis) for axis in axes)
+    if s.odometry_heading_deg is not None:
+        angle = f"{s.odometry_heading_deg:+.1f} ± {s.odometry_heading_sigma_deg:.1f}°"
+        yield "odometry", f"turn it {angle} anticlockwise for east-north-up"
     for other in s.alternatives:
         position = f"{other.latitude_deg:.6f}°, {other.longitude_deg:.6f}°"
         yield (
@@ -48,6 +55,7 @@ def _facts(s: Solution) -> Iterator[tuple[str, str]]:
         yield "oscillator", f"offset {s.clock_offset_mps:+.2f} m/s{drift}"
     if s.time_offset_s is not None:
         yield "timestamps", f"add {s.time_offset_s:+.2f} ± {s.time_offset_sigma_s:.2f} s for UTC"
+    yield from ((aid, use) for aid in ("calibration", "base") if (use := getattr(s, aid)))
     noise = "" if s.sigma_mps is None else f", noise {s.sigma_mps:.3g} m/s"
     yield "model", f"{s.profile} profile{noise}, solved in {s.solve_time_s:.2f} s"
     yield "measurements", f"{s.measurements_used:,} used{_rejected(s.rejections)}"

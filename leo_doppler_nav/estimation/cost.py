@@ -57,7 +57,7 @@ class Cost:
     @property
     def sought(self) -> Bools:
         """The rows that depend on the position."""
-        return self.velocity_mps.any(axis=1)
+        return np.asarray(self.velocity_mps.any(axis=1))
 
     def __call__(self, receiver_m: Floats) -> float:
         return float(self.values(receiver_m[None])[0])

@@ -42,7 +42,7 @@ def relax_cost(
     tight if ``cost`` has another minimum within ``margin``, at the mirror image or the SDP's mean,
     nor if the caller knows of one and says ``ambiguous``.
     """
-    if not cost.whitener.weight.any() or not np.isfinite(fix_m).all():
+    if not cost.whitener.weight[cost.sought].any() or not np.isfinite(fix_m).all():
         return None
     with np.errstate(all="ignore"):
         try:

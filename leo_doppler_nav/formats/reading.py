@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -93,31 +93,46 @@ def read_recording(
     start_time: PerFile[float | str] = None,
 ) -> tuple[Measurements, Catalog]:
     """As ``read_measurements``, with the catalogue joined by the orbits that bags hold."""
-    files = [file for path in _listed(paths) for file in _files_of(path)]
-    if not files:
+    [measurements], catalog = read_receivers([paths], catalog, satellite, carrier_hz, start_time)
+    return measurements, catalog
+
+
+def read_receivers(
+    receivers: Sequence[Paths],
+    catalog: Catalog | None,
+    satellite: PerFile[int | str],
+    carrier_hz: PerFile[float | str],
+    start_time: PerFile[float | str],
+) -> tuple[list[Measurements], Catalog]:
+    """As ``read_recording``, for the files of each of several receivers."""
+    groups = [[file for path in _listed(paths) for file in _files_of(path)] for paths in receivers]
+    if not all(groups):
         raise InputError("no measurement file is given; name at least one")
     catalog = Catalog() if catalog is None else catalog
-    parts: list[Measurements] = []
-    sites: dict[int, str] = {}
+    every = [file for files in groups for file in files]
+    all_labels = iter(label_files(every, satellite, carrier_hz, start_time, catalog))
+    heard: list[Measurements] = []
     zoneless: list[str] = []
-    for path, labels in zip(
-        files, label_files(files, satellite, carrier_hz, start_time, catalog), strict=True
-    ):
-        if is_bag(path):
-            part, recorded = read_bag(path)
-            catalog = recorded.merged(catalog)
-        else:
-            found, lines = _recognised(path)
-            file = TextFile(text.source_name(path), lines, labels, catalog, sites, zoneless)
-            part = found.read(file)
-        parts.append(_with_own_tracks(part, parts))
+    for files in groups:
+        parts: list[Measurements] = []
+        sites: dict[int, str] = {}
+        for path, labels in zip(files, all_labels, strict=False):
+            if is_bag(path):
+                part, recorded = read_bag(path)
+                catalog = recorded.merged(catalog)
+            else:
+                found, lines = _recognised(path)
+                file = TextFile(text.source_name(path), lines, labels, catalog, sites, zoneless)
+                part = found.read(file)
+            parts.append(_with_own_tracks(part, parts))
+        heard.append(parts[0] if len(parts) == 1 else Measurements.concatenate(parts))
     if zoneless:
         log.warning(
             "%s: times without a zone are taken as UTC; if they are local, add the offset, like "
             "+02:00",
             zoneless[0],
         )
-    return parts[0] if len(parts) == 1 else Measurements.concatenate(parts), catalog
+    return heard, catalog
 
 
 def files_read(paths: Paths) -> list[str]:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -39,7 +37,7 @@ def along_track(measurements: Measurements, position: ArrayLike) -> tuple[Measur
         return measurements, ecef_of(position)
     if track.shape[1] != 4 or not len(track) or not _on_earth(track[:, 1:]):
         raise InputError(
-            "position is no track; give rows of Unix time, latitude, longitude and height, all finite"
+            "position is no track; give finite rows of Unix time, latitude, longitude and height"
         )
     track = track[np.argsort(track[:, 0], kind="stable")]
     times_s, points_m = track[:, 0], geodetic_to_ecef(*track[:, 1:].T)
@@ -50,8 +48,7 @@ def along_track(measurements: Measurements, position: ArrayLike) -> tuple[Measur
     centre_m = np.median(points_m, axis=0)
     if np.linalg.norm(points_m - centre_m, axis=1).max() < _STILL_M:
         within = (first < len(track)) & (last > 0)
-        still = replace(measurements[within], receiver_offset_enu_m=0, receiver_velocity_enu_mps=0)
-        return still, points_m.mean(axis=0)
+        return measurements[within].with_motion(0, 0), points_m.mean(axis=0)
 
     covered = times_s[np.maximum(last - 1, 0)] > times_s[np.minimum(first, len(track) - 1)]
     kept = measurements[covered]
@@ -67,13 +64,7 @@ def along_track(measurements: Measurements, position: ArrayLike) -> tuple[Measur
         at_m[k], velocity_mps[k] = points_m[a] + fitted[0], fitted[1]
     end_m = at_m[np.argmax(kept.time_s)]
     axes = enu_axes(end_m)
-    moving = replace(
-        kept,
-        receiver_offset_enu_m=(at_m - end_m) @ axes.T,
-        receiver_velocity_enu_mps=velocity_mps @ axes.T,
-        odometry_sigma_m=0.0,
-    )
-    return moving, end_m
+    return kept.with_motion((at_m - end_m) @ axes.T, velocity_mps @ axes.T), end_m
 
 
 def _numbers(given: ArrayLike) -> Floats:

@@ -34,6 +34,10 @@ class Pass:
     time_s: Floats
     manoeuvred: bool = False
 
+    def carrier_hz(self, scenario: Scenario) -> float:
+        carriers_hz = self.family.carriers_hz
+        return scenario.carrier_hz or carriers_hz[self.elements.norad_id % len(carriers_hz)]
+
 
 def find_passes(
     published: Sequence[Orbit],
@@ -48,14 +52,12 @@ def find_passes(
     antenna = antenna_at(scan_s, route, conditions)
     windows = []
     for elements in published:
-        above_rad = antenna.elevation_rad(antenna.sight_m(elements)) - _mask_rad(elements, scenario)
+        above_rad = antenna.elevation_rad(antenna.sight_m(elements)) - mask_rad(elements, scenario)
         windows += [(*span, elements) for span in _spans(scan_s, np.nan_to_num(above_rad, nan=-1))]
     followed = _followed(windows, scenario)
     if scenario.max_passes is not None:
         followed = sorted(followed, key=lambda each: each[0] - each[1])[: scenario.max_passes]
-    count = sum(
-        (end - begin) / _interval_s(elements, scenario) for begin, end, elements in followed
-    )
+    count = sum((end - begin) / interval_s(elements, scenario) for begin, end, elements in followed)
     if count > _MOST_MEASUREMENTS:
         raise InputError(
             f"the scene would have {count:,.0f} measurements, over the limit of "
@@ -102,9 +104,9 @@ def _followed(
 
 
 def _sampled(rise_s: float, set_s: float, published: Orbit, scenario: Scenario) -> Pass:
-    interval_s = _interval_s(published, scenario)
-    first_s = stream(scenario, f"stamps {published.norad_id}").uniform(0, interval_s)
-    time_s = np.round(rise_s + np.arange(first_s, set_s - rise_s, interval_s), 6)
+    step_s = interval_s(published, scenario)
+    first_s = stream(scenario, f"stamps {published.norad_id}").uniform(0, step_s)
+    time_s = np.round(rise_s + np.arange(first_s, set_s - rise_s, step_s), 6)
     family = family_of(published, scenario)
     return Pass(_true_elements(published, family, rise_s, scenario), family, time_s)
 
@@ -163,11 +165,11 @@ def _after_burn(orbit: Orbit, burn_mps: float, time_s: float) -> Orbit:
     return after_burn(orbit, burn_mps, time_s)
 
 
-def _mask_rad(elements: Orbit, scenario: Scenario) -> float:
+def mask_rad(elements: Orbit, scenario: Scenario) -> float:
     if scenario.elevation_mask_deg is not None:
         return math.radians(scenario.elevation_mask_deg)
     return math.radians(family_of(elements, scenario).elevation_mask_deg)
 
 
-def _interval_s(elements: Orbit, scenario: Scenario) -> float:
+def interval_s(elements: Orbit, scenario: Scenario) -> float:
     return scenario.interval_s or family_of(elements, scenario).interval_s

@@ -41,13 +41,20 @@ def oscillator_mps(
     )
 
 
-def pass_errors_mps(heard: Pass, number: int, scenario: Scenario) -> tuple[Floats, Floats]:
-    """The transmitter's error plus the noise, and the 1σ of each measurement's white noise."""
+def pass_errors_mps(
+    heard: Pass, number: int, scenario: Scenario, other: Scenario | None = None, later_s: float = 0
+) -> tuple[Floats, Floats]:
+    """The transmitter's error plus the noise, and the 1σ of each measurement's white noise.
+
+    An ``other`` receiver hears the same transmitter ``later_s`` later, with noise of its own.
+    """
     random = stream(scenario, f"noise {number}")
     offset_mps, drift_mps2 = (
         random.standard_normal() * error_size(scenario, name, getattr(heard.family, name))
         for name in ("transmitter_offset_sigma_mps", "transmitter_drift_sigma_mps2")
     )
+    if other is not None:
+        random, offset_mps = stream(other, f"noise {number}"), offset_mps + drift_mps2 * later_s
     white, spread, shocks = random.standard_normal((3, len(heard.time_s)))
     sigma_mps = scenario.noise_mps * np.exp(scenario.row_sigmas * _ROW_SIGMA_SPREAD * spread)
     error_mps = offset_mps + drift_mps2 * (heard.time_s - heard.time_s.mean()) + sigma_mps * white
@@ -55,8 +62,8 @@ def pass_errors_mps(heard: Pass, number: int, scenario: Scenario) -> tuple[Float
         interval_s = np.ptp(heard.time_s) / max(len(shocks) - 1, 1)
         memory = math.exp(-interval_s / scenario.correlation_time_s)
         fresh = math.sqrt(1 - memory**2)
-        wander = accumulate(shocks.tolist(), lambda last, shock: memory * last + fresh * shock)
-        error_mps += scenario.correlated_noise_mps * np.array(list(wander))
+        correlated = accumulate(shocks.tolist(), lambda last, shock: memory * last + fresh * shock)
+        error_mps += scenario.correlated_noise_mps * np.array(list(correlated))
     return error_mps, sigma_mps
 
 

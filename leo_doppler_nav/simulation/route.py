@@ -20,6 +20,9 @@ _STEP_S = 1 / 32
 class Route:
     """A line or a circle at constant height, which reaches ``place`` at ``arrival_s``.
 
+    It may have one sharp turn. ``odometry_heading_error_deg`` is the whole angle from the
+    odometry's frame to east-north-up.
+
     Times are Unix seconds on the receiver's clock, one or an array. ENU axes are those of
     ``place``.
     """
@@ -32,18 +35,21 @@ class Route:
     odometry_scale_error: float
     odometry_heading_error_deg: float
     odometry_bias_enu_mps: tuple[float, ...]
+    turn_deg: float = 0.0
+    turn_before_end_s: float = 0.0
 
     def heading_deg(self, time_s: ArrayLike) -> Floats:
         """The direction of travel, clockwise from north."""
-        return self.last_heading_deg + self.turn_rate_degps * self._since_s(time_s)
+        since_s = self._since_s(time_s)
+        to_turn_deg = self.turn_deg * (since_s < -self.turn_before_end_s)
+        return self.last_heading_deg + self.turn_rate_degps * since_s - to_turn_deg
 
     def ecef_m(self, time_s: ArrayLike) -> Floats:
         """The true position."""
         since_s = self._since_s(time_s)
-        turned_deg = self.turn_rate_degps * since_s
-        chord_m = self.speed_mps * since_s * np.sinc(turned_deg / 360)
-        bearing = np.radians(self.last_heading_deg + turned_deg / 2)
-        flat_m = np.stack([chord_m * np.sin(bearing), chord_m * np.cos(bearing)], -1)
+        turn_s = np.maximum(since_s, -self.turn_before_end_s)
+        before_m = self._arc_m(since_s, self.turn_deg) - self._arc_m(turn_s, self.turn_deg)
+        flat_m = self._arc_m(turn_s, 0.0) + before_m
         end_m = geodetic_to_ecef(*self.place)
         if self.speed_mps == 0:
             return np.broadcast_to(end_m, (*np.shape(since_s), 3))
@@ -68,6 +74,13 @@ class Route:
         bias_mps = np.array(self.odometry_bias_enu_mps)
         return offset_m + self._since_s(time_s)[..., None] * bias_mps, velocity_mps + bias_mps
 
+    def _arc_m(self, since_s: Floats, left_deg: float) -> Floats:
+        """East and north of ``place``, on the line or circle turned to the left about it."""
+        turned_deg = self.turn_rate_degps * since_s
+        chord_m = self.speed_mps * since_s * np.sinc(turned_deg / 360)
+        bearing = np.radians(self.last_heading_deg - left_deg + turned_deg / 2)
+        return np.stack([chord_m * np.sin(bearing), chord_m * np.cos(bearing)], -1)
+
     def _since_s(self, time_s: ArrayLike) -> Floats:
         return np.asarray(np.asarray(time_s, dtype=float) - self.arrival_s)
 
@@ -90,6 +103,9 @@ def draw_route(scenario: Scenario, arrival_s: float) -> Route:
         last_heading_deg=heading_deg if scenario.heading_deg is None else scenario.heading_deg,
         turn_rate_degps=scenario.turn_rate_degps,
         odometry_scale_error=scale * error_size(scenario, "odometry_scale_sigma", 0.01),
-        odometry_heading_error_deg=turn * error_size(scenario, "odometry_heading_sigma_deg", 1.0),
+        odometry_heading_error_deg=scenario.odometry_heading_deg
+        + turn * error_size(scenario, "odometry_heading_sigma_deg", 1.0),
         odometry_bias_enu_mps=tuple(bias_mps * axis for axis in bias),
+        turn_deg=scenario.turn_deg,
+        turn_before_end_s=scenario.turn_before_end_s,
     )

@@ -126,8 +126,13 @@ class Scenario:
         None, "Its last heading, clockwise from north. Unset: random.", -360, 360
     )
     turn_rate_degps: float = option(0.0, "Its rate of turn, clockwise.", -90, 90)
+    turn_deg: float = option(0.0, "One sharp turn, clockwise.", -180, 180)
+    turn_before_end_s: float = option(600.0, "How long before the end that turn is made.", 0, 3e6)
     odometry: bool = option(
         False, "Give each measurement the receiver's motion, as odometry saw it."
+    )
+    odometry_heading_deg: float = option(
+        0.0, "The angle that turns the odometry anticlockwise into east-north-up.", -360, 360
     )
     odometry_scale_sigma: float | None = option(
         None, "1σ of the odometry's scale error. Unset: 0.01.", 0, 1
@@ -137,6 +142,9 @@ class Scenario:
     )
     odometry_velocity_sigma_mps: float | None = option(
         None, "1σ of the odometry's velocity bias on each axis. Unset: 0.05.", 0, 100
+    )
+    base_distance_m: float | None = option(
+        None, "Add a base station this far from the receiver's last position.", 0, 3e6
     )
 
     def __post_init__(self) -> None:

@@ -15,6 +15,7 @@ from ..measurements import SPEED_OF_LIGHT_MPS, Measurements
 from ..orbits.catalog import Catalog
 from ..orbits.ephemeris import Ephemeris
 from ..orbits.frames import DAY_S
+from .base_station import base_measurements, base_route
 from .constellations import generate, with_spares
 from .passes import Pass, find_passes, pick_satellites
 from .receiver import SEARCH_RANGE_MPS, oscillator_mps, pass_errors_mps, with_faults
@@ -32,11 +33,15 @@ _RECORD = np.dtype(
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """A simulated recording in order of time, the published orbits, and the truth."""
+    """A simulated recording in order of time, the published orbits, and the truth.
+
+    ``base`` holds the measurements of a base station at ``truth.base_position``, if there is one.
+    """
 
     measurements: Measurements
     catalog: Catalog
     truth: Truth
+    base: Measurements | None = None
 
 
 def simulate(scenario: Scenario | None = None, catalog: Catalog | None = None) -> Scene:
@@ -68,6 +73,11 @@ def simulate(scenario: Scenario | None = None, catalog: Catalog | None = None) -
     records = np.concatenate([records, _clutter(records, scenario)])
     records = records[np.argsort(records["time_s"], kind="stable")]
     records["rate_mps"] += oscillator_mps(records["time_s"], start_s, conditions, scenario)
+    base, base_position = None, None
+    if scenario.base_distance_m is not None:
+        station = base_route(scenario, route)
+        base = base_measurements(passes, station, conditions, catalog.earth, scenario)
+        base_position = station.place
     heard = stream(scenario, "uncatalogued").permutation(
         np.unique(records["norad_id"][records["pass_id"] > 0])
     )
@@ -83,8 +93,9 @@ def simulate(scenario: Scenario | None = None, catalog: Catalog | None = None) -
         pass_id=records["pass_id"],
         fault=records["fault"],
         range_rate_mps=records["path_mps"],
+        base_position=base_position,
     )
-    return Scene(_measurements(records, route, scenario), catalog, truth)
+    return Scene(_measurements(records, route, scenario), catalog, truth, base)
 
 
 def _start_s(scenario: Scenario, catalog: Catalog | None) -> float:
@@ -106,8 +117,7 @@ def _heard(
     heard: Pass, number: int, route: Route, conditions: Conditions, scenario: Scenario
 ) -> np.ndarray:
     """The measurements of one pass, before the receiver's oscillator."""
-    carriers_hz = heard.family.carriers_hz
-    carrier_hz = scenario.carrier_hz or carriers_hz[heard.elements.norad_id % len(carriers_hz)]
+    carrier_hz = heard.carrier_hz(scenario)
     records = np.zeros(len(heard.time_s), _RECORD)
     records["time_s"], records["carrier_hz"], records["pass_id"] = heard.time_s, carrier_hz, number
     records["norad_id"] = records["label"] = heard.elements.norad_id

@@ -40,6 +40,7 @@ class Truth:
         fault: Its ``Fault``.
         range_rate_mps: The rate of the signal's path, before any oscillator's error, noise or
             fault; NaN for clutter.
+        base_position: The base station's latitude, longitude and height, if there is one.
     """
 
     route: Route
@@ -49,6 +50,7 @@ class Truth:
     pass_id: Ints
     fault: Ints
     range_rate_mps: Floats
+    base_position: tuple[float, float, float] | None = None
 
     @property
     def ecef_m(self) -> Floats:
@@ -71,6 +73,7 @@ class Truth:
             **dict(zip(("lat_deg", "lon_deg", "height_m"), self.route.place, strict=True)),
             "ecef_m": self.ecef_m.tolist(),
             **asdict(self.conditions),
+            "base_position": self.base_position,
             "route": asdict(self.route),
             "outlier_rows": {
                 fault.name.lower(): np.flatnonzero(self.fault == fault).tolist()

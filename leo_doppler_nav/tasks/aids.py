@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -67,12 +68,12 @@ class Aids:
             raise InputError("base and base_position go together; give both or neither")
         if base is None or base_position is None:
             return cls(calibration, (), time_sigma_s)
-        bases, positions = base, base_position
-        if isinstance(bases, Measurements):
-            bases, positions = [bases], [base_position]  # type: ignore[list-item]
+        one = isinstance(base, Measurements)
+        bases: Any = [base] if one else base
+        positions: Any = [base_position] if one else base_position
         if not isinstance(positions, Sequence | np.ndarray) or len(positions) != len(bases):
             raise InputError(f"there are {len(bases)} bases; give base_position for each")
-        stations_m = [ecef_of(each, "base_position") for each in positions]  # type: ignore
+        stations_m = [ecef_of(each, "base_position") for each in positions]
         return cls(calibration, tuple(zip(bases, stations_m, strict=True)), time_sigma_s)
 
     def unaided(self, settings: Settings) -> Settings:
@@ -140,8 +141,8 @@ def _with_bases(problem: Problem, inputs: Inputs, aids: Aids) -> Problem | None:
     for heard, station_m in aids.bases:
         heard = heard[(heard.time_s > first_s) & (heard.time_s < last_s)]
         if len(heard):
-            still = replace(heard, receiver_offset_enu_m=0, receiver_velocity_enu_mps=0)
-            parts.append(labelled_near(station_m, thinned(still), inputs.catalog, settings))
+            still = thinned(heard).with_motion(0, 0)
+            parts.append(labelled_near(station_m, still, inputs.catalog, settings))
             stations_m.append(station_m)
             time_sigmas_s.append(with_stated_time(stated, heard).time_sigma_s)
     base = np.repeat(np.arange(len(parts)), [len(part) for part in parts])

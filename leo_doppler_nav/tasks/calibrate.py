@@ -94,7 +94,7 @@ def _calibration_of(fit: Fit) -> Calibration:
 
 
 def _carried(fit: Fit) -> Iterator[tuple[State, int, CalibratedState]]:
-    """Each state to keep, the observation at which to read it, and its entry but for the numbers."""
+    """Each state to keep, the observation at which to read it, and its entry without numbers."""
     seen, used = fit.problem.observations, np.flatnonzero(fit.used)
     latest_first = used[np.argsort(-seen.time_s[used], kind="stable")]
     named = latest_first[(seen.norad_id[latest_first] > 0) & ~np.isnan(seen.epoch_s[latest_first])]

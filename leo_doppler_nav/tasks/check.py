@@ -27,7 +27,7 @@ from ..orbits.geodesy import height_and_up
 from ..positioning.fit import Fit
 from ..positioning.located import located, start_at
 from ..settings import Settings
-from .aids import with_stated_time
+from .aids import Aids, with_stated_time
 from .known_position import for_known_motion, labelled_near
 from .thinning import thinned
 
@@ -36,6 +36,10 @@ CONSISTENT, CONTRADICTED, UNDECIDED = "consistent", "contradicted", "undecided"
 _THRESHOLD = 30.0
 # An error of this many σ beyond the threshold is exposed 99 times in 100.
 _EXPOSED_SIGMAS = math.sqrt(_THRESHOLD) + 2.33
+_DROPPED = " The calibration was of no use, and was dropped."
+_OR_JUMPED = (
+    " This relies on the calibration: if the receiver was restarted since, calibrate again."
+)
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ def check(
     """
     catalog = catalog or Catalog()
     given = for_known_motion(settings or Settings(), of_track=np.ndim(position) == 2)
-    settings = with_stated_time(given, measurements)
+    settings = with_stated_time(Aids(calibration).unaided(given), measurements)
     measurements, claim_m = along_track(thinned(measurements), position)
     measurements = labelled_near(claim_m, measurements, catalog, settings)
     observations, status = prepare(measurements, catalog, settings)
@@ -82,12 +86,13 @@ def check(
         problem = located(problem, claim_m, trusted_until_s)
     if calibration is None:
         return _judged(problem, claim_m)
-    found = _judged(calibrated(problem, calibration, with_time=settings is given), claim_m)
-    if found.verdict != UNDECIDED:
+    found = _judged(calibrated(problem, calibration, given.time_sigma_s or 0.0), claim_m)
+    if found.verdict == CONSISTENT:
         return found
-    # Data that fit nowhere with the calibration may fit without it.
-    found = _judged(replace(problem, settings=replace(settings, time_sigma_s=None)), claim_m)
-    return replace(found, reason=f"{found.reason} The calibration was of no use, and was dropped.")
+    without = _judged(problem, claim_m)
+    if found.verdict == UNDECIDED:
+        return replace(without, reason=without.reason + _DROPPED)
+    return replace(found, reason=found.reason + _OR_JUMPED * (without.verdict != CONTRADICTED))
 
 
 def _judged(problem: Problem, claim_m: Floats) -> Check:
@@ -133,8 +138,8 @@ def _likeliest_sound(fits: list[CheckedFit]) -> CheckedFit:
 def _excess(held: Fit, free: Fit) -> float:
     """How much worse the claim fits, also if the receiver's likelier faults are taken as given."""
     faults = _taken_as_given(held.problem, held, free)
-    plain, given = ([_profile(fit.under(modes)) for fit in (held, free)] for modes in ((), faults))
-    return min(plain[0] - plain[1], given[0] - given[1])
+    plain = _profile(held) - _profile(free)
+    return min(plain, _profile(held.under(faults)) - _profile(free.under(faults)))
 
 
 def _taken_as_given(problem: Problem, *fits: Fit) -> list[FaultMode]:

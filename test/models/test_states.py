@@ -22,7 +22,10 @@ def problem_of(measurements, catalog, **settings):
 @pytest.mark.parametrize("state", [s for s in STATES if s.apply], ids=lambda state: state.name)
 def test_a_states_jacobian_is_the_derivative_of_what_it_applies(state):
     scene = simulate(Scenario(seed=2, speed_mps=10, turn_rate_degps=0.1, odometry=True))
-    problem = problem_of(scene.measurements, scene.catalog)
+    problem = problem_of(scene.measurements, scene.catalog, odometry_heading_sigma_deg=1)
+    if state.name.startswith("base_"):
+        seen = problem.observations
+        problem = replace(problem, observations=replace(seen, base=seen.pass_id % 3))
 
     def residual_mps(value):
         geometry = problem.geometry(scene.truth.ecef_m, {state: value})

@@ -117,8 +117,7 @@ def test_orbit_columns_span_what_a_changed_element_does(scene, element, step, me
     changed = Catalog(replace(s, **{element: getattr(s, element) + step}) for s in scene.catalog)
     sight, ids = sight_of(scene, states_of(scene)), scene.measurements.norad_id
     change = sight_of(scene, states_of(scene, catalog=changed)).rate_mps - sight.rate_mps
-    time_s = scene.measurements.time_s - scene.measurements.time_s[0]
-    radial, across = sight.radial(time_s), sight.cross_track(time_s)
+    radial, across = sight.radial(), sight.cross_track()
     columns = np.column_stack([radial if element == "eccentricity" else across, sight.along_orbit])
     measurements = ids == np.bincount(ids).argmax()
     size = np.linalg.lstsq(columns[measurements], change[measurements], rcond=None)[0]
