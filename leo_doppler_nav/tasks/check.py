@@ -157,4 +157,4 @@ def _profile(fit: Fit) -> float:
     residual, jacobian = fit.cost.linearize(fit.receiver_m)
     gain = np.sum((jacobian @ fit.cost.linear_solution(fit.receiver_m)[0]) ** 2)
     volume = log_volume(fit.cost.covariance_m2(fit.receiver_m))
-    return float(fit.deviance + volume - min(gain, residual @ residual))
+    return float(fit.deviance + volume - min(float(gain), float(residual @ residual)))
