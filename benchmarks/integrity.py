@@ -50,6 +50,13 @@ def moving(rng):
     return {"speed_mps": spread(rng, 0.5, 5)}
 
 
+def driving_off(rng, slowest_mps=0.5, fastest_mps=5):
+    return {
+        "speed_mps": rng.uniform(slowest_mps, fastest_mps),
+        "moving_for_s": rng.uniform(30, 600),
+    }
+
+
 def any_fault(rng):
     return [warm_up, step, late, moving][rng.integers(4)](rng)
 
@@ -89,6 +96,8 @@ KINDS = {
     "unlabelled, clean": (1, lambda rng: UNLABELLED),
     "unlabelled, any fault": (2, lambda rng: {**UNLABELLED, **any_fault(rng)}),
     "unlabelled, a satellite uncatalogued": (2, lambda rng: {**UNLABELLED, "uncatalogued": 1}),
+    "driving off at up to 5 m/s": (4, driving_off),
+    "driving off at 5 to 20 m/s, beyond the threats": (4, lambda rng: driving_off(rng, 5, 20)),
 }
 
 
@@ -145,7 +154,7 @@ def row(kind, outcomes):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kinds", nargs="*", help="words in the names of the kinds; default all")
-    parser.add_argument("--scenes", type=int, default=5000, help="of all kinds together")
+    parser.add_argument("--scenes", type=int, default=5400, help="of all kinds together")
     parser.add_argument("--first-seed", type=int, default=100_000)
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--keep", metavar="FILE", help="pickle every outcome there")
@@ -155,9 +164,10 @@ def main():
         "| median 1σ | median level over 1σ |\n" + "| --- " * 9 + "|"
     )
     kept, first = {}, arguments.first_seed
+    all_shares = sum(share for share, _ in KINDS.values())
     with Pool(arguments.jobs) as pool:
-        for kind, (percent, _) in KINDS.items():
-            seeds = range(first, first := first + arguments.scenes * percent // 100)
+        for kind, (share, _) in KINDS.items():
+            seeds = range(first, first := first + arguments.scenes * share // all_shares)
             if any(word in kind for word in arguments.kinds or [""]):
                 kept[kind] = pool.starmap(outcome, [(kind, seed) for seed in seeds], 5)
                 print(row(kind, kept[kind]), flush=True)

@@ -10,8 +10,8 @@ from scipy.special import ndtri
 from ..arrays import Floats
 from ..estimation.local import stepped
 from ..estimation.overbound import overbound
-from ..models.states import TIME_OFFSET, VELOCITY
-from ..models.threats import MOTION, WRONG_TIME
+from ..models.states import TIME_OFFSET
+from ..models.threats import MOTION, VEHICLE_MPS, WRONG_TIME
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M, enu_axes
 from ..positioning.fit import Fit
 from ..solution import Status
@@ -23,8 +23,9 @@ _TAIL = 1e-6
 _STRAIGHT_S = 4.5
 # The valley is followed this many σ each way, and its bend there counts as this many σ more.
 _VALLEY_SIGMAS, _BEND_SIGMAS = 4.0, 2.0
-# A stretch of time in which this share of the observations is rejected has not been followed.
-_LOST_SHARE = 0.25
+# A stretch of time has not been followed if this share of its observations is rejected, beyond the
+# usual, and so many more.
+_LOST_SHARE, _LOST_COUNT = 0.25, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,15 +63,17 @@ def protect(fit: Fit, widening_m2: Floats) -> Protection:
 
 
 def _unfollowed_m2(fit: Fit) -> Floats:
-    """Where the last observations were rejected, a moving receiver may have turned unseen."""
+    """Where the last observations were rejected, the receiver may have left or turned unseen."""
     seen = fit.problem.observations
-    if VELOCITY not in fit.problem.states:
+    if not any(mode.threat == MOTION for mode in fit.problem.possible_modes):
         return np.zeros((3, 3))
     latest_first = np.flatnonzero(seen.of_rover)[np.argsort(-seen.to_end_s[seen.of_rover])]
-    rejected = np.cumsum(fit.status[latest_first] >= Status.OUTLIER)
-    lost = rejected > _LOST_SHARE * np.arange(1, len(rejected) + 1)
-    lost_s = -seen.to_end_s[latest_first][lost].min(initial=0)
-    return np.diag([1, 1, 0]) * (lost_s * fit.problem.sigma(VELOCITY)[0]) ** 2
+    status = fit.status[latest_first]
+    rejected = (status == Status.OUTLIER) | (status == Status.BAD_PASS)
+    usual = np.mean(status[len(status) // 2 :] == Status.OUTLIER)
+    excess = np.cumsum(rejected - usual - _LOST_SHARE)
+    lost_s = -seen.to_end_s[latest_first[excess.argmax()]] * (excess.max() >= _LOST_COUNT)
+    return np.diag([1, 1, 0]) * (lost_s * VEHICLE_MPS) ** 2
 
 
 def _levels_m(found: FaultHypotheses, risk: float) -> Floats:

@@ -38,8 +38,8 @@ _ORBIT_MEMORY_S, _PASS_MEMORY_S = 3 * DAY_S, 3_000.0
 # Element sets whose epochs are closer than this are the same.
 _SAME_EPOCH_S = 1.0
 # How far an oscillator may have moved since, 1σ: one that is vouched for walks, and any other may
-# have stepped by 0.3 ppm.
-_SETTLED_WALK_MPS, _UNSETTLED_MPS = 1.0, 100.0
+# have stepped by 0.3 ppm, and follows the temperature by 1 ppm within an hour.
+_SETTLED_WALK_MPS, _STEP_MPS, _THERMAL_MPS = 1.0, 100.0, 300.0
 
 
 def calibrated(problem: Problem, calibration: Calibration, moved_s: float | None) -> Problem:
@@ -122,7 +122,8 @@ def _oscillator(problem: Problem, entries: tuple[CalibratedState, ...]) -> Prior
         since_s = observations.middle_s - entry.time_s
         walk_mps = _SETTLED_WALK_MPS * np.sqrt(abs(since_s) / WALK_SPAN_S)
         drifted_mps = since_s * np.hypot(drift_mps2, problem.sigma(CLOCK_DRIFT)[0])
-        stepped_mps = _UNSETTLED_MPS * (problem.settings.clock == "auto")
+        thermal_mps = _THERMAL_MPS * min(abs(since_s) / 3_600, 1)
+        stepped_mps = np.hypot(_STEP_MPS, thermal_mps) * (problem.settings.clock == "auto")
         sigma[mine] = np.linalg.norm([entry.sigma, walk_mps, drifted_mps, stepped_mps, 1e-3])
         mean[mine] = entry.value + drift_mps2 * since_s
     return Prior(sigma, mean)

@@ -59,6 +59,11 @@ def turns(g: Geometry) -> Floats:
     return columns.reshape(len(columns), -1)
 
 
+def starts(g: Geometry) -> Floats:
+    """For a horizontal velocity that the receiver has had since each of the same times."""
+    return np.tile(g.by_velocity()[:, :2], TURN_COUNT) - turns(g)
+
+
 def odometry_frame(g: Geometry) -> Floats:
     """For adding the reported horizontal motion once more: as it is, and turned to the left."""
     level = g.observations.motion * [1, 1, 0]

@@ -171,6 +171,7 @@ VELOCITY = State(
     only=UNLOCATED, cause="motion", freed_sigma=30.0,
 )
 TURNS = State("turns", "mps", BATCH, unused, jacobians.turns, only=UNLOCATED, coarse=False)
+STARTS = State("starts", "mps", BATCH, unused, jacobians.starts, only=UNLOCATED, coarse=False)
 # fmt: on
 
 STATES = tuple(entry for entry in list(globals().values()) if isinstance(entry, State))

@@ -24,6 +24,7 @@ from .states import (
     CLOCK_DRIFT,
     CLOCK_STEPS,
     CLOCK_WARM_UP,
+    STARTS,
     TIME_DRIFT,
     TIME_OFFSET,
     TROPOSPHERE,
@@ -33,6 +34,8 @@ from .states import (
 
 TIMESTAMPS, OSCILLATOR, MOTION, SATELLITE = "timestamps", "oscillator", "motion", "satellite"
 ATMOSPHERE = "atmosphere"
+# The 1σ on each axis of a change of velocity, when a vehicle drives off or turns.
+VEHICLE_MPS = 10.0
 
 
 @dataclass(frozen=True)
@@ -134,6 +137,7 @@ def _motion_modes(*, moving: bool) -> Iterator[FaultMode]:
         yield FaultMode(MOTION, VELOCITY, 5.0, 0.02, worst_case=True)
     # A change between two of the times is nearly a sum of changes at both.
     pairs = np.eye(TURN_COUNT - 1, TURN_COUNT) + np.eye(TURN_COUNT - 1, TURN_COUNT, 1)
-    for turn, shape in enumerate(np.repeat(pairs, 2, axis=1)):
-        for size_mps in (2.0, 10.0)[: 1 + moving]:
-            yield FaultMode(MOTION, TURNS, size_mps, 0.01 / TURN_COUNT, False, turn, shape)
+    for state in (TURNS,) if moving else (TURNS, STARTS):
+        for turn, shape in enumerate(np.repeat(pairs, 2, axis=1)):
+            for size_mps in 2.0, VEHICLE_MPS:
+                yield FaultMode(MOTION, state, size_mps, 0.01 / TURN_COUNT, False, turn, shape)

@@ -20,7 +20,7 @@ _STEP_S = 1 / 32
 class Route:
     """A line or a circle at constant height, which reaches ``place`` at ``arrival_s``.
 
-    It may have one sharp turn. ``odometry_heading_error_deg`` is the whole angle from the
+    It may begin at rest, and have one sharp turn. ``odometry_heading_error_deg`` is the whole angle from the
     odometry's frame to east-north-up.
 
     Times are Unix seconds on the receiver's clock, one or an array. ENU axes are those of
@@ -37,6 +37,7 @@ class Route:
     odometry_bias_enu_mps: tuple[float, ...]
     turn_deg: float = 0.0
     turn_before_end_s: float = 0.0
+    moving_for_s: float = 3e6
 
     def heading_deg(self, time_s: ArrayLike) -> Floats:
         """The direction of travel, clockwise from north."""
@@ -46,7 +47,7 @@ class Route:
 
     def ecef_m(self, time_s: ArrayLike) -> Floats:
         """The true position."""
-        since_s = self._since_s(time_s)
+        since_s = np.maximum(self._since_s(time_s), -self.moving_for_s)
         turn_s = np.maximum(since_s, -self.turn_before_end_s)
         before_m = self._arc_m(since_s, self.turn_deg) - self._arc_m(turn_s, self.turn_deg)
         flat_m = self._arc_m(turn_s, 0.0) + before_m
@@ -108,4 +109,5 @@ def draw_route(scenario: Scenario, arrival_s: float) -> Route:
         odometry_bias_enu_mps=tuple(bias_mps * axis for axis in bias),
         turn_deg=scenario.turn_deg,
         turn_before_end_s=scenario.turn_before_end_s,
+        moving_for_s=scenario.moving_for_s,
     )

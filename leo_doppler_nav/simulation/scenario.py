@@ -128,6 +128,7 @@ class Scenario:
     turn_rate_degps: float = option(0.0, "Its rate of turn, clockwise.", -90, 90)
     turn_deg: float = option(0.0, "One sharp turn, clockwise.", -180, 180)
     turn_before_end_s: float = option(600.0, "How long before the end that turn is made.", 0, 3e6)
+    moving_for_s: float = option(3e6, "It stands still until this long before the end.", 0, 3e6)
     odometry: bool = option(
         False, "Give each measurement the receiver's motion, as odometry saw it."
     )

@@ -131,14 +131,19 @@ def test_without_rejection_outliers_give_no_fix():
     assert solution.verdict == "inconsistent"
 
 
-def test_two_positions_worth_of_data_are_not_trimmed_to_one():
-    here, there = (simulate(replace(SCENARIO, place=(48, lon, 0))) for lon in (11, 14))
-    middle_s = np.median(here.measurements.time_s)
-    halves = [
-        here.measurements[here.measurements.time_s < middle_s],
-        there.measurements[there.measurements.time_s >= middle_s],
+@pytest.mark.parametrize("longitudes", [(11, 14), (14, 11)])
+@pytest.mark.parametrize("share_before", [0.5, 0.7])
+def test_a_receiver_that_was_carried_off_gets_no_tight_fix_where_it_was(longitudes, share_before):
+    here, there = (simulate(replace(SCENARIO, place=(48, lon, 0))) for lon in longitudes)
+    moved_s = np.quantile(here.measurements.time_s, share_before)
+    parts = [
+        here.measurements[here.measurements.time_s < moved_s],
+        there.measurements[there.measurements.time_s >= moved_s],
     ]
-    assert solve(type(halves[0]).concatenate(halves), here.catalog).verdict == "inconsistent"
+    solution = solve(type(parts[0]).concatenate(parts), here.catalog)
+    if solution.verdict == "certified" and abs(solution.longitude_deg - longitudes[1]) > 1:
+        # It may have driven for as long as nothing fitted.
+        assert solution.horizontal_sigma_m > 5 * np.ptp(parts[1].time_s)
 
 
 def test_late_timestamps_are_not_hidden_by_dropping_the_passes_that_show_them():

@@ -1,0 +1,80 @@
+"""Unknown velocity, and odometry in a frame of unknown heading."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from recordings import recording
+
+from benchmarks import motion
+from benchmarks.cramer_rao import cramer_rao
+from benchmarks.recordings import horizontal_error
+from leo_doppler_nav import Scenario, Settings, read_measurements, read_orbits, simulate, solve
+
+SEEDS = range(8)
+
+
+def safe_errors_m(fixes):
+    error_m, distance = motion.errors(fixes)
+    assert len(fixes) >= len(SEEDS) - 1
+    assert distance.max() < 6 and np.all(error_m < [fix.protection_level_m for _, fix in fixes])
+    return error_m
+
+
+def test_an_unknown_velocity_is_found_as_well_as_the_cramer_rao_bound_allows():
+    fixes = motion.fixes_of(map(motion.sailing, SEEDS), motion.UNKNOWN_VELOCITY)[0]
+    bounds_m, bounds_mps = np.transpose([cramer_rao(scene, velocity=True) for scene, _ in fixes])
+    assert 0.5 < motion.rms(safe_errors_m(fixes) / bounds_m) < 1.6
+    assert motion.rms([motion.velocity_error_mps(*each) for each in fixes] / bounds_mps) < 1.6
+    assert all("velocity" in fix.certificate.scope for _, fix in fixes)
+
+
+def test_a_turn_gives_a_shorter_window_or_a_wider_bound():
+    fixes = motion.fixes_of(map(motion.turning, SEEDS), motion.UNKNOWN_VELOCITY)[0]
+    assert np.median(safe_errors_m(fixes)) < 2500
+    about = replace(motion.sailing(0), speed_mps=15, turn_deg=170, turn_before_end_s=1000)
+    [(scene, fix)] = motion.fixes_of([about], motion.UNKNOWN_VELOCITY)[0]
+    assert fix.rejections["before_turn"] > 100 and "last" in fix.reason
+    assert motion.velocity_error_mps(scene, fix) < 2
+
+
+def test_the_odometrys_heading_is_found_over_the_whole_circle():
+    fixes = motion.fixes_of(map(motion.driving, SEEDS), motion.EXACT_TIME)[0]
+    assert np.median(safe_errors_m(fixes)) < 700
+    for scene, fix in fixes:
+        assert abs(motion.heading_error_deg(scene, fix)) < 4 * fix.odometry_heading_sigma_deg < 90
+
+
+def test_a_robot_that_has_hardly_moved_does_not_claim_a_heading():
+    creeping = replace(motion.driving(1), speed_mps=0.02, odometry_velocity_sigma_mps=0)
+    [(scene, fix)] = motion.fixes_of([creeping], motion.EXACT_TIME)[0]
+    assert fix.odometry_heading_sigma_deg > 45
+    assert horizontal_error(fix, scene.truth.ecef_m)[1] < 4
+
+
+@pytest.mark.parametrize(
+    ("draw", "settings"),
+    [(motion.sailing, motion.UNKNOWN_VELOCITY), (motion.driving, motion.EXACT_TIME)],
+    ids=["velocity", "odometry"],
+)
+def test_a_moving_receiver_needs_no_labels(draw, settings):
+    scenarios = [replace(draw(seed), unlabelled_fraction=1) for seed in range(3)]
+    fixes, verdicts = motion.fixes_of(scenarios, settings)
+    assert verdicts == "3 certified"
+    assert motion.errors(fixes)[1].max() < 4
+
+
+def test_unreported_motion_names_the_option_that_estimates_it():
+    scene = simulate(Scenario(speed_mps=10))
+    fix = solve(scene.measurements, scene.catalog)
+    assert fix.cause == "motion" and "constant-velocity" in fix.reason
+
+
+@pytest.mark.parametrize("name", motion.STANDING[:3])
+def test_a_real_receiver_at_rest_has_no_velocity(name):
+    heard = read_measurements(recording(f"{name}/doppler.csv"))
+    catalog = read_orbits(recording(f"{name}/orbits.tle"))
+    fix = solve(heard, catalog, Settings(motion="constant-velocity"))
+    found_mps, spread = fix.velocity_enu_mps[:2], fix.velocity_covariance_enu_m2ps2[:2, :2]
+    assert fix.verdict == "certified"
+    assert found_mps @ np.linalg.solve(spread, found_mps) < 6
