@@ -6,10 +6,14 @@
     # Configure and activate without a lifecycle manager. True or false.
     autostart: true
 
+    # A file from leo-doppler calibrate. Empty: none. Text.
+    calibration: ""
+
     # Where to keep the window, for a restarted node. Empty: nowhere. Text.
     state_file: ""
 
-    # Of a state file older than this, only the orbits are used. A number from 0 to 1e+09.
+    # Of a state file older than this, only the orbits and calibrations are used. A number from 0 to
+    # 1e+09.
     state_max_age_s: 600.0
 
     # The antenna's frame, for the fix. Unset: that of the clouds. Text.
@@ -56,6 +60,19 @@
 
     # Use odometry once any arrives. True or false.
     use_odometry: true
+
+    # Check GNSS and learn from it once any arrives. True or false.
+    use_gnss: true
+
+    # Use a base station once its Doppler and its fix arrive. True or false.
+    use_base: true
+
+    # GNSS is absent after this long, or three of its usual intervals, without a fix. When it
+    # returns it must last as long before it is selected. A number from 0.1 to 3600.
+    gnss_timeout_s: 3.0
+
+    # After an alarm, GNSS must pass the check for this long. A number from 0 to 1e+07.
+    gnss_recovery_s: 300.0
 
     # Measurements in a longer gap of the odometry are left out. A number from 0.2 to 600.
     odometry_gap_s: 2.0

@@ -17,7 +17,7 @@ from leo_doppler_nav.ros.launching import (
 def generate_launch_description():
     return LaunchDescription(
         [
-            DeclareLaunchArgument("orbits", description="A TLE or OMM file, or a folder of them."),
+            DeclareLaunchArgument("orbits", description="An orbit file, or a folder of them."),
             DeclareLaunchArgument(
                 "params_file",
                 default_value=config("fusion.yaml"),
@@ -80,6 +80,22 @@ def generate_launch_description():
             DeclareLaunchArgument(
                 "use_sim_time", default_value="false", description="Follow /clock."
             ),
+            DeclareLaunchArgument(
+                "gnss",
+                default_value="",
+                description="A GNSS driver's topic. If set, navsat_transform gets fix_selected.",
+            ),
+            DeclareLaunchArgument(
+                "calibration", default_value="", description="A file from leo-doppler calibrate."
+            ),
+            DeclareLaunchArgument(
+                "base_doppler",
+                default_value="",
+                description="The topic of a base's Doppler, if not that.",
+            ),
+            DeclareLaunchArgument(
+                "base_fix", default_value="", description="The topic of its position, if not that."
+            ),
             from_arguments(nodes),
         ]
     )
@@ -92,6 +108,7 @@ def nodes(arguments):
         topic(arguments, robot, arguments[name])
         for name in ("imu", "wheel_odometry", "odometry", "filtered_odometry")
     )
+    fixes = "fix_selected" if arguments["gnss"] else arguments["fix"]
 
     def localization(executable, name, file, remappings):
         package = "robot_localization"
@@ -105,7 +122,7 @@ def nodes(arguments):
             "navsat_transform",
             arguments["params_file"],
             [
-                ("gps/fix", topic(arguments, receiver, arguments["fix"])),
+                ("gps/fix", topic(arguments, receiver, fixes)),
                 ("imu", imu),
                 ("odometry/filtered", filtered),
             ],

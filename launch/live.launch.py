@@ -9,7 +9,7 @@ from leo_doppler_nav.ros.launching import config, from_arguments, node, position
 def generate_launch_description():
     return LaunchDescription(
         [
-            DeclareLaunchArgument("orbits", description="A TLE or OMM file, or a folder of them."),
+            DeclareLaunchArgument("orbits", description="An orbit file, or a folder of them."),
             DeclareLaunchArgument(
                 "params_file",
                 default_value=config("positioning.yaml"),
@@ -43,6 +43,20 @@ def generate_launch_description():
             ),
             DeclareLaunchArgument(
                 "use_sim_time", default_value="false", description="Follow /clock."
+            ),
+            DeclareLaunchArgument(
+                "gnss", default_value="", description="The topic of a GNSS driver, if not gnss."
+            ),
+            DeclareLaunchArgument(
+                "calibration", default_value="", description="A file from leo-doppler calibrate."
+            ),
+            DeclareLaunchArgument(
+                "base_doppler",
+                default_value="",
+                description="The topic of a base's Doppler, if not that.",
+            ),
+            DeclareLaunchArgument(
+                "base_fix", default_value="", description="The topic of its position, if not that."
             ),
             from_arguments(nodes),
         ]

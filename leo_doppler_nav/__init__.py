@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .calibration import Calibration
     from .errors import InputError
     from .formats import read_measurements, read_orbits
+    from .gnss import Check
     from .measurements import Measurements
     from .orbits.catalog import Catalog
     from .settings import Settings
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from .solution import Solution, Verdict
     from .tasks.calibrate import calibrate
     from .tasks.certify import certify
-    from .tasks.check import Check, check
+    from .tasks.check import check
     from .tasks.solve import solve
 
 __version__ = "0.1.0"
@@ -45,7 +46,7 @@ __all__ = [
 _HOMES = {
     "Calibration": ".calibration",
     "Catalog": ".orbits.catalog",
-    "Check": ".tasks.check",
+    "Check": ".gnss",
     "InputError": ".errors",
     "Measurements": ".measurements",
     "Scenario": ".simulation",

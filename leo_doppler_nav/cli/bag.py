@@ -6,11 +6,14 @@ import argparse
 import logging
 from pathlib import Path
 
+from ..calibration import Calibration
+from ..errors import InputError
+from ..formats.rosmsg.topics import BESIDE_DOPPLER
 from ..outputs import protect_inputs
 from ..settings import Settings
 from ..streaming.options import BatchOptions
 from . import inputs
-from .flags import add_options, from_flags
+from .flags import add_options, from_flags, three_numbers
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +25,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     write = actions.add_parser("write", help=summary, description=summary, allow_abbrev=False)
     inputs.add_arguments(write)
     write.add_argument("--frame-id", default="leo_antenna", help="The antenna's frame.")
+    write.add_argument("--gnss", metavar="FILE.csv", help="A track, for the gnss topic.")
+    write.add_argument("--base", metavar="MEASUREMENTS", help="For the base_doppler topic.")
+    write.add_argument(
+        "--base-position", type=three_numbers, metavar="LAT,LON,HEIGHT", help="For base_fix."
+    )
     write.set_defaults(action=_write)
 
     summary = "run the node's batching over a bag, and write its fixes and certificates"
@@ -32,7 +40,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--orbits", action="append", metavar="FILE", help="Orbits beside the bag's own."
     )
     solve.add_argument("--doppler-topic", metavar="TOPIC", help="If the bag has several.")
-    solve.add_argument("--odometry-topic", metavar="TOPIC", help="If not odometry beside doppler.")
+    for topic in BESIDE_DOPPLER:
+        flag = f"--{topic.replace('_', '-')}-topic"
+        solve.add_argument(flag, metavar="TOPIC", help=f"If not {topic} beside doppler.")
+    solve.add_argument("--calibration", metavar="FILE.json", help="From leo-doppler calibrate.")
+    solve.add_argument("--report", metavar="FILE.html", help="Also write a page with a timeline.")
     solve.set_defaults(action=_solve)
 
     for action in (write, solve):
@@ -53,11 +65,20 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _write(arguments: argparse.Namespace) -> int:
     from ..formats.rosmsg.bag_writer import write_bag
-    from ..formats.rosmsg.topics import recorded_messages
+    from ..formats.rosmsg.topics import recorded_messages, with_base, with_gnss
+    from ..formats.track_file import read_track
 
-    protect_inputs([arguments.output], inputs.paths(arguments))
-    measurements, catalog = inputs.load(arguments)
+    if (arguments.base is None) != (arguments.base_position is None):
+        raise InputError("--base and --base-position go together; give both or neither")
+    others = filter(None, [arguments.gnss, arguments.base])
+    protect_inputs([arguments.output], [*inputs.paths(arguments), *others])
+    bases = [[arguments.base]] if arguments.base else []
+    (measurements, *heard), catalog = inputs.load_with(arguments, bases)
     messages = recorded_messages(measurements, catalog, arguments.frame_id)
+    if arguments.gnss:
+        messages = with_gnss(messages, read_track(arguments.gnss))
+    if heard:
+        messages = with_base(messages, heard[0], arguments.base_position)
     counts = write_bag(
         arguments.output, messages, storage=arguments.storage, overwrite=arguments.overwrite
     )
@@ -69,6 +90,7 @@ def _write(arguments: argparse.Namespace) -> int:
 
 
 def _solve(arguments: argparse.Namespace) -> int:
+    from .. import report
     from ..formats import read_orbits
     from ..formats.rosmsg.bag import bag_messages
     from ..formats.rosmsg.bag_writer import write_bag
@@ -76,19 +98,34 @@ def _solve(arguments: argparse.Namespace) -> int:
     from ..streaming.batcher import Batcher
     from ..streaming.fix_messages import describe
     from ..streaming.intake import Intake
+    from ..streaming.timeline import Timeline
 
-    protect_inputs([arguments.output], [arguments.bag, *(arguments.orbits or [])])
+    sources = [
+        str(arguments.bag),
+        *(arguments.orbits or []),
+        *filter(None, [arguments.calibration]),
+    ]
+    protect_inputs([arguments.output], sources)
+    if arguments.report:
+        report.check_report(arguments.report, sources)
+    calibration = Calibration.load(arguments.calibration) if arguments.calibration else None
     batcher = Batcher(from_flags(BatchOptions, arguments), from_flags(Settings, arguments))
     if arguments.orbits:
         batcher.add_orbits(read_orbits(arguments.orbits), 0.0)
-    names = {"doppler": arguments.doppler_topic, "odometry": arguments.odometry_topic}
-    messages = fix_stream(bag_messages(arguments.bag, names), Intake(batcher))
+    names = {each: getattr(arguments, f"{each}_topic") for each in ("doppler", *BESIDE_DOPPLER)}
+    intake, timeline = Intake(batcher, calibration), Timeline()
+    messages = fix_stream(bag_messages(arguments.bag, names), intake, timeline)
     counts = write_bag(
         arguments.output, messages, storage=arguments.storage, overwrite=arguments.overwrite
     )
     print(
         f"Wrote {counts['fix']:,} fixes, {counts['pose']:,} of them valid, to {arguments.output}."
     )
+    for switch in timeline.switches if timeline.gnss else ():
+        since_s = switch.time_s - timeline.start_s
+        print(f"From {since_s:,.0f} s fix_selected is {switch.source}: {switch.reason}")
+    if arguments.report:
+        report.write_timeline(arguments.report, timeline, sources)
     fix = batcher.fix
     if fix is None or not fix.valid:
         print(f"The last is no fix: {fix and fix.reason}")

@@ -15,7 +15,13 @@ _RATE = 300.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """The demo has no arguments."""
+    parser.add_argument(
+        "attack",
+        nargs="?",
+        default="none",
+        choices=("none", "jamming", "spoofing"),
+        help="Add a GNSS receiver, from which the node learns until it is attacked.",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -23,20 +29,22 @@ def run(arguments: argparse.Namespace) -> int:
     require("rclpy", "ros", "The demo")
     from ..orbits.geodesy import enu_axes, geodetic_to_ecef
     from ..ros.demo import last_fix
-    from ..ros.replay_node import DEMO
-    from ..simulation import simulate
+    from ..ros.replay_node import demo_scene
 
     # A SIGTERM must stop the nodes too, as a Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    scene = simulate(DEMO)
+    scene, gnss = demo_scene(arguments.attack)
     measurements, truth_m = scene.measurements, scene.truth.ecef_m
+    rate = _RATE if gnss.attack_s is None else _RATE / 3
     log.info(
         "playing %d simulated Iridium bursts (%.0f minutes) to positioning_node at %.0f× speed",
         len(measurements),
-        DEMO.duration_s / 60,
-        _RATE,
+        (measurements.time_s[-1] - measurements.time_s[0]) / 60,
+        rate,
     )
-    fix, values = last_fix(float(measurements.time_s.max()), _RATE)
+    if gnss.attack_s is not None:
+        log.info("the timestamps are 2.5 s late, and the %s begins halfway", arguments.attack)
+    fix, values = last_fix(float(measurements.time_s.max()), rate, arguments.attack)
     print(f"verdict      {values['verdict']}")
     if values["valid_fix"] != "true":
         print(f"reason       {values['reason']}")
@@ -52,4 +60,6 @@ def run(arguments: argparse.Namespace) -> int:
         f"certificate  cost {cost:.2f}, lower bound {bound:.2f}, gap {gap:.3%}\n"
         f"scope        {values['scope']}"
     )
+    if gnss.spoofed_m.any():
+        print(f"GNSS         was dragged {gnss.spoofed_m[-1]:,.0f} m off")
     return 0

@@ -11,10 +11,12 @@ from pathlib import Path
 from ..errors import InputError
 from ..formats import read_orbits
 from ..formats.ephemeris.writing import orbit_text
+from ..formats.track_file import track_text
 from ..formats.writers import LARGEST_TLE_ID, omm_json_text, table_text, tle_text
 from ..orbits.elements import ElementSet
 from ..outputs import protect_inputs, write_files
 from ..simulation import Scenario, Scene, simulate
+from ..simulation.gnss import GnssScenario, simulate_gnss
 from .flags import add_options, from_flags
 
 
@@ -31,11 +33,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--overwrite", action="store_true", help="Replace files that are there.")
     add_options(parser.add_argument_group("scenario"), Scenario)
+    add_options(parser.add_argument_group("GNSS receiver"), GnssScenario)
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Simulate, and write all files or none."""
-    scenario = from_flags(Scenario, arguments)
+    scenario, gnss = from_flags(Scenario, arguments), from_flags(GnssScenario, arguments)
     scene = simulate(scenario, read_orbits(arguments.orbits) if arguments.orbits else None)
     if not len(scene.measurements):
         raise InputError(
@@ -43,6 +46,8 @@ def run(arguments: argparse.Namespace) -> int:
             "--elevation-mask-deg, or choose another --place, --start-utc or --seed"
         )
     files = {arguments.folder / name: text for name, text in _texts(scene, scenario).items()}
+    if fixes := simulate_gnss(scene, scenario, gnss).fixes:
+        files[arguments.folder / "gnss.csv"] = track_text(fixes)
     protect_inputs(files, arguments.orbits or [])
     _check_free(files, arguments.folder, arguments.overwrite)
     write_files(files)

@@ -49,7 +49,8 @@ def protect(fit: Fit, widening_m2: Floats) -> Protection:
         bend_m2, time_sigma_s = _along_the_valley(fit, unchecked)
         in_valley = found.wrong_time | (not unchecked)
         each_m2 = each_m2 + in_valley[:, None, None] * (axes @ bend_m2 @ axes.T)
-    each_m2 = each_m2 + _unfollowed_m2(fit)
+    if any(mode.threat == MOTION for mode in problem.possible_modes):
+        each_m2 = each_m2 + np.diag([1, 1, 0]) * (unfollowed_s(fit) * VEHICLE_MPS) ** 2
     found = replace(found, covariance_m2=each_m2)
     own_m2 = each_m2[0]
     if not problem.white_noise:
@@ -62,18 +63,15 @@ def protect(fit: Fit, widening_m2: Floats) -> Protection:
     return Protection((own_m2 + own_m2.T) / 2, level_m, threat, time_sigma_s, moving)
 
 
-def _unfollowed_m2(fit: Fit) -> Floats:
-    """Where the last observations were rejected, the receiver may have left or turned unseen."""
+def unfollowed_s(fit: Fit) -> float:
+    """How long the last observations were rejected for. The receiver may have left unseen."""
     seen = fit.problem.observations
-    if not any(mode.threat == MOTION for mode in fit.problem.possible_modes):
-        return np.zeros((3, 3))
     latest_first = np.flatnonzero(seen.of_rover)[np.argsort(-seen.to_end_s[seen.of_rover])]
     status = fit.status[latest_first]
     rejected = (status == Status.OUTLIER) | (status == Status.BAD_PASS)
     usual = np.mean(status[len(status) // 2 :] == Status.OUTLIER)
     excess = np.cumsum(rejected - usual - _LOST_SHARE)
-    lost_s = -seen.to_end_s[latest_first[excess.argmax()]] * (excess.max() >= _LOST_COUNT)
-    return np.diag([1, 1, 0]) * (lost_s * VEHICLE_MPS) ** 2
+    return float(-seen.to_end_s[latest_first[excess.argmax()]] * (excess.max() >= _LOST_COUNT))
 
 
 def _levels_m(found: FaultHypotheses, risk: float) -> Floats:

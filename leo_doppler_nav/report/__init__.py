@@ -10,8 +10,9 @@ from ..errors import InputError, require
 from ..measurements import Measurements
 from ..outputs import protect_inputs, write_files
 from ..solution import Solution
+from ..streaming.timeline import Timeline
 
-__all__ = ["check_report", "write_report"]
+__all__ = ["check_report", "write_report", "write_timeline"]
 
 
 def check_report(path: str | os.PathLike[str], sources: Sequence[str] = ()) -> None:
@@ -42,3 +43,13 @@ def write_report(
     from .page import page
 
     write_files({Path(path): page(solution, measurements, sources)})
+
+
+def write_timeline(
+    path: str | os.PathLike[str], timeline: Timeline, sources: Sequence[str]
+) -> None:
+    """Write the page of a run over a bag."""
+    check_report(path, sources)
+    from .timeline import timeline_page
+
+    write_files({Path(path): timeline_page(timeline, sources)})

@@ -12,7 +12,8 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 from ..arrays import Floats
 from ..estimation.range_rate import evenly_spaced
 from ..limits import PASS_GAP_S
-from ..solution import Solution
+from ..measurements import Measurements
+from ..solution import Solution, Status
 from .drawing import ALERT, COLOURS, INK, MUTED
 from .tracks import Track
 
@@ -33,6 +34,29 @@ def sky_plot(tracks: Sequence[Track]) -> Figure | None:
     axes.set_xticks(np.radians(range(0, 360, 45)), ["N", "", "E", "", "S", "", "W", ""])
     axes.set_yticks([30, 60], ["60°", "30°"])
     axes.tick_params(pad=-1)
+    return figure
+
+
+def track_plot(solution: Solution, measurements: Measurements) -> Figure | None:
+    """East and north of the fix at each measurement used, if the receiver moved."""
+    if solution.evidence is None or not solution.measurements_used:
+        return None
+    used = measurements[solution.evidence.status == Status.USED]
+    used = used[np.argsort(used.time_s)[evenly_spaced(len(used), _MOST_VECTOR_MARKS)]]
+    way_m = used.receiver_offset_enu_m[:, :2] @ [1, 1j]
+    way_m = way_m * np.exp(1j * np.radians(solution.odometry_heading_deg or 0.0))
+    if solution.velocity_enu_mps is not None:
+        way_m += complex(*solution.velocity_enu_mps[:2]) * (used.time_s - used.time_s[-1])
+    if not way_m.any():
+        return None
+    figure = Figure(figsize=(3.9, 3.7))
+    axes = figure.subplots()
+    axes.plot(way_m.real / 1e3, way_m.imag / 1e3, color=COLOURS[0])
+    axes.plot(way_m.real[0] / 1e3, way_m.imag[0] / 1e3, "o", color=COLOURS[0], label="start")
+    axes.plot(0, 0, "+", color=INK, ms=9, label="fix")
+    axes.set(xlabel="km east", ylabel="km north")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.legend()
     return figure
 
 

@@ -41,6 +41,15 @@ def tiles(solution: Solution) -> list[tuple[str, str, str]]:
         threat = (solution.protection_threat or "").replace("_", " ")
         remark = f"horizontal; largest threat: {threat}" if threat else "horizontal"
         found.append(("Protection level", distance_text(level_m), remark))
+    if solution.velocity_enu_mps is not None and covariance is not None:
+        east_mps, north_mps = solution.velocity_enu_mps[:2]
+        course = f"towards {np.degrees(np.arctan2(east_mps, north_mps)) % 360:.0f}° from north"
+        found.append(("Velocity", f"{np.hypot(east_mps, north_mps):.1f} m/s", course))
+    if solution.odometry_heading_deg is not None and covariance is not None:
+        angle = f"{solution.odometry_heading_deg:.1f}° ± {solution.odometry_heading_sigma_deg:.1f}°"
+        found.append(("Odometry's heading", angle, "to east-north-up, anticlockwise"))
+    for title, outcome in ("Calibration", solution.calibration), ("Base station", solution.base):
+        found += [(title, outcome, "")] if outcome else []
     certificate = solution.certificate
     if certificate and certificate.cubes:
         between = f"cost {certificate.cost:,.1f}, bound {certificate.lower_bound:,.1f}"

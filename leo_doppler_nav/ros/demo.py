@@ -24,7 +24,7 @@ from .subscription import latched
 _PATIENCE_S = 300.0
 
 
-def last_fix(last_time_s: float, rate: float) -> tuple[Any, dict[str, str]]:
+def last_fix(last_time_s: float, rate: float, attack: str) -> tuple[Any, dict[str, str]]:
     """The NavSatFix for the whole simulated scene, and its certificate's values."""
     fixes: list[Any] = []
     certificates: list[Any] = []
@@ -37,7 +37,9 @@ def last_fix(last_time_s: float, rate: float) -> tuple[Any, dict[str, str]]:
         node.create_subscription(DiagnosticArray, "certificate", certificates.append, latched())
         processes = {
             "positioning_node": stack.enter_context(_node("positioning_node")),
-            "replay_node": stack.enter_context(_node("replay_node", simulate=True, rate=rate)),
+            "replay_node": stack.enter_context(
+                _node("replay_node", simulate=True, rate=rate, attack=attack)
+            ),
         }
         deadline_s = time.monotonic() + _PATIENCE_S
         while not all(

@@ -81,7 +81,10 @@ class Health:
             "orbit_age_days": _orbit_age_days(batcher),
             **{key: self._counts[key] for key in ("fixes", "valid_fixes", "solver_failures")},
             **_latest_solve(batcher),
+            **_aids(self._intake),
         }
+        if alarm := self._intake.takeover.monitor.alarm:
+            return ERROR, f"GNSS is not trusted. {alarm.reason} {self._summary()[1]}", values
         return (*self._summary(), values)
 
     def _rates(self) -> dict[str, float]:
@@ -128,6 +131,21 @@ def _orbit_age_days(batcher: Batcher) -> float | None:
         heard = [s.norad_id for s in batcher.fix.solution.satellites if s.norad_id in catalog]
     ages_s = [catalog.nearest(number, time_s).age_s(time_s) for number in heard]
     return round(max(ages_s) / DAY_S, 2) if ages_s else None
+
+
+def _aids(intake: Intake) -> dict[str, Any]:
+    monitor, selector = intake.takeover.monitor, intake.takeover.selector
+    return {
+        "gnss": selector.gnss_state,
+        "gnss_check": monitor.check and monitor.check.verdict,
+        **{f"gnss_{key}": monitor.counts[key] for key in ("checks", "alarms", "glitches")},
+        "selected": selector.switch.source,
+        "selected_reason": selector.switch.reason,
+        "switches": selector.switches,
+        "calibrations": len(monitor.lessons.learnt),
+        "calibrations_dropped": monitor.counts["lessons_dropped"],
+        "base_measurements": len(intake.base.window),
+    }
 
 
 def _latest_solve(batcher: Batcher) -> dict[str, Any]:

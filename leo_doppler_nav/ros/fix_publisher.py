@@ -4,30 +4,39 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..formats.rosmsg.topics import OUTPUTS, TYPES
+from ..formats.rosmsg.cloud import Fields
+from ..formats.rosmsg.topics import GNSS_OUTPUTS, OUTPUTS, TYPES
 from ..streaming.fix import Fix
 from ..streaming.fix_messages import fix_messages
 from .messages import message_class, to_message
 from .subscription import latched
 
+_STREAM_DEPTH = 1000
+
 
 class FixPublisher:
-    """The latched ``fix``, ``certificate`` and ``pose`` topics."""
+    """All are latched but ``fix_selected``, which is a stream like a GNSS driver's."""
 
     def __init__(self, node: Any) -> None:
         self._node = node
         self._publishers = {topic: self._create(topic) for topic in OUTPUTS}
-        self._pose_is_latched = False
+        self._others = {topic: self._create(topic) for topic in GNSS_OUTPUTS}
+        self._latched: set[str] = set()
 
     def publish(self, fix: Fix, frame_id: str) -> None:
-        """Send a fix with its certificate and, if it is valid, its pose."""
-        if self._pose_is_latched and not fix.valid:
-            # A pose cannot say "no fix", and only a new publisher has nothing latched.
-            self._node.destroy_publisher(self._publishers["pose"])
-            self._publishers["pose"] = self._create("pose")
-        self._pose_is_latched = fix.valid
-        for topic, fields in fix_messages(fix, frame_id).items():
+        """Send a fix with its certificate and, if it is valid, its pose and velocity."""
+        messages = fix_messages(fix, frame_id)
+        for topic in self._latched - set(messages):
+            # These cannot say "no fix", and only a new publisher has nothing latched.
+            self._node.destroy_publisher(self._publishers[topic])
+            self._publishers[topic] = self._create(topic)
+        self._latched = set(messages)
+        for topic, fields in messages.items():
             self._publishers[topic].publish(to_message(TYPES[topic], fields))
+
+    def send(self, topic: str, fields: Fields) -> None:
+        """Send a message on ``fix_selected``, ``gnss_check`` or ``time_reference``."""
+        self._others[topic].publish(to_message(TYPES[topic], fields))
 
     def subscribers(self) -> tuple[set[bytes], set[bytes]]:
         """The ids of all subscribers, and of those that do not get the latched message."""
@@ -52,8 +61,9 @@ class FixPublisher:
 
     def destroy(self) -> None:
         """Remove the topics."""
-        for publisher in self._publishers.values():
+        for publisher in (*self._publishers.values(), *self._others.values()):
             self._node.destroy_publisher(publisher)
 
     def _create(self, topic: str) -> Any:
-        return self._node.create_publisher(message_class(TYPES[topic]), topic, latched())
+        qos = _STREAM_DEPTH if topic == "fix_selected" else latched()
+        return self._node.create_publisher(message_class(TYPES[topic]), topic, qos)

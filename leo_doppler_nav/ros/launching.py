@@ -65,9 +65,12 @@ def positioning_node(
 ) -> list[Any]:
     """The positioning node, with those of its launch arguments that are declared and not empty."""
     parameters |= {name: value(arguments[name]) for name in _OVERRIDES if arguments.get(name)}
-    if arguments.get("state_file"):
-        parameters["state_file"] = arguments["state_file"]
+    parameters |= {
+        name: arguments[name] for name in ("state_file", "calibration") if arguments.get(name)
+    }
     remappings = [("fix", arguments["fix"]), ("odometry", odometry)]
+    aids = "gnss", "base_doppler", "base_fix"
+    remappings += [(name, arguments[name]) for name in aids if arguments.get(name)]
     return node(
         "positioning_node", arguments["namespace"], parameters, arguments["params_file"], remappings
     )

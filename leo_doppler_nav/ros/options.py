@@ -33,9 +33,10 @@ class StartOptions(_Checked):
     """Of positioning_node, and read only at its start."""
 
     autostart: bool = option(True, "Configure and activate without a lifecycle manager.")
+    calibration: str = option("", "A file from leo-doppler calibrate. Empty: none.")
     state_file: str = option("", "Where to keep the window, for a restarted node. Empty: nowhere.")
     state_max_age_s: float = option(
-        600.0, "Of a state file older than this, only the orbits are used.", 0, 1e9
+        600.0, "Of a state file older than this, only the orbits and calibrations are used.", 0, 1e9
     )
 
 
@@ -43,7 +44,7 @@ class StartOptions(_Checked):
 class EphemerisOptions(_Checked):
     """Of ephemeris_node."""
 
-    orbits: str = option("", f"TLE or OMM files, or folders of them. {_PATHS}")
+    orbits: str = option("", f"Orbit files, or folders of them. {_PATHS}")
     check_period_s: float = option(2.0, "Time between looks for changed files.", 0.05, 86_400)
 
 
@@ -52,8 +53,13 @@ class ReplayOptions(_Checked):
     """Of replay_node."""
 
     measurements: str = option("", f"Measurement files, or one bag. {_PATHS}")
-    orbits: str = option("", f"TLE or OMM files. {_PATHS}")
+    orbits: str = option("", f"Orbit files. {_PATHS}")
     simulate: bool = option(False, "Play a simulated half hour of Iridium instead of files.")
+    attack: str = option(
+        "none",
+        "With simulate: add a GNSS receiver that is attacked halfway, and late timestamps.",
+        choices=("none", "jamming", "spoofing"),
+    )
     rate: float = option(1.0, "Seconds of the recording per second; 0 for full speed.", 0, 1e6)
     loop: bool = option(False, "Start again at the end, instead of exiting.")
     clock: bool = option(False, "Publish the recording's time on /clock.")
@@ -63,3 +69,4 @@ class ReplayOptions(_Checked):
     start_time: str | None = option(None, "UTC from which a file's relative times count.", kind=str)
     doppler_topic: str = option("", "A bag's topic of Doppler clouds, if it has several.")
     odometry_topic: str = option("", "A bag's odometry topic, if not odometry beside doppler.")
+    gnss_topic: str = option("", "A bag's GNSS topic, if not gnss beside doppler.")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from rclpy.duration import Duration
@@ -16,9 +17,10 @@ from ..formats import read_measurements, read_orbits
 from ..formats.ephemeris.writing import orbit_text
 from ..formats.rosmsg.bag import bag_messages, is_bag
 from ..formats.rosmsg.cloud import header_fields
-from ..formats.rosmsg.topics import TYPES, recorded_messages
+from ..formats.rosmsg.topics import INPUTS, TYPES, recorded_messages, with_gnss
 from ..orbits.catalog import Catalog
-from ..simulation import Scenario, simulate
+from ..simulation import Scenario, Scene, simulate
+from ..simulation.gnss import GnssScenario, GnssScene, simulate_gnss
 from .messages import message_class, to_message
 from .options import ReplayOptions
 from .parameters import Parameters
@@ -49,7 +51,7 @@ class ReplayNode(Node):
             self.get_logger().info(f"the simulated receiver is at {DEMO.place}")
         self._rewind()
         lossless = QoSProfile(history=HistoryPolicy.KEEP_ALL)
-        profiles = {"doppler": lossless, "ephemeris": latched(100), "odometry": lossless}
+        profiles = {**dict.fromkeys(INPUTS, lossless), "ephemeris": latched(100)}
         self._outlets = {
             topic: self.create_publisher(message_class(TYPES[topic]), topic, qos)
             for topic, qos in profiles.items()
@@ -116,6 +118,14 @@ class ReplayNode(Node):
         self._rewind()
 
 
+def demo_scene(attack: str) -> tuple[Scene, GnssScene]:
+    """The scene that ``simulate`` plays."""
+    kind = {"none": "none", "jamming": "jammed", "spoofing": "dragged"}[attack]
+    scenario = DEMO if attack == "none" else replace(DEMO, duration_s=2400, time_offset_s=-2.5)
+    scene = simulate(scenario)
+    return scene, simulate_gnss(scene, scenario, GnssScenario(gnss=kind))
+
+
 def _source(options: ReplayOptions) -> Callable[[], Messages]:
     """A function that gives the messages from the start: a bag's as bytes, others as fields."""
     paths, orbit_paths = (
@@ -126,19 +136,20 @@ def _source(options: ReplayOptions) -> Callable[[], Messages]:
         raise InputError("set either the parameter measurements, to a file or a bag, or simulate")
     catalog = read_orbits(orbit_paths) if orbit_paths else Catalog()
     if options.simulate:
-        scene = simulate(DEMO)
-        measurements, catalog = scene.measurements, scene.catalog
-    elif len(paths) == 1 and is_bag(paths[0]):
-        names = {"doppler": options.doppler_topic, "odometry": options.odometry_topic}
+        scene, gnss = demo_scene(options.attack)
+        return lambda: with_gnss(recorded_messages(scene.measurements, scene.catalog), gnss.fixes)
+    if len(paths) == 1 and is_bag(paths[0]):
+        names = {
+            each: getattr(options, f"{each}_topic") for each in ("doppler", "odometry", "gnss")
+        }
         return lambda: _after_orbits(catalog, bag_messages(paths[0], names))
-    else:
-        measurements = read_measurements(
-            paths,
-            catalog=catalog,
-            carrier_hz=options.carrier_hz,
-            satellite=options.satellite,
-            start_time=options.start_time,
-        )
+    measurements = read_measurements(
+        paths,
+        catalog=catalog,
+        carrier_hz=options.carrier_hz,
+        satellite=options.satellite,
+        start_time=options.start_time,
+    )
     return lambda: recorded_messages(measurements, catalog)
 
 

@@ -10,11 +10,14 @@ from typing import Any
 
 from rclpy.serialization import deserialize_message
 
+from ..calibration import Calibration
 from ..formats.rosmsg.topics import INPUTS, TYPES
 from ..settings import Settings
+from ..solution import Solution
 from ..streaming.batcher import Batcher
+from ..streaming.checking import Checked, CheckJob
 from ..streaming.checkpoint import Checkpoint
-from ..streaming.fix import Fix
+from ..streaming.fix import Batch, Fix
 from ..streaming.fix_messages import describe
 from ..streaming.intake import Intake
 from ..streaming.options import BatchOptions
@@ -30,6 +33,7 @@ from .subscription import AnyQosSubscription
 
 _MAX_MESSAGE_BYTES = 64 * 2**20
 _REVIEW_S = 1.0
+_MOST_CHECKS_IN_A_ROW = 6
 # A fix that is outdated at once, as in a fast replay, stands long enough to be delivered.
 _DELIVERY_S = 0.25
 
@@ -40,7 +44,9 @@ class Session:
     def __init__(self, node: Any, options: Parameters) -> None:
         self._node, self._log, self._options = node, node.get_logger(), options
         self.batcher = Batcher(options[BatchOptions], options[Settings])
-        self._intake = Intake(self.batcher)
+        path = options[StartOptions].calibration
+        self._intake = Intake(self.batcher, Calibration.load(path) if path else None)
+        self._takeover, self._active, self._checks_in_a_row = self._intake.takeover, False, 0
         self.standing = StandingFix(self.batcher)
         self.health = Health(self._intake, self.standing)
         self._heard_at_s = self._reviewed_at_s = self._saved_at_s = time.monotonic()
@@ -63,33 +69,38 @@ class Session:
     def poll(self, active: bool) -> None:
         """Keep the time and the state file. If active, also publish and start the next solve."""
         now_s = time.monotonic()
-        if not self._simulated:
-            self.batcher.tick(now_s)
-        elif clock_ns := self._node.get_clock().now().nanoseconds:
-            self.batcher.tick(clock_ns * 1e-9)
+        clock_s = self._node.get_clock().now().nanoseconds * 1e-9 if self._simulated else now_s
+        if clock_s:
+            self.batcher.tick(clock_s)
+        self._active = active
         if now_s - self._saved_at_s >= self._options[NodeOptions].state_period_s:
             self._save()
         if not active:
             return
-        solved = self.solver.collect(self._options[NodeOptions].solve_timeout_s)
-        if solved is not None and (fix := self.batcher.finish(*solved, now_s)) is not None:
-            self._publish_solved(fix, now_s)
+        match self.solver.collect(self._options[NodeOptions].solve_timeout_s):
+            case CheckJob() as job, Checked() as checked:
+                self._takeover.checked(job, checked, now_s)
+            case Batch() as batch, Solution() as solution:
+                self._takeover.solved(batch, solution, now_s)
+                if (fix := self.batcher.finish(batch, solution, now_s)) is not None:
+                    self._publish_solved(fix, now_s)
         if self.solver.batch is None:
-            paused = now_s - self._heard_at_s >= self.batcher.options.settle_s
-            ended = paused and not self._subscriptions["doppler"].has_publisher
-            if (batch := self.batcher.take(now_s, ended=ended)) is not None:
-                self.solver.submit(batch, self.batcher.settings)
+            self._start_next(now_s)
+        self._takeover.review(now_s, clock_s)
+        self._flush()
         if now_s - self._reviewed_at_s >= _REVIEW_S:
             self._review(now_s)
 
     def withdraw(self, reason: str) -> None:
         """Replace a valid fix on the topics by "no fix"."""
         self._publish(self.standing.withdraw(reason))
+        self._takeover.withdraw(reason)
+        self._flush()
 
     def reset(self) -> None:
         """Forget all but the orbits."""
         self.withdraw("The node has been reset.")
-        self.batcher.reset()
+        self._intake.reset()
         self._save()
 
     def close(self) -> None:
@@ -105,6 +116,32 @@ class Session:
     @property
     def _simulated(self) -> bool:
         return bool(self._node.get_parameter("use_sim_time").value)
+
+    def _start_next(self, now_s: float) -> None:
+        """Checks go first, as an alarm is urgent, but they do not starve the solves."""
+        paused = now_s - self._heard_at_s >= self.batcher.options.settle_s
+        ended = paused and not self._subscriptions["doppler"].has_publisher
+        job: Batch | CheckJob | None = None
+        if self._checks_in_a_row < _MOST_CHECKS_IN_A_ROW:
+            job = self._takeover.monitor.take(paused=ended)
+        self._checks_in_a_row = self._checks_in_a_row + 1 if job else 0
+        if job := job or self.batcher.take(now_s, ended=ended):
+            self.solver.submit(job, self.batcher.settings)
+
+    def _flush(self) -> None:
+        """Send what the takeover has, and log its switches."""
+        for topic, fields in self._takeover.sent():
+            if self._active:
+                self._publisher.send(topic, fields)
+        self._takeover.frame_id, news = self._frame_id, self._takeover.selector.news
+        while news:
+            switch = news.popleft()
+            if self._intake.messages["gnss"]:
+                self._log.warning(f"fix_selected is now {switch.source}: {switch.reason}")
+
+    @property
+    def _frame_id(self) -> str:
+        return self._options[NodeOptions].frame_id or self._intake.frame_id
 
     def _resume(self, start: StartOptions) -> Checkpoint | None:
         if not start.state_file:
@@ -142,6 +179,8 @@ class Session:
             self._heard_at_s = now_s
         if problem := self._feed(topic, data, now_s):
             self._warn(problem)
+        if topic == "gnss":
+            self._flush()
 
     def _feed(self, topic: str, data: bytes, now_s: float) -> str | None:
         if len(data) > _MAX_MESSAGE_BYTES:
@@ -169,7 +208,7 @@ class Session:
     def _publish(self, fix: Fix | None) -> None:
         if fix is None:
             return
-        self._publisher.publish(fix, self._options[NodeOptions].frame_id or self._intake.frame_id)
+        self._publisher.publish(fix, self._frame_id)
         solution = fix.solution
         # The log gets a line when the reason changes, or an uncertainty halves or doubles.
         if fix.valid:

@@ -19,20 +19,24 @@ from multiprocessing.connection import Connection
 
 from ..settings import Settings
 from ..solution import Solution
+from ..streaming.checking import Checked, CheckJob, failed_check, run_check
 from ..streaming.fix import Batch, failure, solve_batch
+
+Job = Batch | CheckJob
+Answer = Solution | Checked
 
 
 class SolverProcess:
-    """Takes one batch at a time. A process that dies or overruns is replaced.
+    """Takes one batch or check at a time. A process that dies or overruns is replaced.
 
     Attributes:
         batch: The one being solved, or None.
     """
 
     def __init__(self) -> None:
-        self.batch: Batch | None = None
+        self.batch: Job | None = None
         self._courier = ThreadPoolExecutor(1)
-        self._answer: Future[Solution] = Future()
+        self._answer: Future[Answer] = Future()
         self._started_s = 0.0
         self._spawn()
 
@@ -41,7 +45,7 @@ class SolverProcess:
         """How long the present solve has taken, or 0."""
         return 0.0 if self.batch is None else time.monotonic() - self._started_s
 
-    def submit(self, batch: Batch, settings: Settings) -> None:
+    def submit(self, batch: Job, settings: Settings) -> None:
         """Start a solve, and return at once."""
         if self._process.poll() is not None:
             self._connection.close()
@@ -49,7 +53,7 @@ class SolverProcess:
         self.batch, self._started_s = batch, time.monotonic()
         self._answer = self._courier.submit(self._exchange, batch, settings)
 
-    def collect(self, timeout_s: float) -> tuple[Batch, Solution] | None:
+    def collect(self, timeout_s: float) -> tuple[Job, Answer] | None:
         """The batch and its solution, once the solve has ended or has had its time."""
         if self.batch is None or not (self._answer.done() or self.busy_for_s > timeout_s):
             return None
@@ -59,7 +63,7 @@ class SolverProcess:
         cause = "its process died" if self._answer.done() else "it ran over solve_timeout_s"
         self._kill()
         self._answer.exception()
-        return batch, failure(cause)
+        return batch, failure(cause) if isinstance(batch, Batch) else failed_check(cause)
 
     def close(self) -> None:
         """End the process, whatever it is doing."""
@@ -80,9 +84,9 @@ class SolverProcess:
                 env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
             )
 
-    def _exchange(self, batch: Batch, settings: Settings) -> Solution:
+    def _exchange(self, batch: Job, settings: Settings) -> Answer:
         self._connection.send((batch, settings))
-        solution: Solution = self._connection.recv()
+        solution: Answer = self._connection.recv()
         return solution
 
     def _kill(self) -> None:
@@ -98,7 +102,8 @@ def _serve(connection: Connection) -> None:
         import_module(module, __package__)
     with suppress(EOFError, ConnectionError):
         while True:
-            connection.send(solve_batch(*connection.recv()))
+            job, settings = connection.recv()
+            connection.send((solve_batch if isinstance(job, Batch) else run_check)(job, settings))
 
 
 if __name__ == "__main__":

@@ -20,8 +20,8 @@ _STEP_S = 1 / 32
 class Route:
     """A line or a circle at constant height, which reaches ``place`` at ``arrival_s``.
 
-    It may begin at rest, and have one sharp turn. ``odometry_heading_error_deg`` is the whole angle from the
-    odometry's frame to east-north-up.
+    It may begin at rest, and have one sharp turn. ``odometry_heading_error_deg`` is the whole
+    angle from the odometry's frame to east-north-up.
 
     Times are Unix seconds on the receiver's clock, one or an array. ENU axes are those of
     ``place``.

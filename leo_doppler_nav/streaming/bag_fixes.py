@@ -9,9 +9,11 @@ from dataclasses import replace
 from ..errors import InputError
 from ..formats.rosmsg.bag import deserialize
 from ..formats.rosmsg.cloud import Fields, MessageError
+from .checking import run_check
 from .fix import solve_batch
 from .fix_messages import fix_messages
 from .intake import Intake
+from .timeline import Timeline
 
 log = logging.getLogger(__name__)
 
@@ -21,13 +23,14 @@ _MAX_STEPS = 1000
 
 
 def fix_stream(
-    messages: Iterable[tuple[int, str, bytes]], intake: Intake
+    messages: Iterable[tuple[int, str, bytes]], intake: Intake, timeline: Timeline | None = None
 ) -> Iterator[tuple[int, str, Fields]]:
     """The output as (nanoseconds, topic, fields). The bag's own times stand in for real time.
 
     It holds each solve's fix once. What the node sends for late subscribers is left out.
     """
-    batcher = intake.batcher
+    batcher, takeover = intake.batcher, intake.takeover
+    seen = timeline or Timeline()
     sliding = batcher.mode == "sliding"
     if sliding:
         # The gaps between a sparse receiver's measurements are not worth a solve each.
@@ -37,11 +40,26 @@ def fix_stream(
         now_s = time_ns * 1e-9
         if not sliding:
             batcher.tick(now_s)
+        takeover.frame_id = intake.frame_id
+        while (job := takeover.monitor.take(paused=ended)) is not None:
+            result = run_check(job, batcher.settings)
+            takeover.checked(job, result, now_s)
+            seen.checks.append((job.time_s, result.check))
         while (batch := batcher.take(now_s, ended=ended)) is not None:
             solution = solve_batch(batch, batcher.settings)
+            takeover.solved(batch, solution, now_s)
             if (fix := batcher.finish(batch, solution, now_s)) is not None:
+                seen.fixes.append(fix)
+                seen.gnss += filter(None, [takeover.monitor.track.last])
                 for topic, fields in fix_messages(fix, intake.frame_id).items():
                     yield time_ns, topic, fields
+        if intake.messages["gnss"]:
+            takeover.review(now_s, now_s)
+        seen.cover(batcher.present_s)
+        seen.switches += takeover.selector.news
+        takeover.selector.news.clear()
+        for topic, fields in takeover.sent():
+            yield time_ns, topic, fields
 
     time_ns, first_problem = 0, None
     for next_ns, topic, data in messages:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +24,7 @@ from .fix import Batch, Fix, Period, fix_of
 from .options import BatchOptions
 from .orbit_store import updated
 from .present import Present
-from .window import Window
+from .window import Window, usable
 
 # So many successive measurements at another time are a gap or a restart, not bad timestamps.
 _JUMP_COUNT = 10
@@ -37,6 +37,7 @@ class Batcher:
     """Feed it, ``take`` a batch whenever the solver is free, and hand the result to ``finish``.
 
     Attributes:
+        aids: Each adds what it has to a batch: a calibration, or a base station.
         counts: Measurements ``received``, ``time_jumps`` and ``batches_skipped``, since the start.
         without_odometry: Those left out of the latest batch.
         fix: The latest since a reset.
@@ -47,6 +48,7 @@ class Batcher:
     def __init__(self, options: BatchOptions, settings: Settings | None = None) -> None:
         self.options, self.settings = options, settings or Settings()
         self.catalog = Catalog()
+        self.aids: list[Callable[[Batch], Batch]] = []
         self.counts: Counter[str] = Counter()
         self._dropped: Counter[str] = Counter()
         self.reset()
@@ -117,10 +119,7 @@ class Batcher:
     def add_measurements(self, measurements: Measurements, now_s: float) -> None:
         """Take measurements in any order."""
         self.counts["received"] += len(measurements)
-        valid = (np.abs(measurements.time_s) < 2**31 - 1) & np.isfinite(measurements.doppler_hz)
-        valid &= (measurements.carrier_hz > 0) & (measurements.carrier_hz < np.inf)
-        motion = measurements.receiver_offset_enu_m + measurements.receiver_velocity_enu_mps
-        valid &= np.isfinite(motion).all(axis=1)
+        valid = usable(measurements)
         if len(measurements) == 1 and valid[0]:  # many drivers send a message for each measurement
             self._route(measurements, now_s)
             return
@@ -175,6 +174,11 @@ class Batcher:
         self.window.next_batch_s = min(self.window.next_batch_s, self.present_s + self._period_s)
         self.request(now_s)
 
+    def revise(self, now_s: float) -> None:
+        """Have a sliding window solved again, as an aid has changed."""
+        if self.mode == "sliding":
+            self._changed(now_s)
+
     def request(self, now_s: float) -> None:
         """Have the window solved at once, even if nothing in it is new."""
         self._changed(now_s)
@@ -193,6 +197,8 @@ class Batcher:
         # Only identification needs the hint, and named measurements give the same bits without it.
         wanted = not (self._confirming or measurements.norad_id.all())
         batch = Batch(measurements, self.catalog, self._previous if wanted else None)
+        for aid in self.aids:
+            batch = aid(batch)
         self._taken, self._hinted = (batch, period), batch.previous is not None
         return batch
 

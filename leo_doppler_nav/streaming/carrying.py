@@ -23,7 +23,7 @@ def is_outdated(fix: Fix, time_s: float, track: OdometryTrack, options: BatchOpt
     """Whether a valid fix is too old at ``time_s``, or the odometry has left its 1σ circle."""
     if abs(time_s - fix.time_s) > options.max_fix_age_s:
         return True
-    travel = _travel(fix, time_s, track, options)
+    travel = _travel(fix.time_s, time_s, track, options)
     return math.hypot(*travel.offset_enu_m[:2]) > (fix.solution.horizontal_sigma_m or 0.0)
 
 
@@ -32,9 +32,8 @@ def carried(
 ) -> Fix:
     """A valid fix as of ``time_s``. It stays valid only while it is within the limits."""
     solved = fix.origin or fix
-    travel = _travel(solved, time_s, track, options)
-    unseen_mps = options.max_speed_mps * (settings.motion != "static")
-    speed_mps = max(unseen_mps, travel.last_speed_mps, solved.speed_mps)
+    travel = _travel(solved.time_s, time_s, track, options)
+    speed_mps = max(_unseen_mps(travel, options, settings), solved.speed_mps)
     solution = moved(solved.solution, travel, speed_mps, settings)
     later = replace(solved, solution=solution, time_s=time_s, origin=solved)
     age, remedy = _age(later), "Wait for the next."
@@ -68,21 +67,24 @@ def moved(solution: Solution, travel: Travel, speed_mps: float, settings: Settin
     """The solution after some travel, and at most ``speed_mps`` where odometry did not see it."""
     start_m = np.asarray(solution.ecef_m)
     latitude_deg, _, height_m = ecef_to_geodetic(start_m)
-    axes = enu_axes(start_m)
-    end_m = at_height(start_m + travel.offset_enu_m @ axes, height_m + travel.offset_enu_m[2])
+    heading_rad, heading_sigma_rad = _heading_rad(solution, settings)
+    # The less the heading is known, the nearer to the start is the mean of where the robot may be.
+    level = complex(*travel.offset_enu_m[:2]) * np.exp(1j * heading_rad - heading_sigma_rad**2 / 2)
+    offset_m = np.array([level.real, level.imag, travel.offset_enu_m[2]])
+    end_m = at_height(start_m + offset_m @ enu_axes(start_m), height_m + offset_m[2])
     covariance_m2 = _covariance_at(end_m, solution)
 
-    drift_m = _drift_sigma_m(travel, float(latitude_deg), settings)
+    drift_m = _drift_sigma_m(travel, float(latitude_deg), heading_sigma_rad, settings)
     if drift_m:
         # The same odometry errors are in the fix already, so the two σ add, not their squares.
         ratio = drift_m / (solution.horizontal_sigma_m or drift_m)
         covariance_m2 = (1 + ratio) * covariance_m2 + (1 + 1 / ratio) * drift_m**2 * np.eye(3)
-    reach_m = speed_mps * travel.unmeasured_s
-    covariance_m2 = covariance_m2 + (reach_m / _SIGMAS_AT_MAX_SPEED) ** 2 * np.eye(3)
+    unseen_m = speed_mps * travel.unmeasured_s
+    covariance_m2 = covariance_m2 + (unseen_m / _SIGMAS_AT_MAX_SPEED) ** 2 * np.eye(3)
 
     level_m, threat = solution.protection_level_m, solution.protection_threat
     if level_m is not None:
-        growth_m = math.sqrt(-2 * math.log(settings.integrity_risk)) * drift_m + reach_m
+        growth_m = math.sqrt(-2 * math.log(settings.integrity_risk)) * drift_m + unseen_m
         level_m, threat = level_m + growth_m, "age" if growth_m > level_m else threat
     latitude_deg, longitude_deg, height_m = ecef_to_geodetic(end_m)
     return replace(
@@ -97,7 +99,30 @@ def moved(solution: Solution, travel: Travel, speed_mps: float, settings: Settin
     )
 
 
-def _drift_sigma_m(travel: Travel, latitude_deg: float, settings: Settings) -> float:
+def reach_m(
+    since_s: float, time_s: float, track: OdometryTrack, options: BatchOptions, settings: Settings
+) -> float:
+    """How far the robot may have gone between two times."""
+    travel = _travel(since_s, time_s, track, options)
+    return travel.range_m + travel.unmeasured_s * _unseen_mps(travel, options, settings)
+
+
+def _unseen_mps(travel: Travel, options: BatchOptions, settings: Settings) -> float:
+    return max(options.max_speed_mps * (settings.motion != "static"), travel.last_speed_mps)
+
+
+def _heading_rad(solution: Solution, settings: Settings) -> tuple[float, float]:
+    """The angle from the odometry's frame to east-north-up, and its 1σ."""
+    sigma_deg = solution.odometry_heading_sigma_deg
+    if sigma_deg is None:
+        sigma_deg = settings.odometry_heading_sigma_deg
+    sigma_rad = math.pi if sigma_deg is None else math.radians(sigma_deg)
+    return math.radians(solution.odometry_heading_deg or 0.0), sigma_rad
+
+
+def _drift_sigma_m(
+    travel: Travel, latitude_deg: float, heading_sigma_rad: float, settings: Settings
+) -> float:
     """1σ of the odometry's error on each axis.
 
     The odometry's frame is flat. It may or may not follow the Earth's curve and the turning of
@@ -107,7 +132,7 @@ def _drift_sigma_m(travel: Travel, latitude_deg: float, settings: Settings) -> f
     curve = range_m / (2 * EQUATORIAL_RADIUS_M * math.cos(math.radians(latitude_deg)))
     return math.hypot(
         range_m * settings.odometry_scale_sigma,
-        range_m * math.radians(settings.odometry_heading_sigma_deg or 1.0),
+        range_m * min(heading_sigma_rad, 1.0),
         range_m * min(curve, 1.0),
         travel.measured_s * settings.odometry_velocity_sigma_mps,
     )
@@ -123,6 +148,6 @@ def _age(fix: Fix) -> str:
     return f"The last solved fix is {abs(fix.carried_s):,.0f} s old"
 
 
-def _travel(fix: Fix, time_s: float, track: OdometryTrack, options: BatchOptions) -> Travel:
+def _travel(since_s: float, time_s: float, track: OdometryTrack, options: BatchOptions) -> Travel:
     track = track if options.use_odometry else OdometryTrack()
-    return track.travel(fix.time_s, time_s, options.antenna_m, options.odometry_gap_s)
+    return track.travel(since_s, time_s, options.antenna_m, options.odometry_gap_s)

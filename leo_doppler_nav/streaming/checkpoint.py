@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import json
+import math
 import zlib
 from dataclasses import fields
 
 import numpy as np
 
+from ..calibration import Calibration
 from ..formats.ephemeris.parsing import parse_orbits
 from ..formats.ephemeris.writing import orbit_text
 from ..formats.odometry_track import OdometryTrack
@@ -14,6 +17,8 @@ from ..measurements import Measurements
 from ..orbits.catalog import Catalog
 from .fix import Period
 from .intake import Intake
+from .lessons import Lesson
+from .monitor import Alarm
 from .standing import StandingFix
 from .state_file import Section, StateFile
 
@@ -56,6 +61,12 @@ class Checkpoint:
             "seed_given": np.array(batcher.seed_given),
             "heard_by": np.array([each.hex() for each in self._standing.heard_by], dtype=str),
         }
+        monitor = self._intake.takeover.monitor
+        taught = {
+            "lessons": [[e.calibration.to_dict(), e.height_m] for e in monitor.lessons.learnt],
+            "alarm": monitor.alarm,
+        }
+        sections["gnss"] = {"json": np.frombuffer(json.dumps(taught).encode(), np.uint8)}
         self.file.write(sections)
         self._saved_catalog = batcher.catalog
 
@@ -69,19 +80,30 @@ class Checkpoint:
             if text != orbit_text(Catalog()):
                 batcher.add_orbits(parse_orbits(text, str(self.file.path))[0], now_s)
             age_s = abs(wall_s - float(sections["stream"]["saved_s"]))
+            if "gnss" in sections:
+                self._restore_gnss(sections["gnss"], with_alarm=age_s <= max_age_s)
             if age_s <= max_age_s:
                 self._restore_stream(sections, age_s, now_s)
 
         if not self.file.read(restore):
-            batcher.reset()
+            self._intake.reset()
             return f"starting afresh; the state is kept in {self.file.path}"
         if age_s > max_age_s:
             return (
                 f"{self.file.path} is {age_s:,.0f} s old, more than state_max_age_s, and the robot "
-                "may have been moved: only its orbits are used"
+                "may have been moved: only its orbits and calibrations are used"
             )
         count = len(batcher.window) + sum(len(p.measurements) for p in batcher.unsolved_periods())
         return f"resumed {count} measurements from {self.file.path}, saved {age_s:,.0f} s ago"
+
+    def _restore_gnss(self, section: Section, *, with_alarm: bool) -> None:
+        """The robot may have been carried far in a long pause, so the heights go with the alarm."""
+        monitor, taught = self._intake.takeover.monitor, json.loads(section["json"].tobytes())
+        for content, height_m in taught["lessons"]:
+            calibration = Calibration.from_dict(content)
+            monitor.lessons.add(Lesson(calibration, height_m if with_alarm else math.nan))
+        if with_alarm and taught["alarm"]:
+            monitor.raise_alarm(Alarm(*taught["alarm"]))
 
     def _restore_stream(self, sections: dict[str, Section], age_s: float, now_s: float) -> None:
         batcher, stream, stored = self._intake.batcher, sections["stream"], sections["periods"]

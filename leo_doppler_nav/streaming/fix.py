@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import logging
 import math
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..calibration import Calibration
 from ..errors import InputError
 from ..measurements import Measurements
 from ..orbits.catalog import Catalog
@@ -31,11 +32,18 @@ class Period(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """What one solve gets: measurements in order of time, and ``previous`` as a hint for speed."""
+    """What one solve gets: measurements in order of time, and ``previous`` as a hint for speed.
+
+    ``learnt`` holds the settings that GNSS has supplied, where the user stated none.
+    """
 
     measurements: Measurements
     catalog: Catalog
     previous: Solution | None = None
+    learnt: dict[str, Any] = field(default_factory=dict)
+    calibration: Calibration | None = None
+    base: Measurements | None = None
+    base_position: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,13 +76,27 @@ def solve_batch(batch: Batch, settings: Settings) -> Solution:
     from ..tasks.solve import solve  # the node's own process does without the solvers
 
     try:
-        solution = solve(batch.measurements, batch.catalog, settings, previous=batch.previous)
+        solution = solve(
+            batch.measurements,
+            batch.catalog,
+            replace(settings, **batch.learnt),
+            previous=batch.previous,
+            calibration=batch.calibration,
+            base=batch.base,
+            base_position=batch.base_position,
+        )
     except InputError as error:
         return failure(str(error))
     except Exception as error:
         log.exception("the solver failed")
         return failure(f"{type(error).__name__}: {error}")
     return replace(solution, evidence=None)
+
+
+def no_fix(time_s: float, reason: str) -> Fix:
+    """What is published in place of a fix."""
+    solution = Solution(verdict=Verdict.INSUFFICIENT, reason=reason)
+    return Fix(solution=solution, time_s=time_s, span_s=0.0, valid=False, reason=reason)
 
 
 def failure(cause: str) -> Solution:
@@ -86,13 +108,16 @@ def failure(cause: str) -> Solution:
 def fix_of(batch: Batch, solution: Solution, options: BatchOptions, settings: Settings) -> Fix:
     """The fix at the last measurement, valid only if it is certified and within the limits."""
     first_s, last_s = batch.measurements.time_s[[0, -1]].tolist()
+    velocity_mps = batch.measurements.receiver_velocity_enu_mps[-1]
+    if solution.velocity_enu_mps is not None:
+        velocity_mps = velocity_mps + solution.velocity_enu_mps
     fix = Fix(
         solution=solution,
         time_s=last_s,
         span_s=last_s - first_s,
         valid=solution.verdict is Verdict.CERTIFIED,
         reason=solution.reason,
-        speed_mps=math.hypot(*batch.measurements.receiver_velocity_enu_mps[-1]),
+        speed_mps=math.hypot(*velocity_mps),
     )
     remedy = "Waiting for more passes; a higher limit would give a worse fix sooner."
     if settings.time_sigma_s is None and np.isnan(batch.measurements.time_sigma_s).all():

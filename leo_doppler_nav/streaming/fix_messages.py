@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from ..formats.rosmsg.cloud import Fields, header_fields, nanoseconds
+from ..formats.rosmsg.navsat import COVARIANCE_KNOWN, COVARIANCE_UNKNOWN, STATUS_FIX, STATUS_NO_FIX
+from ..gnss import CONSISTENT, CONTRADICTED, Check
 from ..orbits.geodesy import enu_axes
+from ..solution import Solution
 from .fix import Fix
 
 OK, WARN, ERROR = 0, 1, 2
 
-_STATUS_NO_FIX, _STATUS_FIX = -1, 0
-_COVARIANCE_UNKNOWN, _COVARIANCE_KNOWN = 0, 3
-_UNKNOWN_ANGLE_RAD2 = 1e6
+_UNKNOWN_VARIANCE = 1e6
 
 
 def fix_messages(fix: Fix, frame_id: str) -> dict[str, Fields]:
@@ -34,7 +35,24 @@ def fix_messages(fix: Fix, frame_id: str) -> dict[str, Fields]:
     }
     if fix.valid:
         messages["pose"] = {"header": header_fields(time_ns, "earth"), "pose": _pose(fix)}
+    if fix.valid and fix.solution.velocity_enu_mps is not None:
+        stamped = header_fields(time_ns - round(fix.carried_s * 1e9), "enu")
+        messages["velocity"] = {"header": stamped, "twist": _twist(fix.solution)}
     return messages
+
+
+def check_message(check: Check, time_s: float, frame_id: str) -> Fields:
+    """The ``gnss_check`` message."""
+    level = {CONSISTENT: OK, CONTRADICTED: ERROR}.get(check.verdict, WARN)
+    status = status_fields("gnss_check", level, check.reason, frame_id, check.to_dict())
+    return {"header": header_fields(nanoseconds(time_s), frame_id), "status": [status]}
+
+
+def time_message(time_s: float, offset_s: float, frame_id: str) -> Fields:
+    """The ``time_reference`` message: UTC for one timestamp."""
+    utc = header_fields(nanoseconds(time_s + offset_s), "")["stamp"]
+    header = header_fields(nanoseconds(time_s), frame_id)
+    return {"header": header, "time_ref": utc, "source": "leo_doppler"}
 
 
 def describe(fix: Fix) -> str:
@@ -87,19 +105,29 @@ def _certificate(fix: Fix, frame_id: str) -> Fields:
 def _nav_sat_fix(fix: Fix) -> Fields:
     solution, valid = fix.solution, fix.valid
     return {
-        "status": {"status": _STATUS_FIX if valid else _STATUS_NO_FIX, "service": 0},
+        "status": {"status": STATUS_FIX if valid else STATUS_NO_FIX, "service": 0},
         "latitude": solution.latitude_deg if valid else math.nan,
         "longitude": solution.longitude_deg if valid else math.nan,
         "altitude": solution.height_m if valid else math.nan,
         "position_covariance": solution.covariance_enu_m2 if valid else np.zeros(9),
-        "position_covariance_type": _COVARIANCE_KNOWN if valid else _COVARIANCE_UNKNOWN,
+        "position_covariance_type": COVARIANCE_KNOWN if valid else COVARIANCE_UNKNOWN,
+    }
+
+
+def _twist(solution: Solution) -> Fields:
+    covariance = _UNKNOWN_VARIANCE * np.eye(6)
+    covariance[:2, :2] = np.asarray(solution.velocity_covariance_enu_m2ps2)[:2, :2]
+    linear = dict(zip("xyz", np.asarray(solution.velocity_enu_mps), strict=True))
+    return {
+        "twist": {"linear": linear, "angular": dict.fromkeys("xyz", 0.0)},
+        "covariance": covariance,
     }
 
 
 def _pose(fix: Fix) -> Fields:
     ecef_m = np.asarray(fix.solution.ecef_m)
     axes = enu_axes(ecef_m)
-    covariance = _UNKNOWN_ANGLE_RAD2 * np.eye(6)
+    covariance = _UNKNOWN_VARIANCE * np.eye(6)
     covariance[:3, :3] = axes.T @ np.asarray(fix.solution.covariance_enu_m2) @ axes
     return {
         "pose": {

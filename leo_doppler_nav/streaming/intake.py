@@ -5,12 +5,16 @@ from __future__ import annotations
 from collections import Counter
 from typing import Any
 
+from ..calibration import Calibration
 from ..errors import InputError
 from ..formats.ephemeris.parsing import parse_orbits
 from ..formats.rosmsg.cloud import MessageError, read_cloud
+from ..formats.rosmsg.navsat import read_navsat
 from ..formats.rosmsg.odometry import read_odometry
 from ..formats.rosmsg.topics import DEFAULT_FRAME_ID
+from .base_station import BaseStation
 from .batcher import Batcher
+from .takeover import Takeover
 
 
 class Intake:
@@ -21,8 +25,10 @@ class Intake:
         frame_id: That of the latest cloud that had one.
     """
 
-    def __init__(self, batcher: Batcher) -> None:
-        self.batcher = batcher
+    def __init__(self, batcher: Batcher, calibration: Calibration | None = None) -> None:
+        self.batcher, self.base = batcher, BaseStation(batcher)
+        self.takeover = Takeover(batcher, calibration)
+        batcher.aids = [self.takeover.monitor.aid, self.base.aid]
         self.messages: Counter[str] = Counter()
         self.refused: Counter[str] = Counter()
         self.frame_id = DEFAULT_FRAME_ID
@@ -33,15 +39,28 @@ class Intake:
         self.messages[topic] += 1
         try:
             if topic == "doppler":
-                self.batcher.add_measurements(read_cloud(message), now_s)
+                measurements = read_cloud(message)
+                self.batcher.add_measurements(measurements, now_s)
+                self.takeover.monitor.add_measurements(measurements)
                 self.frame_id = message.header.frame_id or self.frame_id
             elif topic == "odometry":
                 self.batcher.add_odometry(read_odometry(message), now_s)
+            elif topic == "gnss":
+                self.takeover.add_gnss(message, now_s)
+            elif topic == "base_doppler":
+                self.base.add_measurements(read_cloud(message), now_s)
+            elif topic == "base_fix":
+                self.base.add_fix(read_navsat(message), now_s)
             else:
                 self._feed_orbits(message.data, now_s)
         except InputError as error:
             return self.refuse(topic, getattr(error, "cause", "unreadable"), str(error))
         return None
+
+    def reset(self) -> None:
+        """Forget all but the orbits."""
+        for part in self.batcher, self.base, self.takeover.monitor, self.takeover.selector:
+            part.reset()
 
     def refuse(self, topic: str, cause: str, text: str) -> str:
         """Count a message that was of no use, and word the problem."""

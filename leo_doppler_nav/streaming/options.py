@@ -51,6 +51,18 @@ class BatchOptions:
         1e4,
     )
     use_odometry: bool = option(True, "Use odometry once any arrives.")
+    use_gnss: bool = option(True, "Check GNSS and learn from it once any arrives.")
+    use_base: bool = option(True, "Use a base station once its Doppler and its fix arrive.")
+    gnss_timeout_s: float = option(
+        3.0,
+        "GNSS is absent after this long, or three of its usual intervals, without a fix. When it "
+        "returns it must last as long before it is selected.",
+        0.1,
+        3600,
+    )
+    gnss_recovery_s: float = option(
+        300.0, "After an alarm, GNSS must pass the check for this long.", 0, 1e7
+    )
     odometry_gap_s: float = option(
         MAX_GAP_S, "Measurements in a longer gap of the odometry are left out.", 0.2, 600
     )

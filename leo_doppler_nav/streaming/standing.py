@@ -6,10 +6,9 @@ from collections.abc import Set
 from dataclasses import replace
 
 from ..settings import Settings
-from ..solution import Solution, Verdict
 from .batcher import Batcher
 from .carrying import carried, is_outdated, widened
-from .fix import Fix
+from .fix import Fix, no_fix
 
 # A best-effort subscriber may miss what is sent just after it appears.
 _REPEATS = 3
@@ -51,9 +50,7 @@ class StandingFix:
         self._carriable = None
         if self.fix is None or not self.fix.valid:
             return None
-        solution = Solution(verdict=Verdict.INSUFFICIENT, reason=reason)
-        time_s = max(self._batcher.present_s, self.fix.time_s)
-        self.fix = Fix(solution=solution, time_s=time_s, span_s=0.0, valid=False, reason=reason)
+        self.fix = no_fix(max(self._batcher.present_s, self.fix.time_s), reason)
         return self.fix
 
     def review(

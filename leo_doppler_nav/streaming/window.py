@@ -7,6 +7,7 @@ from collections import Counter
 
 import numpy as np
 
+from ..arrays import Bools
 from ..measurements import Measurements
 from .options import BatchOptions
 from .thinning import identities, thin
@@ -83,3 +84,27 @@ class Window:
         """Let every measurement leave, so that no later batch shares one."""
         self.start_s = math.nextafter(self.newest_s, math.inf)
         self._parts, self._keys = [], set()
+
+
+def usable(measurements: Measurements) -> Bools:
+    """Which have a time that fits a message, a shift, a carrier and a finite motion."""
+    valid = (np.abs(measurements.time_s) < 2**31 - 1) & np.isfinite(measurements.doppler_hz)
+    valid &= (measurements.carrier_hz > 0) & (measurements.carrier_hz < np.inf)
+    motion = measurements.receiver_offset_enu_m + measurements.receiver_velocity_enu_mps
+    return valid & np.isfinite(motion).all(axis=1)
+
+
+def extended(
+    window: Window, measurements: Measurements, options: BatchOptions, robot_s: float
+) -> Window:
+    """A side window with those of some measurements that are near the robot's time.
+
+    It starts afresh if the robot's time has jumped.
+    """
+    near = np.abs(measurements.time_s - robot_s) <= options.window_s
+    run = measurements[usable(measurements) & (near | (robot_s == -math.inf))]
+    if len(run):
+        run = run[np.argsort(run.time_s, kind="stable")]
+        window = window if window.is_near(run, options.window_s) else Window()
+        window.add(run, options, Counter())
+    return window

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+import os
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..calibration import Calibration
 from ..estimation.statistics import log_volume
-from ..integrity.fault_exclusion import CheckedFit, checked_fit, checked_fits, ranked
+from ..gnss import CONSISTENT, CONTRADICTED, UNDECIDED, Check
+from ..integrity.fault_exclusion import SIZEABLE_PASS, CheckedFit, checked_fit, checked_fits, ranked
 from ..integrity.observability import enough_observations, too_few, undetermined
+from ..integrity.protection import unfollowed_s
 from ..measurements import Measurements
 from ..models.calibrated import calibrated
 from ..models.known_track import along_track
@@ -25,13 +27,13 @@ from ..models.threats import MOTION, FaultMode, vouched_for
 from ..orbits.catalog import Catalog
 from ..orbits.geodesy import height_and_up
 from ..positioning.fit import Fit
+from ..positioning.grid_search import Candidate
 from ..positioning.located import located, start_at
 from ..settings import Settings
 from .aids import Aids, with_stated_time
 from .known_position import for_known_motion, labelled_near
 from .thinning import thinned
 
-CONSISTENT, CONTRADICTED, UNDECIDED = "consistent", "contradicted", "undecided"
 # Chance exceeds this χ² of three degrees of freedom about once in a million.
 _THRESHOLD = 30.0
 # An error of this many σ beyond the threshold is exposed 99 times in 100.
@@ -42,63 +44,67 @@ _OR_JUMPED = (
 )
 
 
-@dataclass(frozen=True)
-class Check:
-    """``detectable_m`` is the smallest horizontal error that the data would have exposed."""
-
-    verdict: str
-    reason: str
-    detectable_m: float | None = None
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
-
-
 def check(
     measurements: Measurements,
     catalog: Catalog | None = None,
     settings: Settings | None = None,
     *,
     position: ArrayLike,
-    calibration: Calibration | None = None,
-    trusted_until_s: float | None = None,
+    calibration: Calibration | str | os.PathLike[str] | None = None,
 ) -> Check:
-    """Judge a claimed position, or a track with rows of Unix time, latitude, longitude and height.
-
-    Measurements before ``trusted_until_s`` are taken to be where the claim puts them. They then
-    tie down the clock and the orbits, and only the rest of the claim is tested.
-    """
-    catalog = catalog or Catalog()
+    """Judge a position, or a track with rows of Unix time, latitude, longitude and height."""
+    catalog, aids = catalog or Catalog(), Aids.of(calibration, None, None, None)
     given = for_known_motion(settings or Settings(), of_track=np.ndim(position) == 2)
-    settings = with_stated_time(Aids(calibration).unaided(given), measurements)
+    settings = with_stated_time(aids.unaided(given), measurements)
     measurements, claim_m = along_track(thinned(measurements), position)
     measurements = labelled_near(claim_m, measurements, catalog, settings)
     observations, status = prepare(measurements, catalog, settings)
-    tested = observations.time_s >= (-np.inf if trusted_until_s is None else trusted_until_s)
     problem = Problem.of(observations, settings) if len(observations) else None
-    if problem is None or not enough_observations(problem, tested):
+    if problem is None or not enough_observations(problem, observations.of_rover):
         return Check(UNDECIDED, too_few(measurements, status))
     if observations.motion.any() and settings.odometry_heading_sigma_deg is None:
         return Check(UNDECIDED, "The receiver moves. Give its track, not one position.")
     if settings.height_m is None:
         problem = replace(problem, height=Prior(problem.height.sigma, height_and_up(claim_m)[0]))
-    if trusted_until_s is not None:
-        problem = located(problem, claim_m, trusted_until_s)
-    if calibration is None:
+    if aids.calibration is None:
         return _judged(problem, claim_m)
-    found = _judged(calibrated(problem, calibration, given.time_sigma_s or 0.0), claim_m)
+    found = _judged(calibrated(problem, aids.calibration, given.time_sigma_s or 0.0), claim_m)
     if found.verdict == CONSISTENT:
         return found
     without = _judged(problem, claim_m)
     if found.verdict == UNDECIDED:
         return replace(without, reason=without.reason + _DROPPED)
-    return replace(found, reason=found.reason + _OR_JUMPED * (without.verdict != CONTRADICTED))
+    relies = without.verdict != CONTRADICTED
+    return replace(found, reason=found.reason + _OR_JUMPED * relies, relies_on_calibration=relies)
 
 
 def _judged(problem: Problem, claim_m: Floats) -> Check:
+    """A claim that goes wrong on the way is judged on its end, with its beginning taken as true."""
     held_problem = located(problem, claim_m)
     start = start_at(held_problem, claim_m)
     held = checked_fit(held_problem, start)
+    whole, seen = _compared(held, problem, start), problem.observations
+    lost_s = unfollowed_s(held.fit)
+    if whole.verdict == CONTRADICTED or not lost_s:
+        return whole
+    late = seen.to_end_s >= -lost_s
+    # One satellite may have manoeuvred, and another position would explain that too.
+    if (
+        not late.all()
+        and np.sum(np.bincount(seen.orbit_id[late & ~held.fit.used]) >= SIZEABLE_PASS) > 1
+    ):
+        end = _compared(held, located(problem, claim_m, seen.time_s[late].min()), start)
+        if end.verdict == CONTRADICTED:
+            return end
+    reason = (
+        f"Much of the last {lost_s:,.0f} s does not fit the claim; a satellite may be at fault."
+    )
+    return whole if whole.verdict == UNDECIDED else Check(UNDECIDED, reason, whole.detectable_m)
+
+
+def _compared(held: CheckedFit, problem: Problem, start: Candidate) -> Check:
+    """The fit that is held at the claim, against the best one that is free of it."""
+    claim_m = start.receiver_m
     free = ranked([checked_fit(problem, start), *checked_fits(problem)])[0]
     rigid = free.fit
     if held.inconsistency or free.inconsistency or _excess(held.fit, rigid) < _THRESHOLD:
@@ -115,11 +121,11 @@ def _judged(problem: Problem, claim_m: Floats) -> Check:
         np.linalg.eigvalsh(wide.covariance_enu_m2[:2, :2])[-1]
     )
     if free.inconsistency is None and _excess(held.fit, free.fit) > _THRESHOLD:
-        away_km = np.linalg.norm(free.fit.receiver_m - claim_m) / 1e3
+        away_m = math.dist(free.fit.receiver_m, claim_m)
         speed_mps = np.linalg.norm(free.fit.estimate(VELOCITY))
-        drift = f", and moving at {speed_mps:.1f} m/s against the claim" if speed_mps else ""
-        reason = f"The Doppler fits far better {away_km:,.1f} km from the claimed position{drift}."
-        return Check(CONTRADICTED, reason, detectable_m)
+        drift = f", and moving at {speed_mps:.1f} m/s against it" if speed_mps else ""
+        reason = f"The Doppler fits far better {away_m / 1e3:,.1f} km from the claim{drift}."
+        return Check(CONTRADICTED, reason, detectable_m, away_m)
     if held.inconsistency is not None:
         reason = "The Doppler does not fit the claim, but no other position is clearly better."
         return Check(UNDECIDED, f"{reason} {(free.inconsistency or held.inconsistency).reason}")

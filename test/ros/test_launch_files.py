@@ -37,7 +37,11 @@ def test_all_that_a_launch_file_names_exists(path):
     tree = ast.parse(text)
     assert all((ROOT / "config" / call.args[0].value).is_file() for call in calls(tree, "config"))
     declared = {call.args[0].value for call in calls(tree, "DeclareLaunchArgument")}
-    needed = set(re.findall(r'arguments\["(\w+)"\]', text + shared)) - {"state_file"}
+    if calls(tree, "IncludeLaunchDescription"):
+        [included] = re.findall(r'with_name\("(.*?)"\)', text)
+        assert all(f'"{name}"' in path.with_name(included).read_text() for name in declared)
+        return
+    needed = set(re.findall(r'arguments\["(\w+)"\]', text + shared))
     assert {"namespace", "fix"} <= needed <= declared
     assert all(f'"{name}"' in shared or text.count(f'"{name}"') > 1 for name in declared)
     (imported,) = [e.names for e in tree.body if getattr(e, "module", "").endswith("launching")]

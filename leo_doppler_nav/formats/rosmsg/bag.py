@@ -18,7 +18,7 @@ from ..odometry_track import OdometryTrack
 from .cloud import MessageError, read_cloud
 from .odometry import read_odometry
 from .storage import open_storages, storage_files, unpacked
-from .topics import TYPES
+from .topics import BESIDE_DOPPLER, TYPES
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ def read_bag(path: str | PathLike[str]) -> tuple[Measurements, Catalog]:
                 parts.append(read_cloud(message))
             elif topic == "odometry":
                 track.add(read_odometry(message))
-            elif message.data != text:
+            elif topic == "ephemeris" and message.data != text:
                 text = message.data
                 found, bad_entries = parse_orbits(text, "ephemeris")
                 element_sets += found
@@ -65,7 +65,7 @@ def bag_messages(
 ) -> Iterator[tuple[int, str, bytes]]:
     """The node's input in a bag, as (nanoseconds, topic, serialised message).
 
-    ``names`` maps ``doppler`` and ``odometry`` to topics of the bag, where those differ.
+    ``names`` maps the node's topics to those of the bag, where those differ.
     """
     typestore()
     with open_storages(Path(path)) as readers:
@@ -117,20 +117,24 @@ def _choose_topics(
         name
         for name in of_type("doppler")
         if names.get("doppler")
-        or posixpath.basename(name) == "doppler"
-        or _has_doppler(readers, name)
+        or (
+            posixpath.basename(name) != "base_doppler"
+            and name.strip("/") != (names.get("base_doppler") or "").strip("/")
+            and (posixpath.basename(name) == "doppler" or _has_doppler(readers, name))
+        )
     ]
     if len(doppler) > 1:
         raise InputError(
             f"{path} holds several receivers ({', '.join(doppler)}); choose one with "
             "`leo-doppler bag solve --doppler-topic`, or the replay node's doppler_topic"
         )
-    beside = [posixpath.join(posixpath.dirname(name), "odometry") for name in doppler]
     chosen = {
         "doppler": doppler,
         "ephemeris": [n for n in of_type("ephemeris") if posixpath.basename(n) == "ephemeris"],
-        "odometry": [n for n in of_type("odometry") if names.get("odometry") or n in beside],
     }
+    for topic in BESIDE_DOPPLER:
+        beside = [posixpath.join(posixpath.dirname(name), topic) for name in doppler]
+        chosen[topic] = [name for name in of_type(topic) if names.get(topic) or name in beside]
     return {(name, TYPES[topic]): topic for topic, found in chosen.items() for name in found}
 
 

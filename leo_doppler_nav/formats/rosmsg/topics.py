@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import heapq
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
+from operator import itemgetter
 
 import numpy as np
 
 from ...errors import InputError
+from ...gnss import GnssFix
 from ...measurements import Measurements
 from ...orbits.catalog import Catalog
 from ..ephemeris.writing import orbit_text
 from ..odometry_track import has_motion, samples_of
 from .cloud import MAX_POINTS, Fields, cloud_fields, nanoseconds
+from .navsat import navsat_fields
 from .odometry import odometry_fields
 
 log = logging.getLogger(__name__)
@@ -25,15 +29,26 @@ TYPES = {
     "fix": "sensor_msgs/msg/NavSatFix",
     "certificate": "diagnostic_msgs/msg/DiagnosticArray",
     "pose": "geometry_msgs/msg/PoseWithCovarianceStamped",
+    "velocity": "geometry_msgs/msg/TwistWithCovarianceStamped",
+    "gnss": "sensor_msgs/msg/NavSatFix",
+    "base_doppler": "sensor_msgs/msg/PointCloud2",
+    "base_fix": "sensor_msgs/msg/NavSatFix",
+    "fix_selected": "sensor_msgs/msg/NavSatFix",
+    "gnss_check": "diagnostic_msgs/msg/DiagnosticArray",
+    "time_reference": "sensor_msgs/msg/TimeReference",
 }
-INPUTS = ("doppler", "ephemeris", "odometry")
-OUTPUTS = ("fix", "certificate", "pose")
+BESIDE_DOPPLER = ("odometry", "gnss", "base_doppler", "base_fix")
+INPUTS = ("doppler", "ephemeris", *BESIDE_DOPPLER)
+OUTPUTS = ("fix", "certificate", "pose", "velocity")
+GNSS_OUTPUTS = ("fix_selected", "gnss_check", "time_reference")
 DEFAULT_FRAME_ID = "leo_antenna"
+
+Message = tuple[int, str, Fields]
 
 
 def recorded_messages(
     batch: Measurements, catalog: Catalog, frame_id: str = DEFAULT_FRAME_ID
-) -> Iterator[tuple[int, str, Fields]]:
+) -> Iterator[Message]:
     """What a robot would have sent, as (nanoseconds, topic, fields): a cloud for each second.
 
     Measurements that hold the receiver's motion keep it, and are preceded by odometry too.
@@ -56,3 +71,22 @@ def recorded_messages(
             for sample in samples_of(cloud):
                 yield time_ns, "odometry", odometry_fields(sample)
         yield time_ns, "doppler", cloud_fields(cloud, frame_id)
+
+
+def with_gnss(messages: Iterable[Message], fixes: Iterable[GnssFix]) -> Iterator[Message]:
+    """A recording's messages, with a GNSS receiver's among them."""
+    theirs = ((nanoseconds(fix.time_s), "gnss", navsat_fields(fix, "gnss")) for fix in fixes)
+    return heapq.merge(messages, theirs, key=itemgetter(0))
+
+
+def with_base(
+    messages: Iterable[Message], base: Measurements, position: Sequence[float]
+) -> Iterator[Message]:
+    """A recording's messages, with a base station's among them. Its fix comes with each cloud."""
+
+    def theirs() -> Iterator[Message]:
+        for time_ns, _, cloud in recorded_messages(base.with_motion(0, 0), Catalog(), "base"):
+            yield time_ns, "base_fix", navsat_fields(GnssFix(time_ns * 1e-9, *position), "base")
+            yield time_ns, "base_doppler", cloud
+
+    return heapq.merge(messages, theirs(), key=itemgetter(0))

@@ -1,0 +1,50 @@
+"""``leo-doppler calibrate``: measurements at a known position in, a calibration file out."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from ..calibration import Calibration
+from ..errors import InputError
+from ..outputs import protect_inputs
+from ..settings import Settings
+from . import claims, inputs
+from .flags import from_flags
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    claims.add_arguments(parser)
+    parser.add_argument(
+        "--output",
+        "-o",
+        required=True,
+        type=Path,
+        metavar="FILE.json",
+        help="The new calibration. It replaces an earlier one, and no other file.",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    settings, output = from_flags(Settings, arguments), arguments.output
+    protect_inputs([output], [*inputs.paths(arguments), *filter(None, [arguments.track])])
+    if output.is_file() and output.stat().st_size:
+        try:
+            Calibration.load(output)
+        except InputError:
+            raise InputError(f"{output} exists and is no calibration; name another file") from None
+    position = claims.position(arguments)
+    measurements, catalog = inputs.load(arguments)
+
+    from ..tasks.calibrate import calibrate  # slow to import, so bad input is refused first
+
+    found = calibrate(measurements, catalog, settings, position=position)
+    found.save(output)
+    sigma_s = found.time_offset_sigma_s
+    print(
+        f"Wrote {output}, from {(found.end_s - found.start_s) / 60:,.0f} minutes.\n"
+        f"  timestamps   add {found.time_offset_s:+.3f} ± {sigma_s:.3f} s for UTC\n"
+        f"  noise        {found.noise_mps:.3g} m/s\n"
+        f"  orbits       corrected for {len(found.satellites)} satellites"
+    )
+    return 0

@@ -1,0 +1,69 @@
+"""A GNSS fix as a ``sensor_msgs/NavSatFix``."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...gnss import GnssFix
+from .cloud import Fields, MessageError, header_fields, nanoseconds, stamp_s
+
+STATUS_NO_FIX, STATUS_FIX = -1, 0
+COVARIANCE_UNKNOWN, COVARIANCE_DIAGONAL, COVARIANCE_KNOWN = 0, 2, 3
+
+_SERVICE_GPS = 1
+_HIGHEST_M = 100_000.0
+
+
+def read_navsat(message: Any) -> GnssFix:
+    """The message's fix. A height or covariance that is missing or absurd is NaN."""
+    time_s, latitude_deg, longitude_deg = (
+        stamp_s(message.header),
+        message.latitude,
+        message.longitude,
+    )
+    # Drivers with no fix yet send the default message, whose position is exactly (0, 0, 0).
+    unset = not (latitude_deg or longitude_deg or message.altitude)
+    if message.status.status < STATUS_FIX or unset or math.isnan(latitude_deg + longitude_deg):
+        return GnssFix(time_s)
+    if not (abs(latitude_deg) <= 90 and abs(longitude_deg) <= 360):
+        raise MessageError("invalid", "the latitude or longitude is out of range; send degrees")
+    east_m2, north_m2, up_m2 = map(float, message.position_covariance[::4])
+    known = message.position_covariance_type != COVARIANCE_UNKNOWN
+    sigmas_m = (
+        math.sqrt(variance_m2) if known and 0 < variance_m2 < math.inf else math.nan
+        for variance_m2 in (max(east_m2, north_m2), up_m2)
+    )
+    height_m = message.altitude if abs(message.altitude) <= _HIGHEST_M else math.nan
+    return GnssFix(time_s, latitude_deg, longitude_deg, height_m, *sigmas_m)
+
+
+def navsat_fields(fix: GnssFix, frame_id: str) -> Fields:
+    """The message of a fix."""
+    variances_m2 = np.square([fix.horizontal_sigma_m, fix.horizontal_sigma_m, fix.vertical_sigma_m])
+    known = bool(np.isfinite(variances_m2).all())
+    return {
+        "header": header_fields(nanoseconds(fix.time_s), frame_id),
+        "status": {"status": STATUS_FIX if fix.valid else STATUS_NO_FIX, "service": _SERVICE_GPS},
+        "latitude": fix.latitude_deg,
+        "longitude": fix.longitude_deg,
+        "altitude": fix.height_m,
+        "position_covariance": np.diag(variances_m2).ravel() if known else np.zeros(9),
+        "position_covariance_type": COVARIANCE_DIAGONAL if known else COVARIANCE_UNKNOWN,
+    }
+
+
+def copied_fields(message: Any) -> Fields:
+    """The fields of a message, unchanged."""
+    stamp, status = message.header.stamp, message.status
+    plain = ("latitude", "longitude", "altitude", "position_covariance", "position_covariance_type")
+    return {
+        "header": {
+            "stamp": {"sec": stamp.sec, "nanosec": stamp.nanosec},
+            "frame_id": message.header.frame_id,
+        },
+        "status": {"status": status.status, "service": status.service},
+        **{name: getattr(message, name) for name in plain},
+    }

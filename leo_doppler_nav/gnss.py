@@ -1,0 +1,65 @@
+"""One message of a GNSS receiver, and the verdict on what it claims."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .arrays import Floats
+from .orbits.geodesy import geodetic_to_ecef
+
+CONSISTENT, CONTRADICTED, UNDECIDED = "consistent", "contradicted", "undecided"
+
+
+@dataclass(frozen=True)
+class Check:
+    """Whether the Doppler contradicts a claimed position or track.
+
+    Attributes:
+        detectable_m: The smallest horizontal error that the data would have exposed.
+        error_m: How far from a contradicted claim they fit.
+        relies_on_calibration: Whether they contradict it only with the calibration.
+    """
+
+    verdict: str
+    reason: str
+    detectable_m: float | None = None
+    error_m: float | None = None
+    relies_on_calibration: bool = False
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+class GnssFix(NamedTuple):
+    """A position on the clock of the Doppler measurements. NaN is "no fix", or an unknown σ."""
+
+    time_s: float
+    latitude_deg: float = math.nan
+    longitude_deg: float = math.nan
+    height_m: float = math.nan
+    horizontal_sigma_m: float = math.nan
+    vertical_sigma_m: float = math.nan
+
+    @property
+    def valid(self) -> bool:
+        """Whether it has a horizontal position."""
+        return math.isfinite(self.latitude_deg + self.longitude_deg)
+
+    def distance_m(self, latitude_deg: float, longitude_deg: float) -> float:
+        """The chord to another point, both on the ellipsoid."""
+        ends_m = geodetic_to_ecef(
+            [self.latitude_deg, latitude_deg], [self.longitude_deg, longitude_deg], 0.0
+        )
+        return math.dist(*ends_m)
+
+
+def track_of(fixes: Iterable[GnssFix]) -> Floats:
+    """The whole positions as a K×4 array of time, latitude, longitude and height, by time."""
+    track = np.array([fix[:4] for fix in fixes], dtype=float).reshape(-1, 4)
+    track = track[np.isfinite(track).all(axis=1)]
+    return np.asarray(track[np.unique(track[:, 0], return_index=True)[1]])

@@ -1,0 +1,95 @@
+"""What the robot's GNSS receiver says in a scene: the truth, nothing, or a lie."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..gnss import GnssFix
+from ..options import check_options, option
+from ..orbits.geodesy import at_height, ecef_to_geodetic, enu_axes
+from .scenario import Scenario, stream
+from .scene import Scene
+
+# Most of a receiver's error changes slowly, with the satellites and the ionosphere.
+_CORRELATION_S = 60.0
+_VERTICAL_FACTOR = 2.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class GnssScenario:
+    """A GNSS receiver beside the Doppler antenna, and an attack on it."""
+
+    gnss: str = option(
+        "none",
+        "The robot's GNSS receiver. healthy: right throughout. jammed: no fix during the attack. "
+        "spoofed: it jumps off. dragged: it is led off slowly.",
+        choices=("none", "healthy", "jammed", "spoofed", "dragged"),
+    )
+    gnss_interval_s: float = option(1.0, "Time between its fixes.", 0.05, 3600)
+    gnss_sigma_m: float = option(2.0, "1σ of its error on each horizontal axis.", 0.001, 1000)
+    attack_start_s: float | None = option(
+        None, "Time from the first measurement to the attack. Unset: half of the scene.", 0, 3e6
+    )
+    attack_duration_s: float | None = option(None, "Its length. Unset: to the end.", 0, 3e6)
+    attack_outage_s: float = option(0.0, "A spoofer first jams for this long.", 0, 3e6)
+    spoof_jump_m: float = option(15_000.0, "Size of a spoofer's jump.", 0, 1e6)
+    spoof_speed_mps: float = option(5.0, "Speed at which it drags the position off.", 0, 1000)
+    spoof_bearing_deg: float | None = option(
+        None, "Direction of either, clockwise from north. Unset: random.", -360, 360
+    )
+
+    def __post_init__(self) -> None:
+        check_options(self)
+
+
+@dataclass(frozen=True, eq=False)
+class GnssScene:
+    """The receiver's messages, how far the attack has moved each, and when the attack starts."""
+
+    fixes: list[GnssFix]
+    spoofed_m: Floats
+    attack_s: float | None
+
+
+def simulate_gnss(scene: Scene, scenario: Scenario, gnss: GnssScenario) -> GnssScene:
+    """The fixes from the scene's first measurement to its last."""
+    if gnss.gnss == "none" or not len(scene.measurements):
+        return GnssScene([], np.zeros(0), None)
+    random, step_s = stream(scenario, "gnss"), gnss.gnss_interval_s
+    first_s, last_s = scene.measurements.time_s[[0, -1]].tolist()
+    time_s = np.arange(math.floor(first_s), last_s + step_s, step_s)
+    start_s = (last_s - first_s) / 2 if gnss.attack_start_s is None else gnss.attack_start_s
+    since_s = time_s - first_s - start_s
+    length_s = math.inf if gnss.attack_duration_s is None else gnss.attack_duration_s
+    attacked = (since_s >= 0) & (since_s < length_s) & (gnss.gnss != "healthy")
+    silent = attacked & ((since_s < gnss.attack_outage_s) | (gnss.gnss == "jammed"))
+    dragged_m = gnss.spoof_speed_mps * (since_s - gnss.attack_outage_s)
+    spoofed_m = (attacked & ~silent) * (dragged_m if gnss.gnss == "dragged" else gnss.spoof_jump_m)
+
+    anywhere_deg = random.uniform(0, 360)
+    given_deg = gnss.spoof_bearing_deg
+    bearing = math.radians(anywhere_deg if given_deg is None else given_deg)
+    sigmas_m = gnss.gnss_sigma_m * np.array([1, 1, _VERTICAL_FACTOR])
+    error_m = sigmas_m * _gauss_markov(random, len(time_s), math.exp(-step_s / _CORRELATION_S))
+    error_m[:, :2] += np.outer(spoofed_m, [math.sin(bearing), math.cos(bearing)])
+    true_m = scene.truth.route.ecef_m(time_s)
+    said_m = true_m + np.einsum("ni,nij->nj", error_m, enu_axes(true_m))
+    said_m = at_height(said_m, ecef_to_geodetic(true_m)[2] + error_m[:, 2])
+    rows = np.column_stack(
+        [time_s, *ecef_to_geodetic(said_m), np.tile(sigmas_m[1:], (len(time_s), 1))]
+    )
+    rows[silent, 1:] = np.nan
+    attack_s = first_s + start_s if attacked.any() else None
+    return GnssScene([GnssFix(*row) for row in rows.tolist()], spoofed_m, attack_s)
+
+
+def _gauss_markov(random: np.random.Generator, count: int, memory: float) -> Floats:
+    """``count``×3 values of unit variance."""
+    values = random.standard_normal((count, 3))
+    for index in range(1, count):
+        values[index] = memory * values[index - 1] + math.sqrt(1 - memory**2) * values[index]
+    return values

@@ -1,0 +1,74 @@
+"""A base station's recent measurements, and its position."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..formats.rosmsg.cloud import MessageError
+from ..gnss import GnssFix
+from ..measurements import Measurements
+from .batcher import Batcher
+from .fix import Batch
+from .window import Window, extended
+
+# A base whose fix moves by more than this and its own noise has been carried off, or is spoofed.
+_MOVED_M = 30.0
+_MOVED_SIGMAS = 6.0
+# The base need not hear a pass at the same instants as the robot.
+_PASS_S = 900.0
+
+
+class BaseStation:
+    """Adds the base to each batch for which it has measurements. It may come and go.
+
+    Attributes:
+        fix: Its position: the first, until another is far from it.
+    """
+
+    def __init__(self, batcher: Batcher) -> None:
+        self._batcher = batcher
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget its measurements and position."""
+        self.window = Window()
+        self.fix: GnssFix | None = None
+
+    def add_measurements(self, measurements: Measurements, now_s: float) -> None:
+        """Take measurements in any order. Those far from the robot's time are of no use."""
+        options, robot_s = self._batcher.options, self._batcher.window.newest_s
+        if not options.use_base or not len(measurements):
+            return
+        # Twice the span covers a period that waits for the solver, and a base that is ahead.
+        options = replace(options, window_s=min(2 * options.window_s + _PASS_S, 1e7))
+        self.window = extended(self.window, measurements, options, robot_s)
+        if measurements.time_s.min() <= robot_s:
+            self._batcher.revise(now_s)
+
+    def add_fix(self, fix: GnssFix, now_s: float) -> None:
+        """Take its position. One that it loses stays as it was."""
+        if not fix.valid or not self._batcher.options.use_base:
+            return
+        if math.isnan(fix.height_m):
+            raise MessageError("no_height", "the altitude is NaN; give the ellipsoidal height")
+        held = self.fix
+        if held is not None:
+            moved_m = math.hypot(fix.distance_m(*held[1:3]), (fix.height_m - held.height_m) / 2)
+            sigma_m = np.nansum([held.horizontal_sigma_m, fix.horizontal_sigma_m])
+            if moved_m > _MOVED_M + _MOVED_SIGMAS * sigma_m:
+                self.window = Window()
+            elif not fix.horizontal_sigma_m < held.horizontal_sigma_m / 2:
+                return
+        self.fix = fix
+        self._batcher.revise(now_s)
+
+    def aid(self, batch: Batch) -> Batch:
+        """The batch with the base's measurements of its time."""
+        if self.fix is None or not self._batcher.options.use_base:
+            return batch
+        held, (first_s, last_s) = self.window.measurements(), batch.measurements.time_s[[0, -1]]
+        held = held[(held.time_s >= first_s - _PASS_S) & (held.time_s <= last_s)]
+        return replace(batch, base=held, base_position=self.fix[1:4]) if len(held) else batch

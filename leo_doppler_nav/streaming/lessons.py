@@ -1,0 +1,89 @@
+"""The calibrations that GNSS has taught, and which of them each task may use."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..calibration import Calibration
+
+# Over a shorter silence the passes go on, and a jump of the timestamps would show in them.
+_BREAK_S = 60.0
+# A lesson is kept for this long after a newer one came. A spoofer that stays below what a check
+# can see for so long goes unnoticed.
+_KEPT_S = 6 * 3600.0
+_MOST = 24
+# A lesson of this span has heard enough satellites to tell their errors from the clock's.
+_FULL_SPAN_S = 570.0
+
+
+@dataclass(frozen=True, eq=False)
+class Lesson:
+    """A calibration, and the height at its end. One from the user's file has no height."""
+
+    calibration: Calibration
+    height_m: float = math.nan
+
+    @property
+    def end_s(self) -> float:
+        """The time of its last measurement."""
+        return self.calibration.end_s
+
+
+class Lessons:
+    """A bounded history, so that there is an earlier lesson to go back to.
+
+    Attributes:
+        given: The user's, which is never forgotten.
+        learnt: By time.
+    """
+
+    def __init__(self, given: Calibration | None) -> None:
+        self.given = Lesson(given) if given else None
+        self.learnt: list[Lesson] = []
+        self._unbroken_since_s, self._seen_until_s = math.inf, -math.inf
+
+    def add(self, lesson: Lesson) -> None:
+        """Keep a lesson, in place of any that end no earlier."""
+        kept = [each for each in self.learnt if 0 < lesson.end_s - each.end_s < _KEPT_S]
+        self.learnt = [*kept, lesson]
+        if len(self.learnt) > _MOST:
+            # The one nearest its neighbours for its age goes. The first few always stay.
+            ages_s = lesson.end_s - np.array([each.end_s for each in self.learnt[2:]])
+            del self.learnt[3 + int(np.argmin((ages_s[:-2] - ages_s[2:]) / ages_s[1:-1]))]
+
+    def roll_back(self, time_s: float) -> int:
+        """Forget what was learnt from measurements after a time. Returns how many lessons go."""
+        count = len(self.learnt)
+        self.learnt = [each for each in self.learnt if each.end_s <= time_s]
+        return count - len(self.learnt)
+
+    def latest(self, until_s: float) -> Lesson | None:
+        """For a solve: the last that ends by a time, or else the user's."""
+        return next((e for e in reversed(self.learnt) if e.end_s <= until_s), self.given)
+
+    def reference(self, until_s: float, *, unbroken: bool) -> Lesson | None:
+        """For a check: the oldest full one, which a slow spoofer has had least time to bend."""
+        ready = [e for e in self.learnt if e.end_s <= until_s and (self.holds(e) or not unbroken)]
+        full = (each for each in ready if each.end_s - each.calibration.start_s >= _FULL_SPAN_S)
+        return next(full, ready[-1] if ready else self.given)
+
+    def holds(self, lesson: Lesson) -> bool:
+        """Whether measurements have come with no break since, in which the clock might jump."""
+        return self._unbroken_since_s <= lesson.end_s <= self._seen_until_s
+
+    def watch(self, time_s: Floats) -> None:
+        """Look for breaks in the stream's ascending timestamps."""
+        fresh_s = time_s[time_s > self._seen_until_s]
+        if len(fresh_s):
+            after_breaks_s = fresh_s[np.diff(fresh_s, prepend=self._seen_until_s) > _BREAK_S]
+            if len(after_breaks_s):
+                self._unbroken_since_s = float(after_breaks_s[-1])
+            self._seen_until_s = float(fresh_s[-1])
+
+    def note_break(self, time_s: float) -> None:
+        """Take the stream for broken just after a time."""
+        self._unbroken_since_s, self._seen_until_s = math.nextafter(time_s, math.inf), time_s
