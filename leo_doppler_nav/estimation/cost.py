@@ -14,6 +14,7 @@ from .whitening import FREE_MPS, Level, Whitener
 
 # Rows × positions in one array operation: enough to hide Python, little enough to stay in cache.
 _CHUNK = 40_000
+OPEN_SIGMA_M = 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,10 +101,10 @@ class Cost:
         return rows[:, 0], rows[:, 1:]
 
     def covariance_m2(self, receiver_m: Floats) -> Floats:
-        """``(JᵀJ)⁻¹`` in ECEF. A direction that the data leave open gets a σ of 10⁸ m."""
+        """``(JᵀJ)⁻¹`` in ECEF. A direction that the data leave open gets ``OPEN_SIGMA_M``."""
         jacobian = self.linearize(receiver_m)[1]
         information, axes = np.linalg.eigh(jacobian.T @ jacobian)
-        return (axes / np.maximum(information, 1e-16)) @ axes.T
+        return (axes / np.maximum(information, OPEN_SIGMA_M**-2)) @ axes.T
 
     def linear_solution(self, receiver_m: Floats) -> tuple[Floats, Floats]:
         """The Gauss-Newton step, and the ``d − g`` that it would leave if ``g`` were linear."""

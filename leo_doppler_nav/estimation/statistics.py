@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..arrays import Floats
-from .cost import Cost
+from .cost import OPEN_SIGMA_M, Cost
 from .whitening import Block, runs
 
 # How often chance alone may fail one test.
@@ -56,7 +56,9 @@ def smooth_residual_test(cost: Cost, receiver_m: Floats, curves: Floats) -> Resi
     rows = whitener.apply(np.column_stack([residual, expansion[:, 1:], shared]), depth=1)
     priors = np.diag(np.append(np.zeros(3), np.ones(shared.shape[1])))
     priors[0, :3] = height[1:]
-    basis = np.linalg.qr(np.concatenate([rows[:, 1:], priors]))[0]
+    # Where no row depends on the position, QR would otherwise make up its directions.
+    anywhere = np.eye(3, len(priors)) / OPEN_SIGMA_M
+    basis = np.linalg.qr(np.concatenate([rows[:, 1:], priors, anywhere]))[0]
 
     weighted = np.column_stack([np.ones(len(cost)), curves]) * whitener.weight[:, None]
     of_pass, pass_dof, rough = [], [], 0.0
