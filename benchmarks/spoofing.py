@@ -45,7 +45,7 @@ class Robot:
         for fix in self.gnss.fixes:
             if then_s < fix.time_s <= self.now_s and fix.valid:
                 self.monitor.add(fix)
-        while job := self.monitor.take(paused=False):
+        while job := self.monitor.take(ended=False):
             result = run_check(job, self.batcher.settings)
             self.checks.append(self.monitor.finish(job, result, self.now_s))
         return self.now_s < heard.time_s[-1]
@@ -99,7 +99,7 @@ def drag(seed):
     robot = Robot(scenario, gnss="dragged", spoof_speed_mps=speed_mps)
     error_m = robot.until_alarm() * speed_mps
     passed = [each.detectable_m for each in robot.checks if each.verdict == "consistent"]
-    robot.monitor.take = lambda paused: None
+    robot.monitor.take = lambda ended: None
     robot.run(600)
     solution, *after = robot.fix()
     return error_m, error_m / passed[-1], solution.verdict == "certified", *after

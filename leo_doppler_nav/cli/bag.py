@@ -122,7 +122,7 @@ def _solve(arguments: argparse.Namespace) -> int:
         f"Wrote {counts['fix']:,} fixes, {counts['pose']:,} of them valid, to {arguments.output}."
     )
     for switch in timeline.switches if timeline.gnss else ():
-        since_s = switch.time_s - timeline.start_s
+        since_s = max(switch.time_s - timeline.start_s, 0)
         print(f"From {since_s:,.0f} s fix_selected is {switch.source}: {switch.reason}")
     if arguments.report:
         report.write_timeline(arguments.report, timeline, sources)

@@ -123,7 +123,7 @@ class Session:
         ended = paused and not self._subscriptions["doppler"].has_publisher
         job: Batch | CheckJob | None = None
         if self._checks_in_a_row < _MOST_CHECKS_IN_A_ROW:
-            job = self._takeover.monitor.take(paused=ended)
+            job = self._takeover.monitor.take(ended=ended)
         self._checks_in_a_row = self._checks_in_a_row + 1 if job else 0
         if job := job or self.batcher.take(now_s, ended=ended):
             self.solver.submit(job, self.batcher.settings)

@@ -41,7 +41,7 @@ def fix_stream(
         if not sliding:
             batcher.tick(now_s)
         takeover.frame_id = intake.frame_id
-        while (job := takeover.monitor.take(paused=ended)) is not None:
+        while (job := takeover.monitor.take(ended=ended)) is not None:
             result = run_check(job, batcher.settings)
             takeover.checked(job, result, now_s)
             seen.checks.append((job.time_s, result.check))

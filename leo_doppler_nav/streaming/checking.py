@@ -50,6 +50,8 @@ def run_check(job: CheckJob, settings: Settings) -> Checked:
     heard, calibration = job.measurements, job.reference.calibration if job.reference else None
     if calibration and calibration.end_s < job.time_s:
         heard = heard[heard.time_s > calibration.end_s]
+    if not len(job.track) or not len(heard):
+        return Checked(Check(UNDECIDED, "No measurement has a GNSS fix of its time."))
     try:
         found = check(heard, job.catalog, settings, position=job.track, calibration=calibration)
         teaches = found.verdict == CONSISTENT and job.learn

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,7 +45,8 @@ class Lessons:
     def __init__(self, given: Calibration | None) -> None:
         self.given = Lesson(given) if given else None
         self.learnt: list[Lesson] = []
-        self._unbroken_since_s, self._seen_until_s = math.inf, -math.inf
+        self._breaks_s: deque[float] = deque(maxlen=1000)
+        self._seen_until_s = -math.inf
 
     def add(self, lesson: Lesson) -> None:
         """Keep a lesson, in place of any that end no earlier."""
@@ -65,25 +67,23 @@ class Lessons:
         """For a solve: the last that ends by a time, or else the user's."""
         return next((e for e in reversed(self.learnt) if e.end_s <= until_s), self.given)
 
-    def reference(self, until_s: float, *, unbroken: bool) -> Lesson | None:
+    def reference(self, since_s: float, until_s: float) -> Lesson | None:
         """For a check: the oldest full one, which a slow spoofer has had least time to bend."""
-        ready = [e for e in self.learnt if e.end_s <= until_s and (self.holds(e) or not unbroken)]
+        ready = [each for each in self.learnt if since_s <= each.end_s <= until_s]
         full = (each for each in ready if each.end_s - each.calibration.start_s >= _FULL_SPAN_S)
         return next(full, ready[-1] if ready else self.given)
 
-    def holds(self, lesson: Lesson) -> bool:
-        """Whether measurements have come with no break since, in which the clock might jump."""
-        return self._unbroken_since_s <= lesson.end_s <= self._seen_until_s
+    def unbroken_since_s(self, time_s: float) -> float:
+        """The end of the last break up to a time. In a break the timestamps may have jumped."""
+        return max((each for each in self._breaks_s if each <= time_s), default=time_s)
 
     def watch(self, time_s: Floats) -> None:
         """Look for breaks in the stream's ascending timestamps."""
         fresh_s = time_s[time_s > self._seen_until_s]
         if len(fresh_s):
-            after_breaks_s = fresh_s[np.diff(fresh_s, prepend=self._seen_until_s) > _BREAK_S]
-            if len(after_breaks_s):
-                self._unbroken_since_s = float(after_breaks_s[-1])
+            self._breaks_s.extend(fresh_s[np.diff(fresh_s, prepend=self._seen_until_s) > _BREAK_S])
             self._seen_until_s = float(fresh_s[-1])
 
     def note_break(self, time_s: float) -> None:
-        """Take the stream for broken just after a time."""
-        self._unbroken_since_s, self._seen_until_s = math.nextafter(time_s, math.inf), time_s
+        """Take the stream for broken at a time."""
+        self._breaks_s.append(time_s)

@@ -93,14 +93,13 @@ class GnssMonitor:
             alarm = alarm._replace(doubtful=doubtful, time_s=time_s)
         self.alarm = alarm
 
-    def take(self, *, paused: bool) -> CheckJob | None:
-        """The check that is due, if any. ``paused`` says that the input has stopped for now."""
+    def take(self, *, ended: bool) -> CheckJob | None:
+        """The check that is due, if any. ``ended`` says that no more input will come."""
         batcher, track, newest_s = self._batcher, self.track, self.window.newest_s
-        if self._job or min(track.latest_s, newest_s) <= self._checked_s:
-            return None
         period_s = min(batcher.options.solve_period_s, _LESSON_PERIOD_S)
-        ending = paused or newest_s - track.latest_s > period_s
-        if min(track.latest_s, newest_s) - self._checked_s < period_s and not ending:
+        covered_s, gone = min(track.latest_s, newest_s), newest_s - track.latest_s > period_s
+        waiting = covered_s - self._checked_s < period_s and not (ended or gone)
+        if self._job or covered_s <= self._checked_s or waiting:
             return None
         held = self.window.measurements()
         if not len(held) or not (len(batcher.catalog) or held.has_state.any()):
@@ -109,30 +108,37 @@ class GnssMonitor:
         # The track on each side of a step is checked by itself.
         step_s = max((each for each in track.steps_s if each <= from_s), default=-math.inf)
         end_s = min((each - 1e-3 for each in track.steps_s if each > from_s), default=math.inf)
-        until_s = min(track.latest_s, newest_s, from_s + _LESSON_PERIOD_S, end_s)
-        ending = until_s == end_s or (ending and until_s == track.latest_s < newest_s - period_s)
-        if until_s <= from_s or (until_s - from_s < period_s / 2 and not (ending or paused)):
-            self._checked_s = from_s if from_s >= end_s - 1e-3 > -math.inf else self._checked_s
+        until_s = min(covered_s, from_s + _LESSON_PERIOD_S, end_s)
+        last = until_s == end_s or (until_s == covered_s and (ended or gone))
+        if until_s - from_s < period_s / 2 and not last:
             return None
-        self._checked_s, since_s = until_s, max(until_s - _SPAN_S, step_s, self._sound_from_s)
+        self._checked_s = until_s
+        self._job = self._job_of(held, (step_s, end_s), last=last)
+        return self._job
+
+    def _job_of(
+        self, held: Measurements, stretch_s: tuple[float, float], *, last: bool
+    ) -> CheckJob:
+        """``stretch_s`` bounds a track with no step, and ``last`` says that the check ends it."""
+        batcher, until_s, (step_s, end_s) = self._batcher, self._checked_s, stretch_s
         self.lessons.watch(held.time_s)
+        stated = batcher.settings.time_sigma_s is not None or held.time_sigma_s[-1] >= 0
+        unbroken_s = -math.inf if stated else self.lessons.unbroken_since_s(until_s)
+        since_s = max(until_s - _SPAN_S, step_s, self._sound_from_s, unbroken_s)
         held = held[(held.time_s >= since_s) & (held.time_s <= until_s)]
         # A lesson from before a break counts against GNSS only if GNSS is suspect by itself.
-        suspect = (
-            self.alarm or step_s > until_s - _SPAN_S or batcher.settings.time_sigma_s is not None
-        )
-        before_s = max(step_s, until_s - _LESSON_PERIOD_S)
-        due = ending or until_s - self._taught_s >= _LESSON_PERIOD_S
+        oldest_s = -math.inf if self.alarm or step_s > until_s - _SPAN_S else unbroken_s
+        due = last or until_s - self._taught_s >= _LESSON_PERIOD_S
         long_enough = len(held) > 0 and np.ptp(held.time_s) >= _SHORTEST_LESSON_S
-        self._job = CheckJob(
+        track_s = max(since_s - _MARGIN_S, step_s), min(until_s + _MARGIN_S, end_s)
+        return CheckJob(
             time_s=until_s,
             measurements=held,
             catalog=batcher.catalog,
-            track=track.between(max(since_s - _MARGIN_S, step_s), min(until_s + _MARGIN_S, end_s)),
-            reference=self.lessons.reference(before_s, unbroken=not suspect),
+            track=self.track.between(*track_s),
+            reference=self.lessons.reference(oldest_s, max(step_s, until_s - _LESSON_PERIOD_S)),
             learn=bool(due and long_enough and until_s < self._alarmed_s),
         )
-        return self._job
 
     def finish(self, job: CheckJob, result: Checked, now_s: float) -> Check | None:
         """The check to publish, unless a reset came between."""
@@ -171,7 +177,8 @@ class GnssMonitor:
             return replace(batch, learnt=learnt)
         self.lessons.watch(self.window.measurements().time_s)
         stated = settings.time_sigma_s is not None or batch.measurements.time_sigma_s[-1] >= 0
-        if self.lessons.holds(lesson) and not (stated or (self.alarm and self.alarm.doubtful)):
+        unbroken = self.lessons.unbroken_since_s(last_s) <= lesson.end_s <= last_s
+        if unbroken and not (stated or (self.alarm and self.alarm.doubtful)):
             learnt["time_sigma_s"] = _UNBROKEN_TIME_SIGMA_S
         untaught = batch.measurements[(time_s > lesson.end_s) | (lesson is self.lessons.given)]
         return replace(batch, measurements=untaught, calibration=lesson.calibration, learnt=learnt)

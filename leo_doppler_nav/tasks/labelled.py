@@ -26,6 +26,7 @@ from .outcome import proven, unproven, without_fit
 
 # After a turn, these shares of the window are tried in turn, from its end.
 _SHORTER = 0.5, 0.25
+_LIKE_A_TURN = None, "motion", "stale_orbits", "clock", "time_offset"
 
 
 def solve_labelled(
@@ -33,12 +34,15 @@ def solve_labelled(
 ) -> Solution:
     """The solution of all measurements, or of the latest if the receiver has turned."""
     whole = _solved(measurements, catalog, settings, aids, -np.inf)
-    may_have_turned = whole.cause in (None, "motion", "stale_orbits", "clock", "time_offset")
-    if settings.motion == "constant-velocity" and whole.verdict is Verdict.INCONSISTENT:
+    if settings.motion != "constant-velocity":
+        return whole
+    misfit = whole.verdict is Verdict.INCONSISTENT and whole.cause in _LIKE_A_TURN
+    if misfit or (whole.verdict is Verdict.CERTIFIED and "bad_pass" in whole.rejections):
         time_s = measurements.time_s[is_valid(measurements)]
-        for span_s in np.ptp(time_s) * np.array(_SHORTER * may_have_turned):
+        to_beat_m = np.inf if misfit else whole.horizontal_sigma_m or np.inf
+        for span_s in np.ptp(time_s) * np.array(_SHORTER):
             latest = _solved(measurements, catalog, settings, aids, time_s.max() - span_s)
-            if latest.verdict is Verdict.CERTIFIED:
+            if latest.verdict is Verdict.CERTIFIED and (latest.horizontal_sigma_m or 0) < to_beat_m:
                 note = f" No constant velocity fits more, so it is of the last {span_s:,.0f} s."
                 return replace(latest, reason=latest.reason + note)
     return whole

@@ -11,11 +11,11 @@ from ..arrays import Floats
 from ..integrity.ambiguity import AmbiguityTest
 from ..integrity.causes import MOVING, TURNING
 from ..integrity.observability import unchecked_clock, undetermined
-from ..integrity.protection import Protection, protect
+from ..integrity.protection import Protection, protect, unfollowed_s
 from ..limits import HORIZON_DEG
 from ..models.profiles import profile_name
 from ..models.states import CLOCK_DRIFT, CLOCK_OFFSET, TIME_OFFSET, VELOCITY
-from ..models.threats import WRONG_TIME
+from ..models.threats import VEHICLE_MPS, WRONG_TIME
 from ..orbits.geodesy import ecef_to_geodetic
 from ..positioning.fit import Fit
 from ..positioning.heading import heading_rad
@@ -84,6 +84,10 @@ def proven(inputs: Inputs, test: AmbiguityTest) -> Solution:
         return replace(unproven(inputs, fit, Verdict.INCONSISTENT, fault.reason), cause=fault.cause)
     verdict, reason = _verdict(test, protection, alternatives)
     solution = unproven(inputs, fit, verdict, reason)
+    spread = solution.velocity_covariance_enu_m2ps2
+    if spread is not None and (unfollowed_s(fit) or protection.motion_probability > 0.5):
+        turned = spread + np.diag([1, 1, 0]) * VEHICLE_MPS**2
+        solution = replace(solution, velocity_covariance_enu_m2ps2=turned)
     assert solution.evidence is not None
     certificate = Certificate(
         cost=best.cost,

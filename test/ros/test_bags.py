@@ -129,7 +129,8 @@ def test_sparse_independent_fixes_are_written_in_time(tmp_path):
     scene = simulate(Scenario(constellation="orbcomm", duration_s=7200, interval_s=10))
     time_s = scene.measurements.time_s - scene.measurements.time_s[0]
     scene = replace(scene, measurements=scene.measurements[(time_s < 2600) | (time_s > 5000)])
-    offline(bag_of(scene, tmp_path / "bag"), "--fix-mode", "independent", "--max-speed-mps", 0)
+    flags = "--fix-mode=independent", "--max-speed-mps=0", "--time-sigma-s=1"
+    offline(bag_of(scene, tmp_path / "bag"), *flags)
     with rosbag2.Reader(tmp_path / "fixes") as reader:
         poses = [(ns, data) for each, ns, data in reader.messages() if each.topic == "/pose"]
     lags_s = [ns * 1e-9 - stamp_s(deserialize("pose", data).header) for ns, data in poses]

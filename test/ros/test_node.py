@@ -21,9 +21,10 @@ from leo_doppler_nav.ros.messages import message_class, to_message
 
 def test_a_real_recording_gives_the_command_lines_fix_however_it_is_sent(probe, capsys):
     folder = recording("iridium-20191113")
-    receiver = Receiver(probe)
+    # Its two passes are parallel, so they cannot check the clock.
+    receiver = Receiver(probe, time_sigma_s=1.0)
     table, orbits = folder / "doppler.csv", folder / "orbits.tle"
-    assert main(["solve", str(table), "--orbits", str(orbits), "--json"]) == 0
+    assert main(["solve", str(table), "--orbits", str(orbits), "--time-sigma-s=1", "--json"]) == 0
     expected = json.loads(capsys.readouterr().out)
     measurements = read_measurements(table)
 
@@ -91,7 +92,7 @@ def test_one_short_pass_is_ambiguous_and_gives_no_valid_fix(probe):
 def test_unnamed_satellites_are_identified(probe):
     folder = recording("iridium-20191113")
     measurements = read_measurements(folder / "unlabelled.csv")
-    receiver = Receiver(probe)
+    receiver = Receiver(probe, time_sigma_s=1.0)
     receiver.send("ephemeris", {"data": (folder / "orbits.tle").read_text()})
     early = measurements[: 3 * len(measurements) // 4]
     receiver.send("doppler", doppler_message(early))

@@ -32,10 +32,12 @@ def test_an_unknown_velocity_is_found_as_well_as_the_cramer_rao_bound_allows():
 def test_a_turn_gives_a_shorter_window_or_a_wider_bound():
     fixes = motion.fixes_of(map(motion.turning, SEEDS), motion.UNKNOWN_VELOCITY)[0]
     assert np.median(safe_errors_m(fixes)) < 2500
-    about = replace(motion.sailing(0), speed_mps=15, turn_deg=170, turn_before_end_s=1000)
-    [(scene, fix)] = motion.fixes_of([about], motion.UNKNOWN_VELOCITY)[0]
-    assert fix.rejections["before_turn"] > 100 and "last" in fix.reason
-    assert motion.velocity_error_mps(scene, fix) < 2
+    for before_s in 500, 700, 900:
+        about = replace(motion.sailing(0), speed_mps=15, turn_deg=120, turn_before_end_s=before_s)
+        [(scene, fix)] = motion.fixes_of([about], motion.UNKNOWN_VELOCITY)[0]
+        assert fix.rejections["before_turn"] > 100 and "last" in fix.reason
+        sigma_mps = np.sqrt(np.trace(fix.velocity_covariance_enu_m2ps2))
+        assert motion.velocity_error_mps(scene, fix) < 3 * sigma_mps
 
 
 def test_the_odometrys_heading_is_found_over_the_whole_circle():

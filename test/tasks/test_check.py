@@ -1,0 +1,123 @@
+"""The position check, and the monitor that runs it on GNSS."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from recordings import recording
+
+from benchmarks import aids, spoofing
+from benchmarks.spoofing import ATTACK_S, Robot
+from leo_doppler_nav import Scenario, check, read_measurements, read_orbits, simulate
+from leo_doppler_nav.cli.main import main
+from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic, enu_axes
+from leo_doppler_nav.streaming.fix import Batch
+
+NORTH = Scenario(place=(58, 10, 50), duration_s=900)
+EQUATOR = Scenario(place=(3, 30, 100), time_offset_s=-2.5, duration_s=2100)
+
+
+def test_the_true_position_raises_no_alarm():
+    assert "contradicted" not in [spoofing.honest_check(seed) for seed in range(24)]
+
+
+@pytest.mark.parametrize("name", [*aids.REAL_IRIDIUM, "strf-australia", "fox-1d"])
+def test_a_real_recording_raises_no_alarm_in_any_part(name):
+    heard = read_measurements(recording(f"{name}/doppler.csv"))
+    catalog = read_orbits(recording(f"{name}/orbits.tle"))
+    place = aids.place_of(json.loads(recording(f"{name}/truth.json").read_text()))
+    parts = [heard[index] for index in np.array_split(np.argsort(heard.time_s), 3)]
+    verdicts = [check(each, catalog, position=place).verdict for each in (heard, *parts)]
+    assert "contradicted" not in verdicts and "consistent" in verdicts
+
+
+@pytest.mark.parametrize("bearing_deg", range(0, 360, 60))
+def test_an_error_of_the_detectable_size_is_exposed_in_every_direction(bearing_deg):
+    scene = simulate(NORTH)
+    honest = check(scene.measurements, scene.catalog, position=NORTH.place)
+    towards = [np.sin(np.radians(bearing_deg)), np.cos(np.radians(bearing_deg)), 0]
+    off_m = scene.truth.ecef_m + honest.detectable_m * (towards @ enu_axes(scene.truth.ecef_m))
+    claim = [*ecef_to_geodetic(off_m)[:2], NORTH.place[2]]
+    found = check(scene.measurements, scene.catalog, position=claim)
+    assert (honest.verdict, found.verdict) == ("consistent", "contradicted")
+    assert found.error_m == pytest.approx(honest.detectable_m, rel=0.5)
+
+
+def test_one_pass_is_enough_and_a_few_measurements_are_not():
+    scene = simulate(replace(NORTH, max_passes=1))
+    claims = NORTH.place, np.add(NORTH.place, [0, 5, 0])
+    verdicts = [check(scene.measurements, scene.catalog, position=each).verdict for each in claims]
+    assert verdicts == ["consistent", "contradicted"]
+    assert check(scene.measurements[:2], scene.catalog, position=claims[1]).verdict == "undecided"
+
+
+def test_a_driving_robot_learns_its_clock_and_keeps_its_height_for_after_the_jamming():
+    robot = Robot(replace(EQUATOR, speed_mps=1, turn_rate_degps=0.2, odometry=True), gnss="jammed")
+    while robot.run(300):
+        pass
+    assert {each.verdict for each in robot.checks} <= {"consistent", "undecided"}
+    assert robot.monitor.lessons.learnt[-1].end_s > robot.gnss.attack_s - 30
+    solution, error_m, distance = robot.fix()
+    assert (solution.verdict, solution.calibration) == ("certified", "used")
+    assert error_m < 1500 and solution.horizontal_sigma_m < 1500 and distance < 3.4
+    heard = robot.scene.measurements
+    soon, late = (robot.monitor.aid(Batch(heard[:n], None)).learnt for n in (-60, None))
+    assert soon["height_m"] == late["height_m"] == pytest.approx(100, abs=20)
+    assert 100 < soon["height_sigma_m"] < late["height_sigma_m"] < 3000
+
+
+def test_a_jump_that_is_hidden_in_an_outage_is_exposed_by_the_doppler():
+    assert max(spoofing.jump(seed) for seed in range(2)) <= 300
+
+
+def test_a_slow_drag_along_the_tracks_teaches_nothing():
+    scenario = replace(EQUATOR, duration_s=4200)
+    robot = Robot(scenario, gnss="dragged", spoof_speed_mps=2, spoof_bearing_deg=0)
+    assert 0 < robot.until_alarm() < 2400
+    assert robot.monitor.counts["lessons_dropped"] > 0
+    assert robot.monitor.lessons.learnt[-1].end_s <= robot.gnss.attack_s
+    assert robot.fix()[2] < 3.4
+
+
+def test_gnss_is_trusted_again_only_after_it_has_passed_for_a_while():
+    robot = Robot(replace(NORTH, duration_s=2400), gnss="spoofed", attack_duration_s=200)
+    robot.run(ATTACK_S + 10)
+    assert "jumped" in robot.monitor.alarm.reason
+    robot.run(400)
+    assert robot.monitor.alarm
+    robot.run(400)
+    assert robot.monitor.alarm is None and robot.monitor.counts["alarms"] == 1
+
+
+def test_a_clock_that_jumps_in_a_break_gives_neither_an_alarm_nor_a_wrong_fix():
+    robot = Robot(replace(EQUATOR, duration_s=3600), gnss="healthy")
+    heard, restart_s = robot.scene.measurements, robot.now_s + 1200
+    heard = heard[abs(heard.time_s - restart_s) > 50]
+    heard = replace(heard, time_s=heard.time_s + 3.0 * (heard.time_s > restart_s))
+    robot.scene = replace(robot.scene, measurements=heard)
+    while robot.run(600):
+        solution, _, distance = robot.fix()
+        assert solution.verdict != "certified" or distance < 6
+    assert robot.monitor.counts["alarms"] == 0
+
+
+def test_the_commands_calibrate_check_and_solve(tmp_path, monkeypatch, capsys):
+    def run(line):
+        capsys.readouterr()
+        return main(line.split()), capsys.readouterr()
+
+    monkeypatch.chdir(tmp_path)
+    run("simulate . --place -3,30,100 --time-offset-s -2.5 --gnss spoofed --attack-start-s 0")
+    files = "doppler.csv --orbits orbits.tle"
+    assert run(f"calibrate {files} --position -3,30,100 -o c.json")[0] == 0
+    status, printed = run(f"check {files} --position -3,30,100 --calibration c.json --json")
+    assert (status, json.loads(printed.out)["verdict"]) == (0, "consistent")
+    status, printed = run(f"check {files} --track gnss.csv --calibration c.json")
+    assert status == 1 and printed.out.startswith("CONTRADICTED")
+    solved = json.loads(run(f"solve {files} --calibration c.json --json")[1].out)
+    assert solved["time_offset_s"] == pytest.approx(-2.5, abs=0.2)
+    for output, cause in ("doppler.csv", "input"), ("truth.json", "no calibration"):
+        status, printed = run(f"calibrate {files} --position -3,30,100 -o {output}")
+        assert status == 2 and cause in printed.err
+    assert run(f"check {files} --position 95,30,100")[0] == 2
