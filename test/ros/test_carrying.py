@@ -1,6 +1,7 @@
 """A fix that ages, against the simulator's true route."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -22,7 +23,7 @@ from leo_doppler_nav.streaming.standing import StandingFix
 
 T0 = 1.6e9
 HOME_M = geodetic_to_ecef(52.0, 4.0, 0.0)
-OPTIONS, SETTINGS = BatchOptions(), Settings()
+OPTIONS, SETTINGS = BatchOptions(), Settings(odometry_heading_sigma_deg=1)
 
 
 def certified(ecef_m=HOME_M, sigma_m=100.0, level_m=800.0):
@@ -71,6 +72,19 @@ def measured(seconds):
 def chi2(fix, truth_m):
     error_m = (enu_axes(fix.solution.ecef_m) @ (fix.solution.ecef_m - truth_m))[:2]
     return error_m @ np.linalg.solve(fix.solution.covariance_enu_m2[:2, :2], error_m)
+
+
+@pytest.mark.parametrize("sigma_deg", [None, 2.0])
+def test_odometry_is_turned_by_its_estimated_heading_or_only_bounds_the_way(sigma_deg):
+    track, fix = OdometryTrack(), fix_at()
+    for second in range(201):
+        track.add(eastward(second))
+    heading = {"odometry_heading_deg": sigma_deg and 90.0, "odometry_heading_sigma_deg": sigma_deg}
+    fix = replace(fix, solution=replace(fix.solution, **heading))
+    later = carried(fix, T0 + 200, track, OPTIONS, Settings()).solution
+    way_m = enu_axes(HOME_M) @ (later.ecef_m - HOME_M)
+    assert way_m[:2] == pytest.approx([0, 3000 if sigma_deg else 0], abs=25)
+    assert later.horizontal_sigma_m == pytest.approx(210 if sigma_deg else 3100, rel=0.05)
 
 
 def test_a_carried_fix_holds_the_truth_anywhere_on_earth():
@@ -155,7 +169,7 @@ def test_the_alert_limit(limit_m, level_m, valid):
 
 @pytest.mark.parametrize(("time_sigma_s", "asks"), [(None, True), (0.01, False)])
 def test_a_fix_that_waits_asks_for_the_clock_only_if_it_is_unstated(time_sigma_s, asks):
-    settings = Settings(time_sigma_s=time_sigma_s)
+    settings = replace(SETTINGS, time_sigma_s=time_sigma_s)
     fix = fix_of(Batch(measured([0, 1]), None), certified(sigma_m=1e5), OPTIONS, settings)
     assert ("time_sigma_s" in fix.reason) == asks and "Waiting for" in fix.reason
 
@@ -181,7 +195,7 @@ def test_no_fix_is_older_than_the_limit_and_none_shares_a_measurement(mode, solv
 
 def standing_fix(mode):
     """With a fix from a vehicle's first minute, which subscriber ``a`` has had."""
-    batcher = Batcher(BatchOptions(fix_mode=mode))
+    batcher = Batcher(BatchOptions(fix_mode=mode), SETTINGS)
     for second in range(61):
         batcher.add_odometry(eastward(second), 0)
     batcher.add_measurements(measured(range(60)), 0)

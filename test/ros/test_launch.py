@@ -30,7 +30,7 @@ def packages():
 @pytest.fixture
 def launch(probe, packages, tmp_path):
     def run(name, env=None, **arguments):
-        if name == "fusion" and env is None and "robot_localization" not in packages:
+        if name in ("fusion", "gnss") and env is None and "robot_localization" not in packages:
             pytest.skip("needs robot_localization")
         words = [f"{key}:={value}" for key, value in arguments.items()]
         command = ["ros2", "launch", "--noninteractive", "leo_doppler_nav", f"{name}.launch.py"]
@@ -122,6 +122,17 @@ def test_fusion_launch_joins_receiver_and_robot(probe, launch, orbits, arguments
             (probe.node.get_subscriptions_info_by_topic, subscribers),
         ):
             probe.until(lambda f=listed, t=topic, n=names: {e.node_name for e in f(t)} == n, topic)
+
+
+def test_gnss_launch_puts_the_node_between_the_driver_and_the_filter(probe, launch, orbits):
+    launch("gnss", orbits=orbits, wheel_odometry="odom", namespace="leo")
+    for listed, topic, name in [
+        (probe.node.get_subscriptions_info_by_topic, "/fix", "positioning_node"),
+        (probe.node.get_publishers_info_by_topic, "/leo/fix_selected", "positioning_node"),
+        (probe.node.get_subscriptions_info_by_topic, "/leo/fix_selected", "navsat_transform"),
+    ]:
+        probe.until(lambda f=listed, t=topic, n=name: {e.node_name for e in f(t)} == {n}, topic)
+    assert not probe.node.get_publishers_info_by_topic("/fix")
 
 
 @pytest.mark.parametrize(
