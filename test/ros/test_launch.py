@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from receiver import Receiver
 
+from leo_doppler_nav import Catalog
 from leo_doppler_nav.formats.writers import table_text, tle_text
 
 pytestmark = pytest.mark.skipif(
@@ -88,7 +89,7 @@ def test_live_launch_respawns_a_killed_node_which_resumes(probe, launch, scene, 
     process = launch("live", orbits=orbits, namespace="rover", state_file="state")
     receiver = Receiver(probe, "/rover", start=False)
     receiver.set("state_period_s", 0.1)
-    receiver.play(scene.measurements, [])
+    receiver.play(scene.measurements, Catalog())
     before, values = receiver.result_over(scene.measurements)
     assert values["valid_fix"]
     (pid,) = [pid for pid, command in members(process).items() if "positioning_node" in command]
