@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -26,6 +27,10 @@ LEAST_SHARE = 0.5
 BEYOND_CHANCE = 10.0
 # Above this significance no look-alike position was ever seen to compete: about six passes.
 _UNAMBIGUOUS = 75.0
+# With any one satellite left out, a fix must still lead by the logarithm of these odds.
+_LEAD = 2.0
+# Look-alike positions lie under other planes, farther off than this.
+_NEXT_PLANE_M = 1_500e3
 # A shorter track that matches nothing may be clutter that happens to line up.
 _PASS_SIZE, _PASS_SPAN_S = 8, 30.0
 
@@ -73,7 +78,7 @@ class Identifier:
             finding = self.from_fix(previous, _UNAMBIGUOUS)
             if finding and finding.plausible and not finding.unmatched:
                 return finding
-        found = search(self._model.sky(self._sample, self._catalog.norad_ids), self._seed_tracks)
+        found = self._matches()
         return self._finding(found, self._in_view(found[0].receiver.ecef_m)) if found else None
 
     def near(self, receiver_m: Floats) -> Finding | None:
@@ -95,6 +100,23 @@ class Identifier:
             return None
         return self._finding([found], in_view)
 
+    def look_alikes(self, finding: Finding) -> list[Match]:
+        """Positions that fit about as well as the finding once one of its satellites is left out.
+
+        The planes of a constellation are alike, so where the catalogue lacks a satellite that was
+        heard, another plane may match all passes. Without that one's, the true position wins.
+        """
+        if finding.best.significance >= _UNAMBIGUOUS:
+            return []
+        for number in np.unique(finding.norad_id[finding.norad_id != 0]):
+            rest = self._measurements[finding.norad_id != number]
+            found = Identifier(rest, self._catalog, self._settings)._matches() if len(rest) else []
+            here = [each for each in found if _is_near(each, finding.best)]
+            least = max((each.significance for each in here), default=0.0) - _LEAD
+            if others := [e for e in found if e not in here and e.significance > max(least, 0)]:
+                return others
+        return []
+
     @cached_property
     def fits_flipped(self) -> bool:
         """Whether the data form curves that fall, and fit the catalogue with their sign flipped."""
@@ -106,6 +128,9 @@ class Identifier:
         flipped = replace(given, doppler_hz=falling.doppler_hz)
         finding = Identifier(flipped, self._catalog, self._settings).search()
         return finding is not None and finding.plausible
+
+    def _matches(self) -> list[Match]:
+        return search(self._model.sky(self._sample, self._catalog.norad_ids), self._seed_tracks)
 
     def _in_view(self, receiver_m: Floats) -> Ints:
         return ever_in_view(receiver_m, self._measurements.time_s, self._catalog, self._settings)
@@ -119,6 +144,10 @@ class Identifier:
             for track in self._tracks
         )
         return Finding(found[0], tuple(found[1:]), norad_id, margins, int(unmatched))
+
+
+def _is_near(one: Match, other: Match) -> bool:
+    return math.dist(one.receiver.ecef_m, other.receiver.ecef_m) < _NEXT_PLANE_M
 
 
 def named_by_track(measurements: Measurements) -> Ints:

@@ -46,7 +46,9 @@ def with_identities(solution: Solution, finding: Finding, identified: Ints) -> S
     return replace(solution, satellites=satellites, certificate=certificate)
 
 
-def judged(solution: Solution, finding: Finding, settings: Settings) -> Solution:
+def judged(
+    solution: Solution, finding: Finding, identifier: Identifier, settings: Settings
+) -> Solution:
     """The solver's verdict, unless other identities fit too or these may be chance."""
     if solution.verdict in (Verdict.INCONSISTENT, Verdict.INSUFFICIENT):
         return solution
@@ -74,6 +76,8 @@ def judged(solution: Solution, finding: Finding, settings: Settings) -> Solution
             "or give norad_id."
         )
         return _overruled(solution, Verdict.INSUFFICIENT, reason)
+    if solution.verdict is Verdict.CERTIFIED and (others := identifier.look_alikes(finding)):
+        return _ambiguous(solution, best, others, "if the orbits lack a satellite that was heard")
     return solution
 
 
@@ -126,7 +130,12 @@ def _excess_cost(other: Match, best: Match) -> float:
     return 2 * max(loss, 0.0)
 
 
-def _ambiguous(solution: Solution, best: Match, competing: list[Match]) -> Solution:
+def _ambiguous(
+    solution: Solution,
+    best: Match,
+    competing: list[Match],
+    when: str = "when the satellites are not known",
+) -> Solution:
     """Competing matches join the solver's minima, at its cost plus their excess."""
     assert solution.ecef_m is not None and solution.certificate is not None
     listed = list(solution.alternatives)
@@ -137,9 +146,9 @@ def _ambiguous(solution: Solution, best: Match, competing: list[Match]) -> Solut
             listed.append(alternative(each.receiver.ecef_m, cost, solution.ecef_m))
     listed = sorted(listed, key=lambda each: each.cost)[:_MOST_ALTERNATIVES]
     reason = (
-        f"Another position, {listed[0].distance_m / 1e3:,.0f} km away, fits about as well when "
-        "the satellites are not known. Record until a pass of another orbital plane is heard, or "
-        "give norad_id for some measurements."
+        f"Another position, {listed[0].distance_m / 1e3:,.0f} km away, fits about as well "
+        f"{when}. Record until a pass of another orbital plane is heard, or give norad_id for some "
+        "measurements."
     )
     return replace(_overruled(solution, Verdict.AMBIGUOUS, reason), alternatives=tuple(listed))
 

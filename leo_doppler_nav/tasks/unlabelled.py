@@ -58,7 +58,7 @@ def solve_unlabelled(
             return known
         solution = solve_dense(replace(given, norad_id=norad_id), catalog, settings, aids)
         solution = verdicts.with_identities(solution, finding, norad_id[nameless])
-        return solution if trusted else verdicts.judged(solution, finding, settings)
+        return solution if trusted else verdicts.judged(solution, finding, identifier, settings)
 
     identifier = Identifier(unique, catalog, settings)
     solution = attempt(identifier)

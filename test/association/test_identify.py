@@ -250,3 +250,14 @@ def test_measurements_that_are_all_alike_give_no_fix(same):
         scene.truth.catalog,
     )
     assert fix.verdict in ("inconsistent", "insufficient")
+
+
+@pytest.mark.parametrize("seed", [16, 30, 45, 57, 124])
+def test_a_look_alike_plane_does_not_win_where_the_orbits_lack_a_satellite(seed):
+    """Here a position under another plane matches every pass, and the true one cannot."""
+    rng = np.random.default_rng(seed)
+    place, duration_s = (rng.uniform(-45, 45), rng.uniform(-180, 180), 0), rng.uniform(500, 1200)
+    scenario = Scenario(seed=seed, place=place, duration_s=duration_s, unlabelled_fraction=1)
+    scene = simulate(replace(scenario, uncatalogued=1))
+    fix = solve(scene.measurements, scene.catalog)
+    assert fix.verdict == "ambiguous" and "lack a satellite" in fix.reason

@@ -217,7 +217,9 @@ def test_a_sliding_fix_follows_the_odometry_once_it_has_left_its_own_sigma():
         fix = review(second, {b"a"})
         east_m = enu_axes(HOME_M)[0] @ (fix.solution.ecef_m - HOME_M)
         assert fix.valid and fix.time_s == T0 + second
-        assert east_m == pytest.approx(15 * (second - 59) * np.exp(-np.radians(1) ** 2 / 2), abs=0.1)
+        assert east_m == pytest.approx(
+            15 * (second - 59) * np.exp(-(np.radians(1) ** 2) / 2), abs=0.1
+        )
 
 
 @pytest.mark.parametrize("mode", ["seed", "independent", "seed-independent"])
