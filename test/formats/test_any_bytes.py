@@ -3,6 +3,7 @@
 import gzip
 
 import pytest
+from ephemerides import NODES_S, oem, sp3
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from ring_alerts import alert_lines, broadcast_positions_km
@@ -39,6 +40,9 @@ def samples():
         "alerts": "".join(alert_lines(measurements, broadcast_positions_km(measurements, catalog))),
         "tle": tle_text(catalog),
         "json": omm,
+        "oem": oem(NODES_S[:14]),
+        "oem-xml": oem(NODES_S[:14], xml=True),
+        "sp3": "\n".join(sp3().splitlines()[:40]),
         "kvn": "".join(f"{key} = {value}\n" for key, value in pairs),
         "xml": "<omm>" + "".join(f"<{key}>{value}</{key}>" for key, value in pairs) + "</omm>",
         "csv": "".join(",".join(row) + "\n" for row in zip(*pairs, strict=True)),
@@ -62,7 +66,22 @@ def damaged(data, damage):
 
 @pytest.mark.parametrize(
     "name",
-    ["table", "states", "local", "days", "strf", "alerts", "tle", "json", "kvn", "xml", "csv"],
+    [
+        "table",
+        "states",
+        "local",
+        "days",
+        "strf",
+        "alerts",
+        "tle",
+        "json",
+        "kvn",
+        "xml",
+        "csv",
+        "oem",
+        "oem-xml",
+        "sp3",
+    ],
 )
 def test_damaged_files_give_data_or_an_input_error(samples, tmp_path, name):
     catalog, sample = samples[0], samples[1][name].encode()
