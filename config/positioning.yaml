@@ -117,8 +117,8 @@
     # A number from 0.01 to 1e+06.
     height_sigma_m: unset
 
-    # UT1 − UTC, from IERS Bulletin A. Unset: 0, with its uncertainty counted. A number from -1 to
-    # 1.
+    # UT1 − UTC. Unset: from the IERS table, or 0 with its uncertainty beyond it. A number from -1
+    # to 1.
     ut1_utc_s: unset
 
     # 1σ of the timestamps' offset from UTC; 0 if they are exact. Unset: 1, but they may be a minute

@@ -17,6 +17,11 @@ from .errors import InputError
 from .outputs import write_files
 
 FORMAT, VERSION = "leo_doppler_nav calibration", 1
+# The states that a file of this version may hold.
+STATE_NAMES = (
+    *("time_offset", "time_drift", "clock_offset", "clock_drift", "ut1"),
+    *("along_track", "radial", "cross_track", "common_along_track"),
+)
 _LARGEST_FILE_BYTES = 64 * 2**20
 
 
@@ -128,6 +133,8 @@ def _checked(content: Mapping[str, Any]) -> Calibration:
         numbers: dict[str, Any] = {k: _number(given, k) for k in given if k not in ("name", "unit")}
         numbers |= {key: int(numbers.get(key, 0)) for key in ("phase", "norad_id")}
         states.append(CalibratedState(str(given["name"]), str(given["unit"]), **numbers))
+    if unknown := [each.name for each in states if each.name not in STATE_NAMES]:
+        raise ValueError(f"no state is called {unknown[0][:40]!r}")
     if any(each.sigma < 0 or each.phase < 0 for each in states):
         raise ValueError("a sigma or a phase is negative")
     correlation = np.array(content["correlation"], dtype=float).reshape(len(states), len(states))

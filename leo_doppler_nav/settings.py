@@ -52,7 +52,7 @@ class Settings:
         1e6,
     )
     ut1_utc_s: float | None = option(
-        None, "UT1 − UTC, from IERS Bulletin A. Unset: 0, with its uncertainty counted.", -1, 1
+        None, "UT1 − UTC. Unset: from the IERS table, or 0 with its uncertainty beyond it.", -1, 1
     )
     time_sigma_s: float | None = option(
         None,

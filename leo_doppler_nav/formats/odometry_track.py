@@ -17,7 +17,7 @@ MAX_GAP_S = 2.0
 
 _SAMPLES_PER_S = 10
 _RECENT_SAMPLES = 36_000
-_NUMBERS = 14  # in a sample
+_NUMBERS = 15  # in a sample
 # A step that the velocity misses by more than these explain is a reset of the odometry.
 _JUMP_M = 10.0
 _HARDEST_ACCELERATION_MPS2 = 10.0
@@ -26,19 +26,21 @@ Vector = tuple[float, float, float]
 
 
 class OdometrySample(NamedTuple):
-    """The body's pose in an east-north-up frame, and its twist in its own frame."""
+    """The body's pose in a level frame, its twist in its own, and its position's σ, or 0."""
 
     time_s: float
     position_enu_m: Vector
     orientation_wxyz: tuple[float, float, float, float]
     velocity_body_mps: Vector
     turn_rate_body_radps: Vector
+    sigma_m: float = 0.0
 
 
 class Travel(NamedTuple):
     """The antenna's way through some time, of which odometry saw the first ``measured_s``.
 
-    ``range_m`` is the farthest that it got from the start.
+    ``range_m`` is the farthest that it got from the start, and ``sigma_m`` the error that the
+    odometry says it gathered on the way.
     """
 
     offset_enu_m: Floats
@@ -46,6 +48,7 @@ class Travel(NamedTuple):
     measured_s: float
     unmeasured_s: float
     last_speed_mps: float
+    sigma_m: float = 0.0
 
 
 class OdometryTrack:
@@ -107,7 +110,9 @@ class OdometryTrack:
         """The track that ``to_arrays`` described."""
         track = cls()
         for time_s, *rest in arrays["samples"].tolist():
-            track.add(OdometrySample(time_s, rest[:3], rest[3:7], rest[7:10], rest[10:]))
+            track.add(
+                OdometrySample(time_s, rest[:3], rest[3:7], rest[7:10], rest[10:13], *rest[13:])
+            )
         track._jumps_s.clear()
         track._jumps_s.extend(arrays["jumps_s"].tolist())
         return track
@@ -121,9 +126,8 @@ class OdometryTrack:
         """
         if not self._samples or not len(batch) or has_motion(batch):
             return batch
-        covered, position_m, velocity_mps = self._motion(
-            self._table()[1], batch.time_s, antenna_m, max_gap_s
-        )
+        _, table = self._table()
+        covered, position_m, velocity_mps = self._motion(table, batch.time_s, antenna_m, max_gap_s)
         batch = batch[covered]
         if not len(batch):
             return batch
@@ -131,6 +135,7 @@ class OdometryTrack:
             batch,
             receiver_offset_enu_m=position_m - position_m[np.argmax(batch.time_s)],
             receiver_velocity_enu_mps=velocity_mps,
+            odometry_sigma_m=_sigma_m(table, batch.time_s),
         )
 
     def travel(self, start_s: float, end_s: float, antenna_m: Vector, max_gap_s: float) -> Travel:
@@ -148,12 +153,14 @@ class OdometryTrack:
         if not covered[0]:
             return unseen
         reached_s = float(times_s[covered][-1])
+        gathered_m2 = np.diff(_sigma_m(table, np.array([start_s, reached_s])) ** 2)[0]
         return Travel(
             offset_enu_m=position_m[-1] - position_m[0],
             range_m=float(np.linalg.norm(way[:, 1:4] - position_m[0], axis=1).max()),
             measured_s=reached_s - start_s,
             unmeasured_s=end_s - reached_s,
             last_speed_mps=math.hypot(*velocity_mps[-1]),
+            sigma_m=math.sqrt(max(gathered_m2, 0.0)),
         )
 
     def _motion(
@@ -190,11 +197,17 @@ def has_motion(batch: Measurements) -> bool:
 
 def samples_of(batch: Measurements) -> list[OdometrySample]:
     """The odometry, of a body that faces east, that gives the measurements their motion back."""
-    columns = (batch.time_s, batch.receiver_offset_enu_m, batch.receiver_velocity_enu_mps)
+    motion = batch.receiver_offset_enu_m, batch.receiver_velocity_enu_mps
+    columns = batch.time_s, *motion, np.nan_to_num(batch.odometry_sigma_m)
     return [
-        OdometrySample(time_s, offset_m, (1.0, 0.0, 0.0, 0.0), velocity_mps, (0.0, 0.0, 0.0))
-        for time_s, offset_m, velocity_mps in zip(*(c.tolist() for c in columns), strict=True)
+        OdometrySample(time_s, offset_m, (1.0, 0.0, 0.0, 0.0), velocity, (0.0, 0.0, 0.0), sigma_m)
+        for time_s, offset_m, velocity, sigma_m in zip(*(c.tolist() for c in columns), strict=True)
     ]
+
+
+def _sigma_m(table: Floats, times_s: Floats) -> Floats:
+    """The stated σ at each time. Between samples, the variance grows evenly."""
+    return np.sqrt(np.interp(times_s, table[:, 0], table[:, 14] ** 2))
 
 
 def _beside(table: Floats, times_s: Floats) -> Ints:

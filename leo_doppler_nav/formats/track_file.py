@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import math
 import re
 from collections.abc import Iterable
@@ -10,6 +9,7 @@ from contextlib import suppress
 
 from ..errors import InputError
 from ..gnss import GnssFix
+from . import grid
 from .text import BLANKS, quote, read_text, source_name, split_lines
 from .times import EXAMPLE, UNIX_RANGE_S, parse_timestamp
 
@@ -29,27 +29,23 @@ def read_track(path: str) -> list[GnssFix]:
     """The fixes of a file, by time. A line with an empty position says "no fix"."""
     source = source_name(path)
     lines = split_lines(read_text(path), source)
-    numbered = [(n, line) for n, line in enumerate(lines, 1) if line.strip()[:1] not in ("", "#")]
-    rows = [(number, _cells(line, f"{source}, line {number}")) for number, line in numbered]
-    header = [re.sub(r"\W+", "_", cell.lower()).strip("_") for cell in rows[0][1]] if rows else []
-    places = {
-        field: header.index(name)
-        for field, (names, _, _) in _COLUMNS.items()
-        for name in reversed(names.split())
-        if name in header
-    }
-    if missing := [field for field in _REQUIRED if field not in places]:
+    header = grid.find_header(lines, lambda names: len(_places(names)))
+    places = _places(header.names) if header else {}
+    missing = [field for field in _REQUIRED if field not in places]
+    if header is None or missing:
         raise InputError(
             f"{source} has no column {missing[0]}; begin it with the line {','.join(_REQUIRED)}"
         )
-    fixes = []
-    for number, cells in rows[1:]:
+    fixes, width = [], len(header.names)
+    for number, cells in grid.rows(lines, header):
         where = f"{source}, line {number}"
-        if len(cells) != len(header):
+        if len(cells) < width or "".join(cells[width:]).strip():
             raise InputError(
-                f"{where} has {len(cells)} cells, and the header {len(header)}; mend or delete it"
+                f"{where} has {len(cells)} cells, and the header {width}; mend or delete it"
             )
-        fixes.append(GnssFix(**{f: _value(f, cells[at], where) for f, at in places.items()}))
+        fixes.append(
+            GnssFix(**{f: _value(f, cells[at].strip(), where) for f, at in places.items()})
+        )
     if not any(fix.valid and math.isfinite(fix.height_m) for fix in fixes):
         raise InputError(f"{source} holds no whole position; give latitude, longitude and height")
     return sorted(fixes, key=lambda fix: fix.time_s)
@@ -65,11 +61,15 @@ def track_text(fixes: Iterable[GnssFix]) -> str:
     return "\n".join([",".join(_COLUMNS), *rows, ""])
 
 
-def _cells(line: str, where: str) -> list[str]:
-    try:
-        return [cell.strip() for cell in next(csv.reader([line]))]
-    except csv.Error as error:
-        raise InputError(f"{where}: {error}; write plain CSV") from None
+def _places(names: list[str]) -> dict[str, int]:
+    """The column of each field that the header names."""
+    plain = [re.sub(r"\W+", "_", name.lower()).strip("_") for name in names]
+    return {
+        field: plain.index(name)
+        for field, (known, _, _) in _COLUMNS.items()
+        for name in reversed(known.split())
+        if name in plain
+    }
 
 
 def _value(field: str, cell: str, where: str) -> float:

@@ -131,7 +131,7 @@ def _drift_sigma_m(
     range_m = travel.range_m
     curve = range_m / (2 * EQUATORIAL_RADIUS_M * math.cos(math.radians(latitude_deg)))
     return math.hypot(
-        range_m * settings.odometry_scale_sigma,
+        max(range_m * settings.odometry_scale_sigma, travel.sigma_m),
         range_m * min(heading_sigma_rad, 1.0),
         range_m * min(curve, 1.0),
         travel.measured_s * settings.odometry_velocity_sigma_mps,

@@ -93,7 +93,7 @@ def test_damaged_files_give_data_or_an_input_error(samples, tmp_path, name):
     def check(damage):
         path.write_bytes(damaged(sample, damage))
         try:
-            if name in ("tle", "json", "kvn", "xml", "csv"):
+            if name in ("tle", "json", "kvn", "xml", "csv", "oem", "oem-xml", "sp3"):
                 outcomes.add(len(read_orbits(path)) > 0)
             else:
                 outcomes.add(len(read_measurements(path, catalog=catalog, carrier_hz=1e9)) > 0)

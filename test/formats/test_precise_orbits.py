@@ -136,3 +136,8 @@ def test_one_trajectory_in_two_frames_agrees_to_a_centimetre():
         np.abs(teme_to_ecef(teme[:, 0], teme[:, 1], time_s, ut1_s, pole)[0] - skyfield_m).max()
         < 0.01
     )
+
+
+def test_a_velocity_without_a_position_costs_no_other_satellite(read):
+    stray = "VL99" + f"{1:14.6f}" * 4
+    assert read(sp3().replace("EOF", f"{stray}\nEOF")).norad_ids == read(sp3()).norad_ids

@@ -97,3 +97,16 @@ def test_pruning_changes_nothing_for_the_measurements_held(monkeypatch):
 def test_broken_odometry_is_refused(damage):
     with pytest.raises(MessageError):
         track_of([sample_at(1)._replace(**damage)])
+
+
+def test_a_stated_covariance_reaches_the_measurements_and_the_way_since():
+    track = track_of(sample_at(s)._replace(sigma_m=3 * s**0.5) for s in np.arange(0, 30, 0.5))
+    assert moved(track, [4.0, 16.25]).odometry_sigma_m == pytest.approx([6.0, 3 * 16.25**0.5])
+    assert track.travel(T0 + 9, T0 + 25, ANTENNA_M, 2.0).sigma_m == pytest.approx(12.0)
+
+
+@pytest.mark.parametrize("unknown", [-1.0, np.nan, np.inf, 1e12])
+def test_a_variance_that_is_marked_unknown_is_not_used(unknown):
+    fields = odometry_fields(sample_at(1.0))
+    fields["pose"]["covariance"][0] = unknown
+    assert read_odometry(as_record(fields)).sigma_m == 0

@@ -74,9 +74,10 @@ def _entries(lines: list[str], first_line: int) -> Iterator[Entry]:
         elif line and not line.startswith(("EP", "EV", "EOF")):
             damaged.append(number)
     yield from damaged_lines(damaged)
-    if not records:
+    positioned = {name: rows for name, rows in records.items() if rows}
+    if not positioned:
         yield Entry(first_line, "the SP3 file has no positions; fetch it again")
-    for name, rows in records.items():
+    for name, rows in positioned.items():
         yield from table_entries(
             first_line, name, partial(_table, name, rows, header, len(records))
         )
@@ -104,7 +105,7 @@ def _table(
     if scale == "GLO":
         time_s, scale = time_s - _GLONASS_AHEAD_OF_UTC_S, "UTC"
     tai_s = in_tai(time_s, scale)
-    width = min((len(row[2]) for row in rows), default=3)
+    width = min(len(row[2]) for row in rows)
     # Positions are in km and velocities in dm/s. An absent position is 0, which leaves a gap.
     states = numbers_of([row[2][:width] for row in rows], width) * np.repeat([1e3, 0.1], 3)[:width]
 
