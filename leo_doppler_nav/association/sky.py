@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.interpolate import CubicHermiteSpline
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, groups
 from ..estimation.range_rate import dot
 from ..limits import HORIZON_DEG
 from ..measurements import Measurements
@@ -23,6 +24,8 @@ _SCREEN_STEP_S = 180.0
 _SCREEN_DEG = -10.0
 _SAME_ELEMENTS_S = DAY_S / 4
 _STATES_AT_ONCE = 200_000
+# A cubic between two states so far apart errs by 2 m and 0.06 m/s.
+_KNOT_STEP_S = 90.0
 # The receiver's offset is within some 30 ppm, and another band's within 10 ppm of that.
 _CLOCK_SIGMA_MPS, _OTHER_BAND_SIGMA_MPS = 10_000.0, 3_000.0
 # With its heavy tail this covers both a good clock and one that is a minute off.
@@ -48,7 +51,8 @@ class SkyModel:
 
     def sky(self, measurements: Measurements, norad_ids: Ints) -> Sky:
         """The sky of some measurements, with these of the catalogue's satellites as candidates."""
-        position_m, *others = _states(measurements.time_s, self.catalog, norad_ids, self.settings)
+        time_s = measurements.time_s
+        position_m, *others = _interpolated_states(time_s, self.catalog, norad_ids, self.settings)
         named = measurements.norad_id[:, None]
         position_m[(named != 0) & (named != norad_ids)] = np.nan
         return Sky(self, measurements, norad_ids, position_m, *others)
@@ -151,7 +155,7 @@ def ever_in_view(receiver_m: Floats, time_s: Floats, catalog: Catalog, settings:
     knots_s = np.unique(np.round(time_s / _SCREEN_STEP_S)) * _SCREEN_STEP_S
     seen = []
     for norad_ids in _batches(catalog.norad_ids, len(knots_s)):
-        position_m = _states(knots_s, catalog, norad_ids, settings)[0]
+        position_m = _states(knots_s, knots_s, catalog, norad_ids, settings)[0]
         above = _above(receiver_m[None], position_m.reshape(-1, 3), _SCREEN_DEG)
         seen.append(norad_ids[above.reshape(len(knots_s), -1).any(axis=0)])
     return np.concatenate(seen)
@@ -176,13 +180,37 @@ def _batches(norad_ids: Ints, times: int) -> list[Ints]:
     return np.array_split(norad_ids, 1 + len(norad_ids) * times // _STATES_AT_ONCE)
 
 
-def _states(
+def _interpolated_states(
     time_s: Floats, catalog: Catalog, norad_ids: Ints, settings: Settings
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Positions, velocities, the elements' ages and drag's shifts, by time and satellite."""
+    """As ``_states``, but propagated only to the first and last time of each short stretch."""
+    stretch = np.unique((time_s - time_s.min()) // _KNOT_STEP_S, return_inverse=True)[1]
+    members = [rows for _, rows in groups(stretch)]
+    knots_s = np.array([(time_s[rows].min(), time_s[rows].max()) for rows in members])
+    knots_s[:, 1] = np.maximum(knots_s[:, 1], knots_s[:, 0] + 0.01)
+    first_s = np.repeat(knots_s[:, 0], 2)
+    knots_m, knots_mps, *others = _states(knots_s.ravel(), first_s, catalog, norad_ids, settings)
     position_m, velocity_mps = np.empty((2, len(time_s), len(norad_ids), 3), np.float32)
+    for k, rows in enumerate(members):
+        ends = slice(2 * k, 2 * k + 2)
+        basis = CubicHermiteSpline(knots_s[k], np.eye(4)[:2], np.eye(4)[2:])
+        known = np.concatenate([knots_m[ends], knots_mps[ends]])
+        position_m[rows] = np.tensordot(basis(time_s[rows]), known, 1)
+        velocity_mps[rows] = np.tensordot(basis(time_s[rows], 1), known, 1)
+    age_days, drag_m = (each[2 * stretch] for each in others)
+    return position_m, velocity_mps, age_days, drag_m
+
+
+def _states(
+    time_s: Floats, pick_s: Floats, catalog: Catalog, norad_ids: Ints, settings: Settings
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Positions, velocities, the elements' ages and drag's shifts, by time and satellite.
+
+    ``pick_s`` chooses the elements for each time.
+    """
+    position_m, velocity_mps = np.empty((2, len(time_s), len(norad_ids), 3))
     age_days, drag_m = np.empty((2, len(time_s), len(norad_ids)), np.float32)
-    pick_s = time_s - (time_s - time_s.min()) % _SAME_ELEMENTS_S
+    pick_s = pick_s - (pick_s - pick_s.min()) % _SAME_ELEMENTS_S
     for columns in _batches(np.arange(len(norad_ids)), len(time_s)):
         count = len(columns)
         states = catalog.states(
@@ -190,6 +218,7 @@ def _states(
             np.repeat(time_s, count),
             settings.ut1_utc_s,
             nearest_to_s=np.repeat(pick_s, count),
+            rough=True,
         )
         position_m[:, columns] = states.position_m.reshape(len(time_s), count, 3)
         velocity_mps[:, columns] = states.velocity_mps.reshape(len(time_s), count, 3)

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -49,8 +50,12 @@ class Block:
 
     def shrink(self, values: Floats) -> None:
         """Multiply the block's rows of an N×K array by ``(I + BBᵀ)^(−1/2)``, in place."""
-        removed = 1 - 1 / np.sqrt(1 + self.singular**2)
-        values[self.rows] -= self.basis @ (removed[:, None] * (self.basis.T @ values[self.rows]))
+        mine = values[self.rows]
+        mine -= self.basis @ (self._removed @ mine)
+
+    @cached_property
+    def _removed(self) -> Floats:
+        return np.ascontiguousarray((self.basis * (1 - 1 / np.sqrt(1 + self.singular**2))).T)
 
     def estimate(self, values: Floats) -> Floats:
         """The nuisances that best explain N values, in units of their priors."""

@@ -75,7 +75,7 @@ def fault_hypotheses(fit: Fit) -> FaultHypotheses:
     entries = []
     for base in _bases(taken, modes, vouched):
         alternatives = own if WRONG_TIME in base else on_time
-        found = alternatives.on_top_of(base)
+        found, dropped = alternatives.on_top_of(base), _in_order(base ^ taken, modes)
         for k, (deviance, step_m, covariance_m2) in enumerate(
             zip(*vars(found).values(), strict=True)
         ):
@@ -89,7 +89,7 @@ def fault_hypotheses(fit: Fit) -> FaultHypotheses:
             # only as another explanation of a fault that the fit has found.
             if of_satellite:
                 deviance += np.inf if base >= taken else _SATELLITE_PENALTY
-            changed = [each.threat for each in (mode, *_in_order(base ^ taken, modes)) if each]
+            changed = [each.threat for each in (mode, *dropped) if each]
             threat = SATELLITE if of_satellite else changed[0] if changed else FAULT_FREE
             worst = base == taken and (mode is None or mode.worst_case)
             position_m = alternatives.receiver_m + step_m

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +11,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints, groups
 from .earth_orientation import EarthTable, installed_table
-from .elements import ElementSet
+from .elements import ElementSet, consistent_states, teme_states
 from .ephemeris import Ephemeris
 from .frames import teme_to_ecef
 from .naming import catalog_numbers, plain_name
@@ -147,6 +148,8 @@ class Catalog:
         epoch_s, drag_m = np.full((2, len(time_s)), np.nan)
         earth_fixed = np.zeros(len(time_s), dtype=bool)
         pick_s = time_s if nearest_to_s is None else nearest_to_s
+        # Element sets with equally many rows are propagated together.
+        alike: dict[int, list[tuple[ElementSet, Ints]]] = defaultdict(list)
         for number, rows in groups(norad_id):
             if not (orbits := self._of(number)):
                 continue
@@ -159,9 +162,12 @@ class Catalog:
                     sigma_m[mine], earth_fixed[mine] = orbit.sigma_at(at_s), orbit.earth_fixed
                     drag_m[mine] = 0.0
                 else:
-                    propagate = orbit.teme_states if rough else orbit.consistent_states
-                    position_m[mine], velocity_mps[mine] = propagate(at_s)
+                    alike[len(mine)].append((orbit, mine))
                     drag_m[mine] = orbit.drag_shift_m(at_s)
+        propagate = teme_states if rough else consistent_states
+        for together in alike.values():
+            sets, rows = [each for each, _ in together], np.array([mine for _, mine in together])
+            position_m[rows], velocity_mps[rows] = propagate(sets, time_s[rows])
 
         ut1_sigma_s = np.zeros(len(time_s))
         inertial = np.isfinite(epoch_s) & ~earth_fixed

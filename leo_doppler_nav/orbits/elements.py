@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from sgp4.api import WGS72, Satrec
 
-from ..arrays import Bools, Floats
+from ..arrays import Floats
 from .dynamics import GM_M3PS2
 from .frames import DAY_S, julian_date
 from .geodesy import EQUATORIAL_RADIUS_M, POLAR_RADIUS_M
@@ -42,30 +43,9 @@ class ElementSet:
         return abs(time_s - self.epoch_s)
 
     def teme_states(self, time_s: Floats) -> tuple[Floats, Floats]:
-        """TEME position in m and velocity in m/s, with NaN where SGP4 fails.
-
-        Past a satellite's decay SGP4 may report no error and return any radius, a plausible one
-        included. So the orbit must also hold at times between the epoch and those asked for.
-        """
-        age_s = time_s - self.epoch_s
-        on_the_way_s = np.linspace(min(age_s.min(), 0), max(age_s.max(), 0), 12)
-        ages_s = np.concatenate([age_s, on_the_way_s])
-        errors, position_km, velocity_kmps = self._record().sgp4_array(
-            *julian_date(np.concatenate([time_s, self.epoch_s + on_the_way_s]))
-        )
-        failed = (errors != 0) | ~self._plausible(1e3 * np.linalg.norm(position_km, axis=1))
-        if failed.any():
-            failed |= ages_s >= ages_s[failed & (ages_s >= 0)].min(initial=np.inf)
-            failed |= ages_s <= ages_s[failed & (ages_s <= 0)].max(initial=-np.inf)
-            position_km[failed] = velocity_kmps[failed] = np.nan
-        return 1e3 * position_km[: len(time_s)], 1e3 * velocity_kmps[: len(time_s)]
-
-    def consistent_states(self, time_s: Floats) -> tuple[Floats, Floats]:
-        """As ``teme_states``, with the positions' derivative, which SGP4's velocity only nears."""
-        both = self.teme_states(np.concatenate([time_s, time_s + _DIFFERENCE_S]))
-        (now_m, later_m), (now_mps, later_mps) = (each.reshape(2, -1, 3) for each in both)
-        velocity_mps = (later_m - now_m) / _DIFFERENCE_S - (later_mps - now_mps) / 2
-        return np.where(np.isnan(later_m), np.nan, now_m), velocity_mps
+        """TEME position in m and velocity in m/s, with NaN where SGP4 fails."""
+        position_m, velocity_mps = teme_states([self], time_s[None])
+        return position_m[0], velocity_mps[0]
 
     def drag_shift_m(self, time_s: Floats) -> Floats:
         """How far drag has moved the satellite along its track since the epoch.
@@ -83,10 +63,6 @@ class ElementSet:
     @property
     def _axis_m(self) -> float:
         return (GM_M3PS2 / max(self._rate_radps**2, 1e-30)) ** (1 / 3)
-
-    def _plausible(self, radius_m: Floats) -> Bools:
-        reach_m = self._axis_m * (self.eccentricity + 0.005) + _MAX_DECAY_M
-        return (np.abs(radius_m - self._axis_m) < reach_m) & (radius_m > _LOWEST_RADIUS_M)
 
     def _record(self) -> Satrec:
         record = Satrec()
@@ -107,3 +83,37 @@ class ElementSet:
             math.radians(self.ascending_node_deg),
         )
         return record
+
+
+def teme_states(sets: Sequence[ElementSet], time_s: Floats) -> tuple[Floats, Floats]:
+    """S×T×3 positions and velocities of S sets, each at its own T times; NaN where SGP4 fails.
+
+    Past a satellite's decay SGP4 may report no error and return any radius, a plausible one
+    included. So the orbit must also hold at times between the epoch and those asked for.
+    """
+    shapes = [(each.epoch_s, each._axis_m, each.eccentricity) for each in sets]
+    epoch_s, axis_m, eccentricity = np.array(shapes).T[..., None]
+    age_s = time_s - epoch_s
+    on_the_way_s = np.linspace(age_s.min(1, initial=0), age_s.max(1, initial=0), 12, axis=1)
+    ages_s = np.hstack([age_s, on_the_way_s])
+    dates = julian_date(np.ascontiguousarray(np.hstack([time_s, epoch_s + on_the_way_s])))
+    results = [each._record().sgp4_array(*date) for each, *date in zip(sets, *dates, strict=True)]
+    errors, position_km, velocity_kmps = map(np.array, zip(*results, strict=True))
+
+    radius_m = 1e3 * np.linalg.norm(position_km, axis=2)
+    reach_m = axis_m * (eccentricity + 0.005) + _MAX_DECAY_M
+    failed = (errors != 0) | ~(np.abs(radius_m - axis_m) < reach_m) | (radius_m <= _LOWEST_RADIUS_M)
+    if failed.any():
+        for away_s in ages_s, -ages_s:
+            first_s = away_s.min(1, keepdims=True, initial=np.inf, where=failed & (away_s >= 0))
+            failed |= away_s >= first_s
+        position_km[failed] = velocity_kmps[failed] = np.nan
+    return 1e3 * position_km[:, : age_s.shape[1]], 1e3 * velocity_kmps[:, : age_s.shape[1]]
+
+
+def consistent_states(sets: Sequence[ElementSet], time_s: Floats) -> tuple[Floats, Floats]:
+    """As ``teme_states``, with the positions' derivative, which SGP4's velocity only nears."""
+    both = teme_states(sets, np.hstack([time_s, time_s + _DIFFERENCE_S]))
+    (now_m, later_m), (now_mps, later_mps) = (np.split(each, 2, axis=1) for each in both)
+    velocity_mps = (later_m - now_m) / _DIFFERENCE_S - (later_mps - now_mps) / 2
+    return np.where(np.isnan(later_m), np.nan, now_m), velocity_mps

@@ -28,14 +28,16 @@ def height_and_up(ecef_m: Floats) -> tuple[Floats, Floats]:
     The height is the signed distance from the tangent plane whose normal is the vertical, so
     an error in the iterated vertical enters it only squared.
     """
-    x, y, z = ecef_m[..., 0], ecef_m[..., 1], ecef_m[..., 2]
+    # One point is worked in Python's floats, which is several times faster.
+    x, y, z = ecef_m.ravel().tolist() if ecef_m.size == 3 else np.moveaxis(ecef_m, -1, 0)
     across2 = x * x + y * y
     lifted = z / (1 - _E2)
     for _ in range(4):
-        sine = lifted / np.sqrt(across2 + lifted * lifted + 1e-30)
-        lifted = z + _E2 * EQUATORIAL_RADIUS_M * sine / np.sqrt(1 - _E2 * sine * sine)
-    length = np.sqrt(across2 + lifted * lifted + 1e-30)
-    up = np.stack([x, y, lifted], -1) / length[..., None]
+        sine = lifted / (across2 + lifted * lifted + 1e-30) ** 0.5
+        lifted = z + _E2 * EQUATORIAL_RADIUS_M * sine / (1 - _E2 * sine * sine) ** 0.5
+    length = (across2 + lifted * lifted + 1e-30) ** 0.5
+    up = np.empty(ecef_m.shape)
+    up[..., 0], up[..., 1], up[..., 2] = x / length, y / length, lifted / length
     plane_m = EQUATORIAL_RADIUS_M * np.sqrt(1 - _E2 * up[..., 2] ** 2)
     return (across2 + lifted * z) / length - plane_m, up
 
@@ -57,8 +59,12 @@ def enu_axes(ecef_m: Floats) -> Floats:
     """The rotation from ECEF to the local frame: its rows are east, north and up."""
     _, up = height_and_up(ecef_m)
     lon = np.arctan2(up[..., 1], up[..., 0])
-    east = np.stack([-np.sin(lon), np.cos(lon), np.zeros_like(lon)], -1)
-    return np.stack([east, np.cross(up, east), up], -2)
+    sin, cos = np.sin(lon), np.cos(lon)
+    axes = np.zeros((*up.shape, 3))
+    axes[..., 0, 0], axes[..., 0, 1], axes[..., 2, :] = -sin, cos, up
+    axes[..., 1, 0], axes[..., 1, 1] = -up[..., 2] * cos, -up[..., 2] * sin
+    axes[..., 1, 2] = up[..., 0] * cos + up[..., 1] * sin
+    return axes
 
 
 def look_angles(receiver_m: Floats, satellite_m: Floats) -> tuple[Floats, Floats]:

@@ -84,3 +84,13 @@ def test_the_models_derivatives_agree_with_finite_differences():
         before, after = (linearize(pairs, model.moved(s[:3], s[3:])) for s in (-step, step))
         slope = (before.residual_mps - after.residual_mps) / 0.2
         assert slope == pytest.approx(column, abs=1e-3 * np.abs(column).max())
+
+
+def test_the_skys_interpolated_states_are_those_of_sgp4():
+    scene = simulate(Scenario(seed=4, duration_s=600, unlabelled_fraction=1))
+    heard, numbers = scene.measurements, scene.catalog.norad_ids
+    sky = SkyModel(heard, scene.catalog, Settings()).sky(heard, numbers)
+    for column in 0, len(numbers) - 1:
+        exact = scene.catalog.states(np.full(len(heard), numbers[column]), heard.time_s)
+        assert np.abs(sky.position_m[:, column] - exact.position_m).max() < 3
+        assert np.abs(sky.velocity_mps[:, column] - exact.velocity_mps).max() < 0.1
