@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from leo_doppler_nav import Scenario, simulate
+from leo_doppler_nav.formats.rosmsg.topics import with_base, with_gnss
 from leo_doppler_nav.formats.writers import omm_json_text
 from leo_doppler_nav.ros import doppler_message
+from leo_doppler_nav.simulation.gnss import GnssScenario, simulate_gnss
 
 from .recordings import ROOT
 
@@ -32,10 +34,13 @@ def memory_mb(receiver, key="VmRSS"):
 
 
 def day():
-    """A vehicle's Iridium measurements and 1 Hz odometry, solved at least every ten minutes."""
-    scenario = Scenario(duration_s=24 * HOUR_S, speed_mps=2, turn_rate_degps=0.1, interval_s=1)
+    """A vehicle's Doppler, odometry, GNSS and base, solved at least every ten minutes."""
+    motion = {"speed_mps": 2, "turn_rate_degps": 0.1}
+    scenario = Scenario(duration_s=24 * HOUR_S, interval_s=1, base_distance_m=50e3, **motion)
     scene = simulate(scenario)
-    messages = drive(scene, rate_hz=1)
+    gnss = simulate_gnss(scene, scenario, GnssScenario(gnss="healthy"))
+    messages = with_gnss(drive(scene, rate_hz=1), gnss.fixes)
+    messages = list(with_base(messages, scene.base, scene.truth.base_position))
     print("| simulated hours | measurements | fixes | valid | node, MB | solver, MB | both, MB |")
     print("| --- | --- | --- | --- | --- | --- | --- |")
     with confined(quiet=True) as probe:
@@ -46,7 +51,7 @@ def day():
         for step, members in enumerate(np.split(np.arange(len(messages)), ends), 1):
             for _, topic, fields in (messages[index] for index in members):
                 receiver.send(topic, fields)
-                measurements += fields.get("width", 0)
+                measurements += fields["width"] if topic == "doppler" else 0
             last_s = scene.measurements.time_s[measurements - 1]
             receiver.result(lambda values, last_s=last_s: values["stamp_s"] >= last_s - 5)
             if step / 6 in (2, 6, 12, 18, 24):
@@ -56,7 +61,8 @@ def day():
                     f"{health['valid_fixes']} | {node:.0f} | {solver:.0f} | {node + solver:.0f} |",
                     flush=True,
                 )
-        print(f"\nThe two peaks add up to {sum(memory_mb(receiver, 'VmHWM')):.0f} MB.\n")
+        print(f"\nGNSS was {health['gnss']}, with {health['gnss_alarms']} alarms.")
+        print(f"The two peaks add up to {sum(memory_mb(receiver, 'VmHWM')):.0f} MB.\n")
 
 
 def flood(scene, per_cloud):

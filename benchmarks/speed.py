@@ -1,14 +1,16 @@
-"""The proven fix beside what a user would do instead, on the paper's recording, in one run."""
+"""The proven fix beside what a user would do instead, and slow cases beside usual ones."""
 
 import json
 import subprocess
 import sys
 import time
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize import least_squares
 
-from leo_doppler_nav import Settings, solve
+from leo_doppler_nav import Scenario, Settings, simulate, solve
 from leo_doppler_nav.orbits.geodesy import at_height
 from leo_doppler_nav.paper.scene import PaperScene
 
@@ -42,10 +44,10 @@ def levenberg_marquardt(rows, start_m):
     ]
 
 
-def medians_s(jobs):
+def medians_s(jobs, repeats=REPEATS):
     """The jobs take turns, so that a busy spell of the machine slows them all."""
     times_s = []
-    for _ in range(REPEATS):
+    for _ in range(repeats):
         marks = [time.perf_counter()]
         for job in jobs:
             job()
@@ -59,6 +61,39 @@ def command(*words):
     started = time.perf_counter()
     done = subprocess.run([sys.executable, "-m", "leo_doppler_nav", *words], capture_output=True)
     return done.stdout, time.perf_counter() - started
+
+
+def mistakes(heard):
+    yield "flipped sign", replace(heard, doppler_hz=-heard.doppler_hz)
+    yield "wrong carrier", replace(heard, carrier_hz=2 * heard.carrier_hz)
+    yield "local time", replace(heard, time_s=heard.time_s + 3600)
+    yield "wrong satellites", replace(heard, norad_id=np.roll(heard.norad_id, len(heard) // 2))
+
+
+def ratios(seed):
+    """A mistake's solve against the clean one, and a window's next solve against a fresh one."""
+    scene = simulate(Scenario(seed=seed, duration_s=1860))
+    heard, catalog = scene.measurements, scene.catalog
+    pairs = {
+        f"{name}, against a clean batch": (partial(solve, spoilt), partial(solve, heard))
+        for name, spoilt in mistakes(heard)
+    }
+    for name, batch in ("labelled", heard), ("unlabelled", replace(heard, norad_id=0)):
+        earlier = solve(batch[batch.time_s < batch.time_s[0] + 1800], catalog)
+        afresh = partial(solve, batch[batch.time_s > batch.time_s[0] + 60])
+        pairs[f"next {name} window, against afresh"] = partial(afresh, previous=earlier), afresh
+    return {
+        name: np.divide(*medians_s([partial(job, catalog) for job in jobs], 1))
+        for name, jobs in pairs.items()
+    }
+
+
+def simulated():
+    found = [ratios(seed) for seed in range(9)]
+    print("\n| half an hour of Iridium, 9 scenes | median ratio | largest |\n| --- | --- | --- |")
+    for name in found[0]:
+        each = [scene[name] for scene in found]
+        print(f"| {name} | {np.median(each):.2g} | {max(each):.2g} |")
 
 
 def main():
@@ -92,6 +127,7 @@ def main():
     for name, time_s in times_s.items():
         print(f"| {name} | {1e3 * time_s:,.1f} ms | {time_s / reference_s:.3g} |")
     print(f"\n`leo-doppler --help`: {np.median([command('--help')[1] for _ in range(5)]):.2f} s")
+    simulated()
 
 
 if __name__ == "__main__":

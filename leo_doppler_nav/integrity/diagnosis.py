@@ -18,14 +18,14 @@ from ..orbits.catalog import Catalog
 from ..orbits.frames import EARTH_RATE_RADPS, spin, turn_axes
 from ..orbits.geodesy import height_and_up
 from ..positioning.fit import Fit
-from ..positioning.grid_search import best_of_grid, grid_search, sample_indices
+from ..positioning.grid_search import grid_search, rough_loss, sample_indices
 from ..solution import Status
 from . import causes
 from .causes import Inconsistency
-from .fault_exclusion import SIZEABLE_PASS, CheckedFit, checked_fit
+from .fault_exclusion import LEAST_SHARE, SIZEABLE_PASS, CheckedFit, checked_fit
 
 _ZONES_H = (*range(-12, 0), *range(1, 15), -9.5, -3.5, -2.5, 3.5, 4.5, 5.5, 5.75, 6.5, 9.5, 10.5)
-_ZONES_SEARCHED = 4
+_ZONES_SEARCHED = 3
 # A zone is tried if it amounts to so short an offset, or to one this near the offset found.
 _ALIAS_REACH_S, _ALIAS_SLACK_S = 180.0, 10.0
 # Files mostly state their zone, so local time is taken as a tenth as common as the other mistakes.
@@ -34,6 +34,8 @@ _ZONE_PENALTY = 2 * np.log(10 * len(_ZONES_H))
 _AS_LIKELY = 6.0
 # A mistake is worth a fit only if the grid search likes it about as well as the best one.
 _LOSS_SLACK = 0.05
+# At a greater loss, too few measurements fit for any fit from there to be sound.
+_MOST_LOSS = 1 - LEAST_SHARE
 # Half the span of range rates in a low satellite's pass.
 _TYPICAL_RATE_MPS = 6_000.0
 
@@ -57,7 +59,7 @@ def diagnose(best: CheckedFit, problem: Problem, catalog: Catalog) -> Inconsiste
     trials = [_Trial(thinned, lambda _: symptom), *_trials(thinned, catalog)]
     starts = [(trial, start) for trial in trials for start in grid_search(trial.problem)[:2]]
     found: list[tuple[float, Inconsistency]] = []
-    most_loss = starts[0][1].loss + _LOSS_SLACK
+    most_loss = min(starts[0][1].loss + _LOSS_SLACK, _MOST_LOSS)
     for trial, start in sorted(starts, key=lambda pair: pair[1].loss):
         if start.loss > most_loss:
             break
@@ -175,7 +177,7 @@ def _time_zones(
     lags_s = {hours: _lag_s(each, sample, hours) for hours, each in moved.items()}
     zones = [hours for hours in moved if abs(lags_s[hours] + offset_s) < reach_s + _ALIAS_SLACK_S]
     if like is None:
-        zones += sorted(moved, key=lambda hours: best_of_grid(moved[hours])[1])[:_ZONES_SEARCHED]
+        zones += sorted(moved, key=lambda hours: rough_loss(moved[hours]))[:_ZONES_SEARCHED]
     for hours in dict.fromkeys(zones):
         if in_utc := _in_utc(problem, catalog, hours):
             cause = causes.local_time(hours)

@@ -34,7 +34,7 @@ from .causes import Inconsistency, symptom
 # A pass of fewer observations says too little to count as kept or as excluded.
 SIZEABLE_PASS = 5
 # With less than these shares in use, trimming could have made a wrong position look good.
-_LEAST_SHARE, _LEAST_SHARE_OF_KEPT_PASSES = 0.4, 0.55
+LEAST_SHARE, _LEAST_SHARE_OF_KEPT_PASSES = 0.4, 0.55
 # Beyond this the data are not a tracked signal: 290 Hz at 437 MHz, 1.1 kHz at 1.6 GHz.
 _MOST_NOISE_MPS = 200.0
 # Without dense passes a poor fit cannot be told from noise, so less of it is believed.
@@ -113,7 +113,7 @@ def _too_many_rejected(fit: Fit) -> Inconsistency | None:
     total, (kept, excluded) = used + outliers + bad, pass_counts(fit)
     if (
         used < _LEAST_SHARE_OF_KEPT_PASSES * (used + outliers)
-        or used < _LEAST_SHARE * total
+        or used < LEAST_SHARE * total
         or (bad > 0.1 * total and (kept < 3 or kept <= excluded))
     ):
         return symptom(

@@ -70,12 +70,17 @@ def grid_search(problem: Problem) -> list[Candidate]:
     if not sample.white_noise:
         modes = (m for m in sample.possible_modes if m.worst_case and m.threat != MOTION)
         sample = replace(sample, modes=tuple(mode for mode in modes if mode.state.coarse))
-    found = _descended(sample, best_of_grid(sample)[0], _SCALES_MPS)
+    found = _descended(sample, _best_of_grid(sample), _SCALES_MPS)
     found += _descended(sample, _mirror_images(sample, found[0].receiver_m), _SCALES_MPS[3::2])
     found.sort(key=lambda each: each.loss)
     close = [each for each in found if each.loss <= found[0].loss + _LOSS_MARGIN]
     ends_m = np.array([each.receiver_m for each in close])
     return [close[k] for k in well_apart(ends_m, _SAME_POSITION_M, _MOST_CANDIDATES)]
+
+
+def rough_loss(sample: Problem) -> float:
+    """About the least loss that ``grid_search`` would find, in a fifth of its time."""
+    return _descended(sample, _best_of_grid(sample)[: _STARTS // 2], _SCALES_MPS[1::2])[0].loss
 
 
 def _descended(sample: Problem, starts_m: Floats, scales_mps: Sequence[float]) -> list[Candidate]:
@@ -97,8 +102,8 @@ def _mirror_images(sample: Problem, receiver_m: Floats) -> Floats:
     return images_m[well_apart(images_m, _SAME_POSITION_M, _STARTS)]
 
 
-def best_of_grid(sample: Problem) -> tuple[Floats, float]:
-    """The best grid points that are well apart, and the least loss."""
+def _best_of_grid(sample: Problem) -> Floats:
+    """The best grid points that are well apart."""
     grid_m, observations = _grid_m(), sample.observations
     seen = np.sum(grid_m @ observations.position_m.T > 0.96 * EQUATORIAL_RADIUS_M**2, axis=1)
     grid_m = grid_m[np.argsort(-seen, kind="stable")[: np.sum(seen >= 0.55 * seen.max())][:1500]]
@@ -109,7 +114,7 @@ def best_of_grid(sample: Problem) -> tuple[Floats, float]:
     residual[above_m < np.sin(np.radians(_LOWEST_DEG)) * range_m] = _WORST_MPS
     loss = _loss(residual, _GRID_SCALE_MPS)
     grid_m = grid_m[np.argsort(loss, kind="stable")]
-    return grid_m[well_apart(grid_m, _START_SPACING_M, _STARTS)], float(loss.min())
+    return grid_m[well_apart(grid_m, _START_SPACING_M, _STARTS)]
 
 
 class _CoarseModel:

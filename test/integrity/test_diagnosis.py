@@ -16,6 +16,14 @@ def test_a_minute_of_error_is_not_called_local_time():
     assert causes.count("time_offset") >= 17
 
 
+@pytest.mark.parametrize("seed", range(8, 14))
+def test_local_time_is_named_also_where_other_zones_fit_the_coarse_grid(seed):
+    scene = simulate(Scenario(seed=seed))
+    hours = 1 + seed % 2
+    local = replace(scene.measurements, time_s=scene.measurements.time_s + 3600 * hours)
+    assert f"UTC+{hours} h" in solve(local, scene.catalog).reason
+
+
 @pytest.mark.parametrize(
     ("column", "change", "cause", "words"),
     [
