@@ -1,4 +1,4 @@
-"""Time and peak memory against measurements and passes. Each case is the first solve of a new process."""
+"""Time and peak memory against size. Each case is the first solve of a new process."""
 
 import multiprocessing
 import resource
