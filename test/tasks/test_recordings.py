@@ -54,9 +54,9 @@ def test_part_of_one_pass_is_ambiguous(settings):
     ("name", "most_m", "profile"),
     [
         ("iridium-20191113", 1_200, "stable"),
-        ("iridium-20200102", 3_900, "stable"),
+        ("iridium-20200102", 1_700, "stable"),
         ("iridium-20200904", 400, "stable"),
-        ("delfi-c3", 2_500, "cubesat"),
+        ("delfi-c3", 500, "cubesat"),
         ("strf-australia", 5_000, "cubesat"),
     ],
 )

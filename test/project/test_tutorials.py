@@ -1,0 +1,70 @@
+"""The tutorials' own commands, on the files that a radio would have given."""
+
+import re
+import shlex
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from recordings import ROOT
+from ring_alerts import broadcast_positions_km, broadcasts, timed_log
+
+from leo_doppler_nav import Scenario, simulate
+from leo_doppler_nav.cli.main import main
+from leo_doppler_nav.formats.writers import omm_json_text
+from leo_doppler_nav.orbits.catalog import Catalog
+from leo_doppler_nav.orbits.geodesy import geodetic_to_ecef
+
+SITE, FIELD = (52.0, 4.4, 20.0), (51.0, 5.0, 20.0)
+
+
+def run(page, capsys):
+    """What each of a page's commands prints. All must succeed."""
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    printed = []
+    for command in re.findall(r"^ *leo-doppler (.*)", text, re.MULTILINE):
+        assert main(shlex.split(command)) == 0, command
+        printed.append(capsys.readouterr().out)
+    return printed
+
+
+def error_m(summary, place):
+    found = re.search(r"position +(\S+)°, (\S+)°", summary).groups()
+    apart_m = geodetic_to_ecef(*map(float, found), 0) - geodetic_to_ecef(*place[:2], 0)
+    return np.linalg.norm(apart_m)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_iridium(capsys):
+    site = Scenario(place=SITE, start_utc="2026-04-27T12:00:00Z", time_offset_s=0)
+    first = simulate(site)
+    later = simulate(replace(site, place=FIELD, start_utc="2026-04-27T14:00:00Z"), first.catalog)
+    Path("iridium.json").write_text(omm_json_text(first.catalog))
+    for name, scene in ("site.log", first), ("field.log", later):
+        heard, orbits = scene.measurements, scene.truth.catalog
+        bursts = broadcasts(heard, orbits, scene.truth.ecef_m)
+        lines = timed_log(heard, broadcast_positions_km(heard, orbits), bursts)
+        Path(name).write_text("\n".join(lines) + "\n")
+    plain, stated, _, calibrated, checked = run("tutorial.md", capsys)
+    assert max(error_m(plain, SITE), error_m(stated, SITE), error_m(calibrated, FIELD)) < 1_000
+    assert checked.startswith("CONSISTENT")
+    assert "<svg" in Path("fix.html").read_text()
+
+
+def test_a_cubesat(capsys):
+    orbits = simulate(Scenario(constellation="cubesat", duration_s=60)).catalog
+    one = Catalog([replace(next(iter(orbits)), norad_id=44832)])
+    scene = simulate(Scenario(place=SITE, duration_s=86_400, carrier_hz=437.15e6), one)
+    Path("cubesat.json").write_text(omm_json_text(one))
+    Path("passes").mkdir()
+    for number in np.unique(scene.truth.pass_id):
+        heard = scene.measurements[scene.truth.pass_id == number]
+        columns = heard.time_s / 86_400 + 40_587, heard.carrier_hz + heard.doppler_hz
+        np.savetxt(f"passes/pass{number}.dat", np.transpose(columns), "%f %f 9.5 1234")
+    [summary] = run("tutorial-cubesat.md", capsys)
+    assert error_m(summary, SITE) < 10_000
