@@ -23,8 +23,8 @@
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
 
-  <!-- rosdep has no key for sgp4 or clarabel, and its pip key for cvxpy may replace the system's
-       numpy. docs/install.md installs these three. -->
+  <!-- docs/install.md installs cvxpy, clarabel, sgp4, pyerfa and astropy-iers-data with pip. rosdep
+       lacks keys for some, and its key for cvxpy may replace the numpy of the system. -->
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-transforms3d</exec_depend>
