@@ -30,7 +30,7 @@ def timeline_page(timeline: Timeline, sources: Sequence[str]) -> str:
     with house_style():
         cards = figure_card(_figure(timeline), "timeline", "Timeline", "full", _CAPTION)
     rows = [
-        cells([f"{(each.time_s - timeline.start_s) / 60:.1f}", each.source, each.reason])
+        cells([f"{max(each.time_s - timeline.start_s, 0) / 60:.1f}", each.source, each.reason])
         for each in timeline.switches
     ]
     if rows:

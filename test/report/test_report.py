@@ -209,3 +209,9 @@ def test_data_is_never_replaced_by_a_report(tmp_path):
     for path, remedy in (data, ".html name"), (tmp_path, "folder"), (data / "a.html", "create it"):
         with pytest.raises(InputError, match=remedy):
             check_report(path)
+
+
+def test_only_a_receiver_that_moved_gets_a_track(case, written):
+    scene = simulate(Scenario(speed_mps=10, turn_rate_degps=0.1, odometry=True, time_offset_s=0))
+    assert "track" in written(solve(scene.measurements, scene.catalog), scene.measurements).ids
+    assert "track" not in written(*case).ids

@@ -48,12 +48,14 @@ def test_the_manuals_driver_gets_a_fix(probe, scene, tmp_path):
     assert process.wait(timeout=60) == 0
 
 
-def test_the_demo_prints_a_certified_fix_near_the_truth():
+@pytest.mark.parametrize("attack", [[], ["spoofing"]], ids=str)
+def test_the_demo_prints_a_certified_fix_near_the_truth(attack):
     pytest.importorskip("rclpy")
-    command = [sys.executable, "-m", "leo_doppler_nav", "demo"]
+    command = [sys.executable, "-m", "leo_doppler_nav", "demo", *attack]
     run = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert run.returncode == 0 and "Traceback" not in run.stderr, run.stderr
     assert re.search(r"verdict +certified", run.stdout) and "lower bound" in run.stdout
     figures = re.search(r"error +([\d,]+) m horizontally \(stated 1σ ([\d,]+)", run.stdout)
     error_m, sigma_m = (int(figure.replace(",", "")) for figure in figures.groups())
     assert 0 < error_m < 4 * sigma_m
+    assert ("fix_selected is now doppler" in run.stderr) == bool(attack)

@@ -51,6 +51,13 @@ def test_a_calibration_from_300_km_away_removes_the_timestamps_offset(calibratio
     assert Calibration.load(tmp_path / "c.json").to_dict() == calibration.to_dict()
 
 
+def test_a_calibration_with_a_misspelt_state_is_refused(calibration):
+    content = calibration.to_dict()
+    content["states"][0]["name"] = "time_ofset"
+    with pytest.raises(InputError, match="time_ofset"):
+        Calibration.from_dict(content)
+
+
 @pytest.mark.parametrize("latitude_deg", [3, 60])
 @pytest.mark.parametrize(
     "restart", [{"time_offset_s": 1.0}, {"time_offset_s": 18}, {"clock_offset_ppm": 9}], ids=str
