@@ -65,6 +65,6 @@ def unchecked_clock(problem: Problem, time_sigma_s: float) -> str:
         return ""
     sound = "has run on since the calibration" if problem.calibrated_time else "is good"
     return (
-        f" The data check the timestamps only to {time_sigma_s:.1f} s, and each second is some "
-        f"7 km. If the clock {sound}, state time_sigma_s."
+        f" The data check the timestamps only to {time_sigma_s:.1f} s, and each second is "
+        f"6.6 km. If the clock {sound}, state time_sigma_s."
     )
