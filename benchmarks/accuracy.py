@@ -19,7 +19,7 @@ NAMES = (
 
 def main():
     require_data()
-    print("| recording | rows | rejected | verdict | error | 1σ | Mahalanobis | stamps' offset |")
+    print("| recording | number | rejected | verdict | error | 1σ | Mahalanobis | offset |")
     print("| --- " * 8 + "|")
     for name in NAMES:
         measurements, catalog = load(name)
