@@ -19,6 +19,7 @@ from ..integrity.protection import unfollowed_s
 from ..measurements import Measurements
 from ..models.calibrated import calibrated
 from ..models.known_track import along_track
+from ..models.linearization import Linearization
 from ..models.observations import prepare
 from ..models.problem import Problem
 from ..models.state import Prior
@@ -28,6 +29,7 @@ from ..orbits.catalog import Catalog
 from ..orbits.geodesy import height_and_up
 from ..positioning.fit import Fit
 from ..positioning.grid_search import Candidate
+from ..positioning.iteration import minimized
 from ..positioning.located import located, start_at
 from ..settings import Settings
 from .aids import Aids, with_stated_time
@@ -120,7 +122,8 @@ def _compared(held: CheckedFit, problem: Problem, start: Candidate) -> Check:
     detectable_m = _EXPOSED_SIGMAS * math.sqrt(
         np.linalg.eigvalsh(wide.covariance_enu_m2[:2, :2])[-1]
     )
-    if free.inconsistency is None and _excess(held.fit, free.fit) > _THRESHOLD:
+    claims = held.fit, _held_like(free.fit, held.fit, claim_m)
+    if free.inconsistency is None and min(_excess(each, free.fit) for each in claims) > _THRESHOLD:
         away_m = math.dist(free.fit.receiver_m, claim_m)
         speed_mps = np.linalg.norm(free.fit.estimate(VELOCITY))
         drift = f", and moving at {speed_mps:.1f} m/s against it" if speed_mps else ""
@@ -139,6 +142,12 @@ def _compared(held: CheckedFit, problem: Problem, start: Candidate) -> Check:
 
 def _likeliest_sound(fits: list[CheckedFit]) -> CheckedFit:
     return min(ranked(fits), key=lambda checked: checked.inconsistency is not None)
+
+
+def _held_like(free: Fit, held: Fit, claim_m: Floats) -> Fit:
+    """The claim with the free fit's modes, noise and inliers, which its own fit may have missed."""
+    model = Linearization(located(free.problem, claim_m), claim_m, held.model.point)
+    return minimized(model, free.noise, free.status)
 
 
 def _excess(held: Fit, free: Fit) -> float:
