@@ -72,7 +72,7 @@ def fault_hypotheses(fit: Fit) -> FaultHypotheses:
         on_time = _Alternatives(_as_if_on_time(fit), modes, vouched)
 
     seen: set[frozenset[FaultMode]] = set()
-    entries = []
+    entries: list[tuple[str, float, bool, bool, Floats, Floats]] = []
     for base in _bases(taken, modes, vouched):
         alternatives = own if WRONG_TIME in base else on_time
         found, dropped = alternatives.on_top_of(base), _in_order(base ^ taken, modes)
@@ -86,9 +86,10 @@ def fault_hypotheses(fit: Fit) -> FaultHypotheses:
             seen.add(faults)
             deviance += sum(each.penalty for each in faults)
             # A bad satellite that does not show is left to the protection level. It counts here
-            # only as another explanation of a fault that the fit has found.
+            # if the data favour it, or as another explanation of a fault that the fit has found.
             if of_satellite:
-                deviance += np.inf if base >= taken else _SATELLITE_PENALTY
+                shows = deviance < entries[0][1] or not base >= taken
+                deviance += _SATELLITE_PENALTY if shows else np.inf
             changed = [each.threat for each in (mode, *dropped) if each]
             threat = SATELLITE if of_satellite else changed[0] if changed else FAULT_FREE
             worst = base == taken and (mode is None or mode.worst_case)

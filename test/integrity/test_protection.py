@@ -163,3 +163,12 @@ def test_hours_that_look_like_a_minute_or_two_give_no_fix(hours):
         fix = solved(scenario, time_offset_s=-3600 * hours)[0]
         assert (fix.verdict, fix.cause) == ("inconsistent", "local_time")
         assert fix.protection_level_m is None
+
+
+def test_a_manoeuvre_that_passes_for_late_timestamps_widens_the_ellipse():
+    """The one satellite that flies against the others has manoeuvred, so it misleads the clock."""
+    scene = simulate(Scenario(seed=10_041, manoeuvre_fraction=0.2))
+    fix = solve(scene.measurements, scene.catalog)
+    error_m, distance = horizontal_error(fix, scene.truth.ecef_m)
+    assert fix.verdict == "certified"
+    assert 20e3 < error_m < fix.protection_level_m and distance < 4
