@@ -12,7 +12,7 @@ demo: $(VENV)/installed
 
 test: lint
 	VENV=$(VENV) .ci/wheel
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal --durations 10
 
 bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks.scaling

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import Floats
-from .orbits.geodesy import geodetic_to_ecef
 
 CONSISTENT, CONTRADICTED, UNDECIDED = "consistent", "contradicted", "undecided"
 
@@ -49,13 +48,6 @@ class GnssFix(NamedTuple):
     def valid(self) -> bool:
         """Whether it has a horizontal position."""
         return math.isfinite(self.latitude_deg + self.longitude_deg)
-
-    def distance_m(self, latitude_deg: float, longitude_deg: float) -> float:
-        """The chord to another point, both on the ellipsoid."""
-        ends_m = geodetic_to_ecef(
-            [self.latitude_deg, latitude_deg], [self.longitude_deg, longitude_deg], 0.0
-        )
-        return math.dist(*ends_m)
 
 
 def track_of(fixes: Iterable[GnssFix]) -> Floats:

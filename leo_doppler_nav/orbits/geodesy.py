@@ -1,4 +1,4 @@
-"""WGS 84 coordinates. Every function takes one point or any array of them."""
+"""WGS 84 coordinates. The conversions take one point or any array of them."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,12 @@ def geodetic_to_ecef(
     across_m = (normal_m + height_m) * np.cos(lat)
     z_m = (normal_m * (1 - _E2) + height_m) * np.sin(lat)
     return np.stack(np.broadcast_arrays(across_m * np.cos(lon), across_m * np.sin(lon), z_m), -1)
+
+
+def chord_m(one_deg: ArrayLike, other_deg: ArrayLike) -> float:
+    """The distance between two points on the ellipsoid, each a latitude and a longitude."""
+    latitudes_deg, longitudes_deg = np.array([one_deg, other_deg], dtype=float).T
+    return float(np.linalg.norm(np.subtract(*geodetic_to_ecef(latitudes_deg, longitudes_deg, 0.0))))
 
 
 def height_and_up(ecef_m: Floats) -> tuple[Floats, Floats]:

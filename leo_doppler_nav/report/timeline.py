@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..gnss import CONSISTENT, CONTRADICTED, UNDECIDED
+from ..orbits.geodesy import chord_m
 from ..streaming.selection import DOPPLER, GNSS, NOTHING
 from ..streaming.timeline import Timeline
 from .drawing import ALERT, COLOURS, INK, MUTED, house_style
@@ -76,7 +77,7 @@ def _draw_fixes(axes: Axes, timeline: Timeline) -> None:
         found, away_m = fix.solution, math.nan
         near = min(timeline.gnss, key=lambda each: abs(each.time_s - fix.time_s), default=None)
         if fix.valid and near and abs(near.time_s - fix.time_s) <= _SAME_TIME_S:
-            away_m = near.distance_m(found.latitude_deg or 0.0, found.longitude_deg or 0.0)
+            away_m = chord_m(near[1:3], (found.latitude_deg or 0.0, found.longitude_deg or 0.0))
         sizes_m = found.horizontal_sigma_m, found.protection_level_m, away_m
         rows.append(sizes_m if fix.valid else (None, None, None))
     sigma_m, level_m, distance_m = np.array(rows, dtype=float).reshape(-1, 3).T

@@ -10,6 +10,7 @@ import numpy as np
 from ..formats.rosmsg.cloud import MessageError
 from ..gnss import GnssFix
 from ..measurements import Measurements
+from ..orbits.geodesy import chord_m
 from .batcher import Batcher
 from .fix import Batch
 from .window import Window, extended
@@ -56,7 +57,7 @@ class BaseStation:
             raise MessageError("no_height", "the altitude is NaN; give the ellipsoidal height")
         held = self.fix
         if held is not None:
-            moved_m = math.hypot(fix.distance_m(*held[1:3]), (fix.height_m - held.height_m) / 2)
+            moved_m = math.hypot(chord_m(fix[1:3], held[1:3]), (fix.height_m - held.height_m) / 2)
             sigma_m = np.nansum([held.horizontal_sigma_m, fix.horizontal_sigma_m])
             if moved_m > _MOVED_M + _MOVED_SIGMAS * sigma_m:
                 self.window = Window()

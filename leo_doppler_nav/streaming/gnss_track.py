@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..gnss import GnssFix
+from ..orbits.geodesy import chord_m
 
 # The track is smoothed over seconds, so more fixes than these add nothing.
 _FIXES_PER_S = 2
@@ -49,7 +50,7 @@ class GnssTrack:
         """Returns the size of a large, impossible jump, else 0, or None for a glitch."""
         last, jump_m = self.last, 0.0
         if last is not None:
-            step_m, step_s = fix.distance_m(*last[1:3]), abs(fix.time_s - last.time_s)
+            step_m, step_s = chord_m(fix[1:3], last[1:3]), abs(fix.time_s - last.time_s)
             sigma_m = np.nansum([fix.horizontal_sigma_m, last.horizontal_sigma_m])
             if step_m > _LARGEST_STEP_M + _STEP_SIGMAS * sigma_m + _FASTEST_MPS * step_s:
                 jump_m = step_m

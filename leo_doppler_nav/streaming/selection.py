@@ -9,6 +9,7 @@ from statistics import median
 from typing import NamedTuple
 
 from ..gnss import GnssFix
+from ..orbits.geodesy import chord_m
 from .batcher import Batcher
 from .carrying import carried
 from .fix import Fix, no_fix
@@ -148,7 +149,7 @@ class Selector:
         solution = doppler.solution
         if not doppler.valid or solution.protection_level_m is None or self._monitor.alarm:
             return
-        away_m = fix.distance_m(solution.latitude_deg or 0.0, solution.longitude_deg or 0.0)
+        away_m = chord_m(fix[1:3], (solution.latitude_deg or 0.0, solution.longitude_deg or 0.0))
         if away_m > solution.protection_level_m + 10 * max(0.0, fix.horizontal_sigma_m):
             reason = f"GNSS has come {away_m / 1e3:,.1f} km from the Doppler fix, beyond its bound."
             self._monitor.raise_alarm(Alarm(reason, away_m, fix.time_s))
