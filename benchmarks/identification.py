@@ -38,7 +38,7 @@ def line(*cells):
 
 def real():
     head(
-        *("recording", "added", "verdict", "rows matched", "from the labelled fix", "its 1σ"),
+        *("recording", "added", "verdict", "matched", "from the labelled fix", "its 1σ"),
         *("from the truth", "CPU"),
     )
     for folder in sorted(DATA.glob("iridium-*")):
@@ -65,7 +65,7 @@ def real():
 
 def scenes_head():
     head(
-        *("scenes", "number", "best place right", "certified, right", "certified, wrong"),
+        *("scenes", "number", "best position right", "certified, right", "certified, wrong"),
         *("ambiguous", "other", "median CPU"),
     )
 
@@ -116,15 +116,13 @@ def without_one_heard(scene, scenario):
 def false_leads():
     scenes_head()
     scenes("pure noise", 10, false_burst_fraction=1)
-    scenes("Iridium rows, Orbcomm's orbits", 10, spoil=orbits_of("orbcomm"))
-    scenes("Iridium rows, OneWeb's orbits", 5, spoil=orbits_of("oneweb"))
-    scenes("Iridium rows, Starlink's orbits", 3, spoil=orbits_of("starlink"))
-    scenes(
-        "Orbcomm rows, Iridium's orbits", 10, spoil=orbits_of("iridium"), constellation="orbcomm"
-    )
+    scenes("Iridium with Orbcomm's orbits", 10, spoil=orbits_of("orbcomm"))
+    scenes("Iridium with OneWeb's orbits", 5, spoil=orbits_of("oneweb"))
+    scenes("Iridium with Starlink's orbits", 3, spoil=orbits_of("starlink"))
+    scenes("Orbcomm with Iridium's orbits", 10, spoil=orbits_of("iridium"), constellation="orbcomm")
     catalog = real_catalog("iridium-NEXT")
     scenes("Iridium, one satellite heard is not in the orbits", 30, catalog, without_one_heard)
-    scenes("Iridium, stamps 2 hours off", 30, catalog, time_offset_s=7200)
+    scenes("Iridium, timestamps 2 hours off", 30, catalog, time_offset_s=7200)
 
 
 def others():

@@ -17,7 +17,7 @@ from ..settings import Settings
 from ..solution import Solution, Verdict
 from .labelling import label
 from .matching import Match
-from .search import UNAMBIGUOUS, match_near, sample_of, search, search_near
+from .search import match_near, sample_of, search, search_near
 from .sky import SkyModel, ever_in_view
 from .tracks import find_tracks, numbered_passes
 
@@ -25,6 +25,9 @@ from .tracks import find_tracks, numbered_passes
 LEAST_SHARE = 0.5
 # The logarithm of the odds over chance that a fix needs. Each pass brings about 14.
 BEYOND_CHANCE = 10.0
+# About six passes. Above this significance no look-alike was seen to win a whole search, though
+# one can reach it in a regular constellation.
+_UNAMBIGUOUS = 75.0
 # With any one satellite left out, a fix must still lead by the logarithm of these odds.
 _LEAD = 2.0
 # Look-alike positions lie under other planes, farther off than this.
@@ -73,7 +76,7 @@ class Identifier:
     def search(self, previous: Solution | None = None) -> Finding | None:
         """The finding at the previous fix if that is beyond doubt, and else from no guess."""
         if previous is not None and previous.verdict is Verdict.CERTIFIED:
-            finding = self.from_fix(previous, UNAMBIGUOUS)
+            finding = self.from_fix(previous, _UNAMBIGUOUS)
             if finding and finding.plausible and not finding.unmatched:
                 return finding
         found = self._matches()
@@ -104,7 +107,7 @@ class Identifier:
         The planes of a constellation are alike, so where the catalogue lacks a satellite that was
         heard, another plane may match all passes. Without that one's, the true position wins.
         """
-        if finding.best.significance >= UNAMBIGUOUS:
+        if finding.best.significance >= _UNAMBIGUOUS:
             return []
         for number in np.unique(finding.norad_id[finding.norad_id != 0]):
             rest = self._measurements[finding.norad_id != number]

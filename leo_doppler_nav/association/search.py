@@ -28,11 +28,6 @@ _CONVINCING_SHARE = 0.75
 # A match that is no better than chance, and this much less likely than the best, cannot compete.
 _HOPELESS = 60.0
 _BEYOND_DOUBT = 50.0
-# Above this significance no look-alike position was ever seen to compete: about six passes.
-UNAMBIGUOUS = 75.0
-# In a large catalogue a match is slow. The hypotheses come best first, so after an unambiguous
-# match the search ends once so many in a row are no better than chance.
-_PATIENCE = 3
 _SAME_POSITION_SIGMAS = 4.0
 
 
@@ -108,13 +103,8 @@ def _from_passes(passes: Sequence[Ints], sky: Sky) -> Hypotheses:
 def _matches(hypotheses: Hypotheses, sky: Sky, earlier: list[Match]) -> list[Match]:
     """Matches from the hypotheses and the earlier ones, under the noise that the best one shows."""
     clock_mps = hypotheses.clock_mps[:, None] * (sky.model.settings.clock != "none")
-    new: list[Match | None] = []
-    for ecef_m, offset in zip(hypotheses.receiver_m, clock_mps, strict=True):
-        new.append(match(Receiver(ecef_m, {CLOCK_OFFSET: offset}), sky))
-        scores = [each.significance if each else -np.inf for each in new]
-        settled = max(scores) >= UNAMBIGUOUS and max(scores[-_PATIENCE:]) < 0
-        if settled and len(sky.norad_ids) > SMALL_CATALOGUE:
-            break
+    starts = zip(hypotheses.receiver_m, clock_mps, strict=True)
+    new = (match(Receiver(ecef_m, {CLOCK_OFFSET: offset}), sky) for ecef_m, offset in starts)
     found = _distinct([*earlier, *new])
     if not found:
         return []

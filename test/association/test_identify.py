@@ -261,3 +261,11 @@ def test_a_look_alike_plane_does_not_win_where_the_orbits_lack_a_satellite(seed)
     scene = simulate(replace(scenario, uncatalogued=1))
     fix = solve(scene.measurements, scene.catalog)
     assert fix.verdict == "ambiguous" and "lack a satellite" in fix.reason
+
+
+def test_a_look_alike_with_high_odds_does_not_end_the_search():
+    """OneWeb's planes repeat so well that a wrong position fits here, and is tried first."""
+    catalog = read_orbits(recording("catalogs/oneweb.tle"))
+    heard = {"duration_s": 900, "junk_fraction": 0.1, "unlabelled_fraction": 1, "tracks": True}
+    scene = simulate(Scenario(seed=1, **heard), catalog)
+    assert np.linalg.norm(solve(scene.measurements, catalog).ecef_m - scene.truth.ecef_m) < 100e3
