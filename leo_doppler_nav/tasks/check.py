@@ -122,8 +122,11 @@ def _compared(held: CheckedFit, problem: Problem, start: Candidate) -> Check:
     detectable_m = _EXPOSED_SIGMAS * math.sqrt(
         np.linalg.eigvalsh(wide.covariance_enu_m2[:2, :2])[-1]
     )
-    claims = held.fit, _held_like(free.fit, held.fit, claim_m)
-    if free.inconsistency is None and min(_excess(each, free.fit) for each in claims) > _THRESHOLD:
+    if (
+        free.inconsistency is None
+        and _excess(held.fit, free.fit) > _THRESHOLD
+        and _excess(_held_like(free.fit, held.fit, claim_m), free.fit) > _THRESHOLD
+    ):
         away_m = math.dist(free.fit.receiver_m, claim_m)
         speed_mps = np.linalg.norm(free.fit.estimate(VELOCITY))
         drift = f", and moving at {speed_mps:.1f} m/s against it" if speed_mps else ""
