@@ -14,7 +14,7 @@ from leo_doppler_nav import Scenario, simulate
 from leo_doppler_nav.cli.main import main
 from leo_doppler_nav.formats.writers import omm_json_text
 from leo_doppler_nav.orbits.catalog import Catalog
-from leo_doppler_nav.orbits.geodesy import geodetic_to_ecef
+from leo_doppler_nav.orbits.geodesy import chord_m
 
 SITE, FIELD = (52.0, 4.4, 20.0), (51.0, 5.0, 20.0)
 
@@ -31,8 +31,7 @@ def run(page, capsys):
 
 def error_m(summary, place):
     found = re.search(r"position +(\S+)°, (\S+)°", summary).groups()
-    apart_m = geodetic_to_ecef(*map(float, found), 0) - geodetic_to_ecef(*place[:2], 0)
-    return np.linalg.norm(apart_m)
+    return chord_m([float(each) for each in found], place[:2])
 
 
 @pytest.fixture(autouse=True)
