@@ -1,7 +1,7 @@
 """The package's public interface, as sets of short statements that a later version must keep.
 
 It uses only what a user could. ``python test/release/interface.py FILE`` records the interface
-of the package on PYTHONPATH; interface-0.1.json is that of version 0.1.
+of the package on PYTHONPATH. Each release has such a file, named after its commit.
 """
 
 import ast
@@ -19,11 +19,14 @@ from importlib import import_module
 from pathlib import Path
 
 import leo_doppler_nav
-from leo_doppler_nav import Scenario, certify, simulate, solve
+from leo_doppler_nav import Scenario, calibrate, certify, simulate, solve
 from leo_doppler_nav.cli.main import main
 
 MODULES = ("", ".formats", ".formats.writers", ".report", ".ros", ".simulation")
-COMMANDS = ("", "solve", "demo", "simulate", "bag write", "bag solve", "reproduce")
+COMMANDS = (
+    *("", "solve", "calibrate", "check", "demo", "simulate"),
+    *("bag write", "bag solve", "reproduce"),
+)
 SCENE = Scenario(place=(52.0, 4.37, 50.0))
 
 
@@ -36,6 +39,7 @@ def python_names():
     scene = simulate(SCENE)
     solution = solve(scene.measurements, scene.catalog)
     refused = certify(solution.ecef_m + 50_000, scene.measurements, scene.catalog)
+    calibration = calibrate(scene.measurements, scene.catalog, position=SCENE.place)
     returned = {
         "solution.certificate": solution.certificate,
         "solution.relaxation": solution.relaxation,
@@ -45,6 +49,7 @@ def python_names():
         "truth.route": scene.truth.route,
         "truth.conditions": scene.truth.conditions,
         "catalog[]": next(iter(scene.catalog)),
+        "calibration.states[]": calibration.states[0],
     }
     for name, value in returned.items():
         found |= {f"{name}.{each}" for each in _attributes(type(value))}
@@ -66,14 +71,20 @@ def flags():
 
 
 def json_keys():
-    """The keys of ``solve --json`` and of truth.json."""
+    """The keys of ``solve --json``, ``check --json``, truth.json and a calibration."""
     with tempfile.TemporaryDirectory() as folder:
         _output("simulate", folder, "--place", "52,4.37,50")
         truth = json.loads(Path(folder, "truth.json").read_text())
-        text = _output(
-            "solve", f"{folder}/doppler.csv", "--orbits", f"{folder}/orbits.tle", "--json"
-        )
-    return {*_keys("solve", json.loads(text)), *_keys("truth", truth)}
+        files = f"{folder}/doppler.csv", "--orbits", f"{folder}/orbits.tle"
+        claim = *files, "--position", "52,4.37,50"
+        _output("calibrate", *claim, "-o", f"{folder}/calibration.json")
+        found = {
+            "truth": truth,
+            "calibration": json.loads(Path(folder, "calibration.json").read_text()),
+            "solve": json.loads(_output("solve", *files, "--json")),
+            "check": json.loads(_output("check", *claim, "--json")),
+        }
+    return {key for name, content in found.items() for key in _keys(name, content)}
 
 
 def launch_arguments():
@@ -91,9 +102,10 @@ def ros_names(probe):
 
     reports = probe.listen(DiagnosticArray, "/diagnostics")
     certificates = probe.listen(DiagnosticArray, "certificate", latched=True)
+    checks = probe.listen(DiagnosticArray, "gnss_check", latched=True)
     probe.start("main:positioning_node")
-    probe.start("main:replay_node", simulate=True, rate=0, loop=True, clock=True)
-    probe.start("main:ephemeris_node", orbits=Path(__file__).with_name("stored") / "orbits.tle")
+    probe.start("main:replay_node", simulate=True, attack="jamming", rate=0, loop=True, clock=True)
+    probe.start("main:ephemeris_node", orbits=Path(__file__).parent / "stored/5d16f26/orbits.tle")
     probe.start("iridium_node:main", stdin=subprocess.PIPE)
 
     def keys(messages, name, key):
@@ -102,6 +114,7 @@ def ros_names(probe):
         return next((each for each in sets if f"{name} key {key}" in each), None)
 
     found = probe.until(lambda: keys(certificates, "certificate", "scope"), "a certificate")
+    found |= probe.until(lambda: keys(checks, "gnss_check", "verdict"), "a check")
     found |= probe.until(lambda: keys(reports, "positioning_node", "verdict"), "a health report")
     found |= probe.until(lambda: keys(reports, "ephemeris_node", "satellites"), "a health report")
     for node in ("positioning_node", "replay_node", "ephemeris_node", "iridium_node"):
