@@ -20,7 +20,8 @@ class Settings:
     )
     method: str = option(
         "certified",
-        "certified proves its fix by the SDP and by branch and bound. The others are the paper's.",
+        "certified proves its fix by branch and bound, and sdp by the SDP alone. The others are "
+        "the paper's local methods, which give no valid fix.",
         choices=("certified", "sdp", "sdp-gn", "sdp-dl", "gn", "dl"),
     )
     clock: str = option(

@@ -46,8 +46,9 @@ class Status(IntEnum):
 class Certificate:
     """No position within ``scope`` costs less than ``lower_bound``.
 
-    ``gap`` is ``(cost − lower_bound) / max(cost, 1)``. Where the proof finished and found one
-    minimum, every position within ``rival_margin`` of the cost lies within ``unique_within_m``.
+    ``gap`` is ``(cost − lower_bound) / max(cost, 1)``. Every position within ``rival_margin``
+    of the cost lies within ``unique_within_m``, which is None unless branch and bound has shown
+    that with the timestamps' offset free.
     """
 
     cost: float
@@ -62,7 +63,7 @@ class Certificate:
 class Relaxation:
     """The SDP's figures. ``value`` bounds the cost of ``rows`` normal points, as ``scope`` says.
 
-    ``duality_gap`` is relative to that cost.
+    ``cost`` is theirs at the position, and ``duality_gap`` is relative to it.
     """
 
     value: float
@@ -74,6 +75,7 @@ class Relaxation:
     ecef_m: tuple[float, float, float]
     duality_gap: float | None = None
     scope: str = ""
+    cost: float = math.nan
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..estimation.statistics import same_minimum
 from ..measurements import Measurements
 from ..models.states import CLOCK_OFFSET, TIME_OFFSET
 from ..orbits.geodesy import enu_axes
@@ -28,7 +29,6 @@ _CONVINCING_SHARE = 0.75
 # A match that is no better than chance, and this much less likely than the best, cannot compete.
 _HOPELESS = 60.0
 _BEYOND_DOUBT = 50.0
-_SAME_POSITION_SIGMAS = 4.0
 
 
 def sample_of(batch: Measurements, tracks: Sequence[Ints]) -> tuple[Measurements, list[Ints]]:
@@ -79,7 +79,7 @@ def same_position(one: Match, receiver_m: Floats) -> bool:
     flat_m = enu_axes(one.receiver.ecef_m)[:2] @ apart_m
     if apart_m @ apart_m > 2 * (flat_m @ flat_m) + 100e3**2:
         return False
-    return bool(flat_m @ np.linalg.solve(one.covariance_m2, flat_m) < _SAME_POSITION_SIGMAS**2)
+    return same_minimum(flat_m, one.covariance_m2)
 
 
 def _seed_tracks(tracks: Sequence[Ints], measurements: Measurements) -> list[Ints]:

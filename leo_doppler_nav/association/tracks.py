@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, groups
 from ..estimation.groups import labels
-from ..estimation.range_rate import evenly_spaced
+from ..estimation.sampling import evenly_spaced
 from ..limits import PASS_GAP_S
 from ..measurements import Measurements
 

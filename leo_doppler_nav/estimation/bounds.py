@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats
 from ..limits import HORIZON_DEG
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M, POLAR_RADIUS_M
 from .cost import Cost
-from .range_rate import CURVATURE, dot, evenly_spaced, ranges_and_rates
+from .range_rate import CURVATURE, dot, ranges_and_rates
+from .sampling import sample
 
 # The ellipsoid's smallest radius of curvature, which bounds the curvature of the height.
 _CURVE_RADIUS_M = POLAR_RADIUS_M**2 / EQUATORIAL_RADIUS_M
@@ -41,9 +42,9 @@ class SubsetBounds:
     """
 
     def __init__(self, cost: Cost) -> None:
-        self.subsets, rows = [], _FEWEST_ROWS
+        self.subsets, rows, pass_id = [], _FEWEST_ROWS, cost.whitener.levels[0].group
         while 3 * rows < len(cost):
-            self.subsets.append(cost.subset(_clumped_rows(cost, rows)))
+            self.subsets.append(cost.subset(sample(pass_id, rows, _ROWS_PER_PASS)))
             rows *= 8
         self.subsets.append(cost)
 
@@ -82,7 +83,21 @@ def bound_balls(
     lower = np.maximum(np.sqrt(gram[:, 0, 0]) * (1 - ROUNDING) - slope, 0) ** 2
     lower += _height_bound(cost, height, radius_m)
 
-    gram += height[:, :, None] * height[:, None, :]
+    return second_order_bound(cost, gram, bend, centres_m, radius_m, height, lower, enough)
+
+
+def second_order_bound(
+    cost: Cost,
+    gram: Floats,
+    bend: Floats,
+    centres_m: Floats,
+    radius_m: float,
+    height: Floats,
+    known: Floats | float = 0.0,
+    enough: float = np.inf,
+) -> Bounds:
+    """From the products of the Doppler's ``[R, J]`` and a bound on its non-linear part."""
+    gram, lower = gram + height[:, :, None] * height[:, None, :], known + np.zeros(len(gram))
     lowest_m = height[:, 0] * cost.height_sigma_m + cost.height_m - radius_m
     height_bend = radius_m**2 / 2 / np.maximum(_CURVE_RADIUS_M + lowest_m, 1e-9)
     remainder = np.hypot(bend, height_bend / cost.height_sigma_m)
@@ -155,16 +170,6 @@ def _height_bound(cost: Cost, height: Floats, radius_m: float) -> Floats:
     return np.maximum(np.abs(height[:, 0]) - radius_m / cost.height_sigma_m, 0) ** 2
 
 
-def _clumped_rows(cost: Cost, wanted: int) -> Ints:
-    """Several rows from each of some passes: a pass's own nuisances would absorb a lone one."""
-    pass_id, passes = cost.whitener.levels[0].group, wanted // _ROWS_PER_PASS
-    while True:
-        rows = np.flatnonzero(np.isin(pass_id, pass_id[evenly_spaced(len(cost), passes + 2)[1:-1]]))
-        if len(rows) >= wanted:
-            return rows[evenly_spaced(len(rows), wanted)]
-        passes *= 2
-
-
 def _turn_rad(ratio: Floats) -> Floats:
     return np.where(ratio < 1, np.arcsin(np.minimum(ratio, 1)), np.pi)
 
@@ -177,7 +182,8 @@ def _doppler_terms(cost: Cost, centres_m: Floats, radius_m: float) -> tuple[Floa
     """
     expansion, range_m = cost.expand(centres_m)
     whitened = cost.whitener.apply(expansion)
-    gram = np.einsum("nik,njk->kij", whitened, whitened)
+    whitened = np.ascontiguousarray(whitened.transpose(2, 1, 0))
+    gram = whitened @ whitened.swapaxes(1, 2)
     speed2 = dot(cost.velocity_mps, cost.velocity_mps) * cost.whitener.weight**2
     closeness2 = (radius_m / np.maximum(range_m - radius_m, 1e-9 * radius_m)) ** 2
     slope = np.sqrt(speed2 @ np.minimum(closeness2, 4))

@@ -19,13 +19,14 @@ from ..orbits.geodesy import EQUATORIAL_RADIUS_M
 from .bounds import Bounds, SubsetBounds, exclusion_region, may_see_all
 from .cost import Cost
 from .local import refine
-from .range_rate import dot, evenly_spaced
+from .local_model import LocalModel
+from .range_rate import dot
+from .sampling import evenly_spaced
+from .statistics import same_minimum
 
 _CORNERS = np.array(list(product((-1.0, 1.0), repeat=3)))
 _HORIZON_ROWS = 16
 _PROBES = 4
-# Dips of the cost that are closer than this are one minimum, whose covariance covers both.
-SAME_MINIMUM_SIGMAS = 2.0
 # Minima a little beyond the margin compete too, or cubes just on it would never be pruned.
 MARGIN_SLACK = 1.2
 
@@ -42,6 +43,10 @@ class Minimum:
     def mahalanobis2(self, points_m: Floats) -> Floats:
         variance, axes = np.linalg.eigh(self.covariance_m2)
         return ((points_m - self.ecef_m) @ axes) ** 2 @ (1 / np.maximum(variance, 1e-20))
+
+    def holds(self, other_m: Floats) -> bool:
+        """Whether another minimum is this one."""
+        return same_minimum(other_m - self.ecef_m, self.covariance_m2)
 
     def distances_m(self, points_m: Floats) -> Floats:
         return np.linalg.norm(points_m - self.ecef_m, axis=-1)
@@ -78,6 +83,8 @@ def prove(
     known = _Minima(cost, margin)
     for start_m in starts_m:
         known.visit(start_m)
+    if not max_cubes:
+        return Proof(known.competing(), 0.0, False, ())
     subsets = SubsetBounds(cost)
     satellites_m = cost.position_m[cost.sought]
     satellites_m = satellites_m[evenly_spaced(len(satellites_m), _HORIZON_ROWS)]
@@ -86,6 +93,7 @@ def prove(
     half_m = (EQUATORIAL_RADIUS_M + height_m) / 2
     centres_m, lower = half_m * _CORNERS, np.zeros(8)
     first = known.competing()[0]
+    local = LocalModel(cost, first.ecef_m)
     region_m, floor = exclusion_region(cost, first.ecef_m)
     # The exclusion region must close the gap, and pass the margin within the minimum's reach.
     if first.cost - floor > min(gap * max(first.cost, 1), margin / 10):
@@ -101,10 +109,16 @@ def prove(
         in_scope = may_see_all(satellites_m, centres_m, radius_m)
         open_ = in_scope & (first.distances_m(centres_m) + radius_m > region_m)
         centres_m, lower = centres_m[open_], lower[open_]
-        bounds, from_all_rows = subsets.bound(centres_m, radius_m, known.best + margin)
-        lower = np.maximum(lower, bounds)
-        if from_all_rows is not None:
-            known.probe(from_all_rows)
+        enough = known.best + margin
+        near, better = local.serves(centres_m, radius_m)
+        if near.any():
+            known.probe(by_model := local.bound(centres_m[near], radius_m))
+            lower[near] = np.maximum(lower[near], by_model.lower)
+        if (rest := ~better & (lower <= enough)).any():
+            bounds, from_all_rows = subsets.bound(centres_m[rest], radius_m, enough)
+            lower[rest] = np.maximum(lower[rest], bounds)
+            if from_all_rows is not None:
+                known.probe(from_all_rows)
         done = lower > known.best + margin
         done |= (lower >= known.best - gap * max(known.best, 1)) & known.cover(centres_m, radius_m)
         pruned = min(pruned, lower[done].min(initial=np.inf))
@@ -159,9 +173,12 @@ class _Minima:
         end_m = refine(self.cost, start_m)
         value = self.cost(end_m)
         for index, minimum in enumerate(self.minima):
-            if minimum.mahalanobis2(end_m) < SAME_MINIMUM_SIGMAS**2:
+            if minimum.holds(end_m):
+                dip = end_m, value
                 if value < minimum.cost:
+                    dip = minimum.ecef_m, minimum.cost
                     minimum = replace(minimum, ecef_m=end_m, cost=value)
+                minimum = self._widened(minimum, *dip)
                 self.minima[index] = self._widened(minimum, start_m, start_cost)
                 return
         covariance_m2 = self.cost.covariance_m2(end_m)

@@ -9,14 +9,14 @@ import numpy as np
 from ..arrays import Floats, Ints
 from .cost import Cost
 from .groups import labels
-from .normal_points import LONGEST_ARC_M
+from .normal_points import LONGEST_ARC_M, averaged
 from .range_rate import dot, line_of_sight
 from .whitening import Whitener
 
-# One SDP on this many takes about 20 ms. Twice as many take 45 ms, and are no more often tight.
-MOST_POINTS = 50
+# The SDP's time grows with their number, and more are no more often tight.
+MOST_POINTS = 32
 # Passes are kept apart while each can have this many points.
-_POINTS_PER_PASS = 4
+_POINTS_PER_PASS = 3
 # Velocities are compared by how far they lead in this time, in which a satellite flies its range.
 _LOOK_AHEAD_S = 200.0
 _BEYOND_ANY_SPACING_M = 1e8
@@ -43,8 +43,8 @@ def conditional_cost(cost: Cost, receiver_m: Floats) -> Cost:
         velocity_mps = velocity_mps[chosen]
         position_m = _at_closest_approach(position_m[chosen], velocity_mps, receiver_m)
         pull = weight**2 * residual_mps
-        weight = np.sqrt(np.bincount(nearest, weight**2))
-        whitened = np.bincount(nearest, pull) / weight
+        weight, mean_mps = averaged(nearest, weight, residual_mps)
+        whitened = weight * mean_mps
         rate_mps, _, of_points = line_of_sight(position_m - receiver_m, velocity_mps)
         jacobian = of_points * weight[:, None]
         lost = pull @ gradient - whitened @ jacobian
@@ -67,10 +67,12 @@ def _cover(
     known, and where there are too many, those of like geometry share points.
     """
     states_m = np.hstack([position_m, _LOOK_AHEAD_S * velocity_mps])
+    spacing_m = LONGEST_ARC_M
     if pass_id[-1] < MOST_POINTS // _POINTS_PER_PASS:
+        steps_m = np.linalg.norm(np.diff(states_m, axis=0), axis=1)[np.diff(pass_id) == 0]
+        spacing_m = max(spacing_m, np.minimum(steps_m, 2 * spacing_m).sum() / MOST_POINTS / 1.25)
         states_m = np.column_stack([states_m, _BEYOND_ANY_SPACING_M * pass_id])
     order, size_m2 = np.argsort(np.abs(rate_mps), kind="stable"), dot(states_m, states_m)
-    spacing_m = LONGEST_ARC_M
     while True:
         chosen: list[int] = []
         left, distances_m2 = order, []

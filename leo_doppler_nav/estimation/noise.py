@@ -37,7 +37,7 @@ _SIGNAL_TERM = 3
 
 @dataclass(frozen=True, eq=False)
 class NoiseEstimate:
-    """For each measurement: its pass's noise σ, and the degrees of dof of its kind's.
+    """For each measurement: its pass's noise σ, and the degrees of freedom of its kind's.
 
     ``correlation`` is how many neighbouring measurements are worth an independent one.
     """

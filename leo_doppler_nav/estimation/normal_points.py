@@ -9,8 +9,9 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from .cost import Cost
 from .groups import labels, totals
 from .range_rate import ranges_and_rates
@@ -31,20 +32,29 @@ def normal_points(cost: Cost, receiver_m: Floats) -> Cost:
     step_m[np.diff(labels(pass_id, cost.sought), prepend=-1) != 0] = 0
     arc_m = np.minimum(totals(pass_id, step_m) / _FEWEST_PER_PASS + 1, LONGEST_ARC_M)
     point = labels(pass_id, cost.sought, np.cumsum(step_m) // arc_m)
-    first = np.flatnonzero(np.diff(point, prepend=-1))
-    weight = cost.whitener.weight[:, None] ** 2
-    total = np.add.reduceat(weight, first)
-
-    def mean(values: Floats) -> Floats:
-        return np.add.reduceat(weight * values, first) / total
-
-    position_m, velocity_mps = mean(cost.position_m), mean(cost.velocity_mps)
-    rate_mps = ranges_and_rates(position_m, velocity_mps, receiver_m[None])[1]
-    levels = [Level(mean(level.columns), level.group[first]) for level in cost.whitener.levels]
+    levels, first = cost.whitener.levels, np.flatnonzero(np.diff(point, prepend=-1))
+    weight, position_m, velocity_mps, residual_mps, *columns = averaged(
+        point,
+        cost.whitener.weight,
+        cost.position_m,
+        cost.velocity_mps,
+        cost.residual_mps(receiver_m),
+        *(level.columns for level in levels),
+    )
+    rate_mps = ranges_and_rates(position_m, velocity_mps, receiver_m[None])[1][:, 0]
+    means = [Level(mean, level.group[first]) for mean, level in zip(columns, levels, strict=True)]
     return replace(
         cost,
         position_m=position_m,
         velocity_mps=velocity_mps,
-        range_rate_mps=(rate_mps + mean(cost.residual_mps(receiver_m)[:, None]))[:, 0],
-        whitener=Whitener(np.sqrt(total[:, 0]), levels),
+        range_rate_mps=rate_mps + residual_mps,
+        whitener=Whitener(weight, means),
     )
+
+
+def averaged(point: Ints, weight: Floats, *values: Floats) -> list[Floats]:
+    """Each point's weight ``1/σ``, then its weighted mean of each array. Points count from 0."""
+    total = np.bincount(point, weight**2)
+    share = weight**2 / np.maximum(total, 1e-300)[point]
+    mean = csr_matrix((share, (point, np.arange(len(point)))))
+    return [np.sqrt(total), *(mean @ each for each in values)]

@@ -1,14 +1,14 @@
-"""One Gaussian that is nowhere lighter in its far tail than a mixture of Gaussians."""
+"""Bounds on a mixture of Gaussians: one Gaussian with as heavy a tail, and a protection level."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 
 _DIRECTIONS = 48
-_HALVINGS = 16
+_HALVINGS = 12
 
 
 def overbound(weight: Floats, mean: Floats, covariance: Floats, tail: float) -> Floats:
@@ -44,3 +44,20 @@ def overbound(weight: Floats, mean: Floats, covariance: Floats, tail: float) -> 
         along = total[:, :2] @ directions[worst]
         total = total + (wanted[worst] - have[worst]) / have[worst] ** 2 * np.outer(along, along)
     return total
+
+
+def protection_levels_m(
+    weight: Floats, worst_case: Bools, mean: Floats, covariance: Floats, risk: float
+) -> Floats:
+    """Each component's distance from 0 plus a multiple of its σ, on both axes of its ellipse.
+
+    The largest is exceeded with the probability ``risk`` in all. Half of that holds under each
+    worst-case component. The others share the other half, so an unlikely one needs a smaller
+    multiple, or none.
+    """
+    share, half = np.where(worst_case, 1.0, np.minimum(weight * len(weight), 1)), risk / 2
+    multiple = -ndtri(half / np.maximum(share, half) / 4)
+    variance, axes = np.linalg.eigh(covariance[:, :2, :2])
+    separation_m = np.abs(np.einsum("ki,kij->kj", mean[:, :2], axes))
+    reach_m = separation_m + multiple[:, None] * np.sqrt(np.maximum(variance, 0))
+    return np.linalg.norm(reach_m, axis=1) * (share > half)

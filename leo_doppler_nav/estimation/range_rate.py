@@ -44,10 +44,3 @@ def rate_gradients(
     gradients -= velocity_mps[:, :, None]
     gradients /= range_m[:, None]
     return gradients
-
-
-def evenly_spaced(count: int, wanted: int) -> np.ndarray:
-    """At most ``wanted`` of ``count`` row indices, evenly spaced."""
-    if count <= wanted:
-        return np.arange(count)
-    return np.linspace(0, count - 1, wanted).round().astype(np.int64)

@@ -18,6 +18,7 @@ from .conditional_cost import conditional_cost
 from .cost import Cost
 from .local import refine
 from .sdp import PolynomialCost, solve_sdp
+from .statistics import same_minimum
 
 # The paper's test of rank one, and its unit of length, in which the eigenvalues are taken.
 TIGHT_RATIO, _PAPER_UNIT_M = 1e5, 1e7
@@ -74,6 +75,7 @@ def relax_about(cost: Cost, centre_m: Floats) -> Relaxation | None:
     least = min(at_mean, problem(np.zeros(3)))
     return Relaxation(
         value=solution.value,
+        cost=least,
         eigenvalue_ratio=ratio,
         spread_m=spread_m,
         duality_gap=(least - solution.value) / max(least, 1),
@@ -102,9 +104,8 @@ def _graduated(cost: Cost, start_m: Floats, margin: float, ambiguous: bool) -> R
         centre_m = minima_m[excess.argmin()]
     else:
         return None
-    distance2 = np.sum(((minima_m - centre_m) @ cost.linearize(centre_m)[1].T) ** 2, axis=1)
-    # The centre's own basin stays within the margin only up to a squared distance of that size.
-    competing = ambiguous or bool(np.any((excess < margin) & (distance2 > 4 * margin)))
+    cheap_m, covariance_m2 = minima_m[excess < margin], cost.covariance_m2(centre_m)
+    competing = ambiguous or not all(same_minimum(m - centre_m, covariance_m2) for m in cheap_m)
     tight = found.tight and not competing
     return replace(
         found,

@@ -176,15 +176,13 @@ def _optimum(p: PolynomialCost) -> tuple[Floats, Floats, Floats] | None:
     residual = np.array([p.r, size, p.k])
     objective = np.einsum("in,jn,ijnm->m", residual, residual, blocks)
     defining = p.q[:, None] * xx + 2 * (x + p.u @ shared[0, 1:]) - p.g @ squares
-    equations = defining @ unknowns == 0
+    equations = np.vstack([defining, one[0]]) @ unknowns == np.eye(count + 1)[-1]
     inequalities = (xx - np.outer(p.c, squares.sum(axis=0))) @ unknowns <= 0
     matrix = _block_diagonal([shared, *np.moveaxis(blocks, 2, 0)], unknowns)
-    sdp = cp.Problem(
-        cp.Minimize(objective @ unknowns), [equations, inequalities, unknowns[0] == 1, matrix >> 0]
-    )
+    sdp = cp.Problem(cp.Minimize(objective @ unknowns), [equations, inequalities, cp.PSD(matrix)])
     if not run_clarabel(sdp):
         return None
-    return shared @ np.asarray(unknowns.value), equations.dual_value, inequalities.dual_value
+    return shared @ np.asarray(unknowns.value), equations.dual_value[:-1], inequalities.dual_value
 
 
 def _block_diagonal(blocks: list[Floats], unknowns: cp.Variable) -> cp.Expression:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from .cost import Cost
 from .statistics import log_volume
 
@@ -41,10 +41,14 @@ class Separation:
     information: Floats
 
     @classmethod
-    def of(cls, cost: Cost, receiver_m: Floats, columns: Floats) -> Separation:
+    def of(
+        cls, cost: Cost, receiver_m: Floats, columns: Floats, of_height: Bools | bool = False
+    ) -> Separation:
+        """``of_height`` marks the columns whose unknown is an error of the height prior's mean."""
         residual, jacobian = cost.linearize(receiver_m)
         both = np.zeros((len(residual), 1 + columns.shape[1]))
         both[:, 0], both[:-1, 1:] = residual, cost.whitener.apply(columns)
+        both[-1, 1:] = of_height / np.array(cost.height_sigma_m)
         covariance_m2 = cost.covariance_m2(receiver_m)
         steps = -covariance_m2 @ (jacobian.T @ both)
         both += jacobian @ steps
@@ -87,6 +91,10 @@ class Separation:
             self.slope - self.slope[index] * sigma @ absorbed,
             self.information - coupling.T @ absorbed,
         )
+
+    def estimate(self, index: Ints, sigma: Floats) -> Floats:
+        """The unknowns of a choice, if it were freed."""
+        return -sigma * np.linalg.solve(self._normal(index, sigma), self.slope[index] * sigma)
 
     def _normal(self, index: Ints, sigma: Floats) -> Floats:
         scaled = self.information[index[..., None], index[..., None, :]]

@@ -1,4 +1,4 @@
-"""Statistical tests of a minimised cost: does the model explain the data, and if not, what would?
+"""Statistical tests of a minimised cost: does the model explain the data?
 
 Noise estimated from the data makes the cost as a whole pass by construction. What can fail is its
 smooth part: the share of each pass's residual that lies along a few slow curves.
@@ -17,6 +17,12 @@ from .whitening import Block, runs
 
 # How often chance alone may fail one test.
 FALSE_ALARM = 1e-5
+_SAME_SIGMAS = 4.0
+
+
+def same_minimum(apart_m: Floats, covariance_m2: Floats) -> bool:
+    """Whether two minima are one, so near each other that a covariance covers both."""
+    return bool(apart_m @ np.linalg.lstsq(covariance_m2, apart_m, rcond=1e-15)[0] < _SAME_SIGMAS**2)
 
 
 def chi2_threshold(dof: Floats | float, probability: float = FALSE_ALARM) -> Floats:
@@ -72,29 +78,3 @@ def smooth_residual_test(cost: Cost, receiver_m: Floats, curves: Floats) -> Resi
         pass_dof.append(len(seen))
     total = cost(receiver_m) - rough
     return ResidualTest(total, sum(pass_dof) - 3, np.array(of_pass), np.array(pass_dof))
-
-
-@dataclass(frozen=True, eq=False)
-class LikelihoodRatio:
-    """How far the cost would fall if some columns were free, and their values then."""
-
-    statistic: float
-    values: Floats
-
-
-def likelihood_ratios(
-    cost: Cost, receiver_m: Floats, causes: list[Floats]
-) -> list[LikelihoodRatio]:
-    """For each N×m set of columns, what freeing it beside the position would do."""
-    residual, jacobian = cost.linearize(receiver_m)
-    whitened = cost.whitener.apply(np.column_stack(causes))
-    both = np.column_stack([-residual, np.pad(whitened, ((0, 1), (0, 0)))])
-    basis = np.linalg.qr(jacobian)[0]
-    both -= basis @ (basis.T @ both)
-    found = []
-    for span in runs(np.repeat(np.arange(len(causes)), [each.shape[1] for each in causes])):
-        columns = both[:, 1:][:, span]
-        ridge = (1e-14 * np.sum(whitened[:, span] ** 2) + 1e-30) * np.eye(columns.shape[1])
-        values = np.linalg.solve(columns.T @ columns + ridge, both[:, 0] @ columns)
-        found.append(LikelihoodRatio(float(both[:, 0] @ columns @ values), values))
-    return found

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Floats
 from ..measurements import SPEED_OF_LIGHT_MPS
-from ..models.problem import Problem, Values
-from ..models.states import CARRIER_SCALE, TIME_OFFSET, VELOCITY
+from ..models.problem import Problem
+from ..models.states import CARRIER_SCALE, HEIGHT, TIME_OFFSET, VELOCITY
+from ..models.threats import FaultMode
 
 _USUAL = "Check the sign of the Doppler, the carrier, that timestamps are UTC, and the orbits."
 _IF_MOVING = "Keep it still, give its odometry, or use --motion constant-velocity."
@@ -37,8 +38,13 @@ FLIPPED_SIGN = Inconsistency(
     "The data fit with the Doppler's sign flipped. Give received minus nominal frequency, "
     "which is positive when the satellite approaches; check for swapped I and Q.",
 )
-MOVING = Inconsistency("motion", f"The data fit only if the receiver moves. {_IF_MOVING}")
-TURNING = Inconsistency(
+_CLOCK = Inconsistency(
+    "clock",
+    "The data fit if the receiver's oscillator errs more than was stated. Set clock to auto, and "
+    "leave clock_drift_sigma_mps2 unset.",
+)
+_MOVING = Inconsistency("motion", f"The data fit only if the receiver moves. {_IF_MOVING}")
+_TURNING = Inconsistency(
     "motion",
     "The data fit only if the receiver changed its velocity. Hold a course for longer, or give "
     "its odometry.",
@@ -69,63 +75,56 @@ def carrier_offset(offset_mps: float) -> Inconsistency:
     )
 
 
-def of_states(cause: str, values: Values, problem: Problem) -> Inconsistency | None:
-    """A cause from the table of states, given their values; None if those are not believable."""
-    reason = STATE_CAUSES[cause](values, problem)
-    return Inconsistency(cause, reason) if reason else None
-
-
-def _time_offset(values: Values, _: Problem) -> str:
-    return (
-        f"The data fit if {values[TIME_OFFSET][0]:+.1f} s is added to the timestamps, unless the "
-        "orbit of one satellite is that far off. Correct the timestamps, or raise time_sigma_s to "
-        "have the offset estimated."
+def time_offset(offset_s: float) -> Inconsistency:
+    return Inconsistency(
+        "time_offset",
+        f"The data fit if {offset_s:+,.1f} s is added to the timestamps, unless the orbit of one "
+        "satellite is that far off. Correct the timestamps, or raise time_sigma_s to have up to a "
+        "minute estimated.",
     )
 
 
-def _wrong_carrier(values: Values, problem: Problem) -> str | None:
-    log_scale = float(values[CARRIER_SCALE][0])
+def wrong_scale(log_scale: float, problem: Problem) -> Inconsistency | None:
     if not (_WARM_UP_SCALE if problem.drifting.any() else _LEAST_SCALE) < abs(log_scale) < 30:
         return None
-    return (
+    return Inconsistency(
+        "wrong_carrier",
         f"The data fit if the carrier frequency is {np.exp(log_scale):.5g} times the one given. "
-        "Correct carrier_hz, and check that all frequencies are in hertz."
+        "Correct carrier_hz, and check that all frequencies are in hertz.",
     )
 
 
-def _motion(values: Values, problem: Problem) -> str | None:
-    if problem.settings.motion == "constant-velocity":
-        return None
-    speed_mps = float(np.linalg.norm(values[VELOCITY]))
+def stale_orbits(problem: Problem) -> Inconsistency:
+    age_days = np.fmax.reduce(np.abs(problem.observations.age_days))
+    age = "" if np.isnan(age_days) else f" The elements are up to {age_days:.1f} days old."
+    return Inconsistency(
+        "stale_orbits",
+        f"The data fit only if the orbits are stale or wrong.{age} Use elements from the day of "
+        "the recording, or raise orbit_error_scale.",
+    )
+
+
+def of_mode(mode: FaultMode, error: Floats, problem: Problem) -> Inconsistency | None:
+    """The cause of a fault mode, given its error; None if that is not believable."""
+    if mode.state is TIME_OFFSET and mode.cause == "time_offset":
+        return time_offset(float(error[0]))
+    if mode.state is HEIGHT:
+        return wrong_height(float(problem.height.mean + error[0]))
+    if mode.state is CARRIER_SCALE:
+        return wrong_scale(float(error[0]), problem)
+    if mode.state is VELOCITY:
+        return _moving(float(np.linalg.norm(error)))
+    if mode.cause == "motion":
+        return _TURNING if problem.settings.motion == "constant-velocity" else _MOVING
+    return _CLOCK if mode.cause == "clock" else POOR_FIT
+
+
+def _moving(speed_mps: float) -> Inconsistency | None:
     # Beyond the speed of sound, a poor fit that happens to look like motion is likelier.
     if not _LEAST_SPEED_MPS < speed_mps < 350:
         return None
-    return (
+    return Inconsistency(
+        "motion",
         f"The data fit if the receiver moves at about {speed_mps:.1f} m/s more than was reported. "
-        f"{_IF_MOVING}"
+        f"{_IF_MOVING}",
     )
-
-
-def _clock(_: Values, problem: Problem) -> str:
-    return (
-        "The data fit if the receiver's oscillator errs more than was stated. Set clock to auto, "
-        "and leave clock_drift_sigma_mps2 unset."
-    )
-
-
-def _stale_orbits(_: Values, problem: Problem) -> str:
-    age_days = np.fmax.reduce(np.abs(problem.observations.age_days))
-    age = "" if np.isnan(age_days) else f" The elements are up to {age_days:.1f} days old."
-    return (
-        f"The data fit only if the orbits are stale or wrong.{age} Use elements from the day of "
-        "the recording, or raise orbit_error_scale."
-    )
-
-
-STATE_CAUSES: dict[str, Callable[[Values, Problem], str | None]] = {
-    "time_offset": _time_offset,
-    "wrong_carrier": _wrong_carrier,
-    "motion": _motion,
-    "clock": _clock,
-    "stale_orbits": _stale_orbits,
-}

@@ -6,14 +6,16 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..measurements import Measurements
+from ..models.observations import Observations
 from ..models.problem import Problem
 from ..positioning.noise_level import redundancy, stated_sigma_mps
+from ..settings import Settings
 from ..solution import Status
 
 # Spare observations needed to estimate the noise; with a stated noise, two test the fit.
 _SPARE, _SPARE_IF_STATED = 5, 2
 # Over a longer ellipse the Doppler curves change shape, and no covariance describes the error.
-# The timestamps' share comes on top: along their valley the curves stay the same.
+# The timestamps' share comes on top: along their ambiguity the curves stay the same.
 _MOST_SIGMA_M, _GROUND_SPEED_MPS = 100e3, 7_500.0
 # Beyond this the timestamps outweigh the errors of public orbits.
 _UNCHECKED_S = 0.3
@@ -35,6 +37,12 @@ def enough_observations(problem: Problem, used: Bools) -> bool:
     return redundancy(problem, used) >= (_SPARE_IF_STATED if stated else _SPARE)
 
 
+def solvable_problem(observations: Observations, settings: Settings) -> Problem | None:
+    """Their problem, if they are enough for one."""
+    problem = Problem.of(observations, settings) if len(observations) else None
+    return problem if problem and enough_observations(problem, observations.of_rover) else None
+
+
 def too_few(measurements: Measurements, status: Ints) -> str:
     """The reason, with what became of most of the measurements."""
     counts = np.bincount(status, minlength=len(Status))
@@ -49,9 +57,9 @@ def too_few(measurements: Measurements, status: Ints) -> str:
 
 def undetermined(covariance_enu_m2: Floats, time_sigma_s: float) -> str | None:
     """The reason, if the data leave the position open."""
-    valley_m = _GROUND_SPEED_MPS * time_sigma_s
+    by_time_m = _GROUND_SPEED_MPS * time_sigma_s
     across_m, along_m = np.sqrt(np.abs(np.linalg.eigvalsh(covariance_enu_m2[:2, :2])))
-    if across_m <= _MOST_SIGMA_M and along_m <= np.hypot(_MOST_SIGMA_M, valley_m):
+    if across_m <= _MOST_SIGMA_M and along_m <= np.hypot(_MOST_SIGMA_M, by_time_m):
         return None
     return (
         f"The geometry leaves the position open by {along_m / 1e3:,.0f} km. Record a longer arc, "

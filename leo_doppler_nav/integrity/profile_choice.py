@@ -2,34 +2,40 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Bools
 from ..models.problem import Problem
 from ..models.profiles import CUBESAT
 from ..models.states import TRANSMITTER_OFFSET
+from ..positioning.fit import Fit
+from ..positioning.grid_search import Candidate
 from ..positioning.noise_level import LEAST_DOF, short_term_noise, stated_sigma_mps
 from ..settings import Settings
-from .fault_exclusion import CheckedFit, checked_fits, pass_counts
+from .diagnosis import Explanation, Trial
+from .fault_exclusion import checked_fit
+from .symptoms import pass_counts
 
 # Offsets between passes beyond this are no vehicle's speed, but the transmitters' own.
 _DRIFTING_MPS = 50.0
-# No free-running crystal is this quiet from one second to the next, or this alike on three passes.
-_QUIET_MPS, _ALIKE_MPS = 0.05, 50.0
+# No free-running crystal is this quiet from one second to the next.
+_QUIET_MPS = 0.05
 
 
-def fits_with_likeliest_profile(problem: Problem) -> tuple[Problem, list[CheckedFit]]:
-    """Transmitters that were taken to drift count as stable if the data clearly prefer that."""
-    fits = checked_fits(problem)
-    if problem.settings.profile == "auto" and _transmitters_are_steady(fits[0]):
-        stable = Problem.of(problem.observations, problem.settings, profile="stable")
-        others = checked_fits(stable)
-        best, margin = others[0], problem.settings.rival_margin
-        likelier = best.fit.deviance < fits[0].fit.deviance - margin
-        if likelier and best.inconsistency is None and not pass_counts(best.fit)[1]:
-            return stable, others
-    return problem, fits
+def steady_transmitters(of_profile: Callable[[str], Problem], best: Explanation) -> Iterator[Trial]:
+    """The stable profile, if transmitters that were taken to drift look steady."""
+    settings = best.trial.problem.settings
+    if settings.profile == "auto" and _are_steady(best.fit):
+        yield Trial(of_profile("stable"), settings.rival_margin, holds=_keeps_all, exclusions=0)
+
+
+def drifting_transmitters(of_profile: Callable[[str], Problem], plain: Problem) -> Iterator[Trial]:
+    """The cubesat profile, if that is open and there are passes enough to show it."""
+    if drifting_alternative(plain) and plain.observations.pass_id[-1] >= 2:
+        yield Trial(of_profile("cubesat"), holds=_only_transmitters_drift, exclusions=0)
 
 
 def drifting_alternative(problem: Problem) -> Problem | None:
@@ -48,29 +54,28 @@ def with_loose_transmitters(settings: Settings) -> Settings:
     )
 
 
-def transmitters_drift(problem: Problem) -> bool:
-    """Whether transmitters that were taken as stable plainly differ from pass to pass."""
-    if (
-        problem.settings.profile != "auto"
-        or problem.drifting.all()
-        or problem.observations.pass_id[-1] < 2
-    ):
-        return False
-    loose = Problem.of(problem.thinned().observations, with_loose_transmitters(problem.settings))
-    best = checked_fits(loose)[0]
-    kept, excluded = pass_counts(best.fit)
-    if best.inconsistency is not None or kept < 3 or excluded:
-        return False
-    return bool(np.std(best.fit.values[TRANSMITTER_OFFSET][best.fit.used]) > _DRIFTING_MPS)
+def _keeps_all(fit: Fit) -> bool:
+    return not pass_counts(fit)[1]
 
 
-def _transmitters_are_steady(checked: CheckedFit) -> bool:
-    fit = checked.fit
+def _spread_mps(fit: Fit, among: Bools) -> float:
+    """That of the transmitters' offsets, or NaN with under three passes."""
+    if len(np.unique(fit.problem.observations.pass_id[among])) < 3:
+        return np.nan
+    return float(np.std(fit.values[TRANSMITTER_OFFSET][among]))
+
+
+def _only_transmitters_drift(fit: Fit) -> bool:
+    loose = Problem.of(fit.problem.observations, with_loose_transmitters(fit.problem.settings))
+    checked = checked_fit(loose, Candidate(fit.receiver_m, {}), exclusions=0)
+    sound = checked.inconsistency is None and _keeps_all(checked.fit)
+    return sound and _spread_mps(checked.fit, checked.fit.used) > _DRIFTING_MPS
+
+
+def _are_steady(fit: Fit) -> bool:
     mine = fit.used & fit.problem.drifting
     if not mine.any() or TRANSMITTER_OFFSET not in fit.values:
         return False
     seen = short_term_noise(fit.problem, fit.residual_mps, fit.used)
     quiet = (seen.dof >= LEAST_DOF) & (seen.sigma * stated_sigma_mps(fit.problem)[0] < _QUIET_MPS)
-    passes = len(np.unique(fit.problem.observations.pass_id[mine]))
-    alike = passes >= 3 and np.std(fit.values[TRANSMITTER_OFFSET][mine]) < _ALIKE_MPS
-    return bool(quiet[mine].all() or alike)
+    return bool(quiet[mine].all() or _spread_mps(fit, mine) < _DRIFTING_MPS)

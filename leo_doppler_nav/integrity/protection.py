@@ -2,29 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import softmax
 
 from ..arrays import Floats
 from ..estimation.local import stepped
-from ..estimation.overbound import overbound
+from ..estimation.overbound import overbound, protection_levels_m
 from ..models.states import TIME_OFFSET
 from ..models.threats import MOTION, VEHICLE_MPS, WRONG_TIME
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M, enu_axes
 from ..positioning.fit import Fit
+from ..positioning.hypotheses import HypothesisTable, satellite_shows
 from ..solution import Status
-from .fault_hypotheses import FaultHypotheses, fault_hypotheses
 
 # The covariance holds for the mixture of hypotheses down to this probability, or 4.75σ.
 _TAIL = 1e-6
-# Over a shorter stretch of time the valley of position against time is straight to within 100 m.
+# Over a shorter stretch of time the position–time ambiguity is straight to within 100 m.
 _STRAIGHT_S = 4.5
-# The valley is followed this many σ each way, and its bend there counts as this many σ more.
-_VALLEY_SIGMAS, _BEND_SIGMAS = 4.0, 2.0
-# A stretch of time has not been followed if this share of its observations is rejected, beyond the
-# usual, and so many more.
+# The ambiguity is followed this many σ each way, and its bend there counts as this many σ more.
+_FOLLOWED_SIGMAS, _BEND_SIGMAS = 4.0, 2.0
+# A stretch of time is lost if this share of its observations is rejected, beyond the usual, and so
+# many more.
 _LOST_SHARE, _LOST_COUNT = 0.25, 3
 
 
@@ -39,32 +39,33 @@ class Protection:
     motion_probability: float
 
 
-def protect(fit: Fit, widening_m2: Floats) -> Protection:
+def protect(fit: Fit, table: HypothesisTable, widening_m2: Floats) -> Protection:
     """``widening_m2`` is what the proof adds to the ECEF covariance, where the cost is flat."""
     problem, axes = fit.problem, enu_axes(fit.receiver_m)
-    found = fault_hypotheses(fit)
-    each_m2, time_sigma_s = found.covariance_m2 + axes @ widening_m2 @ axes.T, 0.0
+    rows = [table.rows[k] for k in np.flatnonzero(table.covered)]
+    # A bad satellite that does not show is left to the protection level.
+    weight = softmax(np.where(satellite_shows(table), -table.deviance / 2, -np.inf)[table.covered])
+    step_m, each_m2 = table.step_m[table.covered], table.covariance_m2[table.covered]
+    each_m2, time_sigma_s = each_m2 + axes @ widening_m2 @ axes.T, 0.0
     if TIME_OFFSET in problem.states:
         unchecked = WRONG_TIME in problem.possible_modes
-        bend_m2, time_sigma_s = _along_the_valley(fit, unchecked)
-        in_valley = found.wrong_time | (not unchecked)
-        each_m2 = each_m2 + in_valley[:, None, None] * (axes @ bend_m2 @ axes.T)
-    if any(mode.threat == MOTION for mode in problem.possible_modes):
-        each_m2 = each_m2 + np.diag([1, 1, 0]) * (unfollowed_s(fit) * VEHICLE_MPS) ** 2
-    found = replace(found, covariance_m2=each_m2)
-    own_m2 = each_m2[0]
-    if not problem.white_noise:
-        own_m2 = overbound(found.weight, found.step_m, each_m2, _TAIL)
-    levels_m = _levels_m(found, problem.settings.integrity_risk)
+        bend_m2, time_sigma_s = _along_the_ambiguity(fit, unchecked)
+        bent = np.array([row.mode == WRONG_TIME or WRONG_TIME in row.held for row in rows])
+        each_m2 = each_m2 + (bent | (not unchecked))[:, None, None] * (axes @ bend_m2 @ axes.T)
+    moves = np.array([row.threat == MOTION for row in rows])
+    if moves.any():
+        each_m2 = each_m2 + np.diag([1, 1, 0]) * (rejected_at_end_s(fit) * VEHICLE_MPS) ** 2
+    own_m2 = each_m2[0] if problem.white_noise else overbound(weight, step_m, each_m2, _TAIL)
+    risk, worst_case = problem.settings.integrity_risk, table.worst_case[table.covered]
+    levels_m = protection_levels_m(weight, worst_case, step_m, each_m2, risk)
     # No two points on the Earth are farther apart.
     level_m = min(float(levels_m.max()), np.pi * EQUATORIAL_RADIUS_M)
-    threat = found.threat[int(levels_m.argmax())]
-    moving = float(found.weight[[each == MOTION for each in found.threat]].sum())
+    threat, moving = rows[int(levels_m.argmax())].threat, float(weight[moves].sum())
     return Protection((own_m2 + own_m2.T) / 2, level_m, threat, time_sigma_s, moving)
 
 
-def unfollowed_s(fit: Fit) -> float:
-    """How long the last observations were rejected for. The receiver may have left unseen."""
+def rejected_at_end_s(fit: Fit) -> float:
+    """The span of the rejected observations at the end. The receiver may have left unseen."""
     seen = fit.problem.observations
     latest_first = np.flatnonzero(seen.of_rover)[np.argsort(-seen.to_end_s[seen.of_rover])]
     status = fit.status[latest_first]
@@ -74,22 +75,8 @@ def unfollowed_s(fit: Fit) -> float:
     return float(-seen.to_end_s[latest_first[excess.argmax()]] * (excess.max() >= _LOST_COUNT))
 
 
-def _levels_m(found: FaultHypotheses, risk: float) -> Floats:
-    """Each hypothesis's separation plus a multiple of its σ, on both axes of its ellipse.
-
-    Under a worst-case hypothesis the level is exceeded with the probability ``risk``. The others
-    share that much again among them, so an unlikely one needs a smaller multiple, or none.
-    """
-    share = np.where(found.worst_case, 1.0, np.minimum(found.weight * len(found.weight), 1))
-    multiple = -ndtri(risk / np.maximum(share, risk) / 4)
-    variance, axes = np.linalg.eigh(found.covariance_m2[:, :2, :2])
-    separation_m = np.abs(np.einsum("ki,kij->kj", found.step_m[:, :2], axes))
-    reach_m = separation_m + multiple[:, None] * np.sqrt(np.maximum(variance, 0))
-    return np.linalg.norm(reach_m, axis=1) * (share > risk)
-
-
-def _along_the_valley(fit: Fit, unchecked: bool) -> tuple[Floats, float]:
-    """What the valley's bend adds to the ECEF covariance, and the 1σ of the timestamps' offset.
+def _along_the_ambiguity(fit: Fit, unchecked: bool) -> tuple[Floats, float]:
+    """What the ambiguity's bend adds to the ECEF covariance, and the 1σ of the timestamps' offset.
 
     The position is fitted again with the offset held at each end of what the data allow.
     """
@@ -98,9 +85,9 @@ def _along_the_valley(fit: Fit, unchecked: bool) -> tuple[Floats, float]:
     best_s = float(free.model.values(free.cost.whitener.nuisances(residual_mps))[TIME_OFFSET][0, 0])
     sigma_s, away_s = free.time_sigma_s, best_s - float(fit.estimate(TIME_OFFSET)[0])
     bend_m2 = np.zeros((3, 3))
-    if abs(away_s) + _VALLEY_SIGMAS * sigma_s > _STRAIGHT_S:
-        for further_s in _VALLEY_SIGMAS * sigma_s * np.array([-1, 1]):
-            straight_m = step_m + free.valley_mps * further_s
+    if abs(away_s) + _FOLLOWED_SIGMAS * sigma_s > _STRAIGHT_S:
+        for further_s in _FOLLOWED_SIGMAS * sigma_s * np.array([-1, 1]):
+            straight_m = step_m + free.position_per_second_m * further_s
             there = fit.at_time_offset(best_s + further_s, stepped(fit.receiver_m, straight_m))
             bend_m = there.receiver_m - fit.receiver_m - straight_m
             bend_m2 += np.outer(bend_m, bend_m) / (2 * _BEND_SIGMAS**2)

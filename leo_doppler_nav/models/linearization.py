@@ -15,6 +15,7 @@ from ..orbits.geodesy import height_and_up
 from .geometry import Geometry
 from .problem import Problem, Values
 from .state import SharedBy, State
+from .states import HEIGHT
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +39,8 @@ class Linearization:
     def under(self, problem: Problem) -> Linearization:
         """The same linearisation, with other priors."""
         other = object.__new__(Linearization)
-        shared = ("receiver_m", "point", "geometry", "_jacobians")
-        vars(other).update({name: vars(self)[name] for name in shared}, problem=problem)
+        other.problem, other.receiver_m, other.point = problem, self.receiver_m, self.point
+        other.geometry, other._jacobians = self.geometry, self._jacobians
         return other
 
     def jacobian(self, state: State) -> Floats:
@@ -53,7 +54,7 @@ class Linearization:
         """The measured rates, corrected so that every state's unknown has a mean of 0."""
         rate_mps = self.geometry.measured_mps
         for state, prior in self.problem.priors.items():
-            if np.any(away := self.point.get(state, 0.0) - prior.mean):
+            if np.count_nonzero(away := self.point.get(state, 0.0) - prior.mean):
                 rate_mps = rate_mps + (self.jacobian(state) * away).sum(axis=1)
         if self.problem.settings.troposphere:
             sight = self.geometry.sight
@@ -94,7 +95,7 @@ class Linearization:
             joint = sum(np.einsum("nm,nmk->nk", self.jacobian(s), each) for s, each in correlated)
             columns[-1] = np.hstack([columns[-1], joint])
         levels = [Level(*each) for each in zip(columns, groups, strict=True)]
-        height_sigma_m, height_m = map(float, self.problem.height)
+        height_sigma_m, height_m = map(float, self.problem.prior(HEIGHT))
         whitener = Whitener(used / sigma_mps, levels)
         # With no velocity, the rate that a known station heard does not depend on the position.
         sought = observations.unlocated

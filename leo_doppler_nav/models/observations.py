@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..estimation.groups import labels, means
-from ..estimation.range_rate import evenly_spaced
+from ..estimation.sampling import evenly_spaced
 from ..limits import PASS_GAP_S
 from ..measurements import SPEED_OF_LIGHT_MPS, Measurements
 from ..orbits.catalog import Catalog

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -14,17 +15,13 @@ from .geometry import Displacement, Geometry
 from .observations import Observations
 from .profiles import Assumptions, drifting_in
 from .state import Prior, State
-from .states import PAPER_STATES, STATES, TRANSMITTER_OFFSET, TRANSMITTER_WALK
+from .states import HEIGHT, PAPER_STATES, STATES, TRANSMITTER_OFFSET, TRANSMITTER_WALK
 from .threats import FaultMode, fault_modes
 
 Values = Mapping[State, Floats]
 
 # A transmitter that may be this far off has to be found anew in each pass.
 LOOSE_OFFSET_MPS = 30.0
-# Diagnosis frees a state to at least this many times its prior.
-_FREED_FACTOR = 10.0
-# Enough observations to tell a good fit from a poor one.
-_THINNED_OBSERVATIONS, _THINNED_PASSES = 600, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +36,7 @@ class Problem:
         correlated: A calibration's joint prior, on top of ``priors``: N×m×k for each state, its
             share of k unknowns that have unit priors.
         calibrated_time: Whether the timestamps' prior is a calibration's.
+        doubted: Whether a fit may take on the modes that have a cause.
         usual_noise_mps: The least noise to assume where the data cannot show it.
     """
 
@@ -53,6 +51,7 @@ class Problem:
     modes: tuple[FaultMode, ...] = ()
     correlated: Values = field(default_factory=dict)
     calibrated_time: bool = False
+    doubted: bool = False
     usual_noise_mps: float = 1.0
 
     @classmethod
@@ -93,14 +92,12 @@ class Problem:
             light_time=self.light_time[which],
         )
 
-    def thinned(self) -> Problem:
-        """Few enough observations for a question that takes several fits."""
-        pass_id = self.observations.pass_id
-        kept = np.flatnonzero(pass_id % (1 + pass_id[-1] // _THINNED_PASSES) == 0)
-        return self[kept[:: 1 + len(kept) // _THINNED_OBSERVATIONS]]
+    def observing(self, **columns: Any) -> Problem:
+        """The problem with other values in some columns of its observations."""
+        return replace(self, observations=replace(self.observations, **columns))
 
     def prior(self, state: State) -> Prior:
-        prior = self.priors.get(state, Prior(0.0))
+        prior = self.height if state is HEIGHT else self.priors.get(state, Prior(0.0))
         for mode in self.modes:
             if mode.state is state:
                 prior = Prior(np.hypot(prior.sigma, mode.sigma), prior.mean)
@@ -108,7 +105,8 @@ class Problem:
 
     @property
     def possible_modes(self) -> tuple[FaultMode, ...]:
-        return _possible_modes(self.settings, self.observations, self.calibrated_time)
+        calibrated = self.calibrated_time, bool(self.correlated)
+        return _possible_modes(self.settings, self.observations, *calibrated)
 
     def sigma(self, state: State) -> Floats:
         """The prior σ of a state's first column, for each observation."""
@@ -117,9 +115,9 @@ class Problem:
     @cached_property
     def states(self) -> tuple[State, ...]:
         """Those that are estimated, in the table's order."""
-        return tuple(
-            state for state in STATES if np.any(self.prior(state).sigma) or state in self.correlated
-        )
+        freed = {*self.correlated, *(mode.state for mode in self.modes)}
+        freed |= {state for state, prior in self.priors.items() if np.count_nonzero(prior.sigma)}
+        return tuple(state for state in STATES if state in freed)
 
     @property
     def white_noise(self) -> bool:
@@ -155,14 +153,6 @@ class Problem:
         correlated = {other: each for other, each in self.correlated.items() if other is not state}
         return replace(self.with_prior(state, 0.0, value), modes=modes, correlated=correlated)
 
-    def freed(self, cause: str) -> Problem:
-        """The problem with a wide prior on each state of a cause."""
-        problem = self
-        for state in (each for each in STATES if each.cause == cause):
-            wide = np.maximum(state.freed_sigma, _FREED_FACTOR * self.prior(state).sigma)
-            problem = problem.with_prior(state, wide)
-        return problem
-
     def applied(self, values: Values) -> dict[State, Floats]:
         """The linearisation point: each non-linear state at its value, or else its prior mean."""
         point = {s: np.atleast_1d(values.get(s, p.mean)) for s, p in self.priors.items() if s.apply}
@@ -177,8 +167,8 @@ class Problem:
         return Geometry.of(moved, receiver_m, None if coarse else self.light_time)
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def _possible_modes(
-    settings: Settings, observations: Observations, calibrated_time: bool
+    settings: Settings, observations: Observations, *calibrated: bool
 ) -> tuple[FaultMode, ...]:
-    return tuple(fault_modes(settings, observations, calibrated_time))
+    return tuple(fault_modes(settings, observations, *calibrated))

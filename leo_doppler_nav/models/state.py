@@ -42,7 +42,6 @@ class State:
         only: The observations that it acts on, if not all.
         coarse: Whether it can be large enough to matter to the grid search and to association.
         heavy_tailed: Whether association should expect values far beyond the prior.
-        cause: What diagnosis says if the data fit once the σ is ``freed_sigma``.
     """
 
     name: str
@@ -55,8 +54,6 @@ class State:
     only: Callable[[Observations], Bools] | None = None
     coarse: bool = True
     heavy_tailed: bool = False
-    cause: str | None = None
-    freed_sigma: float = 0.0
 
     def columns(self, geometry: Geometry) -> Floats:
         """The Jacobian, with zeros for the observations that the state does not act on."""

@@ -1,7 +1,7 @@
 """The table of states: every unknown beside the position, defined once.
 
-The fit, the grid search, association, diagnosis and calibration all loop over ``STATES``. A state
-whose prior is ``unused`` is estimated only under a fault mode, or by diagnosis.
+The fit, the grid search, association and calibration all loop over ``STATES``. A state
+whose prior is ``unused`` is estimated only under a fault mode.
 """
 
 from __future__ import annotations
@@ -26,15 +26,15 @@ ROVER, UNLOCATED = attrgetter("of_rover"), attrgetter("unlocated")
 ALONG_TRACK = State(
     "along_track", "s", ELEMENT_SET, priors.along_track, lambda g: g.sight.along_orbit[..., None],
     apply=lambda moved, value: moved.advance(value[..., 0], 0.0), linear_within=2.0,
-    heavy_tailed=True, cause="stale_orbits", freed_sigma=4.0,
+    heavy_tailed=True,
 )
 RADIAL = State(
     "radial", "m", ELEMENT_SET, lambda a: priors.off_track(a, 0, "radial_sigma_m"),
-    lambda g: g.sight.radial(), cause="stale_orbits", freed_sigma=3e3,
+    lambda g: g.sight.radial(),
 )
 CROSS_TRACK = State(
     "cross_track", "m", ELEMENT_SET, lambda a: priors.off_track(a, 2, "cross_track_sigma_m"),
-    lambda g: g.sight.cross_track(), cause="stale_orbits", freed_sigma=6e3,
+    lambda g: g.sight.cross_track(),
 )
 # Satellites of one kind age alike.
 COMMON_ALONG_TRACK = State(
@@ -75,7 +75,7 @@ TIME_OFFSET = State(
     "time_offset", "s", BATCH, lambda a: Prior(a.stated("time_sigma_s", 1.0)),
     jacobians.time_offset,
     apply=lambda moved, value: moved.delay(value[..., 0]), linear_within=0.5, only=ROVER,
-    heavy_tailed=True, cause="time_offset", freed_sigma=60.0,
+    heavy_tailed=True,
 )
 TIME_DRIFT = State(
     "time_drift", "s/s", BATCH, unused,
@@ -91,13 +91,12 @@ TIME_CURVATURE = State(
 )
 CLOCK_OFFSET = State(
     "clock_offset", "mps", BATCH, lambda a: Prior(FREE_MPS * (a.settings.clock != "none")),
-    lambda g: indicators(g.observations.band), only=ROVER, cause="clock", freed_sigma=FREE_MPS,
+    lambda g: indicators(g.observations.band), only=ROVER,
 )
-# A compensated crystal that is warming up drifts by a part per million in a quarter of an hour.
 CLOCK_DRIFT = State(
     "clock_drift", "mps2", BATCH, lambda a: Prior(a.clock_drift_sigma_mps2),
     lambda g: g.observations.from_middle_s[:, None],
-    only=ROVER, heavy_tailed=True, cause="clock", freed_sigma=0.3,
+    only=ROVER, heavy_tailed=True,
 )
 CLOCK_WARM_UP = State("clock_warm_up", "mps", BATCH, unused, jacobians.warm_up, only=ROVER)
 # One at each of the observations' knots. All of them together are a random walk.
@@ -105,7 +104,6 @@ CLOCK_STEPS = State("clock_steps", "mps", BATCH, unused, jacobians.steps, only=R
 CARRIER_SCALE = State(
     "carrier_scale", "log", BATCH, unused, lambda g: g.sight.rate_mps[..., None],
     apply=lambda moved, value: moved.scale(value[..., 0]), linear_within=0.01,
-    cause="wrong_carrier", freed_sigma=0.3,
 )
 
 # The base stations. At a known position the timestamps' offset is plain to see, so it is left free.
@@ -168,17 +166,25 @@ ODOMETRY_CURVE = State(
 VELOCITY = State(
     "velocity", "mps", BATCH, lambda a: Prior(10.0 * (a.settings.motion == "constant-velocity")),
     lambda g: g.by_velocity()[..., :2], apply=Displacement.move, linear_within=2.0,
-    only=UNLOCATED, cause="motion", freed_sigma=30.0,
+    only=UNLOCATED,
 )
 TURNS = State("turns", "mps", BATCH, unused, jacobians.turns, only=UNLOCATED, coarse=False)
 STARTS = State("starts", "mps", BATCH, unused, jacobians.starts, only=UNLOCATED, coarse=False)
-# fmt: on
+# An error of the height prior's mean. It acts on that prior alone, so it is in no list.
+HEIGHT = State("height", "m", BATCH, unused, lambda g: np.zeros((len(g.observations), 1)))
 
-STATES = tuple(entry for entry in list(globals().values()) if isinstance(entry, State))
-# The paper's model, with what a moving receiver needs.
-PAPER_STATES = (
-    CLOCK_OFFSET,
-    CLOCK_DRIFT,
-    *(state for state in STATES if state.name.startswith("odometry_")),
-    VELOCITY,
+_OF_ODOMETRY = (
+    ODOMETRY_FRAME, ODOMETRY_HEADING, ODOMETRY_HEADING_DRIFT, ODOMETRY_SCALE, ODOMETRY_BIAS,
+    ODOMETRY_WALK, ODOMETRY_CURVE,
 )
+STATES = (
+    ALONG_TRACK, RADIAL, CROSS_TRACK, COMMON_ALONG_TRACK, UT1,
+    TRANSMITTER_OFFSET, TRANSMITTER_DRIFT, TRANSMITTER_WALK, IONOSPHERE, TROPOSPHERE,
+    TIME_OFFSET, TIME_DRIFT, TIME_CURVATURE,
+    CLOCK_OFFSET, CLOCK_DRIFT, CLOCK_WARM_UP, CLOCK_STEPS, CARRIER_SCALE,
+    BASE_TIME_OFFSET, BASE_CLOCK_OFFSET, BASE_CLOCK_DRIFT, BASE_CLOCK_STEPS, BASE_IONOSPHERE,
+    *_OF_ODOMETRY, VELOCITY, TURNS, STARTS,
+)
+# fmt: on
+# The paper's model, with what a moving receiver needs.
+PAPER_STATES = (CLOCK_OFFSET, CLOCK_DRIFT, *_OF_ODOMETRY, VELOCITY)

@@ -9,33 +9,25 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..estimation.noise import WALK_SPAN_S
+from ..estimation.whitening import FREE_MPS
 from ..settings import Settings
+from . import states
 from .jacobians import TURN_COUNT
 from .observations import Observations
 from .state import State
-from .states import (
-    BASE_CLOCK_DRIFT,
-    BASE_CLOCK_STEPS,
-    CLOCK_DRIFT,
-    CLOCK_STEPS,
-    CLOCK_WARM_UP,
-    STARTS,
-    TIME_DRIFT,
-    TIME_OFFSET,
-    TROPOSPHERE,
-    TURNS,
-    VELOCITY,
-)
 
 TIMESTAMPS, OSCILLATOR, MOTION, SATELLITE = "timestamps", "oscillator", "motion", "satellite"
-ATMOSPHERE = "atmosphere"
+ATMOSPHERE, CARRIER, HEIGHT = "atmosphere", "carrier", "height"
 # The 1σ on each axis of a change of velocity, when a vehicle drives off or turns.
 VEHICLE_MPS = 10.0
+# A mode that ends in a refusal must be a thousand times likelier than any explanation without it.
+REFUSAL_PENALTY = 2 * np.log(1e3)
 
 
 @dataclass(frozen=True)
@@ -44,9 +36,11 @@ class FaultMode:
 
     Attributes:
         threat: What the user can vouch for to rule it out.
-        worst_case: Whether the protection level must hold with it, however well the data fit
-            without.
+        worst_case: Whether it is the largest of its kind, under which the protection level must
+            hold however well the data fit without it.
         variant: Tells apart modes that differ only in shape.
+        covered: Whether the covariance and the protection level allow for it.
+        cause: If set, a fit that needs the mode gives no fix, and this is the verdict's cause.
     """
 
     threat: str
@@ -56,88 +50,118 @@ class FaultMode:
     worst_case: bool = field(default=False, compare=False)
     variant: int = -1
     shape: Floats | float = field(default=1.0, compare=False)
+    covered: bool = field(default=True, compare=False)
+    cause: str | None = field(default=None, compare=False)
 
-    @property
+    @cached_property
     def sigma(self) -> Floats | float:
         return self.size * self.shape
 
-    @property
-    def is_walk(self) -> bool:
-        return self.state in (CLOCK_STEPS, BASE_CLOCK_STEPS) and self.variant < 0
+    @cached_property
+    def columns(self) -> Ints | None:
+        """The state's columns that it frees, if not all."""
+        return np.flatnonzero(self.shape) if np.ndim(self.shape) else None
 
     @property
+    def is_walk(self) -> bool:
+        return self.state in (states.CLOCK_STEPS, states.BASE_CLOCK_STEPS) and self.variant < 0
+
+    @cached_property
     def penalty(self) -> float:
         """−2·log of its prior odds."""
         return float(-2 * np.log(self.probability))
 
+    @cached_property
+    def price(self) -> float:
+        """The deviance that it must save for a fit to take it on."""
+        return self.penalty + REFUSAL_PENALTY * (self.cause is not None)
+
 
 # GPS time is 18 s from UTC and TAI 37 s, and a clock that was set by hand is within a minute.
-WRONG_TIME = FaultMode(TIMESTAMPS, TIME_OFFSET, 30.0, 0.1, worst_case=True)
+WRONG_TIME = FaultMode(TIMESTAMPS, states.TIME_OFFSET, 30.0, 0.1, worst_case=True)
+# A compensated crystal that is warming up drifts by a part per million in a quarter of an hour.
+_WARMING_MPS2 = 0.3
 
 
-def vouched_for(settings: Settings, observations: Observations) -> set[str]:
-    """The threats that the user has ruled out."""
-    ruled_out = {
-        TIMESTAMPS: settings.time_sigma_s is not None,
-        OSCILLATOR: settings.clock != "auto",
-        MOTION: settings.motion == "static"
-        or (settings.motion == "auto" and observations.motion.any()),
-        SATELLITE: settings.trust_satellites,
-    }
-    return {threat for threat, vouched in ruled_out.items() if vouched}
+def _mistake(threat: str, state: State, size: float, cause: str) -> FaultMode:
+    """What the user has stated or ruled out may still be wrong, and is then named."""
+    return FaultMode(threat, state, size, 0.5, worst_case=True, covered=False, cause=cause)
 
 
 def fault_modes(
-    settings: Settings, observations: Observations, calibrated_time: bool
+    settings: Settings, observations: Observations, calibrated_time: bool, calibrated: bool
 ) -> Iterator[FaultMode]:
-    """Those of the receivers that remain. Any satellite may be bad as well."""
-    vouched, bases = vouched_for(settings, observations), observations.of_base.shape[1]
-    if TIMESTAMPS not in vouched:
-        yield WRONG_TIME
-        # Timestamps that count samples run with the crystal, or fall behind as samples are lost.
-        yield FaultMode(TIMESTAMPS, TIME_DRIFT, 3e-4, 0.01)
-        yield FaultMode(TIMESTAMPS, TIME_DRIFT, 3e-3, 0.003)
-        if calibrated_time:  # an SDR that is restarted fills its buffers anew
-            yield FaultMode(TIMESTAMPS, TIME_OFFSET, 1.5, 0.02)
-    if settings.clock in ("auto", "drift") and settings.clock_drift_sigma_mps2 is None:
-        for drift in (CLOCK_DRIFT, BASE_CLOCK_DRIFT)[: 1 + bool(bases)]:
-            yield FaultMode(OSCILLATOR, drift, 0.03, 0.05)
-            yield FaultMode(OSCILLATOR, drift, CLOCK_DRIFT.freed_sigma, 0.02, worst_case=True)
-    if OSCILLATOR not in vouched:
-        yield from _oscillator_modes(observations.knots_s, bases)
-    if MOTION not in vouched:
-        yield from _motion_modes(moving=settings.motion == "constant-velocity")
+    """Those of the receivers. Any satellite may be bad as well."""
+    yield from _timestamp_modes(settings, calibrated_time)
+    yield from _oscillator_modes(settings, observations)
+    if settings.clock == "none" or calibrated:
+        cause = "clock" if settings.clock == "none" else "calibration"
+        yield _mistake(OSCILLATOR, states.CLOCK_OFFSET, FREE_MPS, cause)
+    yield from _motion_modes(settings, observations)
+    yield _mistake(CARRIER, states.CARRIER_SCALE, 0.3, "wrong_carrier")
+    if settings.height_m is not None:  # from the sea to the summits
+        yield _mistake(HEIGHT, states.HEIGHT, 5_000.0, "wrong_height")
     if settings.troposphere and not np.isnan(observations.orbit_sigma_m).all():
         # Data that are good enough for precise orbits often come with the delay taken out.
-        yield FaultMode(ATMOSPHERE, TROPOSPHERE, 2.4, 0.02)
+        yield FaultMode(ATMOSPHERE, states.TROPOSPHERE, 2.4, 0.02)
 
 
-def _oscillator_modes(knots_s: Floats, bases: int) -> Iterator[FaultMode]:
+def _timestamp_modes(settings: Settings, calibrated: bool) -> Iterator[FaultMode]:
+    offset, cause = states.TIME_OFFSET, "calibration" if calibrated else None
+    if settings.time_sigma_s is not None:
+        if settings.time_sigma_s < WRONG_TIME.size:
+            yield _mistake(TIMESTAMPS, offset, 2 * WRONG_TIME.size, cause or "time_offset")
+        return
+    yield FaultMode(TIMESTAMPS, offset, WRONG_TIME.size, WRONG_TIME.probability, True, cause=cause)
+    # Timestamps that count samples run with the crystal, or fall behind as samples are lost.
+    yield FaultMode(TIMESTAMPS, states.TIME_DRIFT, 3e-4, 0.01)
+    yield FaultMode(TIMESTAMPS, states.TIME_DRIFT, 3e-3, 0.003)
+    if calibrated:  # an SDR that is restarted fills its buffers anew
+        yield FaultMode(TIMESTAMPS, offset, 1.5, 0.02, cause=cause)
+
+
+def _oscillator_modes(settings: Settings, observations: Observations) -> Iterator[FaultMode]:
+    bases, unvouched = observations.of_base.shape[1], settings.clock == "auto"
+    if settings.clock in ("auto", "drift") and settings.clock_drift_sigma_mps2 is None:
+        for drift in (states.CLOCK_DRIFT, states.BASE_CLOCK_DRIFT)[: 1 + bool(bases)]:
+            yield FaultMode(OSCILLATOR, drift, 0.03, 0.05, covered=unvouched)
+            yield FaultMode(OSCILLATOR, drift, _WARMING_MPS2, 0.02, True, covered=unvouched)
+    else:
+        yield _mistake(OSCILLATOR, states.CLOCK_DRIFT, _WARMING_MPS2, "clock")
+    if not unvouched:
+        return
     # A crystal settles by up to a part per million, which is 300 m/s.
-    yield FaultMode(OSCILLATOR, CLOCK_WARM_UP, 10.0, 0.02)
-    yield FaultMode(OSCILLATOR, CLOCK_WARM_UP, 100.0, 0.02, worst_case=True)
-    spans_s = np.diff(knots_s) + 1e-3
-    for steps, copies in ((CLOCK_STEPS, 1), (BASE_CLOCK_STEPS, bases))[: 1 + bool(bases)]:
+    yield FaultMode(OSCILLATOR, states.CLOCK_WARM_UP, 10.0, 0.02)
+    yield FaultMode(OSCILLATOR, states.CLOCK_WARM_UP, 100.0, 0.02, worst_case=True)
+    spans_s = np.diff(observations.knots_s) + 1e-3
+    receivers = (states.CLOCK_STEPS, 1), (states.BASE_CLOCK_STEPS, bases)
+    for steps, copies in receivers[: 1 + bool(bases)]:
         walk = np.tile(np.sqrt(spans_s / WALK_SPAN_S), copies)
         for size_mps, probability in (1, 0.05), (3, 0.03), (10, 0.02), (30, 0.01), (100, 0.003):
             yield FaultMode(OSCILLATOR, steps, size_mps, probability, shape=walk)
         # A compensated crystal corrects itself in steps of up to some 0.3 ppm, at any moment.
+        chances = np.tile(0.05 * spans_s / spans_s.sum(), copies).tolist()
         for knot, shape in enumerate(np.eye(len(walk))):
-            probability = 0.05 * spans_s[knot % len(spans_s)] / spans_s.sum()
-            yield FaultMode(OSCILLATOR, steps, 40.0, probability, True, knot, shape)
+            yield FaultMode(OSCILLATOR, steps, 40.0, chances[knot], True, knot, shape)
 
 
-def _motion_modes(*, moving: bool) -> Iterator[FaultMode]:
+def _motion_modes(settings: Settings, observations: Observations) -> Iterator[FaultMode]:
     """A receiver that is taken to stand may creep, start or stop. One that moves may turn."""
+    moving, velocity = settings.motion == "constant-velocity", states.VELOCITY
+    if not moving:
+        yield _mistake(MOTION, velocity, 30.0, MOTION)
+    if settings.motion == "static" or (settings.motion == "auto" and observations.motion.any()):
+        return
     if moving:
-        yield FaultMode(MOTION, TURNS, 0.1, 0.02)
-        yield FaultMode(MOTION, TURNS, 1.0, 0.02)
+        yield FaultMode(MOTION, states.TURNS, 0.1, 0.02, cause=MOTION)
+        yield FaultMode(MOTION, states.TURNS, 1.0, 0.02, cause=MOTION)
     else:
-        yield FaultMode(MOTION, VELOCITY, 0.7, 0.02)
-        yield FaultMode(MOTION, VELOCITY, 5.0, 0.02, worst_case=True)
+        yield FaultMode(MOTION, velocity, 0.7, 0.02, cause=MOTION)
+        yield FaultMode(MOTION, velocity, 5.0, 0.02, worst_case=True, cause=MOTION)
     # A change between two of the times is nearly a sum of changes at both.
     pairs = np.eye(TURN_COUNT - 1, TURN_COUNT) + np.eye(TURN_COUNT - 1, TURN_COUNT, 1)
-    for state in (TURNS,) if moving else (TURNS, STARTS):
+    for state in (states.TURNS,) if moving else (states.TURNS, states.STARTS):
         for turn, shape in enumerate(np.repeat(pairs, 2, axis=1)):
             for size_mps in 2.0, VEHICLE_MPS:
-                yield FaultMode(MOTION, state, size_mps, 0.01 / TURN_COUNT, False, turn, shape)
+                chance = 0.01 / TURN_COUNT
+                yield FaultMode(MOTION, state, size_mps, chance, False, turn, shape, cause=MOTION)

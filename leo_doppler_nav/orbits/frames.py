@@ -10,6 +10,7 @@ UNIX_EPOCH_JD = 2_440_587.5
 UNIX_EPOCH_MJD = 40_587.0
 EARTH_RATE_RADPS = 7.292115855e-5
 _J2000_UNIX_S = 946_728_000.0
+_SPIN = EARTH_RATE_RADPS * np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 0]])
 
 
 def julian_date(time_s: Floats) -> tuple[Floats, Floats]:
@@ -30,13 +31,15 @@ def turn_axes(vectors: Floats, angle_rad: ArrayLike) -> Floats:
     """The vectors' coordinates in axes that have turned east about z."""
     cos, sin = np.cos(angle_rad), np.sin(angle_rad)
     x, y, z = vectors[..., 0], vectors[..., 1], vectors[..., 2]
-    return np.stack([cos * x + sin * y, cos * y - sin * x, z], -1)
+    across = cos * x + sin * y
+    turned = np.empty((*across.shape, 3), across.dtype)
+    turned[..., 0], turned[..., 1], turned[..., 2] = across, cos * y - sin * x, z
+    return turned
 
 
 def spin(vectors: Floats) -> Floats:
     """ω × vectors, for the Earth's rotation ω."""
-    x, y = vectors[..., 0], vectors[..., 1]
-    return EARTH_RATE_RADPS * np.stack([-y, x, np.zeros_like(x)], -1)
+    return vectors @ _SPIN.astype(vectors.dtype, copy=False)
 
 
 def tilt_to_pole(vectors: Floats, pole_arcsec: Floats) -> Floats:

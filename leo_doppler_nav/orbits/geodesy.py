@@ -35,7 +35,7 @@ def height_and_up(ecef_m: Floats) -> tuple[Floats, Floats]:
     an error in the iterated vertical enters it only squared.
     """
     # One point is worked in Python's floats, which is several times faster.
-    x, y, z = ecef_m.ravel().tolist() if ecef_m.size == 3 else np.moveaxis(ecef_m, -1, 0)
+    x, y, z = ecef_m.ravel().tolist() if ecef_m.size == 3 else (ecef_m[..., k] for k in range(3))
     across2 = x * x + y * y
     lifted = z / (1 - _E2)
     for _ in range(4):

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..estimation.cost import Cost
-from ..estimation.range_rate import dot, evenly_spaced
+from ..estimation.range_rate import dot
+from ..estimation.sampling import evenly_spaced
 from ..measurements import Measurements
 from ..orbits.dynamics import GM_M3PS2
 from ..orbits.geodesy import at_height, enu_axes, geodetic_to_ecef

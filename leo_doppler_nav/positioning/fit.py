@@ -76,7 +76,7 @@ class Fit:
     def nonlinearity(self) -> float:
         """Up to 1 the fit has converged: it ended near where it was linearised.
 
-        Along the valley of position against time the model stays the same, so σ are the measure.
+        Along the position–time ambiguity the model stays the same, so σ are the measure.
         """
         moved_m = self.receiver_m - self.model.receiver_m
         moved = float(np.linalg.norm(moved_m)) / _LINEAR_WITHIN_M
@@ -86,11 +86,21 @@ class Fit:
 
     def under(self, modes: Iterable[FaultMode]) -> Fit:
         """The fit with more fault modes, at the same linearisation and position."""
-        together = tuple(dict.fromkeys([*self.problem.modes, *modes]))
-        if together == self.problem.modes:
+        return self.under_only(dict.fromkeys([*self.problem.modes, *modes]))
+
+    def under_only(self, modes: Iterable[FaultMode]) -> Fit:
+        problem = replace(self.problem, modes=tuple(modes))
+        if problem.modes == self.problem.modes:
             return self
-        model = self.model.under(replace(self.problem, modes=together))
+        model = self.model.under(problem)
         return replace(self, model=model, cost=model.cost(self.noise.effective_mps, self.used))
+
+    @property
+    def deviance_at_minimum(self) -> float:
+        """The deviance after a Gauss-Newton step, for a fit whose modes have been changed."""
+        residual, jacobian = self.cost.linearize(self.receiver_m)
+        gain = np.sum((jacobian @ self.cost.linear_solution(self.receiver_m)[0]) ** 2)
+        return self.deviance - min(float(gain), float(residual @ residual))
 
     @cached_property
     def deviance(self) -> float:
@@ -100,7 +110,8 @@ class Fit:
         rejected = np.maximum(_OUTLIER_DEVIANCE, GATE_SIGMAS**2 + variance)
         left_out = masked + np.sum(rejected[self.status >= Status.OUTLIER])
         volume = log_volume(self.cost.covariance_m2(self.receiver_m))
-        penalty = sum(mode.penalty for mode in self.problem.modes) - volume
+        penalty = sum(mode.price for mode in self.problem.modes) - volume
+        penalty += 2 * np.log(self.cost.height_sigma_m / self.problem.height.sigma)
         return float(self.value + self.cost.whitener.log_determinant() + left_out + penalty)
 
     @property
@@ -124,7 +135,7 @@ class Fit:
         return replace(self, model=model, cost=cost, receiver_m=refine(cost, receiver_m))
 
     @cached_property
-    def valley_mps(self) -> Floats:
+    def position_per_second_m(self) -> Floats:
         """How far the position moves for each second of the timestamps' offset."""
         return self.joint_covariance(TIME_OFFSET)[:3, 3] / self.time_sigma_s**2
 

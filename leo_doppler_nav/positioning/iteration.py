@@ -16,11 +16,11 @@ from ..models.problem import Problem
 from ..models.state import SharedBy
 from ..models.states import ODOMETRY_FRAME, TRANSMITTER_WALK
 from ..solution import Status
-from .fault_selection import with_likeliest_modes
 from .fit import Fit
 from .gating import first_gate, gate
 from .grid_search import Candidate
 from .heading import with_heading_resolved
+from .hypotheses import with_likeliest_modes
 from .noise_level import Noise, noise_from, stated_sigma_mps, walk_from
 
 Minimizer = Callable[[Cost, Floats], Floats]
@@ -33,14 +33,16 @@ _CLOSE_ENOUGH = 0.1
 _SHORT_STEP_SIGMAS = 0.5
 
 
-def fit_from(problem: Problem, start: Candidate, minimize: Minimizer = refine) -> Fit:
-    """Fit from a position that is within some tens of kilometres of the answer."""
+def fit_from(
+    problem: Problem, start: Candidate, minimize: Minimizer = refine, *, hopeless: bool = False
+) -> Fit:
+    """Fit from within some tens of kilometres of the answer. A ``hopeless`` fit ends early."""
     model = Linearization(problem, start.receiver_m, start.values)
     sigma_mps, status = stated_sigma_mps(problem)[0], first_gate(model, start.values)
     problem = with_likeliest_modes(model, sigma_mps, status == Status.USED, walks=False)
     fit = minimized(model.under(problem), Noise(sigma_mps, sigma_mps), status, minimize)
     none = np.zeros(len(problem), dtype=bool)
-    fit = iterate(fit, none, minimize)
+    fit = iterate(fit, none, minimize, 3 if hopeless else _ROUNDS)
     if (resolved := with_heading_resolved(fit)) is None:
         return fit
     values = {state: value for state, value in fit.values.items() if state is not ODOMETRY_FRAME}
@@ -48,9 +50,9 @@ def fit_from(problem: Problem, start: Candidate, minimize: Minimizer = refine) -
     return iterate(minimized(model, fit.noise, fit.status, minimize), none, minimize)
 
 
-def iterate(fit: Fit, excluded: Bools, minimize: Minimizer = refine) -> Fit:
+def iterate(fit: Fit, excluded: Bools, minimize: Minimizer = refine, rounds: int = _ROUNDS) -> Fit:
     """Gate, estimate the noise, select modes, linearise and minimise, until nothing changes."""
-    for done in range(_ROUNDS):
+    for done in range(rounds):
         problem = fit.problem
         noise = noise_from(problem, fit.residual_mps, fit.used)
         status = gate(fit.model, noise, fit.residual_mps, fit.used, excluded)
@@ -81,7 +83,7 @@ def minimized(
 ) -> Fit:
     """The minimum for this noise and these inliers.
 
-    A cost is linear in the states, so it curves falsely along the valley of position against time,
+    A cost is linear in the states, so it curves falsely along the position–time ambiguity,
     and its own minimum may lie beside the true one. A short Gauss-Newton step does not err so.
     """
     cost = model.cost(noise.effective_mps, status == Status.USED)
@@ -98,7 +100,7 @@ def minimized(
 def _next_model(problem: Problem, fit: Fit, may_step: bool) -> Linearization:
     """The problem linearised at the end of the fit, or at that of its Gauss-Newton step.
 
-    The step follows the valley of position against time, but fails where the geometry is weak. So
+    The step follows the position–time ambiguity, but fails where the geometry is weak. So
     it is taken where it moves the states far, or where it costs little.
     """
     if may_step and not problem.white_noise:

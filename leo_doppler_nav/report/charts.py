@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from ..arrays import Floats
-from ..estimation.range_rate import evenly_spaced
+from ..estimation.sampling import evenly_spaced
 from ..limits import PASS_GAP_S
 from ..measurements import Measurements
 from ..solution import Solution, Status

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,17 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..calibration import Calibration
 from ..errors import InputError
-from ..integrity.fault_exclusion import CheckedFit, checked_fits
+from ..integrity.diagnosis import Explanation, Trial
+from ..integrity.symptoms import lost_a_pass
 from ..limits import PASS_GAP_S
 from ..measurements import Measurements
 from ..models.calibrated import calibrated
 from ..models.known_track import ecef_of
 from ..models.observations import prepare
 from ..models.problem import Problem
-from ..models.states import BASE_TIME_OFFSET, TIME_OFFSET
+from ..models.states import BASE_TIME_OFFSET
 from ..settings import Settings
+from ..solution import Solution
 from .accounts import Inputs
 from .known_position import labelled_near
 from .thinning import thinned
@@ -29,12 +32,12 @@ from .thinning import thinned
 USED, CONTRADICTED, UNUSED = "used", "contradicted", "unused"
 # −2·log of the odds that a calibration has been voided, as by a restart of the SDR.
 _VOID_PENALTY = -2 * np.log(0.01)
-_NOTES = {
-    ("base", CONTRADICTED): " The base station's data do not fit, and were dropped; check its "
-    "position and its clock.",
-    ("base", UNUSED): " The base station heard none of these passes.",
-    ("calibration", CONTRADICTED): " The data contradict the calibration, so it was dropped; "
-    "calibrate again.",
+_DECISIVE = 1e9
+BASE, CALIBRATION = "base", "calibration"
+_UNHEARD = " The base station heard none of these passes."
+_DROPPED = {
+    BASE: " The base station's data do not fit, and were dropped; check its position and clock.",
+    CALIBRATION: " The data contradict the calibration, so it was dropped; calibrate again.",
 }
 
 
@@ -81,55 +84,54 @@ class Aids:
         return replace(settings, time_sigma_s=None) if self.calibration else settings
 
 
-@dataclass(frozen=True, eq=False)
-class Aided:
-    """The fits with each aid that holds, and what became of each."""
+class AidedProblems:
+    """The problem of one batch under any profile, with or without each aid."""
 
-    fits: list[CheckedFit]
-    base: str | None = None
-    calibration: str | None = None
+    def __init__(self, plain: Problem, inputs: Inputs, aids: Aids) -> None:
+        self._plain, self._aids = plain, aids
+        usable = not plain.white_noise
+        self._joint = _with_bases(plain, inputs, aids) if aids.bases and usable else None
+        given = {BASE: self._joint, CALIBRATION: usable and aids.calibration}
+        self._usable = tuple(aid for aid, there in given.items() if there)
 
-    @property
-    def note(self) -> str:
-        outcomes = ("base", self.base), ("calibration", self.calibration)
-        return "".join(_NOTES.get(outcome, "") for outcome in outcomes)  # type: ignore[arg-type]
+    def of(self, profile: str = "", dropped: Sequence[str] = ()) -> Problem:
+        problem = self._joint if self._joint and BASE not in dropped else self._plain
+        if profile not in ("", problem.profile):
+            of_bases = problem.prior(BASE_TIME_OFFSET).sigma
+            problem = Problem.of(problem.observations, problem.settings, profile)
+            problem = problem.with_prior(BASE_TIME_OFFSET, of_bases)
+        if self._aids.calibration and CALIBRATION in set(self._usable) - set(dropped):
+            return calibrated(problem, self._aids.calibration, self._aids.time_sigma_s)
+        return problem
 
+    def without_aids(self, best: Explanation) -> Iterator[Trial]:
+        """An aid is in doubt if the fit is unsound, or has become sound by rejecting passes."""
+        if best.sound and not (best.fault or lost_a_pass(best.fit)):
+            return
+        seen, used = best.fit.problem.observations, best.fit.used
+        borne_out = best.sound and 2 * np.sum(used & ~seen.of_rover) >= np.sum(~seen.of_rover)
+        least = np.sum(used & seen.of_rover) / 0.9 if borne_out else 0
+        for count in range(1, len(self._usable) + 1):
+            for dropped in combinations(self._usable, count):
+                problem = self.of(best.trial.problem.profile, dropped)
+                trial = Trial(problem, count * _VOID_PENALTY, exclusions=np.inf, dropped=dropped)
+                if BASE in dropped:
+                    # Deviances of other data do not compare, so the count of the rover's decides.
+                    penalty = trial.penalty + (-_DECISIVE if best.sound else _DECISIVE)
+                    trial = replace(trial, penalty=penalty, holds=lambda f: f.used.sum() >= least)
+                yield trial
 
-def aided_fits(aids: Aids, inputs: Inputs, problem: Problem, fits: list[CheckedFit]) -> Aided:
-    """``fits`` are those of the unaided ``problem``."""
-    aided = Aided(fits, *(UNUSED if aid else None for aid in (aids.bases, aids.calibration)))
-    if problem.white_noise:
-        return aided
-    if aids.bases and (joint := _with_bases(problem, inputs, aids)):
-        found = checked_fits(joint)
-        borne_out = found[0].fit.used[~joint.observations.of_rover].mean() > 0.5
-        if borne_out and _holds(found[0], fits[0]):
-            problem, aided = joint, replace(aided, fits=found, base=USED)
-        else:
-            aided = replace(aided, base=CONTRADICTED)
-    if aids.calibration is not None:
-        found = checked_fits(calibrated(problem, aids.calibration, aids.time_sigma_s))
-        best, without = found[0], aided.fits[0]
-        jumped = best.fit.problem.calibrated_time and any(
-            mode.state is TIME_OFFSET for mode in best.fit.problem.modes
-        )
-        likely = best.fit.deviance < without.fit.deviance + _VOID_PENALTY
-        if _holds(best, without) and likely and not jumped:
-            return replace(aided, fits=found, calibration=USED)
-        aided = replace(aided, calibration=CONTRADICTED)
-    if aided.fits[0].inconsistency is not None:  # then the aids are not what is wrong
-        return Aided(fits, *(aid and UNUSED for aid in (aided.base, aided.calibration)))
-    return aided
-
-
-def _holds(with_aid: CheckedFit, without: CheckedFit) -> bool:
-    """Whether a fit is sound, and has not got so by rejecting what fitted without the aid."""
-    used = [
-        np.sum(each.fit.used & each.fit.problem.observations.of_rover)
-        for each in (with_aid, without)
-    ]
-    kept = used[0] > 0.9 * used[1] or without.inconsistency is not None
-    return with_aid.inconsistency is None and bool(kept)
+    def noted(self, solution: Solution, best: Explanation) -> Solution:
+        """The solution with what became of each aid. If nothing fits, they are not at fault."""
+        outcomes, reason = {}, solution.reason
+        for aid, given in (BASE, self._aids.bases), (CALIBRATION, self._aids.calibration):
+            if given and (best.fault or aid not in self._usable):
+                outcomes[aid] = UNUSED
+                reason += _UNHEARD * (aid == BASE and not (best.fault or self._plain.white_noise))
+            elif given:
+                outcomes[aid] = CONTRADICTED if aid in best.trial.dropped else USED
+                reason += _DROPPED[aid] * (aid in best.trial.dropped)
+        return replace(solution, reason=reason, **outcomes)  # type: ignore[arg-type]
 
 
 def _with_bases(problem: Problem, inputs: Inputs, aids: Aids) -> Problem | None:

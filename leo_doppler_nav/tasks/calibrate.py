@@ -11,18 +11,17 @@ from numpy.typing import ArrayLike
 from ..calibration import CalibratedState, Calibration
 from ..errors import InputError
 from ..integrity.fault_exclusion import checked_fit
-from ..integrity.observability import enough_observations, too_few
+from ..integrity.observability import enough_observations, solvable_problem, too_few
 from ..integrity.profile_choice import drifting_alternative
 from ..measurements import Measurements
 from ..models.calibrated import CARRIED, TIME_DRIFT_SIGMA
 from ..models.known_track import along_track
 from ..models.observations import prepare
-from ..models.problem import Problem
 from ..models.state import SharedBy, State
 from ..models.states import CLOCK_DRIFT, CLOCK_OFFSET, TIME_DRIFT, TIME_OFFSET
 from ..orbits.catalog import Catalog
 from ..positioning.fit import Fit
-from ..positioning.located import located, start_at
+from ..positioning.held import held_at, start_at
 from ..settings import Settings
 from .aids import with_stated_time
 from .known_position import for_known_motion, labelled_near
@@ -50,8 +49,7 @@ def calibrate(
     measurements, receiver_m = along_track(thinned(measurements), position)
     measurements = labelled_near(receiver_m, measurements, catalog, settings)
     observations, status = prepare(measurements, catalog, settings)
-    problem = Problem.of(observations, settings) if len(observations) else None
-    if problem is None or not enough_observations(problem, np.ones(len(problem), dtype=bool)):
+    if (problem := solvable_problem(observations, settings)) is None:
         raise InputError(f"Cannot calibrate. {too_few(measurements, status)}")
     if observations.motion.any() and settings.odometry_heading_sigma_deg is None:
         raise InputError(
@@ -59,7 +57,7 @@ def calibrate(
             "track, or state odometry_heading_sigma_deg if the odometry is east-north-up."
         )
     for tried in filter(None, (problem, drifting_alternative(problem))):
-        held = located(tried, receiver_m).with_prior(TIME_DRIFT, TIME_DRIFT_SIGMA)
+        held = held_at(tried, receiver_m).with_prior(TIME_DRIFT, TIME_DRIFT_SIGMA)
         checked = checked_fit(held, start_at(held, receiver_m))
         if checked.inconsistency is None and enough_observations(held, checked.fit.used):
             return _calibration_of(checked.fit)

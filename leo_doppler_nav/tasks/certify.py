@@ -13,7 +13,7 @@ from ..measurements import Measurements
 from ..orbits.catalog import Catalog
 from ..settings import Settings
 from ..solution import Solution, Verdict
-from .outcome import alternative, gap, located
+from .outcome import alternative, gap, position_fields
 from .solve import solve
 
 # In a large batch a relative gap spans several σ, so the position must also be within one.
@@ -47,7 +47,7 @@ def _verified(receiver_m: Floats, solved: Solution, allowed_gap: float) -> Solut
         return solved
     cost = float(evidence.cost_at(receiver_m[None])[0])
     certificate = replace(proof, cost=cost, gap=gap(cost, proof.lower_bound), unique_within_m=None)
-    judged = replace(solved, **located(receiver_m), certificate=certificate)
+    judged = replace(solved, **position_fields(receiver_m), certificate=certificate)
     if solved.verdict not in (Verdict.CERTIFIED, Verdict.AMBIGUOUS):
         return judged
     better = alternative(solved.ecef_m, proof.cost, receiver_m)

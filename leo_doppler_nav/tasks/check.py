@@ -13,9 +13,10 @@ from ..arrays import Floats
 from ..calibration import Calibration
 from ..estimation.statistics import log_volume
 from ..gnss import CONSISTENT, CONTRADICTED, UNDECIDED, Check
-from ..integrity.fault_exclusion import SIZEABLE_PASS, CheckedFit, checked_fit, checked_fits, ranked
-from ..integrity.observability import enough_observations, too_few, undetermined
-from ..integrity.protection import unfollowed_s
+from ..integrity.fault_exclusion import CheckedFit, checked_fit, checked_fits, ranked
+from ..integrity.observability import solvable_problem, too_few, undetermined
+from ..integrity.protection import rejected_at_end_s
+from ..integrity.symptoms import SIZEABLE_PASS
 from ..measurements import Measurements
 from ..models.calibrated import calibrated
 from ..models.known_track import along_track
@@ -24,13 +25,13 @@ from ..models.observations import prepare
 from ..models.problem import Problem
 from ..models.state import Prior
 from ..models.states import TIME_OFFSET, VELOCITY
-from ..models.threats import MOTION, FaultMode, vouched_for
+from ..models.threats import MOTION, VEHICLE_MPS, FaultMode
 from ..orbits.catalog import Catalog
 from ..orbits.geodesy import height_and_up
 from ..positioning.fit import Fit
 from ..positioning.grid_search import Candidate
+from ..positioning.held import held_at, start_at
 from ..positioning.iteration import minimized
-from ..positioning.located import located, start_at
 from ..settings import Settings
 from .aids import Aids, with_stated_time
 from .known_position import for_known_motion, labelled_near
@@ -61,8 +62,7 @@ def check(
     measurements, claim_m = along_track(thinned(measurements), position)
     measurements = labelled_near(claim_m, measurements, catalog, settings)
     observations, status = prepare(measurements, catalog, settings)
-    problem = Problem.of(observations, settings) if len(observations) else None
-    if problem is None or not enough_observations(problem, observations.of_rover):
+    if (problem := solvable_problem(observations, settings)) is None:
         return Check(UNDECIDED, too_few(measurements, status))
     if observations.motion.any() and settings.odometry_heading_sigma_deg is None:
         return Check(UNDECIDED, "The receiver moves. Give its track, not one position.")
@@ -82,11 +82,11 @@ def check(
 
 def _judged(problem: Problem, claim_m: Floats) -> Check:
     """A claim that goes wrong on the way is judged on its end, with its beginning taken as true."""
-    held_problem = located(problem, claim_m)
+    held_problem = held_at(problem, claim_m)
     start = start_at(held_problem, claim_m)
     held = checked_fit(held_problem, start)
     whole, seen = _compared(held, problem, start), problem.observations
-    lost_s = unfollowed_s(held.fit)
+    lost_s = rejected_at_end_s(held.fit)
     if whole.verdict == CONTRADICTED or not lost_s:
         return whole
     late = seen.to_end_s >= -lost_s
@@ -95,7 +95,7 @@ def _judged(problem: Problem, claim_m: Floats) -> Check:
         not late.all()
         and np.sum(np.bincount(seen.orbit_id[late & ~held.fit.used]) >= SIZEABLE_PASS) > 1
     ):
-        end = _compared(held, located(problem, claim_m, seen.time_s[late].min()), start)
+        end = _compared(held, held_at(problem, claim_m, seen.time_s[late].min()), start)
         if end.verdict == CONTRADICTED:
             return end
     reason = (
@@ -111,7 +111,7 @@ def _compared(held: CheckedFit, problem: Problem, start: Candidate) -> Check:
     rigid = free.fit
     if held.inconsistency or free.inconsistency or _excess(held.fit, rigid) < _THRESHOLD:
         # A track may also be wrong in its velocity.
-        drifting = problem.with_prior(VELOCITY, VELOCITY.freed_sigma / 3)
+        drifting = problem.with_prior(VELOCITY, VEHICLE_MPS)
         nearer = rigid.receiver_m if free.inconsistency is None else claim_m
         others = [checked_fit(drifting, replace(start, receiver_m=nearer))]
         free = _likeliest_sound(
@@ -149,30 +149,26 @@ def _likeliest_sound(fits: list[CheckedFit]) -> CheckedFit:
 
 def _held_like(free: Fit, held: Fit, claim_m: Floats) -> Fit:
     """The claim with the free fit's modes, noise and inliers, which its own fit may have missed."""
-    model = Linearization(located(free.problem, claim_m), claim_m, held.model.point)
+    model = Linearization(held_at(free.problem, claim_m), claim_m, held.model.point)
     return minimized(model, free.noise, free.status)
 
 
 def _excess(held: Fit, free: Fit) -> float:
     """How much worse the claim fits, also if the receiver's likelier faults are taken as given."""
     faults = _taken_as_given(held.problem, held, free)
-    plain = _profile(held) - _profile(free)
-    return min(plain, _profile(held.under(faults)) - _profile(free.under(faults)))
+    plain = _peak_deviance(held) - _peak_deviance(free)
+    return min(plain, _peak_deviance(held.under(faults)) - _peak_deviance(free.under(faults)))
 
 
 def _taken_as_given(problem: Problem, *fits: Fit) -> list[FaultMode]:
     """The smooth faults that the fits found, and a jump of timestamps that nobody vouched for."""
-    vouched = vouched_for(problem.settings, problem.observations) | {MOTION}
     jumps = [
         mode for mode in problem.possible_modes if mode.state is TIME_OFFSET and mode.worst_case
     ]
     found = [mode for fit in fits for mode in fit.problem.modes if mode.state.coarse]
-    return [mode for mode in (*jumps, *found) if mode.threat not in vouched]
+    return [mode for mode in (*jumps, *found) if mode.covered and mode.threat != MOTION]
 
 
-def _profile(fit: Fit) -> float:
+def _peak_deviance(fit: Fit) -> float:
     """The deviance at the best position, where ``Fit.deviance`` sums over those around it."""
-    residual, jacobian = fit.cost.linearize(fit.receiver_m)
-    gain = np.sum((jacobian @ fit.cost.linear_solution(fit.receiver_m)[0]) ** 2)
-    volume = log_volume(fit.cost.covariance_m2(fit.receiver_m))
-    return float(fit.deviance + volume - min(float(gain), float(residual @ residual)))
+    return fit.deviance_at_minimum + log_volume(fit.cost.covariance_m2(fit.receiver_m))

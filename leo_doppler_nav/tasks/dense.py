@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..estimation.groups import labels, medians, robust_sigmas
+from ..estimation.normal_points import averaged
 from ..measurements import SPEED_OF_LIGHT_MPS, Measurements
 from ..models.observations import is_valid, prepare
 from ..models.problem import Problem
@@ -32,11 +33,11 @@ def solve_dense(
 ) -> Solution:
     """``solve_labelled``, by way of normal points if the measurements are many and dense."""
     many = len(measurements) > MOST_MEASUREMENTS and settings.profile != "paper"
-    averaged = _averaged(measurements, catalog, settings, aids) if many else None
-    return averaged or solve_labelled(measurements, catalog, settings, aids)
+    solution = _of_means(measurements, catalog, settings, aids) if many else None
+    return solution or solve_labelled(measurements, catalog, settings, aids)
 
 
-def _averaged(
+def _of_means(
     measurements: Measurements, catalog: Catalog, settings: Settings, aids: Aids
 ) -> Solution | None:
     """The solution of the normal points, told of all measurements; None if they are not dense."""
@@ -107,11 +108,11 @@ def _normal_points(
     satellite = labels(measurements.norad_id[order])
     sigma_mps = robust_sigmas(satellite, deviation_mps, deviation_mps != 0) + 1e-6
     inlier = np.abs(deviation_mps) <= GATE_SIGMAS * sigma_mps
-    count = np.maximum(np.bincount(point, inlier), 1)
-    deviation_mps -= (np.bincount(point, deviation_mps * inlier) / count)[point]
-    middle = np.searchsorted(point, np.arange(len(count))) + np.bincount(point) // 2
+    weight, mean_mps = averaged(point, 1.0 * inlier, deviation_mps)
+    deviation_mps -= mean_mps[point]
+    middle = np.searchsorted(point, np.arange(len(weight))) + np.bincount(point) // 2
     points = measurements[order[middle]]
     hz_per_mps = points.carrier_hz / SPEED_OF_LIGHT_MPS
-    sigma_hz = np.fmax(points.sigma_hz, sigma_mps[middle] * hz_per_mps) / np.sqrt(count)
+    sigma_hz = np.fmax(points.sigma_hz, sigma_mps[middle] * hz_per_mps) / np.maximum(weight, 1)
     doppler_hz = points.doppler_hz + deviation_mps[middle] * hz_per_mps
     return replace(points, doppler_hz=doppler_hz, sigma_hz=sigma_hz), deviation_mps, inlier

@@ -14,7 +14,7 @@ from ..integrity.causes import FLIPPED_SIGN
 from ..orbits.geodesy import geodetic_to_ecef
 from ..settings import Settings
 from ..solution import Satellite, Solution, Verdict
-from .outcome import alternative, located
+from .outcome import alternative, position_fields
 
 # A pass that matches nothing shows that the catalogue has gaps, and so the true position may be
 # out of the running. Each of the first two such passes raises the odds needed by this much.
@@ -97,7 +97,7 @@ def unexplained(known: Solution, finding: Finding | None, identifier: Identifier
     solution = _overruled(known, Verdict.INCONSISTENT, f"{reason} {_CHECK}")
     if finding is None or known.ecef_m is not None:
         return solution
-    return replace(solution, **located(finding.best.receiver.ecef_m))
+    return replace(solution, **position_fields(finding.best.receiver.ecef_m))
 
 
 def no_orbits(known: Solution, settings: Settings) -> Solution:

@@ -1,4 +1,4 @@
-"""A fit, its proof and its verdict, put into a Solution."""
+"""A fit and its proof, put into a Solution."""
 
 from __future__ import annotations
 
@@ -9,21 +9,17 @@ import numpy as np
 
 from ..arrays import Floats
 from ..integrity.ambiguity import AmbiguityTest
-from ..integrity.causes import MOVING, TURNING
-from ..integrity.observability import unchecked_clock, undetermined
-from ..integrity.protection import Protection, protect, unfollowed_s
+from ..integrity.protection import Protection, rejected_at_end_s
 from ..limits import HORIZON_DEG
 from ..models.profiles import profile_name
 from ..models.states import CLOCK_DRIFT, CLOCK_OFFSET, TIME_OFFSET, VELOCITY
-from ..models.threats import VEHICLE_MPS, WRONG_TIME
+from ..models.threats import VEHICLE_MPS
 from ..orbits.geodesy import ecef_to_geodetic
 from ..positioning.fit import Fit
 from ..positioning.heading import heading_rad
 from ..solution import Alternative, Certificate, Solution, Verdict
 from .accounts import Inputs, accounts
 
-# Beyond this probability of unreported motion, a wide covariance is no longer the right answer.
-_SURE = 0.999
 # The vertical velocity is held at 0. This σ only keeps its covariance invertible.
 _LEVEL_SIGMA_MPS = 0.1
 
@@ -45,7 +41,7 @@ def unproven(inputs: Inputs, fit: Fit, verdict: Verdict, reason: str) -> Solutio
     return Solution(
         verdict=verdict,
         reason=reason,
-        **located(fit.receiver_m),
+        **position_fields(fit.receiver_m),
         covariance_enu_m2=fit.covariance_enu_m2,
         clock_offset_mps=float(offsets_mps[main_band]),
         clock_drift_mps2=float(fit.estimate(CLOCK_DRIFT)[0]) if drifts else None,
@@ -73,77 +69,51 @@ def _motion(fit: Fit) -> dict[str, Any]:
     return found
 
 
-def proven(inputs: Inputs, test: AmbiguityTest) -> Solution:
+def proven(
+    inputs: Inputs, test: AmbiguityTest, protection: Protection, verdict: Verdict, reason: str
+) -> Solution:
     """The solution of a proof, with the covariance over all fault hypotheses."""
-    fit, proof = test.best, test.proof
-    best = proof.minima[0]
-    alternatives = tuple(alternative(*each, best.ecef_m) for each in test.competing)
-    protection = protect(fit, test.widening_m2)
-    if protection.motion_probability > _SURE and not (alternatives or fit.problem.white_noise):
-        fault = TURNING if VELOCITY in fit.problem.states else MOVING
-        return replace(unproven(inputs, fit, Verdict.INCONSISTENT, fault.reason), cause=fault.cause)
-    verdict, reason = _verdict(test, protection, alternatives)
+    fit, certified = test.best, verdict is Verdict.CERTIFIED
     solution = unproven(inputs, fit, verdict, reason)
     spread = solution.velocity_covariance_enu_m2ps2
-    if spread is not None and (unfollowed_s(fit) or protection.motion_probability > 0.5):
-        turned = spread + np.diag([1, 1, 0]) * VEHICLE_MPS**2
-        solution = replace(solution, velocity_covariance_enu_m2ps2=turned)
+    if spread is not None and (rejected_at_end_s(fit) or protection.motion_probability > 0.5):
+        spread = spread + np.diag([1, 1, 0]) * VEHICLE_MPS**2
+    certificate = _certificate(test, solution.profile)
+    if certified and certificate.cubes and not test.time_held:
+        # The proof is of one model. The protection level answers for the faults beyond it.
+        reach_m = max(test.proof.minima[0].reach_m, protection.level_m)
+        certificate = replace(certificate, unique_within_m=reach_m)
     assert solution.evidence is not None
-    certificate = Certificate(
-        cost=best.cost,
-        lower_bound=proof.lower_bound,
-        gap=gap(best.cost, proof.lower_bound),
-        scope=_scope(test, solution.profile),
-        cubes=proof.cubes,
-        unique_within_m=best.reach_m if verdict is Verdict.CERTIFIED else None,
-    )
     return replace(
         solution,
-        **located(best.ecef_m),
         covariance_enu_m2=protection.covariance_enu_m2,
-        protection_level_m=protection.level_m if verdict is Verdict.CERTIFIED else None,
-        protection_threat=protection.threat if verdict is Verdict.CERTIFIED else None,
+        velocity_covariance_enu_m2ps2=spread,
+        protection_level_m=protection.level_m if certified else None,
+        protection_threat=protection.threat if certified else None,
         time_offset_sigma_s=None if solution.time_offset_s is None else protection.time_sigma_s,
         certificate=certificate,
         relaxation=test.relaxation,
-        alternatives=alternatives,
-        evidence=replace(solution.evidence, cost_at=test.cost.values, progress=proof.progress),
+        alternatives=tuple(
+            alternative(at_m, certificate.cost + excess, fit.receiver_m)
+            for at_m, excess in test.competing
+        ),
+        evidence=replace(solution.evidence, cost_at=test.cost.values, progress=test.proof.progress),
     )
 
 
-def _verdict(
-    test: AmbiguityTest, protection: Protection, alternatives: tuple[Alternative, ...]
-) -> tuple[Verdict, str]:
-    problem = test.best.problem
-    if alternatives:
-        reason = (
-            f"Another position, {alternatives[0].distance_m / 1e3:,.0f} km away, fits about as "
-            "well. Record a pass on another ground track to tell them apart."
+def _certificate(test: AmbiguityTest, profile: str) -> Certificate:
+    """That of branch and bound, or of the SDP where it is the only proof."""
+    cost, bound, scope = test.proof.minima[0].cost, test.proof.lower_bound, _scope(test, profile)
+    if test.best.problem.settings.method == "sdp":
+        if (sdp := test.relaxation) is None:
+            return Certificate(cost=cost)
+        cost, bound = sdp.cost, sdp.value
+        scope += (
+            f"; by the SDP alone, so only for the range-weighted cost of {sdp.rows} normal points "
+            "with every nuisance held at its estimate; other minima were searched for, not excluded"
         )
-        if problem.settings.clock == "auto" and not problem.white_noise:
-            reason += " If the oscillator has settled or is disciplined, say so with clock."
-        return Verdict.AMBIGUOUS, reason
-    if test.best.nonlinearity > 1 and not problem.white_noise:
-        return Verdict.UNCERTIFIED, (
-            "The fit did not converge. Record more passes, or state what you know of the "
-            "timestamps, the oscillator and the height."
-        )
-    if not test.proof.finished:
-        return Verdict.UNCERTIFIED, (
-            f"The proof was not finished within {problem.settings.max_cubes:,} cubes. Raise "
-            "max_cubes, or record more passes."
-        )
-    advice = unchecked_clock(problem, protection.time_sigma_s)
-    time_sigma_s = WRONG_TIME.size if advice else problem.sigma(TIME_OFFSET)[0]
-    if too_weak := undetermined(protection.covariance_enu_m2, time_sigma_s):
-        return Verdict.INSUFFICIENT, too_weak
-    reason = (
-        "This position is the proven optimum of a model that fits the data. No competing position "
-        "was found."
-    )
-    if problem.white_noise:
-        reason += " The paper profile counts only white noise; the error may be far larger."
-    return Verdict.CERTIFIED, reason + advice
+    cubes = test.proof.cubes
+    return Certificate(cost=cost, lower_bound=bound, gap=gap(cost, bound), scope=scope, cubes=cubes)
 
 
 def gap(cost: float, lower_bound: float) -> float:
@@ -155,7 +125,7 @@ def alternative(receiver_m: Floats, cost: float, from_m: Floats) -> Alternative:
     return Alternative(**_geodetic(receiver_m), cost=float(cost), distance_m=distance_m)
 
 
-def located(receiver_m: Floats) -> dict[str, Any]:
+def position_fields(receiver_m: Floats) -> dict[str, Any]:
     """A Solution's fields for an ECEF position."""
     return {**_geodetic(receiver_m), "ecef_m": receiver_m}
 

@@ -1,10 +1,9 @@
-"""Fewer measurements, for a question that does not need them all."""
-
-from __future__ import annotations
+"""A sample of very many measurements."""
 
 import numpy as np
 
 from ..arrays import Ints
+from ..estimation.sampling import sample
 from ..measurements import Measurements
 
 # A fit of this many takes some 150 MB.
@@ -12,11 +11,11 @@ MOST_MEASUREMENTS = 20_000
 
 
 def thinned(measurements: Measurements, most: int = MOST_MEASUREMENTS) -> Measurements:
-    """At most so many, evenly from each satellite."""
+    """About so many at most, evenly from each satellite."""
     if len(measurements) <= most:
         return measurements
     order = by_satellite_and_time(measurements)
-    return measurements[np.sort(order[:: 1 + len(order) // most])]
+    return measurements[np.sort(order[sample(measurements.norad_id[order], most)])]
 
 
 def by_satellite_and_time(m: Measurements) -> Ints:

@@ -9,6 +9,7 @@ from scenes import geometry, rates, unit
 from leo_doppler_nav.estimation import bounds
 from leo_doppler_nav.estimation.branch_and_bound import prove
 from leo_doppler_nav.estimation.local import refine
+from leo_doppler_nav.estimation.local_model import LocalModel
 from leo_doppler_nav.estimation.range_rate import CURVATURE
 from leo_doppler_nav.orbits.geodesy import at_height
 
@@ -141,3 +142,29 @@ def test_an_unfinished_proof_keeps_its_budget_and_a_valid_bound(max_cubes):
     assert not proof.finished
     assert proof.cubes <= max_cubes
     assert proof.lower_bound <= scene.multistart()[1].min()
+
+
+def test_no_sampled_point_of_a_ball_costs_less_than_the_local_models_bound():
+    useful = 0
+    for seed in range(60):
+        rng, scene = np.random.default_rng(seed), geometry(seed)
+        cost = scene.cost()
+        minimum_m = refine(cost, scene.truth_m)
+        model = LocalModel(cost, minimum_m)
+        for reach_m, radius_m in (100, 100), (3e3, 1e3), (30e3, 3e3), (150e3, 10e3), (3e5, 100):
+            centres_m = minimum_m + reach_m * unit(rng.normal(size=(6, 3)))
+            lower = model.bound(centres_m, radius_m).lower
+            points_m = centres_m[:, None] + radius_m * unit(rng.normal(size=(6, 80, 3)))
+            least = scene.plain_cost(points_m.reshape(-1, 3)).reshape(6, -1).min(axis=1)
+            assert np.all(lower <= least * (1 + 1e-7))
+            useful += np.sum(lower > 0.9 * least)
+    assert useful > 900
+
+
+def test_the_third_derivative_is_at_most_what_the_local_model_allows():
+    rng = np.random.default_rng(0)
+    satellite_m, velocity_mps = np.array([[1e6, 0, 0]]), unit(rng.normal(size=(300, 3)))
+    steps_m = 1e3 * unit(rng.normal(size=(2000, 3)))
+    at = [rates(satellite_m, velocity_mps, k * steps_m) for k in (1.5, 0.5, -0.5, -1.5)]
+    largest = np.abs(at[0] - 3 * at[1] + 3 * at[2] - at[3]).max() / 1e3**3 * 1e6**3
+    assert 2.95 < largest <= 3

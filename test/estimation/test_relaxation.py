@@ -292,6 +292,20 @@ def test_the_method_sdp_reaches_the_fix_with_no_guess():
         solve(scene.measurements, scene.catalog, Settings(method=method))
         for method in ("certified", "sdp")
     )
-    assert (alone.verdict, alone.relaxation.tight) == ("uncertified", True)
+    assert (alone.verdict, alone.relaxation.tight) == ("certified", True)
+    assert alone.protection_level_m == pytest.approx(fix.protection_level_m, rel=0.05)
+    proof = alone.certificate
+    assert "SDP alone" in proof.scope and (proof.cubes, proof.unique_within_m) == (0, None)
+    assert proof.lower_bound == alone.relaxation.value and 0 <= proof.gap < TIGHT_GAP
     assert sigmas_between(fix, alone) < 0.2
     assert sigmas_between(alone, alone) < 0.01
+
+
+def test_the_method_sdp_gives_no_fix_where_it_is_not_tight():
+    settings = Settings(method="sdp", clock="drift", time_sigma_s=1)
+    scenes = [simulate(Scenario(seed=seed, max_passes=1)) for seed in range(12)]
+    found = [solve(each.measurements, each.catalog, settings) for each in scenes]
+    assert {each.verdict.value for each in found} >= {"certified", "uncertified"}
+    for each in found:
+        assert (each.verdict == "certified") == bool(each.relaxation and each.relaxation.tight)
+        assert (each.protection_level_m is None) == (each.verdict != "certified")

@@ -11,7 +11,7 @@ from benchmarks.integrity import KINDS, outcome
 from benchmarks.montecarlo import VOUCHED
 from benchmarks.recordings import horizontal_error
 from leo_doppler_nav import Scenario, Settings, read_measurements, read_orbits, simulate, solve
-from leo_doppler_nav.integrity import fault_exclusion, protection
+from leo_doppler_nav.integrity import diagnosis, protection
 from leo_doppler_nav.models.states import TIME_OFFSET
 from leo_doppler_nav.orbits.geodesy import enu_axes
 from leo_doppler_nav.positioning import iteration
@@ -127,7 +127,7 @@ def test_the_level_covers_the_fix_without_any_one_satellite():
         assert apart_m + 4 * rest.horizontal_sigma_m < fix.protection_level_m
 
 
-def test_the_covariance_holds_along_the_curved_valley(monkeypatch):
+def test_the_covariance_holds_along_the_curved_position_time_ambiguity(monkeypatch):
     """The same pass, a minute late, from where the fix cannot tell."""
     settings = Settings(time_sigma_s=60, clock="drift", motion="static", height_m=100)
     scene = simulate(replace(EQUATOR, max_passes=1, time_offset_s=100))
@@ -148,7 +148,7 @@ def test_a_fit_that_has_not_converged_is_not_certified(monkeypatch):
     aside_m = 8e3 * enu_axes(fix.ecef_m)[0]
     values = {TIME_OFFSET: np.array([fix.time_offset_s])}
     monkeypatch.setattr(
-        fault_exclusion, "grid_search", lambda _: [Candidate(fix.ecef_m + aside_m, values)]
+        diagnosis, "grid_search", lambda _: [Candidate(fix.ecef_m + aside_m, values)]
     )
     assert solved(scenario, settings)[0].verdict == "certified" and distance < 4
     monkeypatch.setattr(iteration, "_ROUNDS", 0)

@@ -36,7 +36,7 @@ def test_a_states_jacobian_is_the_derivative_of_what_it_applies(state):
     for step, column in zip(size * np.eye(jacobian.shape[1]), jacobian.T, strict=True):
         slope = (residual_mps(-step) - residual_mps(step)) / (2 * size)
         # The carrier's scale acts on the measured rate, which has the clock's offset in it.
-        error = slope - column - np.median(slope - column) * (state.cause == "wrong_carrier")
+        error = slope - column - np.median(slope - column) * (state.name == "carrier_scale")
         assert np.abs(error).max() < 0.01 * np.abs(column).max()
 
 

@@ -8,7 +8,6 @@ from recordings import ROOT
 
 from leo_doppler_nav import Solution, Verdict
 from leo_doppler_nav.cli.main import main
-from leo_doppler_nav.integrity.causes import STATE_CAUSES
 from leo_doppler_nav.solution import Status
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -58,7 +57,6 @@ def test_links_lead_to_files_and_headings(page):
 def test_the_tables_name_every_page_key_verdict_rejection_and_cause():
     keys = Solution(verdict=Verdict.INSUFFICIENT, reason="").to_dict()
     causes = re.findall(r'Inconsistency\(\s*"(\w+)"', text("leo_doppler_nav/integrity/causes.py"))
-    causes += STATE_CAUSES
     wanted = {
         "README.md": [f"docs/{page.name}" for page in PAGES[1:]],
         "docs/python.md": [f"`{key}`" for key in keys],

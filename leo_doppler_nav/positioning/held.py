@@ -13,10 +13,10 @@ from ..models.state import Prior
 from ..models.states import ODOMETRY_FRAME, TIME_OFFSET
 from ..models.threats import WRONG_TIME
 from ..orbits.geodesy import height_and_up
-from .grid_search import Candidate, sample_indices
+from .grid_search import Candidate, sample_of_passes
 
 
-def located(problem: Problem, receiver_m: Floats, until_s: float = np.inf) -> Problem:
+def held_at(problem: Problem, receiver_m: Floats, until_s: float = np.inf) -> Problem:
     """The problem with the receiver known to be at a position, in all or up to a time."""
     seen = problem.observations
     known = seen.of_rover & (seen.time_s < until_s)
@@ -29,7 +29,7 @@ def located(problem: Problem, receiver_m: Floats, until_s: float = np.inf) -> Pr
 
 def start_at(problem: Problem, receiver_m: Floats) -> Candidate:
     """The start there, with the timestamps' offset that leaves the smallest residuals."""
-    sample = problem[sample_indices(problem.observations.pass_id)]
+    sample = problem[sample_of_passes(problem)]
     sigma_s, mean_s = sample.prior(TIME_OFFSET)
     reach_s = 3 * (WRONG_TIME.size if WRONG_TIME in problem.possible_modes else float(sigma_s))
     if reach_s < 5 or TIME_OFFSET not in sample.priors:

@@ -1,0 +1,242 @@
+"""The table of hypotheses: the fix under each fault of the receiver or of a satellite.
+
+All are scored on one linearisation, by solution separation. The fit reads from it which fault modes
+to take on. Fault exclusion, the cause of a misfit and the protection level read the finished table.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..estimation.cost import Cost
+from ..estimation.local import stepped
+from ..estimation.separation import Freed, Separation
+from ..models import states
+from ..models.linearization import Linearization
+from ..models.problem import Problem
+from ..models.threats import OSCILLATOR, SATELLITE, TIMESTAMPS, WRONG_TIME, FaultMode
+from ..orbits.geodesy import enu_axes
+from .fit import Fit
+
+FAULT_FREE = "noise"
+# A manoeuvre of a metre a second puts a satellite some ten kilometres off for each hour since.
+_BAD_ORBIT = {
+    states.ALONG_TRACK: 10.0,
+    states.TIME_DRIFT: 3e-4,
+    states.RADIAL: 3e3,
+    states.CROSS_TRACK: 6e3,
+}
+# So wide that a pass says next to nothing: as good as excluding it, but defined for a lone one.
+_BAD_PASS = {**_BAD_ORBIT, states.TRANSMITTER_OFFSET: 300.0, states.TRANSMITTER_WALK: 100.0}
+_SATELLITE_PENALTY = -2 * np.log(0.01)
+# Only so many passes and satellites are tried: the suspects, and those on which the fix leans most.
+_MOST_TRIED = 12
+# A mode that the last round had keeps this advantage, so that a tie cannot alternate for ever.
+_HYSTERESIS = 2.0
+_MOST_MODES = 6
+
+
+class Hypothesis(NamedTuple):
+    """The modes ``held``, and perhaps one more ``mode``, a bad satellite, or a bad pass."""
+
+    held: frozenset[FaultMode]
+    mode: FaultMode | None
+    threat: str
+    pass_id: int = -1
+
+
+@dataclass(frozen=True, eq=False)
+class HypothesisTable:
+    """K hypotheses with their solutions. The first is the fit's own.
+
+    Attributes:
+        deviance: −2·log of the posterior probability, less the first one's.
+        covered: Whether the user has left it open.
+        worst_case: Whether the protection level must hold under it whatever its probability.
+        step_m, covariance_m2: Its solution, in east, north and up from the first one's.
+    """
+
+    rows: tuple[Hypothesis, ...]
+    deviance: Floats
+    covered: Bools
+    worst_case: Bools
+    step_m: Floats
+    covariance_m2: Floats
+    _scorer: _Scorer
+
+    def estimate(self, row: Hypothesis) -> Floats:
+        """The error that a row's further mode would find."""
+        assert row.mode is not None
+        return self._scorer.under(row.held).estimate(*self._scorer.choice_of[row.mode])
+
+
+class _Scorer:
+    """The solutions under any of some modes, from one linearisation."""
+
+    def __init__(
+        self,
+        model: Linearization,
+        cost: Cost,
+        at_m: Floats,
+        modes: Sequence[FaultMode],
+        others: Sequence[Floats] = (),
+    ) -> None:
+        """``cost`` has no modes. ``others`` are further sets of scaled columns."""
+        jacobians = {mode.state: model.jacobian(mode.state) for mode in modes}
+        # The first choice frees a column of zeros, and so changes nothing.
+        parts = [np.zeros((len(cost), 1)), *jacobians.values(), *others]
+        edges = np.cumsum([0, *(part.shape[1] for part in parts)])
+        spans = [np.arange(*edges[k : k + 2]) for k in range(len(parts))]
+        span_of = dict(zip(jacobians, spans[1:], strict=False))
+        self.choice_of: dict[FaultMode, Freed] = {}
+        for mode in modes:
+            span, some = span_of[mode.state], mode.columns
+            if some is None:
+                self.choice_of[mode] = span, np.full(len(span), mode.size)
+            else:
+                self.choice_of[mode] = span[some], np.asarray(mode.sigma)[some]
+        first, *rest = ((s, np.ones(len(s))) for s in (spans[0], *spans[1 + len(jacobians) :]))
+        self.choices = [first, *self.choice_of.values(), *rest]
+        of_height = np.isin(np.arange(edges[-1]), span_of.get(states.HEIGHT, []))
+        self.at_m, self._root = at_m, Separation.of(cost, at_m, np.hstack(parts), of_height)
+
+    def under(self, held: frozenset[FaultMode]) -> Separation:
+        separation = self._root
+        # A set's own order would make the rounding depend on the process.
+        for mode in (mode for mode in self.choice_of if mode in held) if held else ():
+            separation = separation.freed(*self.choice_of[mode])
+        return separation
+
+
+def with_likeliest_modes(
+    model: Linearization, sigma_mps: Floats, used: Bools, *, walks: bool
+) -> Problem:
+    """The model's problem with the modes that explain the used observations best.
+
+    Modes with a cause are among them only if the problem is ``doubted``. A random walk can pass for
+    noise, so ``walks`` should wait until the noise is known.
+    """
+    problem, nominal = model.problem, replace(model.problem, modes=())
+    modes = [
+        mode
+        for mode in (() if problem.white_noise else problem.possible_modes)
+        if (problem.doubted or not mode.cause) and (walks or not mode.is_walk)
+    ]
+    if not modes:
+        return nominal
+    scorer = _Scorer(model, model.under(nominal).cost(sigma_mps, used), model.receiver_m, modes)
+    separation, choices = scorer.under(frozenset()), scorer.choices[1:]
+    price = np.array([mode.price - _HYSTERESIS * (mode in problem.modes) for mode in modes])
+    chosen: list[int] = []
+    while len(chosen) < _MOST_MODES:
+        change = separation.each(choices).deviance + price - separation.deviance
+        change[chosen] = np.inf
+        if not change.min() < 0:
+            break
+        chosen.append(int(change.argmin()))
+        separation = separation.freed(*choices[chosen[-1]])
+    return replace(nominal, modes=tuple(modes[k] for k in sorted(chosen)))
+
+
+def hypothesis_table(fit: Fit, suspects: Bools | None = None) -> HypothesisTable:
+    """Each further fault on top of the fit's own modes, and each other explanation of those."""
+    problem, taken = fit.problem, frozenset(fit.problem.modes)
+    modes, faults = problem.possible_modes, list(_satellite_faults(fit, suspects))
+    own = on_time = _scorer_of(fit, faults)
+    late_s = abs(fit.estimate(states.TIME_OFFSET)[0])
+    if WRONG_TIME in taken and late_s > 4 * states.TIME_OFFSET.linear_within:
+        on_time = _scorer_of(_as_if_on_time(fit), faults)
+    further = [None, *modes, *[None] * len(faults)]
+    of_satellite = np.arange(len(further)) > len(modes)
+    passes = [-1] * (1 + len(modes)) + [pass_id for pass_id, _ in faults]
+    penalty = np.array([0.0, *(m.penalty for m in modes), *[_SATELLITE_PENALTY] * len(faults)])
+    unvouched = not problem.settings.trust_satellites
+    covered = np.array([True, *(m.covered for m in modes), *[unvouched] * len(faults)])
+    worst_case = np.array([mode is None or mode.worst_case for mode in further]) & covered
+    rows, columns, earlier = [], [], set()
+    for held in _explanations(taken, modes):
+        scorer = own if WRONG_TIME in held else on_time
+        found = scorer.under(held).each(scorer.choices)
+        changed = next((mode.threat for mode in modes if mode in held ^ taken), FAULT_FREE)
+        # The same set of modes can be reached from two explanations, and counts once.
+        sets = [held | {mode} if mode else held for mode in further]
+        fresh = [k for k, each in enumerate(sets) if of_satellite[k] or each not in earlier]
+        fresh = [k for k in fresh if further[k] not in held]
+        earlier.update(sets)
+        for k in fresh:
+            threat = mode.threat if (mode := further[k]) else SATELLITE if k else changed
+            rows.append(Hypothesis(held, mode, threat, passes[k]))
+        deviance = found.deviance + penalty + sum(mode.penalty for mode in modes if mode in held)
+        solutions = scorer.at_m + found.step_m, found.covariance_m2
+        columns.append(
+            [c[fresh] for c in (deviance, covered, worst_case & (held == taken), *solutions)]
+        )
+    deviance, covered, worst_case, at_m, covariance_m2 = map(
+        np.concatenate, zip(*columns, strict=True)
+    )
+    axes = enu_axes(fit.receiver_m)
+    solutions = (at_m - at_m[0]) @ axes.T, axes @ covariance_m2 @ axes.T
+    return HypothesisTable(
+        tuple(rows), deviance - deviance[0], covered, worst_case, *solutions, own
+    )
+
+
+def satellite_shows(table: HypothesisTable) -> Bools:
+    """False for each bad satellite that neither fits better nor explains a fault of the fit."""
+    taken = table.rows[0].held
+    idle = [row.threat == SATELLITE and row.held >= taken for row in table.rows]
+    return ~np.array(idle) | (table.deviance < _SATELLITE_PENALTY)
+
+
+def _scorer_of(fit: Fit, faults: list[tuple[int, Bools]]) -> _Scorer:
+    model, cost = fit.model, fit.cost
+    if fit.problem.modes:
+        cost = model.under(replace(fit.problem, modes=())).cost(fit.noise.effective_mps, fit.used)
+    of_orbit, of_pass = (
+        np.hstack([model.jacobian(state) * size for state, size in sizes.items()])
+        for sizes in (_BAD_ORBIT, _BAD_PASS)
+    )
+    columns = [(of_orbit if pass_id < 0 else of_pass) * mine[:, None] for pass_id, mine in faults]
+    return _Scorer(model, cost, fit.receiver_m, fit.problem.possible_modes, columns)
+
+
+def _as_if_on_time(fit: Fit) -> Fit:
+    """The fit linearised where good timestamps would put it, too far off for its own to reach."""
+    offset_s = float(fit.estimate(states.TIME_OFFSET)[0])
+    held = fit.at_time_offset(0.0, stepped(fit.receiver_m, -offset_s * fit.position_per_second_m))
+    problem = replace(fit.problem, modes=held.problem.modes)
+    model = Linearization(problem, held.receiver_m, held.values)
+    return replace(held, model=model, cost=model.cost(fit.noise.effective_mps, fit.used))
+
+
+def _explanations(
+    taken: frozenset[FaultMode], modes: Sequence[FaultMode]
+) -> list[frozenset[FaultMode]]:
+    """The fit's modes, those less a threat's, and each of these with wrong timestamps too."""
+    doubted = (), (TIMESTAMPS,), (OSCILLATOR,), (TIMESTAMPS, OSCILLATOR)
+    sets = [
+        frozenset(m for m in taken if m.threat not in each or not m.covered) for each in doubted
+    ]
+    sets += [each | {mode} for mode in modes if mode == WRONG_TIME for each in sets]
+    return list(dict.fromkeys(sets))
+
+
+def _satellite_faults(fit: Fit, suspects: Bools | None) -> Iterator[tuple[int, Bools]]:
+    """Each pass, or −1 for a satellite's whole orbit, with its observations."""
+    observations = fit.problem.observations
+    jacobian = fit.cost.linearize(fit.receiver_m)[1][:-1]
+    pull = jacobian @ fit.cost.covariance_m2(fit.receiver_m) @ enu_axes(fit.receiver_m)[:2].T
+    influence = np.sum(pull**2, axis=1) * fit.used
+    named = np.where(observations.norad_id > 0, observations.norad_id, -1 - observations.pass_id)
+    satellite: Ints = np.unique(named, return_inverse=True)[1]
+    for group in observations.pass_id, satellite:
+        totals, of_pass = np.bincount(group, influence), group is not satellite
+        if of_pass and suspects is not None:
+            totals = totals + suspects * (totals.max() + 1)
+        for each in np.argsort(-totals)[: min(_MOST_TRIED, np.count_nonzero(totals))].tolist():
+            yield each if of_pass else -1, group == each

@@ -1,0 +1,69 @@
+"""The verdict on a fit: its tests, its proof and its protection level, in the order that counts."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..integrity.ambiguity import ambiguity_test
+from ..integrity.diagnosis import Explanation
+from ..integrity.observability import enough_observations, too_few, unchecked_clock, undetermined
+from ..integrity.protection import protect
+from ..models.states import TIME_OFFSET
+from ..models.threats import WRONG_TIME
+from ..solution import Solution, Verdict
+from .accounts import Inputs
+from .outcome import proven, unproven
+
+
+def judged(inputs: Inputs, best: Explanation) -> Solution:
+    """The solution of the likeliest explanation. The first thing amiss gives the verdict."""
+    fit, problem, settings = best.fit, best.fit.problem, inputs.settings
+    if best.fault:
+        unsound = unproven(inputs, best.given_fit, Verdict.INCONSISTENT, best.fault.reason)
+        return replace(unsound, cause=best.fault.cause)
+    if not enough_observations(problem, fit.used & problem.observations.of_rover):
+        reason = too_few(inputs.measurements, inputs.status_after(fit))
+        return unproven(inputs, fit, Verdict.INSUFFICIENT, reason)
+    if too_weak := undetermined(fit.covariance_enu_m2, fit.time_sigma_s):
+        return unproven(inputs, fit, Verdict.INSUFFICIENT, too_weak)
+
+    test = ambiguity_test(best.fits)
+    protection = protect(test.best, test.table, test.widening_m2)
+    advice = unchecked_clock(problem, protection.time_sigma_s)
+    time_sigma_s = WRONG_TIME.size if advice else problem.sigma(TIME_OFFSET)[0]
+    verdict = Verdict.UNCERTIFIED
+    if test.competing:
+        verdict = Verdict.AMBIGUOUS
+        reason = (
+            f"Another position, {test.nearest_competitor_m / 1e3:,.0f} km away, fits about as "
+            "well. Record a pass on another ground track to tell them apart."
+        )
+        if settings.clock == "auto" and not problem.white_noise:
+            reason += " If the oscillator has settled or is disciplined, say so with clock."
+    elif test.best.nonlinearity > 1 and not problem.white_noise:
+        reason = (
+            "The fit did not converge. Record more passes, or state what you know of the "
+            "timestamps, the oscillator and the height."
+        )
+    elif settings.method == "sdp" and not (test.relaxation and test.relaxation.tight):
+        reason = (
+            "The SDP is not tight, so it proves nothing of this position. Use the method "
+            "certified, or record a pass on another heading."
+        )
+    elif settings.method != "sdp" and not test.proof.finished:
+        reason = (
+            f"The proof was not finished within {settings.max_cubes:,} cubes. Raise max_cubes, or "
+            "record more passes."
+        )
+    elif too_weak := undetermined(protection.covariance_enu_m2, time_sigma_s):
+        verdict, reason = Verdict.INSUFFICIENT, too_weak
+    else:
+        verdict = Verdict.CERTIFIED
+        reason = (
+            "This position is the proven optimum of a model that fits the data. No competing "
+            "position was found."
+        )
+        if problem.white_noise:
+            reason += " The paper profile counts only white noise; the error may be far larger."
+        reason += advice
+    return proven(inputs, test, protection, verdict, reason)
