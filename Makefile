@@ -1,18 +1,22 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -n 2 --dist worksteal --durations 10
 # The arrays are small: one BLAS thread is faster, and leaves the other cores to the tests.
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint bench
+.PHONY: demo test sweeps lint bench
 
 demo: $(VENV)/installed
 	$(BIN)/leo-doppler demo
 
 test: lint
 	VENV=$(VENV) .ci/wheel
-	$(BIN)/pytest -n 2 --dist worksteal --durations 10
+	$(PYTEST) -m "not slow"
+
+sweeps: $(VENV)/installed
+	$(PYTEST) -m slow
 
 bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks.scaling

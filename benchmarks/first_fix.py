@@ -11,8 +11,9 @@ import yaml
 
 from leo_doppler_nav import Scenario, Settings, simulate
 from leo_doppler_nav.orbits.geodesy import enu_axes
-from leo_doppler_nav.streaming.batcher import Batcher
-from leo_doppler_nav.streaming.fix import solve_batch
+from leo_doppler_nav.streaming.context import Context
+from leo_doppler_nav.streaming.engine import Engine
+from leo_doppler_nav.streaming.events import Heard
 from leo_doppler_nav.streaming.options import BatchOptions
 
 from .recordings import ROOT
@@ -27,14 +28,14 @@ STEPS_MIN = (2, 4, 6, 8, 10, 13, 16, 20, 25, 30, 40, 50, 60)
 
 def first_fix(scene, options, settings):
     """The minutes to the first valid fix and its horizontal error, or infinity and None."""
-    batcher, measurements = Batcher(options, settings), scene.measurements
-    batcher.add_orbits(list(scene.catalog), 0)
+    engine = Engine(Context(options, settings, scene.catalog))
+    batcher, measurements = engine.batcher, scene.measurements
     since_s = measurements.time_s - measurements.time_s[0]
     for before, minutes in zip((0, *STEPS_MIN), STEPS_MIN, strict=False):
         fresh = measurements[(since_s >= 60 * before) & (since_s < 60 * minutes)]
-        batcher.add_measurements(fresh, 0)
+        engine.step(Heard(0, "doppler", fresh))
         while (batch := batcher.take(0, ended=True)) is not None:
-            fix = batcher.finish(batch, solve_batch(batch, settings), 0)
+            fix = batcher.finish(batch, batch.run(), 0)
             if fix.valid:
                 truth_m = scene.truth.ecef_m
                 return minutes, np.hypot(*(enu_axes(truth_m) @ (fix.solution.ecef_m - truth_m))[:2])

@@ -157,6 +157,7 @@ def main():
     parser.add_argument("--scenes", type=int, default=5400, help="of all kinds together")
     parser.add_argument("--first-seed", type=int, default=100_000)
     parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--method", default="certified", choices=("certified", "sdp"))
     parser.add_argument("--keep", metavar="FILE", help="pickle every outcome there")
     arguments = parser.parse_args()
     print(
@@ -164,12 +165,13 @@ def main():
         "| median 1σ | median level over 1σ |\n" + "| --- " * 9 + "|"
     )
     kept, first = {}, arguments.first_seed
+    settings = Settings(method=arguments.method)
     all_shares = sum(share for share, _ in KINDS.values())
     with Pool(arguments.jobs) as pool:
         for kind, (share, _) in KINDS.items():
             seeds = range(first, first := first + arguments.scenes * share // all_shares)
             if any(word in kind for word in arguments.kinds or [""]):
-                kept[kind] = pool.starmap(outcome, [(kind, seed) for seed in seeds], 5)
+                kept[kind] = pool.starmap(outcome, [(kind, seed, settings) for seed in seeds], 5)
                 print(row(kind, kept[kind]), flush=True)
     print(row("all", [each for outcomes in kept.values() for each in outcomes]))
     for kind, outcomes in kept.items():

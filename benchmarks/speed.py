@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import tempfile
 import time
 from dataclasses import replace
 from functools import partial
@@ -14,11 +15,12 @@ from leo_doppler_nav import Scenario, Settings, simulate, solve
 from leo_doppler_nav.orbits.geodesy import at_height
 from leo_doppler_nav.paper.scene import PaperScene
 
-from .recordings import DATA, load, require_data, truth_ecef_m
+from .recordings import DATA, ROOT, load, require_data, truth_ecef_m
 from .relaxations import dense
 
 STARTS = 100
 REPEATS = 15
+RELEASE = "dad3fc7"
 
 
 def levenberg_marquardt(rows, start_m):
@@ -56,11 +58,35 @@ def medians_s(jobs, repeats=REPEATS):
     return np.median(times_s, axis=0)
 
 
-def command(*words):
+def command(*words, cwd=None):
     """The command's output and its wall time."""
     started = time.perf_counter()
-    done = subprocess.run([sys.executable, "-m", "leo_doppler_nav", *words], capture_output=True)
+    done = subprocess.run(
+        [sys.executable, "-m", "leo_doppler_nav", *words], capture_output=True, cwd=cwd
+    )
     return done.stdout, time.perf_counter() - started
+
+
+def certified(solution):
+    assert solution.verdict == "certified", solution.reason
+
+
+def bag_of_an_hour():
+    """``bag solve`` with GNSS and odometry, beside the release that git has."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE], capture_output=True)
+        if archive.returncode:
+            return f"needs the commit {RELEASE}"
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        drive = "--duration-s 3600 --speed-mps 3 --turn-rate-degps 0.1 --odometry --gnss healthy"
+        command("simulate", folder, "--place", "52,4.4,20", *drive.split())
+        files = f"{folder}/doppler.csv --orbits {folder}/orbits.tle --gnss {folder}/gnss.csv"
+        command("bag", "write", *files.split(), "-o", f"{folder}/in")
+        words = "bag", "solve", f"{folder}/in", "-o", f"{folder}/out", "--overwrite"
+        now_s, then_s = np.min(
+            [[command(*words, cwd=at)[1] for at in (ROOT, folder)] for _ in "12"], 0
+        )
+    return f"{now_s:.1f} s, or {now_s / then_s:.2f} of the {then_s:.1f} s of {RELEASE}"
 
 
 def mistakes(heard):
@@ -111,10 +137,11 @@ def main():
         "one start from the truth": lambda: levenberg_marquardt(rows, truth_m),
         "SDP, refinement and certificate, `--profile paper`": lambda: solve(rows, None, paper),
         "the same with the default error model": lambda: solve(rows),
+        "`--method sdp`, certified": lambda: certified(solve(rows, None, Settings(method="sdp"))),
     }
     times_s = dict(zip(jobs, medians_s(jobs.values()), strict=True))
     words = "solve", str(DATA / "paper-iridium" / "Iridium.csv"), "--profile", "paper", "--json"
-    times_s["`--profile paper`, first solve of a process (compiles the SDP)"] = np.median(
+    times_s["`--profile paper`, first solve of a process"] = np.median(
         [json.loads(command(*words)[0])["solve_time_s"] for _ in range(5)]
     )
     for count in 10, 20, 30:
@@ -127,6 +154,7 @@ def main():
     for name, time_s in times_s.items():
         print(f"| {name} | {1e3 * time_s:,.1f} ms | {time_s / reference_s:.3g} |")
     print(f"\n`leo-doppler --help`: {np.median([command('--help')[1] for _ in range(5)]):.2f} s")
+    print(f"`bag solve` of an hour with GNSS and odometry: {bag_of_an_hour()}")
     simulated()
 
 

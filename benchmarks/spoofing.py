@@ -10,11 +10,9 @@ import numpy as np
 from leo_doppler_nav import Scenario, check, simulate
 from leo_doppler_nav.gnss import CONTRADICTED
 from leo_doppler_nav.simulation.gnss import GnssScenario, simulate_gnss
-from leo_doppler_nav.streaming.batcher import Batcher
-from leo_doppler_nav.streaming.checking import run_check
-from leo_doppler_nav.streaming.fix import solve_batch
-from leo_doppler_nav.streaming.intake import Intake
-from leo_doppler_nav.streaming.options import BatchOptions
+from leo_doppler_nav.streaming.context import Context
+from leo_doppler_nav.streaming.engine import Engine
+from leo_doppler_nav.streaming.events import Heard
 
 from .integrity import any_fault
 from .montecarlo import ELLIPSE_95, share, varied
@@ -30,9 +28,8 @@ class Robot:
         self.scene = simulate(scenario)
         attack = GnssScenario(attack_start_s=ATTACK_S, **attack)
         self.gnss = simulate_gnss(self.scene, scenario, attack)
-        self.batcher = Batcher(BatchOptions())
-        self.batcher.add_orbits(self.scene.catalog.sources, 0.0)
-        self.monitor = Intake(self.batcher).takeover.monitor
+        self.engine = Engine(Context(catalog=self.scene.catalog))
+        self.batcher, self.monitor = self.engine.batcher, self.engine.monitor
         self.now_s, self.checks = self.gnss.fixes[0].time_s - 1, []
 
     def run(self, seconds):
@@ -40,14 +37,13 @@ class Robot:
         heard, then_s = self.scene.measurements, self.now_s
         self.now_s += seconds
         part = heard[(heard.time_s > then_s) & (heard.time_s <= self.now_s)]
-        self.batcher.add_measurements(part, self.now_s)
-        self.monitor.add_measurements(part)
+        self.engine.step(Heard(self.now_s, "doppler", part))
         for fix in self.gnss.fixes:
-            if then_s < fix.time_s <= self.now_s and fix.valid:
-                self.monitor.add(fix)
+            if then_s < fix.time_s <= self.now_s:
+                self.engine.step(Heard(fix.time_s, "gnss", fix))
         while job := self.monitor.take(ended=False):
-            result = run_check(job, self.batcher.settings)
-            self.checks.append(self.monitor.finish(job, result, self.now_s))
+            self.monitor.finish(job, job.run())
+            self.checks.append(self.monitor.check)
         return self.now_s < heard.time_s[-1]
 
     def until_alarm(self):
@@ -60,8 +56,8 @@ class Robot:
     def fix(self):
         """The solution now, with its error in metres and its Mahalanobis distance."""
         self.batcher.request(self.now_s)
-        batch = self.batcher.take(self.now_s)
-        solution = solve_batch(batch, self.batcher.settings)
+        batch = self.monitor.aid(self.batcher.take(self.now_s))
+        solution = batch.run()
         self.batcher.finish(batch, solution, self.now_s)
         truth_m = self.scene.truth.route.ecef_m(batch.measurements.time_s[-1])
         return solution, *horizontal_error(solution, truth_m)

@@ -90,8 +90,8 @@
     # noise alone. auto picks for each satellite. One of auto, stable, cubesat, paper.
     profile: auto
 
-    # certified proves its fix by the SDP and by branch and bound. The others are the paper's. One
-    # of certified, sdp, sdp-gn, sdp-dl, gn, dl.
+    # certified proves its fix by branch and bound, and sdp by the SDP alone. The others are the
+    # paper's local methods, which give no valid fix. One of certified, sdp, sdp-gn, sdp-dl, gn, dl.
     method: certified
 
     # The receiver's oscillator. auto allows for warm-up, steps and a random walk. drift vouches for

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -74,15 +75,26 @@ class Measurements:
 
     def __getitem__(self, rows: Bools | Ints | slice) -> Measurements:
         """The measurements that a mask, an index array or a slice selects."""
-        return Measurements(**{f.name: getattr(self, f.name)[rows] for f in fields(self)})
+        return self._of_columns({name: column[rows] for name, column in vars(self).items()})
 
     @classmethod
     def concatenate(cls, parts: Sequence[Measurements]) -> Measurements:
         """All measurements of ``parts``, in order."""
         if not parts:
             return cls(time_s=[], doppler_hz=[], carrier_hz=[])
-        names = [f.name for f in fields(cls)]
-        return cls(**{n: np.concatenate([getattr(part, n) for part in parts]) for n in names})
+        names = vars(parts[0])
+        return cls._of_columns({n: np.concatenate([vars(p)[n] for p in parts]) for n in names})
+
+    @classmethod
+    def _of_columns(cls, columns: dict[str, Any]) -> Measurements:
+        """Columns that come from other measurements need no checks."""
+        if columns["time_s"].ndim != 1:
+            return cls(**columns)
+        made = object.__new__(cls)
+        for column in columns.values():
+            column.setflags(write=False)
+        vars(made).update(columns)
+        return made
 
     def with_motion(self, offset_enu_m: ArrayLike, velocity_enu_mps: ArrayLike) -> Measurements:
         """The same measurements, from an antenna whose motion is known exactly."""

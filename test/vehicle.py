@@ -4,15 +4,13 @@ import math
 
 import numpy as np
 from clouds import as_record
+from driven import Driven
 
 from leo_doppler_nav import solve
 from leo_doppler_nav.formats.odometry_track import OdometrySample
 from leo_doppler_nav.formats.rosmsg.odometry import odometry_fields
 from leo_doppler_nav.formats.rosmsg.topics import recorded_messages
 from leo_doppler_nav.orbits.geodesy import enu_axes
-from leo_doppler_nav.streaming.batcher import Batcher
-from leo_doppler_nav.streaming.intake import Intake
-from leo_doppler_nav.streaming.options import BatchOptions
 
 ORIGIN_ENU_M = np.array([4000.0, -900.0, 12.0])
 GOOD_ODOMETRY = {
@@ -45,10 +43,10 @@ def drive(scene, rate_hz):
 
 def solved_from_messages(scene, settings):
     """The solution that the node's batching leads to."""
-    intake = Intake(Batcher(BatchOptions()))
+    engine = Driven()
     for _, topic, fields in drive(scene, rate_hz=1):
-        assert intake.feed(topic, as_record(fields), 0.0) is None
-    batch = intake.batcher.take(0.0, ended=True)
+        engine.hear(topic, as_record(fields))
+    batch = engine.take(0.0, ended=True)
     return solve(batch.measurements, batch.catalog, settings)
 
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import argparse
 import logging
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from ..calibration import Calibration
 from ..errors import InputError
@@ -92,12 +94,12 @@ def _write(arguments: argparse.Namespace) -> int:
 def _solve(arguments: argparse.Namespace) -> int:
     from .. import report
     from ..formats import read_orbits
-    from ..formats.rosmsg.bag import bag_messages
+    from ..formats.rosmsg.bag import bag_messages, decoded
     from ..formats.rosmsg.bag_writer import write_bag
-    from ..streaming.bag_fixes import fix_stream
-    from ..streaming.batcher import Batcher
+    from ..streaming.context import Context
+    from ..streaming.engine import Engine
     from ..streaming.fix_messages import describe
-    from ..streaming.intake import Intake
+    from ..streaming.playback import play
     from ..streaming.timeline import Timeline
 
     sources = [
@@ -109,12 +111,20 @@ def _solve(arguments: argparse.Namespace) -> int:
     if arguments.report:
         report.check_report(arguments.report, sources)
     calibration = Calibration.load(arguments.calibration) if arguments.calibration else None
-    batcher = Batcher(from_flags(BatchOptions, arguments), from_flags(Settings, arguments))
-    if arguments.orbits:
-        batcher.add_orbits(read_orbits(arguments.orbits), 0.0)
+    given = from_flags(BatchOptions, arguments), from_flags(Settings, arguments)
+    context = Context(*given, read_orbits(arguments.orbits or []))
+    engine, timeline = Engine(context, calibration), Timeline()
     names = {each: getattr(arguments, f"{each}_topic") for each in ("doppler", *BESIDE_DOPPLER)}
-    intake, timeline = Intake(batcher, calibration), Timeline()
-    messages = fix_stream(bag_messages(arguments.bag, names), intake, timeline)
+
+    def output() -> Iterator[Any]:
+        yield from play(decoded(bag_messages(arguments.bag, names)), engine, timeline)
+        if engine.batcher.fix is None:
+            raise InputError(
+                "the bag gives nothing to solve; it needs measurements, orbits (on ephemeris, or "
+                "from --orbits) and, if it has odometry, odometry of the measurements' times"
+            )
+
+    messages = output()
     counts = write_bag(
         arguments.output, messages, storage=arguments.storage, overwrite=arguments.overwrite
     )
@@ -126,7 +136,7 @@ def _solve(arguments: argparse.Namespace) -> int:
         print(f"From {since_s:,.0f} s fix_selected is {switch.source}: {switch.reason}")
     if arguments.report:
         report.write_timeline(arguments.report, timeline, sources)
-    fix = batcher.fix
+    fix = engine.batcher.fix
     if fix is None or not fix.valid:
         print(f"The last is no fix: {fix and fix.reason}")
         return 1

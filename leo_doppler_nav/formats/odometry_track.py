@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from collections import deque
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from transforms3d.quaternions import quat2mat
 
 from ..arrays import Bools, Floats, Ints
 from ..measurements import Measurements
@@ -16,11 +16,14 @@ from ..measurements import Measurements
 MAX_GAP_S = 2.0
 
 _SAMPLES_PER_S = 10
-_RECENT_SAMPLES = 36_000
+_RECENT_S = 3_600.0
 _NUMBERS = 15  # in a sample
 # A step that the velocity misses by more than these explain is a reset of the odometry.
 _JUMP_M = 10.0
 _HARDEST_ACCELERATION_MPS2 = 10.0
+
+# Turns a vector into the nine numbers of its cross product's matrix.
+_CROSS = np.cross(np.eye(3)[:, None], -np.eye(3)).reshape(3, 9)
 
 Vector = tuple[float, float, float]
 
@@ -60,26 +63,30 @@ class OdometryTrack:
 
     def __init__(self) -> None:
         self.latest_s = -math.inf
-        self._samples: dict[int, bytes] = {}
+        self._buffer, self._count = np.empty((64, _NUMBERS)), 0
         self._jumps_s: deque[float] = deque(maxlen=1000)
         self._last: OdometrySample | None = None
-        self._prune_at = 1.25 * _RECENT_SAMPLES
+        self._prune_at = _RECENT_S * _SAMPLES_PER_S
 
     def __len__(self) -> int:
-        return len(self._samples)
+        return self._count
 
     def add(self, sample: OdometrySample) -> bool:
         """Take a sample, in any order. Returns whether it was kept."""
-        self.latest_s = sample.time_s
-        # The offset keeps timestamps on whole tenths clear of the slots' edges.
-        slot = math.floor(sample.time_s * _SAMPLES_PER_S + 0.25)
-        held = self._samples.get(slot)
-        if held is not None and np.frombuffer(held)[0] <= sample.time_s:
+        self.latest_s, count, slot = sample.time_s, self._count, _slot(sample.time_s)
+        if count == len(self._buffer):
+            self._buffer = np.vstack([self._buffer, self._buffer[: count // 4]])
+        times_s, at = self._buffer[:count, 0], count
+        if count and sample.time_s < times_s[-1]:
+            at = bisect_right(times_s, sample.time_s)  # type: ignore[arg-type]
+        if at and _slot(times_s[at - 1]) == slot:
             return False
         if self._last is not None and _jumped(self._last, sample):
             self._jumps_s.append(max(sample.time_s, self._last.time_s))
-        self._last = sample
-        self._samples[slot] = np.hstack(sample).astype(float).tobytes()  # type: ignore
+        if at == count or _slot(times_s[at]) != slot:
+            self._buffer[at + 1 : count + 1], self._count = self._buffer[at:count], count + 1
+        time_s, position, orientation, velocity, turn_rate, sigma_m = self._last = sample
+        self._buffer[at] = time_s, *position, *orientation, *velocity, *turn_rate, sigma_m
         return True
 
     @property
@@ -88,20 +95,16 @@ class OdometryTrack:
         return len(self) > self._prune_at
 
     def prune(self, needed_times_s: Floats) -> None:
-        """Forget all but the most recent samples and those on either side of a measurement."""
-        slots, table = self._table()
-        keep = {
-            *slots[_beside(table, needed_times_s)].tolist(),
-            *list(self._samples)[-_RECENT_SAMPLES:],
-        }
-        self._samples = {slot: held for slot, held in self._samples.items() if slot in keep}
-        self._prune_at = len(self) + 0.25 * _RECENT_SAMPLES
+        """Forget all but the recent samples and those on either side of a measurement."""
+        keep = np.abs(self._table[:, 0] - self.latest_s) < _RECENT_S
+        keep[_beside(self._table, needed_times_s)] = True
+        self._buffer[: keep.sum()], self._count = self._table[keep], int(keep.sum())
+        self._prune_at = len(self) + _RECENT_S * _SAMPLES_PER_S / 4
 
     def to_arrays(self, needed_times_s: Floats) -> dict[str, Floats]:
         """The samples on either side of these times, the last sample, and the jumps."""
-        table: Floats = np.zeros((0, _NUMBERS))
-        if self._samples:
-            _, table = self._table()
+        table = self._table
+        if len(table):
             table = table[_beside(table, np.append(needed_times_s, math.inf))]
         return {"samples": table, "jumps_s": np.array(self._jumps_s)}
 
@@ -124,9 +127,9 @@ class OdometryTrack:
 
         They are returned as they are if they hold their own motion, or there is no odometry.
         """
-        if not self._samples or not len(batch) or has_motion(batch):
+        if not len(self) or not len(batch) or has_motion(batch):
             return batch
-        _, table = self._table()
+        table = self._table
         covered, position_m, velocity_mps = self._motion(table, batch.time_s, antenna_m, max_gap_s)
         batch = batch[covered]
         if not len(batch):
@@ -141,9 +144,9 @@ class OdometryTrack:
     def travel(self, start_s: float, end_s: float, antenna_m: Vector, max_gap_s: float) -> Travel:
         """The way from ``start_s`` to ``end_s``, as far as the odometry runs on without a jump."""
         unseen = Travel(np.zeros(3), 0.0, 0.0, abs(end_s - start_s), 0.0)
-        if not self._samples:
+        if not len(self):
             return unseen
-        _, table = self._table()
+        table = self._around(start_s, end_s)
         jump_s = min((s for s in self._jumps_s if s > start_s), default=math.inf)
         way = table[(table[:, 0] > start_s) & (table[:, 0] <= end_s) & (table[:, 0] < jump_s)]
         if not len(way):
@@ -162,6 +165,12 @@ class OdometryTrack:
             last_speed_mps=math.hypot(*velocity_mps[-1]),
             sigma_m=math.sqrt(max(gathered_m2, 0.0)),
         )
+
+    def _around(self, start_s: float, end_s: float) -> Floats:
+        """The samples between two times, and the next on either side."""
+        times_s: Any = self._table[:, 0]
+        first = max(bisect_right(times_s, min(start_s, end_s)) - 2, 0)
+        return self._table[first : bisect_right(times_s, max(start_s, end_s)) + 1]
 
     def _motion(
         self, table: Floats, time_s: Floats, antenna_m: Vector, max_gap_s: float
@@ -183,11 +192,15 @@ class OdometryTrack:
         samples = table[before[covered]], table[after[covered]]
         return covered, *_interpolate(*samples, time_s[covered], np.array(antenna_m))
 
-    def _table(self) -> tuple[np.ndarray, Floats]:
-        """The slots in order of time, and their samples as a table."""
-        slots = sorted(self._samples)
-        table = np.frombuffer(b"".join(self._samples[slot] for slot in slots))
-        return np.array(slots), table.reshape(len(slots), -1)
+    @property
+    def _table(self) -> Floats:
+        """The samples in order of time."""
+        return self._buffer[: self._count]
+
+
+def _slot(time_s: float) -> int:
+    """The offset keeps timestamps on whole tenths clear of the slots' edges."""
+    return math.floor(time_s * _SAMPLES_PER_S + 0.25)
 
 
 def has_motion(batch: Measurements) -> bool:
@@ -234,12 +247,18 @@ def _interpolate(
     share = (time_s - before[:, 0]) / np.where(step_s > 0, step_s, np.inf)
     position_m, velocity_mps = np.zeros((2, len(time_s), 3))
     for samples, weight in ((before, 1 - share), (after, share)):
-        rotation = np.array([quat2mat(quaternion) for quaternion in samples[:, 4:8]]).reshape(
-            -1, 3, 3
-        )
+        rotation = _rotations(samples[:, 4:8])
         body_mps = samples[:, 8:11] + np.cross(samples[:, 11:14], antenna_m)
         enu_mps = np.einsum("nij,nj->ni", rotation, body_mps)
         carried_m = enu_mps * (time_s - samples[:, 0])[:, None]
         position_m += weight[:, None] * (samples[:, 1:4] + rotation @ antenna_m + carried_m)
         velocity_mps += weight[:, None] * enu_mps
     return position_m, velocity_mps
+
+
+def _rotations(wxyz: Floats) -> Floats:
+    """The matrices of N quaternions."""
+    wxyz = wxyz / np.linalg.norm(wxyz, axis=1, keepdims=True)
+    w, axis = wxyz[:, 0, None, None], wxyz[:, 1:]
+    cross = (axis @ _CROSS).reshape(-1, 3, 3)
+    return np.eye(3) + 2 * (w * cross + cross @ cross)

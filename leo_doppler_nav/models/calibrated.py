@@ -131,9 +131,12 @@ def _oscillator(problem: Problem, entries: tuple[CalibratedState, ...]) -> Prior
 
 def _compressed(loadings: dict[State, Floats]) -> dict[State, Floats]:
     """The same joint prior in as few shared unknowns as these observations need."""
-    rows = [np.unique(each.reshape(-1, each.shape[-1]), axis=0) for each in loadings.values()]
-    if not rows:
+    if not loadings:
         return {}
+    rows = []
+    for each in loadings.values():  # a loading changes only from pass to pass
+        changes = ~np.isclose(each[1:], each[:-1], rtol=1e-9, atol=0).all(axis=(1, 2))
+        rows.append(each[np.append(True, changes)].reshape(-1, each.shape[-1]))
     table = np.vstack(rows)
     table = table / (np.linalg.norm(table, axis=1, keepdims=True) + 1e-300)
     _, singular, axes = np.linalg.svd(table, full_matrices=False)

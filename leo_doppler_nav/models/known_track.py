@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..errors import InputError
 from ..measurements import Measurements
 from ..orbits.geodesy import enu_axes, geodetic_to_ecef
 
 # A track is smoothed over this long on either side, and does not reach farther.
-_HALF_WINDOW_S = 5.0
+_HALF_WINDOW_S, _MOST_SMOOTHED = 5.0, 100
 # One that stays within this of its median is a receiver that stands still, with GNSS's noise.
 _STILL_M = 15.0
 
@@ -54,17 +54,27 @@ def along_track(measurements: Measurements, position: ArrayLike) -> tuple[Measur
     kept = measurements[covered]
     if not len(kept):
         return kept, points_m[-1]
-    at_m, velocity_mps = np.empty((2, len(kept), 3))
-    for k, (time_s, a, b) in enumerate(
-        zip(kept.time_s, first[covered], last[covered], strict=True)
-    ):
-        since_s = times_s[a:b] - time_s
-        terms = np.vander(since_s, 3 if len(np.unique(since_s)) > 4 else 2, increasing=True)
-        fitted = np.linalg.lstsq(terms, points_m[a:b] - points_m[a], rcond=None)[0]
-        at_m[k], velocity_mps[k] = points_m[a] + fitted[0], fitted[1]
+    at_m, velocity_mps = _smoothed(times_s, points_m, kept.time_s, first[covered], last[covered])
     end_m = at_m[np.argmax(kept.time_s)]
     axes = enu_axes(end_m)
     return kept.with_motion((at_m - end_m) @ axes.T, velocity_mps @ axes.T), end_m
+
+
+def _smoothed(
+    times_s: Floats, points_m: Floats, at_s: Floats, first: Ints, last: Ints
+) -> tuple[Floats, Floats]:
+    """A parabola through each range of the points, or a line through a few, and its slope."""
+    count = last - first
+    step = np.ceil(count / _MOST_SMOOTHED).astype(int)[:, None]
+    index = first[:, None] + step * np.arange(min(count.max(), _MOST_SMOOTHED))
+    inside, index = index < last[:, None], np.minimum(index, last[:, None] - 1)
+    terms = (times_s[index] - at_s[:, None])[..., None] ** np.arange(3) * inside[..., None]
+    terms[..., 2] *= np.count_nonzero(np.diff(times_s[index]), axis=1)[:, None] > 3
+    normal = terms.swapaxes(1, 2) @ terms + 1e-12 * np.eye(3)
+    fitted = np.linalg.solve(
+        normal, terms.swapaxes(1, 2) @ (points_m[index] - points_m[first, None])
+    )
+    return points_m[first] + fitted[:, 0], fitted[:, 1]
 
 
 def _numbers(given: ArrayLike) -> Floats:

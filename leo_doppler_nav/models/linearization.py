@@ -45,9 +45,9 @@ class Linearization:
 
     def jacobian(self, state: State) -> Floats:
         """N×m, for any state of the table, whether or not the problem estimates it."""
-        if state not in self._jacobians:
-            self._jacobians[state] = state.columns(self.geometry)
-        return self._jacobians[state]
+        if (found := self._jacobians.get(state)) is None:
+            found = self._jacobians[state] = state.columns(self.geometry)
+        return found
 
     @cached_property
     def range_rate_mps(self) -> Floats:
@@ -71,10 +71,9 @@ class Linearization:
         split = observations.orbit_id[-1] < observations.pass_id[-1]
         levels: list[list[Term]] = [[] for _ in SharedBy]
         for state in self.problem.states:
-            homes = [state.shared_by]
+            homes, sigma = [state.shared_by], self.problem.prior(state).sigma
             if state.shared_by is SharedBy.ELEMENT_SET:
-                homes = [SharedBy.PASS, *homes * int(split)]
-            sigma = self.problem.prior(state).sigma / np.sqrt(len(homes))
+                homes, sigma = [SharedBy.PASS, *homes * int(split)], sigma / 2 ** (split / 2)
             for terms in (levels[home] for home in homes):
                 start = terms[-1].columns.stop if terms else 0
                 columns = slice(start, start + self.jacobian(state).shape[1])

@@ -111,15 +111,15 @@ BASE_TIME_OFFSET = State(
     "base_time_offset", "s", BATCH, lambda a: of_bases(a, 30.0),
     lambda g: jacobians.for_each_base(g, jacobians.time_offset(g)),
     apply=lambda moved, value: moved.delay((value * moved.observations.of_base).sum(-1)),
-    linear_within=0.5,
+    linear_within=0.5, coarse=False,
 )
 BASE_CLOCK_OFFSET = State(
     "base_clock_offset", "mps", BATCH, lambda a: of_bases(a, FREE_MPS),
-    lambda g: jacobians.for_each_base(g, CLOCK_OFFSET.jacobian(g)),
+    lambda g: jacobians.for_each_base(g, CLOCK_OFFSET.jacobian(g)), coarse=False,
 )
 BASE_CLOCK_DRIFT = State(
     "base_clock_drift", "mps2", BATCH, lambda a: of_bases(a, a.clock_drift_sigma_mps2),
-    lambda g: jacobians.for_each_base(g, CLOCK_DRIFT.jacobian(g)),
+    lambda g: jacobians.for_each_base(g, CLOCK_DRIFT.jacobian(g)), coarse=False,
 )
 BASE_CLOCK_STEPS = State(
     "base_clock_steps", "mps", BATCH, unused,
@@ -127,7 +127,7 @@ BASE_CLOCK_STEPS = State(
 )
 BASE_IONOSPHERE = State(
     "base_ionosphere", "tecu", PASS, lambda a: of_bases(a, a.stated("ionosphere_sigma_tecu", 20.0)),
-    jacobians.base_ionosphere,
+    jacobians.base_ionosphere, coarse=False,
 )
 
 # The receiver's motion. Odometry of unknown heading is multiplied by the complex number 1 + x + iy,

@@ -67,7 +67,7 @@ def iterate(fit: Fit, excluded: Bools, minimize: Minimizer = refine, rounds: int
             pass_residual_mps = fit.residual_mps + fit.explained_mps[SharedBy.PASS]
             walk_mps = walk_from(fit.model, pass_residual_mps, weight, noise)
             problem = problem.with_prior(TRANSMITTER_WALK, walk_mps[:, None])
-        if not late:
+        if not late and (done or problem.modes):
             model = fit.model.under(problem)
             problem = with_likeliest_modes(model, noise.effective_mps, used, walks=done > 0)
         if done and steady and fit.nonlinearity < _CLOSE_ENOUGH and _alike(problem, noise, fit):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,11 +13,9 @@ from ..formats.rosmsg.cloud import header_fields
 from ..formats.rosmsg.topics import INPUTS
 from ..orbits.frames import DAY_S
 from ..solution import Status, Verdict
-from ..streaming.batcher import Batcher
-from ..streaming.fix import SOLVER_FAILED, Fix
+from ..streaming.engine import Engine
 from ..streaming.fix_messages import ERROR, OK, WARN, status_fields
-from ..streaming.intake import Intake
-from ..streaming.standing import StandingFix
+from ..streaming.jobs import SOLVER_FAILED
 from .messages import message_class, to_message
 
 _TYPE = "diagnostic_msgs/msg/DiagnosticArray"
@@ -46,9 +44,8 @@ class Diagnostics:
 class Health:
     """What the positioning node has taken in and given out."""
 
-    def __init__(self, intake: Intake, standing: StandingFix) -> None:
-        self._intake, self._standing = intake, standing
-        self._counts: Counter[str] = Counter()
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
         self._totals: deque[tuple[float, dict[str, int]]] = deque(maxlen=_RATE_SAMPLES)
         self._problem, self._problem_at_s = "", -np.inf
         self._received_at_s = time.monotonic()
@@ -57,15 +54,9 @@ class Health:
         """Record what was wrong with a message."""
         self._problem, self._problem_at_s = text, time.monotonic()
 
-    def note_fix(self, fix: Fix) -> None:
-        """Count a published fix."""
-        self._counts["fixes"] += 1
-        self._counts["valid_fixes"] += fix.valid
-        self._counts["solver_failures"] += fix.solution.cause == SOLVER_FAILED
-
     def report(self) -> tuple[int, str, dict[str, Any]]:
         """The level, the message and the values. Call once a second."""
-        batcher, refused = self._intake.batcher, self._intake.refused
+        batcher, refused = self._engine.batcher, self._engine.refused
         rates = self._rates()
         values = {
             **rates,
@@ -77,19 +68,21 @@ class Health:
             "last_problem": self._problem,
             "time_jumps": batcher.counts["time_jumps"],
             "batches_skipped": batcher.counts["batches_skipped"],
-            "satellites_in_catalog": len(batcher.catalog),
-            "orbit_age_days": _orbit_age_days(batcher),
-            **{key: self._counts[key] for key in ("fixes", "valid_fixes", "solver_failures")},
-            **_latest_solve(batcher),
-            **_aids(self._intake),
+            "satellites_in_catalog": len(self._engine.context.catalog),
+            "orbit_age_days": _orbit_age_days(self._engine),
+            **{
+                key: self._engine.counts[key] for key in ("fixes", "valid_fixes", "solver_failures")
+            },
+            **_latest_solve(self._engine),
+            **_aids(self._engine),
         }
-        if alarm := self._intake.takeover.monitor.alarm:
+        if alarm := self._engine.monitor.alarm:
             return ERROR, f"GNSS is not trusted. {alarm.reason} {self._summary()[1]}", values
         return (*self._summary(), values)
 
     def _rates(self) -> dict[str, float]:
-        now_s, received = time.monotonic(), self._intake.batcher.counts["received"]
-        totals = {f"{topic}_rate_hz": self._intake.messages[topic] for topic in INPUTS}
+        now_s, received = time.monotonic(), self._engine.batcher.counts["received"]
+        totals = {f"{topic}_rate_hz": self._engine.heard[topic] for topic in INPUTS}
         totals["rows_per_s"] = received
         if self._totals and self._totals[-1][1]["rows_per_s"] != received:
             self._received_at_s = now_s
@@ -99,8 +92,8 @@ class Health:
         return {key: round((total - before[key]) / span_s, 2) for key, total in totals.items()}
 
     def _summary(self) -> tuple[int, str]:
-        batcher, now_s = self._intake.batcher, time.monotonic()
-        fix = self._standing.fix if batcher.fix else None
+        batcher, now_s = self._engine.batcher, time.monotonic()
+        fix = self._engine.latched.fix if batcher.fix else None
         problem = f" {self._problem}" if now_s - self._problem_at_s < _PROBLEM_SHOWS_S else ""
         if batcher.seeded and fix is None:
             return WARN, "The seed was given before the restart; call solve_now for another."
@@ -123,9 +116,9 @@ class Health:
         ) + problem
 
 
-def _orbit_age_days(batcher: Batcher) -> float | None:
+def _orbit_age_days(engine: Engine) -> float | None:
     """The age of the oldest elements that the window's measurements need; see ``age_s``."""
-    catalog, time_s = batcher.catalog, batcher.window.newest_s
+    batcher, catalog, time_s = engine.batcher, engine.context.catalog, engine.context.heard_s
     heard = [n for n in np.unique(batcher.window.measurements().norad_id).tolist() if n in catalog]
     if not heard and batcher.fix is not None:
         heard = [s.norad_id for s in batcher.fix.solution.satellites if s.norad_id in catalog]
@@ -133,22 +126,23 @@ def _orbit_age_days(batcher: Batcher) -> float | None:
     return round(max(ages_s) / DAY_S, 2) if ages_s else None
 
 
-def _aids(intake: Intake) -> dict[str, Any]:
-    monitor, selector = intake.takeover.monitor, intake.takeover.selector
+def _aids(engine: Engine) -> dict[str, Any]:
+    monitor, selector = engine.monitor, engine.selector
     return {
-        "gnss": selector.gnss_state,
+        "gnss": "contradicted" if monitor.alarm else selector.gnss_state,
         "gnss_check": monitor.check and monitor.check.verdict,
         **{f"gnss_{key}": monitor.counts[key] for key in ("checks", "alarms", "glitches")},
         "selected": selector.switch.source,
         "selected_reason": selector.switch.reason,
         "switches": selector.switches,
-        "calibrations": len(monitor.lessons.learnt),
-        "calibrations_dropped": monitor.counts["lessons_dropped"],
-        "base_measurements": len(intake.base.window),
+        "calibrations": len(monitor.calibrations.points),
+        "calibrations_dropped": monitor.counts["calibrations_dropped"],
+        "base_measurements": len(engine.base.window),
     }
 
 
-def _latest_solve(batcher: Batcher) -> dict[str, Any]:
+def _latest_solve(engine: Engine) -> dict[str, Any]:
+    batcher = engine.batcher
     values: dict[str, Any] = {"rows_rejected_no_odometry": batcher.without_odometry}
     if batcher.fix is None:
         return values
@@ -157,7 +151,7 @@ def _latest_solve(batcher: Batcher) -> dict[str, Any]:
     return {
         "verdict": solution.verdict.value,
         "solve_time_s": round(solution.solve_time_s, 3),
-        "fix_age_s": round(batcher.present_s - batcher.fix.time_s + batcher.fix.carried_s, 1),
+        "fix_age_s": round(engine.context.time_s - batcher.fix.time_s + batcher.fix.carried_s, 1),
         "rows_used": solution.measurements_used,
         **values,
         **{f"rows_rejected_{cause}": int(solution.rejections.get(cause, 0)) for cause in causes},

@@ -6,8 +6,6 @@ from typing import Any
 
 from ..formats.rosmsg.cloud import Fields
 from ..formats.rosmsg.topics import GNSS_OUTPUTS, OUTPUTS, TYPES
-from ..streaming.fix import Fix
-from ..streaming.fix_messages import fix_messages
 from .messages import message_class, to_message
 from .subscription import latched
 
@@ -19,31 +17,26 @@ class FixPublisher:
 
     def __init__(self, node: Any) -> None:
         self._node = node
-        self._publishers = {topic: self._create(topic) for topic in OUTPUTS}
-        self._others = {topic: self._create(topic) for topic in GNSS_OUTPUTS}
+        self._publishers = {topic: self._create(topic) for topic in (*OUTPUTS, *GNSS_OUTPUTS)}
         self._latched: set[str] = set()
 
-    def publish(self, fix: Fix, frame_id: str) -> None:
-        """Send a fix with its certificate and, if it is valid, its pose and velocity."""
-        messages = fix_messages(fix, frame_id)
-        for topic in self._latched - set(messages):
-            # These cannot say "no fix", and only a new publisher has nothing latched.
-            self._node.destroy_publisher(self._publishers[topic])
-            self._publishers[topic] = self._create(topic)
-        self._latched = set(messages)
-        for topic, fields in messages.items():
+    def publish(self, messages: list[tuple[str, Fields]]) -> None:
+        """Send one step's messages."""
+        if of_fix := {topic for topic, _ in messages} & set(OUTPUTS):
+            for topic in self._latched - of_fix:
+                # A pose cannot say "no fix", and only a new publisher has nothing latched.
+                self._node.destroy_publisher(self._publishers[topic])
+                self._publishers[topic] = self._create(topic)
+            self._latched = of_fix
+        for topic, fields in messages:
             self._publishers[topic].publish(to_message(TYPES[topic], fields))
-
-    def send(self, topic: str, fields: Fields) -> None:
-        """Send a message on ``fix_selected``, ``gnss_check`` or ``time_reference``."""
-        self._others[topic].publish(to_message(TYPES[topic], fields))
 
     def subscribers(self) -> tuple[set[bytes], set[bytes]]:
         """The ids of all subscribers, and of those that do not get the latched message."""
         found = [
             (bytes(each.endpoint_gid), each.qos_profile.durability != latched().durability)
-            for publisher in self._publishers.values()
-            for each in self._node.get_subscriptions_info_by_topic(publisher.topic_name)
+            for name in (self._publishers[topic].topic_name for topic in OUTPUTS)
+            for each in self._node.get_subscriptions_info_by_topic(name)
         ]
         return {gid for gid, _ in found}, {gid for gid, volatile in found if volatile}
 
@@ -61,7 +54,7 @@ class FixPublisher:
 
     def destroy(self) -> None:
         """Remove the topics."""
-        for publisher in (*self._publishers.values(), *self._others.values()):
+        for publisher in self._publishers.values():
             self._node.destroy_publisher(publisher)
 
     def _create(self, topic: str) -> Any:

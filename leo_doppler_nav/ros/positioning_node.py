@@ -12,6 +12,7 @@ from std_srvs.srv import Trigger
 
 from ..errors import InputError
 from ..settings import Settings
+from ..streaming.events import SolveNow, Withdraw
 from ..streaming.fix_messages import WARN
 from ..streaming.options import BatchOptions
 from .diagnostics import Diagnostics
@@ -65,7 +66,7 @@ class PositioningNode(LifecycleNode):
     def on_deactivate(self, state: Any) -> Any:
         self._active = False
         if self._session is not None:
-            self._session.withdraw("The node has been deactivated.")
+            self._session.step(Withdraw(time.monotonic(), "The node has been deactivated."))
             self._session.configure()  # so that the window is solved again once active
         return _SUCCESS
 
@@ -88,7 +89,7 @@ class PositioningNode(LifecycleNode):
     def _jumped(self, jump: Any) -> None:
         """Simulated time that runs back is a bag or a simulation that has started again."""
         if self._session is not None and self.get_parameter("use_sim_time").value:
-            self._session.batcher.counts["time_jumps"] += 1
+            self._session.engine.batcher.counts["time_jumps"] += 1
             self._session.reset()
 
     def _poll(self) -> None:
@@ -109,16 +110,9 @@ class PositioningNode(LifecycleNode):
         if self._session is None or not self._active:
             response.message = "The node is not active; configure and activate it."
             return response
-        batcher, standing = self._session.batcher, self._session.standing.fix
-        if batcher.seeded and standing is not None and standing.valid:
-            response.message = "The seed has been given, and still stands; call reset for another."
-        elif not len(batcher.window):
-            response.message = "The window holds no measurements; publish clouds on doppler."
-        else:
-            (batcher.reseed if batcher.seeded else batcher.request)(time.monotonic())
-            obstacle = batcher.obstacle()
-            response.success = obstacle is None
-            response.message = obstacle or "Solving; the result comes on fix and certificate."
+        problem = self._session.step(SolveNow(time.monotonic())).problem
+        response.success = problem is None
+        response.message = problem or "Solving; the result comes on fix and certificate."
         return response
 
     def _reset(self, _: Any, response: Any) -> Any:

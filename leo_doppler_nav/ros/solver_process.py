@@ -17,13 +17,7 @@ from importlib import import_module
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 
-from ..settings import Settings
-from ..solution import Solution
-from ..streaming.checking import Checked, CheckJob, failed_check, run_check
-from ..streaming.fix import Batch, failure, solve_batch
-
-Job = Batch | CheckJob
-Answer = Solution | Checked
+from ..streaming.jobs import Answer, Job, run_job
 
 
 class SolverProcess:
@@ -45,25 +39,25 @@ class SolverProcess:
         """How long the present solve has taken, or 0."""
         return 0.0 if self.batch is None else time.monotonic() - self._started_s
 
-    def submit(self, batch: Job, settings: Settings) -> None:
+    def submit(self, batch: Job) -> None:
         """Start a solve, and return at once."""
         if self._process.poll() is not None:
             self._connection.close()
             self._spawn()
         self.batch, self._started_s = batch, time.monotonic()
-        self._answer = self._courier.submit(self._exchange, batch, settings)
+        self._answer = self._courier.submit(self._exchange, batch)
 
-    def collect(self, timeout_s: float) -> tuple[Job, Answer] | None:
-        """The batch and its solution, once the solve has ended or has had its time."""
+    def collect(self, timeout_s: float) -> Answer | None:
+        """The answer, once the solve has ended or has had its time."""
         if self.batch is None or not (self._answer.done() or self.busy_for_s > timeout_s):
             return None
         batch, self.batch = self.batch, None
         if self._answer.done() and self._answer.exception() is None:
-            return batch, self._answer.result()
+            return self._answer.result()
         cause = "its process died" if self._answer.done() else "it ran over solve_timeout_s"
         self._kill()
         self._answer.exception()
-        return batch, failure(cause) if isinstance(batch, Batch) else failed_check(cause)
+        return batch.failed(cause)
 
     def close(self) -> None:
         """End the process, whatever it is doing."""
@@ -84,8 +78,8 @@ class SolverProcess:
                 env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
             )
 
-    def _exchange(self, batch: Job, settings: Settings) -> Answer:
-        self._connection.send((batch, settings))
+    def _exchange(self, batch: Job) -> Answer:
+        self._connection.send(batch)
         solution: Answer = self._connection.recv()
         return solution
 
@@ -102,8 +96,7 @@ def _serve(connection: Connection) -> None:
         import_module(module, __package__)
     with suppress(EOFError, ConnectionError):
         while True:
-            job, settings = connection.recv()
-            connection.send((solve_batch if isinstance(job, Batch) else run_check)(job, settings))
+            connection.send(run_job(connection.recv()))
 
 
 if __name__ == "__main__":

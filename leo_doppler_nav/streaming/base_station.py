@@ -11,8 +11,8 @@ from ..formats.rosmsg.cloud import MessageError
 from ..gnss import GnssFix
 from ..measurements import Measurements
 from ..orbits.geodesy import chord_m
-from .batcher import Batcher
-from .fix import Batch
+from .context import Context
+from .jobs import Batch
 from .window import Window, extended
 
 # A base whose fix moves by more than this and its own noise has been carried off, or is spoofed.
@@ -25,12 +25,14 @@ _PASS_S = 900.0
 class BaseStation:
     """Adds the base to each batch for which it has measurements. It may come and go.
 
+    Each ``add`` returns whether the window is worth solving again.
+
     Attributes:
         fix: Its position: the first, until another is far from it.
     """
 
-    def __init__(self, batcher: Batcher) -> None:
-        self._batcher = batcher
+    def __init__(self, context: Context) -> None:
+        self._context = context
         self.reset()
 
     def reset(self) -> None:
@@ -38,21 +40,20 @@ class BaseStation:
         self.window = Window()
         self.fix: GnssFix | None = None
 
-    def add_measurements(self, measurements: Measurements, now_s: float) -> None:
+    def add_measurements(self, measurements: Measurements) -> bool:
         """Take measurements in any order. Those far from the robot's time are of no use."""
-        options, robot_s = self._batcher.options, self._batcher.window.newest_s
+        options, robot_s = self._context.options, self._context.heard_s
         if not options.use_base or not len(measurements):
-            return
+            return False
         # Twice the span covers a period that waits for the solver, and a base that is ahead.
         options = replace(options, window_s=min(2 * options.window_s + _PASS_S, 1e7))
         self.window = extended(self.window, measurements, options, robot_s)
-        if measurements.time_s.min() <= robot_s:
-            self._batcher.revise(now_s)
+        return bool(measurements.time_s.min() <= robot_s)
 
-    def add_fix(self, fix: GnssFix, now_s: float) -> None:
+    def add_fix(self, fix: GnssFix) -> bool:
         """Take its position. One that it loses stays as it was."""
-        if not fix.valid or not self._batcher.options.use_base:
-            return
+        if not fix.valid or not self._context.options.use_base:
+            return False
         if math.isnan(fix.height_m):
             raise MessageError("no_height", "the altitude is NaN; give the ellipsoidal height")
         held = self.fix
@@ -62,13 +63,13 @@ class BaseStation:
             if moved_m > _MOVED_M + _MOVED_SIGMAS * sigma_m:
                 self.window = Window()
             elif not fix.horizontal_sigma_m < held.horizontal_sigma_m / 2:
-                return
+                return False
         self.fix = fix
-        self._batcher.revise(now_s)
+        return True
 
     def aid(self, batch: Batch) -> Batch:
         """The batch with the base's measurements of its time."""
-        if self.fix is None or not self._batcher.options.use_base:
+        if self.fix is None or not self._context.options.use_base:
             return batch
         held, (first_s, last_s) = self.window.measurements(), batch.measurements.time_s[[0, -1]]
         held = held[(held.time_s >= first_s - _PASS_S) & (held.time_s <= last_s)]

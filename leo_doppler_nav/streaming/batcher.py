@@ -8,22 +8,20 @@ from __future__ import annotations
 
 import math
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
-from ..formats.odometry_track import OdometrySample, OdometryTrack, has_motion
+from ..formats.odometry_track import has_motion
 from ..measurements import Measurements
-from ..orbits.catalog import Catalog, Source
-from ..settings import Settings
 from ..solution import Solution, Verdict
 from .carrying import carried, is_outdated
-from .fix import Batch, Fix, Period, fix_of
+from .context import Context
+from .fix import Fix, fix_of
+from .jobs import Batch
 from .options import BatchOptions
-from .orbit_store import updated
-from .present import Present
 from .window import Window, usable
 
 # So many successive measurements at another time are a gap or a restart, not bad timestamps.
@@ -33,53 +31,54 @@ _SAME_POSITION_M = 0.01
 _EMPTY = Measurements.concatenate([])
 
 
+class Period(NamedTuple):
+    """Measurements whose fix is due at ``end_s``, which was ``ended_at_s`` on the steady clock."""
+
+    measurements: Measurements
+    end_s: float
+    ended_at_s: float
+
+
 class Batcher:
     """Feed it, ``take`` a batch whenever the solver is free, and hand the result to ``finish``.
 
     Attributes:
-        aids: Each adds what it has to a batch: a calibration, or a base station.
         counts: Measurements ``received``, ``time_jumps`` and ``batches_skipped``, since the start.
         without_odometry: Those left out of the latest batch.
         fix: The latest since a reset.
         seed_given: Whether a mode that begins with a seed has given it.
-        settings: The solver's, which also say how good the odometry is.
     """
 
-    def __init__(self, options: BatchOptions, settings: Settings | None = None) -> None:
-        self.options, self.settings = options, settings or Settings()
-        self.catalog = Catalog()
-        self.aids: list[Callable[[Batch], Batch]] = []
+    def __init__(self, context: Context) -> None:
+        self._context = context
         self.counts: Counter[str] = Counter()
         self._dropped: Counter[str] = Counter()
         self.reset()
 
     def reset(self) -> None:
-        """Forget measurements, odometry and fixes, and any batch being solved. The orbits stay."""
+        """Forget measurements and fixes, and any batch being solved."""
         self.window, self._set_aside, self._strays = Window(), Window(), _EMPTY
-        self.track = OdometryTrack()
         self.fix: Fix | None = None
         self.without_odometry = 0
         self._none_covered = False
         self.seed_given = False
-        self._present = Present()
         self._queue: deque[Period] = deque()
-        self._taken: tuple[Batch, Period] | None = None
+        self._taken: Period | None = None
         self._previous: Solution | None = None
         self._due = self._hinted = self._confirming = False
         self._unsolved_since_s: float | None = None
         self._changed_at_s = self._odometry_at_s = -math.inf
 
-    def configure(self, options: BatchOptions, now_s: float) -> None:
+    def configure(self, now_s: float, *, new_mode: bool = False) -> None:
         """Apply new options, and have the window solved again."""
-        if options.fix_mode != self.options.fix_mode:
+        if new_mode:
             self._queue.clear()
             self.fix, self.seed_given = None, False
-        self.options = options
-        self.window.bound(options, self._dropped)
+        self.window.bound(self.options, self._dropped)
         latest_s = self.window.newest_s + self._period_s
         if math.isfinite(latest_s):
             self.window.next_batch_s = min(self.window.next_batch_s, latest_s)
-        self._changed(now_s)
+        self.changed(now_s)
 
     @property
     def dropped(self) -> Counter[str]:
@@ -104,19 +103,10 @@ class Batcher:
         return bool(self._taken or self._queue or sliding_on)
 
     @property
-    def present_s(self) -> float:
-        """The time now, on the clock of the measurements."""
-        return self._present.at(self._latest_s)
+    def options(self) -> BatchOptions:
+        return self._context.options
 
-    @property
-    def _latest_s(self) -> float:
-        return max(self.window.newest_s, self.track.latest_s)
-
-    def tick(self, clock_s: float) -> None:
-        """Let the present run on by this clock while no input moves it."""
-        self._present.tick(self._latest_s, clock_s)
-
-    def add_measurements(self, measurements: Measurements, now_s: float) -> None:
+    def add(self, measurements: Measurements, now_s: float) -> None:
         """Take measurements in any order."""
         self.counts["received"] += len(measurements)
         valid = usable(measurements)
@@ -130,23 +120,11 @@ class Batcher:
             if len(run):
                 self._route(measurements[run], now_s)
 
-    def add_orbits(self, element_sets: Iterable[Source], now_s: float) -> None:
-        """Merge orbits into the catalogue."""
-        before = self.catalog
-        self.catalog = updated(before, element_sets, self.window.newest_s)
-        if self.catalog is not before:
-            self._changed(now_s)
-
-    def add_odometry(self, sample: OdometrySample, now_s: float) -> None:
-        """Take an odometry sample, before or after the measurements of its time."""
-        matters = min(sample.time_s, self.track.latest_s) < self.window.newest_s
-        if not self.options.use_odometry or not self.track.add(sample):
-            return
+    def note_odometry(self, now_s: float, *, matters: bool) -> None:
+        """A sample has come. It ``matters`` if it is of the time of measurements that are held."""
         self._odometry_at_s = now_s
         if matters and self.mode == "sliding":
-            self._changed(now_s)
-        if self.track.full:
-            self.track.prune(self.needed_times_s())
+            self.changed(now_s)
 
     def needed_times_s(self) -> Floats:
         """The times at which odometry will be asked for again."""
@@ -157,32 +135,27 @@ class Batcher:
 
     def unsolved_periods(self) -> list[Period]:
         """The independent periods that have left the window, and have given no fix yet."""
-        taken = [self._taken[1]] if self._taken else []
+        taken = [self._taken] if self._taken else []
         return [*taken, *self._queue] if self.mode == "independent" else []
 
-    def resume(self, periods: Sequence[Period], present_s: float, now_s: float) -> None:
-        """Go on from a window and a track that were restored."""
+    def resume(self, periods: list[Period], changed_at_s: float) -> None:
+        """Go on from a window that was restored."""
         self._queue.extend(periods)
-        if math.isfinite(present_s):
-            self._present = Present(self._latest_s, present_s - self._latest_s)
-            self.configure(self.options, now_s - max(present_s - self.window.newest_s, 0))
+        self.configure(changed_at_s)
 
     def reseed(self, now_s: float) -> None:
         """Give another seed, from the measurements that are held."""
         self.fix, self.seed_given = None, False
         self._queue.clear()
-        self.window.next_batch_s = min(self.window.next_batch_s, self.present_s + self._period_s)
+        self.window.next_batch_s = min(
+            self.window.next_batch_s, self._context.time_s + self._period_s
+        )
         self.request(now_s)
-
-    def revise(self, now_s: float) -> None:
-        """Have a sliding window solved again, as an aid has changed."""
-        if self.mode == "sliding":
-            self._changed(now_s)
 
     def request(self, now_s: float) -> None:
         """Have the window solved at once, even if nothing in it is new."""
-        self._changed(now_s)
-        self._cut(self.present_s, now_s)
+        self.changed(now_s)
+        self._cut(self._context.time_s, now_s)
 
     def take(self, now_s: float, *, ended: bool = False) -> Batch | None:
         """The batch to solve now, if there is one. ``ended`` says that no more input will come."""
@@ -196,28 +169,26 @@ class Batcher:
             return self.take(now_s, ended=ended)
         # Only identification needs the hint, and named measurements give the same bits without it.
         wanted = not (self._confirming or measurements.norad_id.all())
-        batch = Batch(measurements, self.catalog, self._previous if wanted else None)
-        for aid in self.aids:
-            batch = aid(batch)
-        self._taken, self._hinted = (batch, period), batch.previous is not None
-        return batch
+        previous = self._previous if wanted else None
+        self._taken, self._hinted = period, previous is not None
+        return Batch(measurements, self._context.catalog, self._context.settings, previous)
 
     def finish(self, batch: Batch, solution: Solution, now_s: float) -> Fix | None:
         """The fix to publish, unless a reset came between or it only confirms the last."""
-        if self._taken is None or batch is not self._taken[0]:
+        period, self._taken = self._taken, None
+        if period is None:
             return None
-        (_, period), self._taken = self._taken, None
-        fix = fix_of(batch, solution, self.options, self.settings)
+        fix = fix_of(batch, solution, self.options)
         if solution.verdict is Verdict.CERTIFIED:
             self._previous = solution
         if self._confirming and self.fix is not None and _same(fix, self.fix.origin or self.fix):
             return None
         waited_s = now_s - period.ended_at_s
-        if fix.valid and is_outdated(fix, period.end_s + waited_s, self.track, self.options):
+        if fix.valid and is_outdated(fix, period.end_s + waited_s, self._context):
             # A short wait is left out, so that the fix does not depend on the solver's speed.
             time_s = period.end_s + (waited_s if waited_s > self.options.max_fix_age_s / 2 else 0)
             if time_s > fix.time_s:
-                fix = carried(fix, time_s, self.track, self.options, self.settings)
+                fix = carried(fix, time_s, self._context)
         self.fix = fix
         if fix.valid and self.mode == "seed":
             self._seed(fix.time_s - fix.carried_s)
@@ -231,8 +202,8 @@ class Batcher:
         if len(measurements) and not self._has_orbits(measurements):
             return "No orbits yet: publish TLE or OMM text on ephemeris."
         follows_track = self.options.use_odometry and not has_motion(measurements)
-        if follows_track and len(self.track) and len(measurements):
-            lag_s = measurements.time_s[-1] - self.track.latest_s
+        if follows_track and len(self._context.odometry) and len(measurements):
+            lag_s = measurements.time_s[-1] - self._context.odometry.latest_s
             if lag_s > self.options.odometry_gap_s or self._none_covered:
                 return (
                     "The odometry does not cover the newest measurements: keep it running, give "
@@ -252,7 +223,9 @@ class Batcher:
             offset_m = batch.receiver_offset_enu_m
             batch = replace(batch, receiver_offset_enu_m=offset_m - offset_m[-1])
         elif options.use_odometry:
-            batch = self.track.with_motion(batch, options.antenna_m, options.odometry_gap_s)
+            batch = self._context.odometry.with_motion(
+                batch, options.antenna_m, options.odometry_gap_s
+            )
         self.without_odometry, self._none_covered = count - len(batch), not len(batch)
         return batch
 
@@ -305,10 +278,11 @@ class Batcher:
     def _store(self, run: Measurements, now_s: float) -> bool:
         fresh = self.window.add(run, self.options, self._dropped)
         if fresh:
-            self._changed(now_s)
+            self.changed(now_s)
         return fresh
 
-    def _changed(self, now_s: float) -> None:
+    def changed(self, now_s: float) -> None:
+        """Have the window solved again when its time comes."""
         self._changed_at_s = now_s
         if self._unsolved_since_s is None:
             self._unsolved_since_s = now_s
@@ -331,16 +305,18 @@ class Batcher:
     def _take_window(self, now_s: float, ended: bool) -> Period | None:
         idle_s, period_s = now_s - self._changed_at_s, self.options.solve_period_s
         if self._unsolved_since_s is None:
-            # Which hint the last solve had depends on the speed, so the final word has none.
+            # Solve the last window without the previous fix, so that the result does not depend on
+            # the replay's speed.
             due = self._hinted and (ended or idle_s >= period_s)
         else:
             due = ended or self._due or idle_s >= self.options.settle_s
-            due = due or now_s - self._unsolved_since_s >= max(period_s, self.options.settle_s)
+            # Input that keeps coming but never ends a period must not put the solve off for ever.
+            due = due or now_s - self._unsolved_since_s >= max(2 * period_s, self.options.settle_s)
         if not due or not self._has_orbits(measurements := self.window.measurements()):
             return None
         self._confirming = self._unsolved_since_s is None
         self._unsolved_since_s, self._due, self._hinted = None, False, False
-        return Period(measurements, self.present_s, now_s)
+        return Period(measurements, self._context.time_s, now_s)
 
     def _take_queued(self, now_s: float, ended: bool) -> Period | None:
         settle_s = self.options.settle_s
@@ -348,19 +324,21 @@ class Batcher:
         remaining_s = self.window.next_batch_s - self.window.newest_s
         if now_s - self._changed_at_s >= remaining_s + settle_s:
             end_s = self.window.next_batch_s
-            self._cut(end_s, now_s - max(self.present_s - end_s, 0))
+            self._cut(end_s, now_s - max(self._context.time_s - end_s, 0))
         elif ended:
-            self._cut(self.present_s, now_s)
+            self._cut(self._context.time_s, now_s)
         if not self._queue or not self._has_orbits(self._queue[0].measurements):
             return None
-        catching_up = self.track.latest_s < self._queue[0].measurements.time_s[-1]
+        catching_up = self._context.odometry.latest_s < self._queue[0].measurements.time_s[-1]
         if catching_up and not ended and now_s - self._odometry_at_s < settle_s:
             return None
         self._confirming = False
         return self._queue.popleft()
 
     def _has_orbits(self, measurements: Measurements) -> bool:
-        return bool(len(measurements) and (len(self.catalog) or measurements.has_state.any()))
+        return bool(
+            len(measurements) and (len(self._context.catalog) or measurements.has_state.any())
+        )
 
 
 def _same(first: Fix, second: Fix) -> bool:

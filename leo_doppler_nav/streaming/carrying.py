@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
-from ..formats.odometry_track import OdometryTrack, Travel
+from ..formats.odometry_track import Travel
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M, at_height, ecef_to_geodetic, enu_axes
 from ..settings import Settings
 from ..solution import Solution
+from .context import Context
 from .fix import Fix, gated
 from .options import BatchOptions
 
@@ -19,21 +20,19 @@ from .options import BatchOptions
 _SIGMAS_AT_MAX_SPEED = 3.0
 
 
-def is_outdated(fix: Fix, time_s: float, track: OdometryTrack, options: BatchOptions) -> bool:
+def is_outdated(fix: Fix, time_s: float, context: Context) -> bool:
     """Whether a valid fix is too old at ``time_s``, or the odometry has left its 1σ circle."""
-    if abs(time_s - fix.time_s) > options.max_fix_age_s:
+    if abs(time_s - fix.time_s) > context.options.max_fix_age_s:
         return True
-    travel = _travel(fix.time_s, time_s, track, options)
+    travel = context.travel(fix.time_s, time_s)
     return math.hypot(*travel.offset_enu_m[:2]) > (fix.solution.horizontal_sigma_m or 0.0)
 
 
-def carried(
-    fix: Fix, time_s: float, track: OdometryTrack, options: BatchOptions, settings: Settings
-) -> Fix:
+def carried(fix: Fix, time_s: float, context: Context) -> Fix:
     """A valid fix as of ``time_s``. It stays valid only while it is within the limits."""
-    solved = fix.origin or fix
-    travel = _travel(solved.time_s, time_s, track, options)
-    speed_mps = max(_unseen_mps(travel, options, settings), solved.speed_mps)
+    solved, options, settings = fix.origin or fix, context.options, context.settings
+    travel = context.travel(solved.time_s, time_s)
+    speed_mps = max(_unseen_mps(travel, context), solved.speed_mps)
     solution = moved(solved.solution, travel, speed_mps, settings)
     later = replace(solved, solution=solution, time_s=time_s, origin=solved)
     age, remedy = _age(later), "Wait for the next."
@@ -99,16 +98,15 @@ def moved(solution: Solution, travel: Travel, speed_mps: float, settings: Settin
     )
 
 
-def reach_m(
-    since_s: float, time_s: float, track: OdometryTrack, options: BatchOptions, settings: Settings
-) -> float:
+def reach_m(since_s: float, time_s: float, context: Context) -> float:
     """How far the robot may have gone between two times."""
-    travel = _travel(since_s, time_s, track, options)
-    return travel.range_m + travel.unmeasured_s * _unseen_mps(travel, options, settings)
+    travel = context.travel(since_s, time_s)
+    return travel.range_m + travel.unmeasured_s * _unseen_mps(travel, context)
 
 
-def _unseen_mps(travel: Travel, options: BatchOptions, settings: Settings) -> float:
-    return max(options.max_speed_mps * (settings.motion != "static"), travel.last_speed_mps)
+def _unseen_mps(travel: Travel, context: Context) -> float:
+    moves = context.settings.motion != "static"
+    return max(context.options.max_speed_mps * moves, travel.last_speed_mps)
 
 
 def _heading_rad(solution: Solution, settings: Settings) -> tuple[float, float]:
@@ -146,8 +144,3 @@ def _covariance_at(ecef_m: Floats, solution: Solution) -> Floats:
 
 def _age(fix: Fix) -> str:
     return f"The last solved fix is {abs(fix.carried_s):,.0f} s old"
-
-
-def _travel(since_s: float, time_s: float, track: OdometryTrack, options: BatchOptions) -> Travel:
-    track = track if options.use_odometry else OdometryTrack()
-    return track.travel(since_s, time_s, options.antenna_m, options.odometry_gap_s)

@@ -15,11 +15,10 @@ from ..formats.ephemeris.writing import orbit_text
 from ..formats.odometry_track import OdometryTrack
 from ..measurements import Measurements
 from ..orbits.catalog import Catalog
-from .fix import Period
-from .intake import Intake
-from .lessons import Lesson
+from .batcher import Period
+from .calibrations import CalibrationPoint
+from .engine import Engine
 from .monitor import Alarm
-from .standing import StandingFix
 from .state_file import Section, StateFile
 
 _COLUMNS = [each.name for each in fields(Measurements)]
@@ -31,17 +30,17 @@ class Checkpoint:
     ``wall_s`` is a clock that runs on while the node is down, such as Unix time.
     """
 
-    def __init__(self, file: StateFile, intake: Intake, standing: StandingFix) -> None:
-        self.file, self._intake, self._standing = file, intake, standing
+    def __init__(self, file: StateFile, engine: Engine) -> None:
+        self.file, self._engine = file, engine
         self._saved_catalog: Catalog | None = None
 
     def save(self, wall_s: float) -> None:
         """Write the file."""
-        batcher = self._intake.batcher
+        batcher, context = self._engine.batcher, self._engine.context
         sections: dict[str, Section] = {}
         window, periods = batcher.window, batcher.unsolved_periods()
-        if batcher.catalog is not self._saved_catalog:
-            text = orbit_text(batcher.catalog).encode()
+        if context.catalog is not self._saved_catalog:
+            text = orbit_text(context.catalog).encode()
             # Packed once, as the text of a large constellation would slow every write.
             sections["orbits"] = {"omm_json_zlib": np.frombuffer(zlib.compress(text), np.uint8)}
         sections["window"] = {
@@ -53,32 +52,32 @@ class Checkpoint:
             "count": np.array([len(each.measurements) for each in periods], dtype=int),
             "end_s": np.array([each.end_s for each in periods]),
         }
-        sections["odometry"] = batcher.track.to_arrays(batcher.needed_times_s())
+        sections["odometry"] = context.odometry.to_arrays(batcher.needed_times_s())
         sections["stream"] = {
             "saved_s": np.array(wall_s),
-            "present_s": np.array(batcher.present_s),
-            "frame_id": np.array(self._intake.frame_id),
+            "present_s": np.array(context.time_s),
+            "frame_id": np.array(self._engine.cloud_frame_id),
             "seed_given": np.array(batcher.seed_given),
-            "heard_by": np.array([each.hex() for each in self._standing.heard_by], dtype=str),
+            "heard_by": np.array([each.hex() for each in self._engine.latched.heard_by], dtype=str),
         }
-        monitor = self._intake.takeover.monitor
-        taught = {
-            "lessons": [[e.calibration.to_dict(), e.height_m] for e in monitor.lessons.learnt],
+        monitor = self._engine.monitor
+        stored = {
+            "lessons": [[e.calibration.to_dict(), e.height_m] for e in monitor.calibrations.points],
             "alarm": monitor.alarm,
         }
-        sections["gnss"] = {"json": np.frombuffer(json.dumps(taught).encode(), np.uint8)}
+        sections["gnss"] = {"json": np.frombuffer(json.dumps(stored).encode(), np.uint8)}
         self.file.write(sections)
-        self._saved_catalog = batcher.catalog
+        self._saved_catalog = context.catalog
 
     def resume(self, wall_s: float, now_s: float, max_age_s: float) -> str:
         """Fill an empty batcher from the file, and say what came of it."""
-        batcher, age_s = self._intake.batcher, 0.0
+        batcher, age_s = self._engine.batcher, 0.0
 
         def restore(sections: dict[str, Section]) -> None:
             nonlocal age_s
             text = zlib.decompress(sections["orbits"]["omm_json_zlib"].tobytes()).decode()
             if text != orbit_text(Catalog()):
-                batcher.add_orbits(parse_orbits(text, str(self.file.path))[0], now_s)
+                self._engine.context.catalog = Catalog(parse_orbits(text, str(self.file.path))[0])
             age_s = abs(wall_s - float(sections["stream"]["saved_s"]))
             if "gnss" in sections:
                 self._restore_gnss(sections["gnss"], with_alarm=age_s <= max_age_s)
@@ -86,7 +85,7 @@ class Checkpoint:
                 self._restore_stream(sections, age_s, now_s)
 
         if not self.file.read(restore):
-            self._intake.reset()
+            self._engine.forget()
             return f"starting afresh; the state is kept in {self.file.path}"
         if age_s > max_age_s:
             return (
@@ -98,33 +97,41 @@ class Checkpoint:
 
     def _restore_gnss(self, section: Section, *, with_alarm: bool) -> None:
         """The robot may have been carried far in a long pause, so the heights go with the alarm."""
-        monitor, taught = self._intake.takeover.monitor, json.loads(section["json"].tobytes())
-        for content, height_m in taught["lessons"]:
+        monitor, stored = self._engine.monitor, json.loads(section["json"].tobytes())
+        for content, height_m in stored["lessons"]:
             calibration = Calibration.from_dict(content)
-            monitor.lessons.add(Lesson(calibration, height_m if with_alarm else math.nan))
-        if with_alarm and taught["alarm"]:
-            monitor.raise_alarm(Alarm(*taught["alarm"]))
+            monitor.calibrations.add(
+                CalibrationPoint(calibration, height_m if with_alarm else math.nan)
+            )
+        if with_alarm and stored["alarm"]:
+            monitor.raise_alarm(Alarm(*stored["alarm"]))
 
     def _restore_stream(self, sections: dict[str, Section], age_s: float, now_s: float) -> None:
-        batcher, stream, stored = self._intake.batcher, sections["stream"], sections["periods"]
-        present_s, window = float(stream["present_s"]) + age_s, batcher.window
+        batcher, stream, stored = self._engine.batcher, sections["stream"], sections["periods"]
+        context, window = self._engine.context, batcher.window
+        time_s = float(stream["present_s"]) + age_s
         if len(held := _measurements(sections["window"])):
             window.add(held, batcher.options, batcher.dropped)
         window.start_s, window.newest_s, window.next_batch_s = sections["window"][
             "bounds_s"
         ].tolist()
-        batcher.track = OdometryTrack.from_arrays(sections["odometry"])
+        context.odometry = OdometryTrack.from_arrays(sections["odometry"])
         queued, ends = _measurements(stored), np.cumsum(stored["count"]).tolist()
         periods = [
-            Period(queued[end - count : end], end_s, now_s - (present_s - end_s))
+            Period(queued[end - count : end], end_s, now_s - (time_s - end_s))
             for end, count, end_s in zip(
                 ends, stored["count"], stored["end_s"].tolist(), strict=True
             )
         ]
         batcher.seed_given = bool(stream["seed_given"])
-        batcher.resume(periods, present_s, now_s)
-        self._intake.frame_id = str(stream["frame_id"])
-        self._standing.heard_by = {bytes.fromhex(each) for each in stream["heard_by"].tolist()}
+        context.heard_s = window.newest_s
+        if math.isfinite(time_s):
+            context.silent_since_s, context.silence_s = context.latest_s, time_s - context.latest_s
+            batcher.resume(periods, now_s - max(time_s - window.newest_s, 0))
+        self._engine.cloud_frame_id = str(stream["frame_id"])
+        self._engine.latched.heard_by = {
+            bytes.fromhex(each) for each in stream["heard_by"].tolist()
+        }
 
 
 def _columns(measurements: Measurements) -> Section:

@@ -1,49 +1,15 @@
-"""A batch, its solve, and the gate that makes the solution a valid fix."""
+"""A fix, and the gate that makes a solution a valid one."""
 
 from __future__ import annotations
 
-import logging
 import math
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..calibration import Calibration
-from ..errors import InputError
-from ..measurements import Measurements
-from ..orbits.catalog import Catalog
-from ..settings import Settings
 from ..solution import Solution, Verdict
+from .jobs import Batch
 from .options import BatchOptions
-
-log = logging.getLogger(__name__)
-
-SOLVER_FAILED = "solver_failed"
-
-
-class Period(NamedTuple):
-    """Measurements whose fix is due at ``end_s``, which was ``ended_at_s`` on the steady clock."""
-
-    measurements: Measurements
-    end_s: float
-    ended_at_s: float
-
-
-@dataclass(frozen=True, eq=False)
-class Batch:
-    """What one solve gets: measurements in order of time, and ``previous`` as a hint for speed.
-
-    ``learnt`` holds the settings that GNSS has supplied, where the user stated none.
-    """
-
-    measurements: Measurements
-    catalog: Catalog
-    previous: Solution | None = None
-    learnt: dict[str, Any] = field(default_factory=dict)
-    calibration: Calibration | None = None
-    base: Measurements | None = None
-    base_position: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,41 +37,13 @@ class Fix:
         return self.time_s - (self.origin or self).time_s
 
 
-def solve_batch(batch: Batch, settings: Settings) -> Solution:
-    """Solve, without the evidence. A failure of the solver costs this batch and no more."""
-    from ..tasks.solve import solve  # the node's own process does without the solvers
-
-    try:
-        solution = solve(
-            batch.measurements,
-            batch.catalog,
-            replace(settings, **batch.learnt),
-            previous=batch.previous,
-            calibration=batch.calibration,
-            base=batch.base,
-            base_position=batch.base_position,
-        )
-    except InputError as error:
-        return failure(str(error))
-    except Exception as error:
-        log.exception("the solver failed")
-        return failure(f"{type(error).__name__}: {error}")
-    return replace(solution, evidence=None)
-
-
 def no_fix(time_s: float, reason: str) -> Fix:
     """What is published in place of a fix."""
     solution = Solution(verdict=Verdict.INSUFFICIENT, reason=reason)
     return Fix(solution=solution, time_s=time_s, span_s=0.0, valid=False, reason=reason)
 
 
-def failure(cause: str) -> Solution:
-    """The solution of a batch whose solve did not end."""
-    reason = f"The solver failed ({cause}). The next batch is solved afresh."
-    return Solution(verdict=Verdict.UNCERTIFIED, reason=reason, cause=SOLVER_FAILED)
-
-
-def fix_of(batch: Batch, solution: Solution, options: BatchOptions, settings: Settings) -> Fix:
+def fix_of(batch: Batch, solution: Solution, options: BatchOptions) -> Fix:
     """The fix at the last measurement, valid only if it is certified and within the limits."""
     first_s, last_s = batch.measurements.time_s[[0, -1]].tolist()
     velocity_mps = batch.measurements.receiver_velocity_enu_mps[-1]
@@ -120,7 +58,7 @@ def fix_of(batch: Batch, solution: Solution, options: BatchOptions, settings: Se
         speed_mps=math.hypot(*velocity_mps),
     )
     remedy = "Waiting for more passes; a higher limit would give a worse fix sooner."
-    if settings.time_sigma_s is None and np.isnan(batch.measurements.time_sigma_s).all():
+    if batch.settings.time_sigma_s is None and np.isnan(batch.measurements.time_sigma_s).all():
         remedy = (
             "Waiting for passes that show the timestamps' offset from UTC, which near the equator "
             "may never come. If the clock follows NTP or GNSS, state its error with time_sigma_s, "

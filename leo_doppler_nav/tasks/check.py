@@ -16,7 +16,7 @@ from ..gnss import CONSISTENT, CONTRADICTED, UNDECIDED, Check
 from ..integrity.fault_exclusion import CheckedFit, checked_fit, checked_fits, ranked
 from ..integrity.observability import solvable_problem, too_few, undetermined
 from ..integrity.protection import rejected_at_end_s
-from ..integrity.symptoms import SIZEABLE_PASS
+from ..integrity.symptoms import SIZEABLE_PASS, lost_a_pass
 from ..measurements import Measurements
 from ..models.calibrated import calibrated
 from ..models.known_track import along_track
@@ -107,9 +107,12 @@ def _judged(problem: Problem, claim_m: Floats) -> Check:
 def _compared(held: CheckedFit, problem: Problem, start: Candidate) -> Check:
     """The fit that is held at the claim, against the best one that is free of it."""
     claim_m = start.receiver_m
-    free = ranked([checked_fit(problem, start), *checked_fits(problem)])[0]
-    rigid = free.fit
-    if held.inconsistency or free.inconsistency or _excess(held.fit, rigid) < _THRESHOLD:
+    free = checked_fit(problem, start)
+    # No far position can beat by much a claim that fits with no fault at all.
+    if held.inconsistency or free.inconsistency or held.fit.problem.modes or lost_a_pass(held.fit):
+        free = ranked([free, *checked_fits(problem)])[0]
+    rigid, excess = free.fit, _excess(held.fit, free.fit)
+    if held.inconsistency or free.inconsistency or excess < _THRESHOLD < excess + _by_drift(free):
         # A track may also be wrong in its velocity.
         drifting = problem.with_prior(VELOCITY, VEHICLE_MPS)
         nearer = rigid.receiver_m if free.inconsistency is None else claim_m
@@ -141,6 +144,16 @@ def _compared(held: CheckedFit, problem: Problem, start: Candidate) -> Check:
         f"The Doppler fits the claim. An error of {detectable_m / 1e3:,.1f} km would have shown."
     )
     return Check(CONSISTENT, reason, detectable_m)
+
+
+def _by_drift(free: CheckedFit) -> float:
+    """The most that a wrong velocity could add to the evidence against the claim."""
+    assert free.table is not None
+    rows = zip(free.table.rows, free.table.deviance.tolist(), strict=True)
+    gains = [
+        r.mode.penalty - deviance for r, deviance in rows if r.mode and r.mode.state is VELOCITY
+    ]
+    return max(gains) + _THRESHOLD / 2
 
 
 def _likeliest_sound(fits: list[CheckedFit]) -> CheckedFit:

@@ -28,12 +28,18 @@ def solved(scenario, settings=None, **options):
     return fix, *horizontal_error(fix, scene.truth.ecef_m)
 
 
+# Of ten scenes, how many must be certified: well under the benchmark's rate. Other kinds need 7.
+LEAST_FIXES = {"clean": 9, "one pass": 1, "unlabelled": 2, "manoeuvred": 5, "beyond the threats": 2}
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
-def test_no_certified_fix_is_unsafe(kind):
-    outcomes = [outcome(kind, seed) for seed in range(3 if "unlabelled" in kind else 10)]
+def test_fixes_are_given_and_none_is_unsafe(kind):
+    outcomes = [outcome(kind, seed) for seed in range(10)]
     assert [each for each in outcomes if each.unsafe] == []
+    least = min((count for word, count in LEAST_FIXES.items() if word in kind), default=7)
+    assert sum(each.verdict == "certified" for each in outcomes) >= least
     if kind == "clean":
-        assert sum(each.verdict == "certified" for each in outcomes) >= 9
         assert np.median([each.level_m / each.sigma_m for each in outcomes]) < 10
 
 

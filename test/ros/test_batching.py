@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from driven import Driven
 
 from leo_doppler_nav import Catalog, Measurements, Solution, Verdict
 from leo_doppler_nav.formats.odometry_track import OdometrySample
 from leo_doppler_nav.orbits.elements import ElementSet
 from leo_doppler_nav.streaming import orbit_store
-from leo_doppler_nav.streaming.batcher import Batcher
-from leo_doppler_nav.streaming.options import BatchOptions
 from leo_doppler_nav.streaming.thinning import thin
 
 T0 = 1.6e9
@@ -35,10 +34,8 @@ def seconds_of(batch):
     return (batch.measurements.time_s - T0).tolist()
 
 
-def batcher_with_orbits(**options):
-    batcher = Batcher(BatchOptions(**options))
-    batcher.add_orbits([ELEMENTS], 0.0)
-    return batcher
+def engine_with_orbits(**options):
+    return Driven(orbits=[ELEMENTS], **options)
 
 
 def certified(sigma_m=100.0, x_m=6.4e6):
@@ -50,14 +47,14 @@ def certified(sigma_m=100.0, x_m=6.4e6):
     )
 
 
-def play(batcher, seconds, speed, solve_s, solve=lambda batch: certified()):
+def play(engine, seconds, speed, solve_s, solve=lambda batch: certified()):
     """The batches of a replay, one measurement at a time, when each solve takes ``solve_s``."""
     batches, busy_until_s, waiting = [], 0.0, list(seconds)
     for now_s in np.arange(0, seconds[-1] / speed + 30 * solve_s + 700, 0.25):
         while waiting and waiting[0] / speed <= now_s:
-            batcher.add_measurements(measured_at([waiting.pop(0)]), now_s)
-        if now_s >= busy_until_s and (batch := batcher.take(now_s)) is not None:
-            batcher.finish(batch, solve(batch), now_s)
+            engine.hear("doppler", measured_at([waiting.pop(0)]), now_s)
+        if now_s >= busy_until_s and (batch := engine.take(now_s)) is not None:
+            engine.finish(batch, solve(batch), now_s)
             batches.append(seconds_of(batch))
             busy_until_s = now_s + solve_s
     return batches
@@ -68,7 +65,7 @@ GAPPY = [*range(0, 400, 3), *range(700, 1300, 3), *range(2500, 2900, 3)]
 
 def test_the_last_sliding_batch_is_the_same_at_any_speed():
     runs = [
-        play(batcher_with_orbits(window_s=2000, max_rows=150), GAPPY, speed, 1.5)
+        play(engine_with_orbits(window_s=2000, max_rows=150), GAPPY, speed, 1.5)
         for speed in (1, 100, 1e6)
     ]
     assert len(runs[0]) > len(runs[1]) > len(runs[2])
@@ -78,117 +75,117 @@ def test_the_last_sliding_batch_is_the_same_at_any_speed():
 
 @pytest.mark.parametrize("speed", [1, 100, 1e6])
 def test_independent_batches_hold_each_measurement_once_at_any_speed(speed):
-    batches = play(batcher_with_orbits(fix_mode="independent", window_s=600), GAPPY, speed, 1.5)
+    batches = play(engine_with_orbits(fix_mode="independent", window_s=600), GAPPY, speed, 1.5)
     assert batches == [[s for s in GAPPY if s // 600 == window] for window in (0, 1, 2, 4)]
 
 
 def test_one_cloud_is_cut_into_independent_batches():
-    batcher = batcher_with_orbits(fix_mode="independent", window_s=100)
-    batcher.add_measurements(measured_at(range(250)), 0)
-    batches = [seconds_of(batcher.take(0, ended=True)) for _ in range(3)]
+    engine = engine_with_orbits(fix_mode="independent", window_s=100)
+    engine.hear("doppler", measured_at(range(250)), 0)
+    batches = [seconds_of(engine.take(0, ended=True)) for _ in range(3)]
     assert batches == [list(range(100)), list(range(100, 200)), list(range(200, 250))]
 
 
 @pytest.mark.parametrize("speed", [1, 100, 1e6])
 def test_the_seed_is_the_first_batch_that_passes_the_gate_at_any_speed(speed):
-    batcher = batcher_with_orbits(fix_mode="seed", max_horizontal_sigma_m=1000)
+    engine = engine_with_orbits(fix_mode="seed", max_horizontal_sigma_m=1000)
     batches = play(
-        batcher, GAPPY, speed, 1.5, lambda batch: certified(150_000 / len(batch.measurements))
+        engine, GAPPY, speed, 1.5, lambda batch: certified(150_000 / len(batch.measurements))
     )
     assert batches[-1] == [s for s in GAPPY if s < 780]
     assert len(batches[-2]) < 150
-    assert batcher.seeded
+    assert engine.batcher.seeded
 
 
 def test_the_gate_says_why_a_certified_fix_is_not_valid():
-    batcher = batcher_with_orbits(max_horizontal_sigma_m=500)
-    batcher.add_measurements(measured_at(range(100)), 0)
-    fix = batcher.finish(batcher.take(0), certified(501), 0)
+    engine = engine_with_orbits(max_horizontal_sigma_m=500)
+    engine.hear("doppler", measured_at(range(100)), 0)
+    fix = engine.finish(engine.take(0), certified(501), 0)
     assert not fix.valid
     assert "501 m is above max_horizontal_sigma_m" in fix.reason
 
 
 def test_order_and_repeats_do_not_change_the_batch():
-    batcher = batcher_with_orbits()
+    engine = engine_with_orbits()
     shuffled = np.random.default_rng(0).permutation([*range(300), *range(100)])
     for part in np.split(shuffled, 40):
-        batcher.add_measurements(measured_at(part), 0)
-    assert seconds_of(batcher.take(10)) == list(range(300))
-    assert batcher.dropped == {"repeated": 100}
+        engine.hear("doppler", measured_at(part), 0)
+    assert seconds_of(engine.take(10)) == list(range(300))
+    assert engine.batcher.dropped == {"repeated": 100}
 
 
 def test_repeats_and_unchanged_orbits_neither_delay_nor_cause_a_solve():
-    batcher = batcher_with_orbits(settle_s=2)
+    engine = engine_with_orbits(settle_s=2)
     solves = []
     for now_s in range(200):
-        batcher.add_measurements(measured_at(range(10)), now_s)
-        batcher.add_orbits([ELEMENTS], now_s)
-        solves += [now_s] if batcher.take(now_s) else []
+        engine.hear("doppler", measured_at(range(10)), now_s)
+        engine.hear("ephemeris", Catalog([ELEMENTS]), now_s)
+        solves += [now_s] if engine.take(now_s) else []
     assert solves == [2]
 
 
 def test_measurements_wait_for_their_orbits():
-    batcher = Batcher(BatchOptions())
-    batcher.add_measurements(measured_at(range(100)), 0)
-    assert batcher.take(100) is None
-    assert "No orbits" in batcher.obstacle()
-    batcher.add_orbits([ELEMENTS], 100)
-    assert len(batcher.take(100).measurements) == 100
+    engine = Driven()
+    engine.hear("doppler", measured_at(range(100)), 0)
+    assert engine.take(100) is None
+    assert "No orbits" in engine.batcher.obstacle()
+    engine.hear("ephemeris", Catalog([ELEMENTS]), 100)
+    assert len(engine.take(100).measurements) == 100
 
 
 def test_invalid_measurements_are_counted():
-    batcher = batcher_with_orbits()
+    engine = engine_with_orbits()
     measurements = Measurements(
         time_s=[T0, np.nan, 1e300, T0, T0, T0],
         doppler_hz=[1, 2, 3, np.inf, 5, 6],
         carrier_hz=[1e9, 1e9, 1e9, 1e9, 0, np.nan],
     )
-    batcher.add_measurements(measurements, 0)
-    assert (len(batcher.window), batcher.dropped) == (1, {"invalid": 5})
+    engine.hear("doppler", measurements, 0)
+    assert (len(engine.batcher.window), engine.batcher.dropped) == (1, {"invalid": 5})
 
 
 @pytest.mark.parametrize("wrong_s", [-1e6, 1e6])
 @pytest.mark.parametrize("count", [1, 50])
 def test_wrong_timestamps_do_not_cost_the_window(wrong_s, count):
-    batcher = batcher_with_orbits()
+    engine = engine_with_orbits()
     for seconds in (range(100), wrong_s + np.arange(count), range(100, 120)):
-        batcher.add_measurements(measured_at(seconds), 0)
-    assert seconds_of(batcher.take(10)) == list(range(120))
+        engine.hear("doppler", measured_at(seconds), 0)
+    assert seconds_of(engine.take(10)) == list(range(120))
 
 
 def test_measurements_behind_the_window_are_late():
-    batcher = batcher_with_orbits(window_s=100)
+    engine = engine_with_orbits(window_s=100)
     for seconds in (range(200, 300), [50], [150, 199.5]):
-        batcher.add_measurements(measured_at(seconds), 0)
-    assert seconds_of(batcher.take(10)) == [199.5, *range(200, 300)]
-    assert batcher.dropped == {"late": 2}
+        engine.hear("doppler", measured_at(seconds), 0)
+    assert seconds_of(engine.take(10)) == [199.5, *range(200, 300)]
+    assert engine.batcher.dropped == {"late": 2}
 
 
 @pytest.mark.parametrize("window_s", [100, 200, 3600])
 def test_a_recording_that_loops_ends_on_the_same_batch(window_s):
-    batcher = batcher_with_orbits(window_s=window_s)
+    engine = engine_with_orbits(window_s=window_s)
     for second in 3 * list(range(300)):
-        batcher.add_measurements(measured_at([second]), 0)
-    assert seconds_of(batcher.take(10)) == list(range(max(0, 299 - window_s), 300))
+        engine.hear("doppler", measured_at([second]), 0)
+    assert seconds_of(engine.take(10)) == list(range(max(0, 299 - window_s), 300))
 
 
 def test_no_measurement_is_lost_after_a_long_gap():
-    batcher = batcher_with_orbits(window_s=100)
+    engine = engine_with_orbits(window_s=100)
     for second in [*range(50), *range(5000, 5020)]:
-        batcher.add_measurements(measured_at([second]), 0)
-    assert seconds_of(batcher.take(10)) == list(range(5000, 5020))
-    assert not batcher.dropped
+        engine.hear("doppler", measured_at([second]), 0)
+    assert seconds_of(engine.take(10)) == list(range(5000, 5020))
+    assert not engine.batcher.dropped
 
 
 def test_thinning_keeps_sparse_passes_whole_and_dense_ones_from_end_to_end():
-    batcher = batcher_with_orbits(max_rows=500)
+    engine = engine_with_orbits(max_rows=500)
     for second in range(600):
-        batcher.add_measurements(measured_at(second + np.arange(50) / 50, norad_id=1), 0)
+        engine.hear("doppler", measured_at(second + np.arange(50) / 50, norad_id=1), 0)
         if second % 20 == 0:
-            batcher.add_measurements(measured_at([second + 0.01], norad_id=2), 0)
-    measurements = batcher.take(10).measurements
+            engine.hear("doppler", measured_at([second + 0.01], norad_id=2), 0)
+    measurements = engine.take(10).measurements
     assert 400 <= len(measurements) <= 500
-    assert len(measurements) + batcher.dropped["thinned"] == 30_030
+    assert len(measurements) + engine.batcher.dropped["thinned"] == 30_030
     assert np.sum(measurements.norad_id == 2) == 30
     assert np.diff([T0, *measurements.time_s[measurements.norad_id == 1], T0 + 600]).max() < 5
 
@@ -199,28 +196,28 @@ def test_thinning_keeps_unnamed_satellites_that_are_heard_in_turn_alike():
 
 
 def test_a_reset_discards_the_batch_being_solved():
-    batcher = batcher_with_orbits()
-    batcher.add_measurements(measured_at(range(100)), 0)
-    batch = batcher.take(0)
-    batcher.reset()
-    assert batcher.finish(batch, certified(), 0) is None
-    assert (len(batcher.window), len(batcher.catalog)) == (0, 1)
+    engine = engine_with_orbits()
+    engine.hear("doppler", measured_at(range(100)), 0)
+    batch = engine.take(0)
+    engine.forget()
+    assert engine.finish(batch, certified(), 0) is None
+    assert (len(engine.batcher.window), len(engine.context.catalog)) == (0, 1)
 
 
 @pytest.mark.parametrize(("moved_m", "published"), [(0.0, False), (5.0, True)])
 def test_unnamed_measurements_get_a_hint_but_the_last_word_has_none(moved_m, published):
-    batcher, first = batcher_with_orbits(), certified()
-    batcher.add_measurements(measured_at(range(100), norad_id=0), 0)
-    batcher.finish(batcher.take(0), first, 0)
-    batcher.add_measurements(measured_at(range(100, 200), norad_id=0), 1)
-    hinted = batcher.take(1)
+    engine, first = engine_with_orbits(), certified()
+    engine.hear("doppler", measured_at(range(100), norad_id=0), 0)
+    engine.finish(engine.take(0), first, 0)
+    engine.hear("doppler", measured_at(range(100, 200), norad_id=0), 1)
+    hinted = engine.take(1)
     assert hinted.previous is first
-    batcher.finish(hinted, certified(), 1)
-    assert batcher.take(60) is None
-    afresh = batcher.take(61)
+    engine.finish(hinted, certified(), 1)
+    assert engine.take(60) is None
+    afresh = engine.take(61)
     assert (afresh.previous, len(afresh.measurements)) == (None, 200)
-    assert (batcher.finish(afresh, certified(x_m=6.4e6 + moved_m), 61) is not None) == published
-    assert batcher.take(1000) is None
+    assert (engine.finish(afresh, certified(x_m=6.4e6 + moved_m), 61) is not None) == published
+    assert engine.take(1000) is None
 
 
 @pytest.mark.parametrize("fix_mode", ["sliding", "seed"])
@@ -228,18 +225,18 @@ def test_odometry_that_lags_still_reaches_every_measurement(fix_mode):
     def drive(seconds, now_s):
         for s in seconds:
             sample = OdometrySample(T0 + s, (2.0 * s, 0, 0), (1, 0, 0, 0), (2, 0, 0), (0, 0, 0))
-            batcher.add_odometry(sample, now_s)
+            engine.hear("odometry", sample, now_s)
 
-    batcher = batcher_with_orbits(fix_mode=fix_mode)
+    engine = engine_with_orbits(fix_mode=fix_mode)
     drive(range(10), 0)
-    batcher.add_measurements(measured_at(range(100)), 0)
-    batcher.take(0)
-    assert "odometry does not cover" in batcher.obstacle()
+    engine.hear("doppler", measured_at(range(100)), 0)
+    engine.take(0)
+    assert "odometry does not cover" in engine.batcher.obstacle()
     drive(range(10, 110), 1)
-    measurements = batcher.take(4).measurements
+    measurements = engine.take(4).measurements
     assert measurements.receiver_offset_enu_m[:, 0].tolist() == [2.0 * (s - 99) for s in range(100)]
     drive(range(110, 120), 5)
-    assert batcher.take(10) is None
+    assert engine.take(10) is None
 
 
 def test_the_catalogue_stays_bounded_and_keeps_the_sets_in_use(monkeypatch):

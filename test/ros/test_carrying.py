@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from clouds import as_record
+from driven import Driven
 from scipy.stats import rayleigh
 from vehicle import drive
 
@@ -13,13 +14,13 @@ from leo_doppler_nav import Measurements, Scenario, Settings, Solution, Verdict,
 from leo_doppler_nav.formats.odometry_track import OdometrySample, OdometryTrack
 from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic, enu_axes, geodetic_to_ecef
 from leo_doppler_nav.simulation.route import draw_route
-from leo_doppler_nav.streaming.batcher import Batcher
-from leo_doppler_nav.streaming.carrying import carried
-from leo_doppler_nav.streaming.fix import Batch, Fix, fix_of, solve_batch
+from leo_doppler_nav.streaming import carrying
+from leo_doppler_nav.streaming.context import Context
+from leo_doppler_nav.streaming.events import Audience, Done, Tick
+from leo_doppler_nav.streaming.fix import Fix, fix_of
 from leo_doppler_nav.streaming.fix_messages import describe, fix_messages
-from leo_doppler_nav.streaming.intake import Intake
+from leo_doppler_nav.streaming.jobs import Batch
 from leo_doppler_nav.streaming.options import BatchOptions
-from leo_doppler_nav.streaming.standing import StandingFix
 
 T0 = 1.6e9
 HOME_M = geodetic_to_ecef(52.0, 4.0, 0.0)
@@ -39,6 +40,10 @@ def certified(ecef_m=HOME_M, sigma_m=100.0, level_m=800.0):
         protection_threat=level_m and "timestamps",
         **position,
     )
+
+
+def carried(fix, time_s, track, options, settings):
+    return carrying.carried(fix, time_s, Context(options, settings, odometry=track))
 
 
 def fix_at(time_s=T0, **solution):
@@ -157,8 +162,9 @@ def test_an_antenna_that_is_said_never_to_move_keeps_its_fix_unless_it_was_seen_
     ],
 )
 def test_the_alert_limit(limit_m, level_m, valid):
-    batch, options = Batch(measured([0, 1]), None), BatchOptions(max_protection_level_m=limit_m)
-    fix = fix_of(batch, certified(level_m=level_m), options, SETTINGS)
+    batch = Batch(measured([0, 1]), None, SETTINGS)
+    options = BatchOptions(max_protection_level_m=limit_m)
+    fix = fix_of(batch, certified(level_m=level_m), options)
     assert fix.valid == valid and (valid or "max_protection_level_m" in fix.reason)
     keys = {each["key"] for each in fix_messages(fix, "")["certificate"]["status"][0]["values"]}
     assert {"protection_level_m", "protection_threat"} <= keys
@@ -170,20 +176,21 @@ def test_the_alert_limit(limit_m, level_m, valid):
 @pytest.mark.parametrize(("time_sigma_s", "asks"), [(None, True), (0.01, False)])
 def test_a_fix_that_waits_asks_for_the_clock_only_if_it_is_unstated(time_sigma_s, asks):
     settings = replace(SETTINGS, time_sigma_s=time_sigma_s)
-    fix = fix_of(Batch(measured([0, 1]), None), certified(sigma_m=1e5), OPTIONS, settings)
+    fix = fix_of(Batch(measured([0, 1]), None, settings), certified(sigma_m=1e5), OPTIONS)
     assert ("time_sigma_s" in fix.reason) == asks and "Waiting for" in fix.reason
 
 
 @pytest.mark.parametrize("solve_s", [1, 40, 80, 500])
 @pytest.mark.parametrize("mode", ["independent", "seed-independent"])
 def test_no_fix_is_older_than_the_limit_and_none_shares_a_measurement(mode, solve_s):
-    batcher = Batcher(BatchOptions(fix_mode=mode, window_s=1000, max_speed_mps=0))
+    engine = Driven(fix_mode=mode, window_s=1000, max_speed_mps=0)
+    batcher = engine.batcher
     heard = {*range(0, 100, 5), *range(1500, 1950, 5), *range(2900, 3300, 5)}
     used, batch, done_s = [], None, 0
     for now_s in range(6000):
         if now_s in heard:
-            batcher.add_measurements(measured([now_s]), now_s)
-        batcher.tick(now_s)
+            engine.hear("doppler", measured([now_s]), now_s)
+        engine.context.tick(now_s)
         if batch is not None and now_s >= done_s:
             fix = batcher.finish(batch, certified(), now_s)
             assert fix.valid and 0 <= T0 + now_s - fix.time_s <= batcher.options.max_fix_age_s
@@ -193,25 +200,27 @@ def test_no_fix_is_older_than_the_limit_and_none_shares_a_measurement(mode, solv
     assert used == sorted(heard)
 
 
-def standing_fix(mode):
+def latched_fix(mode):
     """With a fix from a vehicle's first minute, which subscriber ``a`` has had."""
-    batcher = Batcher(BatchOptions(fix_mode=mode), SETTINGS)
+    engine = Driven(SETTINGS, fix_mode=mode)
     for second in range(61):
-        batcher.add_odometry(eastward(second), 0)
-    batcher.add_measurements(measured(range(60)), 0)
-    standing = StandingFix(batcher)
-    standing.replace(batcher.finish(batcher.take(0, ended=True), certified(), 0), {b"a"}, 0)
+        engine.hear("odometry", eastward(second))
+    engine.hear("doppler", measured(range(60)))
+    assert engine.step(Tick(0, 0, ended=True)).job
+    engine.step(Audience(0, {b"a"}, set(), review=False))
+    engine.step(Done(0, certified()))
 
     def review(until_s, subscribers):
-        for second in range(round(batcher.track.latest_s - T0) + 1, until_s + 1):
-            batcher.add_odometry(eastward(second), 0)
-        return standing.review(SETTINGS, subscribers, subscribers, 1)
+        for second in range(round(engine.context.odometry.latest_s - T0) + 1, until_s + 1):
+            engine.hear("odometry", eastward(second))
+        sent = engine.step(Audience(1, subscribers, subscribers)).messages
+        return engine.latched.fix if sent else None
 
-    return batcher, review
+    return engine, review
 
 
 def test_a_sliding_fix_follows_the_odometry_once_it_has_left_its_own_sigma():
-    _, review = standing_fix("sliding")
+    _, review = latched_fix("sliding")
     assert review(64, {b"a"}) is None
     for second in (70, 1000):
         fix = review(second, {b"a"})
@@ -224,7 +233,7 @@ def test_a_sliding_fix_follows_the_odometry_once_it_has_left_its_own_sigma():
 
 @pytest.mark.parametrize("mode", ["seed", "independent", "seed-independent"])
 def test_a_filter_gets_each_fix_once_and_a_new_filter_gets_it_carried(mode):
-    _, review = standing_fix(mode)
+    _, review = latched_fix(mode)
     copy = review(1000, {b"a"})
     assert (copy.valid, copy.time_s, copy.repeat) == (True, T0 + 59, 1)
     for way_m in (0, 15 * 941):
@@ -239,24 +248,23 @@ def test_a_filter_gets_each_fix_once_and_a_new_filter_gets_it_carried(mode):
 
 
 def test_a_seed_that_cannot_be_carried_is_solved_again_for_a_new_filter():
-    batcher, review = standing_fix("seed")
+    engine, review = latched_fix("seed")
     for clock_s in (0, 5000):
-        batcher.tick(clock_s)
-    assert not review(60, {b"a"}).valid and batcher.take(1) is None
+        engine.context.tick(clock_s)
+    assert not review(60, {b"a"}).valid and engine.take(1) is None
     assert review(60, {b"b"}) is None
-    assert len(batcher.take(5).measurements) == 60
+    assert len(engine.take(5).measurements) == 60
 
 
 def test_a_solved_seed_stays_true_for_25_km():
     scene = simulate(Scenario(speed_mps=15, turn_rate_degps=0.01, duration_s=2900))
     early = scene.measurements[scene.measurements.time_s < scene.measurements.time_s[0] + 1200]
-    intake = Intake(Batcher(OPTIONS))
+    engine = Driven(SETTINGS)
     for _, topic, fields in drive(scene, rate_hz=1):
         if topic != "doppler":
-            intake.feed(topic, as_record(fields), 0)
-    batcher = intake.batcher
-    batcher.add_measurements(early, 0)
-    batch = batcher.take(0, ended=True)
-    fix = batcher.finish(batch, solve_batch(batch, SETTINGS), 0)
+            engine.hear(topic, as_record(fields))
+    engine.hear("doppler", early)
+    batch = engine.take(0, ended=True)
+    fix = engine.finish(batch, batch.run(), 0)
     assert fix.valid and math.dist(fix.origin.solution.ecef_m, fix.solution.ecef_m) > 24_000
     assert chi2(fix, scene.truth.route.ecef_m(fix.time_s)) < 11.8

@@ -75,7 +75,7 @@ def test_measurements_before_a_reset_of_the_odometry_are_left_out():
 
 
 def test_pruning_changes_nothing_for_the_measurements_held(monkeypatch):
-    monkeypatch.setattr(motion, "_RECENT_SAMPLES", 20)
+    monkeypatch.setattr(motion, "_RECENT_S", 10)
     track, seconds = track_of(sample_at(s / 2) for s in range(200)), [0.2, 13.0, 40.7, 99.1]
     before = moved(track, seconds)
     assert track.full

@@ -6,16 +6,13 @@ import time
 import numpy as np
 import pytest
 from clouds import as_record
+from driven import Driven
 from receiver import Receiver
 from vehicle import drive
 
 from leo_doppler_nav import InputError, Scenario, Solution, Verdict, simulate
 from leo_doppler_nav.ros import doppler_message
-from leo_doppler_nav.streaming.batcher import Batcher
 from leo_doppler_nav.streaming.checkpoint import Checkpoint
-from leo_doppler_nav.streaming.intake import Intake
-from leo_doppler_nav.streaming.options import BatchOptions
-from leo_doppler_nav.streaming.standing import StandingFix
 from leo_doppler_nav.streaming.state_file import StateFile
 
 CERTIFIED = Solution(
@@ -33,9 +30,9 @@ def messages():
 
 
 def started(path, now_s=0.0, **options):
-    intake = Intake(Batcher(BatchOptions(**options)))
-    checkpoint = Checkpoint(StateFile(str(path)), intake, StandingFix(intake.batcher))
-    return intake, checkpoint, checkpoint.resume(now_s, now_s, 600)
+    engine = Driven(**options)
+    checkpoint = Checkpoint(StateFile(str(path)), engine)
+    return engine, checkpoint, checkpoint.resume(now_s, now_s, 600)
 
 
 def sections_of(path):
@@ -49,19 +46,19 @@ def sections_of(path):
 def test_restarts_change_no_batch(tmp_path, messages, fix_mode):
     def batches(path, restarts):
         options = {"fix_mode": fix_mode, "window_s": 120, "settle_s": 30}
-        (intake, checkpoint, _), found = started(path, **options), []
+        (engine, checkpoint, _), found = started(path, **options), []
         for index, (now_s, topic, message) in enumerate(messages):
-            intake.feed(topic, message, now_s)
+            engine.hear(topic, message, now_s)
             ended = index == len(messages) - 1
-            batch = intake.batcher.take(now_s, ended=ended)
-            in_mid_solve = restarts and batch and intake.batcher.mode == "independent"
+            batch = engine.batcher.take(now_s, ended=ended)
+            in_mid_solve = restarts and batch and engine.batcher.mode == "independent"
             if in_mid_solve or (index in restarts and not batch):
                 checkpoint.save(now_s)
                 checkpoint.file.close()
-                intake, checkpoint, _ = started(path, now_s, **options)
-                batch = batch and intake.batcher.take(now_s, ended=ended)
+                engine, checkpoint, _ = started(path, now_s, **options)
+                batch = batch and engine.batcher.take(now_s, ended=ended)
             if batch:
-                intake.batcher.finish(batch, CERTIFIED, now_s)
+                engine.batcher.finish(batch, CERTIFIED, now_s)
                 found.append(batch)
         checkpoint.file.close()
         return found[-1:] if fix_mode == "sliding" else found
@@ -98,18 +95,18 @@ def test_a_kill_at_any_moment_leaves_a_whole_file(tmp_path):
 
 @pytest.fixture
 def saved(tmp_path, messages):
-    intake, checkpoint, _ = started(tmp_path / "state")
+    engine, checkpoint, _ = started(tmp_path / "state")
     for now_s, topic, message in messages[:60]:
-        intake.feed(topic, message, now_s)
+        engine.hear(topic, message, now_s)
     checkpoint.file.write({"later": {"feature": np.arange(3)}})
     checkpoint.save(0.0)
     checkpoint.file.close()
-    return tmp_path / "state", len(intake.batcher.window)
+    return tmp_path / "state", len(engine.batcher.window)
 
 
 def test_an_old_file_gives_only_its_orbits_and_unknown_sections_are_kept(saved):
-    intake, checkpoint, said = started(saved[0], 601)
-    assert (len(intake.batcher.window), len(intake.batcher.catalog)) == (0, 66)
+    engine, checkpoint, said = started(saved[0], 601)
+    assert (len(engine.batcher.window), len(engine.context.catalog)) == (0, 66)
     assert "state_max_age_s" in said
     checkpoint.save(601)
     checkpoint.file.close()
@@ -129,11 +126,11 @@ def test_damage_gives_the_whole_window_or_none_and_the_file_is_kept(saved):
     for at in random.integers(30, len(whole), 20).tolist():
         for data in (whole[:at], whole[:at] + bytes([whole[at] ^ 0x55]) + whole[at + 1 :]):
             path.write_bytes(data)
-            intake, checkpoint, _ = started(path)
+            engine, checkpoint, _ = started(path)
             checkpoint.file.close()
-            if len(intake.batcher.window) != count:
+            if len(engine.batcher.window) != count:
                 refused += 1
-                assert not len(intake.batcher.window) and not len(intake.batcher.track)
+                assert not len(engine.batcher.window) and not len(engine.context.odometry)
                 assert path.with_suffix(".damaged").read_bytes() == data
     assert refused >= 30
 

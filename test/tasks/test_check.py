@@ -9,10 +9,10 @@ from recordings import recording
 
 from benchmarks import aids, spoofing
 from benchmarks.spoofing import ATTACK_S, Robot
-from leo_doppler_nav import Scenario, check, read_measurements, read_orbits, simulate
+from leo_doppler_nav import Scenario, Settings, check, read_measurements, read_orbits, simulate
 from leo_doppler_nav.cli.main import main
 from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic, enu_axes
-from leo_doppler_nav.streaming.fix import Batch
+from leo_doppler_nav.streaming.jobs import Batch
 
 NORTH = Scenario(place=(58, 10, 50), duration_s=900)
 EQUATOR = Scenario(place=(3, 30, 100), time_offset_s=-2.5, duration_s=2100)
@@ -57,26 +57,28 @@ def test_a_driving_robot_learns_its_clock_and_keeps_its_height_for_after_the_jam
     while robot.run(300):
         pass
     assert {each.verdict for each in robot.checks} <= {"consistent", "undecided"}
-    assert robot.monitor.lessons.learnt[-1].end_s > robot.gnss.attack_s - 30
+    assert robot.monitor.calibrations.points[-1].end_s > robot.gnss.attack_s - 30
     solution, error_m, distance = robot.fix()
     assert (solution.verdict, solution.calibration) == ("certified", "used")
     assert error_m < 1500 and solution.horizontal_sigma_m < 1500 and distance < 3.4
     heard = robot.scene.measurements
-    soon, late = (robot.monitor.aid(Batch(heard[:n], None)).learnt for n in (-60, None))
-    assert soon["height_m"] == late["height_m"] == pytest.approx(100, abs=20)
-    assert 100 < soon["height_sigma_m"] < late["height_sigma_m"] < 3000
+    soon, late = (
+        robot.monitor.aid(Batch(heard[:n], None, Settings())).settings for n in (-60, None)
+    )
+    assert soon.height_m == late.height_m == pytest.approx(100, abs=20)
+    assert 100 < soon.height_sigma_m < late.height_sigma_m < 3000
 
 
 def test_a_jump_that_is_hidden_in_an_outage_is_exposed_by_the_doppler():
     assert max(spoofing.jump(seed) for seed in range(2)) <= 300
 
 
-def test_a_slow_drag_along_the_tracks_teaches_nothing():
+def test_a_slow_drag_along_the_tracks_leaves_no_calibration():
     scenario = replace(EQUATOR, duration_s=4200)
     robot = Robot(scenario, gnss="dragged", spoof_speed_mps=2, spoof_bearing_deg=0)
     assert 0 < robot.until_alarm() < 2400
-    assert robot.monitor.counts["lessons_dropped"] > 0
-    assert robot.monitor.lessons.learnt[-1].end_s <= robot.gnss.attack_s
+    assert robot.monitor.counts["calibrations_dropped"] > 0
+    assert robot.monitor.calibrations.points[-1].end_s <= robot.gnss.attack_s
     assert robot.fix()[2] < 3.4
 
 
@@ -96,9 +98,11 @@ def test_a_clock_that_jumps_in_a_break_gives_neither_an_alarm_nor_a_wrong_fix():
     heard = heard[abs(heard.time_s - restart_s) > 50]
     heard = replace(heard, time_s=heard.time_s + 3.0 * (heard.time_s > restart_s))
     robot.scene = replace(robot.scene, measurements=heard)
+    fixes = []
     while robot.run(600):
-        solution, _, distance = robot.fix()
-        assert solution.verdict != "certified" or distance < 6
+        fixes.append(robot.fix())
+    distances = [distance for solution, _, distance in fixes if solution.verdict == "certified"]
+    assert len(distances) >= 3 and max(distances) < 6
     assert robot.monitor.counts["alarms"] == 0
 
 

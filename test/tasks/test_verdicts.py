@@ -141,9 +141,12 @@ def test_a_receiver_that_was_carried_off_gets_no_tight_fix_where_it_was(longitud
         there.measurements[there.measurements.time_s >= moved_s],
     ]
     solution = solve(type(parts[0]).concatenate(parts), here.catalog)
-    if solution.verdict == "certified" and abs(solution.longitude_deg - longitudes[1]) > 1:
-        # It may have driven for as long as nothing fitted.
-        assert solution.horizontal_sigma_m > 5 * np.ptp(parts[1].time_s)
+    for part, scene in zip(parts, (here, there), strict=True):
+        assert_right(scene, solve(part, scene.catalog))
+    at_the_end = abs(solution.longitude_deg - longitudes[1]) < 1
+    # It may have driven for as long as nothing fitted.
+    wide = solution.horizontal_sigma_m > 5 * np.ptp(parts[1].time_s)
+    assert solution.verdict == "inconsistent" or at_the_end or wide
 
 
 def test_late_timestamps_are_not_hidden_by_dropping_the_passes_that_show_them():

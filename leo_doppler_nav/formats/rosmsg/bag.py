@@ -87,6 +87,15 @@ def deserialize(topic: str, data: bytes) -> Any:
         raise MessageError("unreadable", f"the bytes are no {TYPES[topic]} ({error})") from None
 
 
+def decoded(messages: Iterator[tuple[int, str, bytes]]) -> Iterator[tuple[int, str, Any]]:
+    """The same, with each message, or the error that reading it gave, in place of its bytes."""
+    for time_ns, topic, data in messages:
+        try:
+            yield time_ns, topic, deserialize(topic, data)
+        except MessageError as error:
+            yield time_ns, topic, error
+
+
 @cache
 def typestore() -> Any:
     """The standard message types. Those used here are alike in every distribution."""

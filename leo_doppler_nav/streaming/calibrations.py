@@ -1,4 +1,4 @@
-"""The calibrations that GNSS has taught, and which of them each task may use."""
+"""The calibrations from GNSS, and which of them each task may use."""
 
 from __future__ import annotations
 
@@ -13,16 +13,16 @@ from ..calibration import Calibration
 
 # Over a shorter silence the passes go on, and a jump of the timestamps would show in them.
 _BREAK_S = 60.0
-# A lesson is kept for this long after a newer one came. A spoofer that stays below what a check
-# can see for so long goes unnoticed.
+# A calibration is kept for this long after a newer one came. A spoofer that stays below what a
+# check can see for so long goes unnoticed.
 _KEPT_S = 6 * 3600.0
 _MOST = 24
-# A lesson of this span has heard enough satellites to tell their errors from the clock's.
+# A calibration of this span has heard enough satellites to tell their errors from the clock's.
 _FULL_SPAN_S = 570.0
 
 
 @dataclass(frozen=True, eq=False)
-class Lesson:
+class CalibrationPoint:
     """A calibration, and the height at its end. One from the user's file has no height."""
 
     calibration: Calibration
@@ -34,42 +34,42 @@ class Lesson:
         return self.calibration.end_s
 
 
-class Lessons:
-    """A bounded history, so that there is an earlier lesson to go back to.
+class CalibrationHistory:
+    """A bounded history, so that there is an earlier calibration to go back to.
 
     Attributes:
         given: The user's, which is never forgotten.
-        learnt: By time.
+        points: Those from GNSS, by time.
     """
 
     def __init__(self, given: Calibration | None) -> None:
-        self.given = Lesson(given) if given else None
-        self.learnt: list[Lesson] = []
+        self.given = CalibrationPoint(given) if given else None
+        self.points: list[CalibrationPoint] = []
         self._breaks_s: deque[float] = deque(maxlen=1000)
         self._seen_until_s = -math.inf
 
-    def add(self, lesson: Lesson) -> None:
-        """Keep a lesson, in place of any that end no earlier."""
-        kept = [each for each in self.learnt if 0 < lesson.end_s - each.end_s < _KEPT_S]
-        self.learnt = [*kept, lesson]
-        if len(self.learnt) > _MOST:
+    def add(self, point: CalibrationPoint) -> None:
+        """Keep a calibration, in place of any that end no earlier."""
+        kept = [each for each in self.points if 0 < point.end_s - each.end_s < _KEPT_S]
+        self.points = [*kept, point]  # a new list, by which the engine sees the change
+        if len(self.points) > _MOST:
             # The one nearest its neighbours for its age goes. The first few always stay.
-            ages_s = lesson.end_s - np.array([each.end_s for each in self.learnt[2:]])
-            del self.learnt[3 + int(np.argmin((ages_s[:-2] - ages_s[2:]) / ages_s[1:-1]))]
+            ages_s = point.end_s - np.array([each.end_s for each in self.points[2:]])
+            del self.points[3 + int(np.argmin((ages_s[:-2] - ages_s[2:]) / ages_s[1:-1]))]
 
     def roll_back(self, time_s: float) -> int:
-        """Forget what was learnt from measurements after a time. Returns how many lessons go."""
-        count = len(self.learnt)
-        self.learnt = [each for each in self.learnt if each.end_s <= time_s]
-        return count - len(self.learnt)
+        """Forget those from measurements after a time. Returns how many go."""
+        count = len(self.points)
+        self.points = [each for each in self.points if each.end_s <= time_s]
+        return count - len(self.points)
 
-    def latest(self, until_s: float) -> Lesson | None:
+    def latest(self, until_s: float) -> CalibrationPoint | None:
         """For a solve: the last that ends by a time, or else the user's."""
-        return next((e for e in reversed(self.learnt) if e.end_s <= until_s), self.given)
+        return next((e for e in reversed(self.points) if e.end_s <= until_s), self.given)
 
-    def reference(self, since_s: float, until_s: float) -> Lesson | None:
+    def reference(self, since_s: float, until_s: float) -> CalibrationPoint | None:
         """For a check: the oldest full one, which a slow spoofer has had least time to bend."""
-        ready = [each for each in self.learnt if since_s <= each.end_s <= until_s]
+        ready = [each for each in self.points if since_s <= each.end_s <= until_s]
         full = (each for each in ready if each.end_s - each.calibration.start_s >= _FULL_SPAN_S)
         return next(full, ready[-1] if ready else self.given)
 

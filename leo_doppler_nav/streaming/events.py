@@ -1,0 +1,94 @@
+"""What the engine is told, and what it answers. ``now_s`` is any steady clock."""
+
+from __future__ import annotations
+
+from collections.abc import Set
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from ..formats.rosmsg.cloud import Fields
+from ..settings import Settings
+from .jobs import Answer, Job
+from .options import BatchOptions
+
+
+class Heard(NamedTuple):
+    """A message on an input topic, what reading it gives, or the ``MessageError`` from that."""
+
+    now_s: float
+    topic: str
+    message: Any
+
+
+class Tick(NamedTuple):
+    """Time passes. ``clock_s`` runs as the timestamps do, and is 0 while that is unknown.
+
+    ``ended`` says that no more input will come. An engine that is not ``active`` only keeps time.
+    """
+
+    now_s: float
+    clock_s: float
+    ended: bool = False
+    active: bool = True
+
+
+class Done(NamedTuple):
+    """The job that the engine gave out has ended."""
+
+    now_s: float
+    answer: Answer
+
+
+class Audience(NamedTuple):
+    """The ids of the fix's subscribers, and of those that get no latched message.
+
+    With ``review``, once a second, the latched fix is brought up to date for them.
+    """
+
+    now_s: float
+    subscribers: Set[bytes]
+    volatile: Set[bytes]
+    review: bool = True
+
+
+class Configure(NamedTuple):
+    """New settings, under which the window is solved again."""
+
+    now_s: float
+    options: BatchOptions
+    settings: Settings
+
+
+class SolveNow(NamedTuple):
+    now_s: float
+
+
+class Withdraw(NamedTuple):
+    """Replace every valid fix by "no fix". With ``forget``, drop all but the orbits too."""
+
+    now_s: float
+    reason: str
+    forget: bool = False
+
+
+Event = Heard | Tick | Done | Audience | Configure | SolveNow | Withdraw
+
+
+@dataclass
+class Step:
+    """What to do after an event.
+
+    Attributes:
+        messages: To publish, as (topic, fields).
+        job: To run and answer with ``Done``. There is one at a time.
+        problem: What was wrong with the event.
+        news: For the log, as (whether it is a warning, text).
+        save_first: Whether the state must be stored before the messages go, so that no restart
+            gives a filter the same measurements twice.
+    """
+
+    messages: list[tuple[str, Fields]] = field(default_factory=list)
+    job: Job | None = None
+    problem: str | None = None
+    news: list[tuple[bool, str]] = field(default_factory=list)
+    save_first: bool = False
