@@ -15,6 +15,8 @@ NODES = {
 # colcon puts the executables where ROS looks for them. A wheel needs links from there.
 FOR_PIP = not {"bdist_wheel", "sdist"}.isdisjoint(sys.argv)
 LINKS = [(f"lib/{PACKAGE}", [f"scripts/{name}" for name in NODES])] if FOR_PIP else []
+# A geoid for machines that have neither PROJ's nor GeographicLib's. There are no other wheels.
+GEOID = 'pyrtklib>=0.2.7; platform_machine == "x86_64" and python_version < "3.14"'
 
 setup(
     name=PACKAGE,
@@ -51,6 +53,13 @@ setup(
             "ros-std-srvs",
         ],
         "bags": ["rosbags>=0.11"],
+        "bridges": [
+            "pymavlink>=2.4.41",
+            "pyubx2>=1.2.50",
+            "pynmeagps>=1.0.50",
+            "pyserial>=3.5",
+            GEOID,
+        ],
         "plots": ["matplotlib>=3.5", "rich>=11", "basemap-data>=1.3"],
         "test": ["pytest", "hypothesis", "skyfield", "pyyaml"],
         "dev": ["pytest-xdist>=3.2", "ruff", "mypy"],
