@@ -10,6 +10,8 @@ NODES = {
     "positioning_node": "ros.main:positioning_node",
     "ephemeris_node": "ros.main:ephemeris_node",
     "replay_node": "ros.main:replay_node",
+    "bridge_node": "ros.main:bridge_node",
+    "dead_reckoning_node": "ros.main:dead_reckoning_node",
     "iridium_node": "ros.iridium_node:main",
 }
 # colcon puts the executables where ROS looks for them. A wheel needs links from there.

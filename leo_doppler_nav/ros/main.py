@@ -22,5 +22,15 @@ def replay_node() -> int:
     return _run("replay_node", "ReplayNode")
 
 
+def bridge_node() -> int:
+    """Run the node that sends the fix as NMEA, UBX or MAVLink."""
+    return _run("bridge_node", "BridgeNode")
+
+
+def dead_reckoning_node() -> int:
+    """Run the node that integrates an autopilot's velocity."""
+    return _run("dead_reckoning_node", "DeadReckoningNode")
+
+
 def _run(module: str, name: str) -> int:
     return run_node(lambda: getattr(import_module(f".{module}", __package__), name)())

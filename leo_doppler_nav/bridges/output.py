@@ -1,0 +1,104 @@
+"""What every protocol is given, and what it must do."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..formats.rosmsg.navsat import COVARIANCE_UNKNOWN, STATUS_FIX, read_navsat
+from .options import BridgeOptions
+
+NO_COVARIANCE = "The fix has no covariance, so it is not sent; fill in position_covariance."
+
+_LARGEST_M2 = 1e14
+
+
+class HorizontalError(NamedTuple):
+    """The 1σ ellipse, with its major axis clockwise from north, and the 1σ along each axis."""
+
+    major_m: float
+    minor_m: float
+    bearing_deg: float
+    north_m: float
+    east_m: float
+
+
+@dataclass(frozen=True)
+class HeardFix:
+    """A valid fix. The height is above the ellipsoid, and None is unknown."""
+
+    time_s: float
+    latitude_deg: float
+    longitude_deg: float
+    height_m: float | None
+    error: HorizontalError | None
+    vertical_sigma_m: float | None
+    is_gnss: bool
+    is_augmented: bool
+
+
+class Knowledge(NamedTuple):
+    """What holds now. ``fix`` is None unless it is valid and recent; so is whatever is unknown.
+
+    ``bound_m`` is a distance that the fix's horizontal error should not exceed.
+    """
+
+    fix: HeardFix | None = None
+    age_s: float = 0.0
+    bound_m: float | None = None
+    utc_s: float | None = None
+
+
+class ProtocolOutput:
+    """One protocol on one connection. Times are monotonic."""
+
+    library: str
+    longest_age_s = math.inf
+
+    def __init__(self, options: BridgeOptions) -> None:
+        self.options = options
+
+    def packets(self, known: Knowledge, now_s: float) -> list[bytes]:
+        """What is due to be sent. It is asked several times a second."""
+        raise NotImplementedError
+
+    def hear(self, data: bytes, now_s: float) -> None:
+        """Take what the other end has sent."""
+
+    def report(self, fix: HeardFix | None, now_s: float) -> tuple[str, dict[str, Any]]:
+        """What keeps a fix from being used, or nothing, and values for the diagnostics."""
+        return ("" if fix is None or fix.error else NO_COVARIANCE), {}
+
+
+def read_fix(message: Any) -> HeardFix | None:
+    """The fix of a ``sensor_msgs/NavSatFix``, if it has one. Raises MessageError."""
+    fix = read_navsat(message)
+    # Without a fix, some drivers send (0, 0) with the undulation there as the altitude.
+    if not fix.valid or not (fix.latitude_deg or fix.longitude_deg):
+        return None
+    return HeardFix(
+        time_s=fix.time_s,
+        latitude_deg=fix.latitude_deg,
+        longitude_deg=math.remainder(fix.longitude_deg, 360),
+        height_m=fix.height_m if math.isfinite(fix.height_m) else None,
+        error=_horizontal_error(message),
+        vertical_sigma_m=fix.vertical_sigma_m if fix.vertical_sigma_m**2 < _LARGEST_M2 else None,
+        is_gnss=message.status.service != 0,
+        is_augmented=message.status.status > STATUS_FIX,
+    )
+
+
+def _horizontal_error(message: Any) -> HorizontalError | None:
+    level_m2 = np.reshape(message.position_covariance, (3, 3))[:2, :2]
+    stated = message.position_covariance_type != COVARIANCE_UNKNOWN
+    if not (stated and (np.abs(level_m2) < _LARGEST_M2).all()):
+        return None
+    (minor_m2, major_m2), axes = np.linalg.eigh((level_m2 + level_m2.T) / 2)
+    if minor_m2 <= 0:
+        return None
+    major_m, minor_m, east_m, north_m = map(math.sqrt, (major_m2, minor_m2, *level_m2.diagonal()))
+    bearing_deg = math.degrees(math.atan2(*axes[:, 1])) % 180
+    return HorizontalError(major_m, minor_m, bearing_deg, north_m, east_m)

@@ -1,0 +1,122 @@
+"""The other end of a bridge, on loopback, and what the makers' parsers read there."""
+
+import io
+import socket
+from contextlib import suppress
+from types import SimpleNamespace
+
+import pytest
+
+EXTRA = 'needs pip install ".[bridges]"'
+# An ellipse of 500 m by 200 m, whose major axis points 30° east of north, and 100 m in height.
+COVARIANCE = [92_500.0, 90_932.67, 0.0, 90_932.67, 197_500.0, 0.0, 0.0, 0.0, 10_000.0]
+# One of NGA's test points for EGM96, with the geoid's height there.
+LATITUDE, LONGITUDE, UNDULATION_M = 38.628155, -90.220845, -31.628
+
+
+def stamp(time_s):
+    return dict(zip(("sec", "nanosec"), divmod(round(time_s * 1e9), 10**9), strict=True))
+
+
+def fix_fields(time_s, status=0, service=0, **changes):
+    return {
+        "header": {"stamp": stamp(time_s)},
+        "status": {"status": status, "service": service},
+        "latitude": LATITUDE,
+        "longitude": LONGITUDE,
+        "altitude": 150.0,
+        "position_covariance": COVARIANCE,
+        "position_covariance_type": 3,
+        **changes,
+    }
+
+
+def status_fields(time_s, level):
+    values = [{"key": "anchor", "value": "fix"}, {"key": "protection_level_m", "value": level}]
+    return {"header": {"stamp": stamp(time_s)}, "status": [{"values": values}]}
+
+
+def time_fields(time_s, offset_s):
+    return {"header": {"stamp": stamp(time_s)}, "time_ref": stamp(time_s + offset_s)}
+
+
+def plain(fields):
+    """Fields as attributes, as in a message."""
+    if isinstance(fields, dict):
+        return SimpleNamespace(**{name: plain(each) for name, each in fields.items()})
+    return [plain(each) for each in fields] if isinstance(fields, list) else fields
+
+
+def bound(kind, port=0):
+    end = socket.socket(socket.AF_INET, kind)
+    end.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, port != 0 or kind == socket.SOCK_STREAM)
+    end.bind(("127.0.0.1", port))
+    return end
+
+
+def free_port(kind):
+    with bound(kind) as end:
+        return end.getsockname()[1]
+
+
+class UdpEnd:
+    def __init__(self, port=0):
+        self.socket, self.sender = bound(socket.SOCK_DGRAM, port), None
+        self.socket.setblocking(False)
+        self.port = self.socket.getsockname()[1]
+        self.endpoint = f"udp://127.0.0.1:{self.port}"
+
+    def read(self):
+        data = b""
+        with suppress(BlockingIOError):
+            while True:
+                datagram, self.sender = self.socket.recvfrom(65536)
+                data += datagram
+        return data
+
+    def write(self, data):
+        self.socket.sendto(data, self.sender)
+
+    def close(self):
+        self.socket.close()
+
+
+def nmea(data):
+    library = pytest.importorskip("pynmeagps", reason=EXTRA)
+    assert all(len(line) <= 82 for line in data.splitlines(keepends=True))
+    reader = library.NMEAReader(io.BytesIO(data), quitonerror=library.ERR_RAISE)
+    return [message for _, message in reader]
+
+
+def ubx(data):
+    library = pytest.importorskip("pyubx2", reason=EXTRA)
+    reader = library.UBXReader(io.BytesIO(data), msgmode=library.SET, quitonerror=library.ERR_RAISE)
+    return [message for _, message in reader]
+
+
+def mavlink(system=1, component=1):
+    dialect = pytest.importorskip("pymavlink.dialects.v20.ardupilotmega", reason=EXTRA)
+    return dialect.MAVLink(None, system, component)
+
+
+def estimates(data):
+    """All that is not a heartbeat."""
+    messages = mavlink().parse_buffer(data) or []
+    return [each for each in messages if each.get_type() != "HEARTBEAT"]
+
+
+def heartbeat(autopilot=3, system=1):
+    codec = mavlink(system)
+    return codec.heartbeat_encode(1, autopilot, 0, 0, 4).pack(codec)
+
+
+def answer(result, command=43003, system=1, to=(1, 192)):
+    codec = mavlink(system)
+    return codec.command_ack_encode(command, result, 0, 0, *to).pack(codec)
+
+
+POSITIONS = {
+    "nmea": lambda data: [each for each in nmea(data) if getattr(each, "lat", "") != ""],
+    "ubx": ubx,
+    "mavlink": estimates,
+}
