@@ -18,6 +18,8 @@
 
 /**/navsat_transform:
   ros__parameters:
+    # The launch file sets use_local_cartesian where the installed version can work without UTM.
+    # A value in this file would win over that.
     frequency: 10.0
     # Take the datum from the first valid fix.
     wait_for_datum: false

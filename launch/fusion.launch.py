@@ -1,104 +1,39 @@
 """Feeds robot_localization: its navsat_transform_node and, given wheel_odometry, two filters."""
 
-from launch.actions import DeclareLaunchArgument
+from pathlib import Path
+
+from ament_index_python import get_package_prefix
+from launch.logging import get_logger
 
 from launch import LaunchDescription
 from leo_doppler_nav import InputError
+from leo_doppler_nav.ros.launch_arguments import FILTERS, ROBOT
 from leo_doppler_nav.ros.launching import (
-    config,
+    declare,
     from_arguments,
     node,
-    positioning_node,
+    receiver_nodes,
+    require_executable,
     topic,
     value,
 )
+from leo_doppler_nav.ros.utm import utm_warning
+
+PACKAGE = "robot_localization"
 
 
 def generate_launch_description():
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument("orbits", description="An orbit file, or a folder of them."),
-            DeclareLaunchArgument(
-                "params_file",
-                default_value=config("fusion.yaml"),
-                description="Parameters of the positioning node and of navsat_transform.",
-            ),
-            DeclareLaunchArgument(
-                "filters_file",
-                default_value=config("filters.yaml"),
-                description="Parameters of the two filters.",
-            ),
-            DeclareLaunchArgument(
-                "wheel_odometry",
-                default_value="",
-                description="The wheels' odometry. Empty: you start the filters yourself.",
-            ),
-            DeclareLaunchArgument(
-                "imu", default_value="imu/data", description="An IMU that knows where east is."
-            ),
-            DeclareLaunchArgument(
-                "odometry",
-                default_value="odometry",
-                description="The output of the filter that works in the odom frame.",
-            ),
-            DeclareLaunchArgument(
-                "filtered_odometry",
-                default_value="odometry/filtered",
-                description="The output of the filter that works in the map frame.",
-            ),
-            DeclareLaunchArgument(
-                "robot_namespace",
-                default_value="",
-                description="Of the filters, navsat_transform and the four topics above.",
-            ),
-            DeclareLaunchArgument(
-                "namespace", default_value="", description="One for each receiver."
-            ),
-            DeclareLaunchArgument(
-                "fix",
-                default_value="fix",
-                description="The topic of the fixes, if a GNSS driver has fix.",
-            ),
-            DeclareLaunchArgument(
-                "fix_mode", default_value="", description="In place of that in params_file."
-            ),
-            DeclareLaunchArgument(
-                "time_sigma_s",
-                default_value="",
-                description="The clock's error, 0.01 under NTP or GNSS. Fixes then come sooner.",
-            ),
-            DeclareLaunchArgument(
-                "max_speed_mps",
-                default_value="",
-                description="Top speed without odometry; 0 for a fixed antenna.",
-            ),
-            DeclareLaunchArgument(
-                "state_file",
-                default_value="",
-                description="Where to keep the window across a restart.",
-            ),
-            DeclareLaunchArgument(
-                "use_sim_time", default_value="false", description="Follow /clock."
-            ),
-            DeclareLaunchArgument(
-                "gnss",
-                default_value="",
-                description="A GNSS driver's topic. If set, navsat_transform gets fix_selected.",
-            ),
-            DeclareLaunchArgument(
-                "calibration", default_value="", description="A file from leo-doppler calibrate."
-            ),
-            DeclareLaunchArgument(
-                "base_doppler",
-                default_value="",
-                description="The topic of a base's Doppler, if not that.",
-            ),
-            DeclareLaunchArgument(
-                "base_fix", default_value="", description="The topic of its position, if not that."
-            ),
-            from_arguments(nodes),
-        ]
-    )
+    declared = declare(*ROBOT, "fix_mode", *FILTERS, params_file="fusion.yaml")
+    return LaunchDescription([*declared, from_arguments(nodes)])
+
+
+def projection():
+    """A tangent plane in place of UTM, where the installed version can work on one."""
+    require_executable(PACKAGE, "navsat_transform_node")
+    warning = utm_warning(Path(get_package_prefix(PACKAGE), "share", PACKAGE, "package.xml"))
+    if warning:
+        get_logger("leo_doppler_nav").warning(warning)
+    return {"use_local_cartesian": not warning}
 
 
 def nodes(arguments):
@@ -110,13 +45,11 @@ def nodes(arguments):
     )
     fixes = "fix_selected" if arguments["gnss"] else arguments["fix"]
 
-    def localization(executable, name, file, remappings):
-        package = "robot_localization"
-        return node(executable, robot, clock, file, remappings, package=package, name=name)
+    def localization(executable, name, file, remappings, **more):
+        return node(executable, robot, clock, file, remappings, package=PACKAGE, name=name, **more)
 
     actions = [
-        *positioning_node(arguments, local, **clock),
-        *node("ephemeris_node", receiver, {"orbits": arguments["orbits"], **clock}),
+        *receiver_nodes(arguments | {"odometry": local}),
         *localization(
             "navsat_transform_node",
             "navsat_transform",
@@ -126,6 +59,7 @@ def nodes(arguments):
                 ("imu", imu),
                 ("odometry/filtered", filtered),
             ],
+            defaults=projection(),
         ),
     ]
     if not arguments["wheel_odometry"]:

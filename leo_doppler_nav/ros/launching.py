@@ -18,12 +18,13 @@ from typing import Any
 
 import yaml
 from ament_index_python import PackageNotFoundError, get_package_prefix, get_package_share_directory
-from launch.actions import OpaqueFunction, RegisterEventHandler
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, RegisterEventHandler, TimerAction
 from launch.event_handlers import OnProcessIO, OnProcessStart
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from ..errors import InputError
+from .launch_arguments import ARGUMENTS, NAVIGATOR, defaults_of
 
 PACKAGE = "leo_doppler_nav"
 
@@ -33,13 +34,29 @@ _RESPAWN_DELAY_S = 1.0
 _FAILED_STARTS = 3
 _START_S = 10.0
 _KILLED = (0, -signal.SIGKILL, -signal.SIGTERM)
-# Launch arguments that set the positioning node's parameter of the same name.
-_OVERRIDES = ("time_sigma_s", "max_speed_mps", "fix_mode")
+# Launch may report an exit before the last output. The wait ends before the node respawns.
+_LAST_WORDS_S = 0.3
+# Launch arguments that set the positioning node's parameter, or name its topic, of the same name.
+_VALUES = ("time_sigma_s", "max_speed_mps")
+_TEXTS = ("vehicle", "fix_mode", "state_file", "calibration")
+_TOPICS = ("fix", "odometry", "gnss", "pressure", "base_doppler", "base_fix")
 
 
 def config(name: str) -> str:
     """The path of one of the installed parameter files."""
     return os.path.join(get_package_share_directory(PACKAGE), "config", name)
+
+
+def declare(*names: str, **defaults: str) -> list[Any]:
+    """Declare arguments of ``ARGUMENTS``. A default that ends in .yaml is an installed file."""
+    return [
+        DeclareLaunchArgument(
+            name,
+            default_value=config(default) if default and default.endswith(".yaml") else default,
+            description=ARGUMENTS[name][1],
+        )
+        for name, default in defaults_of(*names, **defaults).items()
+    ]
 
 
 def from_arguments(build: Callable[[dict[str, str]], list[Any]]) -> Any:
@@ -60,19 +77,42 @@ def topic(arguments: Mapping[str, str], namespace: str, name: str) -> str:
     return posixpath.join("/", arguments.get("ros_namespace", ""), namespace, name)
 
 
-def positioning_node(
-    arguments: Mapping[str, str], odometry: str = "odometry", **parameters: Any
-) -> list[Any]:
+def positioning_node(arguments: Mapping[str, str], **parameters: Any) -> list[Any]:
     """The positioning node, with those of its launch arguments that are declared and not empty."""
-    parameters |= {name: value(arguments[name]) for name in _OVERRIDES if arguments.get(name)}
-    parameters |= {
-        name: arguments[name] for name in ("state_file", "calibration") if arguments.get(name)
-    }
-    remappings = [("fix", arguments["fix"]), ("odometry", odometry)]
-    aids = "gnss", "base_doppler", "base_fix"
-    remappings += [(name, arguments[name]) for name in aids if arguments.get(name)]
+    parameters |= {name: value(arguments[name]) for name in _VALUES if arguments.get(name)}
+    parameters |= {name: arguments[name] for name in _TEXTS if arguments.get(name)}
+    remappings = [(name, arguments[name]) for name in _TOPICS if arguments.get(name)]
     return node(
         "positioning_node", arguments["namespace"], parameters, arguments["params_file"], remappings
+    )
+
+
+def receiver_nodes(arguments: Mapping[str, str], **parameters: Any) -> list[Any]:
+    """The positioning node, and the node that publishes its orbit files."""
+    clock = {"use_sim_time": value(arguments["use_sim_time"])}
+    return [
+        *positioning_node(arguments, **clock, **parameters),
+        *node("ephemeris_node", arguments["namespace"], {"orbits": arguments["orbits"], **clock}),
+    ]
+
+
+def navigator_nodes(arguments: Mapping[str, str]) -> list[Any]:
+    """The receiver's nodes in the sliding mode and, if there is an endpoint, a bridge to it."""
+    stated = {name: value(arguments[name]) for name in NAVIGATOR if arguments[name]}
+    if arguments["start"]:
+        stated["start"] = _position(arguments["start"])
+    actions = receiver_nodes({**arguments, "fix_mode": "sliding"}, **stated)
+    if not arguments["endpoint"]:
+        return actions
+    parameters: dict[str, Any] = {name: arguments[name] for name in ("protocol", "endpoint")}
+    parameters["use_sim_time"] = value(arguments["use_sim_time"])
+    for name in ("baud", "system_id"):
+        if text := arguments[name]:
+            parameters[name] = int(text) if text.isdecimal() else text
+    # A receiver or an autopilot has its GNSS already, and must not get it back.
+    source = "fix_selected" if arguments["protocol"] == "nmea" else "navigation/fix"
+    return actions + node(
+        "bridge_node", arguments["namespace"], parameters, None, [("fix", source)]
     )
 
 
@@ -86,21 +126,23 @@ def node(
     package: str = PACKAGE,
     name: str | None = None,
     respawn: bool = True,
+    defaults: Mapping[str, Any] | None = None,
 ) -> list[Any]:
-    """The actions of a node that respawns after a crash, and ends the launch if it cannot start."""
+    """The actions of a node that respawns after a crash, and ends the launch if it cannot start.
+
+    ``parameters`` win over the file, and the file over ``defaults``.
+    """
     name = name or executable
-    _require_executable(package, executable)
+    require_executable(package, executable)
     _require_namespace(namespace)
     files = [] if params_file is None else [_checked_file(params_file, name, namespace)]
-    # Launch would read text that looks like a number or a date as one.
-    typed = {key: ParameterValue(each, value_type=type(each)) for key, each in parameters.items()}
     watch = _Watch(name, respawn)
     action = Node(
         package=package,
         executable=executable,
         name=name,
         namespace=namespace,
-        parameters=[*files, *([typed] if typed else [])],
+        parameters=[*_typed(defaults), *files, *_typed(parameters)],
         remappings=list(remappings),
         output="screen",
         respawn=respawn,
@@ -120,27 +162,51 @@ class _Watch:
     def __init__(self, name: str, respawn: bool) -> None:
         self._name, self._respawn = name, respawn
         self._started_s, self._failed_starts = 0.0, 0
-        self._output: deque[bytes] = deque(maxlen=20)
+        # With the process's id, as a quick process's output may also come before its start.
+        self._output: deque[tuple[int, bytes]] = deque(maxlen=20)
 
     def started(self, event: Any, context: Any) -> None:
         self._started_s = time.monotonic()
-        self._output.clear()
 
     def said(self, event: Any) -> None:
-        self._output.append(event.text)
+        self._output.append((event.pid, event.text))
 
-    def exited(self, event: Any, context: Any) -> None:
+    def exited(self, event: Any, context: Any) -> Any:
         status = event.returncode
         early = status not in _KILLED and time.monotonic() - self._started_s < _START_S
         self._failed_starts = self._failed_starts + 1 if early else 0
         hopeless = status == _BAD_INPUT_STATUS or self._failed_starts >= _FAILED_STARTS
-        if not context.is_shutdown and status and (hopeless or not self._respawn):
-            text = b"".join(self._output).decode(errors="replace").strip()
-            last = text.rpartition(": error: ")[2] if ": error: " in text else text.split("\n")[-1]
-            raise InputError(f"{self._name} ended with status {status}: {last}")
+        if context.is_shutdown or not status or (self._respawn and not hopeless):
+            return None
+        end = OpaqueFunction(function=lambda _: self._end(event.pid, status))
+        return TimerAction(period=_LAST_WORDS_S, actions=[end])
+
+    def _end(self, pid: int, status: int) -> None:
+        output = b"".join(text for writer, text in self._output if writer == pid)
+        text = output.decode(errors="replace").strip()
+        last = text.rpartition(": error: ")[2] if ": error: " in text else text.split("\n")[-1]
+        reason = last or "it wrote no reason; run it alone, or see its log above"
+        raise InputError(f"{self._name} ended with status {status}: {reason}")
 
 
-def _require_executable(package: str, executable: str) -> None:
+def _typed(parameters: Mapping[str, Any] | None) -> list[dict[str, Any]]:
+    """Launch would read text that looks like a number or a date as one."""
+    typed = {
+        key: each if isinstance(each, list) else ParameterValue(each, value_type=type(each))
+        for key, each in (parameters or {}).items()
+    }
+    return [typed] if typed else []
+
+
+def _position(text: str) -> list[float]:
+    parts = [value(part) for part in text.strip("[] ").split(",")]
+    if len(parts) != 3 or not all(isinstance(part, float) for part in parts):
+        raise InputError(f"start is {text!r}; set it to LAT,LON,HEIGHT, such as 52.0,4.37,50")
+    return parts
+
+
+def require_executable(package: str, executable: str) -> None:
+    """Raise an InputError that says what to install, unless the package has this executable."""
     try:
         path = os.path.join(get_package_prefix(package), "lib", package, executable)
     except PackageNotFoundError:

@@ -183,6 +183,11 @@ def _declared(path):
             yield node.args[0].value
             if any(each.arg == "default_value" for each in node.keywords):
                 yield f"{node.args[0].value} is optional"
+        elif isinstance(node, ast.Call) and getattr(node.func, "id", "") == "declare":
+            shared = import_module("leo_doppler_nav.ros.launch_arguments")
+            names = {**vars(shared), "declare": shared.defaults_of}
+            for name, default in eval(ast.unparse(node), names).items():
+                yield from [name] if default is None else [name, f"{name} is optional"]
 
 
 WITHOUT_ROS = (python_names, flags, json_keys, launch_arguments)

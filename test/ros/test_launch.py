@@ -1,17 +1,22 @@
 """The launch files under ROS's own launch, from the installed package. Skipped without it."""
 
 import os
+import re
 import signal
 import subprocess
+import sys
+import time
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
+from consumers import UdpEnd, estimates, fix_fields, nmea
 from receiver import Receiver
 
 from leo_doppler_nav import Catalog
 from leo_doppler_nav.formats.writers import table_text, tle_text
+from leo_doppler_nav.ros.messages import message_class, to_message
 
 pytestmark = pytest.mark.skipif(
     find_spec("launch_testing") is None, reason="needs ROS 2's launch, which PyPI does not have"
@@ -51,6 +56,32 @@ def members(process):
             if os.getsid(int(folder.name)) == process.pid:
                 found[int(folder.name)] = (folder / "cmdline").read_text()
     return {pid: command for pid, command in found.items() if command}
+
+
+def parameters(command):
+    """The parameters in the files of a node's command line, of which the last wins."""
+    yaml = pytest.importorskip("yaml")
+    files = [Path(path).read_text() for path in re.findall(r"--params-file\0(.*?)\0", command)]
+    sections = [each for text in files for each in yaml.load(text, yaml.FullLoader).values()]
+    return {name: value for each in sections for name, value in each["ros__parameters"].items()}
+
+
+def await_wiring(probe, *topics):
+    """Wait until each topic has just these publishers and subscribers."""
+    for topic, publishers, subscribers in topics:
+        for listed, names in (
+            (probe.node.get_publishers_info_by_topic, publishers),
+            (probe.node.get_subscriptions_info_by_topic, subscribers),
+        ):
+            probe.until(lambda f=listed, t=topic, n=names: {e.node_name for e in f(t)} == n, topic)
+
+
+def publish_fixes(probe, topic, **fields):
+    kind = "sensor_msgs/NavSatFix"
+    publisher = probe.publisher(message_class(kind), topic, reliable=False)
+    probe.node.create_timer(
+        0.2, lambda: publisher.publish(to_message(kind, fix_fields(time.time(), **fields)))
+    )
 
 
 @pytest.fixture
@@ -110,19 +141,15 @@ def test_live_launch_respawns_a_killed_node_which_resumes(probe, launch, scene, 
 )
 def test_fusion_launch_joins_receiver_and_robot(probe, launch, orbits, arguments, robot, fix):
     launch("fusion", orbits=orbits, wheel_odometry="odom", **arguments)
-    for topic, publishers, subscribers in [
+    await_wiring(
+        probe,
         (fix, {"positioning_node"}, {"navsat_transform"}),
         (f"{robot}/odometry", {"ekf_odom"}, {"positioning_node"}),
         (f"{robot}/odometry/gps", {"navsat_transform"}, {"ekf_map"}),
         (f"{robot}/odometry/filtered", {"ekf_map"}, {"navsat_transform"}),
         (f"{robot}/imu/data", set(), {"navsat_transform", "ekf_odom", "ekf_map"}),
         (f"{robot}/odom", set(), {"ekf_odom", "ekf_map"}),
-    ]:
-        for listed, names in (
-            (probe.node.get_publishers_info_by_topic, publishers),
-            (probe.node.get_subscriptions_info_by_topic, subscribers),
-        ):
-            probe.until(lambda f=listed, t=topic, n=names: {e.node_name for e in f(t)} == n, topic)
+    )
 
 
 def test_gnss_launch_puts_the_node_between_the_driver_and_the_filter(probe, launch, orbits):
@@ -136,6 +163,64 @@ def test_gnss_launch_puts_the_node_between_the_driver_and_the_filter(probe, laun
     assert not probe.node.get_publishers_info_by_topic("/fix")
 
 
+def test_navigate_launch_gives_a_fix_with_only_orbits_and_a_vehicle(probe, launch, scene, orbits):
+    process = launch("navigate", orbits=orbits, vehicle="fixed")
+    receiver = Receiver(probe, start=False)
+    receiver.play(scene.measurements, Catalog())
+    assert receiver.result_over(scene.measurements)[1]["valid_fix"]
+    assert not any("bridge_node" in command for command in members(process).values())
+
+
+def test_navigate_launch_passes_on_its_arguments_and_feeds_a_plotter(
+    probe, launch, orbits, tmp_path
+):
+    end = UdpEnd()
+    (tmp_path / "seed.yaml").write_text("/**: {ros__parameters: {fix_mode: seed}}")
+    stated = {"vehicle": "boat", "start_sigma_m": 30, "publish_tf": True, "navigation_rate_hz": 2}
+    process = launch(
+        "navigate",
+        orbits=orbits,
+        namespace="leo",
+        params_file=tmp_path / "seed.yaml",
+        **stated,
+        gnss="/gps",
+        start="-34.7,138,5",
+        endpoint=end.endpoint,
+        baud=9600,
+    )
+    publish_fixes(probe, "/gps", service=1)
+    probe.until(lambda: any(getattr(each, "quality", 0) == 1 for each in nmea(end.read())))
+    (command,) = [each for each in members(process).values() if "positioning_node" in each]
+    given = parameters(command)
+    assert given.items() >= (stated | {"fix_mode": "sliding"}).items()
+    assert list(given["start"]) == [-34.7, 138, 5]
+    end.close()
+
+
+def test_mavros_launch_takes_only_what_the_fix_cannot_have_moved(probe, launch, orbits):
+    end = UdpEnd()
+    process = launch(
+        "mavros",
+        orbits=orbits,
+        namespace="leo",
+        mavros="r1/mavros",
+        endpoint=end.endpoint,
+        system_id=4,
+    )
+    await_wiring(
+        probe,
+        ("/r1/mavros/global_position/raw/fix", set(), {"positioning_node"}),
+        ("/r1/mavros/local_position/odom", set(), {"dead_reckoning_node"}),
+        ("/leo/velocity_odometry", {"dead_reckoning_node"}, {"positioning_node"}),
+    )
+    assert not probe.node.count_subscribers("/r1/mavros/global_position/global")
+    (command,) = [each for each in members(process).values() if "positioning_node" in each]
+    assert "pressure:=/r1/mavros/imu/static_pressure" in command
+    publish_fixes(probe, "/leo/navigation/fix")
+    assert probe.until(lambda: estimates(end.read()))[0].target_system == 4
+    end.close()
+
+
 @pytest.mark.parametrize(
     ("name", "arguments", "reason"),
     [
@@ -146,6 +231,10 @@ def test_gnss_launch_puts_the_node_between_the_driver_and_the_filter(probe, laun
         ("live", {"namespace": "my-robot"}, "'my-robot' is not valid"),
         ("live", {"state_file": "absent/state"}, "name a file in a writable folder"),
         ("live", {"time_sigma_s": "soon"}, "time_sigma_s is 'soon'"),
+        ("navigate", {"start": "52,4"}, "set it to LAT,LON,HEIGHT"),
+        ("navigate", {"endpoint": "udp://127.0.0.1"}, "set it to udp://HOST:PORT"),
+        ("mavros", {"gnss": "/mavros/global_position/global"}, "leave gnss out"),
+        ("mavros", {"odometry": "/mavros/local_position/odom"}, "leave odometry out"),
         ("replay", {"measurements": "absent.csv"}, "absent.csv: No such file"),
         ("fusion", {"wheel_odometry": "odometry"}, "a filter would hear itself"),
         ("fusion", {"time_sigma_s": 99}, "time_sigma_s is 99.0"),
@@ -161,26 +250,71 @@ def test_bad_configuration_ends_the_launch(launch, orbits, tmp_path, name, argum
     assert reason in process.output().partition("Caught exception in launch")[2]
 
 
-@pytest.mark.parametrize("broken", [False, True])
+@pytest.fixture
+def with_localization(packages, tmp_path):
+    """An environment in which robot_localization is a shell script of some version, or missing."""
+
+    def environment(script=None, version="3.8.2"):
+        index = tmp_path / "share/ament_index/resource_index/packages"
+        index.mkdir(parents=True)
+        (index / "leo_doppler_nav").touch()
+        for folder in ("lib", "share"):
+            (tmp_path / folder / "robot_localization").mkdir(parents=True)
+            own = Path(folder, "leo_doppler_nav")
+            (tmp_path / own).symlink_to(packages["leo_doppler_nav"] / own)
+        of_ros = {prefix for name, prefix in packages.items() if name.startswith("rmw")}
+        if script:
+            (index / "robot_localization").touch()
+            manifest = tmp_path / "share/robot_localization/package.xml"
+            manifest.write_text(f"<package><version>{version}</version></package>")
+            node = tmp_path / "lib/robot_localization/navsat_transform_node"
+            node.write_text(f"#!/bin/sh\n{script}\n")
+            node.chmod(0o755)
+        elif packages.get("robot_localization") in of_ros:
+            pytest.skip("robot_localization is installed with ROS itself, and cannot be hidden")
+        return {**os.environ, "AMENT_PREFIX_PATH": os.pathsep.join([str(tmp_path), *of_ros])}
+
+    return environment
+
+
+@pytest.mark.parametrize(
+    ("script", "reason"),
+    [
+        (None, "robot_localization is not installed"),
+        ("echo wrong parameter type >&2; exit 134", "134: wrong parameter type"),
+        ("(sleep 0.02; echo after the exit >&2) & exit 134", "134: after the exit"),
+        ("exit 134", "134: it wrote no reason"),
+    ],
+)
 def test_robot_localization_missing_or_failing_ends_the_launch(
-    launch, packages, orbits, tmp_path, broken
+    launch, with_localization, orbits, script, reason
 ):
-    index = tmp_path / "share/ament_index/resource_index/packages"
-    index.mkdir(parents=True)
-    (index / "leo_doppler_nav").touch()
-    (tmp_path / "lib/robot_localization").mkdir(parents=True)
-    for folder in ("lib/leo_doppler_nav", "share/leo_doppler_nav"):
-        (tmp_path / folder).symlink_to(Path(packages["leo_doppler_nav"], folder))
-    of_ros = {prefix for name, prefix in packages.items() if name.startswith("rmw")}
-    if broken:
-        (index / "robot_localization").touch()
-        node = tmp_path / "lib/robot_localization/navsat_transform_node"
-        node.write_text("#!/bin/sh\necho wrong parameter type >&2\nexit 134\n")
-        node.chmod(0o755)
-    elif packages.get("robot_localization") in of_ros:
-        pytest.skip("robot_localization is installed with ROS itself, and cannot be hidden")
-    env = {**os.environ, "AMENT_PREFIX_PATH": os.pathsep.join([str(tmp_path), *of_ros])}
-    process = launch("fusion", env, orbits=orbits)
+    process = launch("fusion", with_localization(script), orbits=orbits)
     assert process.wait(timeout=60) == 1 and not members(process)
-    reason = "134: wrong parameter type" if broken else "robot_localization is not installed"
-    assert reason in process.output()
+    assert reason in process.output().partition("Caught exception in launch")[2]
+
+
+@pytest.mark.parametrize(
+    ("name", "version", "stated", "tangent_plane"),
+    [
+        ("fusion", "3.5.4", None, False),
+        ("fusion", "3.8.2", None, True),
+        ("gnss", "3.8.2", None, True),
+        ("fusion", "3.8.2", "false", False),
+    ],
+)
+def test_utm_is_avoided_or_warned_of(
+    probe, launch, with_localization, orbits, tmp_path, name, version, stated, tangent_plane
+):
+    code = "import rclpy; rclpy.init(); node = rclpy.create_node('n'); "
+    code += "print('plane is', node.declare_parameter('use_local_cartesian', False).value)"
+    arguments = {"orbits": orbits}
+    if stated:
+        arguments["params_file"] = tmp_path / "own.yaml"
+        section = f"{{ros__parameters: {{use_local_cartesian: {stated}}}}}"
+        arguments["params_file"].write_text(f"/**/navsat_transform: {section}")
+    script = f'exec {sys.executable} -c "{code}" "$@"'
+    process = launch(name, with_localization(script, version), **arguments)
+    probe.until(lambda: "plane is " in process.output())
+    assert f"plane is {tangent_plane}" in process.output()
+    assert ("3.5.4 works in UTM" in process.output()) == (version == "3.5.4")

@@ -6,7 +6,9 @@ import re
 import pytest
 from parameter_pages import NODES, ROOT, parameters_of
 
+from leo_doppler_nav.ros import launch_arguments
 from leo_doppler_nav.ros.options import UNSET
+from leo_doppler_nav.ros.utm import utm_warning
 from leo_doppler_nav.streaming.options import BatchOptions
 
 LAUNCH_FILES = sorted((ROOT / "launch").glob("*.launch.py"))
@@ -35,19 +37,44 @@ def calls(tree, *names):
 def test_all_that_a_launch_file_names_exists(path):
     text, shared = path.read_text(), (ROOT / "leo_doppler_nav/ros/launching.py").read_text()
     tree = ast.parse(text)
-    assert all((ROOT / "config" / call.args[0].value).is_file() for call in calls(tree, "config"))
-    declared = {call.args[0].value for call in calls(tree, "DeclareLaunchArgument")}
+    (call,) = calls(tree, "declare")
+    names = {**vars(launch_arguments), "declare": launch_arguments.defaults_of}
+    declared = eval(ast.unparse(call), names)
+    assert set(declared) <= set(launch_arguments.ARGUMENTS)
+    files = [each for each in declared.values() if each and each.endswith(".yaml")]
+    assert files and all((ROOT / "config" / name).is_file() for name in files)
     if calls(tree, "IncludeLaunchDescription"):
-        [included] = re.findall(r'with_name\("(.*?)"\)', text)
-        assert all(f'"{name}"' in path.with_name(included).read_text() for name in declared)
         return
-    needed = set(re.findall(r'arguments\["(\w+)"\]', text + shared))
-    assert {"namespace", "fix"} <= needed <= declared
-    assert all(f'"{name}"' in shared or text.count(f'"{name}"') > 1 for name in declared)
     (imported,) = [e.names for e in tree.body if getattr(e, "module", "").endswith("launching")]
-    assert all(f"def {each.name}(" in shared for each in imported)
-    for call in calls(tree, "node"):
-        assert not isinstance(call.args[0], ast.Constant) or call.args[0].value in NODES
+    functions = {e.name: e for e in ast.parse(shared).body if isinstance(e, ast.FunctionDef)}
+    reached = [functions[each.name] for each in imported]
+    for function in reached:
+        called = (functions[each.func.id] for each in calls(function, *functions))
+        reached += [each for each in called if each not in reached]
+    code = "".join(map(ast.unparse, [tree, *reached]))
+    read = set(launch_arguments.NAVIGATOR) if "in NAVIGATOR" in code else set()
+    assert {"namespace", "vehicle"} <= set(declared)
+    assert {"namespace"} <= set(re.findall(r"arguments\['(\w+)'\]", code)) <= set(declared)
+    assert all(
+        f'"{name}"' in shared or f"'{name}'" in code.partition("def nodes")[2]
+        for name in set(declared) - read
+    )
+    for name in re.findall(r"\bnode\('(\w+)'", code):
+        assert (ROOT / "scripts" / name).is_file()
+
+
+@pytest.mark.parametrize(
+    ("version", "warned"),
+    [
+        *((each, True) for each in ("3.5.4", "3.7.0", "3.8.0", "3.9.0", "new", None)),
+        *((each, False) for each in ("3.7.1", "3.8.1", "3.9.1", "3.10.0")),
+    ],
+)
+def test_only_versions_with_a_working_tangent_plane_get_no_utm_warning(tmp_path, version, warned):
+    manifest = tmp_path / "package.xml"
+    if version:
+        manifest.write_text(f'<?xml version="1.0"?><package><version>{version}</version></package>')
+    assert bool(utm_warning(manifest)) == warned
 
 
 def test_the_filters_start_unsure_and_remember_the_oldest_fix():
@@ -74,6 +101,13 @@ def test_the_fusion_parameters_exist_and_have_their_types():
         value = None if value == UNSET else value
         assert parameters_of("positioning_node")[name].checked(name, value) == value
     assert not sections
+
+
+def test_the_mavros_parameters_exist_and_have_their_types():
+    yaml = pytest.importorskip("yaml")
+    (section,) = yaml.safe_load((ROOT / "config" / "mavros.yaml").read_text()).values()
+    for name, value in section["ros__parameters"].items():
+        assert parameters_of("positioning_node")[name].checked(name, value) == value
 
 
 def test_the_manifest_has_the_version_and_every_ros_package_imported():
