@@ -12,6 +12,7 @@ from typing import Any
 from .options import BridgeOptions
 from .output import HeardFix, Knowledge, ProtocolOutput
 
+_COMMAND = 43003  # older versions of pymavlink lack its name
 _HEARTBEAT_S = 1.0
 _SILENT_S = 3.0
 # ArduPilot resets to each estimate. PX4 in flight fuses each as new evidence, which it is not.
@@ -62,7 +63,7 @@ class MavlinkOutput(ProtocolOutput):
             estimate = self._codec.command_int_encode(
                 *self._target,
                 frame=names.MAV_FRAME_GLOBAL,
-                command=names.MAV_CMD_EXTERNAL_POSITION_ESTIMATE,
+                command=_COMMAND,
                 current=0,
                 autocontinue=0,
                 param1=now_s % _WRAP_S,
@@ -112,7 +113,7 @@ class MavlinkOutput(ProtocolOutput):
     def _answers_us(self, ack: Any) -> bool:
         # MAVLink 1 does not say whom an answer is for.
         addressed = (ack.target_system, ack.target_component) in (self._own, (0, 0))
-        return addressed and ack.command == self._names.MAV_CMD_EXTERNAL_POSITION_ESTIMATE
+        return addressed and ack.command == _COMMAND
 
     def _packed(self, message: Any) -> bytes:
         packet = bytes(message.pack(self._codec))

@@ -55,10 +55,8 @@ def test_all_that_a_launch_file_names_exists(path):
     read = set(launch_arguments.NAVIGATOR) if "in NAVIGATOR" in code else set()
     assert {"namespace", "vehicle"} <= set(declared)
     assert {"namespace"} <= set(re.findall(r"arguments\['(\w+)'\]", code)) <= set(declared)
-    assert all(
-        f'"{name}"' in shared or f"'{name}'" in code.partition("def nodes")[2]
-        for name in set(declared) - read
-    )
+    for name in set(declared) - read:
+        assert f'"{name}"' in shared or f"'{name}'" in code.partition("def nodes")[2], name
     for name in re.findall(r"\bnode\('(\w+)'", code):
         assert (ROOT / "scripts" / name).is_file()
 
