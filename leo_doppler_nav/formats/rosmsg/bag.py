@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import logging
 import posixpath
+from array import array
 from collections.abc import Iterator, Mapping
 from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...errors import InputError, require
 from ...measurements import Measurements
 from ...orbits.catalog import Catalog, Source
 from ..ephemeris.parsing import parse_orbits
-from ..odometry_track import OdometryTrack
+from ..odometry_repair import OdometryRepair
+from ..odometry_track import OdometrySample, OdometryTrack, has_motion
 from .cloud import MessageError, read_cloud
-from .odometry import read_odometry
+from .odometry import read_odometry, speed_sigma_mps
 from .storage import open_storages, storage_files, unpacked
 from .topics import BESIDE_DOPPLER, TYPES
 
@@ -32,14 +36,14 @@ def read_bag(path: str | PathLike[str]) -> tuple[Measurements, Catalog]:
     """All of a bag's measurements, with the motion that its odometry gives, and its orbits."""
     parts: list[Measurements] = []
     element_sets: list[Source] = []
-    track, problems, text = OdometryTrack(), [], None
+    odometry, problems, text = array("d"), [], None
     for _, topic, data in bag_messages(path, need_doppler=False):
         try:
             message = deserialize(topic, data)
             if topic == "doppler":
                 parts.append(read_cloud(message))
             elif topic == "odometry":
-                track.add(read_odometry(message))
+                odometry.extend(np.hstack([*read_odometry(message), speed_sigma_mps(message)]))
             elif topic == "ephemeris" and message.data != text:
                 text = message.data
                 found, bad_entries = parse_orbits(text, "ephemeris")
@@ -50,7 +54,9 @@ def read_bag(path: str | PathLike[str]) -> tuple[Measurements, Catalog]:
     if problems:
         log.warning("%s: %s (problem 1 of %d)", path, problems[0], len(problems))
     measurements = Measurements.concatenate(parts)
-    moved = track.with_motion(measurements)
+    if has_motion(measurements):
+        return measurements, Catalog(element_sets)
+    moved = _repaired_track(odometry, path).with_motion(measurements)
     if len(moved) < len(measurements):
         log.warning(
             "%s: %d measurements left out, as the odometry does not cover their times",
@@ -58,6 +64,22 @@ def read_bag(path: str | PathLike[str]) -> tuple[Measurements, Catalog]:
             len(measurements) - len(moved),
         )
     return moved, Catalog(element_sets)
+
+
+def _repaired_track(odometry: array[float], path: str | PathLike[str]) -> OdometryTrack:
+    """The track of samples that are packed as numbers, each with its twist's σ, in any order."""
+    rows = np.reshape(odometry, (-1, 16))
+    track, repair = OdometryTrack(), OdometryRepair()
+    for at in np.argsort(rows[:, 0], kind="stable"):
+        row: Any = tuple(rows[at].tolist())
+        given = OdometrySample(row[0], row[1:4], row[4:8], row[8:11], row[11:14], row[14])
+        for sample in repair.add(given, row[15]):
+            track.add(sample)
+    for sample in repair.flush():
+        track.add(sample)
+    if repair.warning:
+        log.warning("%s: %s", path, repair.warning)
+    return track
 
 
 def bag_messages(

@@ -9,23 +9,22 @@ from ..odometry_track import OdometrySample
 from .cloud import Fields, MessageError, header_fields, nanoseconds, stamp_s
 
 _LARGEST = 1e9
+_LARGEST_SPEED_VARIANCE = 1e3  # what wheel drivers write for an axis that they do not measure
 _LEVEL_VARIANCES = 0, 7
 
 
 def read_odometry(message: Any) -> OdometrySample:
     """The message's pose and twist, and the larger of the pose's σ along x and y."""
     pose, twist = message.pose.pose, message.twist.twist
-    # Drivers mark a variance that they do not know with −1, NaN or a huge number.
-    stated_m2 = [message.pose.covariance[at] for at in _LEVEL_VARIANCES]
-    variance_m2 = max((float(each) for each in stated_m2 if 0 < each < _LARGEST), default=0.0)
     sample = OdometrySample(
         time_s=stamp_s(message.header),
         position_enu_m=_vector(pose.position),
         orientation_wxyz=(pose.orientation.w, *_vector(pose.orientation)),
         velocity_body_mps=_vector(twist.linear),
         turn_rate_body_radps=_vector(twist.angular),
-        sigma_m=math.sqrt(variance_m2),
+        sigma_m=_level_sigma(message.pose.covariance),
     )
+    sample = _with_unknown_as_zero(sample)
     if sample.time_s == 0:
         raise MessageError("zero_stamp", "header.stamp is zero; use the clock of the Doppler data")
     if not all(abs(number) < _LARGEST for part in sample[1:5] for number in part):  # type: ignore
@@ -33,6 +32,11 @@ def read_odometry(message: Any) -> OdometrySample:
     if abs(math.hypot(*sample.orientation_wxyz) - 1) > 0.01:
         raise MessageError("invalid", "the orientation is no unit quaternion; normalise it")
     return sample
+
+
+def speed_sigma_mps(message: Any) -> float:
+    """The larger of the twist's σ along x and y, or 0 if it states none."""
+    return _level_sigma(message.twist.covariance, _LARGEST_SPEED_VARIANCE)
 
 
 def odometry_fields(sample: OdometrySample) -> Fields:
@@ -56,6 +60,31 @@ def odometry_fields(sample: OdometrySample) -> Fields:
         "pose": {"pose": pose, "covariance": covariance},
         "twist": {"twist": twist, "covariance": [0.0] * 36},
     }
+
+
+def _level_sigma(covariance: Any, largest: float = _LARGEST) -> float:
+    """Drivers mark a variance that they do not know with −1, NaN or a huge number."""
+    stated = (float(covariance[at]) for at in _LEVEL_VARIANCES)
+    return math.sqrt(max((each for each in stated if 0 < each < largest), default=0.0))
+
+
+def _with_unknown_as_zero(sample: OdometrySample) -> OdometrySample:
+    """A driver that has only a pose or only a twist leaves the other at zero, or all NaN."""
+    zero = 0.0, 0.0, 0.0
+    no_position, no_orientation, no_velocity, no_turn = (
+        all(map(math.isnan, part))  # type: ignore
+        for part in sample[1:5]
+    )
+    if no_position and no_velocity:
+        return sample
+    position_m = zero if no_position else sample.position_enu_m
+    unturned = not any(position_m) and (no_orientation or not any(sample.orientation_wxyz))
+    return sample._replace(
+        position_enu_m=position_m,
+        orientation_wxyz=(1.0, *zero) if unturned else sample.orientation_wxyz,
+        velocity_body_mps=zero if no_velocity else sample.velocity_body_mps,
+        turn_rate_body_radps=zero if no_turn else sample.turn_rate_body_radps,
+    )
 
 
 def _vector(vector: Any) -> tuple[float, float, float]:
