@@ -6,8 +6,7 @@ import argparse
 
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..formats.track_file import read_track
+from ..formats.track_file import DATUMS, read_track
 from ..gnss import track_of
 from ..settings import Settings
 from . import inputs
@@ -27,16 +26,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     claim.add_argument(
         "--track",
-        metavar="FILE.csv",
-        help="Of one that moves: a table of time_s, latitude_deg, longitude_deg and height_m.",
+        metavar="FILE",
+        help="Of one that moves: GPX, NMEA, or a table of time, latitude, longitude and height.",
     )
+    add_track_heights(parser)
     add_options(parser.add_argument_group("solver settings"), Settings, skip=_OF_SOLVE_ALONE)
+
+
+def add_track_heights(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--track-heights",
+        choices=DATUMS,
+        help="What the track's heights are above. Unset: what its file says, or the ellipsoid.",
+    )
 
 
 def position(arguments: argparse.Namespace) -> ArrayLike:
     if arguments.track is None:
         return tuple(arguments.position)
-    track = track_of(read_track(arguments.track))
-    if not len(track):
-        raise InputError(f"{arguments.track} has no line with a position and a height; add some")
-    return track
+    return track_of(read_track(arguments.track, arguments.track_heights))

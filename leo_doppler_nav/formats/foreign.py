@@ -9,6 +9,7 @@ from ..errors import InputError
 
 _AS_CSV = "write its columns as CSV, under a header like time_utc,norad_id,doppler_hz,carrier_hz"
 _SAMPLES = "give the frequencies that your receiver's software measures in it"
+_TRACK = "give Doppler measurements or orbits, and a track with --track or --gnss"
 
 # How a file starts, what it is, and the remedy. Bytes are matched as Latin-1.
 _BINARY = [
@@ -44,13 +45,15 @@ _TEXT = [
     (r"(?s:.*)CCSDS_TDM_VERS", "a CCSDS tracking data message", _AS_CSV),
     (r".{60}RINEX VERSION", "a RINEX file", f"for low satellites' Doppler shifts, {_AS_CSV}"),
     (r'(?s:.*)"core:datatype"', "the description of a SigMF recording", _SAMPLES),
-    (r"\$G[A-Z]{4},", "a GNSS receiver's NMEA log", "give Doppler measurements or orbits"),
+    (r"\$G[A-Z]{4},", "a GNSS receiver's NMEA log", _TRACK),
+    (r"(?s:.*)<gpx\s", "a GPX track", _TRACK),
 ]
 
 
-def refuse_binary_format(data: bytes, source: str) -> None:
-    """Raise if the bytes start like a binary format that is known."""
-    _refuse(_BINARY, data[:512].decode("latin-1"), source)
+def refuse_binary_format(data: bytes, source: str, remedy: str = "") -> None:
+    """Raise if the bytes start like a known binary format, with its own remedy or this one."""
+    formats = [(start, name, remedy or own) for start, name, own in _BINARY]
+    _refuse(formats, data[:512].decode("latin-1"), source)
 
 
 def refuse_text_format(text: str, source: str) -> None:

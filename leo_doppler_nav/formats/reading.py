@@ -23,6 +23,7 @@ from .rosmsg.bag import is_bag, read_bag
 from .rosmsg.storage import storage_files
 from .strf import is_strf, read_strf
 from .table.reader import is_table, read_table
+from .table.timestamps import ZONELESS
 from .text_file import TextFile
 from .unrecognised import unrecognised
 
@@ -127,11 +128,7 @@ def read_receivers(
             parts.append(_with_own_tracks(part, parts))
         heard.append(parts[0] if len(parts) == 1 else Measurements.concatenate(parts))
     if zoneless:
-        log.warning(
-            "%s: times without a zone are taken as UTC; if they are local, add the offset, like "
-            "+02:00",
-            zoneless[0],
-        )
+        log.warning("%s: %s", zoneless[0], ZONELESS)
     return heard, catalog
 
 

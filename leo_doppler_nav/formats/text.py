@@ -58,6 +58,11 @@ def source_name(path: str) -> str:
 
 def read_text(path: str) -> str:
     """The clean text of a file, or of standard input for "-", unpacked if need be."""
+    return decode(read_bytes(path), source_name(path))
+
+
+def read_bytes(path: str) -> bytes:
+    """The bytes of a file, or of standard input for "-", unpacked if need be."""
     source = source_name(path)
     try:
         if path == STANDARD_INPUT:
@@ -68,7 +73,7 @@ def read_text(path: str) -> str:
                 data = read_within_limit(file, source)
     except OSError as error:
         raise InputError(f"{source}: {error.strerror}; give the path of a readable file") from None
-    return clean(_decode(_unpack(data, source), source))
+    return _unpack(data, source)
 
 
 def follow_lines(path: str) -> Iterator[str]:
@@ -214,9 +219,12 @@ def _marked_encoding(head: bytes) -> str | None:
     return next((name for mark, name in _MARKS.items() if head.startswith(mark)), unmarked)
 
 
-def _decode(data: bytes, source: str) -> str:
-    """Numbers and keywords are ASCII in every code page, so a wrong guess spoils only names."""
-    refuse_binary_format(data, source)
+def decode(data: bytes, source: str, remedy: str = "") -> str:
+    """Clean text. ``remedy`` is for binary data, where measurements or orbits are not expected.
+
+    Numbers and keywords are ASCII in every code page, so a wrong guess spoils only names.
+    """
+    refuse_binary_format(data, source, remedy)
     encoding = _marked_encoding(data[:400])
     try:
         text = data.decode(encoding or "utf-8")
@@ -226,13 +234,14 @@ def _decode(data: bytes, source: str) -> str:
                 rb"<\?xml[^>]*encoding=[\"'](?!(?i:utf|unicode|raw))([\w-]+)", data[:200]
             ):
                 with suppress(LookupError, ValueError):
-                    return data.decode(declared[1].decode())
+                    return clean(data.decode(declared[1].decode()))
             # A byte of an East Asian character may look like a backslash or a curly quote.
             data = re.sub(rb"(?<=[\x80-\xff])[\\\x93\x94]|[\x93\x94](?=[\x80-\xff])", b"?", data)
         text = data.decode(encoding or "cp1252", errors="replace")
     if "\0" in text.rstrip("\0")[:200]:
-        raise InputError(
-            f"{source}: this is binary data, not text; give the file of frequencies or elements "
-            "that your tool writes (raw I/Q samples cannot be read)"
+        remedy = remedy or (
+            "give the file of frequencies or elements that your tool writes (raw I/Q samples "
+            "cannot be read)"
         )
-    return text
+        raise InputError(f"{source}: this is binary data, not text; {remedy}")
+    return clean(text)

@@ -1,54 +1,91 @@
-"""A receiver's track as a small CSV file: a time and a position on each line."""
+"""A receiver's track, from a table, a GPX file or an NMEA log."""
 
 from __future__ import annotations
 
+import logging
 import math
+import os
 import re
 from collections.abc import Iterable
 from contextlib import suppress
 
+import numpy as np
+
+from ..arrays import Bools, Floats
 from ..errors import InputError
 from ..gnss import GnssFix
-from . import grid
-from .text import BLANKS, quote, read_text, source_name, split_lines
-from .times import EXAMPLE, UNIX_RANGE_S, parse_timestamp
+from ..orbits import geoid
+from ..orbits.frames import DAY_S
+from ..orbits.time_scales import BEHIND_TAI_S, GPS_EPOCH_S, tai_to_utc
+from .table.cells import Cells
+from .table.columns import plain
+from .table.decimals import AmbiguousNumber, parse_numbers
+from .table.parser import Parser
+from .table.timestamps import ZONELESS, absolute_times, in_utc
+from .table.track_columns import assign_track
+from .text import BLANKS, HEAD_CHARACTERS, decode, read_bytes, source_name, split_lines
+from .times import EXAMPLE, UNIX_RANGE_S
+from .track_logs import GPX_MARKER, NMEA_SENTENCE, gpx_cells, nmea_cells
+from .track_tables import CONVERT, has_track_header, table_cells
 
-# For each field of a fix: the names of its column, and its range.
-_COLUMNS = {
-    "time_s": ("time_s time time_utc utc timestamp unix_s", *UNIX_RANGE_S),
-    "latitude_deg": ("latitude_deg lat_deg latitude lat", -90, 90),
-    "longitude_deg": ("longitude_deg lon_deg longitude lon", -360, 360),
-    "height_m": ("height_m height altitude_m altitude alt", -12_000, 100_000),
-    "horizontal_sigma_m": ("horizontal_sigma_m", 0, 1e7),
-    "vertical_sigma_m": ("vertical_sigma_m", 0, 1e7),
+ELLIPSOID, SEA_LEVEL = DATUMS = "ellipsoid", "sea-level"
+
+_HEIGHT_ROLES = "height", "above_ellipsoid", "above_sea", "ele", "elevation"
+_UNIX_CELL = re.compile(r"(?m)^ *\d{9,10}(?:\.\d*)? *$", re.ASCII)  # may stand among dates
+_WEEK_S = 7 * DAY_S
+_LARGEST_SEPARATION_M, _LARGEST_SIGMA_M = 120.0, 1e7
+# The cells that say "no fix": of ROS and NMEA, of GPX, of MAVLink and u-blox, and of Android.
+_NO_FIX = {
+    "status": r"-[12](?:[.,]0*)?|v|no.?fix",
+    "quality": r"0(?:[.,]0*)?|none|false|invalid|no.?fix",
+    "fix_type": r"[01](?:[.,]0*)?|none|no.?fix",
+    "provider": r"network|nlp",
 }
-_REQUIRED = list(_COLUMNS)[:4]
+
+log = logging.getLogger(__name__)
 
 
-def read_track(path: str) -> list[GnssFix]:
-    """The fixes of a file, by time. A line with an empty position says "no fix"."""
-    source = source_name(path)
-    lines = split_lines(read_text(path), source)
-    header = grid.find_header(lines, lambda names: len(_places(names)))
-    places = _places(header.names) if header else {}
-    missing = [field for field in _REQUIRED if field not in places]
-    if header is None or missing:
+def read_fixes(path: str, heights: str | None = None) -> list[GnssFix]:
+    """Every row of a track, by time, with NaN for no fix, no height or no stated σ.
+
+    Heights come back above the ellipsoid. ``heights`` says which of ``DATUMS`` the file's are
+    above, in place of what the file says.
+    """
+    parser, time_s = _timed_cells(path)
+    cells = parser.cells
+    has_fix = ~np.any([_says(cells, role, words) for role, words in _NO_FIX.items()], axis=0)
+    latitude_deg = _within(parser, "latitude", -90, 90, has_fix)
+    longitude_deg = _within(parser, "longitude", -360, 360, has_fix)
+    # Drivers with no fix write zeros, whatever their status.
+    has_fix &= np.abs(latitude_deg) + np.abs(longitude_deg) > 0
+    if not has_fix.any():
+        raise InputError(f"{cells.source}: no row has a fix; record where the receiver has one")
+    timed = (UNIX_RANGE_S[0] <= time_s) & (time_s <= UNIX_RANGE_S[1])
+    if len(untimed := np.flatnonzero(has_fix & ~timed)):
+        raise InputError(f"{cells.describe('time', untimed[0])}; write Unix time or {EXAMPLE}")
+    latitude_deg = np.where(_says(cells, "south", "s"), -np.abs(latitude_deg), latitude_deg)
+    longitude_deg = np.where(_says(cells, "west", "w"), -np.abs(longitude_deg), longitude_deg)
+    height_m = _heights_m(parser, latitude_deg, longitude_deg, has_fix, heights)
+    rows = np.column_stack([time_s, latitude_deg, longitude_deg, height_m, *_sigmas_m(parser)])
+    rows[~has_fix, 1:] = np.nan
+    if 2 * len(np.unique(time_s[has_fix])) < len(np.unique(rows[has_fix, :3], axis=0)):
+        log.warning(
+            "%s, and most positions share their time with others; save the times with all their "
+            "digits",
+            cells.describe("time", int(has_fix.argmax())),
+        )
+    return sorted(map(GnssFix._make, rows[timed].tolist()), key=lambda fix: fix.time_s)
+
+
+def read_track(path: str, heights: str | None = None) -> list[GnssFix]:
+    """As ``read_fixes``, for a track that must have heights."""
+    fixes = read_fixes(path, heights)
+    if not any(math.isfinite(fix.height_m) for fix in fixes):
         raise InputError(
-            f"{source} has no column {missing[0]}; begin it with the line {','.join(_REQUIRED)}"
+            f"{source_name(path)} has no heights; add a column height_m, in metres above the "
+            "ellipsoid, or record NMEA's GGA sentences"
         )
-    fixes, width = [], len(header.names)
-    for number, cells in grid.rows(lines, header):
-        where = f"{source}, line {number}"
-        if len(cells) < width or "".join(cells[width:]).strip():
-            raise InputError(
-                f"{where} has {len(cells)} cells, and the header {width}; mend or delete it"
-            )
-        fixes.append(
-            GnssFix(**{f: _value(f, cells[at].strip(), where) for f, at in places.items()})
-        )
-    if not any(fix.valid and math.isfinite(fix.height_m) for fix in fixes):
-        raise InputError(f"{source} holds no whole position; give latitude, longitude and height")
-    return sorted(fixes, key=lambda fix: fix.time_s)
+    return fixes
 
 
 def track_text(fixes: Iterable[GnssFix]) -> str:
@@ -58,28 +95,131 @@ def track_text(fixes: Iterable[GnssFix]) -> str:
         ",".join(f"{x:.{n}f}" if math.isfinite(x) else "" for x, n in zip(fix, digits, strict=True))
         for fix in fixes
     )
-    return "\n".join([",".join(_COLUMNS), *rows, ""])
+    return "\n".join([",".join(GnssFix._fields), *rows, ""])
 
 
-def _places(names: list[str]) -> dict[str, int]:
-    """The column of each field that the header names."""
-    plain = [re.sub(r"\W+", "_", name.lower()).strip("_") for name in names]
-    return {
-        field: plain.index(name)
-        for field, (known, _, _) in _COLUMNS.items()
-        for name in reversed(known.split())
-        if name in plain
-    }
+def _timed_cells(path: str) -> tuple[Parser, Floats]:
+    """The file's cells, and their times in UTC from the first column that has absolute ones."""
+    if os.path.isdir(path):
+        raise InputError(f"{path} is a folder; {CONVERT}")
+    source, data = source_name(path), read_bytes(path)
+    is_mixed = b"\0" in data and NMEA_SENTENCE.search(data[:HEAD_CHARACTERS].decode("latin-1"))
+    text = data.decode("latin-1") if is_mixed else decode(data, source, CONVERT)
+    head, lines = text[:HEAD_CHARACTERS], []
+    if GPX_MARKER.search(head):
+        cells = gpx_cells(text, source)
+    elif NMEA_SENTENCE.search(head) and not has_track_header(head):
+        cells = nmea_cells(text.split("\n"), source)
+    else:
+        cells = table_cells(lines := split_lines(text, source), source)
+    first, skipped = cells, set()
+    while (time_s := _utc_s(parser := Parser(cells))) is None:
+        skipped.add(cells.columns["time"].index)
+        if not lines or "time" not in assign_track(cells.names, source, skipped):
+            raise InputError(
+                f"{first.describe('time', 0)}, which is not a date or Unix time; add the time at "
+                "which the recording started to that column"
+            )
+        cells = table_cells(lines, source, skipped)
+    return parser, time_s
 
 
-def _value(field: str, cell: str, where: str) -> float:
-    _, low, high = _COLUMNS[field]
-    if field != "time_s" and cell.lower() in BLANKS:
-        return math.nan
-    with suppress(ValueError):
-        if low <= float(cell) <= high:
-            return float(cell)
-    if field == "time_s" and math.isfinite(time_s := parse_timestamp(cell)):
-        return time_s
-    allowed = f"Unix seconds or {EXAMPLE}" if field == "time_s" else f"{low:g} to {high:g}"
-    raise InputError(f"{where}: {field} is {quote(cell)}; write {allowed}")
+def _utc_s(parser: Parser) -> Floats | None:
+    cells = parser.cells
+    name = plain(cells.columns["time"].name)
+    if "week" in cells.text and re.search("gps|tow|utc", name):
+        of_week_s = _optional(parser, "time")
+        if not np.any(of_week_s > _WEEK_S) and np.isfinite(of_week_s).any():
+            time_s = GPS_EPOCH_S + _optional(parser, "week") * _WEEK_S + of_week_s
+            return time_s if "utc" in name else tai_to_utc(time_s + BEHIND_TAI_S["GPS"])
+    if ":" in cells.text["time"]:
+        cells.text["time"] = _UNIX_CELL.sub(
+            lambda cell: f"{np.datetime64(round(1e6 * float(cell[0])), 'us')}Z", cells.text["time"]
+        )
+    if (found := absolute_times(parser, by_size=True)) is None:
+        return None
+    if re.search("secs?$", name) and "nanoseconds" in cells.text:
+        return found.time_s + 1e-9 * _optional(parser, "nanoseconds")
+    if found.zoneless and not re.search("utc|gps|tai", name):
+        log.warning("%s: %s", cells.source, ZONELESS)
+    # Loggers also call UTC from a receiver "GPS time", but a zone shows it.
+    return in_utc(found.time_s, found, cells) if found.zoneless or found.unit_s else found.time_s
+
+
+def _heights_m(
+    parser: Parser, latitude_deg: Floats, longitude_deg: Floats, has_fix: Bools, datum: str | None
+) -> Floats:
+    """Above the ellipsoid, from the first column that has any."""
+    cells = parser.cells
+    for role in (each for each in _HEIGHT_ROLES if each in cells.text):
+        height_m = _within(parser, role, -12_000, 100_000, has_fix)
+        if np.isfinite(height_m[has_fix]).any():
+            break
+    else:
+        return np.full(len(has_fix), np.nan)
+    separation_m = _optional(parser, "separation")
+    separation_m[np.abs(separation_m) > _LARGEST_SEPARATION_M] = np.nan
+    has_separation = np.isfinite(separation_m).any()
+    if datum is None and (role == "above_sea" or (role == "ele" and has_separation)):
+        datum = SEA_LEVEL
+    # Phones write either kind of height under these names, and GPX does not say which it has.
+    if datum is None and (role in ("ele", "elevation") or (role == "height" and has_separation)):
+        log.warning(
+            "%s: %r is taken as the height above the ellipsoid, which is up to 107 m from sea "
+            "level; say which it is with --track-heights %s or %s",
+            *(cells.source, cells.columns[role].name, *DATUMS),
+        )
+    if datum != SEA_LEVEL:
+        return height_m
+    missing = has_fix & np.isfinite(height_m) & np.isnan(separation_m)
+    if missing.any() and not geoid.available():
+        log.warning(
+            "%s: the heights are above sea level, and are left up to 107 m off; %s",
+            *(cells.source, geoid.REMEDY),
+        )
+    if missing.any():
+        separation_m[missing] = geoid.undulation_m(latitude_deg[missing], longitude_deg[missing])
+    return height_m + separation_m
+
+
+def _sigmas_m(parser: Parser) -> tuple[Floats, Floats]:
+    """The horizontal and the vertical σ. Loggers write 0 or −1 for one that they do not know."""
+
+    def largest(own: str, *axes: str) -> Floats:
+        stated_m = [_optional(parser, f"{axis}_error") for axis in axes]
+        stated_m += [
+            np.sqrt(_optional(parser, f"{axis}_variance").clip(0)) * known for axis in axes
+        ]
+        sigma_m, own_m = np.fmax.reduce(stated_m), _optional(parser, own)
+        sigma_m = np.where(own_m >= 0, own_m, np.where(sigma_m > 0, sigma_m, np.nan))
+        return np.where(sigma_m <= _LARGEST_SIGMA_M, sigma_m, np.nan)
+
+    known = _optional(parser, "covariance_type") != 0
+    return largest("horizontal_sigma", "east", "north"), largest("vertical_sigma", "up")
+
+
+def _within(parser: Parser, role: str, low: float, high: float, needed: Bools) -> Floats:
+    """A column in degrees or metres. Each cell that is ``needed`` must be blank or in range."""
+    values, texts = np.asarray(parser.scaled(role)), parser.cells.text[role].split("\n")
+    inside = (low <= values) & (values <= high)
+    for row in np.flatnonzero(needed & ~inside).tolist():
+        if texts[row].strip().lower() not in BLANKS:
+            unit = "metres" if role in _HEIGHT_ROLES else "decimal degrees"
+            raise InputError(f"{parser.cells.describe(role, row)}; write {low} to {high} {unit}")
+    return np.where(inside, values, np.nan)
+
+
+def _optional(parser: Parser, role: str) -> Floats:
+    """A column's numbers, with NaN for every other cell, and throughout if there is none."""
+    if role in parser.cells.text:
+        with suppress(AmbiguousNumber):
+            values = parse_numbers(parser.cells.text[role], parser.marks)[0]
+            values[~(np.abs(values) < 1e30)] = np.nan
+            return values * parser.cells.columns[role].scale
+    return np.full(len(parser.cells.line_numbers), np.nan)
+
+
+def _says(cells: Cells, role: str, words: str) -> Bools:
+    texts = cells.text[role].split("\n") if role in cells.text else [""] * len(cells.line_numbers)
+    saying = {text for text in set(texts) if re.fullmatch(words, text.strip().lower())}
+    return np.array([text in saying for text in texts])

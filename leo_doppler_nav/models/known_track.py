@@ -77,6 +77,37 @@ def _smoothed(
     return points_m[first] + fitted[:, 0], fitted[:, 1]
 
 
+def no_overlap(measured_s: Floats, track_s: Floats) -> str | None:
+    """A sentence with both spans, if the times of a track's fixes miss the measurements'."""
+    measured_s, track_s = (each[np.abs(each) < 1e11] for each in (measured_s, track_s))
+    if not (len(measured_s) and len(track_s)):
+        return None
+    apart_s = max(track_s.min() - measured_s.max(), measured_s.min() - track_s.max())
+    if apart_s <= 0:
+        return None
+    return (
+        f"The track runs {_span(track_s)} and the measurements {_span(measured_s)}, so they do not "
+        "overlap. Give the track of that recording, and check the time zone and the clock of each."
+    )
+
+
+def why_uncovered(measured_s: Floats, track_s: Floats) -> str:
+    """Why ``along_track`` has kept none of the measurements, with both spans."""
+    return no_overlap(measured_s, track_s) or (
+        f"The track runs {_span(track_s)} and the measurements {_span(measured_s)}, but no "
+        f"measurement has two of its fixes within {_HALF_WINDOW_S:g} s. Give a track with a fix "
+        "every few seconds, or the position of an antenna at rest."
+    )
+
+
+def _span(time_s: Floats) -> str:
+    known_s = time_s[np.abs(time_s) < 1e11]
+    if not len(known_s):
+        return "have no times"
+    first, last = (np.datetime64(round(each), "s") for each in (known_s.min(), known_s.max()))
+    return f"from {first}Z to {last}Z"
+
+
 def _numbers(given: ArrayLike) -> Floats:
     try:
         numbers = np.array(given, dtype=np.float64)

@@ -1,9 +1,17 @@
-"""The file of a receiver's track, as spreadsheets and scripts write it."""
+"""The file of a receiver's track, as receivers, loggers, spreadsheets and scripts write it."""
 
+import re
+from datetime import datetime, timezone
+from functools import partial, reduce
+from operator import xor
+
+import numpy as np
 import pytest
 
 from leo_doppler_nav import InputError
-from leo_doppler_nav.formats.track_file import read_track
+from leo_doppler_nav.formats.track_file import read_fixes, read_track
+from leo_doppler_nav.models.known_track import no_overlap, why_uncovered
+from leo_doppler_nav.orbits import geoid
 
 TRACK = "time,lat,lon,alt\n1600000000,48.5,11.25,500\n{}2020-09-13T12:26:41Z,48.75,11.5,510\n"
 
@@ -26,3 +34,240 @@ def test_delimiters_and_lines_without_data_change_nothing(tmp_path, delimiter, b
 def test_a_damaged_row_is_named(tmp_path, row):
     with pytest.raises(InputError, match="line 3"):
         read(tmp_path, TRACK.format(row))
+
+
+# Five fixes in the south-west, across midnight UTC, and how each tool writes them.
+START_S = 1_777_334_398
+FIXES = [(START_S + k, -33.5 - 1e-5 * k, -70.25 - 2e-5 * k, 520.0 + k) for k in range(5)]
+GPS_S = 18 - 315_964_800
+
+
+def when(time_s, form="%Y-%m-%dT%H:%M:%SZ"):
+    return datetime.fromtimestamp(time_s, timezone.utc).strftime(form)
+
+
+def written(head, row, tail=""):
+    return head + "".join(row(*fix) + "\n" for fix in FIXES) + tail
+
+
+def table(names, row):
+    return written(names + "\n", lambda *fix: ",".join(map(str, row(*fix))))
+
+
+def sentence(body):
+    return f"${body}*{reduce(xor, body.encode()):02X}"
+
+
+def nmea(t, lat, lon, h, separation="28.5", quality=1, kinds=("GGA", "RMC")):
+    at = f"33{60 * (-lat - 33):08.5f},S,070{60 * (-lon - 70):08.5f},W"
+    rest = {
+        "GGA": f"{at},{quality},12,0.8,{h - 28.5},M,{separation},M,,",
+        "GNS": f"{at},AN,12,0.8,{h - 28.5},{separation},,",
+        "RMC": f"A,{at},2.1,50.0,{when(t, '%d%m%y')},,,A",
+        "ZDA": when(t, "%d,%m,%Y,00,00"),
+        "GST": "1.0,2.0,1.0,30.0,1.5,2.5,4.0",
+    }
+    return "\n".join(sentence(f"GN{kind},{when(t, '%H%M%S')}.00,{rest[kind]}") for kind in kinds)
+
+
+def gpx(inside=lambda h: f"<ele>{h}</ele>"):
+    return written(
+        '<?xml version="1.0"?>\n<gpx xmlns="http://www.topografix.com/GPX/1/1">\n'
+        '<metadata><time>2020-01-01T00:00:00Z</time></metadata><wpt lat="1" lon="2"/><trk><trkseg>',
+        lambda t, lat, lon, h: (
+            f'<trkpt lon="{lon}" lat="{lat}">{inside(h)}\n<time>{when(t)}</time>'
+            "<extensions><time>7</time></extensions></trkpt>"
+        ),
+        "</trkseg></trk></gpx>\n",
+    )
+
+
+def rtklib(scale, time, datum="ellipsoidal"):
+    return written(
+        f"% program   : RTKPOST\n% (lat/lon/height=WGS84/{datum},Q=1:fix,2:float,ns=# of sats)\n"
+        f"%  {scale}     latitude(deg) longitude(deg)  height(m)   Q  ns   sdn(m) sde(m) sdu(m)\n",
+        lambda t, lat, lon, h: f"{time(t)} {lat:14.9f} {lon:14.9f} {h:10.4f}  6  12  1.5 2.5 4.0",
+    )
+
+
+COVARIANCE = "6.25,0.0,0.0,0.0,2.25,0.0,0.0,0.0,16.0,2"
+WITH_SIGMAS = {
+    "rtklib": rtklib("GPST", lambda t: when(t + 18, "%Y/%m/%d %H:%M:%S.000")),
+    "rtklib in UTC": rtklib("UTC", lambda t: when(t, "%Y/%m/%d %H:%M:%S.000")),
+    "rtklib in weeks": rtklib("GPST", lambda t: "{} {:10.3f}".format(*divmod(t + GPS_S, 604_800))),
+    "ros2 topic echo": written(
+        "WARNING: topic [/fix] does not appear to be published yet\n",
+        lambda t, lat, lon, h: f"{t - 1},999999999,,0,1,{lat},{lon},{h},{COVARIANCE}",
+    ),
+    "rostopic": table(
+        "%time,field.header.stamp,field.status.status,field.latitude,field.longitude,"
+        "field.altitude," + ",".join(f"field.position_covariance{k}" for k in [*range(9), "_type"]),
+        lambda t, *at: ((t + 3) * 10**9, t * 10**9, 0, *at, COVARIANCE),
+    ),
+    "sensor logger": table(
+        "time,altitudeAboveMeanSeaLevel,altitude,verticalAccuracy,horizontalAccuracy,longitude,"
+        "latitude",
+        lambda t, lat, lon, h: (t * 10**9, h - 30, h, 4, 2.5, lon, lat),
+    ),
+    "gnsslogger": written(
+        "# Raw,utcTimeMillis,TimeNanos\n#\n# Fix,Provider,LatitudeDegrees,LongitudeDegrees,"
+        "AltitudeMeters,AccuracyMeters,UnixTimeMillis,VerticalAccuracyMeters\n# Nav,Svid\n",
+        lambda t, lat, lon, h: (
+            f"Raw,1,2\nNMEA,{nmea(t, lat, lon, 0)}\nFix,GPS,{lat},{lon},{h},2.5,{t}000,4"
+        ),
+    ),
+    "px4": table(
+        "timestamp,time_utc_usec,latitude_deg,longitude_deg,altitude_msl_m,altitude_ellipsoid_m,"
+        "eph,epv,fix_type",
+        lambda t, lat, lon, h: ((t - START_S + 60) * 10**6, t * 10**6, lat, lon, 0, h, 2.5, 4, 3),
+    ),
+    "nmea": written("", partial(nmea, kinds=("RMC", "GGA", "GST"))),
+}
+SAMPLES = WITH_SIGMAS | {
+    "milliseconds": table("timestamp,lat,lng,alt", lambda t, *at: (1000 * t, *at)),
+    "decimal commas": table("time,lat,lon,alt", lambda *fix: fix).translate({44: ";", 46: ","}),
+    "gpsbabel": table(
+        "No,Latitude,Longitude,Altitude,Date,Time",
+        lambda t, *at: (1, *at, when(t, "%Y/%m/%d,%H:%M:%S")),
+    ),
+    "plotjuggler": table(
+        "/fix/header/stamp/sec,/fix/header/stamp/nanosec,/fix/latitude,/fix/longitude,/fix/altitude",
+        lambda t, *at: (t, 0, *at),
+    ),
+    "hemispheres and feet": table(
+        "UTC,Latitude,N/S,Longitude,E/W,Altitude (ft)",
+        lambda t, lat, lon, h: (when(t), -lat, "S", -lon, "W", h / 0.3048),
+    ),
+    "units in a row": table("time,lat,lon,alt\ns,deg,deg,km", lambda *f: (*f[:3], f[3] / 1e3)),
+    "sea level": table("time,lat,lon,alt_msl,geoid_sep", lambda *f: (*f[:3], f[3] - 28.5, 28.5)),
+    "gpx": gpx(lambda h: f"<ele>{h - 28.5}</ele><geoidheight>28.5</geoidheight>"),
+    "nmea with one date": written(
+        nmea(*FIXES[0], kinds=["ZDA"]) + "\n", partial(nmea, kinds=["GNS"])
+    ),
+    "nmea without checksums": re.sub(r"\*..", "", written("", nmea)),
+    "nmea among ubx": written("", nmea).replace("$", "\xb5b\x01\x07\0\0\x1b$"),
+}
+
+
+@pytest.fixture
+def fixes_of(tmp_path):
+    def fixes(text, *heights, reader=read_fixes):
+        (tmp_path / "track").write_bytes(text.encode("latin-1"))
+        return np.array(reader(str(tmp_path / "track"), *heights))
+
+    return fixes
+
+
+def assert_fixes(found, expected=FIXES):
+    np.testing.assert_allclose(found[:, :4], expected, rtol=0, atol=3e-7)
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_each_tool_gives_the_same_fixes(fixes_of, caplog, name):
+    found = fixes_of(SAMPLES[name])
+    assert_fixes(found)
+    np.testing.assert_equal(found[:, 4:], [(2.5, 4) if name in WITH_SIGMAS else [np.nan] * 2] * 5)
+    assert ["without a zone" in each for each in caplog.messages] == [True] * (name == "gpsbabel")
+
+
+@pytest.mark.parametrize(
+    ("names", "good", "bad"),
+    [
+        ("status", 0, "0,0,0,-1"),
+        ("status", 0, "0.0,0.0,47.1,0"),
+        ("status", 2, "1,2,3,-1"),
+        ("fix_quality", 1, "99,999,3,0"),
+        ("fix_type", 3, "1,2,3,1"),
+        ("provider", "gps", "1,2,3,network"),
+        ("note", "a", "nan,nan,nan,b"),
+    ],
+)
+def test_a_row_with_no_fix_keeps_only_its_time(fixes_of, names, good, bad):
+    text = table(f"time,lat,lon,alt,{names}", lambda *fix: (*fix, good))
+    found = fixes_of(f"{text}{START_S + 5},{bad}\n,{bad}\n")
+    assert_fixes(found, [*FIXES, (START_S + 5, np.nan, np.nan, np.nan)])
+
+
+def test_nmea_without_a_fix_or_with_a_wrong_checksum(fixes_of, caplog):
+    cold = sentence("GPRMC,235957.00,V,,,,,,,060180,,,N") + "\n" + sentence("GPGGA,,,,,,0,,,,,,,,")
+    lines = [cold, *(nmea(*fix, quality=6 if fix is FIXES[1] else 1) for fix in FIXES)]
+    lines[4] = lines[4].replace("3330", "3331")
+    none = np.nan, np.nan, np.nan
+    expected = [(START_S - 1, *none), FIXES[0], (START_S + 1, *none), FIXES[2], FIXES[4]]
+    assert_fixes(fixes_of("\n".join(lines)), expected)
+    assert "line 9" in caplog.messages[0] and "checksum" in caplog.messages[0]
+
+
+def test_sea_level_takes_the_geoid_where_the_file_has_no_separation(fixes_of, monkeypatch, caplog):
+    monkeypatch.setattr(geoid, "_model", lambda: (lambda lat, lon: lat - lon + 351.75, 1.0))
+    above_m = np.array(FIXES)[:, 3] + 1e-5 * np.arange(5)
+    geodetic = rtklib("UTC", when, "geodetic")
+    assert fixes_of(written("", partial(nmea, separation="")))[:, 3] == pytest.approx(above_m)
+    assert fixes_of(geodetic)[:, 3] == pytest.approx(above_m + 28.5)
+    assert fixes_of(gpx(), "sea-level")[:, 3] == pytest.approx(above_m + 28.5)
+    assert_fixes(fixes_of(gpx(), "ellipsoid"))
+    assert not caplog.messages
+    monkeypatch.setattr(geoid, "_model", lambda: (None, 31.0))
+    assert_fixes(fixes_of(geodetic))
+    assert geoid.REMEDY in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text", [gpx(), table("time,lat,lon,elevation,geoidheight", lambda *fix: (*fix, 28.5))]
+)
+def test_a_height_of_either_kind_is_not_guessed_in_silence(fixes_of, caplog, text):
+    assert_fixes(fixes_of(text))
+    assert "--track-heights" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [table("time,lat,lon", lambda *fix: fix[:3]), written("", partial(nmea, kinds=["RMC"]))],
+)
+def test_a_track_without_heights(fixes_of, text):
+    assert_fixes(fixes_of(text), [(*fix[:3], np.nan) for fix in FIXES])
+    with pytest.raises(InputError, match="has no heights"):
+        fixes_of(text, reader=read_track)
+
+
+@pytest.mark.parametrize(("name", "lost"), [("gpx", 50), ("milliseconds", 14), ("rtklib", 30)])
+def test_a_file_that_is_cut_off_keeps_its_whole_fixes(fixes_of, caplog, name, lost):
+    assert_fixes(fixes_of(SAMPLES[name][:-lost]), FIXES[:4])
+    assert "cut off" in caplog.text
+
+
+def test_times_that_have_lost_digits_are_said(fixes_of, caplog):
+    fixes_of(table("time,lat,lon,alt", lambda t, *at: (f"{1e3 * t:.5E}", *at)))
+    assert "all their digits" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (written("", partial(nmea, kinds=["GGA"])), "no date, which only RMC and ZDA give"),
+        (table("time,lat,lon,alt", lambda t, *at: (t - START_S, *at)), "line 2.*not a date"),
+        (table("time,lat,lon,alt", lambda t, *at: (t, 3330.5, 7015.1, 5)), "decimal degrees"),
+        (table("time,lat,lon,alt", lambda t, *at: ("03/04/2026 10:00:00", *at)), "day or the"),
+        (table("time,lat,lon,alt", lambda t, *at: (t, 0, 0, 0)), "no row has a fix"),
+        (re.sub("<time>.*?</time>", "", gpx()), "no track points with a time"),
+        (gpx().replace("</ele>", "</el>"), "line 3: the GPX is damaged"),
+        (gpx().replace("<gpx", '<!DOCTYPE gpx [<!ENTITY a "b">]><gpx'), "never expanded"),
+        ("header:\n  stamp:\n    sec: 1\nlatitude: 52.0\n", "echo --csv"),
+        ("SQLite format 3\0", "ROS 2 bag.*echo --csv"),
+        ('{"time": 1, "lat": 2, "lon": 3}\n', "gpsbabel"),
+    ],
+    ids=range(11),
+)
+def test_an_unusable_track_is_refused_with_its_cause(fixes_of, text, cause):
+    with pytest.raises(InputError, match=cause):
+        fixes_of(text)
+
+
+def test_a_track_that_misses_the_measurements_gives_both_spans():
+    measured_s = START_S + np.array([0, np.nan, 600])
+    assert no_overlap(measured_s, START_S + np.array([-50.0, 50])) is None
+    assert (
+        "from 2026-04-28T01:59:58Z to 2026-04-28T02:00:58Z and the measurements from "
+        "2026-04-27T23:59:58Z to 2026-04-28T00:09:58Z, so they do not overlap"
+    ) in why_uncovered(measured_s, START_S + np.array([7200.0, 7260]))
+    assert "a fix every few seconds" in why_uncovered(measured_s, START_S + np.array([0.0, 60]))

@@ -1,13 +1,14 @@
-"""The cells of a measurement table by role, with the line that each row came from."""
+"""The cells of a table by role, with the line that each row came from."""
 
 from __future__ import annotations
 
 import logging
 import re
 from array import array
-from collections.abc import Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice
+from typing import NamedTuple
 
 from ...errors import InputError
 from .. import grid
@@ -24,7 +25,7 @@ from .columns import (
 )
 
 _ROWS_PER_BLOCK = 5000  # split at once: quick, and a few MB
-_ROWS_TO_COMPARE = 30  # enough to show how long a column's values are
+ROWS_TO_COMPARE = 30  # enough to show how long a column's values are
 _TOTAL = re.compile(r"\s*(?:(?:grand )?totals?|sum|mean|average)\W*", re.IGNORECASE)
 _OPTIONAL = ("satellite", "sigma", "time_sigma", "track", *POSITION, *VELOCITY)
 
@@ -50,25 +51,41 @@ class Cells:
         return f"{self.where(row)}: {quote(self.columns[role].name)} is {quote(cell)}"
 
 
-def gather(lines: list[str], header: grid.Header, source: str) -> Cells:
+class Vocabulary(NamedTuple):
+    """What one kind of table calls its columns and units.
+
+    A row may end before the ``optional`` roles. With None, a row of the wrong length is an error.
+    """
+
+    score: Callable[[list[str]], int]
+    assign: Callable[[list[str], str], dict[str, Column]]
+    is_unit_row: Callable[[list[str]], bool]
+    optional: Container[str] | None
+
+
+_OF_MEASUREMENTS = Vocabulary(header_score, assign, is_unit_row, _OPTIONAL)
+
+
+def gather(
+    lines: list[str], header: grid.Header, source: str, kind: Vocabulary = _OF_MEASUREMENTS
+) -> Cells:
     """The rows that fit the header. Each of the others is reported."""
     rows, names = grid.rows(lines, header), header.names
     first = list(islice(rows, 1))
-    if first and is_unit_row(first[0][1]):
-        names = _named_with_units(header, first.pop()[1], source)
-    columns = assign(names, f"{source}, line {header.start + 1}")
+    if first and kind.is_unit_row(first[0][1]):
+        names = _named_with_units(header, first.pop()[1], source, kind)
+    columns = kind.assign(names, f"{source}, line {header.start + 1}")
     rows = chain(first, rows)
     problems = _rows_above(lines, header, source)
     width = len(names)
+    needed = width
     # Between spaces an empty cell cannot be seen, so any cell could be the one that is missing.
-    needed = 1 + max(column.index for role, column in columns.items() if role not in _OPTIONAL)
-    needed = width if header.delimiter == grid.SPACES else needed
+    if kind.optional is not None and header.delimiter != grid.SPACES:
+        needed = 1 + max(each.index for role, each in columns.items() if role not in kind.optional)
     at_time = columns["time"].index
     blocks: dict[str, list[str]] = {role: [] for role in columns}
     line_numbers = array("l")
-    for start in range(
-        header.end, len(lines) - _ROWS_PER_BLOCK - _ROWS_TO_COMPARE, _ROWS_PER_BLOCK
-    ):
+    for start in range(header.end, len(lines) - _ROWS_PER_BLOCK - ROWS_TO_COMPARE, _ROWS_PER_BLOCK):
         end = start + _ROWS_PER_BLOCK
         if not (flat := grid.plain_cells(lines[start:end], header)):
             break
@@ -78,21 +95,26 @@ def gather(lines: list[str], header: grid.Header, source: str) -> Cells:
         rows = grid.rows(lines, replace(header, end=end))
     kept: list[list[str]] = []
     while block := list(islice(rows, _ROWS_PER_BLOCK)):
-        earlier, kept = kept[-_ROWS_TO_COMPARE:], []
+        earlier, kept = kept[-ROWS_TO_COMPARE:], []
         for number, cells in block:
             odd = len(cells) != width or not cells[at_time].lstrip()[:1].isdigit()
-            if odd and _repeats_header(cells, header, f"{source}, line {number}"):
+            if odd and _repeats_header(cells, header, f"{source}, line {number}", kind):
                 continue
             if not cells[0][:1].isdigit() and _TOTAL.fullmatch(cells[0]):
                 problems.append(f"{source}, line {number}: a row of totals is left out; delete it")
             elif number == len(lines) and _is_cut(
-                cells, earlier + kept[-_ROWS_TO_COMPARE:], columns
+                cells, earlier + kept[-ROWS_TO_COMPARE:], columns
             ):
                 problems.append(
                     f"{source}, line {number}: the last line seems cut off and is left out; if "
                     "it is whole, end it with a line break"
                 )
             elif odd and not _fits(cells, needed, width):
+                if kind.optional is None:
+                    raise InputError(
+                        f"{source}, line {number} has {len(cells)} cells, and the header {width}; "
+                        "mend or delete it, and put numbers with a comma in quotes"
+                    )
                 problems.append(
                     f"{source}, line {number}: {len(cells)} cells under {width} column names, so "
                     "the row is left out; give each column one cell, and put numbers with a "
@@ -122,10 +144,12 @@ def _rows_above(lines: list[str], header: grid.Header, source: str) -> list[str]
     ]
 
 
-def _named_with_units(header: grid.Header, units: list[str], source: str) -> list[str]:
+def _named_with_units(
+    header: grid.Header, units: list[str], source: str, kind: Vocabulary
+) -> list[str]:
     names = with_units(header.names, units)
     aligned = header.delimiter != grid.SPACES or len(units) == len(names)
-    if not aligned or header_score(names) < header_score(header.names):
+    if not aligned or kind.score(names) < kind.score(header.names):
         raise InputError(
             f"{source}, line {header.end + 1}: the units {quote(' '.join(units))} do not fit the "
             "column names; put each unit in its name, like doppler_khz, and delete this row"
@@ -133,9 +157,9 @@ def _named_with_units(header: grid.Header, units: list[str], source: str) -> lis
     return names
 
 
-def _repeats_header(cells: list[str], header: grid.Header, where: str) -> bool:
+def _repeats_header(cells: list[str], header: grid.Header, where: str, kind: Vocabulary) -> bool:
     """Whether the row is the header again, as where files were joined."""
-    if not header_score(cells):
+    if not kind.score(cells):
         return False
     if [key for key in map(plain, cells) if key] != [
         key for key in map(plain, header.names) if key

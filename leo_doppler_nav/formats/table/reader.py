@@ -51,7 +51,7 @@ def read_table(file: TextFile) -> Measurements:
     track_id = _tracks(cells)
     position_m, velocity_mps = _states(parser)
     time_s, absolute = read_times(parser, labels, norad_id + track_id, position_m, velocity_mps)
-    time_s = in_utc(time_s, absolute, cells, file.catalog)
+    time_s = in_utc(time_s, absolute, cells, file.catalog.earth_table)
     is_papers = _PAPER_NAMES.issubset(map(plain, cells.names))
     doppler_hz, carrier_hz = doppler_and_carrier(
         cells.source,

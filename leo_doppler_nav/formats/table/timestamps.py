@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...errors import InputError
-from ...orbits.catalog import Catalog
+from ...orbits.earth_orientation import EarthTable
 from ...orbits.frames import DAY_S
 from ...orbits.time_scales import BEHIND_TAI_S, GPS_EPOCH_S, tai_to_utc
 from ..labels import FileLabels
@@ -17,6 +17,8 @@ from ..times import EXAMPLE, AmbiguousDate, Timestamps, from_counts, parse_times
 from .cells import Cells
 from .columns import plain
 from .parser import Parser
+
+ZONELESS = "times without a zone are taken as UTC; if they are local, add the offset, like +02:00"
 
 _NUMBER = re.compile(r"(?m)^ *[+-]?\d[\d., ']{0,40}(?:[eEdD][+-]?\d+)? *$")
 _SAMPLE_LENGTH = 20_000  # characters: hundreds of cells, to tell numbers from dates
@@ -33,24 +35,13 @@ def read_times(
 ) -> tuple[Floats, Timestamps | None]:
     """Each row's time, and how it was read if it is absolute. With states, any origin will do."""
     cells = parser.cells
-    column, sample = cells.columns["time"], cells.text["time"][:_SAMPLE_LENGTH]
-    timestamps: Timestamps | None
-    if len(_NUMBER.findall(sample)) <= sample.count(":") / 2:
-        timestamps = _written(parser)
-    else:
-        counts = parser.numbers("time")
-        timestamps = from_counts(
-            counts,
-            unit_s=column.scale if column.counts_seconds else None,
-            name=plain(column.name),
-            may_be_relative=position_m is not None,
-        )
+    timestamps = absolute_times(parser, may_be_relative=position_m is not None)
     if timestamps is not None:
         if labels.start_s is not None:
             log.warning("%s: --start-time is not applied, as the times are absolute", cells.source)
         return timestamps.time_s, timestamps
     with np.errstate(over="ignore"):
-        time_s = counts * column.scale
+        time_s = parser.numbers("time") * cells.columns["time"].scale
         if position_m is not None and velocity_mps is not None:
             time_s *= _seconds_per_unit(time_s, satellite, position_m, velocity_mps, cells.source)
         elif labels.start_s is None:
@@ -62,7 +53,27 @@ def read_times(
     return time_s + (labels.start_s or 0.0), None
 
 
-def in_utc(time_s: Floats, absolute: Timestamps | None, cells: Cells, catalog: Catalog) -> Floats:
+def absolute_times(
+    parser: Parser, *, may_be_relative: bool = False, by_size: bool = False
+) -> Timestamps | None:
+    """The times in their own scale, or None if they are numbers that count from no known origin.
+
+    With ``by_size``, the unit of a count is never taken from the column's name.
+    """
+    column, sample = parser.cells.columns["time"], parser.cells.text["time"][:_SAMPLE_LENGTH]
+    if len(_NUMBER.findall(sample)) <= sample.count(":") / 2:
+        return _written(parser)
+    return from_counts(
+        parser.numbers("time"),
+        unit_s=column.scale if column.counts_seconds and not by_size else None,
+        name=plain(column.name),
+        may_be_relative=may_be_relative,
+    )
+
+
+def in_utc(
+    time_s: Floats, absolute: Timestamps | None, cells: Cells, table: EarthTable | None = None
+) -> Floats:
     """The times in UTC, if their column says that they are in GPS time or TAI.
 
     Seconds of GPS time count from its own epoch, and those of TAI from 1970, as in PTP and Linux.
@@ -72,7 +83,7 @@ def in_utc(time_s: Floats, absolute: Timestamps | None, cells: Cells, catalog: C
         return time_s
     if scale == "GPS" and 0 < absolute.unit_s < DAY_S:
         time_s = time_s + GPS_EPOCH_S
-    return tai_to_utc(time_s + BEHIND_TAI_S[scale], catalog.earth_table)
+    return tai_to_utc(time_s + BEHIND_TAI_S[scale], table)
 
 
 def _written(parser: Parser) -> Timestamps:

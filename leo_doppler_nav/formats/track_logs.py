@@ -1,0 +1,157 @@
+"""GPX files and NMEA 0183 logs, as the cells of a track's table."""
+
+from __future__ import annotations
+
+import datetime
+import logging
+import re
+from typing import Any
+from xml.parsers import expat
+
+import numpy as np
+
+from ..errors import InputError, require
+from ..orbits.frames import DAY_S
+from .table.cells import Cells
+from .table.track_columns import assign_track
+from .text import quote, report
+
+GPX_MARKER = re.compile(r"<(?:\w{1,20}:)?gpx[\s>]")
+# Sentences are searched for, as loggers put a time in front, and receivers binary messages between.
+NMEA_SENTENCE = re.compile(
+    r"\$[A-OQ-Z][A-Z](?:GGA|GNS|RMC|GLL|GST|ZDA),[\w,.+-]{0,200}(\*[\dA-Fa-f]{2})?", re.ASCII
+)
+
+_GPX_NAMES = "time", "lat", "lon", "ele", "geoidheight", "fix"
+# Each column, and what pynmeagps calls it.
+_NMEA_FIELDS = {
+    "latitude": "lat",
+    "longitude": "lon",
+    "altitude_msl": "alt",
+    "geoid_separation": "sep",
+    "sdn": "stdLat",
+    "sde": "stdLong",
+    "sdu": "stdAlt",
+}
+# No fix, dead reckoning, and a position that was entered or simulated.
+_NO_FIX = {"quality": "[0678]", "status": "V", "posMode": "[NEMS]+"}
+
+log = logging.getLogger(__name__)
+
+
+def gpx_cells(text: str, source: str) -> Cells:
+    """The track points. Of a file that is cut off, the whole ones are read."""
+    parser, path = expat.ParserCreate(), []
+    points: list[tuple[int, dict[str, Any]]] = []
+
+    def start(name: str, attributes: dict[str, str]) -> None:
+        path.append(name.rpartition(":")[2])
+        if path[-1] == "trkpt":
+            points.append((parser.CurrentLineNumber, attributes))
+
+    def characters(data: str) -> None:
+        if path[-2:-1] == ["trkpt"] and path[-1] in _GPX_NAMES:
+            points[-1][1][path[-1]] = points[-1][1].get(path[-1], "") + data
+
+    def refuse_entity(*_: Any) -> None:
+        raise InputError(f"{source}: XML entities are never expanded; remove the DOCTYPE")
+
+    parser.StartElementHandler, parser.EndElementHandler = start, lambda _: path.pop()
+    parser.CharacterDataHandler, parser.EntityDeclHandler = characters, refuse_entity
+    try:
+        parser.Parse(re.sub(r"<\?xml [^>\n]*>", "", text, count=1), False)
+    except expat.ExpatError as error:
+        raise InputError(
+            f"{source}, line {error.lineno}: the GPX is damaged ({expat.ErrorString(error.code)}); "
+            "mend it, or export it again"
+        ) from None
+    if path:
+        log.warning("%s: the GPX is cut off; its whole points are read", source)
+        points = points[:-1] if "trkpt" in path else points
+    if not any("time" in point for _, point in points):
+        raise InputError(
+            f"{source}: this GPX has no track points with a time; export the recorded track, not "
+            "a route or waypoints"
+        )
+    return _cells(source, _GPX_NAMES, points)
+
+
+def nmea_cells(lines: list[str], source: str) -> Cells:
+    """A row for each time of day that has a position or says "no fix", dated by its neighbours."""
+    epochs = _epochs(lines, source)
+    positions = [(line, epoch) for line, epoch in epochs if "latitude" in epoch or "fix" in epoch]
+    if not any("latitude" in epoch for _, epoch in positions):
+        raise InputError(f"{source}: no NMEA sentence has a position; record GGA and RMC outdoors")
+    # Until it has a fix, a receiver may give any date.
+    dated = [(line, each) for line, each in epochs if "day" in each and "fix" not in each]
+    if not dated:
+        raise InputError(
+            f"{source}: the NMEA log has no date, which only RMC and ZDA give; record one of "
+            "them, or convert it with `gpsbabel -i nmea,date=YYYYMMDD -f LOG -o gpx -F track.gpx`"
+        )
+    dated_lines = np.array([line for line, _ in dated])
+    nearest = np.searchsorted(
+        (dated_lines[1:] + dated_lines[:-1]) / 2, [line for line, _ in positions]
+    )
+    for (_, epoch), at in zip(positions, nearest, strict=True):
+        known = dated[at][1]
+        day = known["day"] + round((known["of_day_s"] - epoch["of_day_s"]) / DAY_S)
+        epoch["time"] = day * DAY_S + epoch["of_day_s"]
+    return _cells(source, ("time", "fix", *_NMEA_FIELDS), positions)
+
+
+def _epochs(lines: list[str], source: str) -> list[tuple[int, dict[str, Any]]]:
+    """What each run of sentences with one time of day says, with its first line."""
+    require("pynmeagps", "bridges", "An NMEA log")
+    found = [(n, each) for n, line in enumerate(lines, 1) for each in NMEA_SENTENCE.finditer(line)]
+    # Old receivers write none. Then only a line break shows that the last sentence is whole.
+    has_checksums = any(sentence[1] for _, sentence in found)
+    epochs: list[tuple[int, dict[str, Any]]] = []
+    problems = []
+    for number, sentence in found:
+        try:
+            said = _said(sentence[0], has_checksums or number == len(lines))
+        except MemoryError:
+            raise
+        except Exception:  # pynmeagps has errors of its own, and lets others through
+            problems.append(
+                f"{source}, line {number}: {quote(sentence[0])} is cut off, damaged or has a "
+                "wrong checksum"
+            )
+            continue
+        if said and epochs and epochs[-1][1]["of_day_s"] == said["of_day_s"]:
+            epochs[-1][1].update(said)
+        elif said:
+            epochs.append((number, said))
+    if problems and not epochs:
+        raise InputError(f"{problems[0]}; check the baud rate, and record again")
+    report([f"{problem} (sentence left out)" for problem in problems], source)
+    return epochs
+
+
+def _said(sentence: str, has_checksum: bool) -> dict[str, Any]:
+    """A sentence's values by column; none if it has no time."""
+    from pynmeagps import NMEAReader
+
+    whole = sentence if has_checksum else sentence + "*00"
+    fields = vars(NMEAReader.parse(whole.encode(), validate=int(has_checksum)))
+    if not (time := fields.get("time")):
+        return {}
+    said = {name: fields[key] for name, key in _NMEA_FIELDS.items() if fields.get(key, "") != ""}
+    said["of_day_s"] = time.hour * 3600 + time.minute * 60 + time.second + time.microsecond / 1e6
+    if any(re.fullmatch(no_fix, str(fields.get(key))) for key, no_fix in _NO_FIX.items()):
+        said["fix"] = "none"
+    if fields.get("year"):
+        fields["date"] = datetime.date(fields["year"], fields["month"], fields["day"])
+    if fields.get("date"):
+        said["day"] = (fields["date"] - datetime.date(1970, 1, 1)).days
+    return said
+
+
+def _cells(source: str, names: tuple[str, ...], rows: list[tuple[int, dict[str, Any]]]) -> Cells:
+    columns = assign_track(list(names), source)
+    text = {
+        role: "\n".join(" ".join(str(row.get(column.name, "")).split()) for _, row in rows)
+        for role, column in columns.items()
+    }
+    return Cells(source, list(names), columns, text, [line for line, _ in rows])

@@ -1,0 +1,66 @@
+"""A track's table as cells, with the habits of ROS's tools, RTKLIB and Android's GnssLogger."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Container
+from dataclasses import replace
+from functools import partial
+
+from ..errors import InputError
+from . import grid
+from .table.cells import ROWS_TO_COMPARE, Cells, Vocabulary, gather
+from .table.track_columns import assign_track, is_track_unit_row, track_score
+from .text import HEAD_LINES, quote, refuse_web_page
+
+CONVERT = (
+    "give CSV, GPX or NMEA, as gpsbabel writes them, or `ros2 topic echo --csv` for a NavSatFix"
+)
+
+# `ros2 topic echo --csv` writes no header.
+_ECHOED = re.compile(r"\d{1,10}([,;\t])\d{1,9}\1[^,;\t]*\1-?\d\1\d{1,2}(?:\1[^,;\t]*){13}\s*")
+_ECHOED_NAMES = [
+    *("sec", "nanosec", "frame_id", "status", "service", "latitude", "longitude", "altitude"),
+    *(f"position_covariance_{each}" for each in (*range(9), "type")),
+]
+_WEEK_AND_SECONDS = re.compile(r"\s*\d{4}[,;\s]+\d{1,6}(?:\.\d+)?[,;\s]")
+
+
+def has_track_header(head: str) -> bool:
+    return grid.find_header(head.split("\n"), track_score) is not None
+
+
+def table_cells(lines: list[str], source: str, skipped: Container[int] = ()) -> Cells:
+    """The cells by role, with no role for the columns at the ``skipped`` indices."""
+    if any(line.startswith("# Fix,") for line in lines[:HEAD_LINES]):
+        lines = [line if line.startswith(("# Fix,", "Fix,")) else "" for line in lines]
+    header = _header(lines, source)
+    # A few rows cannot show that the last value is cut short.
+    if len(lines) - header.end <= ROWS_TO_COMPARE and len(
+        grid.split_cells(lines[-1], header.delimiter)
+    ) >= len(header.names):
+        lines = [*lines, ""]
+    assign = partial(assign_track, skipped=skipped)
+    return gather(lines, header, source, Vocabulary(track_score, assign, is_track_unit_row, None))
+
+
+def _header(lines: list[str], source: str) -> grid.Header:
+    header = grid.find_header(lines, track_score)
+    if header is None or re.match(r'[\s\[]*\{\s*"', lines[header.start]):
+        for index, line in enumerate(lines[:HEAD_LINES]):
+            if match := _ECHOED.fullmatch(line):
+                return grid.Header(_ECHOED_NAMES, match[1], index, index)
+        refuse_web_page("\n".join(lines[:HEAD_LINES]), source)
+        first = next((line for line in lines if line.strip()), "")
+        raise InputError(
+            f"{source} {f'starts {quote(first)}, and ' if first else 'is empty, so it '}names no "
+            "time, latitude and longitude in degrees; begin a table with the line "
+            f"time_s,latitude_deg,longitude_deg,height_m, or {CONVERT}"
+        )
+    # RTKLIB has one name over the week and its seconds, and states the heights' datum above.
+    names = header.names
+    if any("WGS84/geodetic" in line for line in lines[: header.start]):
+        names = ["height_msl(m)" if name == "height(m)" else name for name in names]
+    if names[0] in ("GPST", "UTC") and _WEEK_AND_SECONDS.match("".join(lines[header.end :][:1])):
+        names = ["week", *names]
+    return replace(header, names=names)
