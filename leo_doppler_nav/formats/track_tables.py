@@ -18,7 +18,9 @@ CONVERT = (
 )
 
 # `ros2 topic echo --csv` writes no header.
-_ECHOED = re.compile(r"\d{1,10}([,;\t])\d{1,9}\1[^,;\t]*\1-?\d\1\d{1,2}(?:\1[^,;\t]*){13}\s*")
+_ECHOED = re.compile(
+    r"[\d.,]{1,16}\|[\d.,]{1,14}\|(?:[^|\d][^|]*)?\|-?[012](?:\.0)?(?:\|[^|]*){14}\|?"
+)
 _ECHOED_NAMES = [
     *("sec", "nanosec", "frame_id", "status", "service", "latitude", "longitude", "altitude"),
     *(f"position_covariance_{each}" for each in (*range(9), "type")),
@@ -47,9 +49,12 @@ def table_cells(lines: list[str], source: str, skipped: Container[int] = ()) -> 
 def _header(lines: list[str], source: str) -> grid.Header:
     header = grid.find_header(lines, track_score)
     if header is None or re.match(r'[\s\[]*\{\s*"', lines[header.start]):
-        for index, line in enumerate(lines[:HEAD_LINES]):
-            if match := _ECHOED.fullmatch(line):
-                return grid.Header(_ECHOED_NAMES, match[1], index, index)
+        start = next((n for n, line in enumerate(lines) if line.lstrip(' "')[:1].isdigit()), 0)
+        for delimiter in ",;\t":
+            echoed = grid.Header(_ECHOED_NAMES, delimiter, start, start)
+            rows = grid.rows(lines[: start + ROWS_TO_COMPARE], echoed)
+            if any(_ECHOED.fullmatch("|".join(map(str.strip, cells))) for _, cells in rows):
+                return echoed
         refuse_web_page("\n".join(lines[:HEAD_LINES]), source)
         first = next((line for line in lines if line.strip()), "")
         raise InputError(

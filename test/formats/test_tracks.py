@@ -126,6 +126,10 @@ WITH_SIGMAS = {
 SAMPLES = WITH_SIGMAS | {
     "milliseconds": table("timestamp,lat,lng,alt", lambda t, *at: (1000 * t, *at)),
     "decimal commas": table("time,lat,lon,alt", lambda *fix: fix).translate({44: ";", 46: ","}),
+    "ros2 echo from a spreadsheet": written(
+        "",
+        lambda t, *at: ";".join(map(str, (t, 0, '"a;b"', 0, 1, *at, *[0] * 10))).replace(".", ","),
+    ),
     "gpsbabel": table(
         "No,Latitude,Longitude,Altitude,Date,Time",
         lambda t, *at: (1, *at, when(t, "%Y/%m/%d,%H:%M:%S")),

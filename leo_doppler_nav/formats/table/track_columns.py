@@ -34,8 +34,11 @@ _ROLES: dict[str, tuple[str, dict[str, float]]] = {
     "date": ("date utcdate", {"": 1.0, "utc": 1.0}),
     "week": ("gpsweek week", _BARE),
     "nanoseconds": ("nanosec nsec nsecs stampnanosec stampnsec", _BARE),
-    "latitude": ("latitude lat gpslatitude gpslat locationlatitude", _DEGREES),
-    "longitude": ("longitude lon lng long gpslongitude gpslon locationlongitude", _DEGREES),
+    "latitude": ("latitudedeg latdeg latitude lat gpslatitude gpslat locationlatitude", _DEGREES),
+    "longitude": (
+        "longitudedeg londeg longitude lon lng long gpslongitude gpslon locationlongitude",
+        _DEGREES,
+    ),
     "south": ("ns latdir", _BARE),
     "west": ("ew londir", _BARE),
     "height": ("height altitude alt gpsaltitude gpsalt", _METRES),
