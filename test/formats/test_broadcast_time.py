@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -247,3 +247,9 @@ def test_node_dates_a_file_with_no_absolute_time_or_says_what_it_needs(tmp_path)
         assert undated.returncode == 2 and "start_time" in undated.output()
         probe.until(lambda: f"{sum(c.width for c in clouds)} ring alerts publ" in node.output())
     assert_timed(Measurements.concatenate([read_cloud(cloud) for cloud in clouds]))
+
+
+def test_timestamps_at_the_start_of_each_burst_give_the_same_times(read):
+    """iridium-sniffer's are early by the preamble of 64 symbols, and 0.1 ms more."""
+    usual, early = (read(log_of(partial(np.full_like, fill_value=s))) for s in (0.0, 2.66e-3))
+    assert np.abs(early.time_s - usual.time_s).max() < 1e-5

@@ -24,6 +24,7 @@ _BAND_EDGE_HZ = 1_616_000_000
 _CHANNEL_HZ = 1e7 / 240
 _CHANNELS_PER_SUB_BAND = 8
 _SIMPLEX_SUB_BAND = 31
+_UNIQUE_WORD_SYMBOLS = 12  # which the JSON counts, and a line does not
 MAX_SHIFT_HZ = 200e3  # Doppler is under 40 kHz; the rest is for the receiver's oscillator
 
 # Bursts are decoded in parallel, so the counter may go back a little without a restart.
@@ -38,7 +39,8 @@ _FRAME = re.compile(
 _ALERT = re.compile(
     r"IRA: +(?P<run>\S{1,300}) +(?P<time>\d{1,13}(?:\.\d+)?) +"
     r"(?:(?P<hz>\d{1,11})|(?P<band>S|\d\d)\.(?P<access>\d\d?)\|(?P<offset>[+-]\d{1,6}))"
-    r" +\d+% +\S{1,40} +(?:\d+ +)?(?:L:\w+ +)?(?:DL +)?sat:(?P<sat>\d{1,3}) +(?:beam|cell):\d+ +"
+    r" +\d+% +\S{1,40} +(?:(?P<symbols>\d{1,9}) +)?(?:L:\w+ +)?(?:DL +)?"
+    r"sat:(?P<sat>\d{1,3}) +(?:beam|cell):\d+ +"
     r"(?:xyz=\((?P<x>[+-]?\d{1,4}),(?P<y>[+-]?\d{1,4}),(?P<z>[+-]?\d{1,4})\)"
     r"|pos=\((?P<lat>[+-]?\d{1,2}\.\d+)/(?P<lon>[+-]?\d{1,3}\.\d+)\) +alt=(?P<alt>-?\d{1,5}) )"
 )
@@ -64,6 +66,7 @@ class Alert(NamedTuple):
         doppler_hz: Received frequency less the ring channel's.
         number: Iridium's own number for the satellite.
         position_m: ECEF, of the satellite or else of the centre of its beam.
+        symbols: The burst's length after its unique word, or NaN.
     """
 
     run: str
@@ -72,6 +75,7 @@ class Alert(NamedTuple):
     doppler_hz: float
     number: int
     position_m: tuple[float, float, float]
+    symbols: float = math.nan
 
 
 class Broadcast(NamedTuple):
@@ -103,7 +107,8 @@ def parse_alert(line: str) -> Alert | None:
     line = _plain(line)
     if match := _ALERT.search(line):
         frequency_hz, position_m = _frequency_hz(match), _position_m(match)
-        return _alert(match["run"], float(match["time"]), frequency_hz, match["sat"], position_m)
+        time, symbols = float(match["time"]), float(match["symbols"] or math.nan)
+        return _alert(match["run"], time, frequency_hz, match["sat"], position_m, symbols)
     frame = _FRAME.search(line)
     if frame[1] == "IRA" if frame else re.search(r"(?:^\s*|:)IRA:", line):
         raise ValueError("is cut off or is not a ring alert as iridium-parser.py prints it")
@@ -156,6 +161,7 @@ def _json_alert(line: str) -> Alert:
         name = str(frame.get("fileinfo") or frame["filename"])
         time, frequency_hz = float(frame["timestamp"]), float(frame["frequency"])
         number = int(frame["ra_sat"])
+        symbols = float(frame.get("symbols", math.nan)) - _UNIQUE_WORD_SYMBOLS
         if not (0 <= time < 1e13 and 0 <= number < 1000 and math.hypot(x, y, z) < 1e8):
             raise ValueError(line)
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
@@ -163,7 +169,9 @@ def _json_alert(line: str) -> Alert:
             "is iridium-parser.py's JSON, but is cut off or lacks the recording's name or the "
             "broadcast position; use -o line"
         ) from None
-    return _alert(name, time, frequency_hz, number, (x, y, z))
+    return _alert(
+        name, time, frequency_hz, number, (x, y, z), symbols if symbols >= 0 else math.nan
+    )
 
 
 def _alert(
@@ -172,6 +180,7 @@ def _alert(
     frequency_hz: float,
     number: str | int,
     position_m: tuple[float, float, float],
+    symbols: float,
 ) -> Alert:
     doppler_hz = frequency_hz - IRIDIUM_RING_HZ
     if not abs(doppler_hz) <= MAX_SHIFT_HZ:
@@ -179,7 +188,7 @@ def _alert(
             f"is {doppler_hz / 1e3:.0f} kHz from the ring channel; check the receiver's centre "
             "frequency"
         )
-    return Alert(*_recording_time(name, time), doppler_hz, int(number), position_m)
+    return Alert(*_recording_time(name, time), doppler_hz, int(number), position_m, symbols)
 
 
 def _recording_time(name: str, time: float) -> tuple[str, float | None, float]:

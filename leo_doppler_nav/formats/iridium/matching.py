@@ -18,6 +18,7 @@ from ...limits import PASS_GAP_S
 from ...measurements import Measurements
 from ...orbits.catalog import Catalog
 from ..frequencies import IRIDIUM_RING_HZ
+from .burst_noise import burst_sigma_hz
 from .lag import fitted_lag, in_keeping
 from .lines import Alert
 
@@ -58,6 +59,7 @@ class Matched:
     sigma_s: Floats
     own_lag_s: Floats
     radius_m: Floats
+    sigma_hz: Floats
 
     @property
     def usable(self) -> Bools:
@@ -78,6 +80,7 @@ class Matched:
             doppler_hz=self.doppler_hz[chosen],
             carrier_hz=IRIDIUM_RING_HZ,
             norad_id=self.norad_id[chosen],
+            sigma_hz=self.sigma_hz[chosen],
             time_sigma_s=self.sigma_s[chosen],
         )
 
@@ -180,7 +183,11 @@ def match_alerts(
         lag_s[located[on_path][~kept]] = np.nan
     doppler_hz = np.array([alert.doppler_hz for alert in alerts])
     radius_m = np.linalg.norm(position_m[np.isfinite(own_lag_s)], axis=1)
-    return Matched(start_s, timestamp_s, doppler_hz, norad_id, lag_s, sigma_s, own_lag_s, radius_m)
+    symbols = np.array([alert.symbols for alert in alerts])
+    sigma_hz = burst_sigma_hz(elapsed_s, doppler_hz, symbols, passes)
+    return Matched(
+        start_s, timestamp_s, doppler_hz, norad_id, lag_s, sigma_s, own_lag_s, radius_m, sigma_hz
+    )
 
 
 def _passes(timestamp_s: Floats, numbers: Ints) -> list[Ints]:
