@@ -43,6 +43,11 @@ _TEXT = [
     (r"version https://git-lfs", "a Git LFS pointer", "fetch the file with `git lfs pull`"),
     (r"(?s:.*)CCSDS_OPM_VERS", "a CCSDS OPM", "give the satellites' TLEs, OMMs or OEMs"),
     (r"(?s:.*)CCSDS_TDM_VERS", "a CCSDS tracking data message", _AS_CSV),
+    (
+        r"(?s:.*)(?:iers\.org/2003/schema|<UT1.UTC|\"UT1-UTC\")",
+        "an IERS table as XML or JSON",
+        "give the same table as text or CSV, like finals2000A.all",
+    ),
     (r".{60}RINEX VERSION", "a RINEX file", f"for low satellites' Doppler shifts, {_AS_CSV}"),
     (r'(?s:.*)"core:datatype"', "the description of a SigMF recording", _SAMPLES),
     (r"\$G[A-Z]{4},", "a GNSS receiver's NMEA log", _TRACK),

@@ -167,6 +167,7 @@ def unpacker(head: bytes) -> Any:
         b"BZh": bz2.open,
         b"\xfd7zXZ\x00": lzma.open,
         ZSTD_MAGIC: open_zstd,
+        b"\x1f\x9d": _open_lzw,
     }
     return next((each for magic, each in openers.items() if head.startswith(magic)), None)
 
@@ -177,6 +178,22 @@ def open_zstd(file: Any) -> Any:
         with suppress(ModuleNotFoundError):
             return import_module(name).open(file, "rb")
     raise ModuleNotFoundError("zstd is not installed; unpack the file with `zstd -d`")
+
+
+def _open_lzw(file: Any) -> Any:
+    """A .Z file of Unix compress. It has no end mark, so a cut shows only in the text."""
+    try:
+        from ncompress import decompress
+    except ModuleNotFoundError:
+        raise ModuleNotFoundError("ncompress is not installed; unpack it with `gzip -d`") from None
+
+    class LimitedBytes(io.BytesIO):
+        def write(self, data: Any) -> int:
+            check_size(self.tell(), f"{file.name}, unpacked")
+            return super().write(data)
+
+    decompress(file, unpacked := LimitedBytes())
+    return io.BufferedReader(io.BytesIO(unpacked.getvalue()))  # type: ignore
 
 
 def read_within_limit(file: Any, source: str) -> bytes:
@@ -192,9 +209,10 @@ def _unpack(data: bytes, source: str) -> bytes:
     opener = unpacker(data)
     if opener is None:
         return data
-    unpacked = io.BytesIO()
+    packed, unpacked = io.BytesIO(data), io.BytesIO()
+    packed.name = source
     try:
-        with opener(io.BytesIO(data)) as file:
+        with opener(packed) as file:
             while block := file.read1(2**20):
                 unpacked.write(block)
                 check_size(unpacked.tell(), f"{source}, unpacked")

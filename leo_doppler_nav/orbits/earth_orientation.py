@@ -75,11 +75,26 @@ class EarthTable:
         sigma_s = np.where(tabulated, np.hypot(values[:, 2], _TIDES_SIGMA_S), UNKNOWN_UT1_SIGMA_S)
         return Orientation(values[:, 1], sigma_s, values[:, 3:], tabulated)
 
+    def staleness(self, time_s: Floats) -> str | None:
+        """A sentence with the remedy if the table, or a part of it, ends before some times."""
+        known, mjd = self.days[:, 0], time_s[np.isfinite(time_s)] / DAY_S + UNIX_EPOCH_MJD
+        mjd = mjd[mjd > known[0]]
+        before = np.searchsorted(known, mjd) - 1
+        after = np.minimum(before + 1, len(known) - 1)
+        ends = known[before][(known[after] - known[before] != 1) & (known[after] != mjd)]
+        if not len(ends):
+            return None
+        end = np.datetime64(int(ends.min() - UNIX_EPOCH_MJD), "D")
+        return (
+            f"The Earth orientation table ends on {end}, before the data, so the longitude may be "
+            "160 m off (1σ); run `pip install -U astropy-iers-data`, or give the IERS's "
+            "finals2000A.all with the orbits."
+        )
+
     def warn_if_too_old(self, time_s: Floats) -> None:
         """Say once that some times lie after the table's end."""
-        end_s = (self.days[-1, 0] - UNIX_EPOCH_MJD) * DAY_S
-        if np.any(time_s > end_s):
-            _warn_of_end(int(end_s))
+        if sentence := self.staleness(time_s):
+            _warn_once(sentence)
 
 
 @cache
@@ -94,10 +109,5 @@ def installed_table() -> EarthTable:
 
 
 @cache
-def _warn_of_end(end_s: int) -> None:
-    log.warning(
-        "the Earth orientation table ends on %s, before the data, so the longitude may be 160 m "
-        "off (1σ); run `pip install -U astropy-iers-data`, or give the IERS's finals2000A.all "
-        "with the orbits",
-        np.datetime64(end_s, "s").astype("datetime64[D]"),
-    )
+def _warn_once(sentence: str) -> None:
+    log.warning("%s", sentence)

@@ -1,7 +1,9 @@
 """SP3, OEM and Starlink files: against Skyfield, and with the faults that real ones have."""
 
 import logging
+import re
 
+import ncompress
 import numpy as np
 import pytest
 from ephemerides import AHEAD_S, NODES_S, SCENE, START_S, date, oem, rows_km, sp3, states
@@ -18,10 +20,11 @@ from leo_doppler_nav import (
     simulate,
     solve,
 )
+from leo_doppler_nav.formats import text as text_limits
 from leo_doppler_nav.formats.ephemeris.writing import orbit_text
 from leo_doppler_nav.formats.writers import tle_text
 from leo_doppler_nav.orbits.celestial import to_teme
-from leo_doppler_nav.orbits.earth_orientation import installed_table
+from leo_doppler_nav.orbits.earth_orientation import EarthTable, installed_table
 from leo_doppler_nav.orbits.frames import teme_to_ecef
 from leo_doppler_nav.orbits.time_scales import utc_to_tai
 
@@ -141,3 +144,101 @@ def test_one_trajectory_in_two_frames_agrees_to_a_centimetre():
 def test_a_velocity_without_a_position_costs_no_other_satellite(read):
     stray = "VL99" + f"{1:14.6f}" * 4
     assert read(sp3().replace("EOF", f"{stray}\nEOF")).norad_ids == read(sp3()).norad_ids
+
+
+@pytest.mark.parametrize(
+    ("pattern", "replacement", "sigma_m"),
+    [
+        ("%c", "++         0\n%c", (3, 10, 3)),
+        ("TEST", "GSFC", (0.5, 0.5, 0.5)),
+        (r"(PL40.*)", r"\1\nEP  5000 4000 3000   88888  1234567 -1234567", (5, 5, 5)),
+        (r"(PL40.*)", r"\1\nEP                   88888", (3, 10, 3)),
+        (r"(PL40.*)", r"\1\nEP    20 9999   20", (1000, 1000, 1000)),
+        ("%c", "++        11\n%c", (2.048, 2.048, 2.048)),
+    ],
+    ids=["unstated", "analysis centre", "EP", "blank EP", "too large", "header"],
+)
+def test_an_sp3_has_the_accuracy_that_it_states(read, pattern, replacement, sigma_m):
+    catalog = read(re.sub(pattern, replacement, sp3()))
+    found = states(catalog, NODES_S[50:51], catalog.norad_ids[0])
+    assert found.sigma_m[0] == pytest.approx(sigma_m)
+
+
+def test_glonass_time_is_utc_with_a_warning(read, caplog):
+    assert read(sp3("UTC").replace("UTC", "GLO")).sources == read(sp3("UTC")).sources
+    assert ["GLO is read as UTC" in each for each in caplog.messages] == [True]
+
+
+def test_unix_compress_is_unpacked_within_the_limit(read, tmp_path, monkeypatch):
+    path, packed = tmp_path / "orbit.sp3.Z", ncompress.compress(sp3().encode())
+    path.write_bytes(packed)
+    assert read_orbits(path).sources == read(sp3()).sources
+    path.write_bytes(packed[:3] + b"\xff" * 99)
+    with pytest.raises(InputError, match="damaged compressed data"):
+        read_orbits(path)
+    monkeypatch.setattr(text_limits, "MAX_BYTES", 2**20)
+    path.write_bytes(ncompress.compress(b" " * 2**22))
+    with pytest.raises(InputError, match=r"sp3\.Z, unpacked: more than the limit"):
+        read_orbits(path)
+
+
+# The header, the hour, and a row from MJD, UT1 − UTC and the pole's x and y.
+IERS_TABLES = {
+    "csv": (
+        "MJD;Year;Month;Day;Type;x_pole;sigma_x_pole;y_pole;sigma_y_pole;Type;UT1-UTC;"
+        "sigma_UT1-UTC;LOD",
+        0,
+        "{0:.0f};2017;01;01;final;{2:.6f};0.000032;{3:.6f};0.000027;final;{1:.7f};0.0000100;",
+    ),
+    "celestrak": (
+        "DATE,MJD,X,Y,UT1-UTC,LOD,DATA_TYPE",
+        0,
+        "2017-01-01,{0:.0f},{2:.6f},{3:.6f},{1:.7f},0.0008094,O",
+    ),
+    "noon": (
+        "# YR  MM  DD  HH       MJD        x        y  UT1-UTC(s)",
+        12,
+        "2017   1   1  12  {0:.2f} {2:11.6f} {3:11.6f} {1:11.7f}" + "    0.000100" * 13,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", IERS_TABLES)
+def test_an_iers_table_as_csv_or_at_noon_across_a_leap_second(read, caplog, name):
+    header, hour, row = IERS_TABLES[name]
+    mjd = np.arange(57_750, 57_759) + hour / 24
+    ut1_s, _, pole, _ = installed_table().at((mjd - 40_587) * 86_400)
+    rows = [row.format(*each) for each in zip(mjd, ut1_s, *pole.T, strict=True)]
+    catalog = read("\n".join([header, *rows, ""]), tle_text(SCENE.catalog))
+    time_s = 1_483_228_800 + np.arange(-2e5, 2e5, 1e4)
+    found, true = catalog.earth_table.at(time_s), installed_table().at(time_s)
+    # 0.1 ms and 0.001" are 5 and 3 cm.
+    assert np.abs(found.ut1_utc_s - true.ut1_utc_s).max() < 1e-4
+    assert np.abs(found.pole_arcsec - true.pole_arcsec).max() < 1e-3
+    assert catalog.earth_table.leaps[0].tolist() == [1_483_228_800]
+    assert catalog.norad_ids.tolist() == SCENE.catalog.norad_ids.tolist() and not caplog.messages
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('<Finals xmlns="http://www.iers.org/2003/schema/iers"><data/></Finals>', "IERS table as"),
+        ("MJD;x_pole;y_pole;UT1-UTC\n57750;81.2;263.1;-407.7\n57751;80.5;263.2;-408.7\n", "arcsec"),
+    ],
+    ids=["xml", "milliseconds"],
+)
+def test_another_iers_table_is_named(read, text, cause):
+    with pytest.raises(InputError, match=cause + r".*finals2000A\.all"):
+        read(text)
+
+
+def test_a_table_is_stale_after_its_end_and_in_its_gaps():
+    days = np.array([0, 1, 2, 10, 11])
+    table = EarthTable(np.column_stack([days + 61_041, np.zeros((5, 4))]))
+
+    def at(*since):
+        return table.staleness((20_454 + np.array(since)) * 86_400.0)
+
+    assert at(-9, 0, 1.5, 2, 10, 11, np.nan) is None
+    assert "ends on 2026-01-03" in at(1, 5) and "ends on 2026-01-12" in at(11.1)
+    assert "pip install -U astropy-iers-data" in at(400)

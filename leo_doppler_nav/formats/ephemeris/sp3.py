@@ -36,7 +36,14 @@ _INERTIAL = re.compile(r"\b(?:[GI]CR[FS]|J2000|EME\w*|TEME|ECI|INERT)\b")
 _EXPONENTS = (slice(61, 63), slice(64, 66), slice(67, 69))
 _MANOEUVRE, _PREDICTED = slice(78, 79), slice(79, 80)
 _FITTED_SIGMA_M = 0.1  # orbits from DORIS, GNSS or laser ranging are good to centimetres
-_GLONASS_AHEAD_OF_UTC_S = 3 * 3600.0
+# These publish such orbits, and often leave the accuracy blank.
+_ANALYSIS_CENTRE = re.compile("AIUB|CLS|CNES|CODE?|CPOD|DLR|ESA|ESOC|GFZ|GRGS?|GSFC|IGS|JPL")
+# An EP record has σ in mm, and this for one that is too large to write: as bad as elements, then.
+_TOO_LARGE_MM, _TOO_LARGE_M = 9999, 1000.0
+_GLO = (
+    "the time system GLO is read as UTC, as in RINEX; if the file is in Moscow time, as Orekit "
+    "takes it, convert it to UTC, which is 3 hours earlier"
+)
 
 
 def read_sp3(orbits: OrbitText) -> Iterator[Entry]:
@@ -55,6 +62,8 @@ def _entries(lines: list[str], first_line: int) -> Iterator[Entry]:
     # For each satellite: the time, the line of the position, and its numbers with any velocity's.
     records: dict[str, list[tuple[float, str, list[str]]]] = defaultdict(list)
     header, damaged, time_s = [], [], np.nan
+    rows: list[tuple[float, str, list[str]]] = []
+    correlated_m: dict[str, float] = {}  # by the line of the position
     for number, line in enumerate(lines, first_line):
         if match := _RECORD.match(line):
             # SP3-a left out the letter of GPS.
@@ -66,6 +75,11 @@ def _entries(lines: list[str], first_line: int) -> Iterator[Entry]:
                 damaged.append(number)
             elif match[1] == "P":
                 rows.append((time_s, line, list(match.groups()[2:])))
+        elif line.startswith("EP") and rows:
+            largest_mm = max(map(_whole_number, line[2:18].split()[:3]), default=0)
+            correlated_m[rows[-1][1]] = (
+                largest_mm / 1e3 if largest_mm < _TOO_LARGE_MM else _TOO_LARGE_M
+            )
         elif line.startswith("*"):
             time_s = _epoch_s(line)
             damaged += [number] if np.isnan(time_s) else []
@@ -77,10 +91,18 @@ def _entries(lines: list[str], first_line: int) -> Iterator[Entry]:
     positioned = {name: rows for name, rows in records.items() if rows}
     if not positioned:
         yield Entry(first_line, "the SP3 file has no positions; fetch it again")
+    doubt = _GLO * (_time_system(header) == "GLO")
     for name, rows in positioned.items():
-        yield from table_entries(
-            first_line, name, partial(_table, name, rows, header, len(records))
-        )
+        table = partial(_table, name, rows, header, len(records), correlated_m)
+        for entry in table_entries(first_line, name, table):
+            if doubt and entry.elements:
+                entry, doubt = entry._replace(problem=f"{doubt}; {entry.problem}".rstrip("; ")), ""
+            yield entry
+
+
+def _time_system(header: list[str]) -> str:
+    fields = next((line.split() for line in header if line.startswith("%c")), [])
+    return "GPS" if header[0][1] in "ab" else "".join(fields[3:4])
 
 
 def _epoch_s(line: str) -> float:
@@ -95,23 +117,27 @@ def _epoch_s(line: str) -> float:
 
 
 def _table(
-    name: str, rows: list[tuple[float, str, list[str]]], header: list[str], satellites: int
+    name: str,
+    rows: list[tuple[float, str, list[str]]],
+    header: list[str],
+    satellites: int,
+    correlated_m: dict[str, float],
 ) -> StateTable:
     if frame := _INERTIAL.search(header[0]):
         raise ValueError(f"is in {quote(frame[0])}, but SP3 is read as Earth-fixed; give an OEM")
-    fields = next((line.split() for line in header if line.startswith("%c")), [])
-    scale = "GPS" if header[0][1] in "ab" else "".join(fields[3:4])
+    scale = _time_system(header).replace("GLO", "UTC")
     time_s, lines = np.array([row[0] for row in rows]), [row[1] for row in rows]
-    if scale == "GLO":
-        time_s, scale = time_s - _GLONASS_AHEAD_OF_UTC_S, "UTC"
     tai_s = in_tai(time_s, scale)
     width = min(len(row[2]) for row in rows)
     # Positions are in km and velocities in dm/s. An absent position is 0, which leaves a gap.
     states = numbers_of([row[2][:width] for row in rows], width) * np.repeat([1e3, 0.1], 3)[:width]
 
     kind = header[0].split()[-2:]
-    fitted_m = UNSTATED_SIGMA_M if "BCT" in kind else np.full(3, _FITTED_SIGMA_M)
-    sigma_m = np.maximum(_stated_sigma_m(name, lines, header)[:, None], fitted_m)
+    own_m = [correlated_m.get(line, 0.0) for line in lines]
+    stated_m = np.maximum(_stated_sigma_m(name, lines, header), own_m)[:, None]
+    is_precise = ((stated_m > 0) | bool(_ANALYSIS_CENTRE.fullmatch(kind[-1]))) & ("BCT" not in kind)
+    least_m = np.where(is_precise, _FITTED_SIGMA_M, UNSTATED_SIGMA_M)
+    sigma_m = np.maximum(stated_m, least_m)
     predicted = np.array([line[_PREDICTED] == "P" for line in lines])
     if "EXT" in kind and not predicted.any():
         predicted[:] = True
@@ -133,14 +159,14 @@ def _stated_sigma_m(name: str, lines: list[str], header: list[str]) -> np.ndarra
     """The larger of the header's accuracy and each record's, or 0. Both are powers in mm."""
     names = re.findall(r"[A-Z]\d\d", "".join(line for line in header if line.startswith("+ ")))
     cells = [line[at : at + 3] for line in header if line[:2] == "++" for at in range(9, 60, 3)]
-    whole = _exponent(dict(zip(names, cells, strict=False)).get(name, ""))
+    whole = _whole_number(dict(zip(names, cells, strict=False)).get(name, ""))
     bases = re.search(r"(?m)^%f +(\d\.\d+)", "\n".join(header))
     base = min(float(bases[1]), 2.0) if bases else 0.0
     each = np.array(
-        [max(_exponent(line[at]) for at in _EXPONENTS) if line[61:] else 0 for line in lines]
+        [max(_whole_number(line[at]) for at in _EXPONENTS) if line[61:] else 0 for line in lines]
     )
-    return np.minimum(1e-3 * np.maximum(2.0**whole, base**each), 1e6)
+    return np.minimum(1e-3 * np.maximum(2.0**whole * (whole > 0), base**each * (each > 0)), 1e6)
 
 
-def _exponent(cell: str) -> int:
+def _whole_number(cell: str) -> int:
     return int(cell) if cell.strip().isdecimal() else 0
