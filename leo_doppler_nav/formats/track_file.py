@@ -31,7 +31,8 @@ from .track_tables import CONVERT, has_track_header, table_cells
 ELLIPSOID, SEA_LEVEL = DATUMS = "ellipsoid", "sea-level"
 
 _HEIGHT_ROLES = "height", "above_ellipsoid", "above_sea", "ele", "elevation"
-_UNIX_CELL = re.compile(r"(?m)^ *\d{9,10}(?:\.\d*)? *$", re.ASCII)  # may stand among dates
+# Unix seconds, which may stand among written dates.
+_UNIX_CELL = re.compile(r"(?m)^ *(?:\d{9,10}(?:\.\d*)?|\d\.\d+[eE]\+?0?9) *$", re.ASCII)
 _WEEK_S = 7 * DAY_S
 _LARGEST_SEPARATION_M, _LARGEST_SIGMA_M = 120.0, 1e7
 # The cells that say "no fix": of ROS and NMEA, of GPX, of MAVLink and u-blox, and of Android.
