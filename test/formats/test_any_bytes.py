@@ -83,6 +83,7 @@ def damaged(data, damage):
         "sp3",
     ],
 )
+@pytest.mark.slow
 def test_damaged_files_give_data_or_an_input_error(samples, tmp_path, name):
     catalog, sample = samples[0], samples[1][name].encode()
     path, outcomes = tmp_path / "f", set()

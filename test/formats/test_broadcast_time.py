@@ -229,6 +229,7 @@ def test_each_restart_is_dated_by_its_own_broadcasts(read):
     assert_timed(streamed(lines))
 
 
+@pytest.mark.slow
 def test_node_dates_a_file_with_no_absolute_time_or_says_what_it_needs(tmp_path):
     lines = log_of(run="u-sdr", parser="2021-03")
     (tmp_path / "log").write_text("".join(lines))

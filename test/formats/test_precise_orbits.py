@@ -115,6 +115,7 @@ def test_a_time_beyond_the_iers_table_is_said_and_counted(caplog):
 
 
 @pytest.mark.parametrize(("pattern", "limit_m"), [("*.sp3.gz", 0.5), ("MEME_48430*", 5)])
+@pytest.mark.slow
 def test_doppler_from_skyfield_on_real_files_gives_the_position(pattern, limit_m):
     [path] = recording("precise-orbits").glob(pattern)
     for fix, error_m, distance in precise_orbits.fixes(path, precise_orbits.PLACES[::2]):

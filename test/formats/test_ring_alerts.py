@@ -226,6 +226,7 @@ def test_node_publishes_a_file_and_exits(tmp_path):
     assert_recovered(published(clouds), measurements)
 
 
+@pytest.mark.slow
 def test_node_follows_a_live_pipe_with_orbits_from_the_topic():
     """The log has no absolute time, so it is set ten minutes ago and dated by its arrival."""
     start = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(time.time() - 600))
