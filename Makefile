@@ -12,6 +12,7 @@ demo: $(VENV)/installed
 	$(BIN)/leo-doppler demo
 
 test: lint
+	.ci/system-packages
 	VENV=$(VENV) .ci/wheel
 	$(PYTEST) -m "not slow"
 
@@ -32,5 +33,5 @@ $(VENV)/installed: setup.py
 	$(PYTHON) -m venv $(VENV)
 	touch $(VENV)/COLCON_IGNORE
 	$(BIN)/pip install --quiet --upgrade pip
-	$(BIN)/pip install --quiet --editable ".[ros,bags,plots,test,dev]"
+	$(BIN)/pip install --quiet --editable ".[ros,bags,plots,bridges,terrain,test,dev]"
 	touch $@

@@ -14,7 +14,7 @@ from ..formats.rosmsg.topics import BESIDE_DOPPLER
 from ..outputs import protect_inputs
 from ..settings import Settings
 from ..streaming.options import BatchOptions
-from . import inputs
+from . import claims, inputs
 from .flags import add_options, from_flags, three_numbers
 
 log = logging.getLogger(__name__)
@@ -27,7 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     write = actions.add_parser("write", help=summary, description=summary, allow_abbrev=False)
     inputs.add_arguments(write)
     write.add_argument("--frame-id", default="leo_antenna", help="The antenna's frame.")
-    write.add_argument("--gnss", metavar="FILE.csv", help="A track, for the gnss topic.")
+    write.add_argument("--gnss", metavar="FILE", help="A track, for the gnss topic.")
+    claims.add_track_heights(write)
     write.add_argument("--base", metavar="MEASUREMENTS", help="For the base_doppler topic.")
     write.add_argument(
         "--base-position", type=three_numbers, metavar="LAT,LON,HEIGHT", help="For base_fix."
@@ -68,7 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _write(arguments: argparse.Namespace) -> int:
     from ..formats.rosmsg.bag_writer import write_bag
     from ..formats.rosmsg.topics import recorded_messages, with_base, with_gnss
-    from ..formats.track_file import read_track
+    from ..formats.track_file import read_fixes
 
     if (arguments.base is None) != (arguments.base_position is None):
         raise InputError("--base and --base-position go together; give both or neither")
@@ -78,7 +79,7 @@ def _write(arguments: argparse.Namespace) -> int:
     (measurements, *heard), catalog = inputs.load_with(arguments, bases)
     messages = recorded_messages(measurements, catalog, arguments.frame_id)
     if arguments.gnss:
-        messages = with_gnss(messages, read_track(arguments.gnss))
+        messages = with_gnss(messages, read_fixes(arguments.gnss, arguments.track_heights))
     if heard:
         messages = with_base(messages, heard[0], arguments.base_position)
     counts = write_bag(

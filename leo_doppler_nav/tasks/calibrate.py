@@ -15,7 +15,7 @@ from ..integrity.observability import enough_observations, solvable_problem, too
 from ..integrity.profile_choice import drifting_alternative
 from ..measurements import Measurements
 from ..models.calibrated import CARRIED, TIME_DRIFT_SIGMA
-from ..models.known_track import along_track
+from ..models.known_track import along_track, why_uncovered
 from ..models.observations import prepare
 from ..models.state import SharedBy, State
 from ..models.states import CLOCK_DRIFT, CLOCK_OFFSET, TIME_DRIFT, TIME_OFFSET
@@ -46,7 +46,11 @@ def calibrate(
     catalog = catalog or Catalog()
     settings = for_known_motion(settings or Settings(), of_track=np.ndim(position) == 2)
     settings = with_stated_time(settings, measurements)
-    measurements, receiver_m = along_track(thinned(measurements), position)
+    heard = thinned(measurements)
+    measurements, receiver_m = along_track(heard, position)
+    if len(heard) and not len(measurements):
+        track_s = np.asarray(position, float)[:, 0]
+        raise InputError(f"Cannot calibrate. {why_uncovered(heard.time_s, track_s)}")
     measurements = labelled_near(receiver_m, measurements, catalog, settings)
     observations, status = prepare(measurements, catalog, settings)
     if (problem := solvable_problem(observations, settings)) is None:

@@ -19,7 +19,7 @@ from ..integrity.protection import rejected_at_end_s
 from ..integrity.symptoms import SIZEABLE_PASS, lost_a_pass
 from ..measurements import Measurements
 from ..models.calibrated import calibrated
-from ..models.known_track import along_track
+from ..models.known_track import along_track, why_uncovered
 from ..models.linearization import Linearization
 from ..models.observations import prepare
 from ..models.problem import Problem
@@ -59,7 +59,10 @@ def check(
     catalog, aids = catalog or Catalog(), Aids.of(calibration, None, None, None)
     given = for_known_motion(settings or Settings(), of_track=np.ndim(position) == 2)
     settings = with_stated_time(aids.unaided(given), measurements)
-    measurements, claim_m = along_track(thinned(measurements), position)
+    heard = thinned(measurements)
+    measurements, claim_m = along_track(heard, position)
+    if len(heard) and not len(measurements):
+        return Check(UNDECIDED, why_uncovered(heard.time_s, np.asarray(position, float)[:, 0]))
     measurements = labelled_near(claim_m, measurements, catalog, settings)
     observations, status = prepare(measurements, catalog, settings)
     if (problem := solvable_problem(observations, settings)) is None:
