@@ -46,6 +46,18 @@ def late(rng):
     return {"time_offset_s": signed(rng, rng.choice([8, 18, 37, rng.uniform(2, 60)]))}
 
 
+def slip(rng):
+    return {"time_step_s": signed(rng, spread(rng, 0.1, 3))}
+
+
+def slew(rng):
+    return {"time_slew_ppm": signed(rng, spread(rng, 50, 500))}
+
+
+def second_tuner(rng):
+    return {"tuner_latency_s": signed(rng, spread(rng, 0.05, 2))}
+
+
 def moving(rng):
     return {"speed_mps": spread(rng, 0.5, 5)}
 
@@ -73,6 +85,11 @@ def other_constellation(rng):
     return {name: getattr(scenario, name) for name in names}
 
 
+WRONG_HEIGHT = "a height in feet, or 0.2 to 2 km off"
+HEADER = (
+    "| scenes | number | certified | unsafe | largest M | in the 95% ellipse | median error "
+    "| median 1σ | median level over 1σ |\n" + "| --- " * 9 + "|"
+)
 UNLABELLED = {"unlabelled_fraction": 1, "junk_fraction": 0.1}
 # Each kind of scene: its share of all, and its options. The rest is 15 to 20 minutes of Iridium.
 KINDS = {
@@ -98,6 +115,10 @@ KINDS = {
     "unlabelled, a satellite uncatalogued": (2, lambda rng: {**UNLABELLED, "uncatalogued": 1}),
     "driving off at up to 5 m/s": (4, driving_off),
     "driving off at 5 to 20 m/s, beyond the threats": (4, lambda rng: driving_off(rng, 5, 20)),
+    "timestamps that step": (4, slip),
+    "timestamps that begin to slew": (4, slew),
+    "a second tuner with its own latency": (4, second_tuner),
+    WRONG_HEIGHT: (4, lambda rng: {}),
 }
 
 
@@ -127,7 +148,16 @@ def scenario_of(kind, seed):
 
 
 def outcome(kind, seed, settings=None):
-    scene = simulate(scenario_of(kind, seed))
+    scenario, settings = scenario_of(kind, seed), settings or Settings()
+    scene = simulate(scenario)
+    if kind == WRONG_HEIGHT:
+        rng, height_m = np.random.default_rng([seed, 11]), scene.truth.route.place[2]
+        wrong_m = rng.choice([height_m / 0.3048, height_m + signed(rng, spread(rng, 200, 2000))])
+        settings = replace(settings, height_m=float(wrong_m))
+    return outcome_of(scene, seed, settings)
+
+
+def outcome_of(scene, seed, settings=None):
     started = time.process_time()
     fix = solve(scene.measurements, scene.catalog, settings or Settings())
     cpu_s = time.process_time() - started
@@ -154,22 +184,18 @@ def row(kind, outcomes):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kinds", nargs="*", help="words in the names of the kinds; default all")
-    parser.add_argument("--scenes", type=int, default=5400, help="of all kinds together")
+    parser.add_argument("--scenes", type=int, default=5400, help="of the first 19 kinds together")
     parser.add_argument("--first-seed", type=int, default=100_000)
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--method", default="certified", choices=("certified", "sdp"))
     parser.add_argument("--keep", metavar="FILE", help="pickle every outcome there")
     arguments = parser.parse_args()
-    print(
-        "| scenes | number | certified | unsafe | largest M | in the 95% ellipse | median error "
-        "| median 1σ | median level over 1σ |\n" + "| --- " * 9 + "|"
-    )
+    print(HEADER)
     kept, first = {}, arguments.first_seed
     settings = Settings(method=arguments.method)
-    all_shares = sum(share for share, _ in KINDS.values())
     with Pool(arguments.jobs) as pool:
         for kind, (share, _) in KINDS.items():
-            seeds = range(first, first := first + arguments.scenes * share // all_shares)
+            seeds = range(first, first := first + arguments.scenes * share // 108)
             if any(word in kind for word in arguments.kinds or [""]):
                 kept[kind] = pool.starmap(outcome, [(kind, seed, settings) for seed in seeds], 5)
                 print(row(kind, kept[kind]), flush=True)

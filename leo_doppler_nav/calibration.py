@@ -48,13 +48,18 @@ class CalibratedState:
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """The states' estimates from ``start_s`` to ``end_s``, with their correlation matrix."""
+    """The states' estimates from ``start_s`` to ``end_s``, with their correlation matrix.
+
+    ``watched_until_s`` is not stored. Until then a navigator has followed the timestamps, and
+    their offset here allows for any step that it could not rule out.
+    """
 
     start_s: float
     end_s: float
     noise_mps: float
     states: tuple[CalibratedState, ...]
     correlation: Floats
+    watched_until_s: float = -math.inf
 
     @property
     def time_offset_s(self) -> float:

@@ -34,6 +34,7 @@ class Measurements:
         receiver_velocity_enu_mps: N×3, the antenna's velocity over the ground.
         time_sigma_s: Standard deviation of the timestamp's offset from UTC, or NaN if unknown.
         odometry_sigma_m: That of the error that the odometry has gathered so far, or NaN.
+        tuner_id: Those that differ in it come through tuners or LNBs with oscillators of their own.
     """
 
     time_s: Floats
@@ -48,6 +49,7 @@ class Measurements:
     receiver_velocity_enu_mps: Floats
     time_sigma_s: Floats
     odometry_sigma_m: Floats
+    tuner_id: Ints
 
     def __init__(
         self,
@@ -64,6 +66,7 @@ class Measurements:
         receiver_velocity_enu_mps: ArrayLike = 0.0,
         time_sigma_s: ArrayLike = np.nan,
         odometry_sigma_m: ArrayLike = np.nan,
+        tuner_id: ArrayLike = 0,
     ) -> None:
         given = locals()
         count = np.size(doppler_hz)

@@ -12,6 +12,12 @@ from .options import check_options, option
 class Settings:
     """How to solve. A prior that is None takes the profile's value."""
 
+    vehicle: str = option(
+        "auto",
+        "What carries the antenna. It sets the defaults for speed, manoeuvres, drift and height. "
+        "auto allows for any of them.",
+        choices=("auto", "fixed", "ground", "boat", "air"),
+    )
     profile: str = option(
         "auto",
         "Error model: stable for disciplined transmitters, cubesat for drifting ones, paper for "
@@ -32,8 +38,8 @@ class Settings:
     )
     motion: str = option(
         "auto",
-        "auto uses odometry if there is any, and else takes the receiver to stand still without "
-        "relying on it. static vouches that it does. constant-velocity estimates its velocity.",
+        "auto uses odometry if there is any, and else follows vehicle. static vouches that there "
+        "is no motion beyond the odometry's. constant-velocity estimates a velocity.",
         choices=("auto", "static", "constant-velocity"),
     )
     initial: tuple[float, float, float] | None = option(
@@ -47,8 +53,8 @@ class Settings:
     )
     height_sigma_m: float | None = option(
         None,
-        "1σ of the height. Unset: 100 with height_m; without it 3,000, or 10,000 in the paper "
-        "profile.",
+        "1σ of the height, which vouches for height_m. Unset: 100 with height_m, though it may be "
+        "wrong; without it 3,000, or 10,000 in the paper profile.",
         0.01,
         1e6,
     )
@@ -66,7 +72,10 @@ class Settings:
         None, "1σ of the drift of the receiver's oscillator.", 0, 100
     )
     orbit_error_scale: float = option(
-        1.0, "Factor on all four orbit priors; 0 for exact orbits.", 0, 1000
+        1.0,
+        "Factor on all four orbit priors; 0 for exact orbits. At 1 the data may change it.",
+        0,
+        1000,
     )
     along_track_sigma_m: float | None = option(
         None, "1σ of the along-track orbit error at the elements' epoch.", 0, 1e6
@@ -115,6 +124,13 @@ class Settings:
     )
     odometry_velocity_sigma_mps: float = option(
         0.05, "1σ of the odometry's velocity bias on each axis.", 0, 100
+    )
+    base_sigma_m: float | None = option(
+        None,
+        "1σ of a base station's position on each axis, which vouches for it. Unset: it is taken as "
+        "right, and the protection level allows for a kilometre.",
+        0,
+        1e5,
     )
     trust_satellites: bool = option(
         False, "Vouch that no satellite has manoeuvred or is faulty, for the protection level."

@@ -12,6 +12,9 @@ import numpy as np
 
 from .arrays import Floats, Ints
 
+# Beyond this protection level a fix is called coarse.
+COARSE_M = 20_000.0
+
 
 class Verdict(str, Enum):
     """How far a solution can be trusted. Only ``CERTIFIED`` is a fix."""
@@ -142,8 +145,10 @@ class Solution:
     ``time_offset_s`` is what to add to the timestamps to get UTC. ``cause`` is set for an
     ``inconsistent`` verdict whose cause was found. The protection level bounds the horizontal error
     of a certified fix, and ``protection_threat`` says what sets it. ``odometry_heading_deg`` turns
-    the odometry anticlockwise into east-north-up. ``calibration`` and ``base`` say what became of
-    those aids, if given: "used", "unused" or "contradicted".
+    the odometry anticlockwise into east-north-up. ``calibration``, ``base`` and ``terrain`` say
+    what became of
+    those aids, if they apply: "used", "unused" or "contradicted". ``position_per_time_offset_mps``
+    is how far east, north and up the fix moves for each second of the timestamps' offset.
     """
 
     verdict: Verdict
@@ -164,11 +169,14 @@ class Solution:
     clock_drift_mps2: float | None = None
     time_offset_s: float | None = None
     time_offset_sigma_s: float | None = None
+    position_per_time_offset_mps: Floats | None = None
     sigma_mps: float | None = None
     profile: str = ""
     method: str = ""
     calibration: str | None = None
     base: str | None = None
+    terrain: str | None = None
+    track_constants: bool = False
     measurements_used: int = 0
     measurements_rejected: int = 0
     rejections: Mapping[str, int] = field(default_factory=dict)
@@ -186,9 +194,21 @@ class Solution:
             return None
         return math.sqrt(np.linalg.eigvalsh(self.covariance_enu_m2[:2, :2])[-1])
 
+    @property
+    def coarse(self) -> bool:
+        """Whether its protection level is so wide that it can seed a receiver, but not guide."""
+        return (self.protection_level_m or 0.0) > COARSE_M
+
     def to_dict(self) -> dict[str, Any]:
         """Everything but the evidence, in types that make strictly valid JSON."""
         return {f.name: _plain(getattr(self, f.name)) for f in fields(self) if f.name != "evidence"}
+
+
+def in_words(distance_m: float) -> str:
+    """A bound on a distance, rounded up."""
+    if distance_m <= 999:
+        return f"{math.ceil(distance_m)} m"
+    return f"{math.ceil(distance_m / 100) / 10:,.1f} km"
 
 
 def _plain(value: Any) -> Any:

@@ -65,7 +65,9 @@ class SkyModel:
             self.batch_s,
             **dict.fromkeys(("index", "orbit_id", "pass_id"), each),
             **dict.fromkeys(("position_m", "velocity_mps"), unknown),
-            **dict.fromkeys(("band", "age_days", "drag_shift_m", "ut1_sigma_s"), 0 * each),
+            **dict.fromkeys(
+                ("band", "age_days", "constellation", "growth_m", "ut1_sigma_s"), 0 * each
+            ),
             orbit_sigma_m=np.nan * unknown,
         )
 
@@ -96,7 +98,8 @@ class Sky:
     position_m: Floats
     velocity_mps: Floats
     age_days: Floats
-    drag_shift_m: Floats
+    growth_m: Floats
+    constellation: Floats
 
     def states(self, index: Ints, column: Ints) -> tuple[Floats, Floats]:
         """Positions and velocities for pairs of a measurement and a satellite."""
@@ -112,7 +115,8 @@ class Sky:
             position_m=position_m,
             velocity_mps=velocity_mps,
             age_days=self.age_days[index, column].astype(float),
-            drag_shift_m=self.drag_shift_m[index, column].astype(float),
+            growth_m=self.growth_m[index, column].astype(float),
+            constellation=self.constellation[index, column].astype(int),
             orbit_id=block,
             pass_id=block,
         )
@@ -182,7 +186,7 @@ def _batches(norad_ids: Ints, times: int) -> list[Ints]:
 
 def _interpolated_states(
     time_s: Floats, catalog: Catalog, norad_ids: Ints, settings: Settings
-) -> tuple[Floats, Floats, Floats, Floats]:
+) -> tuple[Floats, ...]:
     """As ``_states``, but propagated only to the first and last time of each short stretch."""
     stretch = np.unique((time_s - time_s.min()) // _KNOT_STEP_S, return_inverse=True)[1]
     members = [rows for _, rows in groups(stretch)]
@@ -197,19 +201,18 @@ def _interpolated_states(
         known = np.concatenate([knots_m[ends], knots_mps[ends]])
         position_m[rows] = np.tensordot(basis(time_s[rows]), known, 1)
         velocity_mps[rows] = np.tensordot(basis(time_s[rows], 1), known, 1)
-    age_days, drag_m = (each[2 * stretch] for each in others)
-    return position_m, velocity_mps, age_days, drag_m
+    return position_m, velocity_mps, *(each[2 * stretch] for each in others)
 
 
 def _states(
     time_s: Floats, pick_s: Floats, catalog: Catalog, norad_ids: Ints, settings: Settings
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Positions, velocities, the elements' ages and drag's shifts, by time and satellite.
+) -> tuple[Floats, ...]:
+    """Positions, velocities, the elements' ages, growths and constellations, by time and satellite.
 
     ``pick_s`` chooses the elements for each time.
     """
     position_m, velocity_mps = np.empty((2, len(time_s), len(norad_ids), 3))
-    age_days, drag_m = np.empty((2, len(time_s), len(norad_ids)), np.float32)
+    age_days, growth_m, constellation = np.empty((3, len(time_s), len(norad_ids)), np.float32)
     pick_s = pick_s - (pick_s - pick_s.min()) % _SAME_ELEMENTS_S
     for columns in _batches(np.arange(len(norad_ids)), len(time_s)):
         count = len(columns)
@@ -226,6 +229,7 @@ def _states(
         # A precise orbit counts as elements of that moment, which is ample for association.
         from_elements = np.isnan(states.sigma_m[:, 0]).reshape(len(time_s), count)
         age_days[:, columns] = np.abs(time_s[:, None] - epoch_s) / DAY_S * from_elements
-        drag_m[:, columns] = states.drag_shift_m.reshape(len(time_s), count)
+        growth_m[:, columns] = states.growth_m.reshape(len(time_s), count)
+        constellation[:, columns] = states.constellation.reshape(len(time_s), count)
     position_m[age_days > settings.max_orbit_age_days] = np.nan
-    return position_m, velocity_mps, age_days, drag_m
+    return position_m, velocity_mps, age_days, growth_m, constellation

@@ -31,6 +31,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="Orbit file of the satellites, in place of generated ones. May be repeated.",
     )
+    parser.add_argument(
+        "--flown",
+        action="append",
+        metavar="FILE",
+        help="With --orbits: what the satellites really fly, such as later element sets.",
+    )
     parser.add_argument("--overwrite", action="store_true", help="Replace files that are there.")
     add_options(parser.add_argument_group("scenario"), Scenario)
     add_options(parser.add_argument_group("GNSS receiver"), GnssScenario)
@@ -39,7 +45,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Simulate, and write all files or none."""
     scenario, gnss = from_flags(Scenario, arguments), from_flags(GnssScenario, arguments)
-    scene = simulate(scenario, read_orbits(arguments.orbits) if arguments.orbits else None)
+    if arguments.flown and not arguments.orbits:
+        raise InputError("--flown needs --orbits, the earlier sets that the user would have")
+    served, flown = (
+        read_orbits(each) if each else None for each in (arguments.orbits, arguments.flown)
+    )
+    scene = simulate(scenario, served, flown=flown)
     if not len(scene.measurements):
         raise InputError(
             "no satellite is heard in this scene; raise --duration-s, lower "
@@ -48,7 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
     files = {arguments.folder / name: text for name, text in _texts(scene, scenario).items()}
     if fixes := simulate_gnss(scene, scenario, gnss).fixes:
         files[arguments.folder / "gnss.csv"] = track_text(fixes)
-    protect_inputs(files, arguments.orbits or [])
+    protect_inputs(files, [*(arguments.orbits or []), *(arguments.flown or [])])
     _check_free(files, arguments.folder, arguments.overwrite)
     write_files(files)
     table, orbits, truth, *others = (shlex.quote(str(path)) for path in files)

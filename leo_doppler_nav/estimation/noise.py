@@ -14,14 +14,13 @@ from scipy.fft import dct
 from scipy.special import ndtri, softmax, stdtrit
 
 from ..arrays import Bools, Floats, Ints
+from ..limits import WALK_SPAN_S
 from .groups import totals
 from .whitening import Block, runs
 
 # A pass needs this many measurements to show its own noise.
 DENSE_PASS = 8
 WALK_TERMS = 8
-# The span over which a random walk's size is stated: a typical pass.
-WALK_SPAN_S = 600.0
 # A pass's variance is drawn to that of its kind as if by this many measurements.
 _PRIOR_DOF = 10
 # Twice the log-likelihood that a larger walk must gain: chance gives it about once in 700.

@@ -39,6 +39,8 @@ def table_text(measurements: Measurements) -> str:
         columns["time_sigma_s"] = _cells(measurements.time_sigma_s)
     if measurements.track_id.any():
         columns["track_id"] = _cells(measurements.track_id)
+    if measurements.tuner_id.any():
+        columns["tuner_id"] = _cells(measurements.tuner_id)
     if measurements.has_state.any():
         state = np.hstack([measurements.satellite_position_m, measurements.satellite_velocity_mps])
         columns.update(zip(_STATE, map(_cells, state.T), strict=True))

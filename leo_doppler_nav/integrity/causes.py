@@ -9,11 +9,12 @@ import numpy as np
 from ..arrays import Floats
 from ..measurements import SPEED_OF_LIGHT_MPS
 from ..models.problem import Problem
-from ..models.states import CARRIER_SCALE, HEIGHT, TIME_OFFSET, VELOCITY
+from ..models.states import CARRIER_SCALE, TIME_OFFSET, VELOCITY
 from ..models.threats import FaultMode
 
 _USUAL = "Check the sign of the Doppler, the carrier, that timestamps are UTC, and the orbits."
-_IF_MOVING = "Keep it still, give its odometry, or use --motion constant-velocity."
+_IF_MOVING = "State its vehicle, give its odometry, or use --motion constant-velocity."
+_IF_DRIFTING = "Check the odometry's units and frame, and that vehicle and motion are right."
 # Over days, slow errors of the orbits can pass for a creep or a scale; less is not believed.
 _LEAST_SPEED_MPS, _LEAST_SCALE = 0.1, 5e-4
 # A transmitter that warms up alike on every pass can mimic this much of a wrong carrier.
@@ -75,6 +76,14 @@ def carrier_offset(offset_mps: float) -> Inconsistency:
     )
 
 
+def shifted_clock(offset_s: float) -> Inconsistency:
+    return Inconsistency(
+        "time_offset",
+        f"The data fit if {offset_s:+,.1f} s ({offset_s / 60:+.0f} minutes) is added to the "
+        "timestamps, or that and whole orbits. Set the receiver's clock to UTC.",
+    )
+
+
 def time_offset(offset_s: float) -> Inconsistency:
     return Inconsistency(
         "time_offset",
@@ -108,23 +117,23 @@ def of_mode(mode: FaultMode, error: Floats, problem: Problem) -> Inconsistency |
     """The cause of a fault mode, given its error; None if that is not believable."""
     if mode.state is TIME_OFFSET and mode.cause == "time_offset":
         return time_offset(float(error[0]))
-    if mode.state is HEIGHT:
+    if mode.cause == "wrong_height":
         return wrong_height(float(problem.height.mean + error[0]))
     if mode.state is CARRIER_SCALE:
         return wrong_scale(float(error[0]), problem)
     if mode.state is VELOCITY:
-        return _moving(float(np.linalg.norm(error)))
+        return _moving(float(np.linalg.norm(error)), problem)
     if mode.cause == "motion":
         return _TURNING if problem.settings.motion == "constant-velocity" else _MOVING
     return _CLOCK if mode.cause == "clock" else POOR_FIT
 
 
-def _moving(speed_mps: float) -> Inconsistency | None:
+def _moving(speed_mps: float, problem: Problem) -> Inconsistency | None:
     # Beyond the speed of sound, a poor fit that happens to look like motion is likelier.
     if not _LEAST_SPEED_MPS < speed_mps < 350:
         return None
     return Inconsistency(
         "motion",
         f"The data fit if the receiver moves at about {speed_mps:.1f} m/s more than was reported. "
-        f"{_IF_MOVING}",
+        f"{_IF_DRIFTING if problem.observations.motion.any() else _IF_MOVING}",
     )

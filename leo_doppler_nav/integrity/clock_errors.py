@@ -88,7 +88,7 @@ def _can_shift(problem: Problem) -> bool:
 
 def _time_offset(shift_s: float, fit: Fit) -> Inconsistency | None:
     total_s = shift_s + float(fit.estimate(TIME_OFFSET)[0])
-    return causes.time_offset(total_s) if abs(total_s) > 2 * WRONG_TIME.size else None
+    return causes.shifted_clock(total_s) if abs(total_s) > 2 * WRONG_TIME.size else None
 
 
 def _shifted(problem: Problem, catalog: Catalog, shift_s: float) -> Problem | None:

@@ -84,9 +84,11 @@ class Explanation:
 Doubt = Callable[[Explanation], Iterable[Trial]]
 
 
-def explain(problem: Problem, doubts: Sequence[Doubt]) -> Explanation:
+def explain(
+    problem: Problem, doubts: Sequence[Doubt], starts: list[Candidate] | None = None
+) -> Explanation:
     """The likeliest explanation of a problem's data, after each doubt in turn."""
-    best = _tried(Trial(problem, exclusions=math.inf), grid_search(problem))
+    best = _tried(Trial(problem, exclusions=math.inf), starts or grid_search(problem))
     for doubt in doubts:
         searched = [(trial, grid_search(trial.problem)) for trial in doubt(best)]
         queue = [(starts[0].loss, partial(_tried, trial, starts)) for trial, starts in searched]

@@ -71,7 +71,7 @@ def unchecked_clock(problem: Problem, time_sigma_s: float) -> str:
     """Advice, if timestamps that nobody vouched for are what widens the covariance."""
     if problem.settings.time_sigma_s is not None or time_sigma_s < _UNCHECKED_S:
         return ""
-    sound = "has run on since the calibration" if problem.calibrated_time else "is good"
+    sound = "has run on since the calibration" if problem.sources.time else "is good"
     return (
         f" The data check the timestamps only to {time_sigma_s:.1f} s, and each second is "
         f"6.6 km. If the clock {sound}, state time_sigma_s."

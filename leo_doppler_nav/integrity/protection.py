@@ -14,7 +14,7 @@ from ..models.states import TIME_OFFSET
 from ..models.threats import MOTION, VEHICLE_MPS, WRONG_TIME
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M, enu_axes
 from ..positioning.fit import Fit
-from ..positioning.hypotheses import HypothesisTable, satellite_shows
+from ..positioning.hypotheses import HypothesisTable, shows
 from ..solution import Status
 
 # The covariance holds for the mixture of hypotheses down to this probability, or 4.75σ.
@@ -43,8 +43,8 @@ def protect(fit: Fit, table: HypothesisTable, widening_m2: Floats) -> Protection
     """``widening_m2`` is what the proof adds to the ECEF covariance, where the cost is flat."""
     problem, axes = fit.problem, enu_axes(fit.receiver_m)
     rows = [table.rows[k] for k in np.flatnonzero(table.covered)]
-    # A bad satellite that does not show is left to the protection level.
-    weight = softmax(np.where(satellite_shows(table), -table.deviance / 2, -np.inf)[table.covered])
+    # A bad satellite or base that does not show is left to the protection level.
+    weight = softmax(np.where(shows(table), -table.deviance / 2, -np.inf)[table.covered])
     step_m, each_m2 = table.step_m[table.covered], table.covariance_m2[table.covered]
     each_m2, time_sigma_s = each_m2 + axes @ widening_m2 @ axes.T, 0.0
     if TIME_OFFSET in problem.states:

@@ -6,12 +6,14 @@ import numpy as np
 
 from ..estimation.bounds import may_see_all
 from ..estimation.statistics import chi2_threshold
+from ..limits import LOWEST_HEIGHT_M
 from ..measurements import SPEED_OF_LIGHT_MPS
 from ..models.states import CLOCK_OFFSET, HEIGHT
 from ..orbits.geodesy import height_and_up
 from ..positioning.fit import Fit
 from ..positioning.noise_level import LEAST_DOF, redundancy, short_term_noise, stated_sigma_mps
 from ..solution import Status
+from ..vehicles import VEHICLES
 from . import causes
 from .causes import Inconsistency, symptom
 
@@ -23,6 +25,7 @@ LEAST_SHARE, _LEAST_SHARE_OF_KEPT_PASSES = 0.4, 0.55
 _MOST_NOISE_MPS = 200.0
 # Without dense passes a poor fit cannot be told from noise, so less of it is believed.
 _MOST_UNSEEN_NOISE_MPS = 30.0
+_HIGHLANDS_M, _SUMMITS_M = 3_000.0, 9_000.0
 # Uncorrected crystals are within 100 ppm.
 _MOST_OFFSET_MPS = 200e-6 * SPEED_OF_LIGHT_MPS
 
@@ -68,6 +71,7 @@ def gross_error(fit: Fit) -> Inconsistency | None:
     offset_mps = float(offsets_mps[np.abs(offsets_mps).argmax()])
     if abs(offset_mps) > _MOST_OFFSET_MPS:
         return causes.carrier_offset(offset_mps)
+    grounded = VEHICLES[fit.problem.settings.vehicle].grounded
     heard_m = fit.cost.position_m[fit.used & fit.cost.sought]
     if len(heard_m) and not may_see_all(heard_m, fit.receiver_m[None], 0.0)[0]:
         return symptom("From the best position, satellites are below the horizon.")
@@ -77,7 +81,24 @@ def gross_error(fit: Fit) -> Inconsistency | None:
             f"The best position is at a height of {height_m:,.0f} m, far outside the height prior. "
             "If that is right, set height_m or height_sigma_m."
         )
+    if _beyond(fit, LOWEST_HEIGHT_M, _SUMMITS_M if grounded else np.inf) > chi2_threshold(1):
+        return symptom(f"The best position is at an impossible height, {height_m:,.0f} m.")
     return _too_noisy(fit)
+
+
+def has_odd_height(fit: Fit) -> bool:
+    """Whether it is at a height that few receivers have, as a clock half an orbit off gives."""
+    return _beyond(fit, LOWEST_HEIGHT_M / 2, _HIGHLANDS_M) > 4
+
+
+def _beyond(fit: Fit, lowest_m: float, highest_m: float) -> float:
+    """The χ² by which the height is outside a range, unless the user has stated it."""
+    if fit.problem.settings.height_m is not None or fit.problem.settings.height_sigma_m is not None:
+        return 0.0
+    height_m = float(height_and_up(fit.receiver_m)[0])
+    return float(
+        max(lowest_m - height_m, height_m - highest_m, 0) ** 2 / fit.covariance_enu_m2[2, 2]
+    )
 
 
 def _too_noisy(fit: Fit) -> Inconsistency | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..calibration import CalibratedState, Calibration
-from ..estimation.noise import WALK_SPAN_S
+from ..limits import WALK_SPAN_S
 from ..orbits.frames import DAY_S
 from .observations import BAND_RATIO, Observations
 from .problem import Problem
@@ -26,6 +26,7 @@ from .states import (
     TIME_OFFSET,
     UT1,
 )
+from .threats import CALIBRATED, WATCHED
 
 # The states that a calibration carries with their correlations, and each one's number of columns.
 CARRIED = {ALONG_TRACK: 1, RADIAL: 2, CROSS_TRACK: 2, COMMON_ALONG_TRACK: 1, UT1: 1}
@@ -77,16 +78,19 @@ def calibrated(problem: Problem, calibration: Calibration, moved_s: float | None
         priors[TIME_OFFSET] = Prior(sigma_s, float(carried[TIME_OFFSET][0, 0, 0]))
         problem = replace(problem, settings=replace(problem.settings, time_sigma_s=moved_s))
         priors[TIME_DRIFT] = Prior(TIME_DRIFT_SIGMA / 10, float(table[drift, 0]))
+    watched = calibration.watched_until_s >= problem.observations.time_s.min()
+    time_source = (WATCHED if watched else CALIBRATED) if with_time else ""
     if CLOCK_OFFSET in problem.states:
         priors[CLOCK_OFFSET] = _oscillator(problem, entries)
-    if moved_s is not None:
-        assumed = Assumptions(problem.observations, problem.settings, problem.drifting)
+    if moved_s is not None or time_source == WATCHED:
+        settings = replace(problem.settings, time_sigma_s=float(priors[TIME_OFFSET].sigma))
+        assumed = Assumptions(problem.observations, settings, problem.drifting)
         priors[TIME_CURVATURE] = TIME_CURVATURE.prior(assumed)
     return replace(
         problem,
         priors=priors,
         correlated=_compressed({state: each[..., 1:] for state, each in carried.items()}),
-        calibrated_time=with_time,
+        sources=problem.sources._replace(calibration=True, time=time_source),
         usual_noise_mps=calibration.noise_mps,
     )
 

@@ -7,12 +7,17 @@ import numpy as np
 from ..arrays import Floats
 from ..estimation.groups import indicators
 from ..estimation.range_rate import dot
+from ..estimation.sampling import evenly_spaced
+from ..limits import WALK_SPAN_S
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M
 from .geometry import Geometry
+from .observations import Observations
 
 # Together these decays follow any whose time constant is from half a minute to a quarter hour.
 _WARM_UP_S = 30.0 * 2 ** np.arange(6)
-TURN_COUNT = 12
+TURN_COUNT, SLEW_COUNT = 12, 8
+# Turns are closer towards the end, where a change moves the fix most and shows least.
+_TURN_AGES = np.linspace(0.95, 0.12, TURN_COUNT) ** 2
 _ODOMETRY_STRETCHES = 6
 # Over this distance the ionosphere differs by as much as it is uncertain.
 _IONOSPHERE_SCALE_M = 1_500e3
@@ -31,6 +36,22 @@ def warm_up(g: Geometry) -> Floats:
 def steps(g: Geometry) -> Floats:
     knots_s = g.observations.knots_s[1:]
     return (g.observations.from_middle_s[:, None] >= knots_s) - 1.0 * (knots_s <= 0)
+
+
+def slipped(observations: Observations) -> Floats:
+    """Which observations come after each of their knots, for a step that the earlier ones lack."""
+    return 1.0 * (observations.from_middle_s[:, None] >= observations.knots_s[1:])
+
+
+def slewed_s(observations: Observations) -> Floats:
+    """The time since each of some knots, for a rate that begins there."""
+    knots_s = observations.knots_s[evenly_spaced(len(observations.knots_s), SLEW_COUNT + 1)]
+    knots_s = np.resize(knots_s[:-1], SLEW_COUNT)
+    return np.maximum(observations.from_middle_s[:, None] - knots_s, 0)
+
+
+def further_tuners(g: Geometry) -> Floats:
+    return 1.0 * (g.observations.tuner[:, None] == np.arange(1, g.observations.tuner.max() + 1))
 
 
 def for_each_base(g: Geometry, columns: Floats) -> Floats:
@@ -52,11 +73,16 @@ def base_ionosphere(g: Geometry) -> Floats:
 def turns(g: Geometry) -> Floats:
     """For a horizontal velocity that the receiver had until each of some times, and then lost."""
     to_end_s = g.observations.to_end_s[:, None]
-    # They are closer towards the end, where a change moves the fix most and shows least.
-    until_s = to_end_s.min() * np.linspace(0.95, 0.12, TURN_COUNT) ** 2
+    until_s = to_end_s.min() * _TURN_AGES
     by_position, by_velocity = g.by_position()[:, None, :2], g.by_velocity()[:, None, :2]
     columns = (by_velocity - by_position * until_s[:, None]) * (to_end_s < until_s)[..., None]
     return columns.reshape(len(columns), -1)
+
+
+def drift_walk(g: Geometry) -> Floats:
+    """For a random walk of the horizontal velocity, as a change at each time of a turn."""
+    spans_s = g.observations.to_end_s.min() * np.diff(_TURN_AGES, prepend=1)
+    return turns(g) * np.repeat(np.sqrt(spans_s / WALK_SPAN_S), 2)
 
 
 def starts(g: Geometry) -> Floats:

@@ -38,11 +38,13 @@ class Observations:
         from_start_s, from_middle_s, to_end_s: Its time less the rover's first, mean and last.
         sigma_mps: Its stated noise, or NaN.
         epoch_s, age_days: The orbit's epoch, and the time since; NaN for a state that was given.
+        constellation, growth_m: An element set's, as in ``States``.
         orbit_sigma_m: N×3, the radial, along-track and cross-track 1σ of a precise orbit, or NaN.
         ut1_sigma_s: The 1σ of the Earth's angle in the satellite's state.
         motion: N×2×3, the receiver's ENU offset and velocity.
         odometry_variance: N×2, the variance of that offset's random walk, and its rate.
         base: 0 for the rover's, and from 1 for each base station's.
+        tuner: 0 for the rover's first and for each base's, and from 1 for the rover's others.
         station_m: N×3, the ECEF position from which it was heard, or NaN if that is sought.
         band, orbit_id, pass_id: Labels from 0 of the carrier band, element set and pass. Within a
             pass the rover's observations come first.
@@ -61,12 +63,15 @@ class Observations:
     velocity_mps: Floats
     epoch_s: Floats
     age_days: Floats
-    drag_shift_m: Floats
+    constellation: Ints
+    growth_m: Floats
     orbit_sigma_m: Floats
     ut1_sigma_s: Floats
     motion: Floats
     odometry_variance: Floats
     base: Ints
+    tuner: Ints
+    track_id: Ints
     station_m: Floats
     band: Ints
     orbit_id: Ints
@@ -89,6 +94,8 @@ class Observations:
             "epoch_s": np.full(len(m), np.nan),
             "odometry_variance": np.zeros((len(m), 2)),
             "base": np.zeros(len(m), dtype=np.int64),
+            "tuner": np.zeros(len(m), dtype=np.int64),
+            "track_id": m.track_id,
             "station_m": np.full((len(m), 3), np.nan),
         }
         return cls(**{**known, **columns})
@@ -111,14 +118,21 @@ class Observations:
         return self.base[:, None] == np.arange(1, self.base.max(initial=0) + 1)
 
     @cached_property
+    def of_front_end(self) -> Bools:
+        """N×F: which of the rover's further tuners, or bands, heard each, but for the busiest."""
+        front_end = np.where(self.of_rover, self.tuner * (self.band.max() + 1) + self.band, -1)
+        found, counts = np.unique(front_end[self.of_rover], return_counts=True)
+        return front_end[:, None] == found[np.argsort(-counts, kind="stable")[1:]]
+
+    @cached_property
     def unlocated(self) -> Bools:
         """Which were heard from the position that is sought."""
         return np.isnan(self.station_m[:, 0])
 
     @cached_property
     def arc_id(self) -> Ints:
-        """Labels from 0 of each receiver's part of a pass."""
-        return labels(self.pass_id, self.base)
+        """Labels from 0 of each receiver's or tuner's part of a pass."""
+        return labels(self.pass_id, self.base, self.tuner)
 
     @property
     def middle_s(self) -> float:
@@ -166,9 +180,11 @@ def prepare(
     gaps = np.cumsum(np.diff(batch.time_s, prepend=batch.time_s[:1]) > PASS_GAP_S)
     pass_id = labels(band, satellite, gaps)
     receiver = np.broadcast_to(base, len(measurements))[index]
-    if receiver.any():
-        order = np.lexsort((receiver, pass_id))
-        index, batch, receiver = index[order], batch[order], receiver[order]
+    tuners = np.unique(batch.tuner_id[receiver == 0])
+    tuner = np.searchsorted(tuners, batch.tuner_id) * (receiver == 0)
+    if receiver.any() or tuner.any():
+        order = np.lexsort((tuner, receiver, pass_id))
+        index, batch, receiver, tuner = index[order], batch[order], receiver[order], tuner[order]
 
     given = batch.has_state
     states = catalog.states(
@@ -179,7 +195,7 @@ def prepare(
     )
     age_days = (batch.time_s - states.epoch_s) / DAY_S
     from_elements = np.isnan(states.sigma_m[:, 0])
-    repeated = labels(pass_id, receiver, batch.time_s, batch.doppler_hz, batch.carrier_hz)
+    repeated = labels(pass_id, receiver, tuner, batch.time_s, batch.doppler_hz, batch.carrier_hz)
     status[index[np.diff(repeated, prepend=-1) == 0]] = Status.DUPLICATE
     status[index[~given & np.isnan(states.position_m[:, 0])]] = Status.PROPAGATION_FAILED
     status[index[(np.abs(age_days) > settings.max_orbit_age_days) & from_elements]] = (
@@ -196,11 +212,13 @@ def prepare(
         velocity_mps=np.where(given[:, None], batch.satellite_velocity_mps, states.velocity_mps),
         epoch_s=states.epoch_s,
         age_days=age_days,
-        drag_shift_m=np.nan_to_num(states.drag_shift_m),
+        constellation=states.constellation,
+        growth_m=np.nan_to_num(states.growth_m),
         orbit_sigma_m=np.where(given[:, None], settings.state_sigma_m or np.nan, states.sigma_m),
         ut1_sigma_s=np.where(given, 0.0, states.ut1_sigma_s),
         odometry_variance=_odometry_variance(batch, solvable & (receiver == 0), settings),
         base=receiver,
+        tuner=tuner,
         station_m=np.vstack([np.full(3, np.nan), *(() if stations_m is None else stations_m)])[
             receiver
         ],

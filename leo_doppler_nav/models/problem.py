@@ -15,8 +15,18 @@ from .geometry import Displacement, Geometry
 from .observations import Observations
 from .profiles import Assumptions, drifting_in
 from .state import Prior, State
-from .states import HEIGHT, PAPER_STATES, STATES, TRANSMITTER_OFFSET, TRANSMITTER_WALK
-from .threats import FaultMode, fault_modes
+from .states import (
+    ALONG_TRACK,
+    COMMON_ALONG_TRACK,
+    CROSS_TRACK,
+    HEIGHT,
+    PAPER_STATES,
+    RADIAL,
+    STATES,
+    TRANSMITTER_OFFSET,
+    TRANSMITTER_WALK,
+)
+from .threats import FaultMode, Sources, fault_modes
 
 Values = Mapping[State, Floats]
 
@@ -35,7 +45,7 @@ class Problem:
         modes: The fault modes taken on, which widen ``priors``.
         correlated: A calibration's joint prior, on top of ``priors``: N×m×k for each state, its
             share of k unknowns that have unit priors.
-        calibrated_time: Whether the timestamps' prior is a calibration's.
+        sources: Where the priors that are not the user's have come from.
         doubted: Whether a fit may take on the modes that have a cause.
         usual_noise_mps: The least noise to assume where the data cannot show it.
     """
@@ -50,7 +60,7 @@ class Problem:
     light_time: Bools
     modes: tuple[FaultMode, ...] = ()
     correlated: Values = field(default_factory=dict)
-    calibrated_time: bool = False
+    sources: Sources = field(default_factory=Sources)
     doubted: bool = False
     usual_noise_mps: float = 1.0
 
@@ -105,8 +115,7 @@ class Problem:
 
     @property
     def possible_modes(self) -> tuple[FaultMode, ...]:
-        calibrated = self.calibrated_time, bool(self.correlated)
-        return _possible_modes(self.settings, self.observations, *calibrated)
+        return _possible_modes(self.settings, self.observations, self.sources)
 
     def sigma(self, state: State) -> Floats:
         """The prior σ of a state's first column, for each observation."""
@@ -137,8 +146,9 @@ class Problem:
 
     @property
     def _front_end(self) -> Ints:
-        """A label for each band of each receiver."""
-        return self.observations.band + (self.observations.band.max() + 1) * self.observations.base
+        """A label for each band of each receiver and tuner."""
+        seen = self.observations
+        return seen.band + (seen.band.max() + 1) * (seen.base + (seen.base.max() + 1) * seen.tuner)
 
     def with_prior(
         self, state: State, sigma: Floats | float, mean: Floats | float | None = None
@@ -146,6 +156,25 @@ class Problem:
         """The problem with another σ for a state, and perhaps another mean."""
         prior = Prior(sigma, self.prior(state).mean if mean is None else mean)
         return replace(self, priors={**self.priors, state: prior})
+
+    def with_height(self, height_m: float, sigma_m: float, source: str) -> Problem:
+        """The problem with a height that the user has not vouched for."""
+        sources = self.sources._replace(height=source)
+        return replace(self, height=Prior(sigma_m, height_m), sources=sources)
+
+    def with_orbits_scaled(self, factor: float) -> Problem:
+        """The problem with the errors of element sets larger: along the track most."""
+        problem, of_elements = self, np.isnan(self.observations.orbit_sigma_m[:, :1])
+        for state, power in (
+            (ALONG_TRACK, 1),
+            (COMMON_ALONG_TRACK, 1),
+            (RADIAL, 0.5),
+            (CROSS_TRACK, 0.5),
+        ):
+            if state in self.priors:
+                scale = np.where(of_elements, factor**power, 1)
+                problem = problem.with_prior(state, self.priors[state].sigma * scale)
+        return problem
 
     def held(self, state: State, value: Floats | float) -> Problem:
         """The problem with a state fixed at a value."""
@@ -169,6 +198,6 @@ class Problem:
 
 @lru_cache(maxsize=2)
 def _possible_modes(
-    settings: Settings, observations: Observations, *calibrated: bool
+    settings: Settings, observations: Observations, sources: Sources
 ) -> tuple[FaultMode, ...]:
-    return tuple(fault_modes(settings, observations, *calibrated))
+    return tuple(fault_modes(settings, observations, sources))

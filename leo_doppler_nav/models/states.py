@@ -6,20 +6,41 @@ whose prior is ``unused`` is estimated only under a fault mode.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from operator import attrgetter
 
 import numpy as np
 
+from ..arrays import Floats
 from ..estimation.groups import indicators
 from ..estimation.noise import walk_columns
 from ..estimation.whitening import FREE_MPS
 from . import jacobians, priors
 from .geometry import Displacement, Geometry
-from .priors import each, of_bases, of_odometry, unused
+from .observations import Observations
+from .priors import each, of_bases, of_odometry, of_tuners, unused
 from .state import Prior, SharedBy, State
 
 PASS, ELEMENT_SET, BATCH = SharedBy
 ROVER, UNLOCATED = attrgetter("of_rover"), attrgetter("unlocated")
+
+
+def _of_timestamps(
+    name: str, unit: str, shape: Callable[[Observations], Floats], linear_within: float
+) -> State:
+    """An error of the rover's timestamps, with N×m seconds for each unit of its columns."""
+    return State(
+        name,
+        unit,
+        BATCH,
+        unused,
+        lambda g: jacobians.time_offset(g) * shape(g.observations),
+        apply=lambda moved, value: moved.delay((value * shape(moved.observations)).sum(-1)),
+        linear_within=linear_within,
+        only=ROVER,
+        coarse=False,
+    )
+
 
 # fmt: off
 # The satellites.
@@ -77,12 +98,11 @@ TIME_OFFSET = State(
     apply=lambda moved, value: moved.delay(value[..., 0]), linear_within=0.5, only=ROVER,
     heavy_tailed=True,
 )
-TIME_DRIFT = State(
-    "time_drift", "s/s", BATCH, unused,
-    lambda g: jacobians.time_offset(g) * g.observations.from_middle_s[:, None],
-    apply=lambda moved, value: moved.delay(value[..., 0] * moved.observations.from_middle_s),
-    linear_within=5e-4, only=ROVER, coarse=False,
-)
+TIME_DRIFT = _of_timestamps("time_drift", "s/s", lambda seen: seen.from_middle_s[:, None], 5e-4)
+# Timestamps step when an SDR overruns or NTP sets the clock, and run off while NTP slews it.
+TIME_STEPS = _of_timestamps("time_steps", "s", jacobians.slipped, 0.5)
+TIME_SLEWS = _of_timestamps("time_slews", "s/s", jacobians.slewed_s, 5e-4)
+TUNER_LATENCY = _of_timestamps("tuner_latency", "s", attrgetter("of_front_end"), 0.5)
 # A move along parallel tracks trades against a shift in time, which a linearised model follows
 # only to first order. Without this state, precise data would seem to tell the two apart.
 TIME_CURVATURE = State(
@@ -101,6 +121,14 @@ CLOCK_DRIFT = State(
 CLOCK_WARM_UP = State("clock_warm_up", "mps", BATCH, unused, jacobians.warm_up, only=ROVER)
 # One at each of the observations' knots. All of them together are a random walk.
 CLOCK_STEPS = State("clock_steps", "mps", BATCH, unused, jacobians.steps, only=ROVER, coarse=False)
+# Each further tuner or LNB differs from the first by these.
+TUNER_OFFSET = State(
+    "tuner_offset", "mps", BATCH, lambda a: of_tuners(a, FREE_MPS), jacobians.further_tuners,
+)
+TUNER_DRIFT = State(
+    "tuner_drift", "mps2", BATCH, lambda a: of_tuners(a, 10 * a.clock_drift_sigma_mps2),
+    lambda g: jacobians.further_tuners(g) * g.observations.from_middle_s[:, None], coarse=False,
+)
 CARRIER_SCALE = State(
     "carrier_scale", "log", BATCH, unused, lambda g: g.sight.rate_mps[..., None],
     apply=lambda moved, value: moved.scale(value[..., 0]), linear_within=0.01,
@@ -124,6 +152,10 @@ BASE_CLOCK_DRIFT = State(
 BASE_CLOCK_STEPS = State(
     "base_clock_steps", "mps", BATCH, unused,
     lambda g: jacobians.for_each_base(g, jacobians.steps(g)), coarse=False,
+)
+BASE_POSITION = State(
+    "base_position", "m", BATCH, lambda a: of_bases(a, a.stated("base_sigma_m", 0.0)),
+    lambda g: jacobians.for_each_base(g, g.by_position()), coarse=False,
 )
 BASE_IONOSPHERE = State(
     "base_ionosphere", "tecu", PASS, lambda a: of_bases(a, a.stated("ionosphere_sigma_tecu", 20.0)),
@@ -164,9 +196,13 @@ ODOMETRY_CURVE = State(
     only=UNLOCATED,
 )
 VELOCITY = State(
-    "velocity", "mps", BATCH, lambda a: Prior(10.0 * (a.settings.motion == "constant-velocity")),
+    "velocity", "mps", BATCH, priors.velocity,
     lambda g: g.by_velocity()[..., :2], apply=Displacement.move, linear_within=2.0,
     only=UNLOCATED,
+)
+DRIFT_WALK = State(
+    "drift_walk", "mps", BATCH, priors.drift_walk, jacobians.drift_walk,
+    only=UNLOCATED, coarse=False,
 )
 TURNS = State("turns", "mps", BATCH, unused, jacobians.turns, only=UNLOCATED, coarse=False)
 STARTS = State("starts", "mps", BATCH, unused, jacobians.starts, only=UNLOCATED, coarse=False)
@@ -180,11 +216,12 @@ _OF_ODOMETRY = (
 STATES = (
     ALONG_TRACK, RADIAL, CROSS_TRACK, COMMON_ALONG_TRACK, UT1,
     TRANSMITTER_OFFSET, TRANSMITTER_DRIFT, TRANSMITTER_WALK, IONOSPHERE, TROPOSPHERE,
-    TIME_OFFSET, TIME_DRIFT, TIME_CURVATURE,
-    CLOCK_OFFSET, CLOCK_DRIFT, CLOCK_WARM_UP, CLOCK_STEPS, CARRIER_SCALE,
-    BASE_TIME_OFFSET, BASE_CLOCK_OFFSET, BASE_CLOCK_DRIFT, BASE_CLOCK_STEPS, BASE_IONOSPHERE,
-    *_OF_ODOMETRY, VELOCITY, TURNS, STARTS,
+    TIME_OFFSET, TIME_DRIFT, TIME_STEPS, TIME_SLEWS, TUNER_LATENCY, TIME_CURVATURE,
+    CLOCK_OFFSET, CLOCK_DRIFT, CLOCK_WARM_UP, CLOCK_STEPS, TUNER_OFFSET, TUNER_DRIFT,
+    CARRIER_SCALE,
+    BASE_TIME_OFFSET, BASE_CLOCK_OFFSET, BASE_CLOCK_DRIFT, BASE_CLOCK_STEPS, BASE_POSITION,
+    BASE_IONOSPHERE, *_OF_ODOMETRY, VELOCITY, DRIFT_WALK, TURNS, STARTS,
 )
 # fmt: on
 # The paper's model, with what a moving receiver needs.
-PAPER_STATES = (CLOCK_OFFSET, CLOCK_DRIFT, *_OF_ODOMETRY, VELOCITY)
+PAPER_STATES = (CLOCK_OFFSET, CLOCK_DRIFT, TUNER_OFFSET, *_OF_ODOMETRY, VELOCITY)

@@ -8,26 +8,43 @@ The probabilities are round orders of magnitude; docs/integrity.md lists them.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..estimation.noise import WALK_SPAN_S
 from ..estimation.whitening import FREE_MPS
+from ..limits import WALK_SPAN_S
 from ..settings import Settings
+from ..vehicles import VEHICLES
 from . import states
-from .jacobians import TURN_COUNT
+from .jacobians import SLEW_COUNT, TURN_COUNT
 from .observations import Observations
+from .priors import drifts
 from .state import State
 
 TIMESTAMPS, OSCILLATOR, MOTION, SATELLITE = "timestamps", "oscillator", "motion", "satellite"
-ATMOSPHERE, CARRIER, HEIGHT = "atmosphere", "carrier", "height"
+ATMOSPHERE, CARRIER, HEIGHT, BASE = "atmosphere", "carrier", "height", "base"
+CALIBRATED, WATCHED, TERRAIN = "calibrated", "watched", "terrain"
 # The 1σ on each axis of a change of velocity, when a vehicle drives off or turns.
-VEHICLE_MPS = 10.0
+VEHICLE_MPS = VEHICLES["auto"].speed_mps
 # A mode that ends in a refusal must be a thousand times likelier than any explanation without it.
 REFUSAL_PENALTY = 2 * np.log(1e3)
+
+
+class Sources(NamedTuple):
+    """Where a problem has priors from, beside the user.
+
+    Attributes:
+        time: ``CALIBRATED``, or ``WATCHED`` if a navigator has followed the timestamps since.
+        height: ``TERRAIN``, or another name for a height that nobody has vouched for.
+    """
+
+    calibration: bool = False
+    time: str = ""
+    height: str = ""
 
 
 @dataclass(frozen=True)
@@ -89,35 +106,60 @@ def _mistake(threat: str, state: State, size: float, cause: str) -> FaultMode:
 
 
 def fault_modes(
-    settings: Settings, observations: Observations, calibrated_time: bool, calibrated: bool
+    settings: Settings, observations: Observations, sources: Sources
 ) -> Iterator[FaultMode]:
     """Those of the receivers. Any satellite may be bad as well."""
-    yield from _timestamp_modes(settings, calibrated_time)
+    yield from _timestamp_modes(settings, observations, sources.time)
     yield from _oscillator_modes(settings, observations)
-    if settings.clock == "none" or calibrated:
+    if settings.clock == "none" or sources.calibration:
         cause = "clock" if settings.clock == "none" else "calibration"
         yield _mistake(OSCILLATOR, states.CLOCK_OFFSET, FREE_MPS, cause)
     yield from _motion_modes(settings, observations)
     yield _mistake(CARRIER, states.CARRIER_SCALE, 0.3, "wrong_carrier")
-    if settings.height_m is not None:  # from the sea to the summits
+    if sources.height == TERRAIN:  # a tower, a gorge, or a hole in the map
+        yield FaultMode(HEIGHT, states.HEIGHT, 1_000.0, 0.01, cause=TERRAIN)
+    elif sources.height or (settings.height_m is not None and settings.height_sigma_m is None):
+        # Feet for metres, a lost digit, or a climb since GNSS went.
+        yield FaultMode(HEIGHT, states.HEIGHT, 3_000.0, 0.03, True, cause="wrong_height")
+    elif settings.height_m is not None:  # from the sea to the summits
         yield _mistake(HEIGHT, states.HEIGHT, 5_000.0, "wrong_height")
+    if observations.base.any():
+        stated = settings.base_sigma_m is not None
+        yield FaultMode(BASE, states.BASE_POSITION, 1e3, 0.01, True, covered=not stated, cause=BASE)
     if settings.troposphere and not np.isnan(observations.orbit_sigma_m).all():
         # Data that are good enough for precise orbits often come with the delay taken out.
         yield FaultMode(ATMOSPHERE, states.TROPOSPHERE, 2.4, 0.02)
 
 
-def _timestamp_modes(settings: Settings, calibrated: bool) -> Iterator[FaultMode]:
-    offset, cause = states.TIME_OFFSET, "calibration" if calibrated else None
-    if settings.time_sigma_s is not None:
-        if settings.time_sigma_s < WRONG_TIME.size:
+def _timestamp_modes(settings: Settings, seen: Observations, source: str) -> Iterator[FaultMode]:
+    offset, cause = states.TIME_OFFSET, "calibration" if source else None
+    if settings.time_sigma_s is not None or source == WATCHED:
+        if (settings.time_sigma_s or 0) < WRONG_TIME.size:
             yield _mistake(TIMESTAMPS, offset, 2 * WRONG_TIME.size, cause or "time_offset")
+    else:
+        yield replace(WRONG_TIME, cause=cause)
+        if source:  # an SDR that is restarted fills its buffers anew
+            yield FaultMode(TIMESTAMPS, offset, 1.5, 0.02, cause=cause)
+    if settings.time_sigma_s is not None:
         return
-    yield FaultMode(TIMESTAMPS, offset, WRONG_TIME.size, WRONG_TIME.probability, True, cause=cause)
     # Timestamps that count samples run with the crystal, or fall behind as samples are lost.
-    yield FaultMode(TIMESTAMPS, states.TIME_DRIFT, 3e-4, 0.01)
-    yield FaultMode(TIMESTAMPS, states.TIME_DRIFT, 3e-3, 0.003)
-    if calibrated:  # an SDR that is restarted fills its buffers anew
-        yield FaultMode(TIMESTAMPS, offset, 1.5, 0.02, cause=cause)
+    for size, probability in (3e-4, 0.01), (3e-3, 0.003):
+        yield FaultMode(TIMESTAMPS, states.TIME_DRIFT, size, probability)
+    # NTP slews a clock by up to 500 ppm. A start between two times is nearly a sum of both.
+    for knot, shape in enumerate(np.eye(SLEW_COUNT) + np.eye(SLEW_COUNT, k=1)):
+        yield FaultMode(TIMESTAMPS, states.TIME_SLEWS, 4e-4, 0.01 / SLEW_COUNT, False, knot, shape)
+    yield from _steps(TIMESTAMPS, states.TIME_STEPS, 2.0, 0.02, np.diff(seen.knots_s), False)
+    if seen.of_front_end.size:
+        yield FaultMode(TIMESTAMPS, states.TUNER_LATENCY, 1.0, 0.1, worst_case=True)
+
+
+def _steps(
+    threat: str, state: State, size: float, probability: float, spans_s: Floats, worst_case: bool
+) -> Iterator[FaultMode]:
+    """A step at each knot, the likelier the longer the span that it stands for."""
+    chances = (probability * (spans_s + 1e-3) / (spans_s + 1e-3).sum()).tolist()
+    for knot, shape in enumerate(np.eye(len(spans_s))):
+        yield FaultMode(threat, state, size, chances[knot], worst_case, knot, shape)
 
 
 def _oscillator_modes(settings: Settings, observations: Observations) -> Iterator[FaultMode]:
@@ -140,28 +182,36 @@ def _oscillator_modes(settings: Settings, observations: Observations) -> Iterato
         for size_mps, probability in (1, 0.05), (3, 0.03), (10, 0.02), (30, 0.01), (100, 0.003):
             yield FaultMode(OSCILLATOR, steps, size_mps, probability, shape=walk)
         # A compensated crystal corrects itself in steps of up to some 0.3 ppm, at any moment.
-        chances = np.tile(0.05 * spans_s / spans_s.sum(), copies).tolist()
-        for knot, shape in enumerate(np.eye(len(walk))):
-            yield FaultMode(OSCILLATOR, steps, 40.0, chances[knot], True, knot, shape)
+        yield from _steps(OSCILLATOR, steps, 40.0, 0.05 * copies, np.tile(spans_s, copies), True)
 
 
 def _motion_modes(settings: Settings, observations: Observations) -> Iterator[FaultMode]:
-    """A receiver that is taken to stand may creep, start or stop. One that moves may turn."""
+    """A receiver that seems to stand may creep, start or stop. One that moves may turn or drift."""
     moving, velocity = settings.motion == "constant-velocity", states.VELOCITY
+    vehicle, reported = VEHICLES[settings.vehicle], observations.motion.any()
     if not moving:
         yield _mistake(MOTION, velocity, 30.0, MOTION)
-    if settings.motion == "static" or (settings.motion == "auto" and observations.motion.any()):
+    if drifts(settings):  # the weather may be rougher than usual
+        yield FaultMode(MOTION, states.DRIFT_WALK, 3 * vehicle.drift_walk_mps[1], 0.03)
+    if settings.motion == "static" or (reported and not moving and settings.vehicle != "auto"):
+        return
+    if reported and not moving:  # odometry sees neither current nor wind
+        for kind, worst_case in (VEHICLES["boat"], False), (VEHICLES["air"], True):
+            yield FaultMode(MOTION, velocity, kind.drift_mps, 0.05, worst_case)
+            yield FaultMode(MOTION, states.DRIFT_WALK, kind.drift_walk_mps[1], 0.03)
         return
     if moving:
         yield FaultMode(MOTION, states.TURNS, 0.1, 0.02, cause=MOTION)
         yield FaultMode(MOTION, states.TURNS, 1.0, 0.02, cause=MOTION)
     else:
-        yield FaultMode(MOTION, velocity, 0.7, 0.02, cause=MOTION)
-        yield FaultMode(MOTION, velocity, 5.0, 0.02, worst_case=True, cause=MOTION)
+        cause = None if settings.vehicle == "ground" else MOTION
+        yield FaultMode(MOTION, velocity, 0.7, 0.02, cause=cause)
+        yield FaultMode(MOTION, velocity, 5.0, 0.02, worst_case=True, cause=cause)
+        yield FaultMode(MOTION, velocity, VEHICLES["air"].speed_mps, 0.003, cause=cause)
     # A change between two of the times is nearly a sum of changes at both.
     pairs = np.eye(TURN_COUNT - 1, TURN_COUNT) + np.eye(TURN_COUNT - 1, TURN_COUNT, 1)
     for state in (states.TURNS,) if moving else (states.TURNS, states.STARTS):
         for turn, shape in enumerate(np.repeat(pairs, 2, axis=1)):
-            for size_mps in 2.0, VEHICLE_MPS:
+            for size_mps in 2.0, max(vehicle.speed_mps, VEHICLE_MPS):
                 chance = 0.01 / TURN_COUNT
                 yield FaultMode(MOTION, state, size_mps, chance, False, turn, shape, cause=MOTION)

@@ -6,11 +6,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, groups
 from .earth_orientation import EarthTable, installed_table
+from .element_errors import constellation_of, disagreement, growth_m
 from .elements import ElementSet, consistent_states, teme_states
 from .ephemeris import Ephemeris
 from .frames import teme_to_ecef
@@ -33,6 +35,8 @@ class States:
         epoch_s: The elements' epoch, or the start of the ephemeris. It is NaN for an unknown
             satellite, and set where SGP4 failed or no ephemeris covers the time.
         drag_shift_m: How far along the track drag has moved an element set since its epoch.
+        constellation, growth_m: An element set's index in ``CONSTELLATIONS``, and the 1σ of the
+            along-track error that has come since its epoch.
         sigma_m: N×3, an ephemeris's radial, along-track and cross-track 1σ; NaN for elements.
         ut1_sigma_s: The 1σ of the Earth's angle; 0 if it is stated or the source is Earth-fixed.
     """
@@ -43,6 +47,8 @@ class States:
     drag_shift_m: Floats
     sigma_m: Floats
     ut1_sigma_s: Floats
+    constellation: Ints
+    growth_m: Floats
 
 
 class Catalog:
@@ -55,6 +61,7 @@ class Catalog:
     def __init__(self, element_sets: Iterable[Source] = ()) -> None:
         self.earth_table: EarthTable | None = None
         self._given: list[Orbit] = []
+        self._kinds: dict[tuple[int, int], tuple[int, float]] = {}
         for each in element_sets.sources if isinstance(element_sets, Catalog) else element_sets:
             if isinstance(each, EarthTable):
                 self.earth_table = self.earth_table.merged(each) if self.earth_table else each
@@ -145,7 +152,8 @@ class Catalog:
                 derivative and halves the cost.
         """
         position_m, velocity_mps, sigma_m = np.full((3, len(time_s), 3), np.nan)
-        epoch_s, drag_m = np.full((2, len(time_s)), np.nan)
+        epoch_s, drag_m, grown_m = np.full((3, len(time_s)), np.nan)
+        constellation = np.zeros(len(time_s), dtype=np.int64)
         earth_fixed = np.zeros(len(time_s), dtype=bool)
         pick_s = time_s if nearest_to_s is None else nearest_to_s
         # Element sets with equally many rows are propagated together.
@@ -160,10 +168,12 @@ class Catalog:
                 if isinstance(orbit, Ephemeris):
                     position_m[mine], velocity_mps[mine] = orbit.states(at_s, self.earth_table)
                     sigma_m[mine], earth_fixed[mine] = orbit.sigma_at(at_s), orbit.earth_fixed
-                    drag_m[mine] = 0.0
+                    drag_m[mine] = grown_m[mine] = 0.0
                 else:
                     alike[len(mine)].append((orbit, mine))
+                    constellation[mine], factor = kind = self._kind_of(number, index)
                     drag_m[mine] = orbit.drag_shift_m(at_s)
+                    grown_m[mine] = factor * growth_m(orbit, kind[0], at_s)
         propagate = teme_states if rough else consistent_states
         for together in alike.values():
             sets, rows = [each for each, _ in together], np.array([mine for _, mine in together])
@@ -179,7 +189,17 @@ class Catalog:
             self.earth.warn_if_too_old(pick_s[turned])
             ut1_s, ut1_sigma_s[turned], pole, _ = self.earth.at(time_s[turned], pick_s[turned])
             position_m[turned], velocity_mps[turned] = teme_to_ecef(*teme, ut1_s, pole)
-        return States(position_m, velocity_mps, epoch_s, drag_m, sigma_m, ut1_sigma_s)
+        errors = sigma_m, ut1_sigma_s, constellation, grown_m
+        return States(position_m, velocity_mps, epoch_s, drag_m, *errors)
+
+    def _kind_of(self, norad_id: int, index: int) -> tuple[int, float]:
+        """The constellation of one of a satellite's sets, and the factor on its errors' growth."""
+        if (norad_id, index) not in self._kinds:
+            sets = [each for each in self._of(norad_id) if isinstance(each, ElementSet)]
+            own = cast(ElementSet, self._of(norad_id)[index])
+            factor = disagreement(own, sets) if len(sets) > 1 else 1.0
+            self._kinds[norad_id, index] = constellation_of(own), factor
+        return self._kinds[norad_id, index]
 
     def _of(self, norad_id: int) -> list[Orbit]:
         """A satellite's orbits. A stand-in still finds them after its NORAD number is known."""

@@ -52,9 +52,14 @@ class ElementSet:
 
         This is SGP4's leading term for a circular orbit, ``1.5·C₁·n·t²·a``.
         """
-        above_78_km = max(self._axis_m - EQUATORIAL_RADIUS_M - 78e3, 42e3)
+        above_78_km = max(self.height_m - 78e3, 42e3)
         c1 = self.bstar * (42e3 / above_78_km) ** 4 * self._axis_m / EQUATORIAL_RADIUS_M
         return 1.5 * c1 * (self._rate_radps * (time_s - self.epoch_s)) ** 2 * self._axis_m
+
+    @property
+    def height_m(self) -> float:
+        """The mean height above the equator."""
+        return self._axis_m - EQUATORIAL_RADIUS_M
 
     @property
     def _rate_radps(self) -> float:

@@ -15,7 +15,7 @@ from ..estimation.statistics import log_volume
 from ..models.linearization import Linearization
 from ..models.problem import Problem
 from ..models.state import SharedBy, State
-from ..models.states import TIME_OFFSET
+from ..models.states import ODOMETRY_HEADING, TIME_OFFSET
 from ..models.threats import FaultMode
 from ..orbits.geodesy import enu_axes
 from ..solution import Status
@@ -60,6 +60,12 @@ class Fit:
     def values(self) -> dict[State, Floats]:
         """Each estimated state's value at each observation, N×m."""
         return self.model.values(self.nuisances)
+
+    @property
+    def start_values(self) -> dict[State, Floats]:
+        """Those of the batch's coarse states, as the grid search would give them."""
+        shared = (s for s in self.values if s.coarse and s.shared_by is SharedBy.BATCH)
+        return {state: self.estimate(state) for state in shared if state is not ODOMETRY_HEADING}
 
     @cached_property
     def explained_mps(self) -> list[Floats]:

@@ -19,7 +19,7 @@ from ..estimation.separation import Freed, Separation
 from ..models import states
 from ..models.linearization import Linearization
 from ..models.problem import Problem
-from ..models.threats import OSCILLATOR, SATELLITE, TIMESTAMPS, WRONG_TIME, FaultMode
+from ..models.threats import BASE, OSCILLATOR, SATELLITE, TIMESTAMPS, WRONG_TIME, FaultMode
 from ..orbits.geodesy import enu_axes
 from .fit import Fit
 
@@ -186,10 +186,10 @@ def hypothesis_table(fit: Fit, suspects: Bools | None = None) -> HypothesisTable
     )
 
 
-def satellite_shows(table: HypothesisTable) -> Bools:
-    """False for each bad satellite that neither fits better nor explains a fault of the fit."""
+def shows(table: HypothesisTable) -> Bools:
+    """False for a bad satellite or base that neither fits better nor explains a fit's fault."""
     taken = table.rows[0].held
-    idle = [row.threat == SATELLITE and row.held >= taken for row in table.rows]
+    idle = [row.threat in (SATELLITE, BASE) and row.held >= taken for row in table.rows]
     return ~np.array(idle) | (table.deviance < _SATELLITE_PENALTY)
 
 

@@ -36,10 +36,10 @@ class Family:
     channel_spacing_hz: float
     interval_s: float
     elevation_mask_deg: float
-    along_track_sigma_m: float = 700.0
-    along_track_growth_m_per_day: float = 500.0
-    cross_track_sigma_m: float = 200.0
-    radial_sigma_m: float = 100.0
+    along_track_sigma_m: float = 300.0
+    along_track_growth_m_per_day: float = 200.0
+    cross_track_sigma_m: float = 120.0
+    radial_sigma_m: float = 80.0
     transmitter_offset_sigma_mps: float = 0.5
     transmitter_drift_sigma_mps2: float = 0.0
 
@@ -80,6 +80,7 @@ FAMILIES = {
         shells=(Shell(12, 49, 87.9, 13.16, 15.2),),
         carriers_hz=(11.075e9,),
         channel_spacing_hz=250e6,
+        along_track_growth_m_per_day=450.0,
         interval_s=5.0,
         elevation_mask_deg=40.0,
     ),
@@ -93,6 +94,10 @@ FAMILIES = {
         ),
         carriers_hz=(11.325e9,),
         channel_spacing_hz=43.9e3,
+        along_track_sigma_m=1000.0,
+        along_track_growth_m_per_day=7000.0,
+        cross_track_sigma_m=250.0,
+        radial_sigma_m=300.0,
         interval_s=5.0,
         elevation_mask_deg=40.0,
     ),

@@ -76,6 +76,19 @@ class Scenario:
     clock_steps: int = option(1, "Number of those steps.", 0, 1000)
     clock_walk_mps: float = option(0.0, "1σ of its random walk over ten minutes.", 0, 1e4)
     time_drift_ppm: float = option(0.0, "Rate at which the timestamps fall behind UTC.", -1e4, 1e4)
+    time_step_s: float = option(0.0, "By how much the timestamps suddenly fall behind.", -1e3, 1e3)
+    time_slew_ppm: float = option(0.0, "Rate at which they begin to fall behind then.", -1e4, 1e4)
+    time_fault_at_s: float | None = option(
+        None, "Time from the start to that step or slew. Unset: random.", 0, 3e6
+    )
+    tuner_latency_s: float | None = option(
+        None,
+        "Hear every other pass through a second tuner, with an oscillator of its own and "
+        "timestamps this much later.",
+        -60,
+        60,
+    )
+    track_constant_hz: float = option(0.0, "1σ of a constant that is added to each pass.", 0, 1e7)
     time_offset_s: float | None = option(
         None,
         "What to add to the timestamps to get UTC, at the middle. Unset: drawn with 1σ 1 s.",

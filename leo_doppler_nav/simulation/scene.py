@@ -25,9 +25,13 @@ from .signal import Conditions, antenna_at, draw_conditions, path_rate_mps
 from .truth import Fault, Truth
 
 _NEIGHBOURS = 5
+_ORBIT_ERRORS = (
+    *("along_track_sigma_m", "along_track_growth_m_per_day"),
+    *("cross_track_sigma_m", "radial_sigma_m"),
+)
 _RECORD = np.dtype(
     [(name, float) for name in ("time_s", "carrier_hz", "path_mps", "rate_mps", "sigma_mps")]
-    + [(name, np.int64) for name in ("norad_id", "label", "pass_id", "fault")]
+    + [(name, np.int64) for name in ("norad_id", "label", "pass_id", "fault", "tuner")]
 )
 
 
@@ -44,10 +48,16 @@ class Scene:
     base: Measurements | None = None
 
 
-def simulate(scenario: Scenario | None = None, catalog: Catalog | None = None) -> Scene:
+def simulate(
+    scenario: Scenario | None = None,
+    catalog: Catalog | None = None,
+    *,
+    flown: Catalog | None = None,
+) -> Scene:
     """Simulate a recording of the catalogue's satellites, or of a generated constellation.
 
-    The scene has no measurements if no satellite rises.
+    With ``flown``, such as later element sets, the satellites fly those orbits, and only the errors
+    that the scenario sets are added. The scene has no measurements if no satellite rises.
     """
     scenario = scenario or Scenario()
     start_s = _start_s(scenario, catalog)
@@ -59,6 +69,10 @@ def simulate(scenario: Scenario | None = None, catalog: Catalog | None = None) -
     lots = stream(scenario, "dead").permutation(len(catalog))
     dead = round(scenario.dead_fraction * len(catalog))
     alive = [elements for elements, lot in zip(catalog, lots, strict=True) if lot >= dead]
+    if flown is not None:
+        alive = [flown.nearest(e.norad_id, middle_s) for e in alive if e.norad_id in flown]
+        unset = (name for name in _ORBIT_ERRORS if getattr(scenario, name) is None)
+        scenario = replace(scenario, **dict.fromkeys(unset, 0.0))  # type: ignore[arg-type]
     catalog = with_spares(catalog, scenario)
 
     route = draw_route(scenario, start_s + scenario.duration_s)
@@ -121,8 +135,14 @@ def _heard(
     records = np.zeros(len(heard.time_s), _RECORD)
     records["time_s"], records["carrier_hz"], records["pass_id"] = heard.time_s, carrier_hz, number
     records["norad_id"] = records["label"] = heard.elements.norad_id
-    records["path_mps"] = path_rate_mps(heard.elements, heard.time_s, carrier_hz, route, conditions)
     error_mps, records["sigma_mps"] = pass_errors_mps(heard, number, scenario)
+    constant_hz = scenario.track_constant_hz * stream(scenario, f"constant {number}").normal()
+    error_mps += SPEED_OF_LIGHT_MPS * constant_hz / carrier_hz
+    if scenario.tuner_latency_s is not None and number % 2 == 0:
+        late_s = conditions.time_offset_s - scenario.tuner_latency_s
+        conditions, records["tuner"] = replace(conditions, time_offset_s=late_s), 1
+        error_mps += 1e-6 * SPEED_OF_LIGHT_MPS * stream(scenario, "tuner").normal()
+    records["path_mps"] = path_rate_mps(heard.elements, heard.time_s, carrier_hz, route, conditions)
     records["rate_mps"], records["fault"] = with_faults(
         records["path_mps"] + error_mps, heard, carrier_hz, number, scenario
     )
@@ -182,5 +202,6 @@ def _measurements(records: np.ndarray, route: Route, scenario: Scenario) -> Meas
         doppler_hz=-records["rate_mps"] * hz_per_mps,
         carrier_hz=records["carrier_hz"],
         norad_id=records["label"] * labelled,
+        tuner_id=records["tuner"],
         **extra,
     )

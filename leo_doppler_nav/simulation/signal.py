@@ -28,7 +28,7 @@ class Conditions:
     """The errors that all measurements share. ``time_offset_s`` turns timestamps into UTC.
 
     It and the oscillator's offset, a range rate, are those at ``middle_s``, as is the Earth's
-    orientation.
+    orientation. From the timestamp ``time_fault_s`` on, the step and the slew come on top.
     """
 
     clock_offset_mps: float
@@ -41,6 +41,9 @@ class Conditions:
     pole_y_arcsec: float = 0.0
     zenith_delay_m: float
     ionosphere_tecu: float
+    time_fault_s: float = 0.0
+    time_step_s: float = 0.0
+    time_slew: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +88,13 @@ def draw_conditions(
         known = earth.at(np.array([middle_s]))
         if known.tabulated[0]:
             ut1_utc_s, pole = float(known.ut1_utc_s[0]), known.pole_arcsec[0].tolist()
+    fault_s = scenario.time_fault_at_s
+    if fault_s is None:
+        fault_s = stream(scenario, "time fault").uniform(0, scenario.duration_s)
     return Conditions(
+        time_fault_s=middle_s - scenario.duration_s / 2 + fault_s,
+        time_step_s=scenario.time_step_s,
+        time_slew=1e-6 * scenario.time_slew_ppm,
         clock_offset_mps=1e-6 * offset_ppm * SPEED_OF_LIGHT_MPS,
         clock_drift_mps2=error_size(scenario, "clock_drift_mps2", 0.003 * drift),
         time_offset_s=error_size(scenario, "time_offset_s", late),
@@ -103,6 +112,8 @@ def antenna_at(time_s: Floats, route: Route, conditions: Conditions) -> Antenna:
     """The antenna at times on the receiver's clock."""
     utc_s = time_s + conditions.time_offset_s
     utc_s = utc_s + conditions.time_drift * (time_s - conditions.middle_s)
+    since_s = time_s - conditions.time_fault_s
+    utc_s = utc_s + (since_s > 0) * (conditions.time_step_s + conditions.time_slew * since_s)
     position_m = _in_teme(route.ecef_m(time_s), utc_s, conditions)
     return Antenna(utc_s, position_m, height_and_up(position_m)[1], conditions)
 

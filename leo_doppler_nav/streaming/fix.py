@@ -46,9 +46,8 @@ def no_fix(time_s: float, reason: str) -> Fix:
 def fix_of(batch: Batch, solution: Solution, options: BatchOptions) -> Fix:
     """The fix at the last measurement, valid only if it is certified and within the limits."""
     first_s, last_s = batch.measurements.time_s[[0, -1]].tolist()
-    velocity_mps = batch.measurements.receiver_velocity_enu_mps[-1]
-    if solution.velocity_enu_mps is not None:
-        velocity_mps = velocity_mps + solution.velocity_enu_mps
+    if (velocity_mps := solution.velocity_enu_mps) is None:
+        velocity_mps = batch.measurements.receiver_velocity_enu_mps[-1]
     fix = Fix(
         solution=solution,
         time_s=last_s,

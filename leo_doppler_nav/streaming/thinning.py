@@ -13,7 +13,7 @@ _TICKS_PER_S = 10_000
 def identities(batch: Measurements) -> Ints:
     """A 64-bit hash of each measurement, which is its identity and its lot in the thinning."""
     keys = np.zeros(len(batch), dtype=np.uint64)
-    ids = (batch.norad_id, batch.track_id)
+    ids = batch.norad_id, batch.track_id + (batch.tuner_id << 32)
     for column in (_ticks(batch), *ids, batch.doppler_hz, batch.carrier_hz):
         keys = (keys ^ np.ascontiguousarray(column).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
         keys ^= keys >> np.uint64(29)

@@ -33,11 +33,12 @@ USED, CONTRADICTED, UNUSED = "used", "contradicted", "unused"
 # −2·log of the odds that a calibration has been voided, as by a restart of the SDR.
 _VOID_PENALTY = -2 * np.log(0.01)
 _DECISIVE = 1e9
-BASE, CALIBRATION = "base", "calibration"
+BASE, CALIBRATION, HEIGHT = "base", "calibration", "height"
 _UNHEARD = " The base station heard none of these passes."
 _DROPPED = {
     BASE: " The base station's data do not fit, and were dropped; check its position and clock.",
     CALIBRATION: " The data contradict the calibration, so it was dropped; calibrate again.",
+    HEIGHT: " The data contradict the last height from GNSS, so it was dropped.",
 }
 
 
@@ -51,11 +52,15 @@ def with_stated_time(settings: Settings, measurements: Measurements) -> Settings
 
 @dataclass(frozen=True, eq=False)
 class Aids:
-    """``bases`` have their ECEF positions. ``time_sigma_s`` is the one that the user stated."""
+    """``bases`` have their ECEF positions. ``time_sigma_s`` is the one that the user stated.
+
+    ``height_m`` is a height with its 1σ that nobody has vouched for, such as GNSS's last.
+    """
 
     calibration: Calibration | None = None
     bases: tuple[tuple[Measurements, Floats], ...] = ()
     time_sigma_s: float | None = None
+    height_m: tuple[float, float] | None = None
 
     @classmethod
     def of(
@@ -91,7 +96,7 @@ class AidedProblems:
         self._plain, self._aids = plain, aids
         usable = not plain.white_noise
         self._joint = _with_bases(plain, inputs, aids) if aids.bases and usable else None
-        given = {BASE: self._joint, CALIBRATION: usable and aids.calibration}
+        given = {BASE: self._joint, CALIBRATION: usable and aids.calibration, HEIGHT: aids.height_m}
         self._usable = tuple(aid for aid, there in given.items() if there)
 
     def of(self, profile: str = "", dropped: Sequence[str] = ()) -> Problem:
@@ -100,6 +105,8 @@ class AidedProblems:
             of_bases = problem.prior(BASE_TIME_OFFSET).sigma
             problem = Problem.of(problem.observations, problem.settings, profile)
             problem = problem.with_prior(BASE_TIME_OFFSET, of_bases)
+        if self._aids.height_m and HEIGHT not in dropped:
+            problem = problem.with_height(*self._aids.height_m, "gnss")
         if self._aids.calibration and CALIBRATION in set(self._usable) - set(dropped):
             return calibrated(problem, self._aids.calibration, self._aids.time_sigma_s)
         return problem
@@ -115,6 +122,9 @@ class AidedProblems:
             for dropped in combinations(self._usable, count):
                 problem = self.of(best.trial.problem.profile, dropped)
                 trial = Trial(problem, count * _VOID_PENALTY, exclusions=np.inf, dropped=dropped)
+                if HEIGHT in dropped:  # a deviance leaves out the width of the height's prior
+                    widening = problem.height.sigma / best.trial.problem.height.sigma
+                    trial = replace(trial, penalty=trial.penalty + 2 * float(np.log(widening)))
                 if BASE in dropped:
                     # Deviances of other data do not compare, so the count of the rover's decides.
                     penalty = trial.penalty + (-_DECISIVE if best.sound else _DECISIVE)
@@ -124,6 +134,8 @@ class AidedProblems:
     def noted(self, solution: Solution, best: Explanation) -> Solution:
         """The solution with what became of each aid. If nothing fits, they are not at fault."""
         outcomes, reason = {}, solution.reason
+        if not best.fault and self._aids.height_m and not best.fit.problem.sources.height:
+            reason += _DROPPED[HEIGHT]
         for aid, given in (BASE, self._aids.bases), (CALIBRATION, self._aids.calibration):
             if given and (best.fault or aid not in self._usable):
                 outcomes[aid] = UNUSED

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from ..calibration import CalibratedState, Calibration
 from ..errors import InputError
 from ..integrity.fault_exclusion import checked_fit
+from ..integrity.model_choice import alternatives
 from ..integrity.observability import enough_observations, solvable_problem, too_few
-from ..integrity.profile_choice import drifting_alternative
 from ..measurements import Measurements
 from ..models.calibrated import CARRIED, TIME_DRIFT_SIGMA
 from ..models.known_track import along_track, why_uncovered
@@ -60,7 +60,7 @@ def calibrate(
             "Cannot calibrate: the receiver moves, and one position does not place it. Give its "
             "track, or state odometry_heading_sigma_deg if the odometry is east-north-up."
         )
-    for tried in filter(None, (problem, drifting_alternative(problem))):
+    for tried in alternatives(problem):
         held = held_at(tried, receiver_m).with_prior(TIME_DRIFT, TIME_DRIFT_SIGMA)
         checked = checked_fit(held, start_at(held, receiver_m))
         if checked.inconsistency is None and enough_observations(held, checked.fit.used):

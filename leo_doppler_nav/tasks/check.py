@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +15,9 @@ from ..arrays import Floats
 from ..calibration import Calibration
 from ..estimation.statistics import log_volume
 from ..gnss import CONSISTENT, CONTRADICTED, UNDECIDED, Check
+from ..integrity.diagnosis import Explanation, Trial, explain
 from ..integrity.fault_exclusion import CheckedFit, checked_fit, checked_fits, ranked
+from ..integrity.model_choice import other_orbit_scales, with_track_constants
 from ..integrity.observability import solvable_problem, too_few, undetermined
 from ..integrity.protection import rejected_at_end_s
 from ..integrity.symptoms import SIZEABLE_PASS, lost_a_pass
@@ -24,10 +28,10 @@ from ..models.linearization import Linearization
 from ..models.observations import prepare
 from ..models.problem import Problem
 from ..models.state import Prior
-from ..models.states import TIME_OFFSET, VELOCITY
+from ..models.states import ALONG_TRACK, TIME_OFFSET, VELOCITY
 from ..models.threats import MOTION, VEHICLE_MPS, FaultMode
 from ..orbits.catalog import Catalog
-from ..orbits.geodesy import height_and_up
+from ..orbits.geodesy import enu_axes, height_and_up
 from ..positioning.fit import Fit
 from ..positioning.grid_search import Candidate
 from ..positioning.held import held_at, start_at
@@ -41,6 +45,8 @@ from .thinning import thinned
 _THRESHOLD = 30.0
 # An error of this many σ beyond the threshold is exposed 99 times in 100.
 _EXPOSED_SIGMAS = math.sqrt(_THRESHOLD) + 2.33
+# A false alarm must be far rarer than an orbit beyond its prior, so the priors are widened.
+_ORBIT_ALLOWANCE = 2.0
 _DROPPED = " The calibration was of no use, and was dropped."
 _OR_JUMPED = (
     " This relies on the calibration: if the receiver was restarted since, calibrate again."
@@ -71,9 +77,35 @@ def check(
         return Check(UNDECIDED, "The receiver moves. Give its track, not one position.")
     if settings.height_m is None:
         problem = replace(problem, height=Prior(problem.height.sigma, height_and_up(claim_m)[0]))
-    if aids.calibration is None:
+    problem = problem.with_orbits_scaled(_ORBIT_ALLOWANCE)
+    found = _with_calibration(problem, claim_m, aids.calibration, given.time_sigma_s)
+    if found.verdict == CONSISTENT:
+        return found
+    # The orbits or the tracks may be worse than was assumed, wherever the receiver is.
+    looser = explain(problem, [partial(_looser_models, problem)])
+    if looser.sound and looser.trial.problem is not problem:
+        return _with_calibration(
+            looser.trial.problem, claim_m, aids.calibration, given.time_sigma_s
+        )
+    return found
+
+
+def _looser_models(problem: Problem, best: Explanation) -> Iterator[Trial]:
+    for trial in other_orbit_scales(best, problem):
+        if np.all(trial.problem.sigma(ALONG_TRACK) >= problem.sigma(ALONG_TRACK)):
+            yield trial
+    if not best.sound and (loose := with_track_constants(problem)):
+        yield Trial(loose.with_orbits_scaled(_ORBIT_ALLOWANCE))
+
+
+def _with_calibration(
+    problem: Problem, claim_m: Floats, calibration: Calibration | None, moved_s: float | None
+) -> Check:
+    """The timestamps count as those of the calibration when the measurements begin."""
+    if calibration is None:
         return _judged(problem, claim_m)
-    found = _judged(calibrated(problem, aids.calibration, given.time_sigma_s or 0.0), claim_m)
+    unbroken = replace(calibration, watched_until_s=math.inf)
+    found = _judged(calibrated(problem, unbroken, moved_s), claim_m)
     if found.verdict == CONSISTENT:
         return found
     without = _judged(problem, claim_m)
@@ -137,6 +169,13 @@ def _compared(held: CheckedFit, problem: Problem, start: Candidate) -> Check:
         speed_mps = np.linalg.norm(free.fit.estimate(VELOCITY))
         drift = f", and moving at {speed_mps:.1f} m/s against it" if speed_mps else ""
         reason = f"The Doppler fits far better {away_m / 1e3:,.1f} km from the claim{drift}."
+        *level_m, up_m = enu_axes(claim_m) @ (free.fit.receiver_m - claim_m)
+        spread_m2 = free.fit.covariance_enu_m2[:2, :2]
+        if not drift and level_m @ np.linalg.solve(spread_m2, level_m) < _THRESHOLD / 2:
+            reason = (
+                f"Only the height is contradicted: the Doppler fits about {abs(up_m):,.0f} m "
+                f"{'higher' if up_m > 0 else 'lower'}. Give metres above the ellipsoid."
+            )
         return Check(CONTRADICTED, reason, detectable_m, away_m)
     if held.inconsistency is not None:
         reason = "The Doppler does not fit the claim, but no other position is clearly better."

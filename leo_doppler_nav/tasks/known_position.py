@@ -41,7 +41,8 @@ def for_known_motion(settings: Settings, *, of_track: bool) -> Settings:
         settings,
         method="certified",
         profile=settings.profile.replace("paper", "auto"),
-        motion="auto",
+        motion="static" if of_track or settings.vehicle == "fixed" else "auto",
+        vehicle="auto",
     )
     if not of_track:
         return settings

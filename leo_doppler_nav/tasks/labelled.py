@@ -10,8 +10,8 @@ import numpy as np
 from ..integrity.clock_errors import time_zones
 from ..integrity.diagnosis import explain
 from ..integrity.mistakes import mistakes
+from ..integrity.model_choice import steady_transmitters
 from ..integrity.observability import solvable_problem, too_few
-from ..integrity.profile_choice import steady_transmitters
 from ..measurements import Measurements
 from ..models.observations import is_valid, prepare
 from ..orbits.catalog import Catalog
@@ -21,6 +21,7 @@ from .accounts import Inputs
 from .aids import AidedProblems, Aids
 from .outcome import without_fit
 from .paper_methods import UNPROVEN_METHODS, by_a_papers_method
+from .terrain import on_terrain
 from .verdict import judged
 
 # After a turn, these shares of the window are tried in turn, from its end.
@@ -65,4 +66,4 @@ def _solved(
         partial(time_zones, plain, catalog),
     )
     best = explain(problems.of(), doubts)
-    return problems.noted(judged(inputs, best), best)
+    return problems.noted(on_terrain(inputs, best, judged(inputs, best)), best)

@@ -9,12 +9,13 @@ import numpy as np
 
 from ..arrays import Floats
 from ..integrity.ambiguity import AmbiguityTest
+from ..integrity.model_choice import TRACK_CONSTANT_MPS
 from ..integrity.protection import Protection, rejected_at_end_s
 from ..limits import HORIZON_DEG
 from ..models.profiles import profile_name
-from ..models.states import CLOCK_DRIFT, CLOCK_OFFSET, TIME_OFFSET, VELOCITY
-from ..models.threats import VEHICLE_MPS
-from ..orbits.geodesy import ecef_to_geodetic
+from ..models.states import CLOCK_DRIFT, CLOCK_OFFSET, TIME_OFFSET, TRANSMITTER_OFFSET, VELOCITY
+from ..models.threats import TERRAIN, VEHICLE_MPS
+from ..orbits.geodesy import ecef_to_geodetic, enu_axes
 from ..positioning.fit import Fit
 from ..positioning.heading import heading_rad
 from ..solution import Alternative, Certificate, Solution, Verdict
@@ -47,6 +48,10 @@ def unproven(inputs: Inputs, fit: Fit, verdict: Verdict, reason: str) -> Solutio
         clock_drift_mps2=float(fit.estimate(CLOCK_DRIFT)[0]) if drifts else None,
         time_offset_s=float(fit.estimate(TIME_OFFSET)[0]) if timed else None,
         time_offset_sigma_s=fit.time_sigma_s if timed else None,
+        position_per_time_offset_mps=(
+            enu_axes(fit.receiver_m) @ fit.position_per_second_m if fit.time_sigma_s else None
+        ),
+        track_constants=bool(np.all(problem.sigma(TRANSMITTER_OFFSET) >= TRACK_CONSTANT_MPS)),
         sigma_mps=float(np.median(fit.noise.sigma_mps[mine])),
         profile=profile_name(problem.settings, problem.drifting[fit.used]),
         certificate=Certificate(cost=fit.value),
@@ -58,12 +63,18 @@ def unproven(inputs: Inputs, fit: Fit, verdict: Verdict, reason: str) -> Solutio
 def _motion(fit: Fit) -> dict[str, Any]:
     """A Solution's fields for the velocity and the odometry's heading."""
     found: dict[str, Any] = {}
+    heading, seen = heading_rad(fit), fit.problem.observations
     if VELOCITY in fit.problem.states:
         covariance = _LEVEL_SIGMA_MPS**2 * np.eye(3)
         covariance[:2, :2] = fit.joint_covariance(VELOCITY)[3:, 3:]
-        found["velocity_enu_mps"] = np.append(fit.estimate(VELOCITY), 0.0)
+        velocity_mps = complex(*fit.estimate(VELOCITY))
+        if heading:  # the state is only what the odometry has missed
+            reported_mps = complex(*seen.motion[np.argmax(seen.to_end_s - 1e9 * seen.base), 1, :2])
+            velocity_mps += reported_mps * np.exp(1j * heading[0])
+            covariance[:2, :2] += np.eye(2) * abs(reported_mps * heading[1]) ** 2
+        found["velocity_enu_mps"] = np.array([velocity_mps.real, velocity_mps.imag, 0.0])
         found["velocity_covariance_enu_m2ps2"] = (covariance + covariance.T) / 2
-    if heading := heading_rad(fit):
+    if heading:
         degrees = np.degrees(heading).tolist()
         found["odometry_heading_deg"], found["odometry_heading_sigma_deg"] = degrees
     return found
@@ -138,12 +149,15 @@ def _geodetic(receiver_m: Floats) -> dict[str, float]:
 def _scope(test: AmbiguityTest, profile: str) -> str:
     fit, points = test.best, len(test.cost)
     height, used = fit.problem.height, f"{fit.used.sum()} measurements used"
+    source = {"": "", TERRAIN: " from the terrain model"}.get(
+        fit.problem.sources.height, " from GNSS"
+    )
     if points < fit.used.sum():
         used += f", averaged into {points} normal points"
     scope = (
         f"all positions from which no used satellite is more than {-HORIZON_DEG:g}° below the "
         f"horizon; for the {used}, the {profile} error model linearised at the fix, and a height "
-        f"of {height.mean:g} ± {height.sigma:g} m; in floating point"
+        f"of {height.mean:.6g} ± {height.sigma:.6g} m{source}; in floating point"
     )
     if test.time_held:
         scope += "; with the timestamps' offset held at its estimate"

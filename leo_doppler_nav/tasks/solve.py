@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..calibration import Calibration
+from ..formats.odometry_track import has_motion
 from ..measurements import Measurements
+from ..models.priors import drifts
 from ..orbits.catalog import Catalog
 from ..settings import Settings
 from ..solution import Solution
@@ -33,16 +35,36 @@ def solve(
     """Find where the receiver is, with no initial guess, and prove that no position fits better.
 
     Bad measurements are counted in the solution, never raised. ``catalog`` is needed for those
-    without a satellite state. ``previous``, an earlier solution, only speeds up identification.
+    without a satellite state. ``previous``, an earlier fix, spares the search for the satellites'
+    identities where the data fit it beyond doubt.
     ``calibration`` is one from ``calibrate``, or its file. ``base`` holds a base station's
     measurements and ``base_position`` its latitude, longitude and height; both may be lists.
     """
-    started = time.perf_counter()
-    catalog, settings = catalog or Catalog(), settings or Settings()
+    settings = settings or Settings()
     aids = Aids.of(calibration, base, base_position, settings.time_sigma_s)
-    settings = with_stated_time(aids.unaided(settings), measurements)
+    return solve_with(measurements, catalog or Catalog(), settings, aids, previous)
+
+
+def solve_with(
+    measurements: Measurements,
+    catalog: Catalog,
+    settings: Settings,
+    aids: Aids,
+    previous: Solution | None,
+) -> Solution:
+    started = time.perf_counter()
+    settings = _for_vehicle(with_stated_time(aids.unaided(settings), measurements), measurements)
     if len(catalog) and np.any((measurements.norad_id == 0) & ~measurements.has_state):
         solution = solve_unlabelled(measurements, catalog, settings, aids, previous)
     else:
         solution = solve_dense(measurements, catalog, settings, aids)
     return replace(solution, solve_time_s=time.perf_counter() - started)
+
+
+def _for_vehicle(settings: Settings, measurements: Measurements) -> Settings:
+    """The settings with the motion that the vehicle implies, unless one is stated."""
+    if settings.motion == "auto" and settings.vehicle == "fixed":
+        return replace(settings, motion="static")
+    if settings.motion == "auto" and drifts(settings) and not has_motion(measurements):
+        return replace(settings, motion="constant-velocity")
+    return settings

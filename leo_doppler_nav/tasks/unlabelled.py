@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..association.identify import Identifier, distinct, has_orbits, named_by_track
-from ..integrity.profile_choice import with_loose_transmitters
+from ..integrity.model_choice import behind_an_lnb, with_loose_tracks, with_loose_transmitters
 from ..measurements import Measurements
 from ..orbits.catalog import Catalog
 from ..settings import Settings
@@ -63,6 +63,10 @@ def solve_unlabelled(
     identifier = Identifier(unique, catalog, settings)
     solution = attempt(identifier)
     unexplained = solution.verdict is Verdict.INCONSISTENT and solution.cause != "flipped_sign"
+    if unexplained and behind_an_lnb(unique.carrier_hz) and not identifier.drifting:
+        loose = attempt(Identifier(unique, catalog, with_loose_tracks(settings)))
+        if loose.track_constants:
+            return loose
     if unexplained and settings.profile == "auto" and not identifier.drifting:
         # Identities found this way count only if the solver then finds that transmitters drift.
         drifting = attempt(Identifier(unique, catalog, with_loose_transmitters(settings)))

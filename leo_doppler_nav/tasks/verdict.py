@@ -10,7 +10,7 @@ from ..integrity.observability import enough_observations, too_few, unchecked_cl
 from ..integrity.protection import protect
 from ..models.states import TIME_OFFSET
 from ..models.threats import WRONG_TIME
-from ..solution import Solution, Verdict
+from ..solution import COARSE_M, Solution, Verdict, in_words
 from .accounts import Inputs
 from .outcome import proven, unproven
 
@@ -59,11 +59,19 @@ def judged(inputs: Inputs, best: Explanation) -> Solution:
         verdict, reason = Verdict.INSUFFICIENT, too_weak
     else:
         verdict = Verdict.CERTIFIED
+        coarse = ", so this fix is coarse" * (protection.level_m > COARSE_M)
         reason = (
-            "This position is the proven optimum of a model that fits the data. No competing "
-            "position was found."
+            f"The error is within {in_words(protection.level_m)}{coarse}. This position is the "
+            "proven optimum of a model that fits the data. No competing position was found."
         )
         if problem.white_noise:
             reason += " The paper profile counts only white noise; the error may be far larger."
-        reason += advice
+        reason += advice + _stale_table(inputs, best)
     return proven(inputs, test, protection, verdict, reason)
+
+
+def _stale_table(inputs: Inputs, best: Explanation) -> str:
+    """A word on the IERS table, if the fix depends on it and it has ended."""
+    seen = best.fit.problem.observations
+    stale = inputs.catalog.earth.staleness(seen.time_s) if seen.ut1_sigma_s.any() else None
+    return f" {stale}" if stale else ""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
+import zlib
 
 import numpy as np
 
@@ -48,7 +49,7 @@ def read_table(file: TextFile) -> Measurements:
     file.lines.clear()
     parser = Parser(cells)
     norad_id = _satellites(parser, labels, file.catalog)
-    track_id = _tracks(cells)
+    track_id = _numbers_of(cells, "track")
     position_m, velocity_mps = _states(parser)
     time_s, absolute = read_times(parser, labels, norad_id + track_id, position_m, velocity_mps)
     time_s = in_utc(time_s, absolute, cells, file.catalog.earth_table)
@@ -75,6 +76,7 @@ def read_table(file: TextFile) -> Measurements:
         carrier_hz=carrier_hz,
         norad_id=norad_id,
         track_id=track_id,
+        tuner_id=_numbers_of(cells, "tuner"),
         sigma_hz=np.nan if sigma_hz is None else sigma_hz,
         time_sigma_s=np.nan if time_sigma_s is None else time_sigma_s,
         satellite_position_m=np.nan if position_m is None else position_m,
@@ -143,16 +145,18 @@ def _is_unknown(cell: str) -> bool:
     return cell in BLANKS or bool(_UNKNOWN.fullmatch(cell))
 
 
-def _tracks(cells: Cells) -> Ints:
-    """Track numbers as written, or counted from 1 if any is a word."""
-    if "track" not in cells.text:
+def _numbers_of(cells: Cells, role: str) -> Ints:
+    """Track or tuner numbers as written, or made up if any is a word."""
+    if role not in cells.text:
         return np.zeros(len(cells.line_numbers), dtype=np.int64)
-    texts = [text.strip() for text in cells.text["track"].split("\n")]
+    texts = [text.strip() for text in cells.text[role].split("\n")]
     named = [text for text in dict.fromkeys(texts) if not _is_unknown(text)]
     try:
         numbers = {text: catalog_number(text) for text in named}
     except ValueError:
         numbers = {text: count for count, text in enumerate(named, 1)}
+        if role == "tuner":  # a tuner is the same in every file
+            numbers = {text: 1 + zlib.crc32(text.encode(errors="replace")) // 4 for text in named}
     return np.array([numbers.get(text, 0) for text in texts])
 
 
