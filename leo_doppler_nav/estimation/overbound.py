@@ -51,13 +51,19 @@ def protection_levels_m(
 ) -> Floats:
     """Each component's distance from 0 plus a multiple of its σ, on both axes of its ellipse.
 
-    The largest is exceeded with the probability ``risk`` in all. Half of that holds under each
-    worst-case component. The others share the other half, so an unlikely one needs a smaller
-    multiple, or none.
+    The largest is exceeded with the probability ``risk`` in all.
     """
-    share, half = np.where(worst_case, 1.0, np.minimum(weight * len(weight), 1)), risk / 2
-    multiple = -ndtri(half / np.maximum(share, half) / 4)
+    multiple = risk_multiples(weight, worst_case, risk)
     variance, axes = np.linalg.eigh(covariance[:, :2, :2])
     separation_m = np.abs(np.einsum("ki,kij->kj", mean[:, :2], axes))
     reach_m = separation_m + multiple[:, None] * np.sqrt(np.maximum(variance, 0))
-    return np.linalg.norm(reach_m, axis=1) * (share > half)
+    return np.linalg.norm(reach_m, axis=1) * (multiple > 0)
+
+
+def risk_multiples(weight: Floats, worst_case: Bools, risk: float) -> Floats:
+    """How many σ each component needs on each of two axes, or 0 if it is unlikely enough.
+
+    Half of the risk holds under each worst-case component. The others share the other half.
+    """
+    share, half = np.where(worst_case, 1.0, np.minimum(weight * len(weight), 1)), risk / 2
+    return -ndtri(half / np.maximum(share, half) / 4) * (share > half)

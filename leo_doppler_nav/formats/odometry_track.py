@@ -16,10 +16,11 @@ from ..measurements import Measurements
 MAX_GAP_S = 2.0
 
 _SAMPLES_PER_S = 10
-_RECENT_S = 3_600.0
+_RECENT_S = 7_500.0  # as far back as the navigator goes
 _NUMBERS = 15  # in a sample
 # A step that the velocity misses by more than these explain is a reset of the odometry.
 _JUMP_M = 10.0
+_USUAL_TURN_RADPS = 0.05
 _HARDEST_ACCELERATION_MPS2 = 10.0
 
 # Turns a vector into the nine numbers of its cross product's matrix.
@@ -52,6 +53,23 @@ class Travel(NamedTuple):
     unmeasured_s: float
     last_speed_mps: float
     sigma_m: float = 0.0
+
+
+class Followed(NamedTuple):
+    """The antenna's K×3 positions and velocities at some times, in the odometry's frame.
+
+    Attributes:
+        yaw_rad: The body's at the last time.
+        variance_m2: What the odometry says that it has lost from the first time to the last, and
+            what a turn since its last sample may have done.
+        jumped_s: The time of its last jump up to then.
+    """
+
+    position_m: Floats
+    velocity_mps: Floats
+    yaw_rad: float
+    variance_m2: float
+    jumped_s: float
 
 
 class OdometryTrack:
@@ -166,6 +184,41 @@ class OdometryTrack:
             sigma_m=math.sqrt(max(gathered_m2, 0.0)),
         )
 
+    def follow(
+        self, times_s: Floats, antenna_m: Vector, max_gap_s: float, reach_s: float
+    ) -> Followed | None:
+        """None unless each time lies between near samples, or within ``reach_s`` after one."""
+        first_s, last_s = float(times_s.min()), float(times_s.max())
+        table = self._around(first_s, last_s)
+        if not len(table) or first_s < table[0, 0] - 1:
+            return None
+        before = table[np.maximum(np.searchsorted(table[:, 0], times_s, "right") - 1, 0)]
+        after = table[np.minimum(np.searchsorted(table[:, 0], times_s), len(table) - 1)]
+        apart = (after[:, 0] - before[:, 0] > max_gap_s) | (after[:, 0] < times_s)
+        if self._jumps_s:
+            apart |= np.isin(after[:, 0], self._jumps_s)
+        after[apart], beyond_s = before[apart], ((times_s - before[:, 0]) * apart).max()
+        if beyond_s > reach_s:
+            return None
+        position_m, velocity_mps = _interpolate(before, after, times_s, np.array(antenna_m))
+        lost_m2 = max(np.diff(_sigma_m(table, np.array([first_s, last_s])) ** 2)[0], 0.0)
+        swerve_m = math.hypot(*velocity_mps[-1]) * _USUAL_TURN_RADPS * beyond_s**2 / 2
+        jumped_s = max((each for each in self._jumps_s if each <= last_s), default=-math.inf)
+        return Followed(
+            position_m, velocity_mps, _yaw_rad(before[-1]), lost_m2 + swerve_m**2, jumped_s
+        )
+
+    def turn_across_jumps(self, start_s: float, end_s: float) -> tuple[float, float] | None:
+        """How far the frame's angle changes at the jumps in a span, with its 1σ; None for none."""
+        jumps_s = [each for each in self._jumps_s if start_s < each <= end_s]
+        if not jumps_s:
+            return None
+        after = np.minimum(
+            np.searchsorted(self._table[:, 0], [min(jumps_s), max(jumps_s)]), len(self) - 1
+        )
+        old, new = self._table[max(after[0] - 1, 0)], self._table[after[1]]
+        return _yaw_rad(old) - _yaw_rad(new), 0.01 + _USUAL_TURN_RADPS * (new[0] - old[0])
+
     def _around(self, start_s: float, end_s: float) -> Floats:
         """The samples between two times, and the next on either side."""
         times_s: Any = self._table[:, 0]
@@ -196,6 +249,11 @@ class OdometryTrack:
     def _table(self) -> Floats:
         """The samples in order of time."""
         return self._buffer[: self._count]
+
+
+def _yaw_rad(sample: Floats) -> float:
+    w, x, y, z = sample[4:8].tolist()
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
 
 
 def _slot(time_s: float) -> int:
@@ -245,15 +303,16 @@ def _interpolate(
     """Each sample carried to the time with its own velocity, then the two blended."""
     step_s = after[:, 0] - before[:, 0]
     share = (time_s - before[:, 0]) / np.where(step_s > 0, step_s, np.inf)
-    position_m, velocity_mps = np.zeros((2, len(time_s), 3))
-    for samples, weight in ((before, 1 - share), (after, share)):
-        rotation = _rotations(samples[:, 4:8])
-        body_mps = samples[:, 8:11] + np.cross(samples[:, 11:14], antenna_m)
-        enu_mps = np.einsum("nij,nj->ni", rotation, body_mps)
-        carried_m = enu_mps * (time_s - samples[:, 0])[:, None]
-        position_m += weight[:, None] * (samples[:, 1:4] + rotation @ antenna_m + carried_m)
-        velocity_mps += weight[:, None] * enu_mps
-    return position_m, velocity_mps
+    samples, weight = np.concatenate([before, after]), np.append(1 - share, share)[:, None]
+    rotation, body_mps = _rotations(samples[:, 4:8]), samples[:, 8:11]
+    if antenna_m.any():
+        body_mps = body_mps + np.cross(samples[:, 11:14], antenna_m)
+    enu_mps = np.einsum("nij,nj->ni", rotation, body_mps)
+    carried_m = enu_mps * (np.tile(time_s, 2) - samples[:, 0])[:, None]
+    position_m = weight * (samples[:, 1:4] + rotation @ antenna_m + carried_m)
+    return position_m.reshape(2, -1, 3).sum(axis=0), (weight * enu_mps).reshape(2, -1, 3).sum(
+        axis=0
+    )
 
 
 def _rotations(wxyz: Floats) -> Floats:

@@ -23,6 +23,7 @@ from .states import (
     RADIAL,
     TIME_CURVATURE,
     TIME_DRIFT,
+    TIME_DRIFT_SIGMA,
     TIME_OFFSET,
     UT1,
 )
@@ -30,9 +31,7 @@ from .threats import CALIBRATED, WATCHED
 
 # The states that a calibration carries with their correlations, and each one's number of columns.
 CARRIED = {ALONG_TRACK: 1, RADIAL: 2, CROSS_TRACK: 2, COMMON_ALONG_TRACK: 1, UT1: 1}
-# Timestamps that count samples run with the crystal, which is good to a few parts per million.
-TIME_DRIFT_SIGMA = 2e-6
-# Buffering moves them by this much in an hour, as a random walk.
+# Buffering moves the timestamps by this much in an hour, as a random walk.
 _TIME_WALK_S = 0.01
 # An orbit's error lasts for about this long. Half of it is forgotten sooner, within an orbit.
 _ORBIT_MEMORY_S, _PASS_MEMORY_S = 3 * DAY_S, 3_000.0

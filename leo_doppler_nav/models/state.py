@@ -30,6 +30,24 @@ class Prior(NamedTuple):
     mean: Floats | float = 0.0
 
 
+class Dynamics(NamedTuple):
+    """How a state of so many ``columns`` changes in the navigator. By default it stays.
+
+    Attributes:
+        walk: The 1σ of its random walk in ten minutes; for a pass, times the transmitter's.
+        channel: The navigator's level that multiplies that walk, if the data are to choose one.
+        rate_of: The state whose rate of change it is.
+    """
+
+    walk: float = 0.0
+    channel: str = ""
+    rate_of: State | None = None
+    columns: int = 1
+
+
+_NOT_CARRIED = Dynamics(columns=0)
+
+
 @dataclass(frozen=True, eq=False)
 class State:
     """An error that is estimated with the position.
@@ -42,6 +60,7 @@ class State:
         only: The observations that it acts on, if not all.
         coarse: Whether it can be large enough to matter to the grid search and to association.
         heavy_tailed: Whether association should expect values far beyond the prior.
+        dynamics: With no columns, the navigator does not carry it.
     """
 
     name: str
@@ -54,6 +73,7 @@ class State:
     only: Callable[[Observations], Bools] | None = None
     coarse: bool = True
     heavy_tailed: bool = False
+    dynamics: Dynamics = _NOT_CARRIED
 
     def columns(self, geometry: Geometry) -> Floats:
         """The Jacobian, with zeros for the observations that the state does not act on."""

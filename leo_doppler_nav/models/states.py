@@ -1,12 +1,13 @@
 """The table of states: every unknown beside the position, defined once.
 
-The fit, the grid search, association and calibration all loop over ``STATES``. A state
+The fit, the grid search, association, calibration and the navigator all read ``STATES``. A state
 whose prior is ``unused`` is estimated only under a fault mode.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from operator import attrgetter
 
 import numpy as np
@@ -19,7 +20,7 @@ from . import jacobians, priors
 from .geometry import Displacement, Geometry
 from .observations import Observations
 from .priors import each, of_bases, of_odometry, of_tuners, unused
-from .state import Prior, SharedBy, State
+from .state import Dynamics, Prior, SharedBy, State
 
 PASS, ELEMENT_SET, BATCH = SharedBy
 ROVER, UNLOCATED = attrgetter("of_rover"), attrgetter("unlocated")
@@ -47,33 +48,33 @@ def _of_timestamps(
 ALONG_TRACK = State(
     "along_track", "s", ELEMENT_SET, priors.along_track, lambda g: g.sight.along_orbit[..., None],
     apply=lambda moved, value: moved.advance(value[..., 0], 0.0), linear_within=2.0,
-    heavy_tailed=True,
+    heavy_tailed=True, dynamics=Dynamics(),
 )
 RADIAL = State(
     "radial", "m", ELEMENT_SET, lambda a: priors.off_track(a, 0, "radial_sigma_m"),
-    lambda g: g.sight.radial(),
+    lambda g: g.sight.radial(), dynamics=Dynamics(columns=2),
 )
 CROSS_TRACK = State(
     "cross_track", "m", ELEMENT_SET, lambda a: priors.off_track(a, 2, "cross_track_sigma_m"),
-    lambda g: g.sight.cross_track(),
+    lambda g: g.sight.cross_track(), dynamics=Dynamics(columns=2),
 )
 # Satellites of one kind age alike.
 COMMON_ALONG_TRACK = State(
     "common_along_track", "s", BATCH, priors.common_along_track, ALONG_TRACK.jacobian,
-    apply=ALONG_TRACK.apply, linear_within=2.0, coarse=False,
+    apply=ALONG_TRACK.apply, linear_within=2.0, coarse=False, dynamics=Dynamics(0.05),
 )
 UT1 = State(
     "ut1", "s", BATCH, lambda a: each(a.observations.ut1_sigma_s),
     lambda g: g.sight.earth_turned[..., None],
-    apply=lambda moved, value: moved.advance(0.0, value[..., 0]), coarse=False,
+    apply=lambda moved, value: moved.advance(0.0, value[..., 0]), coarse=False, dynamics=Dynamics(),
 )
 TRANSMITTER_OFFSET = State(
     "transmitter_offset", "mps", PASS, lambda a: each(a["transmitter_offset_sigma_mps"]),
-    lambda g: np.ones((len(g.observations), 1)),
+    lambda g: np.ones((len(g.observations), 1)), dynamics=Dynamics(2.5, "transmitter"),
 )
 TRANSMITTER_DRIFT = State(
     "transmitter_drift", "mps2", PASS, lambda a: each(a["transmitter_drift_sigma_mps2"]),
-    lambda g: g.observations.pass_time_s[:, None],
+    lambda g: g.observations.pass_time_s[:, None], dynamics=Dynamics(rate_of=TRANSMITTER_OFFSET),
 )
 # The fit sizes this prior from the residuals.
 TRANSMITTER_WALK = State(
@@ -84,7 +85,7 @@ TRANSMITTER_WALK = State(
 # The air.
 IONOSPHERE = State(
     "ionosphere", "tecu", PASS, lambda a: Prior(a.stated("ionosphere_sigma_tecu", 20.0)),
-    lambda g: g.sight.ionosphere(g.observations.carrier_hz)[..., None],
+    lambda g: g.sight.ionosphere(g.observations.carrier_hz)[..., None], dynamics=Dynamics(),
 )
 TROPOSPHERE = State(
     "troposphere", "m", BATCH, lambda a: Prior(0.12 * a.settings.troposphere),
@@ -96,9 +97,12 @@ TIME_OFFSET = State(
     "time_offset", "s", BATCH, lambda a: Prior(a.stated("time_sigma_s", 1.0)),
     jacobians.time_offset,
     apply=lambda moved, value: moved.delay(value[..., 0]), linear_within=0.5, only=ROVER,
-    heavy_tailed=True,
+    heavy_tailed=True, dynamics=Dynamics(0.004),  # buffering moves them by 10 ms in an hour
 )
 TIME_DRIFT = _of_timestamps("time_drift", "s/s", lambda seen: seen.from_middle_s[:, None], 5e-4)
+TIME_DRIFT = replace(TIME_DRIFT, dynamics=Dynamics(2e-7, rate_of=TIME_OFFSET))
+# Timestamps that count samples run with the crystal, which is good to a few parts per million.
+TIME_DRIFT_SIGMA = 2e-6
 # Timestamps step when an SDR overruns or NTP sets the clock, and run off while NTP slews it.
 TIME_STEPS = _of_timestamps("time_steps", "s", jacobians.slipped, 0.5)
 TIME_SLEWS = _of_timestamps("time_slews", "s/s", jacobians.slewed_s, 5e-4)
@@ -111,12 +115,12 @@ TIME_CURVATURE = State(
 )
 CLOCK_OFFSET = State(
     "clock_offset", "mps", BATCH, lambda a: Prior(FREE_MPS * (a.settings.clock != "none")),
-    lambda g: indicators(g.observations.band), only=ROVER,
+    lambda g: indicators(g.observations.band), only=ROVER, dynamics=Dynamics(1.0, "oscillator"),
 )
 CLOCK_DRIFT = State(
     "clock_drift", "mps2", BATCH, lambda a: Prior(a.clock_drift_sigma_mps2),
     lambda g: g.observations.from_middle_s[:, None],
-    only=ROVER, heavy_tailed=True,
+    only=ROVER, heavy_tailed=True, dynamics=Dynamics(1e-3, "oscillator", CLOCK_OFFSET),
 )
 CLOCK_WARM_UP = State("clock_warm_up", "mps", BATCH, unused, jacobians.warm_up, only=ROVER)
 # One at each of the observations' knots. All of them together are a random walk.
@@ -156,6 +160,7 @@ BASE_CLOCK_STEPS = State(
 BASE_POSITION = State(
     "base_position", "m", BATCH, lambda a: of_bases(a, a.stated("base_sigma_m", 0.0)),
     lambda g: jacobians.for_each_base(g, g.by_position()), coarse=False,
+    dynamics=Dynamics(columns=3),
 )
 BASE_IONOSPHERE = State(
     "base_ionosphere", "tecu", PASS, lambda a: of_bases(a, a.stated("ionosphere_sigma_tecu", 20.0)),

@@ -19,11 +19,11 @@ from ..models.states import ODOMETRY_HEADING, TIME_OFFSET
 from ..models.threats import FaultMode
 from ..orbits.geodesy import enu_axes
 from ..solution import Status
-from .gating import GATE_SIGMAS
+from .gating import GATE_SIGMAS, OUTLIER_SPAN_MPS
 from .noise_level import Noise
 
-# −2·log of the density of a measurement that could be anywhere in ±7.5 km/s, on the cost's scale.
-_OUTLIER_DEVIANCE = 17.4
+# −2·log of the density of a measurement that could be anywhere, on the cost's scale.
+_OUTLIER_DEVIANCE = float(np.log(OUTLIER_SPAN_MPS**2 / (2 * np.pi)))
 # The states' Jacobians change by under a percent over this distance.
 _LINEAR_WITHIN_M = 3e3
 _LINEAR_WITHIN_SIGMAS = 0.5

@@ -18,6 +18,8 @@ from ..solution import Status
 from .noise_level import Noise, pass_columns
 
 GATE_SIGMAS = 4.0
+# An outlier may be anywhere within a low satellite's range rates.
+OUTLIER_SPAN_MPS = 15e3
 # Before any state is fitted, a second of timestamp error alone leaves residuals of this size.
 _FIRST_GATE_MPS = 60.0
 # The observations that fit in a pass that mostly does not are where two unrelated curves cross.

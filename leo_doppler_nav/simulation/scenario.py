@@ -134,7 +134,7 @@ class Scenario:
     uncatalogued: int = option(0, "Satellites heard that the published orbits lack.", 0, 1000)
     spares: int = option(0, "Silent satellites to add, 50 to 1,500 km from others.", 0, 1000)
 
-    speed_mps: float = option(0.0, "The receiver's speed over the ground.", 0, 350)
+    speed_mps: float = option(0.0, "The receiver's speed, without any drift.", 0, 350)
     heading_deg: float | None = option(
         None, "Its last heading, clockwise from north. Unset: random.", -360, 360
     )
@@ -142,6 +142,21 @@ class Scenario:
     turn_deg: float = option(0.0, "One sharp turn, clockwise.", -180, 180)
     turn_before_end_s: float = option(600.0, "How long before the end that turn is made.", 0, 3e6)
     moving_for_s: float = option(3e6, "It stands still until this long before the end.", 0, 3e6)
+    survey_leg_s: float | None = option(
+        None,
+        "Go back and forth in legs of about this long, in place of a line or a circle.",
+        30,
+        3e6,
+    )
+    stopped_fraction: float = _share("Share of the time in stops of a minute or two.", 0.9)
+    drift_mps: float = option(0.0, "Mean current or wind, which odometry does not see.", 0, 100)
+    drift_sigma_mps: float = option(0.0, "1σ of its variation on each axis.", 0, 100)
+    drift_time_s: float = option(1200.0, "Time constant of that variation.", 10, 1e6)
+    slip_m: float = option(0.0, "1σ of the odometry's random error after a kilometre.", 0, 1e3)
+    odometry_heading_walk_deg: float = option(
+        0.0, "1σ of its heading's walk in ten minutes.", 0, 90
+    )
+    climb_m: float = option(0.0, "The height swings by this much, about every half hour.", 0, 1e4)
     odometry: bool = option(
         False, "Give each measurement the receiver's motion, as odometry saw it."
     )

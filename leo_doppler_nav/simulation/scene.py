@@ -19,10 +19,11 @@ from .base_station import base_measurements, base_route
 from .constellations import generate, with_spares
 from .passes import Pass, find_passes, pick_satellites
 from .receiver import SEARCH_RANGE_MPS, oscillator_mps, pass_errors_mps, with_faults
-from .route import Route, draw_route
+from .route import Route
 from .scenario import Scenario, stream, unix_s
 from .signal import Conditions, antenna_at, draw_conditions, path_rate_mps
 from .truth import Fault, Truth
+from .voyage import route_of
 
 _NEIGHBOURS = 5
 _ORBIT_ERRORS = (
@@ -75,7 +76,7 @@ def simulate(
         scenario = replace(scenario, **dict.fromkeys(unset, 0.0))  # type: ignore[arg-type]
     catalog = with_spares(catalog, scenario)
 
-    route = draw_route(scenario, start_s + scenario.duration_s)
+    route = route_of(scenario, start_s + scenario.duration_s)
     conditions = draw_conditions(scenario, route.place[2], middle_s, catalog.earth)
     passes = find_passes(alive, start_s, route, conditions, scenario)
     if passes:

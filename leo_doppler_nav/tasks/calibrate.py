@@ -14,11 +14,11 @@ from ..integrity.fault_exclusion import checked_fit
 from ..integrity.model_choice import alternatives
 from ..integrity.observability import enough_observations, solvable_problem, too_few
 from ..measurements import Measurements
-from ..models.calibrated import CARRIED, TIME_DRIFT_SIGMA
+from ..models.calibrated import CARRIED
 from ..models.known_track import along_track, why_uncovered
 from ..models.observations import prepare
 from ..models.state import SharedBy, State
-from ..models.states import CLOCK_DRIFT, CLOCK_OFFSET, TIME_DRIFT, TIME_OFFSET
+from ..models.states import CLOCK_DRIFT, CLOCK_OFFSET, TIME_DRIFT, TIME_DRIFT_SIGMA, TIME_OFFSET
 from ..orbits.catalog import Catalog
 from ..positioning.fit import Fit
 from ..positioning.held import held_at, start_at

@@ -206,7 +206,9 @@ def _held_like(free: Fit, held: Fit, claim_m: Floats) -> Fit:
     """The claim with the free fit's modes, noise and inliers, which its own fit may have missed."""
     problem = held_at(free.problem, claim_m)
     # A pass that the claim's own fit has rejected may be far along its track.
-    values = {**free.values, **held.model.point} | {s: v for s, v in free.values.items() if s is ALONG_TRACK}
+    values = {**free.values, **held.model.point} | {
+        s: v for s, v in free.values.items() if s is ALONG_TRACK
+    }
     for _ in range(3):
         fit = minimized(Linearization(problem, claim_m, values), free.noise, free.status)
         values = fit.values

@@ -1,0 +1,1 @@
+"""The filter between fixes: predict, update, bound."""

@@ -1,0 +1,114 @@
+"""A bank of Kalman filters over the same states, each under another hypothesis.
+
+The first, the leader, is the likeliest. Each other one keeps taking in a little of the leader with
+one change: a jump of some states, or another level of some noise. So it stands for that change at
+any time since, as in the interacting multiple model, and it leads once the data favour it. Nothing
+flows back, so a threat that has not come true costs the leader no accuracy.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+
+_LEAST_WEIGHT = 1e-200
+# A real receiver's noise has heavy tails: this share of it is so many times larger.
+_TAIL_SHARE, _TAIL_FACTOR = 0.03, 4.0
+
+
+@dataclass(eq=False)
+class Bank:
+    """K filters of n states. ``levels`` is K×C: the logarithm of each one's noise levels."""
+
+    mean: Floats
+    covariance: Floats
+    weight: Floats
+    levels: Floats
+
+    def copy(self, states: Ints | slice = slice(None)) -> Bank:
+        """The bank of some states."""
+        covariance = self.covariance[:, states][:, :, states].copy()
+        return Bank(self.mean[:, states].copy(), covariance, self.weight.copy(), self.levels.copy())
+
+    def append(self, mean: Floats, variance: Floats) -> None:
+        """Add independent states. ``variance`` may have a row for each filter."""
+        (count, old), new = self.mean.shape, np.arange(len(mean)) + self.mean.shape[1]
+        covariance = np.zeros((count, old + len(new), old + len(new)))
+        covariance[:, :old, :old], covariance[:, new, new] = self.covariance, variance
+        self.mean, self.covariance = np.hstack([self.mean, np.tile(mean, (count, 1))]), covariance
+
+    def forget(self, states: Ints | slice, mean: Floats | float, sigma: Floats | float) -> None:
+        """Start some states anew."""
+        index = np.arange(self.mean.shape[1])[states]
+        self.covariance[:, index], self.covariance[:, :, index] = 0.0, 0.0
+        self.mean[:, index], self.covariance[:, index, index] = mean, np.square(sigma)
+
+    def predict(self, transition: Floats, shift: Floats, noise: Floats) -> None:
+        """``noise`` holds a covariance for a level of 1 in each channel, and last a fixed one."""
+        self.mean = self.mean @ transition.T + shift
+        scale = np.column_stack([np.exp(2 * self.levels), np.ones(len(self.levels))])
+        self.covariance = transition @ self.covariance @ transition.T
+        self.covariance += (scale @ noise.reshape(len(noise), -1)).reshape(self.covariance.shape)
+
+    def innovation(self, row: Floats, value: float) -> tuple[Floats, Floats, Floats]:
+        """Each filter's miss of a measurement, its variance without the noise, and ``P·row``."""
+        spread = self.covariance @ row
+        return value - self.mean @ row, np.maximum(spread @ row, 0), spread
+
+    def update(
+        self, row: Floats, value: float, variance: Floats | float, outlier_density: float = 0.0
+    ) -> bool:
+        """Take one measurement. With a density of outliers, each filter may reject it.
+
+        Returns whether the leader has taken it.
+        """
+        miss, expected, spread = self.innovation(row, value)
+        total = expected + variance
+        likelihood = -(miss**2 / total + np.log(2 * np.pi * total)) / 2
+        if outlier_density:
+            wide = expected + _TAIL_FACTOR**2 * variance
+            in_tail = np.log(_TAIL_SHARE) - (miss**2 / wide + np.log(2 * np.pi * wide)) / 2
+            total = np.where(in_tail > likelihood, wide, total)
+            likelihood = np.logaddexp(likelihood, in_tail)
+            total = np.where(likelihood < np.log(outlier_density), np.inf, total)
+            likelihood = np.logaddexp(likelihood, np.log(outlier_density))
+        self.mean += spread * (miss / total)[:, None]
+        spread = spread / np.sqrt(total)[:, None]
+        self.covariance -= spread[:, :, None] * spread[:, None]
+        weight = np.log(self.weight) + likelihood
+        weight = np.exp(weight - weight.max())
+        self.weight = np.maximum(weight / weight.sum(), _LEAST_WEIGHT)
+        return bool(np.isfinite(total[self.weight.argmax()]))
+
+    def elect(self) -> int:
+        """Let the likeliest filter change places with the leader. Returns which that was."""
+        best = int(self.weight.argmax())
+        for array in (self.mean, self.covariance, self.weight, self.levels) if best else ():
+            array[[0, best]] = array[[best, 0]]
+        return best
+
+    def spawn(self, chance: Floats, variance: Floats, levels: Floats) -> None:
+        """Mix the leader into each filter, with its chance, its jumps' variances and its levels."""
+        inflow = chance * self.weight[0] / (1 + chance.sum())
+        self.weight = self.weight + inflow
+        self.weight[0] -= inflow.sum()
+        # A filter that the data have ruled out is replaced, whatever its chance.
+        share = np.where(self.weight > 1e-30, inflow / self.weight, 1.0)[:, None]
+        apart = self.mean[0] - self.mean
+        self.mean += share * apart
+        self.levels += share * (levels - self.levels)
+        apart *= np.sqrt(share * (1 - share))
+        self.covariance += share[..., None] * (self.covariance[0] - self.covariance)
+        self.covariance += apart[:, :, None] * apart[:, None]
+        diagonal = np.arange(self.mean.shape[1])
+        self.covariance[:, diagonal, diagonal] += share * variance
+        self.covariance = (self.covariance + self.covariance.swapaxes(1, 2)) / 2
+
+    def seen_through(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
+        """For m×n rows: the mixture's mean, each filter's distance from it, and its covariance."""
+        each = self.mean @ rows.T
+        mean = self.weight @ each
+        return mean, each - mean, rows @ self.covariance @ rows.T

@@ -1,0 +1,247 @@
+"""The navigator's filter at one time: its bank, where its axes are, and what its states mean."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..models.state import State
+from ..orbits.geodesy import at_height, enu_axes, height_and_up
+from ..settings import Settings
+from . import layout as at
+from .bank import Bank
+from .layout import CHANNELS, FIXED
+from .motion import Way, dynamics, walk
+from .threats import CLIMB, TURN, level_limits, threats_of, turn_of, vehicle_of
+
+# A barometer's height may be off by this much at first.
+_PRESSURE_SIGMA_M = 300.0
+# The frame's length is set to the odometry's scale once its angle is known this well.
+_RESOLVED_RAD = 0.35
+# An air speed or a log is this many times less exact than a wheel.
+_LOOSE_SCALE = 3.0
+
+
+class Slot(NamedTuple):
+    """One number of a state of the table, for a receiver's front end or for a pass."""
+
+    state: State
+    owner: tuple
+    # Of the random walk in ten minutes, at a level of 1.
+    walk: float = 0.0
+
+
+@dataclass(eq=False)
+class Filter:
+    """The states of motion come first, and then one for each of ``slots``.
+
+    Attributes:
+        origin_m, axes: Where the position counts from, and the rows of its level and vertical axes.
+        anchor, anchored_s: What last told it where it is (gnss, start or fix), and when.
+        odometry_m: The odometry's position at ``time_s``, if there is any.
+        resolved_rad: The 1σ of the frame's angle when its length was last set.
+        notes: For each front end and pass, what is kept of it beside its states.
+        ballots: Recent unlabelled measurements, while their oscillator is searched for.
+    """
+
+    time_s: float
+    origin_m: Floats
+    axes: Floats
+    bank: Bank
+    anchor: str
+    anchored_s: float
+    born_s: float
+    slots: tuple[Slot, ...] = ()
+    odometry_m: Floats | None = None
+    resolved_rad: float = math.inf
+    notes: dict[tuple, tuple] = field(default_factory=dict)
+    passes_opened: int = 0
+    ballots: tuple[tuple[float, Floats], ...] = ()
+
+    @classmethod
+    def at(
+        cls,
+        time_s: float,
+        ecef_m: Floats,
+        covariance_enu_m2: Floats,
+        anchor: str,
+        settings: Settings,
+    ) -> Filter:
+        """A filter that knows a position, and of the motion only what the vehicle implies."""
+        vehicle, count = vehicle_of(settings), len(threats_of(settings))
+        mean, sigma = np.zeros(at.MOTION_STATES), np.ones(at.MOTION_STATES)
+        bias_mps = settings.odometry_velocity_sigma_mps * (settings.vehicle != "fixed")
+        sigma[at.DRIFT] = max(
+            vehicle.drift_mps * (settings.vehicle != "ground"), bias_mps * bool(vehicle.speed_mps)
+        )
+        sigma[at.OWN_VELOCITY] = vehicle.speed_mps * (3 if settings.vehicle == "auto" else 1)
+        sigma[at.CLIMB] = vehicle.climb_mps
+        mean[at.MERIDIAN] = sigma[at.MERIDIAN] = 0.5
+        sigma[at.PRESSURE_ERROR] = _PRESSURE_SIGMA_M
+        covariance = np.diag(sigma**2)
+        covariance[at.POSITION, at.POSITION] = covariance_enu_m2
+        each = (
+            np.tile(a, (count, *[1] * a.ndim))
+            for a in (mean, covariance, np.ones(()), level_limits(settings)[1])
+        )
+        made = cls(time_s, ecef_m, enu_axes(ecef_m), Bank(*each), anchor, time_s, time_s)
+        made.bank.weight[1:] = 1e-100
+        stated_deg = settings.odometry_heading_sigma_deg
+        made.set_frame(0.0, math.inf if stated_deg is None else math.radians(stated_deg), settings)
+        return made
+
+    def copy(self, *, motion_only: bool = False) -> Filter:
+        if motion_only:
+            return replace(self, bank=self.bank.copy(slice(at.MOTION_STATES)), slots=(), notes={})
+        return replace(self, bank=self.bank.copy(), notes=dict(self.notes))
+
+    @property
+    def leader(self) -> Floats:
+        return self.bank.mean[0]
+
+    @property
+    def to_enu(self) -> Floats:
+        """The rotation from its axes to east, north and up."""
+        return enu_axes(self.origin_m) @ self.axes.T
+
+    def ecef_m(self, offset_m: Floats) -> Floats:
+        """A position from the origin, over the curved ground."""
+        height_m = height_and_up(self.origin_m)[0] + offset_m[at.UP]
+        return at_height(self.origin_m + offset_m @ self.axes, height_m)
+
+    def offset_m(self, ecef_m: Floats) -> Floats:
+        """The inverse of ``ecef_m``, for K×3 positions."""
+        offset_m = (ecef_m - self.origin_m) @ self.axes.T
+        offset_m[:, at.UP] = height_and_up(ecef_m)[0] - height_and_up(self.origin_m)[0]
+        return offset_m
+
+    def index(self, state: State, owner: tuple | None = None) -> list[int]:
+        """Where a state's numbers are: one owner's, or those of all."""
+        mine = (slot.state is state and owner in (None, slot.owner) for slot in self.slots)
+        return [at.MOTION_STATES + k for k, found in enumerate(mine) if found]
+
+    def add(self, slots: list[Slot], mean: Floats, variance: Floats) -> None:
+        self.slots = (*self.slots, *slots)
+        self.bank.append(mean, variance)
+
+    def drop(self, owners: set[tuple]) -> None:
+        """Marginalise the states of passes that have ended."""
+        kept = [k for k, slot in enumerate(self.slots) if slot.owner not in owners]
+        self.bank = self.bank.copy(
+            np.append(np.arange(at.MOTION_STATES), at.MOTION_STATES + np.array(kept, int))
+        )
+        self.slots = tuple(self.slots[k] for k in kept)
+        self.notes = {owner: note for owner, note in self.notes.items() if owner not in owners}
+
+    def set_frame(self, angle_rad: float, sigma_rad: float, settings: Settings) -> None:
+        """Start the odometry's frame anew, at an angle in the filter's axes."""
+        # A point anywhere on the unit circle has a variance of a half on each axis.
+        self.bank.forget(at.FRAME, 0.0, math.sqrt(0.5))
+        self.resolved_rad = math.inf
+        if sigma_rad < _RESOLVED_RAD:
+            cos, sin = math.cos(angle_rad), math.sin(angle_rad)
+            axes = np.array([[cos, sin], [-sin, cos]])
+            variance = np.square([math.hypot(_scale_sigma(settings), sigma_rad**2), sigma_rad])
+            self.bank.mean[:, at.FRAME], self.resolved_rad = axes[0], sigma_rad
+            self.bank.covariance[:, at.FRAME, at.FRAME] = axes.T * variance @ axes
+
+    def frame_rad(self) -> tuple[float, float]:
+        """The angle that turns the odometry into the filter's axes, and its 1σ."""
+        x, y = self.leader[at.FRAME].tolist()
+        left, length2 = np.array([-y, x]), x * x + y * y + 1e-12
+        variance = left @ self.bank.covariance[0, at.FRAME, at.FRAME] @ left / length2**2
+        return math.atan2(y, x), math.sqrt(max(variance, 0)) if length2 > 0.25 else math.inf
+
+    def predict(self, time_s: float, way: Way | None, settings: Settings) -> None:
+        """Go on to a time, and move the origin to where the leader is then."""
+        step_s, vehicle = time_s - self.time_s, vehicle_of(settings)
+        if way is not None and settings.vehicle == "boat":
+            way = replace(way, to_end_m=way.to_end_m * [1, 1, 0])
+        transition, shift, noise = dynamics(
+            self.leader, step_s, way, vehicle, self._turned_rad(step_s)
+        )
+        for k, slot in enumerate(self.slots, at.MOTION_STATES):
+            rate_of, channel = slot.state.dynamics.rate_of, slot.state.dynamics.channel
+            integral = self.index(rate_of, slot.owner)[0] if rate_of else -1
+            if rate_of:
+                transition[integral, k] = step_s
+            if slot.walk:
+                walk(
+                    noise[CHANNELS.index(channel) if channel else FIXED],
+                    k,
+                    slot.walk,
+                    step_s,
+                    integral,
+                )
+        self.bank.predict(transition, shift, noise)
+        self.time_s = time_s
+        self.recentre()
+
+    def recentre(self) -> None:
+        offset_m = self.leader[at.POSITION].copy()
+        self.origin_m = self.ecef_m(offset_m)
+        self.bank.mean[:, at.POSITION] -= offset_m
+        up = height_and_up(self.origin_m)[1]
+        first = self.axes[0] - up * (self.axes[0] @ up)
+        (x, y, z), (a, b, c) = (first / math.hypot(*first)).tolist(), up.tolist()
+        self.axes = np.array([[x, y, z], [b * z - c * y, c * x - a * z, a * y - b * x], [a, b, c]])
+
+    def branch(self, step_s: float, settings: Settings) -> None:
+        """After the updates: choose the leader, and let each threat begin in the coming step."""
+        bank, threats, odometry = self.bank, threats_of(settings), self.odometry_m is not None
+        bank.elect()
+        self._resolve_frame(settings)
+        chance, variance = np.zeros(len(threats)), np.zeros(bank.mean.shape)
+        levels = np.tile(bank.levels[0], (len(threats), 1))
+        for k, threat in enumerate(threats):
+            chance[k] = threat.chance(step_s, self.time_s - self.born_s)
+            if threat.channel:
+                channel = threat.channel.replace("motion", "drift" if odometry else "manoeuvre")
+                levels[k, CHANNELS.index(channel)] += math.log(threat.factor)
+                chance[k] *= odometry or channel != "odometry"
+            for state, size in threat.jumps:
+                variance[k, self.index(state)] = size**2
+            if threat.of_motion == TURN:
+                speed_mps = math.hypot(*(self.leader[at.OWN_VELOCITY] + self.leader[at.DRIFT]))
+                every_s, size_mps = turn_of(settings, speed_mps, odometry=odometry)
+                chance[k], variance[k, at.DRIFT if odometry else at.OWN_VELOCITY] = (
+                    step_s / every_s,
+                    size_mps**2,
+                )
+                variance[k, at.LEVEL] = (size_mps * step_s) ** 2 / 4  # it may come at any moment
+            elif threat.of_motion == CLIMB:
+                variance[k, at.CLIMB] = (2 * vehicle_of(settings).climb_mps) ** 2
+        least, _, most = level_limits(settings)
+        limited = np.clip(levels, least, most)
+        # A level at its limit goes no further.
+        chance[
+            np.any(levels != bank.levels[0], axis=1)
+            & np.all(np.abs(limited - bank.levels[0]) < 0.2, axis=1)
+        ] = 0
+        bank.spawn(chance, variance, limited)
+
+    def _turned_rad(self, step_s: float) -> float:
+        """How far east turns anticlockwise in the filter's axes, at the leader's velocity."""
+        x, y, z = self.origin_m.tolist()
+        velocity_mps = (self.leader[at.OWN_VELOCITY] + self.leader[at.DRIFT]) @ self.axes[:2]
+        longitude_radps = (x * velocity_mps[1] - y * velocity_mps[0]) / (x * x + y * y + 1.0)
+        return float(longitude_radps * step_s * z / math.hypot(x, y, z))
+
+    def _resolve_frame(self, settings: Settings) -> None:
+        """The frame is a rotation, so its length is 1 but for the odometry's scale error."""
+        angle_rad, sigma_rad = self.frame_rad()
+        if self.resolved_rad > 0.03 and sigma_rad < min(_RESOLVED_RAD, self.resolved_rad / 2):
+            row = np.zeros(len(self.leader))
+            row[at.FRAME], self.resolved_rad = (math.cos(angle_rad), math.sin(angle_rad)), sigma_rad
+            # A scale far from 1, as of a wrong unit, is left as the data show it.
+            self.bank.update(row, 1.0, _scale_sigma(settings) ** 2 + sigma_rad**4, 0.01)
+
+
+def _scale_sigma(settings: Settings) -> float:
+    return (
+        settings.odometry_scale_sigma * (1 if settings.vehicle == "ground" else _LOOSE_SCALE) + 1e-5
+    )

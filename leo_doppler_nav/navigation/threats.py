@@ -1,0 +1,121 @@
+"""The navigator's hypotheses, one for each filter of its bank, and its levels of noise.
+
+The rates are round orders of magnitude; docs/navigation.md lists them.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..models import states
+from ..models.state import State
+from ..models.threats import MOTION, OSCILLATOR, SATELLITE, TIMESTAMPS
+from ..positioning.hypotheses import FAULT_FREE
+from ..settings import Settings
+from ..vehicles import VEHICLES, Vehicle
+from .layout import CHANNELS
+
+# A level changes about this often, and at the start as often as the filter is old.
+_LEVEL_S, _YOUNG_S = 3_000.0, 100.0
+SATELLITE_SLOTS = 3
+TURN, CLIMB = "turn", "climb"
+
+
+class Threat(NamedTuple):
+    """A change that happens once in ``every_s``: a level times a factor, or states that jump.
+
+    Attributes:
+        channel: "motion" is the drift where there is odometry, and else the manoeuvres.
+        jumps: The 1σ by which each state of every receiver jumps.
+        of_motion: ``TURN`` or ``CLIMB``, whose size and rate follow the vehicle's speed.
+    """
+
+    name: str
+    every_s: float = _LEVEL_S
+    channel: str = ""
+    factor: float = 1.0
+    jumps: tuple[tuple[State, float], ...] = ()
+    of_motion: str = ""
+
+    def chance(self, step_s: float, age_s: float) -> float:
+        every_s = min(self.every_s, self.every_s / _LEVEL_S * (_YOUNG_S + age_s))
+        return step_s / (every_s if self.channel else self.every_s)
+
+
+def vehicle_of(settings: Settings) -> Vehicle:
+    """A receiver that the user calls static moves only as its odometry says."""
+    vehicle = VEHICLES[settings.vehicle]
+    if settings.motion != "static":
+        return vehicle
+    return vehicle._replace(speed_mps=0.0, drift_mps=0.0, drift_walk_mps=(0.0, 0.0), climb_mps=0.0)
+
+
+@lru_cache(maxsize=4)
+def level_limits(settings: Settings) -> Floats:
+    """3×C: the logarithm of each channel's least, first and largest level."""
+    vehicle, (least, usual) = vehicle_of(settings), vehicle_of(settings).drift_walk_mps
+    moves, sails = bool(vehicle.speed_mps), settings.vehicle == "boat"
+    scale = settings.orbit_error_scale == 1 and settings.along_track_sigma_m is None
+    limits: dict[str, Any] = {
+        "drift": (least, usual, 30 * usual),
+        "manoeuvre": np.multiply((max(least, 0.01), vehicle.speed_mps / 5, 300.0), moves),
+        "odometry": (0.02, 0.3, 20.0),
+        "climb": np.multiply((0.02, 1.0, 20.0), moves and not sails),
+        "oscillator": {"auto": (0.03, 0.3, 100), "drift": (0.03, 0.1, 1)}.get(
+            settings.clock, (0, 0, 0)
+        ),
+        "transmitter": (0.25, 1.0, 30.0),
+        "orbit": (0.3, 1.0, 40.0) if scale else (1.0, 1.0, 1.0),
+    }
+    return np.log(np.maximum([limits[name] for name in CHANNELS], 1e-9)).T
+
+
+@lru_cache(maxsize=4)
+def threats_of(settings: Settings) -> tuple[Threat, ...]:
+    """The leader's place first, and the places for bad satellites last."""
+    least, _, most = level_limits(settings)
+    free = {name for name, low, high in zip(CHANNELS, least, most, strict=True) if low < high}
+    found = [Threat(FAULT_FREE, np.inf)]
+    for channel, name, factor in (
+        ("motion", MOTION, 2.5),
+        ("odometry", MOTION, 3.0),
+        ("climb", MOTION, 4.0),
+        ("oscillator", OSCILLATOR, 5.0),
+        ("transmitter", SATELLITE, 4.0),
+        ("orbit", SATELLITE, 2.0),
+    ):
+        if channel.replace("motion", "manoeuvre") in free:
+            found += [Threat(name, _LEVEL_S, channel, each) for each in (factor, 1 / factor)]
+    if "manoeuvre" in free:
+        found += [Threat(MOTION, 10 * _LEVEL_S, "motion", 0.1), Threat(MOTION, of_motion=TURN)]
+    if vehicle_of(settings).climb_mps:
+        found.append(Threat(MOTION, 2_000.0, of_motion=CLIMB))
+    # A receiver that is restarted may come back at any frequency.
+    found.append(Threat(OSCILLATOR, 1e6, jumps=((states.CLOCK_OFFSET, 5_000.0),)))
+    if settings.clock == "auto":
+        found.append(Threat(OSCILLATOR, 2e4, jumps=((states.CLOCK_OFFSET, 40.0),)))
+    if settings.clock in ("auto", "drift"):
+        found.append(Threat(OSCILLATOR, 2e4, jumps=((states.CLOCK_DRIFT, 0.1),)))
+    if settings.time_sigma_s is None:
+        found += [
+            Threat(TIMESTAMPS, 5e4, jumps=((states.TIME_OFFSET, 1.5),)),
+            Threat(TIMESTAMPS, 5e5, jumps=((states.TIME_OFFSET, 30.0),)),
+            Threat(TIMESTAMPS, 1e5, jumps=((states.TIME_DRIFT, 4e-4),)),
+        ]
+    slots = SATELLITE_SLOTS * (not settings.trust_satellites)
+    return (*found, *[Threat(SATELLITE, np.inf)] * slots)
+
+
+def turn_of(settings: Settings, speed_mps: float, *, odometry: bool) -> tuple[float, float]:
+    """How often the horizontal velocity jumps unseen, and by what 1σ."""
+    vehicle = vehicle_of(settings)
+    if not odometry:
+        moving = speed_mps > 0.5
+        return 300.0 if moving else 1_500.0, max(speed_mps, vehicle.speed_mps / 4, 1.5)
+    if settings.vehicle == "ground":  # carried off, or spinning its wheels: found, but not foreseen
+        return 1e11, 3.0
+    return 2e4, min(vehicle.drift_mps / 2, 3.0)

@@ -1,0 +1,158 @@
+"""A vehicle's way with surveys, stops, climbs and drift, and what its sensors make of it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import CubicHermiteSpline
+from scipy.ndimage import uniform_filter1d
+from scipy.signal import lfilter
+
+from ..arrays import Floats
+from ..formats.odometry_track import OdometrySample
+from ..orbits.geodesy import at_height, enu_axes, geodetic_to_ecef, height_and_up
+from .route import Route, draw_route
+from .scenario import Scenario, stream
+
+# The way is tabulated in such steps, and this far beyond the scene.
+_STEP_S, _MARGIN_S = 1.0, 2_000.0
+_TURN_S, _BRAKING_S, _STOP_S, _CLIMB_PERIOD_S = 30, 5, 90.0, 1_800.0
+_OWN_OPTIONS = (
+    "survey_leg_s",
+    "stopped_fraction",
+    "drift_mps",
+    "drift_sigma_mps",
+    "slip_m",
+    "odometry_heading_walk_deg",
+    "climb_m",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Voyage(Route):
+    """Its odometry is level, and sees the motion through the water or the air."""
+
+    scenario: Scenario
+
+    def heading_deg(self, time_s: ArrayLike) -> Floats:
+        return np.interp(self._since_s(time_s), self._grid_s, self._headings_deg)
+
+    def ecef_m(self, time_s: ArrayLike) -> Floats:
+        east_north_up_m, end_m = self._true(self._since_s(time_s)), geodetic_to_ecef(*self.place)
+        level_m = end_m + east_north_up_m[..., :2] @ enu_axes(end_m)[:2]
+        return at_height(level_m, self.place[2] + east_north_up_m[..., 2])
+
+    def odometry_enu(self, time_s: ArrayLike) -> tuple[Floats, Floats]:
+        return self._seen(self._since_s(time_s)), self._seen(self._since_s(time_s), 1)
+
+    @cached_property
+    def _grid_s(self) -> Floats:
+        return np.arange(-math.ceil(self.scenario.duration_s) - _MARGIN_S, _MARGIN_S, _STEP_S)
+
+    @cached_property
+    def _headings_deg(self) -> Floats:
+        turned_deg, leg_s = self.turn_rate_degps * self._grid_s, self.scenario.survey_leg_s
+        turned_deg = turned_deg - self.turn_deg * (self._grid_s < -self.turn_before_end_s)
+        if leg_s is not None:
+            lengths_s = leg_s * stream(self.scenario, "legs").uniform(
+                0.7, 1.3, 2 + int(2 * len(self._grid_s) / leg_s)
+            )
+            back = np.searchsorted(np.cumsum(lengths_s), self._grid_s - self._grid_s[0]) % 2
+            turned_deg = turned_deg + uniform_filter1d(180.0 * back, _TURN_S)
+        return self.last_heading_deg + turned_deg - np.interp(0, self._grid_s, turned_deg)
+
+    @cached_property
+    def _own_mps(self) -> np.ndarray:
+        """The velocity through the medium, as east + i·north."""
+        share, going = self.scenario.stopped_fraction, 1.0 * (self._grid_s > -self.moving_for_s)
+        if share:
+            means_s = np.resize([_STOP_S * (1 - share) / share, _STOP_S], len(going) // 10)
+            ends_s = np.cumsum(
+                means_s * stream(self.scenario, "stops").uniform(0.5, 1.5, len(means_s))
+            )
+            going *= 1 - np.searchsorted(ends_s, self._grid_s - self._grid_s[0]) % 2
+        speed_mps = self.speed_mps * uniform_filter1d(going, _BRAKING_S)
+        return speed_mps * np.exp(1j * np.radians(90 - self._headings_deg))
+
+    @cached_property
+    def _true(self) -> CubicHermiteSpline:
+        scenario, random = self.scenario, stream(self.scenario, "drift")
+        memory, shocks = (
+            math.exp(-_STEP_S / scenario.drift_time_s),
+            _shocks(random, len(self._grid_s)),
+        )
+        shocks[1:] *= math.sqrt(1 - memory**2)
+        drift_mps = scenario.drift_sigma_mps * lfilter([1], [1, -memory], shocks)
+        drift_mps = drift_mps + scenario.drift_mps * np.exp(2j * np.pi * random.random())
+        rate_radps = 2 * np.pi / _CLIMB_PERIOD_S
+        climb_mps = (
+            scenario.climb_m * rate_radps * np.cos(rate_radps * self._grid_s + 7 * random.random())
+        )
+        return self._integrated(self._own_mps + drift_mps, climb_mps)
+
+    @cached_property
+    def _seen(self) -> CubicHermiteSpline:
+        scenario, random = self.scenario, stream(self.scenario, "odometry")
+        walk_deg = np.cumsum(random.standard_normal(len(self._grid_s))) * math.sqrt(_STEP_S / 600)
+        walk_deg = scenario.odometry_heading_walk_deg * (walk_deg - walk_deg[int(_MARGIN_S)])
+        turn = np.exp(-1j * np.radians(self.odometry_heading_error_deg + walk_deg))
+        slip_mps = (
+            scenario.slip_m
+            * np.sqrt(np.abs(self._own_mps) / 1e3 / _STEP_S)
+            * _shocks(random, len(turn))
+        )
+        level_mps = (1 + self.odometry_scale_error) * turn * self._own_mps + slip_mps
+        return self._integrated(
+            level_mps + complex(*self.odometry_bias_enu_mps[:2]), np.zeros(len(turn))
+        )
+
+    def _integrated(self, level_mps: np.ndarray, climb_mps: Floats) -> CubicHermiteSpline:
+        velocity_mps = np.column_stack([level_mps.real, level_mps.imag, climb_mps])
+        way_m = cumulative_trapezoid(velocity_mps, self._grid_s, axis=0, initial=0)
+        return CubicHermiteSpline(self._grid_s, way_m - way_m[self._grid_s == 0], velocity_mps)
+
+
+def route_of(scenario: Scenario, arrival_s: float) -> Route:
+    """A voyage if the scenario asks for anything of one, and else a line or a circle."""
+    route = draw_route(scenario, arrival_s)
+    if any(getattr(scenario, name) for name in _OWN_OPTIONS):
+        return Voyage(**asdict(route), scenario=scenario)
+    return route
+
+
+def odometry_samples(route: Route, times_s: Floats) -> list[OdometrySample]:
+    """What the odometry publishes at some times, with its twist in the body's frame."""
+    yaw_rad = np.radians(90 - route.heading_deg(times_s) - route.odometry_heading_error_deg)
+    offset_m, velocity_mps = route.odometry_enu(times_s)
+    body_mps = (velocity_mps[:, 0] + 1j * velocity_mps[:, 1]) * np.exp(-1j * yaw_rad)
+    columns = times_s, offset_m - offset_m[0], yaw_rad / 2, body_mps, velocity_mps[:, 2]
+    return [
+        OdometrySample(
+            time_s,
+            tuple(at_m),
+            (math.cos(half), 0.0, 0.0, math.sin(half)),
+            (body.real, body.imag, up),
+            (0.0, 0.0, 0.0),
+        )
+        for time_s, at_m, half, body, up in zip(*(each.tolist() for each in columns), strict=True)
+    ]
+
+
+def pressures_pa(route: Route, scenario: Scenario, times_s: Floats) -> Floats:
+    """A barometer's readings, in an isothermal atmosphere whose weather changes."""
+    random = stream(scenario, "barometer")
+    scale_m, sea_level_pa = 29.27 * random.uniform(263, 303), random.normal(101_325, 800)
+    weather_pa = random.normal(0, 50) * (times_s - times_s[0]) / 3_600
+    height_m = height_and_up(route.ecef_m(times_s))[0]
+    return (sea_level_pa + weather_pa) * np.exp(-height_m / scale_m) + random.normal(
+        0, 5, len(times_s)
+    )
+
+
+def _shocks(random: np.random.Generator, count: int) -> np.ndarray:
+    return random.standard_normal(count) + 1j * random.standard_normal(count)
