@@ -26,9 +26,9 @@ class Vehicle(NamedTuple):
 
 
 VEHICLES = {
-    "auto": Vehicle(30.0, 10.0, 10.0, (0.003, 0.5), 1.0, False),
+    "auto": Vehicle(30.0, 10.0, 10.0, (0.0003, 0.5), 1.0, False),
     "fixed": Vehicle(0.0, 0.0, 0.0, (0.0, 0.0), 0.0, True),
-    "ground": Vehicle(30.0, 10.0, 0.05, (0.002, 0.01), 0.0, True),
+    "ground": Vehicle(30.0, 10.0, 0.05, (0.0003, 0.01), 0.0, True),
     "boat": Vehicle(15.0, 5.0, 0.7, (0.06, 0.2), 0.0, True),
     "air": Vehicle(100.0, 40.0, 10.0, (0.6, 2.0), 1.5, False),
 }

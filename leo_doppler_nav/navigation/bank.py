@@ -4,6 +4,9 @@ The first, the leader, is the likeliest. Each other one keeps taking in a little
 one change: a jump of some states, or another level of some noise. So it stands for that change at
 any time since, as in the interacting multiple model, and it leads once the data favour it. Nothing
 flows back, so a threat that has not come true costs the leader no accuracy.
+
+A change that the geometry hides is soon lost in such a mixture. So the second filter, the wary one,
+always assumes brisk motion, and the data cannot rule it out.
 """
 
 from __future__ import annotations
@@ -12,9 +15,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 
 _LEAST_WEIGHT = 1e-200
+# A filter is likely if it has this share of the leader's weight.
+_LIKELY = 0.02
+# The wary filter's place, its least weight, and how long it takes to come round to the leader.
+WARY, _WARY_WEIGHT, _WARY_S = 1, 0.003, 3_000.0
 # A real receiver's noise has heavy tails: this share of it is so many times larger.
 _TAIL_SHARE, _TAIL_FACTOR = 0.03, 4.0
 
@@ -87,28 +94,68 @@ class Bank:
         """Let the likeliest filter change places with the leader. Returns which that was."""
         best = int(self.weight.argmax())
         for array in (self.mean, self.covariance, self.weight, self.levels) if best else ():
-            array[[0, best]] = array[[best, 0]]
+            array[[0, best]] = array[[best, best if best == WARY else 0]]
+        if best == WARY:
+            self.weight[WARY] = _WARY_WEIGHT
+            self.weight /= self.weight.sum()
         return best
 
-    def spawn(self, chance: Floats, variance: Floats, levels: Floats) -> None:
-        """Mix the leader into each filter, with its chance, its jumps' variances and its levels."""
-        inflow = chance * self.weight[0] / (1 + chance.sum())
-        self.weight = self.weight + inflow
-        self.weight[0] -= inflow.sum()
+    def spawn(
+        self,
+        chance: Floats,
+        variance: Floats,
+        levels: Floats,
+        leaving: Floats | float = 0.0,
+        recurs: Bools | bool = False,
+    ) -> None:
+        """Mix the leader into each filter, with its chance, its jumps' variances and its levels.
+
+        ``leaving`` is the share of each filter's weight that goes back to the leader. A change that
+        ``recurs`` may follow another that is not yet settled, so it starts from all likely filters.
+        """
+        likely = self.weight * (self.weight > _LIKELY * self.weight[0])
+        mean, covariance = _merged(likely / likely.sum(), self.mean, self.covariance)
+        recurs = np.reshape(recurs, (-1, 1))
+        mean = np.where(recurs, mean, self.mean[0])
+        covariance = np.where(recurs[..., None], covariance, self.covariance[0])
+        inflow, back = chance / (1 + chance.sum()), self.weight * leaving
+        self.weight = (self.weight - back) * (1 - inflow.sum()) + inflow
+        self.weight[0] += back.sum() * (1 - inflow.sum())
         # A filter that the data have ruled out is replaced, whatever its chance.
         share = np.where(self.weight > 1e-30, inflow / self.weight, 1.0)[:, None]
-        apart = self.mean[0] - self.mean
-        self.mean += share * apart
+        share[WARY] = 0.0
+        self._mix(slice(None), share, mean, covariance)
         self.levels += share * (levels - self.levels)
-        apart *= np.sqrt(share * (1 - share))
-        self.covariance += share[..., None] * (self.covariance[0] - self.covariance)
-        self.covariance += apart[:, :, None] * apart[:, None]
         diagonal = np.arange(self.mean.shape[1])
         self.covariance[:, diagonal, diagonal] += share * variance
         self.covariance = (self.covariance + self.covariance.swapaxes(1, 2)) / 2
 
+    def keep_wary(self, step_s: float, levels: Floats) -> None:
+        """It follows the leader slowly, or at once after a step that it cannot explain."""
+        lost = self.weight[WARY] < _WARY_WEIGHT**2
+        share = np.array([[0.5 if lost else min(step_s / _WARY_S, 0.5)]])
+        self._mix(slice(WARY, WARY + 1), share, self.mean[0], self.covariance[0])
+        self.weight[WARY], self.levels[WARY] = max(self.weight[WARY], _WARY_WEIGHT), levels
+
+    def _mix(self, which: slice, share: Floats, mean: Floats, covariance: Floats) -> None:
+        apart = mean - self.mean[which]
+        self.mean[which] += share * apart
+        apart *= np.sqrt(share * (1 - share))
+        self.covariance[which] += share[..., None] * (covariance - self.covariance[which])
+        self.covariance[which] += apart[:, :, None] * apart[:, None]
+
     def seen_through(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
-        """For m×n rows: the mixture's mean, each filter's distance from it, and its covariance."""
+        """For m×n rows: the best estimate, each filter's distance from it, and its covariance.
+
+        With the weights cubed, a filter that is unlikely and far off does not pull the estimate.
+        """
         each = self.mean @ rows.T
-        mean = self.weight @ each
+        mean = self.weight**3 @ each / np.sum(self.weight**3)
         return mean, each - mean, rows @ self.covariance @ rows.T
+
+
+def _merged(weight: Floats, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    """A mixture's mean and covariance."""
+    centre = weight @ mean
+    apart = mean - centre
+    return centre, np.tensordot(weight, covariance, 1) + apart.T * weight @ apart

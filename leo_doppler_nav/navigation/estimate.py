@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from ..arrays import Floats
 from ..estimation.overbound import protection_levels_m, risk_multiples
@@ -69,6 +70,11 @@ def estimate_of(
     mixture = np.tensordot(weight, each + spread, 1)
     nominal = np.arange(len(weight)) == weight.argmax()
     levels_m = protection_levels_m(weight, nominal, apart, each, settings.integrity_risk)
+    # For a round ellipse a circle is tighter. Four tails of a Gaussian make the filter's risk.
+    risk = 4 * ndtr(-risk_multiples(weight, nominal, settings.integrity_risk))
+    major_m2 = np.abs(np.linalg.eigvalsh(each[:, :2, :2])[:, 1])
+    circles_m = np.hypot(*apart[:, :2].T) + np.sqrt(-2 * np.log(np.minimum(risk, 1)) * major_m2)
+    levels_m = np.minimum(levels_m, circles_m)
     multiple = risk_multiples(weight, nominal, 1e-5)[:, None, None]
     bounds_m2 = (multiple**2 * each + 2 * spread * (multiple > 0))[:, :2, :2] / _SIGMAS_AT_LEVEL**2
     covariance_m2 = mixture[:3, :3].copy()

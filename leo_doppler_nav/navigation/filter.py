@@ -13,7 +13,7 @@ from ..models.state import State
 from ..orbits.geodesy import at_height, enu_axes, height_and_up
 from ..settings import Settings
 from . import layout as at
-from .bank import Bank
+from .bank import WARY, Bank
 from .layout import CHANNELS, FIXED
 from .motion import Way, dynamics, walk
 from .threats import CLIMB, TURN, level_limits, threats_of, turn_of, vehicle_of
@@ -24,6 +24,11 @@ _PRESSURE_SIGMA_M = 300.0
 _RESOLVED_RAD = 0.35
 # An air speed or a log is this many times less exact than a wheel.
 _LOOSE_SCALE = 3.0
+# In ten minutes a current or a wind changes by at least this share of its speed.
+_UNSTEADY_SHARE = 0.1
+# The wary filter assumes at least these shares of the vehicle's usual drift and manoeuvres.
+_DRIFT, _MANOEUVRE, _WARY_SHARES = CHANNELS.index("drift"), CHANNELS.index("manoeuvre"), (0.4, 1.5)
+_NO_DRIFT = {"ground": 0.8, "auto": 0.1}
 
 
 class Slot(NamedTuple):
@@ -89,7 +94,9 @@ class Filter:
             for a in (mean, covariance, np.ones(()), level_limits(settings)[1])
         )
         made = cls(time_s, ecef_m, enu_axes(ecef_m), Bank(*each), anchor, time_s, time_s)
-        made.bank.weight[1:] = 1e-100
+        made.bank.weight[1:], made.bank.weight[WARY] = 1e-100, 0.01
+        if settings.vehicle in ("ground", "auto"):
+            made._let_it_have_no_drift(_NO_DRIFT[settings.vehicle], settings)
         stated_deg = settings.odometry_heading_sigma_deg
         made.set_frame(0.0, math.inf if stated_deg is None else math.radians(stated_deg), settings)
         return made
@@ -195,34 +202,52 @@ class Filter:
         bank, threats, odometry = self.bank, threats_of(settings), self.odometry_m is not None
         bank.elect()
         self._resolve_frame(settings)
-        chance, variance = np.zeros(len(threats)), np.zeros(bank.mean.shape)
+        least, usual, most = level_limits(settings)
+        sure_mps = np.hypot(*bank.mean[:, at.DRIFT].T) - 2 * np.sqrt(
+            np.abs(bank.covariance[:, at.DRIFT, at.DRIFT].trace(axis1=1, axis2=2))
+        )
+        unsteady = np.log(np.maximum(_UNSTEADY_SHARE * sure_mps, 1e-9))
+        bank.levels[:, _DRIFT] = np.maximum(bank.levels[:, _DRIFT], unsteady)
+        least = np.where(np.arange(len(least)) == _DRIFT, np.maximum(least, unsteady[0]), least)
+        (chance, leaving), variance = np.zeros((2, len(threats))), np.zeros(bank.mean.shape)
         levels = np.tile(bank.levels[0], (len(threats), 1))
         for k, threat in enumerate(threats):
-            chance[k] = threat.chance(step_s, self.time_s - self.born_s)
+            chance[k], leaving[k] = threat.chances(step_s, self.time_s - self.born_s)
             if threat.channel:
-                channel = threat.channel.replace("motion", "drift" if odometry else "manoeuvre")
-                levels[k, CHANNELS.index(channel)] += math.log(threat.factor)
-                chance[k] *= odometry or channel != "odometry"
+                name = threat.channel.replace("motion", "drift" if odometry else "manoeuvre")
+                channel, factor = CHANNELS.index(name), math.log(threat.factor)
+                levels[k, channel] = min(
+                    max(levels[k, channel] + factor, least[channel]), most[channel]
+                )
+                # A level at its limit goes no further.
+                moved = abs(levels[k, channel] - bank.levels[0, channel]) > 0.2
+                chance[k] *= moved and (odometry or name != "odometry")
             for state, size in threat.jumps:
                 variance[k, self.index(state)] = size**2
             if threat.of_motion == TURN:
                 speed_mps = math.hypot(*(self.leader[at.OWN_VELOCITY] + self.leader[at.DRIFT]))
-                every_s, size_mps = turn_of(settings, speed_mps, odometry=odometry)
-                chance[k], variance[k, at.DRIFT if odometry else at.OWN_VELOCITY] = (
-                    step_s / every_s,
-                    size_mps**2,
-                )
+                every_s, size_mps = turn_of(settings, speed_mps, threat.factor, odometry=odometry)
+                chance[k] = step_s / every_s
+                variance[k, at.DRIFT if odometry else at.OWN_VELOCITY] = size_mps**2
                 variance[k, at.LEVEL] = (size_mps * step_s) ** 2 / 4  # it may come at any moment
             elif threat.of_motion == CLIMB:
                 variance[k, at.CLIMB] = (2 * vehicle_of(settings).climb_mps) ** 2
-        least, _, most = level_limits(settings)
-        limited = np.clip(levels, least, most)
-        # A level at its limit goes no further.
-        chance[
-            np.any(levels != bank.levels[0], axis=1)
-            & np.all(np.abs(limited - bank.levels[0]) < 0.2, axis=1)
-        ] = 0
-        bank.spawn(chance, variance, limited)
+        wary = [_DRIFT, _MANOEUVRE]
+        levels[WARY, wary] = np.maximum(levels[WARY, wary], usual[wary] + np.log(_WARY_SHARES))
+        bank.spawn(
+            chance, variance, levels, leaving, np.array([t.of_motion == TURN for t in threats])
+        )
+        bank.keep_wary(step_s, levels[WARY])
+
+    def _let_it_have_no_drift(self, chance: float, settings: Settings) -> None:
+        """Wheels on firm ground have no drift at all, which no wide prior would ever learn."""
+        bank, still = self.bank, WARY + 1
+        bank.weight[[0, still]], bank.covariance[still, at.DRIFT, at.DRIFT] = (
+            (1 - chance, chance),
+            0,
+        )
+        bank.levels[still, _DRIFT] = level_limits(settings)[0, _DRIFT]
+        bank.elect()
 
     def _turned_rad(self, step_s: float) -> float:
         """How far east turns anticlockwise in the filter's axes, at the leader's velocity."""

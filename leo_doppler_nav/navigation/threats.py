@@ -19,14 +19,16 @@ from ..settings import Settings
 from ..vehicles import VEHICLES, Vehicle
 from .layout import CHANNELS
 
-# A level changes about this often, and at the start as often as the filter is old.
-_LEVEL_S, _YOUNG_S = 3_000.0, 100.0
+# Each other level has this chance where the data do not tell, and lasts for so long: at the start
+# for as long as the filter is old.
+_LEVEL_CHANCE, _LEVEL_S, _YOUNG_S = 0.04, 3_000.0, 100.0
+_CLIMB_S = 300.0
 SATELLITE_SLOTS = 3
 TURN, CLIMB = "turn", "climb"
 
 
 class Threat(NamedTuple):
-    """A change that happens once in ``every_s``: a level times a factor, or states that jump.
+    """A level times a factor, or states that jump once in ``every_s``.
 
     Attributes:
         channel: "motion" is the drift where there is odometry, and else the manoeuvres.
@@ -35,15 +37,18 @@ class Threat(NamedTuple):
     """
 
     name: str
-    every_s: float = _LEVEL_S
+    every_s: float = np.inf
     channel: str = ""
     factor: float = 1.0
     jumps: tuple[tuple[State, float], ...] = ()
     of_motion: str = ""
 
-    def chance(self, step_s: float, age_s: float) -> float:
-        every_s = min(self.every_s, self.every_s / _LEVEL_S * (_YOUNG_S + age_s))
-        return step_s / (every_s if self.channel else self.every_s)
+    def chances(self, step_s: float, age_s: float) -> tuple[float, float]:
+        """That it begins in a step, and that it ends in it."""
+        if not self.channel:
+            return step_s / self.every_s, min(step_s / _CLIMB_S, 1.0) * (self.of_motion == CLIMB)
+        ends = min(step_s / min(_LEVEL_S, _YOUNG_S + age_s), 1.0)
+        return _LEVEL_CHANCE * ends, ends
 
 
 def vehicle_of(settings: Settings) -> Vehicle:
@@ -76,10 +81,10 @@ def level_limits(settings: Settings) -> Floats:
 
 @lru_cache(maxsize=4)
 def threats_of(settings: Settings) -> tuple[Threat, ...]:
-    """The leader's place first, and the places for bad satellites last."""
+    """First the leader, the wary filter and a start with no drift; last the bad satellites."""
     least, _, most = level_limits(settings)
     free = {name for name, low, high in zip(CHANNELS, least, most, strict=True) if low < high}
-    found = [Threat(FAULT_FREE, np.inf)]
+    found = [Threat(FAULT_FREE), Threat(MOTION), Threat(MOTION)]
     for channel, name, factor in (
         ("motion", MOTION, 2.5),
         ("odometry", MOTION, 3.0),
@@ -89,9 +94,10 @@ def threats_of(settings: Settings) -> tuple[Threat, ...]:
         ("orbit", SATELLITE, 2.0),
     ):
         if channel.replace("motion", "manoeuvre") in free:
-            found += [Threat(name, _LEVEL_S, channel, each) for each in (factor, 1 / factor)]
+            found += [Threat(name, channel=channel, factor=each) for each in (factor, 1 / factor)]
     if "manoeuvre" in free:
-        found += [Threat(MOTION, 10 * _LEVEL_S, "motion", 0.1), Threat(MOTION, of_motion=TURN)]
+        found += [Threat(MOTION, channel="motion", factor=0.1)]
+        found += [Threat(MOTION, factor=each, of_motion=TURN) for each in (1.0, 4.0)]
     if vehicle_of(settings).climb_mps:
         found.append(Threat(MOTION, 2_000.0, of_motion=CLIMB))
     # A receiver that is restarted may come back at any frequency.
@@ -107,15 +113,18 @@ def threats_of(settings: Settings) -> tuple[Threat, ...]:
             Threat(TIMESTAMPS, 1e5, jumps=((states.TIME_DRIFT, 4e-4),)),
         ]
     slots = SATELLITE_SLOTS * (not settings.trust_satellites)
-    return (*found, *[Threat(SATELLITE, np.inf)] * slots)
+    return (*found, *[Threat(SATELLITE)] * slots)
 
 
-def turn_of(settings: Settings, speed_mps: float, *, odometry: bool) -> tuple[float, float]:
-    """How often the horizontal velocity jumps unseen, and by what 1σ."""
+def turn_of(
+    settings: Settings, speed_mps: float, factor: float, *, odometry: bool
+) -> tuple[float, float]:
+    """How often the horizontal velocity jumps unseen, and by what 1σ. Larger jumps are rarer."""
     vehicle = vehicle_of(settings)
     if not odometry:
-        moving = speed_mps > 0.5
-        return 300.0 if moving else 1_500.0, max(speed_mps, vehicle.speed_mps / 4, 1.5)
-    if settings.vehicle == "ground":  # carried off, or spinning its wheels: found, but not foreseen
-        return 1e11, 3.0
-    return 2e4, min(vehicle.drift_mps / 2, 3.0)
+        every_s, size_mps = 300 if speed_mps > 0.5 else 1_500, max(speed_mps, vehicle.speed_mps / 4)
+    elif settings.vehicle == "ground":  # carried off, or its wheels spin: found, but not foreseen
+        every_s, size_mps = 10**11, 1.0
+    else:
+        every_s, size_mps = 20_000, min(vehicle.drift_mps / 2, 3.0)
+    return every_s * factor**2, size_mps * factor
