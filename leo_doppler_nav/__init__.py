@@ -13,14 +13,17 @@ if TYPE_CHECKING:
     from .formats import read_measurements, read_orbits
     from .gnss import Check
     from .measurements import Measurements
+    from .navigation.estimate import Estimate
     from .orbits.catalog import Catalog
     from .settings import Settings
     from .simulation import Scenario, simulate
     from .solution import Solution, Verdict
+    from .streaming.offline import navigate
     from .tasks.calibrate import calibrate
     from .tasks.certify import certify
     from .tasks.check import check
     from .tasks.solve import solve
+    from .track import Track
 
 __version__ = "0.1.0"
 
@@ -28,15 +31,18 @@ __all__ = [
     "Calibration",
     "Catalog",
     "Check",
+    "Estimate",
     "InputError",
     "Measurements",
     "Scenario",
     "Settings",
     "Solution",
+    "Track",
     "Verdict",
     "calibrate",
     "certify",
     "check",
+    "navigate",
     "read_measurements",
     "read_orbits",
     "simulate",
@@ -47,15 +53,18 @@ _HOMES = {
     "Calibration": ".calibration",
     "Catalog": ".orbits.catalog",
     "Check": ".gnss",
+    "Estimate": ".navigation.estimate",
     "InputError": ".errors",
     "Measurements": ".measurements",
     "Scenario": ".simulation",
     "Settings": ".settings",
     "Solution": ".solution",
+    "Track": ".track",
     "Verdict": ".solution",
     "calibrate": ".tasks.calibrate",
     "certify": ".tasks.certify",
     "check": ".tasks.check",
+    "navigate": ".streaming.offline",
     "read_measurements": ".formats",
     "read_orbits": ".formats",
     "simulate": ".simulation",

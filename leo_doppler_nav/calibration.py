@@ -22,7 +22,8 @@ STATE_NAMES = (
     *("time_offset", "time_drift", "clock_offset", "clock_drift", "ut1"),
     *("along_track", "radial", "cross_track", "common_along_track"),
 )
-_LARGEST_FILE_BYTES = 64 * 2**20
+# The calibration of as many satellites as are kept takes 0.2 MB.
+_LARGEST_FILE_BYTES = 4 * 2**20
 
 
 @dataclass(frozen=True)
@@ -122,13 +123,19 @@ class Calibration:
     def load(cls, path: str | os.PathLike[str]) -> Calibration:
         try:
             with open(path, "rb") as file:
-                content = json.loads(file.read(_LARGEST_FILE_BYTES))
+                data = file.read(_LARGEST_FILE_BYTES + 1)
+            content = json.loads(data) if len(data) <= _LARGEST_FILE_BYTES else None
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}; name a calibration file") from None
         except (ValueError, RecursionError) as error:
             raise InputError(
                 f"{path} is not JSON ({error}); name a file from `leo-doppler calibrate`"
             ) from None
+        if len(data) > _LARGEST_FILE_BYTES:
+            raise InputError(
+                f"{path} is over {_LARGEST_FILE_BYTES // 2**20} MB, too large for a calibration; "
+                "name a file from `leo-doppler calibrate`"
+            )
         return cls.from_dict(content, str(path))
 
 

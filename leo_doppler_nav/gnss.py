@@ -22,6 +22,7 @@ class Check:
         detectable_m: The smallest horizontal error that the data would have exposed.
         error_m: How far from a contradicted claim they fit.
         relies_on_calibration: Whether they contradict it only with the calibration.
+        timestamps_slipped: Whether they fit it only with timestamps that step or slew.
     """
 
     verdict: str
@@ -29,6 +30,7 @@ class Check:
     detectable_m: float | None = None
     error_m: float | None = None
     relies_on_calibration: bool = False
+    timestamps_slipped: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -51,7 +53,7 @@ class GnssFix(NamedTuple):
 
 
 def track_of(fixes: Iterable[GnssFix]) -> Floats:
-    """The whole positions as a K×4 array of time, latitude, longitude and height, by time."""
+    """The positions as a K×4 array of time, latitude, longitude and height, by time."""
     track = np.array([fix[:4] for fix in fixes], dtype=float).reshape(-1, 4)
-    track = track[np.isfinite(track).all(axis=1)]
+    track = track[np.isfinite(track[:, :3]).all(axis=1)]
     return np.asarray(track[np.unique(track[:, 0], return_index=True)[1]])

@@ -18,6 +18,13 @@ class Settings:
         "auto allows for any of them.",
         choices=("auto", "fixed", "ground", "boat", "air"),
     )
+    start: tuple[float, float, float] | None = option(
+        None,
+        "Where the antenna is at the first measurement: latitude and longitude in degrees, height "
+        "in m. Only the navigator uses it.",
+        kind=tuple,
+    )
+    start_sigma_m: float = option(100.0, "1σ of start on each axis.", 0.01, 20_000)
     profile: str = option(
         "auto",
         "Error model: stable for disciplined transmitters, cubesat for drifting ones, paper for "
@@ -150,8 +157,11 @@ class Settings:
 
     def __post_init__(self) -> None:
         check_options(self)
-        if self.initial is not None and abs(self.initial[0]) > 90:
-            raise InputError(
-                f"initial has latitude {self.initial[0]:g}; give latitude (-90 to 90), then "
-                "longitude, then height"
-            )
+        for name, given in ("initial", self.initial), ("start", self.start):
+            if given is not None and abs(given[0]) > 90:
+                raise InputError(
+                    f"{name} has latitude {given[0]:g}; give latitude (-90 to 90), then "
+                    "longitude, then height"
+                )
+        if self.start is not None and not -12_000 <= self.start[2] <= 100_000:
+            raise InputError(f"start has height {self.start[2]:g}; give -12,000 to 100,000 m")

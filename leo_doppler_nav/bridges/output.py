@@ -76,8 +76,7 @@ class ProtocolOutput:
 def read_fix(message: Any) -> HeardFix | None:
     """The fix of a ``sensor_msgs/NavSatFix``, if it has one. Raises MessageError."""
     fix = read_navsat(message)
-    # Without a fix, some drivers send (0, 0) with the undulation there as the altitude.
-    if not fix.valid or not (fix.latitude_deg or fix.longitude_deg):
+    if not fix.valid:
         return None
     return HeardFix(
         time_s=fix.time_s,

@@ -14,6 +14,7 @@ from ..formats.rosmsg.topics import BESIDE_DOPPLER
 from ..outputs import protect_inputs
 from ..settings import Settings
 from ..streaming.options import BatchOptions
+from ..streaming.timeline import Timeline
 from . import claims, inputs
 from .flags import add_options, from_flags, three_numbers
 
@@ -29,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     write.add_argument("--frame-id", default="leo_antenna", help="The antenna's frame.")
     write.add_argument("--gnss", metavar="FILE", help="A track, for the gnss topic.")
     claims.add_track_heights(write)
+    write.add_argument("--pressure", metavar="FILE", help="A barometer's log, for pressure.")
     write.add_argument("--base", metavar="MEASUREMENTS", help="For the base_doppler topic.")
     write.add_argument(
         "--base-position", type=three_numbers, metavar="LAT,LON,HEIGHT", help="For base_fix."
@@ -42,10 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     solve.add_argument(
         "--orbits", action="append", metavar="FILE", help="Orbits beside the bag's own."
     )
-    solve.add_argument("--doppler-topic", metavar="TOPIC", help="If the bag has several.")
-    for topic in BESIDE_DOPPLER:
-        flag = f"--{topic.replace('_', '-')}-topic"
-        solve.add_argument(flag, metavar="TOPIC", help=f"If not {topic} beside doppler.")
+    add_topics(solve)
     solve.add_argument("--calibration", metavar="FILE.json", help="From leo-doppler calibrate.")
     solve.add_argument("--report", metavar="FILE.html", help="Also write a page with a timeline.")
     solve.set_defaults(action=_solve)
@@ -60,26 +59,46 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_options(solve.add_argument_group("solver"), Settings)
 
 
+def add_topics(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument("--doppler-topic", metavar="TOPIC", help="If the bag has several.")
+    for topic in BESIDE_DOPPLER:
+        flag = f"--{topic.replace('_', '-')}-topic"
+        parser.add_argument(flag, metavar="TOPIC", help=f"If not {topic} beside doppler.")
+
+
+def topic_names(arguments: argparse.Namespace) -> dict[str, str]:
+    return {each: getattr(arguments, f"{each}_topic") for each in ("doppler", *BESIDE_DOPPLER)}
+
+
+def print_switches(timeline: Timeline) -> None:
+    for switch in timeline.switches if timeline.gnss else ():
+        since_s = max(switch.time_s - timeline.start_s, 0)
+        print(f"From {since_s:,.0f} s fix_selected is {switch.source}: {switch.reason}")
+
+
 def run(arguments: argparse.Namespace) -> int:
-    """Run the action. Solving gives status 0 if the last fix is valid, and 1 if not."""
+    """Run the action. Solving gives status 0 if the last certified fix is valid, and 1 if not."""
     status: int = arguments.action(arguments)
     return status
 
 
 def _write(arguments: argparse.Namespace) -> int:
+    from ..formats.pressures import read_pressures
     from ..formats.rosmsg.bag_writer import write_bag
-    from ..formats.rosmsg.topics import recorded_messages, with_base, with_gnss
-    from ..formats.track_file import read_fixes
+    from ..formats.rosmsg.topics import recorded_messages, with_base, with_gnss, with_pressure
+    from ..formats.track_file import read_track
 
     if (arguments.base is None) != (arguments.base_position is None):
         raise InputError("--base and --base-position go together; give both or neither")
-    others = filter(None, [arguments.gnss, arguments.base])
+    others = filter(None, [arguments.gnss, arguments.pressure, arguments.base])
     protect_inputs([arguments.output], [*inputs.paths(arguments), *others])
     bases = [[arguments.base]] if arguments.base else []
     (measurements, *heard), catalog = inputs.load_with(arguments, bases)
     messages = recorded_messages(measurements, catalog, arguments.frame_id)
     if arguments.gnss:
-        messages = with_gnss(messages, read_fixes(arguments.gnss, arguments.track_heights))
+        messages = with_gnss(messages, read_track(arguments.gnss, arguments.track_heights))
+    if arguments.pressure:
+        messages = with_pressure(messages, read_pressures(arguments.pressure))
     if heard:
         messages = with_base(messages, heard[0], arguments.base_position)
     counts = write_bag(
@@ -101,7 +120,6 @@ def _solve(arguments: argparse.Namespace) -> int:
     from ..streaming.engine import Engine
     from ..streaming.fix_messages import describe
     from ..streaming.playback import play
-    from ..streaming.timeline import Timeline
 
     sources = [
         str(arguments.bag),
@@ -115,7 +133,7 @@ def _solve(arguments: argparse.Namespace) -> int:
     given = from_flags(BatchOptions, arguments), from_flags(Settings, arguments)
     context = Context(*given, read_orbits(arguments.orbits or []))
     engine, timeline = Engine(context, calibration), Timeline()
-    names = {each: getattr(arguments, f"{each}_topic") for each in ("doppler", *BESIDE_DOPPLER)}
+    names = topic_names(arguments)
 
     def output() -> Iterator[Any]:
         yield from play(decoded(bag_messages(arguments.bag, names)), engine, timeline)
@@ -132,9 +150,10 @@ def _solve(arguments: argparse.Namespace) -> int:
     print(
         f"Wrote {counts['fix']:,} fixes, {counts['pose']:,} of them valid, to {arguments.output}."
     )
-    for switch in timeline.switches if timeline.gnss else ():
-        since_s = max(switch.time_s - timeline.start_s, 0)
-        print(f"From {since_s:,.0f} s fix_selected is {switch.source}: {switch.reason}")
+    if timeline.reports:
+        share = len(timeline.estimates) / timeline.reports
+        print(f"The navigator has a position for {share:.0%} of the time.")
+    print_switches(timeline)
     if arguments.report:
         report.write_timeline(arguments.report, timeline, sources)
     fix = engine.batcher.fix

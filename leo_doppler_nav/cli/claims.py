@@ -13,6 +13,7 @@ from . import inputs
 from .flags import add_options, three_numbers
 
 _OF_SOLVE_ALONE = "method", "initial", "motion", "integrity_risk", "gap", "max_cubes"
+_OF_NAVIGATOR = "start", "start_sigma_m"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,10 +31,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="Of one that moves: GPX, NMEA, or a table of time, latitude, longitude and height.",
     )
     add_track_heights(parser)
-    add_options(parser.add_argument_group("solver settings"), Settings, skip=_OF_SOLVE_ALONE)
+    add_options(
+        parser.add_argument_group("solver settings"), Settings, skip=_OF_SOLVE_ALONE + _OF_NAVIGATOR
+    )
 
 
-def add_track_heights(parser: argparse.ArgumentParser) -> None:
+def add_track_heights(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--track-heights",
         choices=DATUMS,

@@ -8,15 +8,21 @@ import shlex
 from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
+
 from ..errors import InputError
 from ..formats import read_orbits
 from ..formats.ephemeris.writing import orbit_text
+from ..formats.pressures import Pressure, pressure_text
 from ..formats.track_file import track_text
 from ..formats.writers import LARGEST_TLE_ID, omm_json_text, table_text, tle_text
+from ..gnss import GnssFix
 from ..orbits.elements import ElementSet
+from ..orbits.geodesy import ecef_to_geodetic
 from ..outputs import protect_inputs, write_files
 from ..simulation import Scenario, Scene, simulate
 from ..simulation.gnss import GnssScenario, simulate_gnss
+from ..simulation.voyage import pressures_pa
 from .flags import add_options, from_flags
 
 
@@ -37,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="With --orbits: what the satellites really fly, such as later element sets.",
     )
+    parser.add_argument("--barometer", action="store_true", help="Also write pressure.csv.")
     parser.add_argument("--overwrite", action="store_true", help="Replace files that are there.")
     add_options(parser.add_argument_group("scenario"), Scenario)
     add_options(parser.add_argument_group("GNSS receiver"), GnssScenario)
@@ -59,6 +66,13 @@ def run(arguments: argparse.Namespace) -> int:
     files = {arguments.folder / name: text for name, text in _texts(scene, scenario).items()}
     if fixes := simulate_gnss(scene, scenario, gnss).fixes:
         files[arguments.folder / "gnss.csv"] = track_text(fixes)
+    if arguments.barometer:
+        first_s, last_s = scene.measurements.time_s[[0, -1]]
+        times_s = np.arange(np.floor(first_s), last_s)
+        readings = map(Pressure, times_s, pressures_pa(scene.truth.route, scenario, times_s))
+        files[arguments.folder / "pressure.csv"] = pressure_text(readings)
+    if scenario.speed_mps or scenario.drift_mps or scenario.drift_sigma_mps or fixes:
+        files[arguments.folder / "truth.csv"] = track_text(_true_track(scene))
     protect_inputs(files, [*(arguments.orbits or []), *(arguments.flown or [])])
     _check_free(files, arguments.folder, arguments.overwrite)
     write_files(files)
@@ -74,6 +88,14 @@ def run(arguments: argparse.Namespace) -> int:
         f"Solve it with: leo-doppler solve {table} --orbits {orbits}{base}"
     )
     return 0
+
+
+def _true_track(scene: Scene) -> list[GnssFix]:
+    """Where the antenna was at each second, or at fewer times in a long scene."""
+    first_s, last_s = scene.measurements.time_s[[0, -1]].tolist()
+    times_s = np.arange(np.floor(first_s), last_s + 1, np.ceil((last_s - first_s + 1) / 1e5))
+    places = ecef_to_geodetic(scene.truth.route.ecef_m(times_s))
+    return [GnssFix(*row) for row in np.column_stack([times_s, *places]).tolist()]
 
 
 def _texts(scene: Scene, scenario: Scenario) -> dict[str, str]:

@@ -46,7 +46,7 @@ _NO_FIX = {
 log = logging.getLogger(__name__)
 
 
-def read_fixes(path: str, heights: str | None = None) -> list[GnssFix]:
+def read_track(path: str, heights: str | None = None) -> list[GnssFix]:
     """Every row of a track, by time, with NaN for no fix, no height or no stated σ.
 
     Heights come back above the ellipsoid. ``heights`` says which of ``DATUMS`` the file's are
@@ -76,17 +76,6 @@ def read_fixes(path: str, heights: str | None = None) -> list[GnssFix]:
             cells.describe("time", int(has_fix.argmax())),
         )
     return sorted(map(GnssFix._make, rows[timed].tolist()), key=lambda fix: fix.time_s)
-
-
-def read_track(path: str, heights: str | None = None) -> list[GnssFix]:
-    """As ``read_fixes``, for a track that must have heights."""
-    fixes = read_fixes(path, heights)
-    if not any(math.isfinite(fix.height_m) for fix in fixes):
-        raise InputError(
-            f"{source_name(path)} has no heights; add a column height_m, in metres above the "
-            "ellipsoid, or record NMEA's GGA sentences"
-        )
-    return fixes
 
 
 def track_text(fixes: Iterable[GnssFix]) -> str:

@@ -32,9 +32,9 @@ def along_track(measurements: Measurements, position: ArrayLike) -> tuple[Measur
 
     A track gives them the antenna's motion from that end. With a position they keep their own.
     """
-    track = _numbers(position)
+    track = _numbers(_with_heights(position))
     if track.ndim != 2:
-        return measurements, ecef_of(position)
+        return measurements, ecef_of(track if len(track) == 3 and _on_earth(track) else position)
     if track.shape[1] != 4 or not len(track) or not _on_earth(track[:, 1:]):
         raise InputError(
             "position is no track; give finite rows of Unix time, latitude, longitude and height"
@@ -58,6 +58,25 @@ def along_track(measurements: Measurements, position: ArrayLike) -> tuple[Measur
     end_m = at_m[np.argmax(kept.time_s)]
     axes = enu_axes(end_m)
     return kept.with_motion((at_m - end_m) @ axes.T, velocity_mps @ axes.T), end_m
+
+
+def lacks_heights(position: ArrayLike) -> bool:
+    """Whether most of the heights of a position or a track are NaN."""
+    return bool(np.isnan(np.asarray(position, float)[..., -1]).mean() > 0.5)
+
+
+def _with_heights(position: ArrayLike) -> ArrayLike:
+    """Heights that are NaN become those of the fixes around them, or 0 if there are none."""
+    try:
+        given = np.array(position, dtype=np.float64, ndmin=1)
+    except (TypeError, ValueError):
+        return position
+    rows = given.reshape(-1, given.shape[-1]) if given.size else np.zeros((0, 1))
+    known = rows[~np.isnan(rows[:, -1])]
+    known = known[np.argsort(known[:, 0])]
+    filled_m = np.interp(rows[:, 0], known[:, 0], known[:, -1]) if len(known) else 0.0
+    rows[:, -1] = np.where(np.isnan(rows[:, -1]), filled_m, rows[:, -1])
+    return given
 
 
 def _smoothed(

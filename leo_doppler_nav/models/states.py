@@ -211,6 +211,11 @@ DRIFT_WALK = State(
 )
 TURNS = State("turns", "mps", BATCH, unused, jacobians.turns, only=UNLOCATED, coarse=False)
 STARTS = State("starts", "mps", BATCH, unused, jacobians.starts, only=UNLOCATED, coarse=False)
+# The height of a claimed position that has none.
+CLAIMED_HEIGHT = State(
+    "claimed_height", "m", BATCH, unused, lambda g: g.by_position()[..., 2:], only=ROVER,
+    coarse=False,
+)
 # An error of the height prior's mean. It acts on that prior alone, so it is in no list.
 HEIGHT = State("height", "m", BATCH, unused, lambda g: np.zeros((len(g.observations), 1)))
 
@@ -225,7 +230,7 @@ STATES = (
     CLOCK_OFFSET, CLOCK_DRIFT, CLOCK_WARM_UP, CLOCK_STEPS, TUNER_OFFSET, TUNER_DRIFT,
     CARRIER_SCALE,
     BASE_TIME_OFFSET, BASE_CLOCK_OFFSET, BASE_CLOCK_DRIFT, BASE_CLOCK_STEPS, BASE_POSITION,
-    BASE_IONOSPHERE, *_OF_ODOMETRY, VELOCITY, DRIFT_WALK, TURNS, STARTS,
+    BASE_IONOSPHERE, *_OF_ODOMETRY, VELOCITY, DRIFT_WALK, TURNS, STARTS, CLAIMED_HEIGHT,
 )
 # fmt: on
 # The paper's model, with what a moving receiver needs.

@@ -32,6 +32,8 @@ class Estimate:
             while it is unknown.
         protection_threat: What sets the protection level, which bounds the horizontal error.
         anchor, anchored_s: What last told the navigator where it is (gnss, start or fix), and when.
+        odometry: The antenna's x, y and z and the body's yaw in the odometry's frame, if it has
+            any.
     """
 
     time_s: float
@@ -49,6 +51,7 @@ class Estimate:
     protection_threat: str
     anchor: str
     anchored_s: float
+    odometry: tuple[float, ...] | None = None
 
 
 _ROWS = np.zeros((6, at.MOTION_STATES))

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import zlib
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +49,7 @@ class Filter:
     Attributes:
         origin_m, axes: Where the position counts from, and the rows of its level and vertical axes.
         anchor, anchored_s: What last told it where it is (gnss, start or fix), and when.
+        made_for: The key of the settings that its bank follows.
         odometry_m: The odometry's position at ``time_s``, if there is any.
         resolved_rad: The 1σ of the frame's angle when its length was last set.
         notes: For each front end and pass, what is kept of it beside its states.
@@ -60,6 +63,7 @@ class Filter:
     anchor: str
     anchored_s: float
     born_s: float
+    made_for: str
     slots: tuple[Slot, ...] = ()
     odometry_m: Floats | None = None
     resolved_rad: float = math.inf
@@ -93,13 +97,27 @@ class Filter:
             np.tile(a, (count, *[1] * a.ndim))
             for a in (mean, covariance, np.ones(()), level_limits(settings)[1])
         )
-        made = cls(time_s, ecef_m, enu_axes(ecef_m), Bank(*each), anchor, time_s, time_s)
+        made = cls(
+            time_s, ecef_m, enu_axes(ecef_m), Bank(*each), anchor, time_s, time_s, key_of(settings)
+        )
         made.bank.weight[1:], made.bank.weight[WARY] = 1e-100, 0.01
         if settings.vehicle in ("ground", "auto"):
             made._let_it_have_no_drift(_NO_DRIFT[settings.vehicle], settings)
         stated_deg = settings.odometry_heading_sigma_deg
         made.set_frame(0.0, math.inf if stated_deg is None else math.radians(stated_deg), settings)
         return made
+
+    def under(self, settings: Settings) -> Filter:
+        """Itself, or for other settings a new filter that keeps only the position."""
+        if self.made_for == key_of(settings):
+            return self
+        rows = np.zeros((3, len(self.leader)))
+        rows[:, at.POSITION] = self.to_enu
+        _, apart, each = self.bank.seen_through(rows)
+        moments = each + apart[:, :, None] * apart[:, None]
+        covariance_m2 = np.tensordot(self.bank.weight, moments, 1) + moments[WARY]
+        made = Filter.at(self.time_s, self.origin_m, covariance_m2, self.anchor, settings)
+        return replace(made, anchored_s=self.anchored_s)
 
     def copy(self, *, motion_only: bool = False) -> Filter:
         if motion_only:
@@ -264,6 +282,11 @@ class Filter:
             row[at.FRAME], self.resolved_rad = (math.cos(angle_rad), math.sin(angle_rad)), sigma_rad
             # A scale far from 1, as of a wrong unit, is left as the data show it.
             self.bank.update(row, 1.0, _scale_sigma(settings) ** 2 + sigma_rad**4, 0.01)
+
+
+@lru_cache(maxsize=4)
+def key_of(settings: Settings) -> str:
+    return f"{zlib.crc32(repr((settings, len(threats_of(settings)))).encode()):x}"
 
 
 def _scale_sigma(settings: Settings) -> float:

@@ -119,7 +119,9 @@ class Navigator:
 
     def add_seed(self, seed: Seed) -> None:
         """Start again from a position, or learn the receiver's clock from it."""
-        self._entry(_step_of(seed.time_s)).seed, self._credit = seed, math.inf
+        entry = self._entry(_step_of(seed.time_s))
+        if seed.restarts or entry.seed is None:
+            entry.seed, self._credit = seed, math.inf
 
     def distrust_gnss(self, after_s: float) -> None:
         """Go back to a time, and on again without GNSS. From before the log, only a fix helps."""
@@ -133,7 +135,7 @@ class Navigator:
 
     def resume(self, stored: Filter) -> None:
         self.filter, self._taken = stored, _step_of(stored.time_s)
-        self._checkpoints[self._taken] = stored.copy()
+        self._checkpoints = {self._taken: stored.copy()}
 
     def past(self, time_s: float) -> Past | None:
         """What the filter held at the end of the step of a time, or of the last step taken."""
@@ -145,8 +147,13 @@ class Navigator:
     def estimate(self, time_s: float, world: World) -> Estimate | None:
         """The estimate at a time, from all input up to then; None if the position is unknown."""
         self.advance(time_s, world)
+        return self.peek(time_s, world)
+
+    def peek(self, time_s: float, world: World) -> Estimate | None:
+        """The same without taking a step. None also for a time that the filter has passed."""
         f, taken = self.filter and self.filter.copy(motion_only=True), self._taken
-        assert taken is not None
+        if taken is None or not 0 <= time_s - taken * STEP_S < _LOGGED_STEPS * STEP_S:
+            return None
         entries = [self._log[n] for n in range(taken + 1, _step_of(time_s) + 1) if n in self._log]
         fixes = [fix for entry in entries for fix in entry.gnss.values() if fix.time_s <= time_s]
         latest = max(fixes, default=None)
@@ -160,7 +167,9 @@ class Navigator:
         if f is None:
             return None
         yaw_rad, climb_mps = _predict(f, time_s, world)
-        return replace(estimate_of(f, world.settings, yaw_rad, climb_mps), time_s=time_s)
+        found = estimate_of(f, world.settings, yaw_rad, climb_mps)
+        pose = None if f.odometry_m is None else (*f.odometry_m.tolist(), yaw_rad or 0.0)
+        return replace(found, time_s=time_s, odometry=pose)
 
     def advance(self, time_s: float, world: World) -> None:
         """Take every step that is complete at a time, again if input has come late."""
@@ -168,6 +177,11 @@ class Navigator:
         if self._taken is None:
             self._taken = max(min(self._log, default=last), last - _LOGGED_STEPS) - 1
             self._checkpoints[self._taken] = None
+        if (
+            self.filter is not None
+            and (suited := self.filter.under(world.settings)) is not self.filter
+        ):
+            self.resume(suited)
         self._credit += _REPLAYS_PER_STEP * max(last - self._taken, 0)
         if last < self._taken - _RECENT_STEPS:  # the stream has gone back
             self._go_back(last + 1, or_forget=True)
@@ -212,6 +226,7 @@ class Navigator:
     def _take(self, step: int, world: World) -> None:
         entry, settings, f = self._log.setdefault(step, _Step()), world.settings, self.filter
         fixes, time_s = sorted(entry.gnss.values()), step * STEP_S
+        f = f and f.under(settings)
         if entry.seed:
             f = entry.seed.applied(f, settings)
         if f is None and fixes:

@@ -41,7 +41,8 @@ class Seed:
 
     def applied(self, running: Filter | None, settings: Settings) -> Filter:
         if running is not None and not self.restarts:
-            self._tune(running, settings)
+            if self.solution is not None:
+                self._tune(running, settings)
             return running
         f = Filter.at(self.time_s, self.ecef_m, self.covariance_enu_m2, self.anchor, settings)
         if (found := self.solution) is None:

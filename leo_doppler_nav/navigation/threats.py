@@ -5,6 +5,7 @@ The rates are round orders of magnitude; docs/navigation.md lists them.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -51,11 +52,19 @@ class Threat(NamedTuple):
         return _LEVEL_CHANCE * ends, ends
 
 
+@dataclass(frozen=True, kw_only=True)
+class Assumed(Settings):
+    """The settings with a stream's ``max_speed_mps``, which wins over the vehicle's."""
+
+    max_speed_mps: float | None = None
+
+
 def vehicle_of(settings: Settings) -> Vehicle:
     """A receiver that the user calls static moves only as its odometry says."""
     vehicle = VEHICLES[settings.vehicle]
-    if settings.motion != "static":
-        return vehicle
+    top_mps = settings.max_speed_mps if isinstance(settings, Assumed) else None
+    if settings.motion != "static" and top_mps != 0:
+        return vehicle._replace(speed_mps=top_mps / 3) if top_mps else vehicle
     return vehicle._replace(speed_mps=0.0, drift_mps=0.0, drift_walk_mps=(0.0, 0.0), climb_mps=0.0)
 
 

@@ -12,10 +12,12 @@ from matplotlib.figure import Figure
 
 from ..gnss import CONSISTENT, CONTRADICTED, UNDECIDED
 from ..orbits.geodesy import chord_m
+from ..streaming.navigation import AGREES
 from ..streaming.selection import DOPPLER, GNSS, NOTHING
 from ..streaming.timeline import Timeline
-from .drawing import ALERT, COLOURS, INK, MUTED, house_style
+from .drawing import ALERT, COLOURS, INK, MUTED, distance_text, house_style
 from .markup import card, cells, document, figure_card, table
+from .voyage import draw_accuracy, led_by_gnss, track_map
 
 _SOURCES = {GNSS: COLOURS[2], DOPPLER: COLOURS[0], NOTHING: "#c9d1d9"}
 _VERDICTS = {CONSISTENT: (COLOURS[2], "o"), UNDECIDED: (MUTED, "."), CONTRADICTED: (ALERT, "x")}
@@ -23,6 +25,7 @@ _CAPTION = (
     "The bar is the source of fix_selected. Each mark is a check of GNSS, at the size of error "
     "that it could have seen. Lines are of the valid Doppler fixes."
 )
+_OF_TRACK = "The navigator's track. Circles show its protection level at some times without GNSS."
 # A GNSS fix is compared with a Doppler fix that is this near in time.
 _SAME_TIME_S = 15.0
 
@@ -30,6 +33,8 @@ _SAME_TIME_S = 15.0
 def timeline_page(timeline: Timeline, sources: Sequence[str]) -> str:
     with house_style():
         cards = figure_card(_figure(timeline), "timeline", "Timeline", "full", _CAPTION)
+        if timeline.estimates:
+            cards = figure_card(track_map(timeline), "track", "Track", "full", _OF_TRACK) + cards
     rows = [
         cells([f"{max(each.time_s - timeline.start_s, 0) / 60:.1f}", each.source, each.reason])
         for each in timeline.switches
@@ -39,10 +44,25 @@ def timeline_page(timeline: Timeline, sources: Sequence[str]) -> str:
     valid = sum(fix.valid for fix in timeline.fixes)
     body = (
         f"<header><h1>{valid:,} of {len(timeline.fixes):,} Doppler fixes are valid</h1>"
-        f"<p>{escape(', '.join(sources))}</p></header>\n"
+        f"{_navigated_html(timeline)}<p>{escape(', '.join(sources))}</p></header>\n"
         f'<div class="cards">{cards}</div>'
     )
     return document("timeline", "certified" if valid else "insufficient", body)
+
+
+def _navigated_html(timeline: Timeline) -> str:
+    if not timeline.estimates:
+        return ""
+    levels_m = np.array([each.protection_level_m for each in timeline.estimates])
+    alone_m, audits = levels_m[~led_by_gnss(timeline.estimates)], timeline.audits
+    text = f"The navigator has a position for {len(levels_m) / timeline.reports:.0%} of the time."
+    if len(alone_m):
+        text += (
+            f" It is without GNSS for {len(alone_m) / timeline.reports:.0%}, with a median "
+            f"protection level of {distance_text(float(np.median(alone_m)))}."
+        )
+    agreed = sum(each.verdict == AGREES for each in audits)
+    return f"<p>{text} {agreed:,} of {len(audits):,} audits by a certified fix agree with it.</p>"
 
 
 def _figure(timeline: Timeline) -> Figure:
@@ -56,6 +76,8 @@ def _figure(timeline: Timeline) -> Figure:
         bar.axvspan(left, right, color=_SOURCES[each.source], alpha=0.45, lw=0)
         if end_s - each.time_s > (timeline.end_s - start_s) / 20:
             bar.text((left + right) / 2, 0.45, each.source, ha="center", va="center")
+    if timeline.estimates:
+        draw_accuracy(sizes, timeline)
     _draw_fixes(sizes, timeline)
     for verdict, (colour, marker) in _VERDICTS.items():
         marks = [
@@ -66,7 +88,7 @@ def _figure(timeline: Timeline) -> Figure:
         if marks:
             sizes.plot(*np.transpose(marks), marker, color=colour, ms=4, label=f"GNSS {verdict}")
     sizes.set(yscale="log", xlabel="minutes from the start", ylabel="metres")
-    figure.legend(loc="outside lower center", ncol=6)
+    figure.legend(loc="outside lower center", ncol=4)
     return figure
 
 

@@ -12,10 +12,11 @@ import numpy as np
 from ..formats.rosmsg.cloud import header_fields
 from ..formats.rosmsg.topics import INPUTS
 from ..orbits.frames import DAY_S
-from ..solution import Status, Verdict
+from ..solution import Status, Verdict, in_words
 from ..streaming.engine import Engine
 from ..streaming.fix_messages import ERROR, OK, WARN, status_fields
 from ..streaming.jobs import SOLVER_FAILED
+from ..streaming.navigation_messages import status_values
 from .messages import message_class, to_message
 
 _TYPE = "diagnostic_msgs/msg/DiagnosticArray"
@@ -75,6 +76,7 @@ class Health:
             },
             **_latest_solve(self._engine),
             **_aids(self._engine),
+            **_navigator(self._engine),
         }
         if alarm := self._engine.monitor.alarm:
             return ERROR, f"GNSS is not trusted. {alarm.reason} {self._summary()[1]}", values
@@ -95,6 +97,9 @@ class Health:
         batcher, now_s = self._engine.batcher, time.monotonic()
         fix = self._engine.latched.fix if batcher.fix else None
         problem = f" {self._problem}" if now_s - self._problem_at_s < _PROBLEM_SHOWS_S else ""
+        context = self._engine.context
+        if stale := context.catalog.earth.staleness(np.array([context.heard_s])):
+            problem += f" {stale}" * (context.settings.ut1_utc_s is None)
         if batcher.seeded and fix is None:
             return WARN, "The seed was given before the restart; call solve_now for another."
         if not batcher.seeded and (obstacle := batcher.obstacle()):
@@ -111,9 +116,10 @@ class Health:
             ) + problem
         if now_s - self._received_at_s > _SILENT_S:
             problem += f" No measurements for {now_s - self._received_at_s:.0f} s."
-        return WARN if problem else OK, (
-            fix.reason if fix.origin else "The fix is certified."
-        ) + problem
+        said = fix.reason if fix.origin else "The fix is certified."
+        if fix.solution.coarse:
+            said += f" It is coarse: within {in_words(fix.solution.protection_level_m or 0)}."
+        return WARN if problem else OK, said + problem
 
 
 def _orbit_age_days(engine: Engine) -> float | None:
@@ -130,6 +136,8 @@ def _aids(engine: Engine) -> dict[str, Any]:
     monitor, selector = engine.monitor, engine.selector
     return {
         "gnss": "contradicted" if monitor.alarm else selector.gnss_state,
+        "gnss_not_checked": engine.gnss.unchecked if engine.heard["gnss"] else None,
+        "gnss_clock_ahead_s": round(engine.gnss.clock.ahead_s, 1),
         "gnss_check": monitor.check and monitor.check.verdict,
         **{f"gnss_{key}": monitor.counts[key] for key in ("checks", "alarms", "glitches")},
         "selected": selector.switch.source,
@@ -141,6 +149,14 @@ def _aids(engine: Engine) -> dict[str, Any]:
     }
 
 
+def _navigator(engine: Engine) -> dict[str, Any]:
+    if (report := engine.navigation.latest) is None:
+        return {}
+    values = status_values(report, engine.navigation)
+    shown = "valid_fix", "protection_level_m", "anchor", "audit", "restarts"
+    return {f"navigation_{key}": values[key] for key in shown}
+
+
 def _latest_solve(engine: Engine) -> dict[str, Any]:
     batcher = engine.batcher
     values: dict[str, Any] = {"rows_rejected_no_odometry": batcher.without_odometry}
@@ -150,6 +166,7 @@ def _latest_solve(engine: Engine) -> dict[str, Any]:
     causes = [status.name.lower() for status in Status if status is not Status.USED]
     return {
         "verdict": solution.verdict.value,
+        "coarse": solution.coarse,
         "solve_time_s": round(solution.solve_time_s, 3),
         "fix_age_s": round(engine.context.time_s - batcher.fix.time_s + batcher.fix.carried_s, 1),
         "rows_used": solution.measurements_used,

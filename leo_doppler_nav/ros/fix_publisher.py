@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from importlib.util import find_spec
 from typing import Any
 
 from ..formats.rosmsg.cloud import Fields
-from ..formats.rosmsg.topics import GNSS_OUTPUTS, OUTPUTS, TYPES
+from ..formats.rosmsg.topics import GNSS_OUTPUTS, NAVIGATION_OUTPUTS, OUTPUTS, TYPES
 from .messages import message_class, to_message
 from .subscription import latched
 
@@ -13,23 +14,32 @@ _STREAM_DEPTH = 1000
 
 
 class FixPublisher:
-    """All are latched but ``fix_selected``, which is a stream like a GNSS driver's."""
+    """All are latched but ``fix_selected`` and the navigator's, which stream like a driver's."""
 
     def __init__(self, node: Any) -> None:
         self._node = node
-        self._publishers = {topic: self._create(topic) for topic in (*OUTPUTS, *GNSS_OUTPUTS)}
+        self._publishers = {
+            topic: self._create(topic) for topic in (*OUTPUTS, *GNSS_OUTPUTS, *NAVIGATION_OUTPUTS)
+        }
         self._latched: set[str] = set()
 
-    def publish(self, messages: list[tuple[str, Fields]]) -> None:
-        """Send one step's messages."""
+    def publish(self, messages: list[tuple[str, Fields]]) -> str | None:
+        """Send one step's messages. Returns the problem, if one cannot be sent."""
         if of_fix := {topic for topic, _ in messages} & set(OUTPUTS):
             for topic in self._latched - of_fix:
                 # A pose cannot say "no fix", and only a new publisher has nothing latched.
                 self._node.destroy_publisher(self._publishers[topic])
                 self._publishers[topic] = self._create(topic)
             self._latched = of_fix
+        problem = None
         for topic, fields in messages:
+            if topic not in self._publishers and find_spec("tf2_msgs") is None:
+                problem = "publish_tf needs tf2_msgs; install it with ROS, or set it to false."
+                continue
+            if topic not in self._publishers:
+                self._publishers[topic] = self._create(topic)
             self._publishers[topic].publish(to_message(TYPES[topic], fields))
+        return problem
 
     def subscribers(self) -> tuple[set[bytes], set[bytes]]:
         """The ids of all subscribers, and of those that do not get the latched message."""
@@ -58,5 +68,6 @@ class FixPublisher:
             self._node.destroy_publisher(publisher)
 
     def _create(self, topic: str) -> Any:
-        qos = _STREAM_DEPTH if topic == "fix_selected" else latched()
-        return self._node.create_publisher(message_class(TYPES[topic]), topic, qos)
+        qos = _STREAM_DEPTH if topic in ("fix_selected", "tf", *NAVIGATION_OUTPUTS) else latched()
+        name = "/tf" if topic == "tf" else topic
+        return self._node.create_publisher(message_class(TYPES[topic]), name, qos)

@@ -70,3 +70,4 @@ class ReplayOptions(_Checked):
     doppler_topic: str = option("", "A bag's topic of Doppler clouds, if it has several.")
     odometry_topic: str = option("", "A bag's odometry topic, if not odometry beside doppler.")
     gnss_topic: str = option("", "A bag's GNSS topic, if not gnss beside doppler.")
+    pressure_topic: str = option("", "A bag's barometer topic, if not pressure beside doppler.")

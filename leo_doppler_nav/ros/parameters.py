@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any, TypeVar
@@ -84,6 +85,9 @@ def _value(name: str, described: Option, value: Any) -> Any:
         raise InputError(f"{name} cannot be removed; set it to {_allowed(described)}")
     if described.default is None and isinstance(value, str) and value == UNSET:
         return None
+    if described.kind is tuple and isinstance(value, str):
+        with suppress(ValueError):
+            return [float(part) for part in value.split(",")]
     if described.kind is str and isinstance(value, list) and all(isinstance(v, str) for v in value):
         return "\n".join(value)
     return value

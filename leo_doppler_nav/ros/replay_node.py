@@ -140,7 +140,8 @@ def _source(options: ReplayOptions) -> Callable[[], Messages]:
         return lambda: with_gnss(recorded_messages(scene.measurements, scene.catalog), gnss.fixes)
     if len(paths) == 1 and is_bag(paths[0]):
         names = {
-            each: getattr(options, f"{each}_topic") for each in ("doppler", "odometry", "gnss")
+            each: getattr(options, f"{each}_topic")
+            for each in ("doppler", "odometry", "gnss", "pressure")
         }
         return lambda: _after_orbits(catalog, bag_messages(paths[0], names))
     measurements = read_measurements(

@@ -57,8 +57,8 @@ class Session:
         step = self.engine.step(event)
         if step.save_first:
             self._save()
-        if self._active:
-            self._publisher.publish(step.messages)
+        if self._active and (problem := self._publisher.publish(step.messages)):
+            self._warn(problem)
         if step.job is not None:
             self.solver.submit(step.job)
         for warning, text in step.news:
@@ -84,10 +84,11 @@ class Session:
             if self.step(Done(now_s, answer)).messages:
                 self._reviewed_at_s = now_s - _REVIEW_S + _DELIVERY_S
         simulated = self._node.get_parameter("use_sim_time").value
-        clock_s = self._node.get_clock().now().nanoseconds * 1e-9 if simulated else now_s
+        computer_s = self._node.get_clock().now().nanoseconds * 1e-9
+        clock_s = computer_s if simulated else now_s
         paused = now_s - self._heard_at_s >= self._options[BatchOptions].settle_s
         ended = paused and not self._subscriptions["doppler"].has_publisher
-        self.step(Tick(now_s, clock_s, ended, active))
+        self.step(Tick(now_s, clock_s, ended, active, computer_s))
         if active and now_s - self._reviewed_at_s >= _REVIEW_S:
             self._reviewed_at_s = now_s
             self.step(Audience(now_s, *self._publisher.subscribers()))

@@ -20,6 +20,7 @@ _MOVED_M = 30.0
 _MOVED_SIGMAS = 6.0
 # The base need not hear a pass at the same instants as the robot.
 _PASS_S = 900.0
+_LARGEST_SIGMA_M = 1e4
 
 
 class BaseStation:
@@ -73,4 +74,10 @@ class BaseStation:
             return batch
         held, (first_s, last_s) = self.window.measurements(), batch.measurements.time_s[[0, -1]]
         held = held[(held.time_s >= first_s - _PASS_S) & (held.time_s <= last_s)]
-        return replace(batch, base=held, base_position=self.fix[1:4]) if len(held) else batch
+        if not len(held):
+            return batch
+        settings, sigma_m = batch.settings, self.fix.horizontal_sigma_m
+        if settings.base_sigma_m is None and sigma_m > 0:
+            sigma_m = min(float(np.nanmax([sigma_m, self.fix.vertical_sigma_m])), _LARGEST_SIGMA_M)
+            settings = replace(settings, base_sigma_m=sigma_m)
+        return replace(batch, base=held, base_position=self.fix[1:4], settings=settings)

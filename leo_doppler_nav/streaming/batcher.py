@@ -103,6 +103,11 @@ class Batcher:
         return bool(self._taken or self._queue or sliding_on)
 
     @property
+    def solving(self) -> bool:
+        """Whether the batch that was last taken is still wanted."""
+        return self._taken is not None
+
+    @property
     def options(self) -> BatchOptions:
         return self._context.options
 

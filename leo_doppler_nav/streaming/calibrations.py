@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,19 @@ class CalibrationPoint:
     def end_s(self) -> float:
         """The time of its last measurement."""
         return self.calibration.end_s
+
+
+def watched(
+    calibration: Calibration, time_s: float, offset_s: float, sigma_s: float
+) -> Calibration:
+    """The calibration with the timestamps' offset that the navigator has followed up to a time."""
+    states, correlation = list(calibration.states), calibration.correlation.copy()
+    for k in (k for k, each in enumerate(states) if each.name == "time_offset"):
+        states[k] = replace(states[k], value=offset_s, sigma=sigma_s, time_s=time_s)
+        correlation[k] = correlation[:, k] = np.arange(len(states)) == k
+    return replace(
+        calibration, states=tuple(states), correlation=correlation, watched_until_s=time_s
+    )
 
 
 class CalibrationHistory:

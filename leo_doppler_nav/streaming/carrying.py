@@ -1,4 +1,4 @@
-"""Carries a fix forward in time: by odometry where there is any, and with a growing uncertainty."""
+"""Carries a fix forward in time: by the navigator, or else by odometry with a growing bound."""
 
 from __future__ import annotations
 
@@ -12,8 +12,9 @@ from ..formats.odometry_track import Travel
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M, at_height, ecef_to_geodetic, enu_axes
 from ..settings import Settings
 from ..solution import Solution
+from ..vehicles import VEHICLES
 from .context import Context
-from .fix import Fix, gated
+from .fix import Fix, gated, position_of
 from .options import BatchOptions
 
 # A robot that drives straight at max_speed_mps is this many σ from a fix that stayed behind.
@@ -33,7 +34,10 @@ def carried(fix: Fix, time_s: float, context: Context) -> Fix:
     solved, options, settings = fix.origin or fix, context.options, context.settings
     travel = context.travel(solved.time_s, time_s)
     speed_mps = max(_unseen_mps(travel, context), solved.speed_mps)
-    solution = moved(solved.solution, travel, speed_mps, settings)
+    if (navigated := context.navigated(solved.time_s, time_s)) is not None:
+        solution = replace(solved.solution, **position_of(navigated))
+    else:
+        solution = moved(solved.solution, travel, speed_mps, settings)
     later = replace(solved, solution=solution, time_s=time_s, origin=solved)
     age, remedy = _age(later), "Wait for the next."
     if travel.unmeasured_s > options.odometry_gap_s and speed_mps:
@@ -105,8 +109,9 @@ def reach_m(since_s: float, time_s: float, context: Context) -> float:
 
 
 def _unseen_mps(travel: Travel, context: Context) -> float:
-    moves = context.settings.motion != "static"
-    return max(context.options.max_speed_mps * moves, travel.last_speed_mps)
+    top_mps, moves = context.options.max_speed_mps, context.settings.motion != "static"
+    top_mps = VEHICLES[context.settings.vehicle].max_speed_mps if top_mps is None else top_mps
+    return max(top_mps * moves, travel.last_speed_mps)
 
 
 def _heading_rad(solution: Solution, settings: Settings) -> tuple[float, float]:

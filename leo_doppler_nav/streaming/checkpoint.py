@@ -14,12 +14,13 @@ from ..formats.ephemeris.parsing import parse_orbits
 from ..formats.ephemeris.writing import orbit_text
 from ..formats.odometry_track import OdometryTrack
 from ..measurements import Measurements
+from ..navigation.stored import from_arrays, to_arrays
 from ..orbits.catalog import Catalog
 from .batcher import Period
 from .calibrations import CalibrationPoint
 from .engine import Engine
 from .monitor import Alarm
-from .state_file import Section, StateFile
+from .state_file import LARGEST_BYTES, Section, StateFile
 
 _COLUMNS = [each.name for each in fields(Measurements)]
 
@@ -66,6 +67,10 @@ class Checkpoint:
             "alarm": monitor.alarm,
         }
         sections["gnss"] = {"json": np.frombuffer(json.dumps(stored).encode(), np.uint8)}
+        navigation = self._engine.navigation
+        sections["navigator"] = to_arrays(f) if (f := navigation.navigator.filter) else {}
+        places = {"known_m": navigation.known_m, "map_origin_m": navigation.origin_m}
+        sections["places"] = {name: each for name, each in places.items() if each is not None}
         self.file.write(sections)
         self._saved_catalog = context.catalog
 
@@ -75,14 +80,20 @@ class Checkpoint:
 
         def restore(sections: dict[str, Section]) -> None:
             nonlocal age_s
-            text = zlib.decompress(sections["orbits"]["omm_json_zlib"].tobytes()).decode()
+            text = _unpacked(sections["orbits"]["omm_json_zlib"].tobytes()).decode()
             if text != orbit_text(Catalog()):
                 self._engine.context.catalog = Catalog(parse_orbits(text, str(self.file.path))[0])
             age_s = abs(wall_s - float(sections["stream"]["saved_s"]))
             if "gnss" in sections:
                 self._restore_gnss(sections["gnss"], with_alarm=age_s <= max_age_s)
+            navigation, places = self._engine.navigation, sections.get("places", {})
+            navigation.known_m = places["known_m"].reshape(3) if "known_m" in places else None
             if age_s <= max_age_s:
                 self._restore_stream(sections, age_s, now_s)
+                if "map_origin_m" in places:
+                    navigation.origin_m = places["map_origin_m"].reshape(3)
+                if "navigator" in sections and (stored := from_arrays(sections["navigator"])):
+                    navigation.navigator.resume(stored)
 
         if not self.file.read(restore):
             self._engine.forget()
@@ -105,6 +116,7 @@ class Checkpoint:
             )
         if with_alarm and stored["alarm"]:
             monitor.raise_alarm(Alarm(*stored["alarm"]))
+            self._engine.gnss.note_undone()
 
     def _restore_stream(self, sections: dict[str, Section], age_s: float, now_s: float) -> None:
         batcher, stream, stored = self._engine.batcher, sections["stream"], sections["periods"]
@@ -132,6 +144,14 @@ class Checkpoint:
         self._engine.latched.heard_by = {
             bytes.fromhex(each) for each in stream["heard_by"].tolist()
         }
+
+
+def _unpacked(packed: bytes) -> bytes:
+    unpacker = zlib.decompressobj()
+    text = unpacker.decompress(packed, LARGEST_BYTES)
+    if not unpacker.eof:
+        raise ValueError("the orbits are cut short, or too large")
+    return text
 
 
 def _columns(measurements: Measurements) -> Section:

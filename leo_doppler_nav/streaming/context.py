@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ..formats.odometry_track import OdometryTrack, Travel
+from ..navigation.estimate import Estimate
 from ..orbits.catalog import Catalog
 from ..settings import Settings
 from .options import BatchOptions
@@ -18,6 +20,7 @@ class Context:
     Attributes:
         heard_s: The time of the newest measurement.
         silence_s: For how long no input has moved the stream time.
+        navigated: Where the navigator has carried a fix since one time by another, if it can say.
     """
 
     options: BatchOptions = field(default_factory=BatchOptions)
@@ -27,6 +30,7 @@ class Context:
     heard_s: float = -math.inf
     silence_s: float = 0.0
     silent_since_s: float = -math.inf
+    navigated: Callable[[float, float], Estimate | None] = lambda since_s, time_s: None
     _clock_s: float | None = None
 
     @property

@@ -1,7 +1,7 @@
 """The one engine, which the node and ``bag solve`` both drive: events in, messages and jobs out.
 
-It has no clock and runs no solver. Each part owns its state and calls no other: the engine carries
-results between them.
+It has no clock and runs no solver. Each part owns its state. Only the engine and ``GnssInput``
+carry results between them.
 """
 
 from __future__ import annotations
@@ -16,13 +16,18 @@ from typing import Any
 from ..calibration import Calibration
 from ..errors import InputError
 from ..formats.ephemeris.parsing import parse_orbits
+from ..formats.odometry_repair import OdometryRepair
 from ..formats.odometry_track import OdometrySample, OdometryTrack
-from ..formats.rosmsg.cloud import Fields, MessageError, read_cloud
-from ..formats.rosmsg.navsat import copied_fields, navsat_fields, read_navsat
-from ..formats.rosmsg.odometry import read_odometry
+from ..formats.pressures import Pressure
+from ..formats.rosmsg.cloud import MessageError, read_cloud
+from ..formats.rosmsg.navsat import copied_fields, navsat_fields, read_gnss, read_navsat
+from ..formats.rosmsg.odometry import read_odometry, speed_sigma_mps
+from ..formats.rosmsg.pressure import read_pressure
 from ..formats.rosmsg.topics import DEFAULT_FRAME_ID
-from ..gnss import CONTRADICTED, Check, GnssFix
+from ..gnss import GnssFix
 from ..measurements import Measurements
+from ..navigation.estimate import Estimate
+from ..orbits.aliases import alias_reason, clock_error_s
 from ..orbits.catalog import Catalog
 from ..solution import Solution, Verdict
 from .base_station import BaseStation
@@ -30,18 +35,22 @@ from .batcher import Batcher
 from .carrying import carried
 from .context import Context
 from .events import Audience, Configure, Done, Event, Heard, SolveNow, Step, Tick, Withdraw
-from .fix import Fix, no_fix
-from .fix_messages import check_message, describe, fix_messages, time_message
+from .fix import Fix, fix_of, no_fix
+from .fix_messages import describe, fix_messages, time_message
+from .gnss_input import GnssInput
 from .jobs import SOLVER_FAILED, Batch, Checked, CheckJob, Job
 from .latched import LatchedFix
 from .monitor import GnssMonitor
+from .navigation import Navigation
+from .navigation_messages import Frames, navigation_messages
 from .orbit_store import updated
 from .selection import Selector
 
 _READERS: dict[str, Callable[[Any], Any]] = {
     "doppler": read_cloud,
     "odometry": read_odometry,
-    "gnss": read_navsat,
+    "gnss": read_gnss,
+    "pressure": read_pressure,
     "base_doppler": read_cloud,
     "base_fix": read_navsat,
 }
@@ -49,6 +58,8 @@ _READERS: dict[str, Callable[[Any], Any]] = {
 _MOST_CHECKS_IN_A_ROW = 6
 # The timestamps' offset counts as observed if its 1σ is below this.
 _OBSERVED_S = 0.5
+# A topic that is silent for this long has paused, and a message that is older was delayed.
+_PAUSE_S = 2.0
 
 
 class Engine:
@@ -66,7 +77,11 @@ class Engine:
         self.context, self.cloud_frame_id = context, DEFAULT_FRAME_ID
         self.batcher, self.base = Batcher(context), BaseStation(context)
         self.monitor, self.selector = GnssMonitor(context, calibration), Selector(context)
-        self.latched = LatchedFix(context)
+        self.latched, self.navigation = LatchedFix(context), Navigation(context)
+        self.gnss = GnssInput(context, self.monitor, self.selector, self.navigation, self._own_fix)
+        context.navigated, self._repair = self._carrying, OdometryRepair()
+        self._odometry_frames: tuple[str, ...] = ()
+        self._odometry_at_s, self._computer_ahead_s = -math.inf, math.nan
         self.heard: Counter[str] = Counter()
         self.refused: Counter[str] = Counter()
         self.counts: Counter[str] = Counter()
@@ -77,6 +92,7 @@ class Engine:
 
     def step(self, event: Event) -> Step:
         self._out, self._now_s, switches = Step(), event.now_s, self.selector.switches
+        self.gnss.frame_id = self.frame_id
         match event:
             case Heard(_, topic, message):
                 self._hear(topic, message)
@@ -115,7 +131,15 @@ class Engine:
     def forget(self) -> None:
         """Drop all but the orbits."""
         self.context.odometry, self.context.heard_s = OdometryTrack(), -math.inf
-        for part in self.batcher, self.base, self.monitor, self.selector:
+        self._repair = OdometryRepair()
+        for part in (
+            self.batcher,
+            self.base,
+            self.monitor,
+            self.selector,
+            self.navigation,
+            self.gnss,
+        ):
             part.reset()
 
     def _hear(self, topic: str, message: Any) -> None:
@@ -126,20 +150,23 @@ class Engine:
             if topic == "ephemeris":
                 self._hear_orbits(message)
                 return
-            given = isinstance(message, Measurements | OdometrySample | GnssFix)
+            given = isinstance(message, Measurements | OdometrySample | GnssFix | Pressure)
             content = message if given else _READERS[topic](message)
             if topic == "doppler":
                 self._hear_doppler(content, "" if given else message.header.frame_id)
             elif topic == "odometry":
-                self._hear_odometry(content)
+                self._hear_odometry(content, None if given else message)
             elif topic == "gnss":
-                self._hear_gnss(
-                    content, navsat_fields(content, "gnss") if given else copied_fields(message)
-                )
+                fields = navsat_fields(content, "gnss") if given else copied_fields(message)
+                self.gnss.hear(content, fields, self._now_s, self._out)
+            elif topic == "pressure" and self.navigation.running:
+                self.navigation.navigator.add_pressure(*content)
             elif topic == "base_doppler":
                 self._revise(self.base.add_measurements(content))
-            else:
+                self.navigation.add_measurements(content, of_base=True)
+            elif topic == "base_fix":
                 self._revise(self.base.add_fix(content))
+                self.navigation.base_fix = self.base.fix
         except InputError as error:
             self.refused[f"{topic}_{getattr(error, 'cause', 'unreadable')}"] += 1
             self._out.problem = str(error) if str(error).startswith(topic) else f"{topic}: {error}"
@@ -160,34 +187,43 @@ class Engine:
             raise MessageError("bad_entries", f"{problems[0]} (problem 1 of {len(problems)})")
 
     def _hear_doppler(self, measurements: Measurements, frame_id: str) -> None:
+        before_s = self.context.heard_s
         self.batcher.add(measurements, self._now_s)
-        self.context.heard_s = self.batcher.window.newest_s
+        self.context.heard_s = heard_s = self.batcher.window.newest_s
         self.monitor.add_measurements(measurements)
+        self.navigation.add_measurements(measurements)
         self.cloud_frame_id = frame_id or self.cloud_frame_id
+        if heard_s != before_s and self._now_s > self._odometry_at_s + _PAUSE_S:
+            prompt = abs(heard_s - self._now_s - self._computer_ahead_s) < _PAUSE_S
+            self.gnss.hear_stream(heard_s, self._now_s, self._out, prompt=prompt)
 
-    def _hear_odometry(self, sample: OdometrySample) -> None:
-        track = self.context.odometry
-        matters = min(sample.time_s, track.latest_s) < self.context.heard_s
-        if self.context.options.use_odometry and track.add(sample):
-            self.batcher.note_odometry(self._now_s, matters=matters)
-            if track.full:
-                track.prune(self.batcher.needed_times_s())
-
-    def _hear_gnss(self, fix: GnssFix, fields: Fields) -> None:
-        """Pass a GNSS message on if it is trusted, and tell of an alarm that it raises."""
-        before = self.monitor.alarm
-        if not (fix.valid and self.context.options.use_gnss):
+    def _hear_odometry(self, sample: OdometrySample, message: Any) -> None:
+        if not self.context.options.use_odometry:
             return
-        if self.selector.hear(fix.time_s, self._now_s):
-            self.monitor.compare(fix, self._own_fix(fix.time_s))
-        if self.monitor.add(fix) and self.selector.passes(fix.time_s):
-            self._out.messages.append(("fix_selected", fields))
-        if before is None and (alarm := self.monitor.alarm):
-            self._tell(Check(CONTRADICTED, alarm.reason, error_m=alarm.size_m), alarm.time_s)
+        self._odometry_at_s, self._odometry_frames = self._now_s, ("odom", "base_link")
+        if message is not None:
+            named = message.header.frame_id, message.child_frame_id
+            self._odometry_frames = named[0] or "odom", named[1] or "base_link"
+        self._add_odometry(self._repair.add(sample, speed_sigma_mps(message) if message else 0.0))
+        self.gnss.hear_stream(sample.time_s, self._now_s, self._out, prompt=True)
+
+    def _add_odometry(self, samples: list[OdometrySample]) -> None:
+        track = self.context.odometry
+        for sample in samples:
+            matters = min(sample.time_s, track.latest_s) < self.context.heard_s
+            if track.add(sample):
+                self.batcher.note_odometry(self._now_s, matters=matters)
+                self.navigation.navigator.note_odometry(sample.time_s)
+                if track.full:
+                    track.prune(self.batcher.needed_times_s())
+        self._log("odometry", self._repair.warning, self._repair.warning, warning=True)
 
     def _tick(self, tick: Tick) -> None:
         if tick.clock_s:
             self.context.tick(tick.clock_s)
+        self._computer_ahead_s = tick.computer_s - tick.now_s
+        if tick.ended or tick.now_s > self._odometry_at_s + _PAUSE_S:
+            self._add_odometry(self._repair.flush())
         if not tick.active:
             return
         if self._job is None:
@@ -195,33 +231,66 @@ class Engine:
                 self._job = self.monitor.take(ended=tick.ended)
             self._checks_in_a_row = self._checks_in_a_row + 1 if self._job else 0
             if self._job is None and (batch := self.batcher.take(tick.now_s, ended=tick.ended)):
-                self._job = self.base.aid(self.monitor.aid(batch))
+                self._job = self.base.aid(self.monitor.aid(batch, self.navigation.past))
             self._out.job = self._job = self._job or self.monitor.take(ended=tick.ended)
+        self._out.reports, with_tf = self.navigation.due(), self.context.options.publish_tf
+        for report in self._out.reports:
+            frames = Frames(self.frame_id, *self._odometry_frames)
+            self._out.messages += navigation_messages(
+                report, self.navigation, frames, with_tf=with_tf
+            )
         solved, sliding = self.batcher.fix, self.batcher.mode == "sliding"
         time_s = self.selector.due_s(tick, self.monitor.alarm, solved, repeats=sliding)
         if time_s is not None:
-            self._select(self.selector.select(self._own_fix(time_s), self.monitor.alarm))
+            own = self._navigated(time_s) if sliding else self._own_fix(time_s)
+            self._select(self.selector.select(own, self.monitor.alarm))
 
     def _checked(self, job: CheckJob, result: Checked) -> None:
         calibrations = self.monitor.calibrations.points
         if self.monitor.finish(job, result):
-            self._tell(result.check, job.time_s)
+            self.gnss.tell(result.check, job.time_s, self._out)
             if new := result.point and result.point.calibration:
                 self._tell_time(new.end_s, new.time_offset_s, new.time_offset_sigma_s)
             self._revise(self.monitor.calibrations.points != calibrations)
 
     def _solved(self, batch: Batch, solution: Solution) -> None:
-        calibrations = self.monitor.calibrations.points
+        calibrations, solution = self.monitor.calibrations.points, self._unless_alias(solution)
         self.monitor.note_solution(batch, solution)
         self._revise(self.monitor.calibrations.points != calibrations)
         if solution.verdict is Verdict.CERTIFIED:
             time_s = float(batch.measurements.time_s[-1])
             self._tell_time(time_s, solution.time_offset_s, solution.time_offset_sigma_s)
+        auditor = fix_of(batch, solution, self.context.options)
+        if auditor.valid and self.batcher.solving:
+            warning = self.navigation.audited_by(auditor, batch.measurements)
+            self._log("audit", bool(warning), warning, warning=True)
         if (fix := self.batcher.finish(batch, solution, self._now_s)) is not None:
             self._publish(self.latched.replace(fix, self._now_s))
             self._out.save_first = fix.valid and self.batcher.mode != "sliding"
             failed = solution.cause == SOLVER_FAILED
             self.counts.update(fixes=1, valid_fixes=fix.valid, solver_failures=failed)
+
+    def _unless_alias(self, solution: Solution) -> Solution:
+        """Refuse a fix that a clock which is whole or half orbits off would give."""
+        if solution.verdict is not Verdict.CERTIFIED or solution.ecef_m is None:
+            return solution
+        context, numbers = self.context, [each.norad_id for each in solution.satellites]
+        for name, known_m in (
+            ("its last position", self.navigation.known_m),
+            ("GNSS's position", self.gnss.last_m),
+        ):
+            given = solution.ecef_m, context.catalog, numbers, context.heard_s
+            if known_m is not None and (error_s := clock_error_s(known_m, *given)):
+                reason = f"{alias_reason(error_s, name)} If it is right already, call reset."
+                refused: dict[str, Any] = {
+                    "protection_level_m": None,
+                    "protection_threat": None,
+                    "reason": reason,
+                }
+                return replace(
+                    solution, verdict=Verdict.INCONSISTENT, cause="time_offset", **refused
+                )
+        return solution
 
     def _serve(self, audience: Audience) -> None:
         """Keep the latched fix true, and log what stands in the way of a new one."""
@@ -241,6 +310,15 @@ class Engine:
         else:
             (batcher.reseed if batcher.seeded else batcher.request)(self._now_s)
             self._out.problem = batcher.obstacle()
+
+    def _navigated(self, time_s: float) -> Fix:
+        """The navigator's fix, if it has a position."""
+        report = self.navigation.at(time_s)
+        return report.fix if report.estimate else self._own_fix(time_s)
+
+    def _carrying(self, since_s: float, time_s: float) -> Estimate | None:
+        """The other modes feed filters, which must get nothing but each fix's own measurements."""
+        return self.navigation.carrying(since_s, time_s) if self.batcher.mode == "sliding" else None
 
     def _own_fix(self, time_s: float) -> Fix:
         """Where the Doppler puts the robot at a time."""
@@ -272,9 +350,6 @@ class Engine:
     def _select(self, fix: Fix | None) -> None:
         if fix is not None:
             self._out.messages.append(("fix_selected", fix_messages(fix, self.frame_id)["fix"]))
-
-    def _tell(self, check: Check, time_s: float) -> None:
-        self._out.messages.append(("gnss_check", check_message(check, time_s, self.frame_id)))
 
     def _tell_time(self, time_s: float, offset_s: float | None, sigma_s: float | None) -> None:
         if offset_s is not None and sigma_s is not None and 0 < sigma_s < _OBSERVED_S:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Set
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 from ..formats.rosmsg.cloud import Fields
 from ..settings import Settings
 from .jobs import Answer, Job
+from .navigation import Report
 from .options import BatchOptions
 
 
@@ -24,12 +26,14 @@ class Tick(NamedTuple):
     """Time passes. ``clock_s`` runs as the timestamps do, and is 0 while that is unknown.
 
     ``ended`` says that no more input will come. An engine that is not ``active`` only keeps time.
+    ``computer_s`` is what a driver on this computer would stamp a message with now.
     """
 
     now_s: float
     clock_s: float
     ended: bool = False
     active: bool = True
+    computer_s: float = math.nan
 
 
 class Done(NamedTuple):
@@ -82,6 +86,7 @@ class Step:
         messages: To publish, as (topic, fields).
         job: To run and answer with ``Done``. There is one at a time.
         problem: What was wrong with the event.
+        reports: The navigator's, of which some of the messages are.
         news: For the log, as (whether it is a warning, text).
         save_first: Whether the state must be stored before the messages go, so that no restart
             gives a filter the same measurements twice.
@@ -90,5 +95,6 @@ class Step:
     messages: list[tuple[str, Fields]] = field(default_factory=list)
     job: Job | None = None
     problem: str | None = None
+    reports: list[Report] = field(default_factory=list)
     news: list[tuple[bool, str]] = field(default_factory=list)
     save_first: bool = False

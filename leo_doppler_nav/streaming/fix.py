@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from ..navigation.estimate import Estimate
 from ..solution import Solution, Verdict
 from .jobs import Batch
 from .options import BatchOptions
@@ -35,6 +37,12 @@ class Fix:
     def carried_s(self) -> float:
         """The time since the last measurement that it rests on."""
         return self.time_s - (self.origin or self).time_s
+
+
+def position_of(estimate: Estimate) -> dict[str, Any]:
+    """The fields of a solution that the navigator's estimate has too."""
+    names = "latitude_deg", "longitude_deg", "height_m", "ecef_m", "covariance_enu_m2"
+    return {n: getattr(estimate, n) for n in (*names, "protection_level_m", "protection_threat")}
 
 
 def no_fix(time_s: float, reason: str) -> Fix:

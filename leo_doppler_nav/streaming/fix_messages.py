@@ -18,7 +18,7 @@ from .fix import Fix
 
 OK, WARN, ERROR = 0, 1, 2
 
-_UNKNOWN_VARIANCE = 1e6
+UNKNOWN_VARIANCE = 1e6
 
 
 def fix_messages(fix: Fix, frame_id: str) -> dict[str, Fields]:
@@ -31,7 +31,7 @@ def fix_messages(fix: Fix, frame_id: str) -> dict[str, Fields]:
     header = header_fields(time_ns, frame_id)
     messages = {
         "certificate": {"header": header, "status": [_certificate(fix, frame_id)]},
-        "fix": {"header": header, **_nav_sat_fix(fix)},
+        "fix": {"header": header, **nav_sat_fix(fix)},
     }
     if fix.valid:
         messages["pose"] = {"header": header_fields(time_ns, "earth"), "pose": _pose(fix)}
@@ -41,10 +41,11 @@ def fix_messages(fix: Fix, frame_id: str) -> dict[str, Fields]:
     return messages
 
 
-def check_message(check: Check, time_s: float, frame_id: str) -> Fields:
-    """The ``gnss_check`` message."""
+def check_message(check: Check, time_s: float, frame_id: str, ahead_s: float = 0.0) -> Fields:
+    """The ``gnss_check`` message. ``ahead_s`` is how far GNSS's timestamps are ahead."""
     level = {CONSISTENT: OK, CONTRADICTED: ERROR}.get(check.verdict, WARN)
-    status = status_fields("gnss_check", level, check.reason, frame_id, check.to_dict())
+    values = {**check.to_dict(), "gnss_clock_ahead_s": round(ahead_s, 1)}
+    status = status_fields("gnss_check", level, check.reason, frame_id, values)
     return {"header": header_fields(nanoseconds(time_s), frame_id), "status": [status]}
 
 
@@ -67,6 +68,7 @@ def describe(fix: Fix) -> str:
             f" and a protection level of {solution.protection_level_m:,.0f} m "
             f"(threat: {solution.protection_threat})"
         )
+    text += ", which is coarse" * solution.coarse
     return text + (f", carried forward by {fix.carried_s:,.0f} s" if fix.carried_s else "")
 
 
@@ -102,7 +104,7 @@ def _certificate(fix: Fix, frame_id: str) -> Fields:
     return status_fields("certificate", OK if fix.valid else WARN, fix.reason, frame_id, values)
 
 
-def _nav_sat_fix(fix: Fix) -> Fields:
+def nav_sat_fix(fix: Fix) -> Fields:
     solution, valid = fix.solution, fix.valid
     return {
         "status": {"status": STATUS_FIX if valid else STATUS_NO_FIX, "service": 0},
@@ -115,7 +117,7 @@ def _nav_sat_fix(fix: Fix) -> Fields:
 
 
 def _twist(solution: Solution) -> Fields:
-    covariance = _UNKNOWN_VARIANCE * np.eye(6)
+    covariance = UNKNOWN_VARIANCE * np.eye(6)
     covariance[:2, :2] = np.asarray(solution.velocity_covariance_enu_m2ps2)[:2, :2]
     linear = dict(zip("xyz", np.asarray(solution.velocity_enu_mps), strict=True))
     return {
@@ -127,7 +129,7 @@ def _twist(solution: Solution) -> Fields:
 def _pose(fix: Fix) -> Fields:
     ecef_m = np.asarray(fix.solution.ecef_m)
     axes = enu_axes(ecef_m)
-    covariance = _UNKNOWN_VARIANCE * np.eye(6)
+    covariance = UNKNOWN_VARIANCE * np.eye(6)
     covariance[:3, :3] = axes.T @ np.asarray(fix.solution.covariance_enu_m2) @ axes
     return {
         "pose": {

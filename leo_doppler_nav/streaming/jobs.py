@@ -38,13 +38,16 @@ class Batch:
     calibration: Calibration | None = None
     base: Measurements | None = None
     base_position: tuple[float, ...] | None = None
+    height_m: tuple[float, float] | None = None
 
     def run(self) -> Solution:
-        from ..tasks.solve import solve
+        from ..tasks.aids import Aids
+        from ..tasks.solve import solve_with
 
+        aids = Aids.of(self.calibration, self.base, self.base_position, self.settings.time_sigma_s)
         given = self.measurements, self.catalog, self.settings
-        aids = {name: getattr(self, name) for name in ("calibration", "base", "base_position")}
-        return replace(solve(*given, previous=self.previous, **aids), evidence=None)
+        found = solve_with(*given, replace(aids, height_m=self.height_m), self.previous)
+        return replace(found, evidence=None)
 
     def failed(self, cause: str) -> Solution:
         reason = f"The solver failed ({cause}). The next batch is solved afresh."
@@ -86,7 +89,7 @@ class CheckJob:
         if not len(self.track) or not len(heard):
             return Checked(Check(UNDECIDED, "No measurement has a GNSS fix of its time."))
         found = check(heard, self.catalog, self.settings, position=self.track, calibration=known)
-        if found.verdict == CONSISTENT and self.calibrates:
+        if found.verdict == CONSISTENT and self.calibrates and not found.timestamps_slipped:
             with suppress(InputError):
                 new = calibrate(self.measurements, self.catalog, self.settings, position=self.track)
                 height_m = float(np.interp(new.end_s, *self.track[:, [0, 3]].T))

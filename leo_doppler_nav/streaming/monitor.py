@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..calibration import Calibration
 from ..gnss import CONSISTENT, CONTRADICTED, Check, GnssFix
 from ..measurements import Measurements
+from ..navigation.navigator import STEP_S, Past
 from ..orbits.geodesy import chord_m
 from ..solution import Solution, Verdict
-from .calibrations import CalibrationHistory
+from .calibrations import CalibrationHistory, watched
 from .carrying import reach_m
 from .context import Context
 from .fix import Fix
@@ -26,10 +28,13 @@ from .window import Window, extended
 _SPAN_S, _CALIBRATION_PERIOD_S, _SHORTEST_CALIBRATION_S = 1200.0, 300.0, 120.0
 # The smoothing of a track reaches this far beyond the measurements.
 _MARGIN_S = 5.0
-# How far a running clock's offset may move, beside the rate that is calibrated.
-_UNBROKEN_TIME_SIGMA_S = 0.02
+# A navigator that knows the timestamps' offset less well has not kept watch on them.
+_WATCHED_S = 0.5
 # The height's 1σ: the geoid, which many drivers leave in; the ground's slope; and the most.
 _HEIGHT_SIGMA_M, _SLOPE, _ANY_HEIGHT_SIGMA_M = 100.0, 0.03, 3000.0
+
+
+_NOTHING_HEARD = "no measurement is of the time of its latest fixes."
 
 
 class Alarm(NamedTuple):
@@ -48,6 +53,7 @@ class GnssMonitor:
 
     Attributes:
         alarm: Set while GNSS is not to be trusted.
+        trusted_until_s: The last time that the alarm leaves beyond suspicion.
         check: The latest.
         counts: ``checks``, ``alarms``, ``glitches`` and ``calibrations_dropped``, since the start.
     """
@@ -68,6 +74,7 @@ class GnssMonitor:
         self.check: Check | None = None
         self._job: CheckJob | None = None
         self.checked_s = self._calibrated_s = self._sound_from_s = -math.inf
+        self.trusted_until_s = self._finished_s = -math.inf
         self._alarmed_s = math.inf
 
     def add_measurements(self, measurements: Measurements) -> None:
@@ -78,15 +85,13 @@ class GnssMonitor:
         if self.window is not before and self.window.newest_s < before.newest_s:
             self.reset()  # the stream has started again at an earlier time
 
-    def add(self, fix: GnssFix) -> bool:
-        """Take a valid fix. False if it is a glitch, or an alarm stands."""
-        if math.isnan(fix.height_m) and (height_m := self._context.settings.height_m) is not None:
-            fix = fix._replace(height_m=height_m)
-        jump_m = self.track.add(fix, 2 * self._kept_s)
+    def add(self, fix: GnssFix, waited_s: float = math.inf) -> bool:
+        """Take a valid fix, ``waited_s`` after the last. False for a glitch, or during an alarm."""
+        jump_m = self.track.add(fix, 2 * self._kept_s, waited_s)
         self.counts["glitches"] += jump_m is None
         if jump_m:
             reason = f"GNSS has jumped by {jump_m / 1e3:,.1f} km, faster than a robot can move."
-            self.raise_alarm(Alarm(reason, jump_m, fix.time_s))
+            self.raise_alarm(Alarm(reason, jump_m, self._when_s(fix)))
         return jump_m is not None and self.alarm is None
 
     def compare(self, fix: GnssFix, own: Fix) -> None:
@@ -97,11 +102,31 @@ class GnssMonitor:
         away_m = chord_m(fix[1:3], (solution.latitude_deg or 0.0, solution.longitude_deg or 0.0))
         if away_m > solution.protection_level_m + 10 * max(0.0, fix.horizontal_sigma_m):
             reason = f"GNSS has come {away_m / 1e3:,.1f} km from the Doppler fix, beyond its bound."
-            self.raise_alarm(Alarm(reason, away_m, fix.time_s))
+            self.raise_alarm(Alarm(reason, away_m, self._when_s(fix)))
 
-    def raise_alarm(self, alarm: Alarm) -> None:
+    @property
+    def unchecked(self) -> str | None:
+        """Why no recent check speaks for GNSS, if none does."""
+        context, check = self._context, self.check
+        if not len(self.window):
+            return "there are no measurements."
+        if check is None and not (
+            len(context.catalog) or self.window.measurements().has_state.any()
+        ):
+            return "there are no orbits."
+        if self.track.latest_s - self._finished_s > _SPAN_S:
+            return "the first check is still to come." if check is None else _NOTHING_HEARD
+        return None if check is None or check.verdict == CONSISTENT else check.reason
+
+    def restart_track(self) -> None:
+        """Forget fixes whose timestamps have proved to be on another clock."""
+        self.track, self.checked_s = GnssTrack(), min(self.checked_s, self._context.time_s)
+
+    def raise_alarm(self, alarm: Alarm, trusted_until_s: float | None = None) -> None:
         """Stop trusting GNSS, or put its recovery off."""
         self.counts["alarms"] += self.alarm is None
+        if self.alarm is None:
+            self.trusted_until_s = alarm.time_s if trusted_until_s is None else trusted_until_s
         self._alarmed_s = min(self._alarmed_s, alarm.time_s)
         if before := self.alarm:
             doubtful, time_s = alarm.doubtful and before.doubtful, max(alarm.time_s, before.time_s)
@@ -164,46 +189,46 @@ class GnssMonitor:
             return False
         self._job, self.check, check = None, result.check, result.check
         self.counts["checks"] += 1
+        self._finished_s = job.time_s
         if check.verdict == CONTRADICTED:
+            # The lie may have begun at any time since the calibration that exposed it.
+            sound_s = job.reference.end_s if job.reference else -math.inf
             if job.time_s < self._alarmed_s:
-                # The lie may have begun at any time since the calibration that exposed it.
-                self._drop_calibrations(job.reference.end_s if job.reference else -math.inf)
+                self._drop_calibrations(sound_s)
+                self.trusted_until_s = min(self.trusted_until_s, sound_s)
             size_m, doubtful = check.error_m or math.inf, check.relies_on_calibration
-            self.raise_alarm(Alarm(check.reason, size_m, job.time_s, doubtful))
+            self.raise_alarm(Alarm(check.reason, size_m, job.time_s, doubtful), sound_s)
         elif self.alarm is not None and self._clears(job, check, self.alarm):
             self._sound_from_s, self.alarm, self._alarmed_s = self.alarm.time_s, None, math.inf
-        if result.point is not None:
+        if check.timestamps_slipped:
+            self.calibrations.note_break(job.time_s)
+        elif result.point is not None:
             self.calibrations.add(result.point)
             self._calibrated_s = job.time_s
         return True
 
-    def aid(self, batch: Batch) -> Batch:
+    def aid(self, batch: Batch, past: Callable[[float], Past | None]) -> Batch:
         """The batch with a calibration and the last good height, where those are to be had.
 
         A measurement either calibrates or is solved. The solve keeps half, or at least ``_SPAN_S``.
+        ``past`` says what the navigator knew at a time.
         """
-        context, time_s, known = self._context, batch.measurements.time_s, dict[str, Any]()
-        settings, last_s = context.settings, float(time_s[-1])
+        context, time_s = self._context, batch.measurements.time_s
+        last_s = float(time_s[-1])
         newest = self.calibrations.latest(last_s)
-        if newest and math.isfinite(newest.height_m) and settings.height_m is None:
+        if newest and math.isfinite(newest.height_m) and context.settings.height_m is None:
             way_m = reach_m(newest.end_s, last_s, context)
             sigma_m = min(math.hypot(_HEIGHT_SIGMA_M, _SLOPE * way_m), _ANY_HEIGHT_SIGMA_M)
-            known = {"height_m": newest.height_m, "height_sigma_m": sigma_m}
+            batch = replace(batch, height_m=(newest.height_m, sigma_m))
         point = self.calibrations.latest(max(float(np.median(time_s)), last_s - _SPAN_S))
         if point is None:
-            return replace(batch, settings=replace(settings, **known))
-        self.calibrations.watch(self.window.measurements().time_s)
-        stated = settings.time_sigma_s is not None or batch.measurements.time_sigma_s[-1] >= 0
-        unbroken = self.calibrations.unbroken_since_s(last_s) <= point.end_s <= last_s
-        if unbroken and not (stated or (self.alarm and self.alarm.doubtful)):
-            known["time_sigma_s"] = _UNBROKEN_TIME_SIGMA_S
+            return batch
         later = batch.measurements[(time_s > point.end_s) | (point is self.calibrations.given)]
-        return replace(
-            batch,
-            measurements=later,
-            calibration=point.calibration,
-            settings=replace(settings, **known),
-        )
+        calibration, first_s = point.calibration, float(later.time_s.min(initial=last_s))
+        seen = None if self.alarm and self.alarm.doubtful else past(first_s - STEP_S)
+        if seen and seen.time_sigma_s < _WATCHED_S and point is not self.calibrations.given:
+            calibration = watched(calibration, first_s, seen.time_offset_s, seen.time_sigma_s)
+        return replace(batch, measurements=later, calibration=calibration)
 
     def note_solution(self, batch: Batch, solution: Solution) -> None:
         """Drop a calibration that the Doppler contradicts. Any misfit puts the clock in doubt."""
@@ -218,6 +243,11 @@ class GnssMonitor:
     @property
     def _kept_s(self) -> float:
         return max(self._context.options.window_s, 3 * _SPAN_S)
+
+    def _when_s(self, fix: GnssFix) -> float:
+        """A false fix may have a false timestamp too."""
+        now_s = self._context.time_s
+        return fix.time_s if not abs(fix.time_s - now_s) < _SPAN_S else now_s
 
     def _drop_calibrations(self, after_s: float) -> None:
         self.counts["calibrations_dropped"] += self.calibrations.roll_back(after_s)

@@ -28,12 +28,11 @@ class BatchOptions:
         2.0, "A pause of the input this long, in real time, also starts a sliding solve.", 0.05, 1e7
     )
     max_horizontal_sigma_m: float = option(
-        20_000.0, "A certified fix is valid only if its horizontal 1σ is within this.", 0, 1e7
+        20_000.0, "A fix is valid only if its horizontal 1σ is within this.", 0, 1e7
     )
     max_protection_level_m: float | None = option(
         None,
-        "Alert limit: a certified fix is valid only if its protection level is within this. "
-        "Unset: no limit.",
+        "Alert limit: a fix is valid only if its protection level is within this. Unset: no limit.",
         0,
         1e8,
     )
@@ -43,13 +42,17 @@ class BatchOptions:
         1,
         1e9,
     )
-    max_speed_mps: float = option(
-        30.0,
-        "How fast the robot may leave a fix while there is no odometry; 0 for an antenna that "
-        "never moves.",
+    max_speed_mps: float | None = option(
+        None,
+        "How fast the robot may go while there is no odometry; 0 for an antenna that never moves. "
+        "Unset: by vehicle.",
         0,
         1e4,
     )
+    navigation_rate_hz: float = option(
+        1.0, "How often the navigator reports. 0 turns it off.", 0, 100
+    )
+    publish_tf: bool = option(False, "Also give the navigator's map to odom transform on /tf.")
     use_odometry: bool = option(True, "Use odometry once any arrives.")
     use_gnss: bool = option(True, "Check GNSS and learn from it once any arrives.")
     use_base: bool = option(True, "Use a base station once its Doppler and its fix arrive.")

@@ -38,14 +38,20 @@ def play(
             step = engine.step(events.pop())
             events += [event, Done(event.now_s, run_job(step.job))] if step.job else []
             problems.extend(filter(None, [step.problem] * (not problems)))
+            for _, text in (
+                each for each in step.news if each[0] and "fix_selected" not in each[1]
+            ):
+                log.warning("%s", text)
             if timeline is not None:
-                timeline.note(engine)
+                timeline.note(engine, step)
             for topic, fields in step.messages:
                 if topic != "fix_selected" or engine.heard["gnss"]:
                     yield time_ns, topic, fields
 
     def ticked(time_ns: int, *, ended: bool = False) -> Iterator[tuple[int, str, Fields]]:
-        return stepped(time_ns, Tick(time_ns * 1e-9, time_ns * 1e-9, ended))
+        return stepped(
+            time_ns, Tick(time_ns * 1e-9, time_ns * 1e-9, ended, computer_s=time_ns * 1e-9)
+        )
 
     time_ns, ticked_ns = 0, None
     for time_ns, topic, message in messages:

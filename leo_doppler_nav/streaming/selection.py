@@ -60,6 +60,11 @@ class Selector:
             return "trusted"
         return "absent" if self._absent(self._heard_at_s + _SKEW_S) else "returning"
 
+    def forget_gnss(self) -> None:
+        """Its timestamps will be on another clock from now on."""
+        self._last_s = self._context.time_s
+        self._steady_from_s = -math.inf
+
     def hear(self, time_s: float, now_s: float) -> bool:
         """Note a valid GNSS fix. True if it is the first, or ends an outage."""
         gap_s = time_s - self._last_s
@@ -71,11 +76,12 @@ class Selector:
             self._steady_from_s = time_s + self._context.options.gnss_timeout_s
         return returned or gap_s == math.inf
 
-    def passes(self, time_s: float) -> bool:
+    def passes(self, time_s: float, unchecked: str | None = None) -> bool:
         """Whether to pass a trusted GNSS fix on. After an outage it must first prove steady."""
         if 0 < self._steady_from_s - time_s <= self._context.options.gnss_timeout_s:
             return False
-        self._switch(time_s, GNSS, "GNSS is there, and nothing contradicts it.")
+        standing = f"but not checked: {unchecked}" if unchecked else "and the Doppler fits it."
+        self._switch(time_s, GNSS, f"GNSS is there, {standing}")
         return True
 
     def due_s(

@@ -10,6 +10,7 @@ import fcntl
 import io
 import logging
 import os
+import zipfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
@@ -22,6 +23,8 @@ log = logging.getLogger(__name__)
 Section = dict[str, np.ndarray]
 
 VERSION = 1
+# Unpacked. The largest window that the options allow takes under half of this.
+LARGEST_BYTES = 160 * 2**20
 _NAME = b"leo_doppler_nav state "
 
 
@@ -56,7 +59,8 @@ class StateFile:
             header = file.readline(len(_NAME) + 20)
             if not header:
                 return False
-            if not header.startswith(_NAME):
+            # A power cut leaves a file cut short, or its blocks zero-filled.
+            if not (header.startswith(_NAME) or _NAME.startswith(header.split(b"\0")[0])):
                 raise InputError(f"state_file {self.path} holds something else; name another file")
             version = header[len(_NAME) :].strip()
             if version.isdigit() and int(version) > VERSION:
@@ -64,8 +68,11 @@ class StateFile:
                     f"state_file {self.path} has version {int(version)}, and this release reads "
                     f"up to {VERSION}; update the package, or name another file"
                 )
-            data = file.read()
+            data = file.read(LARGEST_BYTES)
         try:
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                if sum(each.file_size for each in archive.infolist()) > LARGEST_BYTES:
+                    raise ValueError(f"it unpacks to more than {LARGEST_BYTES // 2**20} MB")
             with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
                 for key in arrays.files:
                     section, name = key.split("/", 1)

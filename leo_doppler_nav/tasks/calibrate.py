@@ -24,7 +24,7 @@ from ..positioning.fit import Fit
 from ..positioning.held import held_at, start_at
 from ..settings import Settings
 from .aids import with_stated_time
-from .known_position import for_known_motion, labelled_near
+from .known_position import for_claim, for_known_motion, labelled_near
 from .thinning import thinned
 
 # The orbits of only so many satellites are kept: those heard last.
@@ -61,7 +61,9 @@ def calibrate(
             "track, or state odometry_heading_sigma_deg if the odometry is east-north-up."
         )
     for tried in alternatives(problem):
-        held = held_at(tried, receiver_m).with_prior(TIME_DRIFT, TIME_DRIFT_SIGMA)
+        held = held_at(for_claim(tried, position), receiver_m).with_prior(
+            TIME_DRIFT, TIME_DRIFT_SIGMA
+        )
         checked = checked_fit(held, start_at(held, receiver_m))
         if checked.inconsistency is None and enough_observations(held, checked.fit.used):
             return _calibration_of(checked.fit)

@@ -28,8 +28,9 @@ from ..models.linearization import Linearization
 from ..models.observations import prepare
 from ..models.problem import Problem
 from ..models.state import Prior
-from ..models.states import ALONG_TRACK, TIME_OFFSET, VELOCITY
+from ..models.states import ALONG_TRACK, TIME_DRIFT, TIME_OFFSET, TIME_SLEWS, TIME_STEPS, VELOCITY
 from ..models.threats import MOTION, VEHICLE_MPS, FaultMode
+from ..orbits.aliases import ALIAS_M, alias_reason, clock_error_s
 from ..orbits.catalog import Catalog
 from ..orbits.geodesy import enu_axes, height_and_up
 from ..positioning.fit import Fit
@@ -38,7 +39,7 @@ from ..positioning.held import held_at, start_at
 from ..positioning.iteration import minimized
 from ..settings import Settings
 from .aids import Aids, with_stated_time
-from .known_position import for_known_motion, labelled_near
+from .known_position import for_claim, for_known_motion, labelled_near
 from .thinning import thinned
 
 # Chance exceeds this χ² of three degrees of freedom about once in a million.
@@ -47,6 +48,7 @@ _THRESHOLD = 30.0
 _EXPOSED_SIGMAS = math.sqrt(_THRESHOLD) + 2.33
 # A false alarm must be far rarer than an orbit beyond its prior, so the priors are widened.
 _ORBIT_ALLOWANCE = 2.0
+_SLIPS = TIME_DRIFT, TIME_STEPS, TIME_SLEWS
 _DROPPED = " The calibration was of no use, and was dropped."
 _OR_JUMPED = (
     " This relies on the calibration: if the receiver was restarted since, calibrate again."
@@ -61,7 +63,10 @@ def check(
     position: ArrayLike,
     calibration: Calibration | str | os.PathLike[str] | None = None,
 ) -> Check:
-    """Judge a position, or a track with rows of Unix time, latitude, longitude and height."""
+    """Judge a position, or a track with rows of Unix time, latitude, longitude and height.
+
+    A height that is NaN is left free.
+    """
     catalog, aids = catalog or Catalog(), Aids.of(calibration, None, None, None)
     given = for_known_motion(settings or Settings(), of_track=np.ndim(position) == 2)
     settings = with_stated_time(aids.unaided(given), measurements)
@@ -77,10 +82,12 @@ def check(
         return Check(UNDECIDED, "The receiver moves. Give its track, not one position.")
     if settings.height_m is None:
         problem = replace(problem, height=Prior(problem.height.sigma, height_and_up(claim_m)[0]))
-    problem = problem.with_orbits_scaled(_ORBIT_ALLOWANCE)
+    problem = for_claim(problem, position).with_orbits_scaled(_ORBIT_ALLOWANCE)
     found = _with_calibration(problem, claim_m, aids.calibration, given.time_sigma_s)
     if found.verdict == CONSISTENT:
         return found
+    if found.error_m and found.error_m > ALIAS_M and (alias := _alias(problem, claim_m, catalog)):
+        return Check(UNDECIDED, alias)
     # The orbits or the tracks may be worse than was assumed, wherever the receiver is.
     looser = explain(problem, [partial(_looser_models, problem)])
     if looser.sound and looser.trial.problem is not problem:
@@ -88,6 +95,16 @@ def check(
             looser.trial.problem, claim_m, aids.calibration, given.time_sigma_s
         )
     return found
+
+
+def _alias(problem: Problem, claim_m: Floats, catalog: Catalog) -> str | None:
+    """The reason, if the claim is true and the clock whole or half orbits off."""
+    seen = problem.observations
+    numbers = np.unique(seen.norad_id).tolist()
+    for best in checked_fits(problem)[:1]:
+        if error_s := clock_error_s(claim_m, best.fit.receiver_m, catalog, numbers, seen.middle_s):
+            return alias_reason(error_s, "the claim")
+    return None
 
 
 def _looser_models(problem: Problem, best: Explanation) -> Iterator[Trial]:
@@ -185,7 +202,9 @@ def _compared(held: CheckedFit, problem: Problem, start: Candidate) -> Check:
     reason = (
         f"The Doppler fits the claim. An error of {detectable_m / 1e3:,.1f} km would have shown."
     )
-    return Check(CONSISTENT, reason, detectable_m)
+    if slipped := any(mode.state in _SLIPS for mode in held.fit.problem.modes):
+        reason += " The measurements' timestamps have slipped."
+    return Check(CONSISTENT, reason, detectable_m, timestamps_slipped=slipped)
 
 
 def _by_drift(free: CheckedFit) -> float:

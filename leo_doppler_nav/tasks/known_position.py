@@ -5,11 +5,15 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..association.identify import Identifier, distinct, has_orbits, named_by_track
 from ..measurements import Measurements
+from ..models.known_track import lacks_heights
 from ..models.observations import is_valid
+from ..models.problem import Problem
+from ..models.states import CLAIMED_HEIGHT
 from ..orbits.catalog import Catalog
 from ..settings import Settings
 
@@ -48,3 +52,11 @@ def for_known_motion(settings: Settings, *, of_track: bool) -> Settings:
         return settings
     errors = "odometry_scale_sigma", "odometry_heading_sigma_deg", "odometry_velocity_sigma_mps"
     return replace(settings, **dict.fromkeys(errors, 0.0))  # type: ignore[arg-type]
+
+
+def for_claim(problem: Problem, position: ArrayLike) -> Problem:
+    """The problem with a free height, if the position has none."""
+    if not lacks_heights(position):
+        return problem
+    stated_m = problem.settings.height_m or 0.0
+    return problem.with_prior(CLAIMED_HEIGHT, float(problem.height.sigma), stated_m)

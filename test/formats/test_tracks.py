@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from leo_doppler_nav import InputError
-from leo_doppler_nav.formats.track_file import read_fixes, read_track
+from leo_doppler_nav.formats.track_file import read_track
 from leo_doppler_nav.models.known_track import no_overlap, why_uncovered
 from leo_doppler_nav.orbits import geoid
 
@@ -155,7 +155,7 @@ SAMPLES = WITH_SIGMAS | {
 
 @pytest.fixture
 def fixes_of(tmp_path):
-    def fixes(text, *heights, reader=read_fixes):
+    def fixes(text, *heights, reader=read_track):
         (tmp_path / "track").write_bytes(text.encode("latin-1"))
         return np.array(reader(str(tmp_path / "track"), *heights))
 

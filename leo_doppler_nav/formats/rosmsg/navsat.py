@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...gnss import GnssFix
+from ...orbits.time_scales import GPS_EPOCH_S
 from .cloud import Fields, MessageError, header_fields, nanoseconds, stamp_s
 
 STATUS_NO_FIX, STATUS_FIX = -1, 0
@@ -24,8 +25,8 @@ def read_navsat(message: Any) -> GnssFix:
         message.latitude,
         message.longitude,
     )
-    # Drivers with no fix yet send the default message, whose position is exactly (0, 0, 0).
-    unset = not (latitude_deg or longitude_deg or message.altitude)
+    # Drivers with no fix yet send exactly 0°, 0°, with no altitude or the geoid's there.
+    unset = not (latitude_deg or longitude_deg)
     if message.status.status < STATUS_FIX or unset or math.isnan(latitude_deg + longitude_deg):
         return GnssFix(time_s)
     if not (abs(latitude_deg) <= 90 and abs(longitude_deg) <= 360):
@@ -38,6 +39,20 @@ def read_navsat(message: Any) -> GnssFix:
     )
     height_m = message.altitude if abs(message.altitude) <= _HIGHEST_M else math.nan
     return GnssFix(time_s, latitude_deg, longitude_deg, height_m, *sigmas_m)
+
+
+def read_gnss(message: Any) -> GnssFix:
+    """As ``read_navsat``, for a message that is to be passed on: nothing in it may be absurd."""
+    fix, variances_m2 = read_navsat(message), message.position_covariance[::4]
+    if not fix.valid:
+        return fix
+    if abs(message.altitude) > _HIGHEST_M:
+        raise MessageError("invalid", f"the altitude is {message.altitude:g}; send metres, or NaN")
+    if message.position_covariance_type != COVARIANCE_UNKNOWN and min(variances_m2) < 0:
+        raise MessageError("invalid", "a variance is negative; send the covariance type unknown")
+    if fix.time_s < GPS_EPOCH_S:
+        raise MessageError("bad_stamp", "header.stamp is before 1980; stamp each fix with UTC")
+    return fix
 
 
 def navsat_fields(fix: GnssFix, frame_id: str) -> Fields:

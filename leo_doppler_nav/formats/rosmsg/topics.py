@@ -16,9 +16,11 @@ from ...measurements import Measurements
 from ...orbits.catalog import Catalog
 from ..ephemeris.writing import orbit_text
 from ..odometry_track import has_motion, samples_of
+from ..pressures import Pressure
 from .cloud import MAX_POINTS, Fields, cloud_fields, nanoseconds
 from .navsat import navsat_fields
 from .odometry import odometry_fields
+from .pressure import pressure_fields
 
 log = logging.getLogger(__name__)
 
@@ -36,11 +38,17 @@ TYPES = {
     "fix_selected": "sensor_msgs/msg/NavSatFix",
     "gnss_check": "diagnostic_msgs/msg/DiagnosticArray",
     "time_reference": "sensor_msgs/msg/TimeReference",
+    "pressure": "sensor_msgs/msg/FluidPressure",
+    "navigation/fix": "sensor_msgs/msg/NavSatFix",
+    "navigation/status": "diagnostic_msgs/msg/DiagnosticArray",
+    "navigation/odometry": "nav_msgs/msg/Odometry",
+    "tf": "tf2_msgs/msg/TFMessage",
 }
-BESIDE_DOPPLER = ("odometry", "gnss", "base_doppler", "base_fix")
+BESIDE_DOPPLER = ("odometry", "gnss", "pressure", "base_doppler", "base_fix")
 INPUTS = ("doppler", "ephemeris", *BESIDE_DOPPLER)
 OUTPUTS = ("fix", "certificate", "pose", "velocity")
 GNSS_OUTPUTS = ("fix_selected", "gnss_check", "time_reference")
+NAVIGATION_OUTPUTS = ("navigation/fix", "navigation/status", "navigation/odometry")
 DEFAULT_FRAME_ID = "leo_antenna"
 
 Message = tuple[int, str, Fields]
@@ -76,6 +84,12 @@ def recorded_messages(
 def with_gnss(messages: Iterable[Message], fixes: Iterable[GnssFix]) -> Iterator[Message]:
     """A recording's messages, with a GNSS receiver's among them."""
     theirs = ((nanoseconds(fix.time_s), "gnss", navsat_fields(fix, "gnss")) for fix in fixes)
+    return heapq.merge(messages, theirs, key=itemgetter(0))
+
+
+def with_pressure(messages: Iterable[Message], readings: Iterable[Pressure]) -> Iterator[Message]:
+    """A recording's messages, with a barometer's among them."""
+    theirs = ((nanoseconds(each.time_s), "pressure", pressure_fields(each)) for each in readings)
     return heapq.merge(messages, theirs, key=itemgetter(0))
 
 

@@ -1,0 +1,74 @@
+"""A barometer's log: a table of time and pressure."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ..errors import InputError
+from . import grid
+from .table.decimals import AmbiguousNumber, parse_numbers
+from .text import quote, read_text, source_name, split_lines
+from .times import EXAMPLE, UNIX_RANGE_S, parse_timestamp
+
+# From 30 km up to the bottom of a mine.
+PRESSURE_RANGE_PA = 1_200.0, 130_000.0
+_TIMES = "time_s", "time", "timestamp", "utc"
+_PASCALS = {"pressure_pa": 1, "fluid_pressure": 1, "pressure_hpa": 100, "pressure_mbar": 100}
+
+
+class Pressure(NamedTuple):
+    """The static pressure at a time, on the clock of the Doppler measurements."""
+
+    time_s: float
+    pressure_pa: float
+
+
+def read_pressures(path: str) -> list[Pressure]:
+    """The readings by time. A row with a blank pressure is left out."""
+    source = source_name(path)
+    lines = split_lines(read_text(path), source)
+    header = grid.find_header(lines, lambda names: int(None not in _columns(names)))
+    if header is None:
+        raise InputError(f"{source} is no barometer's log; name its columns time_s and pressure_pa")
+    readings, (of_time, of_pressure) = [], _columns(header.names)
+    assert of_time is not None and of_pressure is not None
+    unit_pa = _PASCALS[header.names[of_pressure].lower()]
+    for line, row in grid.rows(lines, header):
+        written, cell = (row[at].strip() if at < len(row) else "" for at in (of_time, of_pressure))
+        if cell.lower() in ("", "nan"):
+            continue
+        time_s, pressure_pa = _number(written), unit_pa * _number(cell)
+        time_s = parse_timestamp(written) if math.isnan(time_s) else time_s
+        if not UNIX_RANGE_S[0] <= time_s <= UNIX_RANGE_S[1]:
+            raise InputError(
+                f"{source}, line {line}: {quote(written)} is no time; write Unix time or {EXAMPLE}"
+            )
+        if not PRESSURE_RANGE_PA[0] <= pressure_pa <= PRESSURE_RANGE_PA[1]:
+            raise InputError(
+                f"{source}, line {line}: {quote(cell)} is no air pressure; write pascals under "
+                "pressure_pa, or hectopascals under pressure_hpa"
+            )
+        readings.append(Pressure(time_s, pressure_pa))
+    if not readings:
+        raise InputError(f"{source} has no readings; give a log with a row for each")
+    return sorted(readings)
+
+
+def pressure_text(readings: Iterable[Pressure]) -> str:
+    """The file that ``read_pressures`` reads."""
+    rows = (f"{each.time_s:.6f},{each.pressure_pa:.2f}" for each in readings)
+    return "\n".join([",".join(Pressure._fields), *rows, ""])
+
+
+def _columns(names: list[str]) -> list[int | None]:
+    lower = [name.lower() for name in names]
+    return [next((lower.index(n) for n in each if n in lower), None) for each in (_TIMES, _PASCALS)]
+
+
+def _number(cell: str) -> float:
+    try:
+        return float(parse_numbers(cell.replace("\n", " "), set())[0][0])
+    except AmbiguousNumber:
+        return math.nan

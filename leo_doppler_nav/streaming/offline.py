@@ -1,0 +1,158 @@
+"""Navigation over recorded data: the engine, played from the start to the end."""
+
+from __future__ import annotations
+
+import heapq
+import logging
+import math
+import os
+from collections import deque
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
+from ..calibration import Calibration
+from ..errors import InputError
+from ..formats.odometry_track import OdometrySample
+from ..formats.pressures import PRESSURE_RANGE_PA, Pressure
+from ..formats.rosmsg.cloud import nanoseconds
+from ..gnss import GnssFix
+from ..measurements import Measurements
+from ..models.known_track import ecef_of, no_overlap
+from ..orbits.catalog import Catalog
+from ..settings import Settings
+from ..track import Track
+from .context import Context
+from .engine import Engine
+from .options import BatchOptions
+from .playback import play
+from .timeline import Timeline
+from .window import usable
+
+log = logging.getLogger(__name__)
+
+Recorded = Iterable[tuple[int, str, Any]]
+_ODOMETRY = "time, x, y and z, yaw in radians, and the velocity along x, y and z"
+
+
+def navigate(
+    measurements: Measurements,
+    catalog: Catalog | None = None,
+    settings: Settings | None = None,
+    *,
+    gnss: ArrayLike | None = None,
+    odometry: ArrayLike | None = None,
+    pressure: ArrayLike | None = None,
+    calibration: Calibration | str | os.PathLike[str] | None = None,
+    base: Measurements | None = None,
+    base_position: ArrayLike | None = None,
+    rate_hz: float = 1.0,
+) -> Track:
+    """Follow a vehicle as the node would have: each estimate uses only the data up to its time.
+
+    Each aid is rows that begin with Unix time, on the clock of the measurements. ``gnss`` goes on
+    with latitude, longitude and height, and perhaps the horizontal and vertical 1σ; NaN is no fix.
+    ``odometry`` goes on with x, y and z, the yaw in radians, and the velocity along x, y and z, all
+    in one level frame. Without it, the measurements' own motion is used. ``pressure`` has pascals.
+    """
+    if calibration is not None and not isinstance(calibration, Calibration):
+        calibration = Calibration.load(calibration)
+    context = Context(
+        BatchOptions(navigation_rate_hz=rate_hz), settings or Settings(), catalog or Catalog()
+    )
+    aids = aid_messages(measurements.time_s, gnss, odometry, pressure, base, base_position)
+    return navigated(merged(*aids, doppler_messages(measurements)), Engine(context, calibration))
+
+
+def navigated(messages: Recorded, engine: Engine) -> Track:
+    if not engine.navigation.running:
+        raise InputError("the navigator's rate is 0, which turns it off; give a positive rate")
+    timeline = Timeline()
+    deque(play(messages, engine, timeline), maxlen=0)
+    report, fix, reason = engine.navigation.latest, engine.batcher.fix, ""
+    if report is None or not report.fix.valid:
+        causes = report and report.fix.reason, engine.batcher.obstacle(), fix and fix.reason
+        reason = " ".join(each for each in causes if each)
+    return Track(tuple(timeline.estimates), reason, timeline)
+
+
+def merged(*streams: Recorded) -> Recorded:
+    return heapq.merge(*streams, key=itemgetter(0))
+
+
+def doppler_messages(heard: Measurements, topic: str = "doppler") -> Iterator[tuple[int, str, Any]]:
+    """A message for each second."""
+    if not (fit := usable(heard)).all():
+        log.warning("%d measurements left out, as they are not valid", np.sum(~fit))
+    heard = heard[np.flatnonzero(fit)[np.argsort(heard.time_s[fit], kind="stable")]]
+    starts = np.flatnonzero(np.diff(np.floor(heard.time_s), prepend=-np.inf)).tolist()
+    for start, end in pairwise([*starts, len(heard)]):
+        yield nanoseconds(heard.time_s[end - 1]), topic, heard[start:end]
+
+
+def aid_messages(
+    measured_s: Floats,
+    gnss: ArrayLike | None = None,
+    odometry: ArrayLike | None = None,
+    pressure: ArrayLike | None = None,
+    base: Measurements | None = None,
+    base_position: ArrayLike | None = None,
+) -> list[Recorded]:
+    """The aids of ``navigate``, each as messages. One that misses the measurements is an error."""
+    fixes = _rows("gnss", gnss, (4, 5, 6), "time, latitude, longitude and height", measured_s)
+    if np.any(np.abs(fixes[:, 1]) > 90) or np.isinf(fixes).any():
+        raise InputError(
+            "gnss has a position that is not on Earth; give degrees and metres, or NaN"
+        )
+    fixes[(fixes[:, 1] == 0) & (fixes[:, 2] == 0), 1:] = np.nan
+    poses = _rows("odometry", odometry, (8,), _ODOMETRY, measured_s)
+    if not np.isfinite(poses).all():
+        raise InputError("odometry holds a number that is not finite; leave such rows out")
+    readings = _rows("pressure", pressure, (2,), "time and pascals", measured_s)
+    if not np.all(
+        (readings[:, 1] >= PRESSURE_RANGE_PA[0]) & (readings[:, 1] <= PRESSURE_RANGE_PA[1])
+    ):
+        raise InputError("pressure holds a value that is no air pressure; give pascals")
+    streams: list[Recorded] = [
+        ((nanoseconds(row[0]), "gnss", GnssFix(*row)) for row in fixes.tolist()),
+        ((nanoseconds(row[0]), "odometry", _sample(*row)) for row in poses.tolist()),
+        ((nanoseconds(row[0]), "pressure", Pressure(*row)) for row in readings.tolist()),
+    ]
+    if (base is None) != (base_position is None):
+        raise InputError("base and base_position go together; give both or neither")
+    if base is not None and base_position is not None and len(base):
+        ecef_of(base_position, "base_position")
+        first_s, place = float(np.nanmin(base.time_s)), np.asarray(base_position, float).tolist()
+        streams.append([(nanoseconds(first_s), "base_fix", GnssFix(first_s, *place))])
+        streams.append(doppler_messages(base, "base_doppler"))
+    return streams
+
+
+def _rows(
+    name: str, given: ArrayLike | None, widths: tuple[int, ...], columns: str, measured_s: Floats
+) -> Floats:
+    try:
+        rows = np.array([] if given is None else given, dtype=np.float64)
+    except (TypeError, ValueError):
+        rows = np.zeros(1)
+    if not rows.size:
+        return np.zeros((0, widths[0]))
+    if rows.ndim != 2 or rows.shape[1] not in widths or not np.all(np.abs(rows[:, 0]) < 2**31):
+        raise InputError(f"{name} is not rows of numbers as expected; give Unix {columns}")
+    if problem := no_overlap(measured_s, rows[:, 0]):
+        raise InputError(f"{name}: {problem}")
+    return rows[np.argsort(rows[:, 0], kind="stable")]
+
+
+def _sample(
+    time_s: float, x: float, y: float, z: float, yaw_rad: float, *mps: float
+) -> OdometrySample:
+    cos, sin = math.cos(yaw_rad), math.sin(yaw_rad)
+    facing = math.cos(yaw_rad / 2), 0.0, 0.0, math.sin(yaw_rad / 2)
+    body_mps = cos * mps[0] + sin * mps[1], cos * mps[1] - sin * mps[0], mps[2]
+    return OdometrySample(time_s, (x, y, z), facing, body_mps, (0.0, 0.0, 0.0))
