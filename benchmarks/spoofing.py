@@ -12,7 +12,7 @@ from leo_doppler_nav.gnss import CONTRADICTED
 from leo_doppler_nav.simulation.gnss import GnssScenario, simulate_gnss
 from leo_doppler_nav.streaming.context import Context
 from leo_doppler_nav.streaming.engine import Engine
-from leo_doppler_nav.streaming.events import Heard
+from leo_doppler_nav.streaming.events import Heard, Step
 
 from .integrity import any_fault
 from .montecarlo import ELLIPSE_95, share, varied
@@ -44,6 +44,7 @@ class Robot:
         while job := self.monitor.take(ended=False):
             self.monitor.finish(job, job.run())
             self.checks.append(self.monitor.check)
+            self.engine.gnss.tell(self.monitor.check, job.time_s, Step())
         return self.now_s < heard.time_s[-1]
 
     def until_alarm(self):
@@ -56,7 +57,7 @@ class Robot:
     def fix(self):
         """The solution now, with its error in metres and its Mahalanobis distance."""
         self.batcher.request(self.now_s)
-        batch = self.monitor.aid(self.batcher.take(self.now_s))
+        batch = self.monitor.aid(self.batcher.take(self.now_s), self.engine.navigation.past)
         solution = batch.run()
         self.batcher.finish(batch, solution, self.now_s)
         truth_m = self.scene.truth.route.ecef_m(batch.measurements.time_s[-1])

@@ -43,20 +43,26 @@
     # to 1e+07.
     settle_s: 2.0
 
-    # A certified fix is valid only if its horizontal 1σ is within this. A number from 0 to 1e+07.
+    # A fix is valid only if its horizontal 1σ is within this. A number from 0 to 1e+07.
     max_horizontal_sigma_m: 20000.0
 
-    # Alert limit: a certified fix is valid only if its protection level is within this. Unset: no
-    # limit. A number from 0 to 1e+08.
+    # Alert limit: a fix is valid only if its protection level is within this. Unset: no limit. A
+    # number from 0 to 1e+08.
     max_protection_level_m: unset
 
     # An older fix is carried forward or withdrawn. Keep it below a filter's history. A number from
     # 1 to 1e+09.
     max_fix_age_s: 90.0
 
-    # How fast the robot may leave a fix while there is no odometry; 0 for an antenna that never
-    # moves. A number from 0 to 10000.
-    max_speed_mps: 30.0
+    # How fast the robot may go while there is no odometry; 0 for an antenna that never moves.
+    # Unset: by vehicle. A number from 0 to 10000.
+    max_speed_mps: unset
+
+    # How often the navigator reports. 0 turns it off. A number from 0 to 100.
+    navigation_rate_hz: 1.0
+
+    # Also give the navigator's map to odom transform on /tf. True or false.
+    publish_tf: false
 
     # Use odometry once any arrives. True or false.
     use_odometry: true
@@ -86,6 +92,17 @@
     # The antenna, above the odometry's child frame. A number from -1000 to 1000.
     antenna_z_m: 0.0
 
+    # What carries the antenna. It sets the defaults for speed, manoeuvres, drift and height. auto
+    # allows for any of them. One of auto, fixed, ground, boat, air.
+    vehicle: auto
+
+    # Where the antenna is at the first measurement: latitude and longitude in degrees, height in m.
+    # Only the navigator uses it. Three finite numbers.
+    start: unset
+
+    # 1σ of start on each axis. A number from 0.01 to 20000.
+    start_sigma_m: 100.0
+
     # Error model: stable for disciplined transmitters, cubesat for drifting ones, paper for white
     # noise alone. auto picks for each satellite. One of auto, stable, cubesat, paper.
     profile: auto
@@ -99,9 +116,9 @@
     # drift.
     clock: auto
 
-    # auto uses odometry if there is any, and else takes the receiver to stand still without relying
-    # on it. static vouches that it does. constant-velocity estimates its velocity. One of auto,
-    # static, constant-velocity.
+    # auto uses odometry if there is any, and else follows vehicle. static vouches that there is no
+    # motion beyond the odometry's. constant-velocity estimates a velocity. One of auto, static,
+    # constant-velocity.
     motion: auto
 
     # Start for gn and dl: latitude and longitude in degrees, height in m. Three finite numbers.
@@ -113,8 +130,8 @@
     # Height above the WGS 84 ellipsoid, if known. Unset: 0. A number from -12000 to 100000.
     height_m: unset
 
-    # 1σ of the height. Unset: 100 with height_m; without it 3,000, or 10,000 in the paper profile.
-    # A number from 0.01 to 1e+06.
+    # 1σ of the height, which vouches for height_m. Unset: 100 with height_m, though it may be
+    # wrong; without it 3,000, or 10,000 in the paper profile. A number from 0.01 to 1e+06.
     height_sigma_m: unset
 
     # UT1 − UTC. Unset: from the IERS table, or 0 with its uncertainty beyond it. A number from -1
@@ -128,7 +145,8 @@
     # 1σ of the drift of the receiver's oscillator. A number from 0 to 100.
     clock_drift_sigma_mps2: unset
 
-    # Factor on all four orbit priors; 0 for exact orbits. A number from 0 to 1000.
+    # Factor on all four orbit priors; 0 for exact orbits. At 1 the data may change it. A number
+    # from 0 to 1000.
     orbit_error_scale: 1.0
 
     # 1σ of the along-track orbit error at the elements' epoch. A number from 0 to 1e+06.
@@ -180,6 +198,10 @@
 
     # 1σ of the odometry's velocity bias on each axis. A number from 0 to 100.
     odometry_velocity_sigma_mps: 0.05
+
+    # 1σ of a base station's position on each axis, which vouches for it. Unset: it is taken as
+    # right, and the protection level allows for a kilometre. A number from 0 to 100000.
+    base_sigma_m: unset
 
     # Vouch that no satellite has manoeuvred or is faulty, for the protection level. True or false.
     trust_satellites: false

@@ -22,7 +22,7 @@ class Check:
         detectable_m: The smallest horizontal error that the data would have exposed.
         error_m: How far from a contradicted claim they fit.
         relies_on_calibration: Whether they contradict it only with the calibration.
-        timestamps_slipped: Whether they fit it only with timestamps that step or slew.
+        timestamps_stepped: Whether they fit it only with a step in their own timestamps.
     """
 
     verdict: str
@@ -30,7 +30,7 @@ class Check:
     detectable_m: float | None = None
     error_m: float | None = None
     relies_on_calibration: bool = False
-    timestamps_slipped: bool = False
+    timestamps_stepped: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)

@@ -197,7 +197,7 @@ class Solution:
     @property
     def coarse(self) -> bool:
         """Whether its protection level is so wide that it can seed a receiver, but not guide."""
-        return (self.protection_level_m or 0.0) > COARSE_M
+        return bool((self.protection_level_m or 0.0) > COARSE_M)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the evidence, in types that make strictly valid JSON."""

@@ -143,7 +143,7 @@ def _timestamp_modes(settings: Settings, seen: Observations, source: str) -> Ite
     if settings.time_sigma_s is not None:
         return
     # Timestamps that count samples run with the crystal, or fall behind as samples are lost.
-    for size, probability in (3e-4, 0.01), (3e-3, 0.003):
+    for size, probability in ((3e-4, 0.01), (3e-3, 0.003)) if source != WATCHED else ():
         yield FaultMode(TIMESTAMPS, states.TIME_DRIFT, size, probability)
     # NTP slews a clock by up to 500 ppm. A start between two times is nearly a sum of both.
     for knot, shape in enumerate(np.eye(SLEW_COUNT) + np.eye(SLEW_COUNT, k=1)):

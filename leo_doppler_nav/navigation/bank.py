@@ -118,6 +118,11 @@ class Bank:
         recurs = np.reshape(recurs, (-1, 1))
         mean = np.where(recurs, mean, self.mean[0])
         covariance = np.where(recurs[..., None], covariance, self.covariance[0])
+        # A jump that the data have borne out stays as it is, since mixing would soon blur it.
+        diagonal = np.arange(self.mean.shape[1])
+        distinct = (self.mean - mean) ** 2 > 9 * self.covariance[:, diagonal, diagonal]
+        held = np.any(distinct & (variance > 0) & ~recurs, axis=1) & (self.weight > chance)
+        chance = chance * ~held
         inflow, back = chance / (1 + chance.sum()), self.weight * leaving
         self.weight = (self.weight - back) * (1 - inflow.sum()) + inflow
         self.weight[0] += back.sum() * (1 - inflow.sum())
@@ -126,15 +131,15 @@ class Bank:
         share[WARY] = 0.0
         self._mix(slice(None), share, mean, covariance)
         self.levels += share * (levels - self.levels)
-        diagonal = np.arange(self.mean.shape[1])
         self.covariance[:, diagonal, diagonal] += share * variance
         self.covariance = (self.covariance + self.covariance.swapaxes(1, 2)) / 2
 
-    def keep_wary(self, step_s: float, levels: Floats) -> None:
+    def keep_wary(self, step_s: float, levels: Floats, variance: Floats) -> None:
         """It follows the leader slowly, or at once after a step that it cannot explain."""
         lost = self.weight[WARY] < _WARY_WEIGHT**2
         share = np.array([[0.5 if lost else min(step_s / _WARY_S, 0.5)]])
         self._mix(slice(WARY, WARY + 1), share, self.mean[0], self.covariance[0])
+        self.covariance[WARY] += np.diag(variance)
         self.weight[WARY], self.levels[WARY] = max(self.weight[WARY], _WARY_WEIGHT), levels
 
     def _mix(self, which: slice, share: Floats, mean: Floats, covariance: Floats) -> None:

@@ -57,7 +57,7 @@ class FrontEnd(NamedTuple):
     taken_s: float = -math.inf
 
 
-class Pass(NamedTuple):
+class OpenPass(NamedTuple):
     """When it was last heard, and the 1σ of each of the shared states for it."""
 
     heard_s: float
@@ -151,7 +151,7 @@ def end_passes(f: Filter) -> None:
     ended = {
         o
         for o, note in f.notes.items()
-        if isinstance(note, Pass) and f.time_s - note.heard_s > _PASS_ENDS_S
+        if isinstance(note, OpenPass) and f.time_s - note.heard_s > _PASS_ENDS_S
     }
     if ended:
         f.drop(ended)
@@ -176,7 +176,7 @@ def _owners(
         band,
         track,
     )
-    passes = sum(isinstance(note, Pass) for note in f.notes.values())
+    passes = sum(isinstance(note, OpenPass) for note in f.notes.values())
     if not (pass_[1] or track) or (pass_ not in f.notes and passes >= _MOST_PASSES):
         return None
     if front_end not in f.notes:
@@ -217,7 +217,7 @@ def _open_pass(f: Filter, owner: tuple, problem: Problem) -> None:
     f.add(
         slots, np.zeros(len(slots)), np.square(sigmas * np.exp(f.bank.levels[:, [_ORBIT]] * scaled))
     )
-    f.notes[owner] = Pass(f.time_s, tuple(float(problem.sigma(state)[0]) for state in _SHARED))
+    f.notes[owner] = OpenPass(f.time_s, tuple(float(problem.sigma(state)[0]) for state in _SHARED))
     if not problem.settings.trust_satellites:
         chance, variance = np.zeros(len(f.bank.weight)), np.zeros(f.bank.mean.shape)
         place = len(chance) - 1 - f.passes_opened % SATELLITE_SLOTS
@@ -313,7 +313,7 @@ def _learn_noise(
     f: Filter, front_end: tuple, owner: tuple, time_s: float, unexplained_mps: float, count: int
 ) -> None:
     """Follow the median miss of a line through a pass's neighbours, whatever the filter says."""
-    pass_, own = Pass(*f.notes[owner]), FrontEnd(*f.notes[front_end])
+    pass_, own = OpenPass(*f.notes[owner]), FrontEnd(*f.notes[front_end])
     recent = [each for each in pass_.recent if each[0] == front_end]
     others = [each for each in pass_.recent if each[0] != front_end]
     if len(recent) == 2 and recent[0][1] < recent[1][1] < time_s < recent[0][1] + 60:

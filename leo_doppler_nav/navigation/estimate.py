@@ -13,11 +13,12 @@ from ..estimation.overbound import protection_levels_m, risk_multiples
 from ..orbits.geodesy import ecef_to_geodetic
 from ..settings import Settings
 from . import layout as at
+from .bank import WARY
 from .filter import Filter
 from .threats import threats_of
 
 # The covariance is widened until each hypothesis's bound lies within this many of its σ.
-_SIGMAS_AT_LEVEL = 8.0
+_SIGMAS_AT_LEVEL = 7.0
 _WIDENINGS = 2
 # Without odometry the heading is the course, once the speed is this many of its σ.
 _MOVING_SIGMAS = 3.0
@@ -71,7 +72,7 @@ def estimate_of(
     mean, apart, each = f.bank.seen_through(rows)
     spread = apart[:, :, None] * apart[:, None]
     mixture = np.tensordot(weight, each + spread, 1)
-    nominal = np.arange(len(weight)) == weight.argmax()
+    nominal = np.isin(np.arange(len(weight)), [int(weight.argmax()), WARY])
     levels_m = protection_levels_m(weight, nominal, apart, each, settings.integrity_risk)
     # For a round ellipse a circle is tighter. Four tails of a Gaussian make the filter's risk.
     risk = 4 * ndtr(-risk_multiples(weight, nominal, settings.integrity_risk))

@@ -18,7 +18,7 @@ from . import layout as at
 from .bank import WARY, Bank
 from .layout import CHANNELS, FIXED
 from .motion import Way, dynamics, walk
-from .threats import CLIMB, TURN, level_limits, threats_of, turn_of, vehicle_of
+from .threats import level_limits, threats_of, vehicle_of
 
 # A barometer's height may be off by this much at first.
 _PRESSURE_SIGMA_M = 300.0
@@ -26,10 +26,7 @@ _PRESSURE_SIGMA_M = 300.0
 _RESOLVED_RAD = 0.35
 # An air speed or a log is this many times less exact than a wheel.
 _LOOSE_SCALE = 3.0
-# In ten minutes a current or a wind changes by at least this share of its speed.
-_UNSTEADY_SHARE = 0.1
-# The wary filter assumes at least these shares of the vehicle's usual drift and manoeuvres.
-_DRIFT, _MANOEUVRE, _WARY_SHARES = CHANNELS.index("drift"), CHANNELS.index("manoeuvre"), (0.4, 1.5)
+# The chance that the vehicle has no drift at all.
 _NO_DRIFT = {"ground": 0.8, "auto": 0.1}
 
 
@@ -53,6 +50,7 @@ class Filter:
         odometry_m: The odometry's position at ``time_s``, if there is any.
         resolved_rad: The 1σ of the frame's angle when its length was last set.
         notes: For each front end and pass, what is kept of it beside its states.
+        top_speed_mps: The highest speed that it has been sure of, slowly forgotten.
         ballots: Recent unlabelled measurements, while their oscillator is searched for.
     """
 
@@ -69,6 +67,7 @@ class Filter:
     resolved_rad: float = math.inf
     notes: dict[tuple, tuple] = field(default_factory=dict)
     passes_opened: int = 0
+    top_speed_mps: float = 0.0
     ballots: tuple[tuple[float, Floats], ...] = ()
 
     @classmethod
@@ -215,56 +214,14 @@ class Filter:
         (x, y, z), (a, b, c) = (first / math.hypot(*first)).tolist(), up.tolist()
         self.axes = np.array([[x, y, z], [b * z - c * y, c * x - a * z, a * y - b * x], [a, b, c]])
 
-    def branch(self, step_s: float, settings: Settings) -> None:
-        """After the updates: choose the leader, and let each threat begin in the coming step."""
-        bank, threats, odometry = self.bank, threats_of(settings), self.odometry_m is not None
-        bank.elect()
-        self._resolve_frame(settings)
-        least, usual, most = level_limits(settings)
-        sure_mps = np.hypot(*bank.mean[:, at.DRIFT].T) - 2 * np.sqrt(
-            np.abs(bank.covariance[:, at.DRIFT, at.DRIFT].trace(axis1=1, axis2=2))
-        )
-        unsteady = np.log(np.maximum(_UNSTEADY_SHARE * sure_mps, 1e-9))
-        bank.levels[:, _DRIFT] = np.maximum(bank.levels[:, _DRIFT], unsteady)
-        least = np.where(np.arange(len(least)) == _DRIFT, np.maximum(least, unsteady[0]), least)
-        (chance, leaving), variance = np.zeros((2, len(threats))), np.zeros(bank.mean.shape)
-        levels = np.tile(bank.levels[0], (len(threats), 1))
-        for k, threat in enumerate(threats):
-            chance[k], leaving[k] = threat.chances(step_s, self.time_s - self.born_s)
-            if threat.channel:
-                name = threat.channel.replace("motion", "drift" if odometry else "manoeuvre")
-                channel, factor = CHANNELS.index(name), math.log(threat.factor)
-                levels[k, channel] = min(
-                    max(levels[k, channel] + factor, least[channel]), most[channel]
-                )
-                # A level at its limit goes no further.
-                moved = abs(levels[k, channel] - bank.levels[0, channel]) > 0.2
-                chance[k] *= moved and (odometry or name != "odometry")
-            for state, size in threat.jumps:
-                variance[k, self.index(state)] = size**2
-            if threat.of_motion == TURN:
-                speed_mps = math.hypot(*(self.leader[at.OWN_VELOCITY] + self.leader[at.DRIFT]))
-                every_s, size_mps = turn_of(settings, speed_mps, threat.factor, odometry=odometry)
-                chance[k] = step_s / every_s
-                variance[k, at.DRIFT if odometry else at.OWN_VELOCITY] = size_mps**2
-                variance[k, at.LEVEL] = (size_mps * step_s) ** 2 / 4  # it may come at any moment
-            elif threat.of_motion == CLIMB:
-                variance[k, at.CLIMB] = (2 * vehicle_of(settings).climb_mps) ** 2
-        wary = [_DRIFT, _MANOEUVRE]
-        levels[WARY, wary] = np.maximum(levels[WARY, wary], usual[wary] + np.log(_WARY_SHARES))
-        bank.spawn(
-            chance, variance, levels, leaving, np.array([t.of_motion == TURN for t in threats])
-        )
-        bank.keep_wary(step_s, levels[WARY])
-
     def _let_it_have_no_drift(self, chance: float, settings: Settings) -> None:
         """Wheels on firm ground have no drift at all, which no wide prior would ever learn."""
-        bank, still = self.bank, WARY + 1
+        bank, still, drift = self.bank, WARY + 1, CHANNELS.index("drift")
         bank.weight[[0, still]], bank.covariance[still, at.DRIFT, at.DRIFT] = (
             (1 - chance, chance),
             0,
         )
-        bank.levels[still, _DRIFT] = level_limits(settings)[0, _DRIFT]
+        bank.levels[still, drift] = level_limits(settings)[0, drift]
         bank.elect()
 
     def _turned_rad(self, step_s: float) -> float:
@@ -274,7 +231,7 @@ class Filter:
         longitude_radps = (x * velocity_mps[1] - y * velocity_mps[0]) / (x * x + y * y + 1.0)
         return float(longitude_radps * step_s * z / math.hypot(x, y, z))
 
-    def _resolve_frame(self, settings: Settings) -> None:
+    def resolve_frame(self, settings: Settings) -> None:
         """The frame is a rotation, so its length is 1 but for the odometry's scale error."""
         angle_rad, sigma_rad = self.frame_rad()
         if self.resolved_rad > 0.03 and sigma_rad < min(_RESOLVED_RAD, self.resolved_rad / 2):

@@ -25,6 +25,7 @@ from ..orbits.geodesy import geodetic_to_ecef
 from ..settings import Settings
 from . import aids, doppler
 from . import layout as at
+from .branching import branch
 from .estimate import Estimate, estimate_of
 from .filter import Filter
 from .labels import labelled
@@ -242,8 +243,8 @@ class Navigator:
             if step % _HEIGHT_STEPS == 0:
                 aids.update_height(f, settings)
             _hear(f, entry, since_s, world)
-            f.branch(max(time_s - since_s, STEP_S), settings)
             entry.past = _past_of(f, settings)
+            branch(f, max(time_s - since_s, STEP_S), settings)
             if not np.trace(f.bank.covariance[0, at.LEVEL, at.LEVEL]) < _LOST_M**2:
                 f = None
         self.filter = f

@@ -10,17 +10,17 @@ import numpy as np
 from ..models.states import STATES
 from . import layout as at
 from .bank import Bank
-from .doppler import FrontEnd, Pass
+from .doppler import FrontEnd, OpenPass
 from .filter import Filter, Slot
 
 VERSION = 1
-_PLAIN = "time_s", "anchor", "anchored_s", "born_s", "made_for", "resolved_rad"
+_PLAIN = "time_s", "anchor", "anchored_s", "born_s", "made_for", "resolved_rad", "top_speed_mps"
 _OF_BANK = "mean", "covariance", "weight", "levels"
 
 
 def to_arrays(running: Filter) -> dict[str, np.ndarray]:
     f = running.copy()
-    f.drop({owner for owner, note in f.notes.items() if isinstance(note, Pass)})
+    f.drop({owner for owner, note in f.notes.items() if isinstance(note, OpenPass)})
     described = {
         "version": VERSION,
         **{name: getattr(f, name) for name in _PLAIN},

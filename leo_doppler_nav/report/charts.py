@@ -15,13 +15,13 @@ from ..limits import PASS_GAP_S
 from ..measurements import Measurements
 from ..solution import Solution, Status
 from .drawing import ALERT, COLOURS, INK, MUTED
-from .tracks import Track
+from .tracks import SkyTrack
 
 # Beyond these many marks a figure holds a bitmap, and then only some measurements.
 _MOST_VECTOR_MARKS, _MOST_MARKS = 300, 20_000
 
 
-def sky_plot(tracks: Sequence[Track]) -> Figure | None:
+def sky_plot(tracks: Sequence[SkyTrack]) -> Figure | None:
     """Each measurement's direction from the estimate. Those under the horizon sit on the rim."""
     if not any(np.isfinite(track.elevation_deg).any() for track in tracks):
         return None
@@ -60,7 +60,7 @@ def track_plot(solution: Solution, measurements: Measurements) -> Figure | None:
     return figure
 
 
-def doppler_plot(tracks: Sequence[Track], size: tuple[float, float]) -> Figure | None:
+def doppler_plot(tracks: Sequence[SkyTrack], size: tuple[float, float]) -> Figure | None:
     """Measured and modelled Doppler and, below, the residuals. Far ones sit on the edge."""
     if not tracks:
         return None
@@ -106,7 +106,7 @@ def bound_plot(solution: Solution) -> Figure | None:
 
 
 def _draw_marks(
-    axes: Axes, tracks: Sequence[Track], project: Callable[[Track], tuple[Floats, Floats]]
+    axes: Axes, tracks: Sequence[SkyTrack], project: Callable[[SkyTrack], tuple[Floats, Floats]]
 ) -> None:
     """Dots for the measurements that were used, and crosses for the others."""
     total = sum(len(track.time_s) for track in tracks)
@@ -122,7 +122,7 @@ def _draw_marks(
                 marks.set(color=ALERT, markersize=size + 1, markeredgewidth=0.9)
 
 
-def _draw_model(axes: Axes, track: Track, along: Callable[[Floats], Floats]) -> None:
+def _draw_model(axes: Axes, track: SkyTrack, along: Callable[[Floats], Floats]) -> None:
     picked = np.flatnonzero(np.isfinite(track.residual_hz))
     picked = picked[evenly_spaced(len(picked), 2000)]
     time_s, model_khz = track.time_s[picked], (track.doppler_hz - track.residual_hz)[picked] / 1000
@@ -132,7 +132,7 @@ def _draw_model(axes: Axes, track: Track, along: Callable[[Floats], Floats]) -> 
     axes.plot(x, y, color=track.colour, lw=0.7, alpha=0.7, zorder=1.5)
 
 
-def _residual_limit_hz(tracks: Sequence[Track]) -> float:
+def _residual_limit_hz(tracks: Sequence[SkyTrack]) -> float:
     """Room for the measurements that were used, and for the nearer outliers."""
     size_hz = np.abs(np.concatenate([track.residual_hz for track in tracks]))
     known = np.isfinite(size_hz)

@@ -12,7 +12,7 @@ from ..solution import Solution
 from . import charts, coastlines, facts, maps
 from .drawing import house_style, inline_svg
 from .markup import card, cells, document, figure_card, pairs, table
-from .tracks import Track, tracks_of
+from .tracks import SkyTrack, tracks_of
 
 _MOST_PANELS = 24
 # For each figure: its title, its width, and how to read it.
@@ -96,7 +96,7 @@ def page(solution: Solution, measurements: Measurements, sources: Sequence[str])
     return document(solution.verdict, solution.verdict, body, credit)
 
 
-def _satellite_panels(solution: Solution, tracks: Sequence[Track]) -> str:
+def _satellite_panels(solution: Solution, tracks: Sequence[SkyTrack]) -> str:
     """A table of all satellites, and a figure for each of those that matter most."""
     if not tracks:
         return ""

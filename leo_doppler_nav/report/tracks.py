@@ -15,7 +15,7 @@ _NO_SATELLITE = "#9aa6b2"
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class SkyTrack:
     """One satellite's measurements, by carrier and then time. Number 0 is no satellite."""
 
     norad_id: int
@@ -28,7 +28,7 @@ class Track:
     rejected: Bools
 
 
-def tracks_of(solution: Solution, measurements: Measurements) -> list[Track]:
+def tracks_of(solution: Solution, measurements: Measurements) -> list[SkyTrack]:
     """Every measurement that can be drawn, with times from the first of them."""
     evidence, unknown = solution.evidence, np.full(len(measurements), np.nan)
     norad_id = evidence.norad_id if evidence else measurements.norad_id
@@ -51,7 +51,7 @@ def tracks_of(solution: Solution, measurements: Measurements) -> list[Track]:
         colour = COLOURS[index % len(COLOURS)] if number else _NO_SATELLITE
         residual_hz, azimuth_deg, elevation_deg = columns[:, mine]
         tracks.append(
-            Track(
+            SkyTrack(
                 number,
                 colour,
                 time_s[mine] - first_s,

@@ -239,11 +239,17 @@ class Engine:
             self._out.messages += navigation_messages(
                 report, self.navigation, frames, with_tf=with_tf
             )
-        solved, sliding = self.batcher.fix, self.batcher.mode == "sliding"
-        time_s = self.selector.due_s(tick, self.monitor.alarm, solved, repeats=sliding)
-        if time_s is not None:
-            own = self._navigated(time_s) if sliding else self._own_fix(time_s)
-            self._select(self.selector.select(own, self.monitor.alarm))
+        if self.selector.lacks_gnss(tick, self.monitor.alarm):
+            for fix in self._in_place_of_gnss(tick):
+                self._select(self.selector.select(fix, self.monitor.alarm))
+
+    def _in_place_of_gnss(self, tick: Tick) -> list[Fix]:
+        latest, sliding = self.navigation.latest, self.batcher.mode == "sliding"
+        navigates = self.navigation.running and math.isfinite(self.context.time_s)
+        if sliding and navigates and latest and latest.estimate:
+            return [each.fix for each in self._out.reports]
+        time_s = self.selector.due_s(tick, self.batcher.fix, repeats=sliding)
+        return [] if time_s is None else [self._own_fix(time_s)]
 
     def _checked(self, job: CheckJob, result: Checked) -> None:
         calibrations = self.monitor.calibrations.points
@@ -310,11 +316,6 @@ class Engine:
         else:
             (batcher.reseed if batcher.seeded else batcher.request)(self._now_s)
             self._out.problem = batcher.obstacle()
-
-    def _navigated(self, time_s: float) -> Fix:
-        """The navigator's fix, if it has a position."""
-        report = self.navigation.at(time_s)
-        return report.fix if report.estimate else self._own_fix(time_s)
 
     def _carrying(self, since_s: float, time_s: float) -> Estimate | None:
         """The other modes feed filters, which must get nothing but each fix's own measurements."""

@@ -89,7 +89,7 @@ class CheckJob:
         if not len(self.track) or not len(heard):
             return Checked(Check(UNDECIDED, "No measurement has a GNSS fix of its time."))
         found = check(heard, self.catalog, self.settings, position=self.track, calibration=known)
-        if found.verdict == CONSISTENT and self.calibrates and not found.timestamps_slipped:
+        if found.verdict == CONSISTENT and self.calibrates and not found.timestamps_stepped:
             with suppress(InputError):
                 new = calibrate(self.measurements, self.catalog, self.settings, position=self.track)
                 height_m = float(np.interp(new.end_s, *self.track[:, [0, 3]].T))

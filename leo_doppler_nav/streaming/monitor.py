@@ -13,7 +13,7 @@ import numpy as np
 from ..calibration import Calibration
 from ..gnss import CONSISTENT, CONTRADICTED, Check, GnssFix
 from ..measurements import Measurements
-from ..navigation.navigator import STEP_S, Past
+from ..navigation.navigator import Past
 from ..orbits.geodesy import chord_m
 from ..solution import Solution, Verdict
 from .calibrations import CalibrationHistory, watched
@@ -108,7 +108,7 @@ class GnssMonitor:
     def unchecked(self) -> str | None:
         """Why no recent check speaks for GNSS, if none does."""
         context, check = self._context, self.check
-        if not len(self.window):
+        if self.window.newest_s == -math.inf:
             return "there are no measurements."
         if check is None and not (
             len(context.catalog) or self.window.measurements().has_state.any()
@@ -200,7 +200,7 @@ class GnssMonitor:
             self.raise_alarm(Alarm(check.reason, size_m, job.time_s, doubtful), sound_s)
         elif self.alarm is not None and self._clears(job, check, self.alarm):
             self._sound_from_s, self.alarm, self._alarmed_s = self.alarm.time_s, None, math.inf
-        if check.timestamps_slipped:
+        if check.timestamps_stepped:
             self.calibrations.note_break(job.time_s)
         elif result.point is not None:
             self.calibrations.add(result.point)
@@ -225,7 +225,7 @@ class GnssMonitor:
             return batch
         later = batch.measurements[(time_s > point.end_s) | (point is self.calibrations.given)]
         calibration, first_s = point.calibration, float(later.time_s.min(initial=last_s))
-        seen = None if self.alarm and self.alarm.doubtful else past(first_s - STEP_S)
+        seen = None if self.alarm and self.alarm.doubtful else past(first_s)
         if seen and seen.time_sigma_s < _WATCHED_S and point is not self.calibrations.given:
             calibration = watched(calibration, first_s, seen.time_offset_s, seen.time_sigma_s)
         return replace(batch, measurements=later, calibration=calibration)

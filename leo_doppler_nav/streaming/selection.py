@@ -84,18 +84,18 @@ class Selector:
         self._switch(time_s, GNSS, f"GNSS is there, {standing}")
         return True
 
-    def due_s(
-        self, tick: Tick, alarm: Alarm | None, solved: Fix | None, *, repeats: bool
-    ) -> float | None:
-        """The time for which to ``select`` the Doppler fix now, if any.
-
-        Modes that feed filters get no ``repeats``, as those would count each as new evidence.
-        """
+    def lacks_gnss(self, tick: Tick, alarm: Alarm | None) -> bool:
+        """Whether something else must be selected. Call it at each tick."""
         self._clock_s = tick.clock_s
         if self._silent_from_s is None:
             self._silent_from_s = tick.clock_s
-        if self.switch.source == GNSS and alarm is None and not self._absent(tick.now_s):
-            return None
+        return self.switch.source != GNSS or alarm is not None or self._absent(tick.now_s)
+
+    def due_s(self, tick: Tick, solved: Fix | None, *, repeats: bool) -> float | None:
+        """The time for which to ``select`` the certified fix now, if any.
+
+        Modes that feed filters get no ``repeats``, as those would count each as new evidence.
+        """
         self._fresh = solved is not self._solved or self.switch.source == GNSS
         if not self._fresh and (tick.now_s - self._sent_at_s < _PERIOD_S or not repeats):
             return None
@@ -108,7 +108,8 @@ class Selector:
 
     def select(self, fix: Fix, alarm: Alarm | None) -> Fix | None:
         """The Doppler fix or "no fix" to send, unless that has been said already."""
-        if not fix.valid and self._sent and not self._sent.valid and not self._fresh:
+        fresh, self._fresh = self._fresh or self.switch.source == GNSS, False
+        if not fix.valid and self._sent and not self._sent.valid and not fresh:
             return None
         self._sent, cause = fix, alarm.reason if alarm else "GNSS is absent."
         if fix.valid:

@@ -28,7 +28,7 @@ from ..models.linearization import Linearization
 from ..models.observations import prepare
 from ..models.problem import Problem
 from ..models.state import Prior
-from ..models.states import ALONG_TRACK, TIME_DRIFT, TIME_OFFSET, TIME_SLEWS, TIME_STEPS, VELOCITY
+from ..models.states import ALONG_TRACK, TIME_OFFSET, TIME_SLEWS, TIME_STEPS, VELOCITY
 from ..models.threats import MOTION, VEHICLE_MPS, FaultMode
 from ..orbits.aliases import ALIAS_M, alias_reason, clock_error_s
 from ..orbits.catalog import Catalog
@@ -48,7 +48,12 @@ _THRESHOLD = 30.0
 _EXPOSED_SIGMAS = math.sqrt(_THRESHOLD) + 2.33
 # A false alarm must be far rarer than an orbit beyond its prior, so the priors are widened.
 _ORBIT_ALLOWANCE = 2.0
-_SLIPS = TIME_DRIFT, TIME_STEPS, TIME_SLEWS
+# A smaller step of the timestamps may be the start of a drag, and would not spoil a calibration.
+_SMALLEST_STEP_S = 0.15
+_SLEW_OR_DRAG = (
+    "Either the measurements' timestamps have begun to slew, or the claim is being led off along "
+    "the satellites' tracks."
+)
 _DROPPED = " The calibration was of no use, and was dropped."
 _OR_JUMPED = (
     " This relies on the calibration: if the receiver was restarted since, calibrate again."
@@ -84,7 +89,7 @@ def check(
         problem = replace(problem, height=Prior(problem.height.sigma, height_and_up(claim_m)[0]))
     problem = for_claim(problem, position).with_orbits_scaled(_ORBIT_ALLOWANCE)
     found = _with_calibration(problem, claim_m, aids.calibration, given.time_sigma_s)
-    if found.verdict == CONSISTENT:
+    if found.verdict == CONSISTENT or found.reason == _SLEW_OR_DRAG:
         return found
     if found.error_m and found.error_m > ALIAS_M and (alias := _alias(problem, claim_m, catalog)):
         return Check(UNDECIDED, alias)
@@ -123,7 +128,7 @@ def _with_calibration(
         return _judged(problem, claim_m)
     unbroken = replace(calibration, watched_until_s=math.inf)
     found = _judged(calibrated(problem, unbroken, moved_s), claim_m)
-    if found.verdict == CONSISTENT:
+    if found.verdict == CONSISTENT or found.reason == _SLEW_OR_DRAG:
         return found
     without = _judged(problem, claim_m)
     if found.verdict == UNDECIDED:
@@ -202,9 +207,13 @@ def _compared(held: CheckedFit, problem: Problem, start: Candidate) -> Check:
     reason = (
         f"The Doppler fits the claim. An error of {detectable_m / 1e3:,.1f} km would have shown."
     )
-    if slipped := any(mode.state in _SLIPS for mode in held.fit.problem.modes):
-        reason += " The measurements' timestamps have slipped."
-    return Check(CONSISTENT, reason, detectable_m, timestamps_slipped=slipped)
+    slips = {mode.state for mode in held.fit.problem.modes}
+    if TIME_SLEWS in slips and problem.sources.time:
+        return Check(UNDECIDED, _SLEW_OR_DRAG, detectable_m)
+    step_s = np.abs(held.fit.estimate(TIME_STEPS)).max() if TIME_STEPS in slips else 0.0
+    if stepped := bool(step_s > _SMALLEST_STEP_S):
+        reason += f" The measurements' timestamps have stepped by {step_s:.1f} s."
+    return Check(CONSISTENT, reason, detectable_m, timestamps_stepped=stepped)
 
 
 def _by_drift(free: CheckedFit) -> float:

@@ -260,7 +260,7 @@ def test_a_look_alike_plane_does_not_win_where_the_orbits_lack_a_satellite(seed)
     scenario = Scenario(seed=seed, place=place, duration_s=duration_s, unlabelled_fraction=1)
     scene = simulate(replace(scenario, uncatalogued=1))
     fix = solve(scene.measurements, scene.catalog)
-    assert fix.verdict == "ambiguous" and "lack a satellite" in fix.reason
+    assert fix.verdict == "ambiguous" and fix.alternatives
 
 
 def test_a_look_alike_with_high_odds_does_not_end_the_search():

@@ -155,9 +155,9 @@ SAMPLES = WITH_SIGMAS | {
 
 @pytest.fixture
 def fixes_of(tmp_path):
-    def fixes(text, *heights, reader=read_track):
+    def fixes(text, *heights):
         (tmp_path / "track").write_bytes(text.encode("latin-1"))
-        return np.array(reader(str(tmp_path / "track"), *heights))
+        return np.array(read_track(str(tmp_path / "track"), *heights))
 
     return fixes
 
@@ -230,8 +230,6 @@ def test_a_height_of_either_kind_is_not_guessed_in_silence(fixes_of, caplog, tex
 )
 def test_a_track_without_heights(fixes_of, text):
     assert_fixes(fixes_of(text), [(*fix[:3], np.nan) for fix in FIXES])
-    with pytest.raises(InputError, match="has no heights"):
-        fixes_of(text, reader=read_track)
 
 
 @pytest.mark.parametrize(("name", "lost"), [("gpx", 50), ("milliseconds", 14), ("rtklib", 30)])

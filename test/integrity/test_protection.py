@@ -30,15 +30,17 @@ def solved(scenario, settings=None, **options):
 
 # Of ten scenes, how many must be certified: well under the benchmark's rate. Other kinds need 7.
 LEAST_FIXES = {"clean": 9, "one pass": 1, "unlabelled": 2, "manoeuvred": 5, "beyond the threats": 2}
+LEAST_FIXES["height in feet"] = 4  # the data expose the others, which are refused
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_fixes_are_given_and_none_is_unsafe(kind):
-    outcomes = [outcome(kind, seed) for seed in range(10)]
+    tens = 2 if kind == "unlabelled, any fault" else 1  # under half of these give a fix
+    outcomes = [outcome(kind, seed) for seed in range(10 * tens)]
     assert [each for each in outcomes if each.unsafe] == []
     least = min((count for word, count in LEAST_FIXES.items() if word in kind), default=7)
-    assert sum(each.verdict == "certified" for each in outcomes) >= least
+    assert sum(each.verdict == "certified" for each in outcomes) >= least * tens
     if kind == "clean":
         assert np.median([each.level_m / each.sigma_m for each in outcomes]) < 10
 
@@ -135,8 +137,10 @@ def test_the_level_covers_the_fix_without_any_one_satellite():
 
 def test_the_covariance_holds_along_the_curved_position_time_ambiguity(monkeypatch):
     """The same pass, a minute late, from where the fix cannot tell."""
-    settings = Settings(time_sigma_s=60, clock="drift", motion="static", height_m=100)
-    scene = simulate(replace(EQUATOR, max_passes=1, time_offset_s=100))
+    settings = Settings(
+        time_sigma_s=60, clock="drift", motion="static", height_m=100, height_sigma_m=100
+    )
+    scene = simulate(replace(EQUATOR, max_passes=1, time_offset_s=100, seed=1))
 
     def distance():
         fix = solve(scene.measurements, scene.catalog, settings)

@@ -22,7 +22,8 @@ def solved(scene, method, clock="none", **settings):
     )
     chosen = Settings(profile="paper", method=method, clock=clock, **settings)
     solution = solve(measurements, settings=chosen)
-    assert solution.verdict is Verdict.UNCERTIFIED
+    proven = method == "sdp" and solution.relaxation.tight
+    assert (solution.verdict is Verdict.CERTIFIED) == proven
     return solution
 
 

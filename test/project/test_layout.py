@@ -13,7 +13,8 @@ import leo_doppler_nav
 # Each may import from its own line and those below; the rest is the top level.
 LAYERS = [
     {"cli", "ros", "__main__", "__init__"},
-    {"streaming", "report", "paper", "bridges"},
+    {"streaming", "report", "paper", "bridges", "track"},
+    {"navigation"},
     {"tasks"},
     {"association"},
     {"integrity"},
@@ -61,9 +62,9 @@ def test_no_two_classes_share_a_name():
 
 def test_the_public_names_load():
     assert [getattr(leo_doppler_nav, name).__name__ for name in leo_doppler_nav.__all__] == [
-        *("Calibration", "Catalog", "Check", "InputError", "Measurements", "Scenario", "Settings"),
-        *("Solution", "Verdict", "calibrate", "certify", "check", "read_measurements"),
-        *("read_orbits", "simulate", "solve"),
+        *("Calibration", "Catalog", "Check", "Estimate", "InputError", "Measurements", "Scenario"),
+        *("Settings", "Solution", "Track", "Verdict", "calibrate", "certify", "check", "navigate"),
+        *("read_measurements", "read_orbits", "simulate", "solve"),
     ]
 
 

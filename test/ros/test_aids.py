@@ -73,17 +73,20 @@ def test_the_node_passes_gnss_learns_from_it_and_takes_over_also_after_a_restart
 def test_absurd_gnss_is_refused_or_held_back(probe):
     selected, receiver = listen(probe, "fix_selected"), Receiver(probe)
     places = [(52, 4, 9), (120, 4, 9), (math.nan, 4, 9), (0, 0, 0), (53, 4, 9), (52, 4, math.inf)]
+    places += [(0, 0, 17), (52, 4, math.nan)]
     receiver.connect("gnss")
     for second, place in enumerate(places):
         receiver.send("gnss", navsat_fields(GnssFix(1.7e9 + second / 2, *map(float, place)), "gps"))
-    health = receiver.health(lambda values: values["gnss_glitches"])
-    assert (health["refused_gnss_invalid"], health["gnss_alarms"]) == (1, 0)
+    health = receiver.health(lambda values: values["refused_gnss_invalid"] == 2)
+    assert (health["gnss_glitches"], health["gnss_alarms"]) == (1, 0)
     probe.until(lambda: selected and selected[-1].status.status < 0, "word that GNSS is absent")
-    assert [each.latitude for each in selected if each.status.status == 0] == [52, 52]
+    assert [each.latitude for each in selected if each.status.service] == [52, 52]
 
 
 def test_the_node_uses_a_base_that_drops_out(probe):
-    scene = simulate(Scenario(time_offset_s=0, base_distance_m=50e3))
+    scene = simulate(
+        Scenario(time_offset_s=0, base_distance_m=50e3, max_orbit_age_days=6, noise_mps=0.3)
+    )
     receiver = Receiver(probe, time_sigma_s=0.0)
     receiver.play(scene.measurements, scene.catalog)
     alone = receiver.result_over(scene.measurements)[1]

@@ -200,9 +200,9 @@ def test_no_fix_is_older_than_the_limit_and_none_shares_a_measurement(mode, solv
     assert used == sorted(heard)
 
 
-def latched_fix(mode):
+def latched_fix(mode, **options):
     """With a fix from a vehicle's first minute, which subscriber ``a`` has had."""
-    engine = Driven(SETTINGS, fix_mode=mode)
+    engine = Driven(SETTINGS, fix_mode=mode, **options)
     for second in range(61):
         engine.hear("odometry", eastward(second))
     engine.hear("doppler", measured(range(60)))
@@ -219,16 +219,17 @@ def latched_fix(mode):
     return engine, review
 
 
-def test_a_sliding_fix_follows_the_odometry_once_it_has_left_its_own_sigma():
-    _, review = latched_fix("sliding")
+@pytest.mark.parametrize("rate_hz", [0, 1], ids=["by odometry alone", "by the navigator"])
+def test_a_sliding_fix_follows_the_odometry_once_it_has_left_its_own_sigma(rate_hz):
+    _, review = latched_fix("sliding", navigation_rate_hz=rate_hz)
+    # Carried by odometry alone, the fix is the mean over the heading's error.
+    share = 1 if rate_hz else np.exp(-(np.radians(1) ** 2) / 2)
     assert review(64, {b"a"}) is None
     for second in (70, 1000):
         fix = review(second, {b"a"})
         east_m = enu_axes(HOME_M)[0] @ (fix.solution.ecef_m - HOME_M)
         assert fix.valid and fix.time_s == T0 + second
-        assert east_m == pytest.approx(
-            15 * (second - 59) * np.exp(-(np.radians(1) ** 2) / 2), abs=0.1
-        )
+        assert east_m == pytest.approx(15 * (second - 59) * share, abs=0.1)
 
 
 @pytest.mark.parametrize("mode", ["seed", "independent", "seed-independent"])

@@ -63,10 +63,11 @@ def test_a_driving_robot_learns_its_clock_and_keeps_its_height_for_after_the_jam
     assert error_m < 1500 and solution.horizontal_sigma_m < 1500 and distance < 3.4
     heard = robot.scene.measurements
     soon, late = (
-        robot.monitor.aid(Batch(heard[:n], None, Settings())).settings for n in (-60, None)
+        robot.monitor.aid(Batch(heard[:n], None, Settings()), lambda _: None).height_m
+        for n in (-60, None)
     )
-    assert soon.height_m == late.height_m == pytest.approx(100, abs=20)
-    assert 100 < soon.height_sigma_m < late.height_sigma_m < 3000
+    assert soon[0] == late[0] == pytest.approx(100, abs=20)
+    assert 100 < soon[1] < late[1] < 3000
 
 
 def test_a_jump_that_is_hidden_in_an_outage_is_exposed_by_the_doppler():
@@ -76,7 +77,10 @@ def test_a_jump_that_is_hidden_in_an_outage_is_exposed_by_the_doppler():
 def test_a_slow_drag_along_the_tracks_leaves_no_calibration():
     scenario = replace(EQUATOR, duration_s=4200)
     robot = Robot(scenario, gnss="dragged", spoof_speed_mps=2, spoof_bearing_deg=0)
-    assert 0 < robot.until_alarm() < 2400
+    assert 0 < robot.until_alarm() < 2 * 1200 + 300
+    # Within one check's span of 1,200 s, this drag is the same as timestamps that slew by 300 ppm.
+    verdicts = [each.verdict for each in robot.checks]
+    assert verdicts[-12:-1] == ["undecided"] * 11 and "slew" in robot.checks[-2].reason
     assert robot.monitor.counts["calibrations_dropped"] > 0
     assert robot.monitor.calibrations.points[-1].end_s <= robot.gnss.attack_s
     assert robot.fix()[2] < 3.4

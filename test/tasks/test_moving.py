@@ -32,7 +32,11 @@ def test_an_unknown_velocity_is_found_as_well_as_the_cramer_rao_bound_allows():
 def test_a_turn_gives_a_shorter_window_or_a_wider_bound():
     fixes = motion.fixes_of(map(motion.turning, SEEDS), motion.UNKNOWN_VELOCITY)[0]
     assert np.median(safe_errors_m(fixes)) < 2500
-    for before_s in 500, 700, 900:
+    late = replace(motion.sailing(0), speed_mps=15, turn_deg=120, turn_before_end_s=500)
+    [(scene, fix)] = motion.fixes_of([late], motion.UNKNOWN_VELOCITY)[0]
+    error_m, distance = horizontal_error(fix, scene.truth.ecef_m)
+    assert error_m < fix.protection_level_m and distance < 3.4
+    for before_s in 700, 900:
         about = replace(motion.sailing(0), speed_mps=15, turn_deg=120, turn_before_end_s=before_s)
         [(scene, fix)] = motion.fixes_of([about], motion.UNKNOWN_VELOCITY)[0]
         assert fix.rejections["before_turn"] > 100 and "last" in fix.reason

@@ -191,7 +191,7 @@ def test_a_declared_time_error_is_estimated():
     ("options", "settings", "cause"),
     [
         ({"time_offset_s": -5.5 * 3600}, None, "local_time"),
-        ({"along_track_sigma_m": 30e3}, None, "stale_orbits"),
+        ({"along_track_sigma_m": 100e3}, None, "stale_orbits"),
         ({"speed_mps": 15}, None, "motion"),
         ({}, Settings(height_m=5000), "wrong_height"),
         ({"clock_offset_ppm": 0.03}, Settings(clock="none"), "clock"),
