@@ -5,21 +5,23 @@ import pickle
 from dataclasses import dataclass, replace
 from functools import partial
 from multiprocessing import Pool
+from types import SimpleNamespace
 
 import numpy as np
 
 from leo_doppler_nav import Scenario, Settings, simulate
 from leo_doppler_nav.formats.odometry_track import OdometryTrack
 from leo_doppler_nav.navigation.navigator import Navigator, World
-from leo_doppler_nav.orbits.geodesy import enu_axes
+from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic, enu_axes
 from leo_doppler_nav.simulation.gnss import GnssScenario, simulate_gnss
-from leo_doppler_nav.simulation.voyage import odometry_samples
+from leo_doppler_nav.simulation.voyage import odometry_samples, route_of
 
 from . import integrity
+from .aids import REAL_IRIDIUM
 from .montecarlo import ELLIPSE_95
 from .orbit_history import real_scene
-from .plain_filter import dead_reckoning, plain_filter
-from .recordings import require_data
+from .plain_filter import LIGHT_MPS, dead_reckoning, plain_filter
+from .recordings import load, require_data, truth_ecef_m
 
 GNSS_S, JAMMED_S, EVERY_S = 900, 5400, 10
 MARKS_MIN = 1, 10, 90
@@ -174,6 +176,31 @@ def faulty(kind, seed, jammed_s=1800):
     return judged(trip, times_s, navigated(trip, Settings(vehicle=stated), times_s))
 
 
+def real_voyage(name, vehicle):
+    """A real recording with GNSS for its first third. Simulated motion is added to its Doppler."""
+    (heard, catalog), truth_m = load(name), truth_ecef_m(name)
+    heard, place = heard[np.argsort(heard.time_s)], tuple(map(float, ecef_to_geodetic(truth_m)))
+    first_s, last_s = heard.time_s[[0, -1]]
+    scenario = Scenario(place=place, duration_s=last_s - first_s, **VOYAGES.get(vehicle, {}))
+    route, seconds = route_of(scenario, last_s), np.arange(np.floor(first_s), last_s)
+    found = [catalog.states(heard.norad_id, heard.time_s + s).position_m for s in (-0.05, 0.05)]
+    further_m = [
+        np.linalg.norm(at_m - route.ecef_m(heard.time_s + s), axis=1)
+        - np.linalg.norm(at_m - truth_m, axis=1)
+        for at_m, s in zip(found, (-0.05, 0.05), strict=True)
+    ]
+    shift_hz = -np.diff(further_m, axis=0)[0] / 0.1 * heard.carrier_hz / LIGHT_MPS
+    heard = replace(heard, doppler_hz=heard.doppler_hz + np.nan_to_num(shift_hz))
+    scene = SimpleNamespace(measurements=heard, catalog=catalog, truth=SimpleNamespace(route=route))
+    jammed = GnssScenario(gnss="jammed", attack_start_s=(last_s - first_s) / 3)
+    fixes = [fix for fix in simulate_gnss(scene, scenario, jammed).fixes if fix.valid]
+    trip = Trip(
+        scenario, scene, fixes, odometry_samples(route, seconds) if vehicle in VOYAGES else []
+    )
+    times_s = np.arange(fixes[-1].time_s + EVERY_S, last_s, EVERY_S)
+    return judged(trip, times_s, navigated(trip, Settings(vehicle=vehicle), times_s))
+
+
 def safety(tables):
     """Cells: the valid share, the 95% ellipse, the largest M, unsafe voyages, and level over 1σ."""
     error_m, distance, sigma_m, level_m = np.concatenate(tables).T
@@ -196,7 +223,7 @@ def line(*cells):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "studies", nargs="*", default=[*VOYAGES, "faults"], help="vehicles, or faults"
+        "studies", nargs="*", default=[*VOYAGES, "faults", "real"], help="vehicles, faults or real"
     )
     parser.add_argument("--voyages", type=int, default=50)
     parser.add_argument("--first-seed", type=int, default=80_000)
@@ -252,6 +279,15 @@ def main():
             for kind in *FAULTS, "driving off unreported":
                 found = kept[kind] = pool.map(partial(faulty, kind), seeds, 1)
                 line(kind, f"{np.nanmedian(np.concatenate(found)[:, 0]):,.0f} m", *safety(found))
+        if "real" in arguments.studies:
+            require_data()
+            print()
+            line("real Iridium", "median error of each recording", *safe)
+            line(*["---"] * 7)
+            for vehicle in "fixed", "auto", *VOYAGES:
+                found = pool.map(partial(real_voyage, vehicle=vehicle), REAL_IRIDIUM)
+                medians = ", ".join(f"{np.nanmedian(each[:, 0]):,.0f}" for each in found)
+                line(vehicle, f"{medians} m", *safety(found))
     if arguments.keep:
         with open(arguments.keep, "wb") as file:
             pickle.dump(kept, file)

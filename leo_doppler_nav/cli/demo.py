@@ -6,6 +6,7 @@ import argparse
 import logging
 import math
 import signal
+from typing import Any
 
 from ..errors import require
 
@@ -20,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         default="none",
         choices=("none", "jamming", "spoofing"),
-        help="Add a GNSS receiver, from which the node learns until it is attacked.",
+        help="Add a GNSS receiver that is attacked. Under jamming, it is on a boat.",
     )
 
 
@@ -28,12 +29,12 @@ def run(arguments: argparse.Namespace) -> int:
     """Print the last fix, its error and its certificate. Status 0 if the fix is valid."""
     require("rclpy", "ros", "The demo")
     from ..orbits.geodesy import enu_axes, geodetic_to_ecef
-    from ..ros.demo import last_fix
-    from ..ros.replay_node import demo_scene
+    from ..ros.demo import outputs_of
+    from ..simulation.demos import demo_of
 
     # A SIGTERM must stop the nodes too, as a Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    scene, gnss = demo_scene(arguments.attack)
+    scene, gnss, odometry, vehicle = demo = demo_of(arguments.attack)
     measurements, truth_m = scene.measurements, scene.truth.ecef_m
     rate = _RATE if gnss.attack_s is None else _RATE / 3
     log.info(
@@ -43,8 +44,16 @@ def run(arguments: argparse.Namespace) -> int:
         rate,
     )
     if gnss.attack_s is not None:
-        log.info("the timestamps are 2.5 s late, and the %s begins halfway", arguments.attack)
-    fix, values = last_fix(float(measurements.time_s.max()), rate, arguments.attack)
+        minutes = (gnss.attack_s - measurements.time_s[0]) / 60
+        log.info(
+            "the timestamps are 2.5 s late, and the %s begins after %.0f minutes",
+            arguments.attack,
+            minutes,
+        )
+    last_s = float(measurements.time_s.max())
+    fix, values, navigated = outputs_of(last_s, rate, arguments.attack, vehicle)
+    if odometry:
+        _print_voyage(demo, navigated)
     print(f"verdict      {values['verdict']}")
     if values["valid_fix"] != "true":
         print(f"reason       {values['reason']}")
@@ -63,3 +72,32 @@ def run(arguments: argparse.Namespace) -> int:
     if gnss.spoofed_m.any():
         print(f"GNSS         was dragged {gnss.spoofed_m[-1]:,.0f} m off")
     return 0
+
+
+def _print_voyage(demo: Any, navigated: list[Any]) -> None:
+    """The navigator without GNSS, beside the log and the compass from the last GNSS fix."""
+    import numpy as np
+
+    from ..formats.rosmsg.navsat import read_navsat
+    from ..orbits.geodesy import enu_axes, geodetic_to_ecef
+
+    route, since_s = demo.scene.truth.route, demo.gnss.attack_s
+    last_s = demo.scene.measurements.time_s[-1]
+    fixes = [
+        fix for fix in map(read_navsat, navigated) if fix.valid and since_s < fix.time_s <= last_s
+    ]
+    if not fixes:
+        print("navigator    gave no fix without GNSS")
+        return
+    time_s, *place, sigma_m, _ = np.transpose(fixes)
+    truth_m = route.ecef_m(time_s)
+    errors_m = np.einsum("nij,nj->ni", enu_axes(truth_m), geodetic_to_ecef(*place) - truth_m)
+    unseen_m = route.motion_enu(time_s)[0] - route.odometry_enu(time_s)[0]
+    own_m, reckoned_m = (np.hypot(*each[:, :2].T) for each in (errors_m, unseen_m - unseen_m[0]))
+    print(
+        f"navigator    {len(fixes):,} fixes in {(last_s - since_s) / 60:.0f} minutes without GNSS: "
+        f"median error {np.median(own_m):,.0f} m (stated 1σ {np.median(sigma_m):,.0f} m), at the "
+        f"end {own_m[-1]:,.0f} m\n"
+        f"odometry     alone, from the last GNSS fix: median error {np.median(reckoned_m):,.0f} m, "
+        f"at the end {reckoned_m[-1]:,.0f} m"
+    )

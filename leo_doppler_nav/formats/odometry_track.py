@@ -204,9 +204,8 @@ class OdometryTrack:
         lost_m2 = max(np.diff(_sigma_m(table, np.array([first_s, last_s])) ** 2)[0], 0.0)
         swerve_m = math.hypot(*velocity_mps[-1]) * _USUAL_TURN_RADPS * beyond_s**2 / 2
         jumped_s = max((each for each in self._jumps_s if each <= last_s), default=-math.inf)
-        return Followed(
-            position_m, velocity_mps, _yaw_rad(before[-1]), lost_m2 + swerve_m**2, jumped_s
-        )
+        yaw_rad = _yaw_rad(before[-1]) + before[-1, 13] * (times_s[-1] - before[-1, 0])
+        return Followed(position_m, velocity_mps, yaw_rad, lost_m2 + swerve_m**2, jumped_s)
 
     def turn_across_jumps(self, start_s: float, end_s: float) -> tuple[float, float] | None:
         """How far the frame's angle changes at the jumps in a span, with its 1σ; None for none."""

@@ -9,7 +9,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
@@ -24,10 +24,18 @@ from .subscription import latched
 _PATIENCE_S = 300.0
 
 
-def last_fix(last_time_s: float, rate: float, attack: str) -> tuple[Any, dict[str, str]]:
-    """The NavSatFix for the whole simulated scene, and its certificate's values."""
+class Outputs(NamedTuple):
+    """The NavSatFix for the whole scene, its certificate's values, and the navigator's fixes."""
+
+    fix: Any
+    values: dict[str, str]
+    navigated: list[Any]
+
+
+def outputs_of(last_time_s: float, rate: float, attack: str, vehicle: str) -> Outputs:
     fixes: list[Any] = []
     certificates: list[Any] = []
+    navigated: list[Any] = []
     with private_domain(), ExitStack() as stack:
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         stack.callback(rclpy.try_shutdown)
@@ -35,8 +43,9 @@ def last_fix(last_time_s: float, rate: float, attack: str) -> tuple[Any, dict[st
         stack.callback(node.destroy_node)
         node.create_subscription(NavSatFix, "fix", fixes.append, latched())
         node.create_subscription(DiagnosticArray, "certificate", certificates.append, latched())
+        node.create_subscription(NavSatFix, "navigation/fix", navigated.append, 1000)
         processes = {
-            "positioning_node": stack.enter_context(_node("positioning_node")),
+            "positioning_node": stack.enter_context(_node("positioning_node", vehicle=vehicle)),
             "replay_node": stack.enter_context(
                 _node("replay_node", simulate=True, rate=rate, attack=attack)
             ),
@@ -52,7 +61,8 @@ def last_fix(last_time_s: float, rate: float, attack: str) -> tuple[Any, dict[st
                     raise InputError(f"{name} ended with status {process.returncode}; see above")
             if time.monotonic() > deadline_s:
                 raise InputError("no fix came; check that /dev/shm is writable and has room")
-    return fixes[-1], {each.key: each.value for each in certificates[-1].status[0].values}
+    values = {each.key: each.value for each in certificates[-1].status[0].values}
+    return Outputs(fixes[-1], values, navigated)
 
 
 @contextmanager

@@ -57,7 +57,7 @@ class ReplayOptions(_Checked):
     simulate: bool = option(False, "Play a simulated half hour of Iridium instead of files.")
     attack: str = option(
         "none",
-        "With simulate: add a GNSS receiver that is attacked halfway, and late timestamps.",
+        "With simulate: add a GNSS receiver that is attacked. Under jamming it is on a boat.",
         choices=("none", "jamming", "spoofing"),
     )
     rate: float = option(1.0, "Seconds of the recording per second; 0 for full speed.", 0, 1e6)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any
 
 from rclpy.duration import Duration
@@ -17,17 +16,14 @@ from ..formats import read_measurements, read_orbits
 from ..formats.ephemeris.writing import orbit_text
 from ..formats.rosmsg.bag import bag_messages, is_bag
 from ..formats.rosmsg.cloud import header_fields
-from ..formats.rosmsg.topics import INPUTS, TYPES, recorded_messages, with_gnss
+from ..formats.rosmsg.topics import INPUTS, TYPES, recorded_messages, with_gnss, with_odometry
 from ..orbits.catalog import Catalog
-from ..simulation import Scenario, Scene, simulate
-from ..simulation.gnss import GnssScenario, GnssScene, simulate_gnss
+from ..simulation.demos import DEMO, demo_of
 from .messages import message_class, to_message
 from .options import ReplayOptions
 from .parameters import Parameters
 from .run import every
 from .subscription import latched
-
-DEMO = Scenario(place=(52.0, 4.37, 50.0))
 
 _CLOCK = "rosgraph_msgs/msg/Clock"
 _TICK_S = 0.01
@@ -47,7 +43,7 @@ class ReplayNode(Node):
         super().__init__("replay_node")
         self._options = Parameters(self, ReplayOptions)[ReplayOptions]
         self._source = _source(self._options)
-        if self._options.simulate:
+        if self._options.simulate and self._options.attack != "jamming":
             self.get_logger().info(f"the simulated receiver is at {DEMO.place}")
         self._rewind()
         lossless = QoSProfile(history=HistoryPolicy.KEEP_ALL)
@@ -118,14 +114,6 @@ class ReplayNode(Node):
         self._rewind()
 
 
-def demo_scene(attack: str) -> tuple[Scene, GnssScene]:
-    """The scene that ``simulate`` plays."""
-    kind = {"none": "none", "jamming": "jammed", "spoofing": "dragged"}[attack]
-    scenario = DEMO if attack == "none" else replace(DEMO, duration_s=2400, time_offset_s=-2.5)
-    scene = simulate(scenario)
-    return scene, simulate_gnss(scene, scenario, GnssScenario(gnss=kind))
-
-
 def _source(options: ReplayOptions) -> Callable[[], Messages]:
     """A function that gives the messages from the start: a bag's as bytes, others as fields."""
     paths, orbit_paths = (
@@ -136,8 +124,9 @@ def _source(options: ReplayOptions) -> Callable[[], Messages]:
         raise InputError("set either the parameter measurements, to a file or a bag, or simulate")
     catalog = read_orbits(orbit_paths) if orbit_paths else Catalog()
     if options.simulate:
-        scene, gnss = demo_scene(options.attack)
-        return lambda: with_gnss(recorded_messages(scene.measurements, scene.catalog), gnss.fixes)
+        scene, gnss, odometry, _ = demo_of(options.attack)
+        heard = scene.measurements, scene.catalog
+        return lambda: with_odometry(with_gnss(recorded_messages(*heard), gnss.fixes), odometry)
     if len(paths) == 1 and is_bag(paths[0]):
         names = {
             each: getattr(options, f"{each}_topic")

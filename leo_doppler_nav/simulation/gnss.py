@@ -41,6 +41,9 @@ class GnssScenario:
     spoof_bearing_deg: float | None = option(
         None, "Direction of either, clockwise from north. Unset: random.", -360, 360
     )
+    spoof_time_s: float = option(0.0, "A spoofer also moves its timestamps by this.", -1e6, 1e6)
+    gnss_ahead_s: float = option(0.0, "Its timestamps are always this far ahead.", -1e6, 1e6)
+    gnss_altitude: bool = option(True, "Its fixes have a height.")
 
     def __post_init__(self) -> None:
         check_options(self)
@@ -48,17 +51,21 @@ class GnssScenario:
 
 @dataclass(frozen=True, eq=False)
 class GnssScene:
-    """The receiver's messages, how far the attack has moved each, and when the attack starts."""
+    """The receiver's messages, how far the attack has moved each, and when the attack starts.
+
+    ``sent_s`` is each one's true time, on the clock of the measurements.
+    """
 
     fixes: list[GnssFix]
     spoofed_m: Floats
     attack_s: float | None
+    sent_s: Floats
 
 
 def simulate_gnss(scene: Scene, scenario: Scenario, gnss: GnssScenario) -> GnssScene:
     """The fixes from the scene's first measurement to its last."""
     if gnss.gnss == "none" or not len(scene.measurements):
-        return GnssScene([], np.zeros(0), None)
+        return GnssScene([], np.zeros(0), None, np.zeros(0))
     random, step_s = stream(scenario, "gnss"), gnss.gnss_interval_s
     first_s, last_s = scene.measurements.time_s[[0, -1]].tolist()
     time_s = np.arange(math.floor(first_s), last_s + step_s, step_s)
@@ -83,8 +90,11 @@ def simulate_gnss(scene: Scene, scenario: Scenario, gnss: GnssScenario) -> GnssS
         [time_s, *ecef_to_geodetic(said_m), np.tile(sigmas_m[1:], (len(time_s), 1))]
     )
     rows[silent, 1:] = np.nan
+    rows[:, 0] += gnss.gnss_ahead_s + gnss.spoof_time_s * (attacked & ~silent)
+    if not gnss.gnss_altitude:
+        rows[:, 3] = np.nan
     attack_s = first_s + start_s if attacked.any() else None
-    return GnssScene([GnssFix(*row) for row in rows.tolist()], spoofed_m, attack_s)
+    return GnssScene([GnssFix(*row) for row in rows.tolist()], spoofed_m, attack_s, time_s)
 
 
 def _gauss_markov(random: np.random.Generator, count: int, memory: float) -> Floats:

@@ -130,16 +130,19 @@ def odometry_samples(route: Route, times_s: Floats) -> list[OdometrySample]:
     yaw_rad = np.radians(90 - route.heading_deg(times_s) - route.odometry_heading_error_deg)
     offset_m, velocity_mps = route.odometry_enu(times_s)
     body_mps = (velocity_mps[:, 0] + 1j * velocity_mps[:, 1]) * np.exp(-1j * yaw_rad)
-    columns = times_s, offset_m - offset_m[0], yaw_rad / 2, body_mps, velocity_mps[:, 2]
+    turn_radps = np.radians(route.heading_deg(times_s - 0.05) - route.heading_deg(times_s + 0.05))
+    columns = times_s, offset_m - offset_m[0], yaw_rad / 2, body_mps, velocity_mps[:, 2], turn_radps
     return [
         OdometrySample(
             time_s,
             tuple(at_m),
             (math.cos(half), 0.0, 0.0, math.sin(half)),
             (body.real, body.imag, up),
-            (0.0, 0.0, 0.0),
+            (0.0, 0.0, math.remainder(turn, math.tau) / 0.1),
         )
-        for time_s, at_m, half, body, up in zip(*(each.tolist() for each in columns), strict=True)
+        for time_s, at_m, half, body, up, turn in zip(
+            *(each.tolist() for each in columns), strict=True
+        )
     ]
 
 

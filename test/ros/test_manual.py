@@ -48,7 +48,11 @@ def test_the_manuals_driver_gets_a_fix(probe, scene, tmp_path):
     assert process.wait(timeout=60) == 0
 
 
-@pytest.mark.parametrize("attack", [[], ["spoofing"]], ids=str)
+@pytest.mark.parametrize(
+    "attack",
+    [[], *(pytest.param([each], marks=pytest.mark.slow) for each in ("spoofing", "jamming"))],
+    ids=str,
+)
 def test_the_demo_prints_a_certified_fix_near_the_truth(attack):
     pytest.importorskip("rclpy")
     command = [sys.executable, "-m", "leo_doppler_nav", "demo", *attack]
@@ -59,3 +63,6 @@ def test_the_demo_prints_a_certified_fix_near_the_truth(attack):
     error_m, sigma_m = (int(figure.replace(",", "")) for figure in figures.groups())
     assert 0 < error_m < 4 * sigma_m
     assert ("fix_selected is now doppler" in run.stderr) == bool(attack)
+    if attack == ["jamming"]:
+        own, reckoned = re.findall(r"at the end ([\d,]+) m", run.stdout)
+        assert int(own.replace(",", "")) < int(reckoned.replace(",", "")) / 2

@@ -141,3 +141,9 @@ def test_precise_states_take_real_doris_to_metres():
         [doris_error(s, precise=True, height_sigma_m=1) for s in sites]
     )
     assert np.median(error_m) < 2.8 and distance.max() < 2.45
+
+
+def test_a_file_too_large_for_a_calibration_is_refused_unread(tmp_path):
+    (tmp_path / "site.json").write_text("[" + "0," * 3_000_000 + "0]")
+    with pytest.raises(InputError, match="too large for a calibration"):
+        Calibration.load(tmp_path / "site.json")

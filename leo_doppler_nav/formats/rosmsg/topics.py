@@ -15,7 +15,7 @@ from ...gnss import GnssFix
 from ...measurements import Measurements
 from ...orbits.catalog import Catalog
 from ..ephemeris.writing import orbit_text
-from ..odometry_track import has_motion, samples_of
+from ..odometry_track import OdometrySample, has_motion, samples_of
 from ..pressures import Pressure
 from .cloud import MAX_POINTS, Fields, cloud_fields, nanoseconds
 from .navsat import navsat_fields
@@ -85,6 +85,14 @@ def with_gnss(messages: Iterable[Message], fixes: Iterable[GnssFix]) -> Iterator
     """A recording's messages, with a GNSS receiver's among them."""
     theirs = ((nanoseconds(fix.time_s), "gnss", navsat_fields(fix, "gnss")) for fix in fixes)
     return heapq.merge(messages, theirs, key=itemgetter(0))
+
+
+def with_odometry(
+    messages: Iterable[Message], samples: Iterable[OdometrySample]
+) -> Iterator[Message]:
+    """A recording's messages, with odometry among them."""
+    theirs = ((nanoseconds(each.time_s), "odometry", odometry_fields(each)) for each in samples)
+    return heapq.merge(theirs, messages, key=itemgetter(0))
 
 
 def with_pressure(messages: Iterable[Message], readings: Iterable[Pressure]) -> Iterator[Message]:

@@ -1,0 +1,212 @@
+"""Faults of clocks, heights and GNSS, and cold starts, through the whole engine."""
+
+import argparse
+import pickle
+import time
+from collections import deque
+from dataclasses import dataclass, replace
+from functools import partial
+from multiprocessing import Pool
+
+import numpy as np
+
+from leo_doppler_nav import Scenario, Settings, simulate
+from leo_doppler_nav.formats.rosmsg.cloud import nanoseconds
+from leo_doppler_nav.simulation.gnss import GnssScenario, simulate_gnss
+from leo_doppler_nav.simulation.voyage import odometry_samples
+from leo_doppler_nav.streaming.context import Context
+from leo_doppler_nav.streaming.engine import Engine
+from leo_doppler_nav.streaming.offline import doppler_messages, merged
+from leo_doppler_nav.streaming.options import BatchOptions
+from leo_doppler_nav.streaming.playback import play
+from leo_doppler_nav.streaming.timeline import Timeline
+
+from . import integrity
+from .integrity import signed, spread
+from .navigation import VOYAGES, Trip, judged, line
+from .recordings import horizontal_error
+
+ATTACK_S = 720
+
+
+@dataclass
+class Run:
+    """A scene played through the engine. ``sent`` holds (arrival, topic, fields)."""
+
+    scene: object
+    gnss: object
+    engine: Engine
+    timeline: Timeline
+    sent: list
+
+    def certified(self):
+        """For each valid fix: the error, M, the 1σ and the level."""
+        route, rows = self.scene.truth.route, []
+        for fix in (each for each in self.timeline.fixes if each.valid):
+            found = fix.solution
+            error = horizontal_error(found, route.ecef_m(fix.time_s))
+            rows.append([*error, found.horizontal_sigma_m, found.protection_level_m])
+        return np.reshape(rows, (-1, 4))
+
+    def navigated(self, since_s=-np.inf):
+        """The same for the navigator."""
+        estimates = [each for each in self.timeline.estimates if each.time_s >= since_s]
+        times_s = np.array([each.time_s for each in estimates])
+        return judged(Trip(None, self.scene, [], []), times_s, estimates)
+
+    def on(self, topic):
+        return [(time_s, fields) for time_s, name, fields in self.sent if name == topic]
+
+    def alarm_s(self):
+        """From the attack to the first alarm, or infinity."""
+        alarms_s = [at_s for at_s, said in self.on("gnss_check") if said["status"][0]["level"] == 2]
+        return min(alarms_s, default=np.inf) - (self.gnss.attack_s or 0)
+
+
+def played(scenario, settings=None, *, odometry=False, spoil=None, others=(), options=(), **gnss):
+    """``spoil`` changes the list of GNSS's fixes, and ``others`` are further streams."""
+    scene = simulate(scenario)
+    said = simulate_gnss(scene, scenario, GnssScenario(**{"attack_start_s": ATTACK_S} | gnss))
+    fixes, heard = (spoil or list)(said.fixes), scene.measurements
+    streams = [[(nanoseconds(t), "gnss", fix) for t, fix in zip(said.sent_s, fixes, strict=True)]]
+    if odometry:
+        samples = odometry_samples(
+            scene.truth.route, np.arange(*heard.time_s[[0, -1]] // 1 + [0, 2])
+        )
+        streams.append([(nanoseconds(each.time_s), "odometry", each) for each in samples])
+    chosen = BatchOptions(**{"solve_period_s": 300, "navigation_rate_hz": 0.2} | dict(options))
+    engine, timeline = Engine(Context(chosen, settings or Settings(), scene.catalog)), Timeline()
+    sent = play(merged(*streams, *others, doppler_messages(heard)), engine, timeline)
+    return Run(scene, said, engine, timeline, [(ns * 1e-9, *rest) for ns, *rest in sent])
+
+
+def ordinary(seed, **options):
+    """At rest, or every third scene on a vehicle with odometry."""
+    vehicle = ("ground", "boat", "air")[seed // 3 % 3] if seed % 3 == 0 else ""
+    scenario = Scenario(seed=seed, **{"duration_s": 1800} | VOYAGES.get(vehicle, {}) | options)
+    return partial(played, scenario, odometry=bool(vehicle))
+
+
+def clean(seed, rng):
+    return ordinary(seed)(gnss="jammed")
+
+
+def slip_while_jammed(seed, rng):
+    fault = (integrity.slip, integrity.slew, integrity.second_tuner)[seed // 2 % 3](rng)
+    mode = {"fix_mode": "independent", "window_s": 450} if seed % 2 else {}
+    when_s = rng.uniform(ATTACK_S - 60, 1600)
+    return ordinary(seed, **fault, time_fault_at_s=when_s)(gnss="jammed", options=mode)
+
+
+def slip_beside_gnss(seed, rng):
+    fault = (integrity.slip, integrity.slew, integrity.second_tuner)[seed // 2 % 3](rng)
+    return ordinary(seed, **fault, time_fault_at_s=rng.uniform(300, 1500))(gnss="healthy")
+
+
+def spoofed_time(seed, rng):
+    jump_m, shift_s = spread(rng, 3e3, 100e3), signed(rng, spread(rng, 1, 30_000))
+    return ordinary(seed, duration_s=1000)(
+        gnss="spoofed", spoof_jump_m=jump_m, spoof_time_s=shift_s
+    )
+
+
+def steady_offset(seed, rng):
+    ahead_s = rng.choice([18, -18, 37, -120, signed(rng, spread(rng, 4, 1_000))])
+    return ordinary(seed, duration_s=1000)(gnss="healthy", gnss_ahead_s=float(ahead_s))
+
+
+def odd_fixes(seed, rng):
+    """No altitude, and a minute of no fix."""
+    attack = {"attack_start_s": rng.uniform(200, 800), "attack_duration_s": 59}
+    return ordinary(seed, duration_s=1000)(gnss="jammed", gnss_altitude=False, **attack)
+
+
+def wrong_height(seed, rng):
+    place = np.degrees(np.arcsin(rng.uniform(-1, 1))), rng.uniform(-180, 180), rng.uniform(0, 1500)
+    wrong_m = rng.choice([place[2] / 0.3048, place[2] + signed(rng, spread(rng, 200, 2000))])
+    gnss = "jammed" if seed % 2 else "none"
+    return ordinary(seed, place=place)(Settings(height_m=float(wrong_m)), gnss=gnss)
+
+
+def cold_start(seed, rng):
+    """No GNSS at all: each vehicle, stated, with and without odometry. Aircraft make 40 m/s."""
+    vehicle = ("ground", "boat", "air")[seed % 3]
+    options = VOYAGES[vehicle] | ({"speed_mps": 40} if vehicle == "air" else {})
+    scenario = Scenario(seed=seed, duration_s=2400, time_offset_s=0, **options)
+    settings = Settings(vehicle=vehicle, time_sigma_s=0.01)
+    return played(scenario, settings, odometry=seed // 3 % 2 == 0)
+
+
+KINDS = {
+    "clean, jammed": clean,
+    "timestamps slip while jammed": slip_while_jammed,
+    "timestamps slip beside GNSS": slip_beside_gnss,
+    "GNSS jumps, and so does its time": spoofed_time,
+    "GNSS's time is steadily off": steady_offset,
+    "GNSS has no altitude, and drops out": odd_fixes,
+    "a wrong height is stated": wrong_height,
+    "a cold start on the move": cold_start,
+}
+
+
+def outcome(kind, seed):
+    run = KINDS[kind](seed, np.random.default_rng([seed, 14]))
+    return run.certified(), run.navigated(), run.alarm_s(), run.engine.counts["fixes"]
+
+
+def unsafe(table):
+    return bool(np.any((table[:, 1] > 6) | (table[:, 0] > table[:, 3])))
+
+
+def cost():
+    """The share of a core for half an hour of a boat with odometry at 50 Hz, solves included."""
+    scenario = Scenario(duration_s=1800, **VOYAGES["boat"])
+    scene = simulate(scenario)
+    said = simulate_gnss(scene, scenario, GnssScenario(gnss="jammed", attack_start_s=600))
+    samples = odometry_samples(scene.truth.route, np.arange(*said.sent_s[[0, -1]], 0.02))
+    streams = (
+        [(nanoseconds(each.time_s), topic, each) for each in given]
+        for topic, given in (("odometry", samples), ("gnss", said.fixes))
+    )
+    messages = list(merged(*streams, doppler_messages(scene.measurements)))
+    engine = Engine(Context(settings=replace(Settings(), vehicle="boat"), catalog=scene.catalog))
+    started = time.process_time()
+    deque(play(messages, engine), maxlen=0)
+    return (time.process_time() - started) / scenario.duration_s
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*", help="only the kinds that hold one of these")
+    parser.add_argument("--scenes", type=int, default=100, help="of each kind")
+    parser.add_argument("--first-seed", type=int, default=90_000)
+    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--keep", metavar="FILE", help="pickle every outcome there")
+    arguments = parser.parse_args()
+    seeds, kept = range(arguments.first_seed, arguments.first_seed + arguments.scenes), {}
+    unsafe_scenes = "scenes with an unsafe fix", "with an unsafe navigator"
+    line("scenes", "valid fixes", "scenes with a position", *unsafe_scenes, "largest M", "alarms")
+    line(*["---"] * 7)
+    with Pool(arguments.jobs) as pool:
+        for kind in (k for k in KINDS if any(word in k for word in arguments.words or [k])):
+            kept[kind] = pool.map(partial(outcome, kind), seeds, 1)
+            certified, navigated, alarms_s, solves = zip(*kept[kind], strict=True)
+            alarms_s = [each for each in alarms_s if each < np.inf]
+            latest = f", within {max(alarms_s):.0f} s" if "jumps" in kind else ""
+            line(
+                kind,
+                f"{sum(map(len, certified)) / sum(solves):.0%}",
+                sum(bool(len(each)) for each in navigated),
+                *(sum(map(unsafe, each)) for each in (certified, navigated)),
+                f"{np.nanmax(np.concatenate([*certified, *navigated])[:, 1]):.1f}",
+                f"{len(alarms_s)}{latest}",
+            )
+    if not arguments.words:
+        print(f"\nWith odometry at 50 Hz the engine takes {cost():.1%} of a core.")
+    if arguments.keep:
+        with open(arguments.keep, "wb") as file:
+            pickle.dump(kept, file)
+
+
+if __name__ == "__main__":
+    main()

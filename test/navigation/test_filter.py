@@ -1,0 +1,208 @@
+"""The navigator alone, against the truth, a plain EKF and dead reckoning."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from recordings import recording
+
+from benchmarks import navigation as bench
+from benchmarks.aids import REAL_IRIDIUM
+from benchmarks.plain_filter import dead_reckoning, plain_filter
+from leo_doppler_nav import Settings
+from leo_doppler_nav.formats.odometry_track import OdometryTrack
+from leo_doppler_nav.navigation import stored
+from leo_doppler_nav.navigation.bank import Bank
+from leo_doppler_nav.navigation.navigator import Navigator, World
+from leo_doppler_nav.simulation.voyage import pressures_pa
+
+
+def trip_of(vehicle, seed=0, jammed_s=600, odometry=True, **options):
+    return bench.trip_of(vehicle, seed, odometry=odometry, real=False, jammed_s=jammed_s, **options)
+
+
+def table_of(trip, settings, jammed_s=600):
+    times_s = bench.jammed_times_s(trip, jammed_s)
+    return bench.judged(trip, times_s, bench.navigated(trip, settings, times_s))
+
+
+def assert_safe(table):
+    error_m, distance, _, level_m = table.T
+    assert len(table) > 20 and np.isfinite(table).all()
+    assert distance.max() < 6 and np.all(error_m < level_m)
+
+
+def fed(trip, settings):
+    """A navigator that has had all input, and has taken no step."""
+    navigator, track = Navigator(), OdometryTrack()
+    for sample in trip.odometry:
+        track.add(sample)
+    for fix in trip.fixes:
+        navigator.add_gnss(fix)
+    navigator.add_measurements(trip.scene.measurements)
+    return navigator, World(settings, trip.scene.catalog, track)
+
+
+@pytest.fixture(scope="module")
+def boat():
+    return trip_of("boat")
+
+
+def test_the_bank_updates_as_bayes_rule_does_on_a_grid():
+    variances, value, noise = np.array([1.0, 25.0]), 4.0, 0.5
+    bank = Bank(
+        np.zeros((2, 1)), variances[:, None, None].copy(), np.array([0.9, 0.1]), np.zeros((2, 1))
+    )
+    bank.update(np.ones(1), value, noise)
+    x = np.linspace(-40, 40, 80_001)
+    prior = (
+        np.array([[0.9], [0.1]])
+        * np.exp(-(x**2) / 2 / variances[:, None])
+        / variances[:, None] ** 0.5
+    )
+    joint = prior * np.exp(-((value - x) ** 2) / 2 / noise)
+    assert bank.weight == pytest.approx(joint.sum(axis=1) / joint.sum(), rel=1e-6)
+    assert bank.mean[:, 0] == pytest.approx(joint @ x / joint.sum(axis=1), rel=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("odometry", [True, False])
+@pytest.mark.parametrize("vehicle", bench.VOYAGES)
+def test_it_keeps_up_with_a_filter_that_is_told_the_statistics(vehicle, odometry):
+    errors_m = []
+    for seed in range(4):
+        trip = trip_of(vehicle, seed, 1800, odometry)
+        times_s, table = (
+            bench.jammed_times_s(trip, 1800),
+            table_of(trip, Settings(vehicle=vehicle), 1800),
+        )
+        assert_safe(table)
+        others = (
+            plain_filter(trip, times_s, bench.REAL_ORBIT_SIGMAS_M),
+            dead_reckoning(trip, times_s),
+        )
+        errors_m.append(
+            [table[:, 0], *(np.hypot(*bench.errors_m(trip, times_s, o).T) for o in others)]
+        )
+    own_m, plain_m, reckoned_m = np.median(np.concatenate(errors_m, axis=1), axis=1)
+    assert own_m < max(1.3 * plain_m, plain_m + 3) and own_m < max(
+        1.2 * reckoned_m, reckoned_m + 10
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", [*bench.FAULTS, "driving off unreported"])
+def test_no_fault_makes_it_unsafe(kind):
+    first = 4 * len(kind)  # the kinds differ in their vehicles and in what is stated
+    table = np.concatenate([bench.faulty(kind, seed, 900) for seed in (first + 1, first + 6)])
+    assert np.isfinite(table[:, 0]).mean() > 0.9
+    assert_safe(table[np.isfinite(table[:, 0])])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("vehicle", ["fixed", "boat"])
+@pytest.mark.parametrize("name", REAL_IRIDIUM)
+def test_real_iridium_stays_within_the_level(name, vehicle):
+    recording(f"{name}/doppler.csv")
+    assert_safe(bench.real_voyage(name, vehicle))
+
+
+def test_wheels_keep_a_robot_within_metres():
+    table = table_of(trip_of("ground"), Settings(vehicle="ground"))
+    assert_safe(table)
+    assert np.median(table[:, 0]) < 10 and table[-1, 3] < 150
+
+
+@pytest.mark.parametrize(
+    "place", [(89.99, 10, 1000), (-20, 179.99, 1000)], ids=["pole", "date line"]
+)
+def test_an_aircraft_crosses(place):
+    trip = trip_of("air", place=place, survey_leg_s=300, heading_deg=90)
+    way_m = trip.scene.truth.route.ecef_m(bench.jammed_times_s(trip, 600))
+    assert np.ptp(np.degrees(np.arctan2(way_m[:, 1], way_m[:, 0]))) > 90
+    table = table_of(trip, Settings(vehicle="air"))
+    assert_safe(table)
+    assert np.median(table[:, 0]) < 1000
+
+
+def test_a_step_of_the_timestamps_is_estimated():
+    trip = trip_of("boat", time_offset_s=0.3, time_step_s=1, time_fault_at_s=1100)
+    navigator, world = fed(trip, Settings(vehicle="boat"))
+    times_s = bench.jammed_times_s(trip, 600)
+    assert_safe(bench.judged(trip, times_s, (navigator.estimate(t, world) for t in times_s)))
+    before, after = (navigator.past(t).time_offset_s for t in times_s[[0, -1]])
+    assert before == pytest.approx(0.3, abs=0.15) and abs(after - before) == pytest.approx(
+        1, abs=0.15
+    )
+
+
+def test_input_that_comes_late_and_out_of_order_gives_the_same_estimate(boat):
+    end_s, heard = boat.fixes[0].time_s + 300, boat.scene.measurements
+    boat = replace(boat, fixes=boat.fixes[:100])
+    navigator, world = fed(boat, Settings(vehicle="boat"))
+    late, _ = fed(
+        replace(boat, scene=replace(boat.scene, measurements=heard[heard.time_s < end_s - 60])),
+        None,
+    )
+    without = late.estimate(end_s - 10, world)
+    held_back = np.flatnonzero(heard.time_s >= end_s - 60)
+    late.add_measurements(heard[np.random.default_rng(0).permutation(held_back)])
+    expected, found = (each.estimate(end_s, world) for each in (navigator, late))
+    assert (
+        np.linalg.norm(found.ecef_m - expected.ecef_m)
+        < 0.01
+        < np.linalg.norm(found.ecef_m - without.ecef_m)
+    )
+
+
+def test_false_gnss_is_undone_to_the_bit(boat):
+    honest, end_s = boat.fixes[:400], boat.fixes[0].time_s + 700
+    lies = [
+        f._replace(latitude_deg=f.latitude_deg + k * 2e-5)
+        for k, f in enumerate(boat.fixes[400:700])
+    ]
+    (clean, world), (dragged, _) = (
+        fed(replace(boat, fixes=fixes), Settings(vehicle="boat"))
+        for fixes in (honest, honest + lies)
+    )
+    expected = clean.estimate(end_s, world)
+    assert np.linalg.norm(dragged.estimate(end_s, world).ecef_m - expected.ecef_m) > 500
+    dragged.distrust_gnss(lies[0].time_s + (-lies[0].time_s) % 5 + 1)
+    assert np.linalg.norm(dragged.estimate(end_s, world).ecef_m - expected.ecef_m) < 30
+
+
+def test_hours_of_silence_widen_the_bound_and_then_lose_the_position(boat):
+    navigator, world = fed(replace(boat, fixes=boat.fixes[:60]), Settings(vehicle="boat"))
+    navigator._log = {k: v for k, v in navigator._log.items() if v.gnss}
+    world, start_s = replace(world, odometry=OdometryTrack()), boat.fixes[0].time_s
+    levels_m = [navigator.estimate(start_s + s, world).protection_level_m for s in (50, 600, 3600)]
+    assert levels_m[0] < 100 and levels_m[1] > 3 * 540 and levels_m[2] > 3 * 3540
+    assert navigator.estimate(start_s + 5 * 86_400, world) is None
+
+
+def test_a_barometer_holds_an_aircrafts_height():
+    trip, errors_m = trip_of("air", climb_m=300, jammed_s=400), []
+    end_s, route = trip.fixes[-1].time_s + 400, trip.scene.truth.route
+    for barometer in False, True:
+        navigator, world = fed(trip, Settings(vehicle="air"))
+        times_s = np.arange(trip.fixes[0].time_s, end_s * barometer)
+        for reading in zip(
+            times_s, pressures_pa(route, trip.scenario, times_s) if barometer else (), strict=True
+        ):
+            navigator.add_pressure(*reading)
+        found = navigator.estimate(end_s, world)
+        up_m = abs(np.linalg.norm(found.ecef_m) - np.linalg.norm(route.ecef_m(end_s)))
+        errors_m.append((up_m, found.covariance_enu_m2[2, 2] ** 0.5))
+    (_, free_sigma_m), (error_m, sigma_m) = errors_m
+    assert error_m < 3 * sigma_m and sigma_m < free_sigma_m / 3
+
+
+def test_a_stored_filter_goes_on_and_other_settings_keep_its_position(boat):
+    navigator, world = fed(replace(boat, fixes=boat.fixes[:200]), Settings(vehicle="boat"))
+    time_s = boat.fixes[199].time_s
+    before = navigator.estimate(time_s + 10, world)
+    for settings in world.settings, Settings(vehicle="air", time_sigma_s=1):
+        resumed = Navigator()
+        resumed.resume(stored.from_arrays(stored.to_arrays(navigator.filter)))
+        after = resumed.estimate(time_s + 10, replace(world, settings=settings))
+        assert after.anchor == "gnss" and np.linalg.norm(after.ecef_m - before.ecef_m) < 40

@@ -1,0 +1,237 @@
+"""The navigator, the audit and the check of GNSS together, through the engine."""
+
+import json
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks import streams
+from benchmarks.navigation import VOYAGES
+from benchmarks.streams import played, unsafe
+from leo_doppler_nav import Scenario, Settings, check, simulate
+from leo_doppler_nav.formats.rosmsg.cloud import nanoseconds
+from leo_doppler_nav.gnss import GnssFix
+from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic, enu_axes
+from leo_doppler_nav.streaming.checkpoint import Checkpoint
+from leo_doppler_nav.streaming.context import Context
+from leo_doppler_nav.streaming.engine import Engine
+from leo_doppler_nav.streaming.events import Heard, Tick
+from leo_doppler_nav.streaming.offline import doppler_messages
+from leo_doppler_nav.streaming.state_file import StateFile
+
+NORTH = Scenario(place=(58, 10, 50), duration_s=600, time_offset_s=0)
+BOAT = replace(NORTH, place=(58, 4, 40), **VOYAGES["boat"])
+ORBIT_S = 6_028
+
+
+def values_of(fields):
+    return {each["key"]: each["value"] for each in fields["status"][0]["values"]}
+
+
+def stamp_s(fields):
+    return fields["header"]["stamp"]["sec"] + fields["header"]["stamp"]["nanosec"] * 1e-9
+
+
+def sources(run):
+    return [each.source for each in run.timeline.switches]
+
+
+@pytest.fixture(scope="module")
+def jammed():
+    options = {"navigation_rate_hz": 1, "publish_tf": True}
+    scenario = replace(BOAT, odometry_heading_deg=70, survey_leg_s=150)
+    return played(
+        scenario,
+        Settings(vehicle="boat"),
+        odometry=True,
+        options=options,
+        gnss="jammed",
+        attack_start_s=400,
+    )
+
+
+def test_there_is_a_fix_each_second_and_it_takes_over_without_a_jump(jammed):
+    stamps_s = [stamp_s(fields) for _, fields in jammed.on("navigation/fix")]
+    assert np.all(np.diff(stamps_s) == 1) and len(stamps_s) > 580
+    assert stamps_s == [stamp_s(fields) for _, fields in jammed.on("navigation/status")]
+    assert sources(jammed) == ["gnss", "doppler"] and not unsafe(jammed.navigated())
+    selected = np.array([(f["latitude"], f["longitude"]) for _, f in jammed.on("fix_selected")])
+    assert len(selected) > 575 and np.abs(np.diff(selected, axis=0)).max() * 111e3 < 100
+    last = values_of(jammed.on("navigation/status")[-1][1])
+    assert (last["anchor"], last["audit"]) == ("gnss", "agrees")
+    assert (
+        json.loads(last["protection_level_m"]) == jammed.timeline.estimates[-1].protection_level_m
+    )
+
+
+def test_the_odometry_and_the_transform_are_those_of_the_true_way(jammed):
+    route, origin_m = jammed.scene.truth.route, jammed.engine.navigation.origin_m
+    (time_s, odometry), [transform] = (
+        jammed.on("navigation/odometry")[390],
+        jammed.on("tf")[-1][1]["transforms"],
+    )
+    time_s, pose = stamp_s(odometry), odometry["pose"]["pose"]
+    true_m = enu_axes(origin_m) @ (route.ecef_m(time_s) - origin_m)
+    assert math.dist([pose["position"][axis] for axis in "xy"], true_m[:2]) < 10
+    yaw_rad = 2 * math.atan2(pose["orientation"]["z"], pose["orientation"]["w"])
+    assert abs(math.remainder(90 - math.degrees(yaw_rad) - route.heading_deg(time_s), 360)) < 5
+    linear = odometry["twist"]["twist"]["linear"]
+    velocity_mps = complex(linear["x"], linear["y"]) * np.exp(1j * yaw_rad)
+    assert abs(velocity_mps - complex(*route.motion_enu(time_s)[1][:2])) < 0.5
+
+    turn, shift = transform["transform"]["rotation"], transform["transform"]["translation"]
+    in_odom_m = complex(*jammed.timeline.estimates[-1].odometry[:2])
+    mapped_m = in_odom_m * complex(turn["w"], turn["z"]) ** 2 + complex(shift["x"], shift["y"])
+    last = jammed.on("navigation/odometry")[-1][1]["pose"]["pose"]["position"]
+    assert (transform["header"]["frame_id"], transform["child_frame_id"]) == ("map", "odom")
+    assert mapped_m == pytest.approx(complex(last["x"], last["y"]), abs=1e-6)
+
+
+def test_a_restarted_node_navigates_on_from_its_state_file(jammed, tmp_path):
+    file = StateFile(str(tmp_path / "state"))
+    Checkpoint(file, jammed.engine).save(0.0)
+    again = Engine(Context(jammed.engine.context.options, jammed.engine.context.settings))
+    Checkpoint(file, again).resume(20.0, 0.0, 600.0)
+    file.close()
+    [report] = again.step(Tick(0.0, 0.0)).reports
+    truth_m = jammed.scene.truth.route.ecef_m(report.fix.time_s)
+    assert np.linalg.norm(report.estimate.ecef_m - truth_m) < min(
+        report.estimate.protection_level_m, 300
+    )
+    assert np.array_equal(again.navigation.origin_m, jammed.engine.navigation.origin_m)
+
+
+def test_a_wrong_start_is_exposed_by_the_first_certified_fix():
+    run = played(NORTH, Settings(vehicle="fixed", start=(58.3, 10, 50), start_sigma_m=10))
+    first, last = run.timeline.estimates[0], run.timeline.estimates[-1]
+    assert (first.anchor, first.latitude_deg) == ("start", pytest.approx(58.3))
+    assert (run.timeline.audits[0].verdict, last.anchor) == ("disagrees", "fix")
+    assert not unsafe(run.navigated(run.timeline.audits[0].time_s + 10))
+
+
+@pytest.mark.parametrize("shift_s", [-600, 45, 7200])
+def test_a_jump_with_a_shift_of_time_raises_an_alarm_within_seconds(shift_s):
+    short = replace(NORTH, duration_s=160)
+    run = played(short, gnss="spoofed", attack_start_s=100, spoof_time_s=shift_s)
+    assert 0 <= run.alarm_s() <= 10 and not unsafe(run.navigated())
+    passed_s = [at_s for at_s, fields in run.on("fix_selected") if fields["status"]["service"]]
+    assert len(passed_s) > 90 and max(passed_s) < run.gnss.attack_s
+
+
+def test_a_step_of_gnss_time_alone_is_an_alarm():
+    short = replace(NORTH, duration_s=160)
+    run = played(short, gnss="spoofed", attack_start_s=100, spoof_time_s=30, spoof_jump_m=0)
+    assert 0 <= run.alarm_s() <= 15 and "+30 s" in run.engine.monitor.alarm.reason
+
+
+@pytest.mark.parametrize("ahead_s", [18, -120])
+def test_a_steady_offset_is_named_and_taken_off(ahead_s):
+    fast = replace(NORTH, duration_s=330, speed_mps=30)
+    run = played(fast, gnss="healthy", gnss_ahead_s=ahead_s)
+    assert run.engine.gnss.clock.shift_s == pytest.approx(ahead_s, abs=0.01)
+    assert sources(run) == ["gnss"] and run.engine.monitor.check.verdict == "consistent"
+    assert np.median(run.navigated(run.timeline.start_s + 60)[:, 0]) < 10
+
+
+def test_gnss_on_another_clock_is_not_called_checked():
+    run = played(replace(NORTH, duration_s=330), gnss="healthy", gnss_ahead_s=5_000)
+    [switch] = run.timeline.switches
+    assert switch.source == "gnss" and "not checked" in switch.reason and "5,000 s" in switch.reason
+    assert all(each.anchor != "gnss" for each in run.timeline.estimates[5:])
+
+
+def test_a_backlog_of_fixes_is_no_step_of_the_clock():
+    engine, scene = Engine(Context()), simulate(NORTH)
+    start_s = math.floor(scene.measurements.time_s[0])
+    heard = [(ns * 1e-9, *rest) for ns, *rest in doppler_messages(scene.measurements[:30])]
+    heard += [(start_s + k, "gnss", GnssFix(start_s + k, 58, 10, 50)) for k in range(90)]
+    for sent_s, topic, message in sorted(heard, key=lambda each: each[0]):
+        stalled = 40 < sent_s - start_s < 52
+        engine.step(Heard(start_s + 52 if stalled else sent_s, topic, message))
+    assert engine.monitor.alarm is None and not engine.gnss.clock.in_doubt
+    assert engine.gnss.clock.ahead_s == 0
+
+
+def test_a_position_without_a_height_is_checked():
+    scene = simulate(replace(NORTH, place=(58, 10, 2500)))
+    verdicts = [
+        check(scene.measurements, scene.catalog, position=claim).verdict
+        for claim in ((58, 10, math.nan), (58, 10.3, math.nan), (58, 10, 0))
+    ]
+    assert verdicts == ["consistent", "contradicted", "contradicted"]
+
+
+@pytest.mark.parametrize("orbits", [1, -2, 0.5])
+def test_a_clock_that_is_whole_or_half_orbits_off_gives_no_fix_beside_a_known_position(orbits):
+    scenario = replace(NORTH, place=(40, 10, 0), duration_s=900)
+    scene = simulate(scenario)
+    period_s = 86_400 / next(iter(scene.catalog)).mean_motion_rev_per_day + 3.5
+    assert period_s == pytest.approx(ORBIT_S, abs=10)
+    late = replace(scenario, time_offset_s=orbits * period_s)
+    run = played(
+        late, Settings(start=scenario.place, vehicle="fixed"), options={"solve_period_s": 1000}
+    )
+    [fix] = run.timeline.fixes
+    assert not fix.valid and fix.solution.cause in ("time_offset", "local_time")
+    said = check(run.scene.measurements, run.scene.catalog, position=scenario.place)
+    assert said.verdict == "undecided"
+
+
+@pytest.mark.slow
+def test_a_drag_does_not_stay_in_the_navigator():
+    scenario = replace(BOAT, duration_s=2400)
+    attack = {"gnss": "dragged", "attack_start_s": 1000, "spoof_speed_mps": 8}
+    run = played(
+        scenario, Settings(vehicle="boat"), odometry=True, options={"solve_period_s": 120}, **attack
+    )
+    assert 0 < run.alarm_s() < 900
+    after = run.navigated(run.gnss.attack_s + run.alarm_s() + 10)
+    assert len(after) > 80 and not unsafe(after) and np.median(after[:, 0]) < 600
+
+
+@pytest.mark.slow
+def test_a_current_does_not_get_the_calibration_dropped():
+    run = played(replace(BOAT, duration_s=2400, drift_mps=1.5), odometry=True, gnss="jammed")
+    assert run.engine.monitor.counts["calibrations_dropped"] == 0
+    assert run.timeline.fixes[-1].solution.calibration == "used" and not unsafe(run.certified())
+
+
+@pytest.mark.slow
+def test_a_base_station_helps_the_navigator():
+    scenario = replace(
+        BOAT, duration_s=1800, base_distance_m=30e3, max_orbit_age_days=8, noise_mps=0.2
+    )
+    scene = simulate(scenario)
+    first_s, place = scene.base.time_s[0], scene.truth.base_position
+    base = [
+        [(nanoseconds(first_s), "base_fix", GnssFix(first_s, *place, 1, 1))],
+        doppler_messages(scene.base, "base_doppler"),
+    ]
+    given = {
+        "odometry": True,
+        "gnss": "jammed",
+        "attack_start_s": 200,
+        "options": {"solve_period_s": 1e4},
+    }
+    alone, aided = (
+        played(scenario, Settings(vehicle="boat"), others=o, **given).navigated()
+        for o in ((), base)
+    )
+    assert not unsafe(aided) and np.median(aided[-150:, 2]) < 0.8 * np.median(alone[-150:, 2])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", streams.KINDS)
+def test_fixes_are_given_and_none_is_unsafe(kind):
+    certified, navigated, alarms_s, _ = zip(
+        *(streams.outcome(kind, s) for s in (0, 1)), strict=True
+    )
+    assert not any(map(unsafe, certified + navigated)) and all(map(len, navigated))
+    assert all(each <= 10 if "jumps" in kind else each == np.inf for each in alarms_s)
+
+
+def test_the_map_origin_is_where_the_navigator_began(jammed):
+    origin = json.loads(values_of(jammed.on("navigation/status")[-1][1])["map_origin"])
+    assert origin == pytest.approx(ecef_to_geodetic(jammed.timeline.estimates[0].ecef_m))
