@@ -92,6 +92,6 @@ def update_height(f: Filter, settings: Settings) -> None:
     row = np.zeros(len(f.leader))
     row[[at.UP, at.TERRAIN_ERROR]] = 1.0, sigma_m
     # The model is a staircase, so each reading also has an error of its own.
-    f.bank.update(
-        row, height_m - float(height_and_up(f.origin_m)[0]), sigma_m**2, _WRONG_HEIGHT_DENSITY
-    )
+    value = height_m - float(height_and_up(f.origin_m)[0])
+    vouched = settings.height_m is not None and settings.height_sigma_m is not None
+    f.bank.update(row, value, sigma_m**2, _WRONG_HEIGHT_DENSITY, doubted=not vouched)

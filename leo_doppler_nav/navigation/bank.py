@@ -6,7 +6,7 @@ any time since, as in the interacting multiple model, and it leads once the data
 flows back, so a threat that has not come true costs the leader no accuracy.
 
 A change that the geometry hides is soon lost in such a mixture. So the second filter, the wary one,
-always assumes brisk motion, and the data cannot rule it out.
+always assumes brisk motion and an unknown height, and the data cannot rule it out.
 """
 
 from __future__ import annotations
@@ -66,11 +66,17 @@ class Bank:
         return value - self.mean @ row, np.maximum(spread @ row, 0), spread
 
     def update(
-        self, row: Floats, value: float, variance: Floats | float, outlier_density: float = 0.0
+        self,
+        row: Floats,
+        value: float,
+        variance: Floats | float,
+        outlier_density: float = 0.0,
+        *,
+        doubted: bool = False,
     ) -> bool:
         """Take one measurement. With a density of outliers, each filter may reject it.
 
-        Returns whether the leader has taken it.
+        The wary filter does without one that is ``doubted``. Returns whether the leader took it.
         """
         miss, expected, spread = self.innovation(row, value)
         total = expected + variance
@@ -82,6 +88,8 @@ class Bank:
             likelihood = np.logaddexp(likelihood, in_tail)
             total = np.where(likelihood < np.log(outlier_density), np.inf, total)
             likelihood = np.logaddexp(likelihood, np.log(outlier_density))
+        if doubted:
+            total[WARY], likelihood[WARY] = np.inf, likelihood[0]
         self.mean += spread * (miss / total)[:, None]
         spread = spread / np.sqrt(total)[:, None]
         self.covariance -= spread[:, :, None] * spread[:, None]

@@ -12,6 +12,7 @@ from ..models import states
 from ..settings import Settings
 from ..solution import Solution
 from . import layout as at
+from .bank import WARY
 from .doppler import ROVER, FrontEnd, front_end_of
 from .filter import Filter
 from .labels import tune
@@ -20,6 +21,8 @@ from .labels import tune
 _CLOCK_SIGMA_MPS = 100.0
 # The timestamps' offset explains at most this share of a fix's variance in its direction.
 _MOST_EXPLAINED = 0.98
+# The 1σ of a height that nobody has vouched for, in the wary filter.
+_WRONG_HEIGHT_M = 3_000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +66,17 @@ class Seed:
             variance_s2 = min(found.time_offset_sigma_s**2, _MOST_EXPLAINED / (per_s2 + 1e-30))
             covariance[:, offset, at.POSITION] = per_second_m * variance_s2
             covariance[:, at.POSITION, offset] = per_second_m * variance_s2
+        if settings.height_sigma_m is None and (found.terrain or settings.height_m is not None):
+            self._doubt_height(f, offset, per_second_m if settings.time_sigma_s is None else None)
         return f
+
+    def _doubt_height(self, f: Filter, offset: int, per_second_m: Floats | None) -> None:
+        """A wrong height has moved the fix sideways too, and with it the timestamps' offset."""
+        moved = np.zeros(len(f.leader))
+        moved[at.POSITION] = self.covariance_enu_m2[at.UP] / self.covariance_enu_m2[at.UP, at.UP]
+        if per_second_m is not None:
+            moved[offset] = moved[at.POSITION] @ per_second_m / (per_second_m @ per_second_m + 1)
+        f.bank.covariance[WARY] += np.outer(moved, moved) * _WRONG_HEIGHT_M**2
 
     def _tune(self, f: Filter, settings: Settings) -> tuple:
         """Give the fix's clock to a front end whose measurements the filter is not following."""
