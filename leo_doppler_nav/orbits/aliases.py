@@ -24,9 +24,18 @@ _ORBIT_S, _FEW = 6_000.0, 5
 
 
 def clock_error_s(
-    known_m: Floats, found_m: Floats, catalog: Catalog, norad_ids: Iterable[int], time_s: float
+    known_m: Floats,
+    found_m: Floats,
+    slid_m: Floats,
+    catalog: Catalog,
+    norad_ids: Iterable[int],
+    time_s: float,
 ) -> float | None:
-    """What to add to the timestamps if ``found_m`` is an alias of a place near ``known_m``."""
+    """What to add to the timestamps if ``found_m`` is an alias of a place near ``known_m``.
+
+    The timestamps' estimated offset has moved ``found_m`` by ``slid_m``. As an alias never fits
+    exactly, any part of that may be wrong.
+    """
     numbers = np.array([each for each in norad_ids if each in catalog][:_FEW], dtype=int)
     if not len(numbers) or math.dist(known_m, found_m) < ALIAS_M:
         return None
@@ -43,7 +52,9 @@ def clock_error_s(
     angles_rad = _HALF_ORBITS * half_s * np.median(turn_rad) / _ORBIT_S
     aliases_m = turn_axes(np.outer((-1.0) ** _HALF_ORBITS, known_m), -angles_rad)
     slack_m = _SLACK_M + _SLACK_PER_HALF_M * np.abs(_HALF_ORBITS)
-    fitting = _HALF_ORBITS[np.linalg.norm(aliases_m - found_m, axis=1) < slack_m]
+    apart_m = found_m - aliases_m
+    apart_m -= np.outer(np.clip(apart_m @ slid_m / (slid_m @ slid_m + 1), 0, 1), slid_m)
+    fitting = _HALF_ORBITS[np.linalg.norm(apart_m, axis=1) < slack_m]
     return float(fitting[np.abs(fitting).argmin()] * half_s) if len(fitting) else None
 
 

@@ -13,6 +13,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..calibration import Calibration
 from ..errors import InputError
 from ..formats.ephemeris.parsing import parse_orbits
@@ -29,6 +31,7 @@ from ..measurements import Measurements
 from ..navigation.estimate import Estimate
 from ..orbits.aliases import alias_reason, clock_error_s
 from ..orbits.catalog import Catalog
+from ..orbits.geodesy import enu_axes
 from ..solution import Solution, Verdict
 from .base_station import BaseStation
 from .batcher import Batcher
@@ -281,11 +284,14 @@ class Engine:
         if solution.verdict is not Verdict.CERTIFIED or solution.ecef_m is None:
             return solution
         context, numbers = self.context, [each.norad_id for each in solution.satellites]
+        slid_m = np.zeros(3)
+        if (per_second_m := solution.position_per_time_offset_mps) is not None:
+            slid_m = per_second_m @ enu_axes(solution.ecef_m) * (solution.time_offset_s or 0.0)
         for name, known_m in (
             ("its last position", self.navigation.known_m),
             ("GNSS's position", self.gnss.last_m),
         ):
-            given = solution.ecef_m, context.catalog, numbers, context.heard_s
+            given = solution.ecef_m, slid_m, context.catalog, numbers, context.heard_s
             if known_m is not None and (error_s := clock_error_s(known_m, *given)):
                 reason = f"{alias_reason(error_s, name)} If it is right already, call reset."
                 refused: dict[str, Any] = {

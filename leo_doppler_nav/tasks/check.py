@@ -106,10 +106,11 @@ def _alias(problem: Problem, claim_m: Floats, catalog: Catalog) -> str | None:
     """The reason, if the claim is true and the clock whole or half orbits off."""
     seen = problem.observations
     numbers = np.unique(seen.norad_id).tolist()
-    for best in checked_fits(problem)[:1]:
-        if error_s := clock_error_s(claim_m, best.fit.receiver_m, catalog, numbers, seen.middle_s):
-            return alias_reason(error_s, "the claim")
-    return None
+    fit, slid_m = checked_fits(problem)[0].fit, np.zeros(3)
+    if TIME_OFFSET in fit.values:
+        slid_m = fit.position_per_second_m * fit.estimate(TIME_OFFSET)
+    error_s = clock_error_s(claim_m, fit.receiver_m, slid_m, catalog, numbers, seen.middle_s)
+    return alias_reason(error_s, "the claim") if error_s else None
 
 
 def _looser_models(problem: Problem, best: Explanation) -> Iterator[Trial]:

@@ -228,7 +228,9 @@ def test_fixes_are_given_and_none_is_unsafe(kind):
     certified, navigated, alarms_s, _ = zip(
         *(streams.outcome(kind, s) for s in (0, 1)), strict=True
     )
-    assert not any(map(unsafe, certified + navigated)) and all(map(len, navigated))
+    # A height that the data contradict gives no fix, and so nothing to start from.
+    given = any if "height" in kind else all
+    assert not any(map(unsafe, certified + navigated)) and given(map(len, navigated))
     assert all(each <= 10 if "jumps" in kind else each == np.inf for each in alarms_s)
 
 
