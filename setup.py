@@ -2,6 +2,8 @@
 
 import sys
 from glob import glob
+from pathlib import Path
+from xml.etree import ElementTree
 
 from setuptools import find_packages, setup
 
@@ -22,7 +24,7 @@ GEOID = 'pyrtklib>=0.2.7; platform_machine == "x86_64" and python_version < "3.1
 
 setup(
     name=PACKAGE,
-    version="0.1.0",
+    version=ElementTree.parse(Path(__file__).with_name("package.xml")).findtext("version"),
     description="Certified global positioning from the Doppler shift of low-orbit satellites",
     license="Apache-2.0",
     python_requires=">=3.10",

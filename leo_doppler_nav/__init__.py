@@ -7,6 +7,8 @@ line starts without numpy or the solvers.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .version import version as _version
+
 if TYPE_CHECKING:
     from .calibration import Calibration
     from .errors import InputError
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
     from .tasks.solve import solve
     from .track import Track
 
-__version__ = "0.1.0"
+__version__ = _version()
 
 __all__ = [
     "Calibration",

@@ -46,6 +46,8 @@ def _facts(s: Solution) -> Iterator[tuple[str, str]]:
         if proof.unique_within_m is not None:
             yield "", f"none beyond {proof.unique_within_m / 1e3:,.1f} km is within rival_margin"
         yield "", f"by branch and bound ({proof.cubes:,} cubes), on the model linearised here"
+    elif proof is not None and s.method == "sdp" and s.verdict == "certified":
+        yield "certificate", "by the SDP alone; other minima were searched for, not excluded"
     if (sdp := s.relaxation) is not None:
         gap = "" if sdp.duality_gap is None else f"duality gap {sdp.duality_gap:.0e}, "
         yield "SDP", f"{'tight' if sdp.tight else 'not tight'}: {gap}spread {sdp.spread_m:,.0f} m"
@@ -55,7 +57,10 @@ def _facts(s: Solution) -> Iterator[tuple[str, str]]:
         yield "oscillator", f"offset {s.clock_offset_mps:+.2f} m/s{drift}"
     if s.time_offset_s is not None:
         yield "timestamps", f"add {s.time_offset_s:+.2f} ± {s.time_offset_sigma_s:.2f} s for UTC"
-    yield from ((aid, use) for aid in ("calibration", "base") if (use := getattr(s, aid)))
+    aids = "calibration", "base", "terrain"
+    yield from ((aid, use) for aid in aids if (use := getattr(s, aid)))
+    if s.track_constants:
+        yield "tracks", "each has a frequency constant of its own"
     noise = "" if s.sigma_mps is None else f", noise {s.sigma_mps:.3g} m/s"
     yield "model", f"{s.profile} profile{noise}, solved in {s.solve_time_s:.2f} s"
     yield "measurements", f"{s.measurements_used:,} used{_rejected(s.rejections)}"

@@ -48,8 +48,10 @@ def tiles(solution: Solution) -> list[tuple[str, str, str]]:
     if solution.odometry_heading_deg is not None and covariance is not None:
         angle = f"{solution.odometry_heading_deg:.1f}° ± {solution.odometry_heading_sigma_deg:.1f}°"
         found.append(("Odometry's heading", angle, "to east-north-up, anticlockwise"))
-    for title, outcome in ("Calibration", solution.calibration), ("Base station", solution.base):
-        found += [(title, outcome, "")] if outcome else []
+    aids = {"Calibration": "calibration", "Base station": "base", "Terrain": "terrain"}
+    found += [(title, use, "") for title, name in aids.items() if (use := getattr(solution, name))]
+    if solution.track_constants:
+        found.append(("Track constants", "estimated", "each track has a frequency of its own"))
     certificate = solution.certificate
     if certificate and certificate.cubes:
         between = f"cost {certificate.cost:,.1f}, bound {certificate.lower_bound:,.1f}"
@@ -96,7 +98,8 @@ def bound_facts(solution: Solution) -> tuple[str, list[tuple[str, str]]]:
     """What branch and bound proves, as a sentence, and its figures."""
     proof = solution.certificate
     if proof is None or not proof.cubes:
-        return "No proof was attempted.", [("Cost", f"{proof.cost:,.3f}")] if proof else []
+        claim = "Branch and bound was not run, so it proves nothing."
+        return claim, [("Cost", f"{proof.cost:,.3f}")] if proof else []
     found = [
         ("Cost", f"{proof.cost:,.3f}"),
         ("Lower bound", f"{proof.lower_bound:,.3f}, from {proof.cubes:,} cubes"),

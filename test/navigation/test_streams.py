@@ -237,3 +237,11 @@ def test_fixes_are_given_and_none_is_unsafe(kind):
 def test_the_map_origin_is_where_the_navigator_began(jammed):
     origin = json.loads(values_of(jammed.on("navigation/status")[-1][1])["map_origin"])
     assert origin == pytest.approx(ecef_to_geodetic(jammed.timeline.estimates[0].ecef_m))
+
+
+@pytest.mark.slow
+def test_a_wrong_height_that_the_geometry_hides_is_covered():
+    """Passes of one plane tie the height to the position along their tracks."""
+    run = streams.wrong_height(90_010, np.random.default_rng([90_010, 14]))
+    table = run.navigated()
+    assert len(table) > 250 and np.median(table[:, 0]) > 10e3 and not unsafe(table)

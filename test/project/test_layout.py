@@ -4,6 +4,7 @@ import ast
 import inspect
 from collections import Counter
 from importlib.util import resolve_name
+from xml.etree import ElementTree
 
 import pytest
 from recordings import ROOT
@@ -79,3 +80,8 @@ def test_the_public_names_load():
 def test_released_arguments_keep_their_names_and_places(name, arguments):
     parameters = list(inspect.signature(getattr(leo_doppler_nav, name)).parameters)
     assert parameters[: len(arguments)] == arguments
+
+
+def test_the_version_is_that_of_package_xml():
+    stated = ElementTree.parse(ROOT / "package.xml").findtext("version")
+    assert leo_doppler_nav.__version__ == stated != "0.1.0"

@@ -184,3 +184,19 @@ def test_a_bag_that_loops_under_simulated_time_gives_its_fix_again(probe, scene,
     receiver.fixes.clear()
     _, values = receiver.result(lambda values: values["valid_fix"])
     assert values["repeat"] == 0
+
+
+@pytest.mark.slow
+def test_the_node_and_the_offline_run_give_the_same_independent_fixes(probe, tmp_path):
+    scene = simulate(Scenario(place=(60, 10, 0), duration_s=1500))
+    bag = bag_of(scene, tmp_path / "bag")
+    receiver = Receiver(probe, fix_mode="independent", window_s=500, max_fix_age_s=1e6)
+    replay = probe.start("main:replay_node", measurements=bag, rate=0)
+    flags = "--fix-mode", "independent", "--window-s", 500, "--max-fix-age-s", 1e6
+    _, fixes, certificates = offline(bag, *flags)
+    receiver.result(lambda values: values["stamp_s"] == stamp_s(fixes[-1].header))
+    heard = {stamp_s(each.header): values_of(each.status[0]) for each in receiver.certificates}
+    assert len(fixes) == 3 and replay.wait(timeout=60) == 0
+    for fix, certificate in zip(fixes, certificates, strict=True):
+        timeless = {"solve_time_s": 0}
+        assert heard[stamp_s(fix.header)] | timeless == certificate | timeless
