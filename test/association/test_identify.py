@@ -129,6 +129,7 @@ def test_a_copy_of_the_constellation_further_east_makes_the_position_ambiguous()
     assert other.cost == pytest.approx(fix.certificate.cost, abs=5)
 
 
+@pytest.mark.slow
 def test_drifting_transmitters_on_a_stable_band_are_identified_too():
     scene, fix = solved(replace(NORTH, transmitter_offset_sigma_mps=1000, junk_fraction=0))
     assert_right(fix, scene, share=0.9)

@@ -208,6 +208,7 @@ def published(clouds):
     return Measurements.concatenate([read_cloud(cloud) for cloud in clouds])
 
 
+@pytest.mark.slow
 def test_node_publishes_a_file_and_exits(tmp_path):
     measurements, catalog, position_km = passes()
     log = "".join([OTHER_FRAME, "IRA: cut\n", *alert_lines(measurements, position_km, 200.0)])

@@ -9,6 +9,7 @@ from leo_doppler_nav import Scenario, Settings, simulate, solve
 TRUSTED_CLOCK = Settings(time_sigma_s=1)
 
 
+@pytest.mark.slow
 def test_a_minute_of_error_is_not_called_local_time():
     scenes = (simulate(Scenario(seed=seed, time_offset_s=60)) for seed in range(20))
     causes = [solve(each.measurements, each.catalog, TRUSTED_CLOCK).cause for each in scenes]

@@ -38,6 +38,7 @@ def scene_file(path, count=49):
     return str(path)
 
 
+@pytest.mark.slow
 def test_command_writes_every_table_and_figure(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(experiments, "QUICK", experiments.Effort(2, 2, 2, 1, 20, 6))
     monkeypatch.setattr(starts, "_DISTANCES_KM", (100, 10_000))

@@ -35,6 +35,7 @@ def test_the_released_interface_exists(part):
     assert sorted(released(part.__name__) - part()) == []
 
 
+@pytest.mark.slow
 def test_the_released_topics_services_parameters_and_keys_exist():
     from dds import confined
 

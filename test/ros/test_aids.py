@@ -35,6 +35,7 @@ def send(receiver, messages):
         receiver.send(topic, fields)
 
 
+@pytest.mark.slow
 def test_the_node_passes_gnss_learns_from_it_and_takes_over_also_after_a_restart(probe, tmp_path):
     scene = simulate(LATE)
     gnss = simulate_gnss(scene, LATE, GnssScenario(gnss="spoofed", gnss_interval_s=4))
@@ -70,6 +71,7 @@ def test_the_node_passes_gnss_learns_from_it_and_takes_over_also_after_a_restart
     again.health(lambda values: (values["calibrations"], values["gnss"]) == (0, "never heard"))
 
 
+@pytest.mark.slow
 def test_absurd_gnss_is_refused_or_held_back(probe):
     selected, receiver = listen(probe, "fix_selected"), Receiver(probe)
     places = [(52, 4, 9), (120, 4, 9), (math.nan, 4, 9), (0, 0, 0), (53, 4, 9), (52, 4, math.inf)]
@@ -113,6 +115,7 @@ def test_the_node_publishes_the_velocity_that_it_estimates(probe):
     assert error_m(fix, scene) < 3.4 * values["horizontal_sigma_m"]
 
 
+@pytest.mark.slow
 def test_bag_solve_carries_the_fix_through_jamming_by_odometry_in_any_frame(tmp_path, monkeypatch):
     rosbag2 = pytest.importorskip("rosbags.rosbag2")
     pytest.importorskip("matplotlib")

@@ -125,6 +125,7 @@ def test_a_bag_holds_every_column_exactly(tmp_path, storage):
     assert_same_columns(read_measurements(tmp_path / "bag"), measurements)
 
 
+@pytest.mark.slow
 def test_sparse_independent_fixes_are_written_in_time(tmp_path):
     scene = simulate(Scenario(constellation="orbcomm", duration_s=7200, interval_s=10))
     time_s = scene.measurements.time_s - scene.measurements.time_s[0]
@@ -154,6 +155,7 @@ def test_rclpy_reads_what_the_offline_run_writes(scene, tmp_path):
     assert values_of(certificate.status[0])["cost"] == pytest.approx(expected.certificate.cost)
 
 
+@pytest.mark.slow
 def test_the_node_gives_the_offline_runs_last_fix_at_1x_and_100x(probe, tmp_path):
     # Many satellites at once make a bag that is short enough to play in real time.
     scene = simulate(Scenario(constellation="starlink", channels=12, duration_s=8, interval_s=0.2))
@@ -173,6 +175,7 @@ def test_the_node_gives_the_offline_runs_last_fix_at_1x_and_100x(probe, tmp_path
     assert [replay.wait(timeout=60) for replay in replays] == [0, 0]
 
 
+@pytest.mark.slow
 def test_a_bag_that_loops_under_simulated_time_gives_its_fix_again(probe, scene, tmp_path):
     receiver = Receiver(probe, use_sim_time=True, settle_s=0.2)
     assert "No measurements" in receiver.health()["message"]

@@ -29,6 +29,7 @@ def sender(probe, kind, topic, **qos):
     return lambda fields: publisher.publish(to_message(kind, fields))
 
 
+@pytest.mark.slow
 def test_one_node_serves_each_protocol_in_turn(probe):
     pytest.importorskip("pymavlink", reason=EXTRA)
     observer = Receiver(probe, "/observer", start=False)

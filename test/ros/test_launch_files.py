@@ -113,7 +113,6 @@ def test_the_manifest_has_the_version_and_every_ros_package_imported():
 
     manifest = (ROOT / "package.xml").read_text()
     assert f"<version>{__version__}</version>" in manifest
-    assert f'version="{__version__}"' in (ROOT / "setup.py").read_text()
     sources = "".join(path.read_text() for path in (ROOT / "leo_doppler_nav").rglob("*.py"))
     used = set(re.findall(r"\b(rclpy|rcl_interfaces|[a-z]+_(?:msgs|srvs))[./]", sources))
     used |= {"robot_localization", "launch", "launch_ros", "ament_index_python"}

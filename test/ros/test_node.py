@@ -89,6 +89,7 @@ def test_one_short_pass_is_ambiguous_and_gives_no_valid_fix(probe):
     assert "No fix" in receiver.health(lambda values: values["fixes"])["message"]
 
 
+@pytest.mark.slow
 def test_unnamed_satellites_are_identified(probe):
     folder = recording("iridium-20191113")
     measurements = read_measurements(folder / "unlabelled.csv")
@@ -141,6 +142,7 @@ def test_the_seed_waits_for_its_gate_and_reaches_a_late_filter_once(probe, scene
     assert east @ covariance @ east == pytest.approx(seed.position_covariance[0])
 
 
+@pytest.mark.slow
 def test_receivers_in_namespaces_keep_apart(probe, scene):
     left, right = Receiver(probe, "/left"), Receiver(probe, "/right")
     right.send("doppler", doppler_message(scene.measurements[:3]))

@@ -72,6 +72,7 @@ def stalled(receiver, scene):
     return solver
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["crash", "hang"])
 def test_a_solve_blocks_no_input_and_its_failure_costs_one_batch(probe, scene, fault):
     receiver, measurements = Receiver(probe), scene.measurements

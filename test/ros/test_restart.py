@@ -152,6 +152,7 @@ def test_two_nodes_cannot_share_a_file(tmp_path):
         started(tmp_path / "state")
 
 
+@pytest.mark.slow
 def test_a_node_that_is_killed_resumes_and_a_reset_outlives_it(probe, scene, tmp_path):
     options = {"state_file": tmp_path / "state", "state_period_s": 0.05, "settle_s": 0.2}
     receiver, measurements = Receiver(probe, **options), scene.measurements

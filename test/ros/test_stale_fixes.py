@@ -23,6 +23,7 @@ def latched_for_a_newcomer(receiver):
     return late.fixes, late.poses
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fix_mode", ["sliding", "seed"])
 def test_a_fix_that_the_vehicle_has_left_is_carried_or_withdrawn(probe, fix_mode):
     scene = simulate(Scenario(speed_mps=15, duration_s=2900, interval_s=10))

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from receiver import Receiver, ecef_of
 from vehicle import GOOD_ODOMETRY, drive, horizontal_error_m, solved_from_messages
 
@@ -20,6 +21,7 @@ def error_m(solution, scene):
     return np.hypot(*horizontal_error_m(solution, scene))
 
 
+@pytest.mark.slow
 def test_the_error_is_within_twice_that_at_rest():
     errors_m = []
     for seed in range(6):
@@ -43,6 +45,7 @@ def test_motion_in_the_clouds_gives_pythons_fix_from_any_origin(probe):
     assert math.dist(ecef_of(fix), solve(measurements, scene.catalog, SETTINGS).ecef_m) < 0.01
 
 
+@pytest.mark.slow
 def test_the_node_follows_odometry_and_gives_no_fix_without_it(probe):
     receiver = Receiver(probe, **GOOD_ODOMETRY)
     scene = simulate(Scenario(**MOVING))

@@ -18,6 +18,7 @@ NORTH = Scenario(place=(58, 10, 50), duration_s=900)
 EQUATOR = Scenario(place=(3, 30, 100), time_offset_s=-2.5, duration_s=2100)
 
 
+@pytest.mark.slow
 def test_the_true_position_raises_no_alarm():
     assert "contradicted" not in [spoofing.honest_check(seed) for seed in range(24)]
 
@@ -74,6 +75,7 @@ def test_a_jump_that_is_hidden_in_an_outage_is_exposed_by_the_doppler():
     assert max(spoofing.jump(seed) for seed in range(2)) <= 300
 
 
+@pytest.mark.slow
 def test_a_slow_drag_along_the_tracks_leaves_no_calibration():
     scenario = replace(EQUATOR, duration_s=4200)
     robot = Robot(scenario, gnss="dragged", spoof_speed_mps=2, spoof_bearing_deg=0)

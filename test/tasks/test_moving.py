@@ -29,6 +29,7 @@ def test_an_unknown_velocity_is_found_as_well_as_the_cramer_rao_bound_allows():
     assert all("velocity" in fix.certificate.scope for _, fix in fixes)
 
 
+@pytest.mark.slow
 def test_a_turn_gives_a_shorter_window_or_a_wider_bound():
     fixes = motion.fixes_of(map(motion.turning, SEEDS), motion.UNKNOWN_VELOCITY)[0]
     assert np.median(safe_errors_m(fixes)) < 2500

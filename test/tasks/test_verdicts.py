@@ -32,6 +32,7 @@ def clean():
     return solved()
 
 
+@pytest.mark.slow
 def test_the_ellipse_is_honest_over_varied_scenes():
     fixes = [t for seed in range(60) if (t := trial(varied(seed), VOUCHED)).certified]
     distances2 = np.array([t.distance2 for t in fixes])
@@ -131,6 +132,7 @@ def test_without_rejection_outliers_give_no_fix():
     assert solution.verdict == "inconsistent"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("longitudes", [(11, 14), (14, 11)])
 @pytest.mark.parametrize("share_before", [0.5, 0.7])
 def test_a_receiver_that_was_carried_off_gets_no_tight_fix_where_it_was(longitudes, share_before):
