@@ -27,6 +27,7 @@ GNSS_S, JAMMED_S, EVERY_S = 900, 5400, 10
 MARKS_MIN = 1, 10, 90
 # Iridium's real along-track, cross-track and radial errors at a day: the RMS of the middle 95%.
 REAL_ORBIT_SIGMAS_M = 220.0, 25.0, 70.0
+FIRST_SEED = 80_000
 VOYAGES = {
     "ground": {
         "speed_mps": 2,
@@ -226,7 +227,7 @@ def main():
         "studies", nargs="*", default=[*VOYAGES, "faults", "real"], help="vehicles, faults or real"
     )
     parser.add_argument("--voyages", type=int, default=50)
-    parser.add_argument("--first-seed", type=int, default=80_000)
+    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--keep", metavar="FILE", help="pickle every outcome there")
     arguments = parser.parse_args()

@@ -177,7 +177,7 @@ def cost():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("words", nargs="*", help="only the kinds that hold one of these")
+    parser.add_argument("words", nargs="*", help="only the kinds that hold one of these; or cost")
     parser.add_argument("--scenes", type=int, default=100, help="of each kind")
     parser.add_argument("--first-seed", type=int, default=90_000)
     parser.add_argument("--jobs", type=int, default=1)
@@ -201,7 +201,7 @@ def main():
                 f"{np.nanmax(np.concatenate([*certified, *navigated])[:, 1]):.1f}",
                 f"{len(alarms_s)}{latest}",
             )
-    if not arguments.words:
+    if "cost" in (arguments.words or ["cost"]):
         print(f"\nWith odometry at 50 Hz the engine takes {cost():.1%} of a core.")
     if arguments.keep:
         with open(arguments.keep, "wb") as file:
