@@ -146,9 +146,9 @@ class Solution:
     ``inconsistent`` verdict whose cause was found. The protection level bounds the horizontal error
     of a certified fix, and ``protection_threat`` says what sets it. ``odometry_heading_deg`` turns
     the odometry anticlockwise into east-north-up. ``calibration``, ``base`` and ``terrain`` say
-    what became of
-    those aids, if they apply: "used", "unused" or "contradicted". ``position_per_time_offset_mps``
-    is how far east, north and up the fix moves for each second of the timestamps' offset.
+    what became of those aids, if they apply: "used", "unused" or "contradicted".
+    ``position_per_time_offset_mps`` is how far east, north and up the fix moves for each second of
+    the timestamps' offset.
     """
 
     verdict: Verdict

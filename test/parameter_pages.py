@@ -4,6 +4,7 @@ import re
 import textwrap
 from pathlib import Path
 
+from leo_doppler_nav.bridges.options import BridgeOptions
 from leo_doppler_nav.options import options_of
 from leo_doppler_nav.ros.options import (
     UNSET,
@@ -18,6 +19,7 @@ from leo_doppler_nav.streaming.options import BatchOptions
 ROOT = Path(__file__).resolve().parents[1]
 NODES = {
     "positioning_node": (StartOptions, NodeOptions, BatchOptions, Settings),
+    "bridge_node": (BridgeOptions,),
     "ephemeris_node": (EphemerisOptions,),
     "replay_node": (ReplayOptions,),
 }
@@ -52,22 +54,27 @@ def parameter_file():
 
 
 def table(node):
-    lines = ["| parameter | default | allowed | meaning |", "| --- | --- | --- | --- |"]
+    """The parameter file has the ranges of the numbers."""
+    lines = ["| parameter | default | meaning |", "| --- | --- | --- |"]
     for name, each in parameters_of(node).items():
-        allowed = re.sub(r"^(a number from|one of) ", "", each.allowed)
-        lines.append(f"| `{name}` | `{spelled(each.default)}` | {allowed} | {each.description} |")
+        choices = each.allowed.removeprefix("one of ").split(", ")
+        unnamed = each.allowed.startswith("one of") and any(
+            c not in each.description for c in choices
+        )
+        meaning = f"One of {', '.join(choices)}. " * unnamed + each.description
+        lines.append(f"| `{name}` | `{spelled(each.default)}` | {meaning} |")
     return "\n".join(lines)
 
 
 def pages():
     """What each file should hold."""
-    manual = ROOT / "docs" / "ros.md"
+    manual = ROOT / "docs" / "reference.md"
     text, tables = re.subn(
         r"(?m)^(### `(\w+)` parameters\n\n)(?:\|.*\n)+",
         lambda match: f"{match[1]}{table(match[2])}\n",
         manual.read_text(encoding="utf-8"),
     )
-    assert tables == len(NODES), "docs/ros.md has lost a parameter table"
+    assert tables == len(NODES), "docs/reference.md has lost a parameter table"
     return {manual: text, ROOT / "config" / "positioning.yaml": parameter_file()}
 
 

@@ -19,9 +19,9 @@ from leo_doppler_nav.orbits.geodesy import chord_m
 SITE, FIELD = (52.0, 4.4, 20.0), (51.0, 5.0, 20.0)
 
 
-def run(page, capsys):
-    """What each of a page's commands prints. All must succeed."""
-    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+def run(part, capsys):
+    """What each command of the Iridium part, 0, or the cubesat's, 1, prints. All must succeed."""
+    text = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8").split("## A cubesat")[part]
     printed = []
     for command in re.findall(r"^ *leo-doppler (.*)", text, re.MULTILINE):
         assert main(shlex.split(command)) == 0, command
@@ -49,8 +49,8 @@ def test_iridium(capsys):
         bursts = broadcasts(heard, orbits, scene.truth.ecef_m)
         lines = timed_log(heard, broadcast_positions_km(heard, orbits), bursts)
         Path(name).write_text("\n".join(lines) + "\n")
-    plain, stated, _, calibrated, checked = run("tutorial.md", capsys)
-    assert max(error_m(plain, SITE), error_m(stated, SITE), error_m(calibrated, FIELD)) < 1_000
+    plain, _, calibrated, checked = run(0, capsys)
+    assert max(error_m(plain, SITE), error_m(calibrated, FIELD)) < 1_000
     assert checked.startswith("CONSISTENT")
     assert "<svg" in Path("fix.html").read_text()
 
@@ -65,5 +65,5 @@ def test_a_cubesat(capsys):
         heard = scene.measurements[scene.truth.pass_id == number]
         columns = heard.time_s / 86_400 + 40_587, heard.carrier_hz + heard.doppler_hz
         np.savetxt(f"passes/pass{number}.dat", np.transpose(columns), "%f %f 9.5 1234")
-    [summary] = run("tutorial-cubesat.md", capsys)
+    [summary] = run(1, capsys)
     assert error_m(summary, SITE) < 10_000

@@ -1,6 +1,7 @@
 """The writers, and ``leo-doppler simulate``."""
 
 import json
+import re
 import shlex
 from dataclasses import astuple, fields, replace
 
@@ -103,6 +104,10 @@ def test_numbers_beyond_alpha_5_are_written_as_omm(tmp_path):
     assert np.array_equal(read_orbits(tmp_path / "orbits.json").norad_ids, catalog.norad_ids)
 
 
-def test_the_manual_names_every_option():
-    page = (ROOT / "docs" / "simulator.md").read_text()
-    assert [name for name in options_of(Scenario) if f"`{name}`" not in page] == []
+def test_the_flags_in_the_manual_and_those_of_every_option_are_in_the_help(capsys):
+    with pytest.raises(SystemExit):
+        main(["simulate", "--help"])
+    known = set(re.findall(r"--[a-z0-9-]+", capsys.readouterr().out))
+    named = set(re.findall(r"--[a-z][a-z0-9-]+", (ROOT / "docs" / "simulator.md").read_text()))
+    named |= {f"--{name.replace('_', '-')}" for name in options_of(Scenario)}
+    assert named - known == set()
