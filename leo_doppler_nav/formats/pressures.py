@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from .times import EXAMPLE, UNIX_RANGE_S, parse_timestamp
 
 # From 30 km up to the bottom of a mine.
 PRESSURE_RANGE_PA = 1_200.0, 130_000.0
-_TIMES = "time_s", "time", "timestamp", "utc"
+_TIMES = "time_s", "time", "time_utc", "timestamp", "utc"
 _PASCALS = {"pressure_pa": 1, "fluid_pressure": 1, "pressure_hpa": 100, "pressure_mbar": 100}
 
 
@@ -34,13 +35,14 @@ def read_pressures(path: str) -> list[Pressure]:
         raise InputError(f"{source} is no barometer's log; name its columns time_s and pressure_pa")
     readings, (of_time, of_pressure) = [], _columns(header.names)
     assert of_time is not None and of_pressure is not None
-    unit_pa = _PASCALS[header.names[of_pressure].lower()]
+    unit_pa = _PASCALS[_plain(header.names[of_pressure])]
     for line, row in grid.rows(lines, header):
         written, cell = (row[at].strip() if at < len(row) else "" for at in (of_time, of_pressure))
-        if cell.lower() in ("", "nan"):
+        if cell.lower() in ("", "nan", "n/a", "na"):
             continue
         time_s, pressure_pa = _number(written), unit_pa * _number(cell)
         time_s = parse_timestamp(written) if math.isnan(time_s) else time_s
+        time_s /= next((k for k in (1, 1e3, 1e6, 1e9) if time_s / k <= UNIX_RANGE_S[1]), 1)
         if not UNIX_RANGE_S[0] <= time_s <= UNIX_RANGE_S[1]:
             raise InputError(
                 f"{source}, line {line}: {quote(written)} is no time; write Unix time or {EXAMPLE}"
@@ -63,8 +65,13 @@ def pressure_text(readings: Iterable[Pressure]) -> str:
 
 
 def _columns(names: list[str]) -> list[int | None]:
-    lower = [name.lower() for name in names]
+    lower = [_plain(name) for name in names]
     return [next((lower.index(n) for n in each if n in lower), None) for each in (_TIMES, _PASCALS)]
+
+
+def _plain(name: str) -> str:
+    """``Pressure (hPa)`` is ``pressure_hpa``."""
+    return "_".join(re.findall("[a-z]+", name.lower()))
 
 
 def _number(cell: str) -> float:
