@@ -25,6 +25,8 @@ _MANOEUVRE = CHANNELS.index("manoeuvre")
 _BAROMETER_NOISE_M = 2.0
 # A height that the filter contradicts is rejected as if any within 10 km were this likely.
 _WRONG_HEIGHT_DENSITY = 0.01 / 10e3
+# The Doppler is slow to expose a height that is wrong by less than this.
+_HIDDEN_HEIGHT_M = 1_000.0
 
 
 def sigmas_m(fix: GnssFix) -> np.ndarray:
@@ -93,5 +95,18 @@ def update_height(f: Filter, settings: Settings) -> None:
     row[[at.UP, at.TERRAIN_ERROR]] = 1.0, sigma_m
     # The model is a staircase, so each reading also has an error of its own.
     value = height_m - float(height_and_up(f.origin_m)[0])
-    vouched = settings.height_m is not None and settings.height_sigma_m is not None
-    f.bank.update(row, value, sigma_m**2, _WRONG_HEIGHT_DENSITY, doubted=not vouched)
+    f.bank.update(row, value, sigma_m**2, _WRONG_HEIGHT_DENSITY, doubted=is_doubted(settings))
+
+
+def is_doubted(settings: Settings) -> bool:
+    """Whether the navigator follows a height that nobody has vouched for."""
+    if settings.height_m is not None:
+        return settings.height_sigma_m is None
+    return vehicle_of(settings).grounded and terrain.available()
+
+
+def height_doubt(f: Filter, settings: Settings) -> np.ndarray:
+    """How far such a height may have moved each of the leader's states, where GNSS gave none."""
+    with_height = f.bank.covariance[0, at.UP]
+    doubted = f.anchor != "gnss" and is_doubted(settings)
+    return np.asarray(doubted * _HIDDEN_HEIGHT_M * with_height / (with_height[at.UP] + 1.0))

@@ -142,11 +142,15 @@ class Bank:
         self.covariance[:, diagonal, diagonal] += share * variance
         self.covariance = (self.covariance + self.covariance.swapaxes(1, 2)) / 2
 
-    def keep_wary(self, step_s: float, levels: Floats, variance: Floats) -> None:
-        """It follows the leader slowly, or at once after a step that it cannot explain."""
+    def keep_wary(self, step_s: float, levels: Floats, variance: Floats, doubt: Floats) -> None:
+        """It follows the leader slowly, or at once after a step that it cannot explain.
+
+        ``doubt`` is the 1σ by which what the wary filter ignores may have misled the leader.
+        """
         lost = self.weight[WARY] < _WARY_WEIGHT**2
         share = np.array([[0.5 if lost else min(step_s / _WARY_S, 0.5)]])
-        self._mix(slice(WARY, WARY + 1), share, self.mean[0], self.covariance[0])
+        doubted = self.covariance[0] + np.outer(doubt, doubt)
+        self._mix(slice(WARY, WARY + 1), share, self.mean[0], doubted)
         self.covariance[WARY] += np.diag(variance)
         self.weight[WARY], self.levels[WARY] = max(self.weight[WARY], _WARY_WEIGHT), levels
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..settings import Settings
 from . import layout as at
+from .aids import height_doubt
 from .bank import WARY, Bank
 from .filter import Filter
 from .layout import CHANNELS
@@ -49,7 +50,8 @@ def branch(f: Filter, step_s: float, settings: Settings) -> None:
     turns = np.array([threat.of_motion == TURN for threat in threats])
     bank.spawn(chance * differs, variance, levels, leaving, turns)
     # A turn that has been seen may go on, in a direction that the geometry hides.
-    bank.keep_wary(step_s, levels[WARY], variance[turns.argmax()] * turns[elected])
+    turning = variance[turns.argmax()] * turns[elected]
+    bank.keep_wary(step_s, levels[WARY], turning, height_doubt(f, settings))
 
 
 def _levels(f: Filter, settings: Settings) -> tuple[Floats, Floats]:

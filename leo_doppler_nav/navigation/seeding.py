@@ -12,6 +12,7 @@ from ..models import states
 from ..settings import Settings
 from ..solution import Solution
 from . import layout as at
+from .aids import is_doubted
 from .bank import WARY
 from .doppler import ROVER, FrontEnd, front_end_of
 from .filter import Filter
@@ -66,7 +67,7 @@ class Seed:
             variance_s2 = min(found.time_offset_sigma_s**2, _MOST_EXPLAINED / (per_s2 + 1e-30))
             covariance[:, offset, at.POSITION] = per_second_m * variance_s2
             covariance[:, at.POSITION, offset] = per_second_m * variance_s2
-        if settings.height_sigma_m is None and (found.terrain or settings.height_m is not None):
+        if is_doubted(settings) and found.terrain in (None, "used"):
             self._doubt_height(f, offset, per_second_m if settings.time_sigma_s is None else None)
         return f
 

@@ -240,8 +240,10 @@ def test_the_map_origin_is_where_the_navigator_began(jammed):
 
 
 @pytest.mark.slow
-def test_a_wrong_height_that_the_geometry_hides_is_covered():
-    """Passes of one plane tie the height to the position along their tracks."""
-    run = streams.wrong_height(90_010, np.random.default_rng([90_010, 14]))
-    table = run.navigated()
-    assert len(table) > 250 and np.median(table[:, 0]) > 10e3 and not unsafe(table)
+@pytest.mark.parametrize(
+    ("kind", "seed"), [(streams.wrong_height, 90_010), (streams.cold_start, 91_026)]
+)
+def test_a_wrong_height_that_the_geometry_hides_is_covered(kind, seed):
+    """In these scenes a stated height, and the terrain, put the navigator over a kilometre off."""
+    table = kind(seed, np.random.default_rng([seed, 14])).navigated()
+    assert len(table) > 250 and np.mean(table[:, 0] > 1e3) > 0.25 and not unsafe(table)
