@@ -34,6 +34,7 @@ class CalibratedState:
         phase: Which of the state's numbers it is, where it has several.
         norad_id, epoch_s: The orbit that it corrects, if any.
         carrier_hz: The band whose oscillator it describes, if any.
+        tuner_id: The tuner whose oscillator or timestamps it describes, if any.
     """
 
     name: str
@@ -45,6 +46,7 @@ class CalibratedState:
     norad_id: int = 0
     epoch_s: float = 0.0
     carrier_hz: float = 0.0
+    tuner_id: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +145,7 @@ def _checked(content: Mapping[str, Any]) -> Calibration:
     states = []
     for given in content["states"]:
         numbers: dict[str, Any] = {k: _number(given, k) for k in given if k not in ("name", "unit")}
-        numbers |= {key: int(numbers.get(key, 0)) for key in ("phase", "norad_id")}
+        numbers |= {key: int(numbers.get(key, 0)) for key in ("phase", "norad_id", "tuner_id")}
         states.append(CalibratedState(str(given["name"]), str(given["unit"]), **numbers))
     if unknown := [each.name for each in states if each.name not in STATE_NAMES]:
         raise ValueError(f"no state is called {unknown[0][:40]!r}")

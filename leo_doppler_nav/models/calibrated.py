@@ -61,7 +61,9 @@ def calibrated(problem: Problem, calibration: Calibration, moved_s: float | None
             forgotten = np.sqrt(1 - np.minimum(share.sum(axis=-1)[:, :1], 1) ** 2)
             priors[state] = Prior(forgotten * problem.prior(state).sigma, carried[state][..., 0])
 
-    names = [each.name for each in entries]
+    # Another tuner has an oscillator and a latency of its own.
+    tuner_id = problem.observations.first_tuner_id
+    names = [each.name if each.tuner_id == tuner_id else "" for each in entries]
     with_time = problem.settings.time_sigma_s is None
     with_time &= {TIME_OFFSET.name, TIME_DRIFT.name} <= set(names)
     if with_time:
@@ -80,7 +82,9 @@ def calibrated(problem: Problem, calibration: Calibration, moved_s: float | None
     watched = calibration.watched_until_s >= problem.observations.time_s.min()
     time_source = (WATCHED if watched else CALIBRATED) if with_time else ""
     if CLOCK_OFFSET in problem.states:
-        priors[CLOCK_OFFSET] = _oscillator(problem, entries)
+        priors[CLOCK_OFFSET] = _oscillator(
+            problem, tuple(e for e in entries if e.tuner_id == tuner_id)
+        )
     if moved_s is not None or time_source == WATCHED:
         settings = replace(problem.settings, time_sigma_s=float(priors[TIME_OFFSET].sigma))
         assumed = Assumptions(problem.observations, settings, problem.drifting)

@@ -45,6 +45,7 @@ class Observations:
         odometry_variance: N×2, the variance of that offset's random walk, and its rate.
         base: 0 for the rover's, and from 1 for each base station's.
         tuner: 0 for the rover's first and for each base's, and from 1 for the rover's others.
+        tuner_id: As the measurements name it.
         station_m: N×3, the ECEF position from which it was heard, or NaN if that is sought.
         band, orbit_id, pass_id: Labels from 0 of the carrier band, element set and pass. Within a
             pass the rover's observations come first.
@@ -71,6 +72,7 @@ class Observations:
     odometry_variance: Floats
     base: Ints
     tuner: Ints
+    tuner_id: Ints
     track_id: Ints
     station_m: Floats
     band: Ints
@@ -95,6 +97,7 @@ class Observations:
             "odometry_variance": np.zeros((len(m), 2)),
             "base": np.zeros(len(m), dtype=np.int64),
             "tuner": np.zeros(len(m), dtype=np.int64),
+            "tuner_id": m.tuner_id,
             "track_id": m.track_id,
             "station_m": np.full((len(m), 3), np.nan),
         }
@@ -119,10 +122,18 @@ class Observations:
 
     @cached_property
     def of_front_end(self) -> Bools:
-        """N×F: which of the rover's further tuners, or bands, heard each, but for the busiest."""
+        """N×F: which of the rover's further tuners, or bands, heard each.
+
+        The timestamps' offset is that of the first tuner's busiest band, which has no column.
+        """
         front_end = np.where(self.of_rover, self.tuner * (self.band.max() + 1) + self.band, -1)
         found, counts = np.unique(front_end[self.of_rover], return_counts=True)
-        return front_end[:, None] == found[np.argsort(-counts, kind="stable")[1:]]
+        return front_end[:, None] == found[np.lexsort((-counts, found > self.band.max()))[1:]]
+
+    @property
+    def first_tuner_id(self) -> int:
+        """The tuner whose oscillator and timestamps count as the rover's."""
+        return int(self.tuner_id[self.of_rover].min()) if self.of_rover.any() else 0
 
     @cached_property
     def unlocated(self) -> Bools:

@@ -330,12 +330,10 @@ def _past_of(f: Filter, settings: Settings) -> Past:
     ]
     if not offsets:
         return Past(estimate_of(f, settings), math.nan, math.inf)
-    each, weight = f.bank.mean[:, offsets[0]], f.bank.weight
-    mean_s, sigma_s = (
-        float(weight @ each),
-        np.sqrt(np.abs(f.bank.covariance[:, offsets[0], offsets[0]])),
-    )
-    # As a Gaussian, it must hold out to the tails of the unlikely filters too.
-    multiple = risk_multiples(weight, weight == weight.max(), 1e-5)
+    each, weight = f.bank.mean[:, offsets], f.bank.weight
+    mean_s = float(weight @ each[:, 0])
+    sigma_s = np.sqrt(np.abs(f.bank.covariance[:, offsets, offsets]))
+    # As a Gaussian, it must hold for every tuner, and out to the tails of the unlikely filters.
+    multiple = risk_multiples(weight, weight == weight.max(), 1e-5)[:, None]
     reach_s = (np.abs(each - mean_s) + multiple * sigma_s) * (multiple > 0)
     return Past(estimate_of(f, settings), mean_s, float(reach_s.max() / multiple.max()))

@@ -106,7 +106,8 @@ def _carried(fit: Fit) -> Iterator[tuple[State, int, CalibratedState]]:
     for state in TIME_OFFSET, TIME_DRIFT, *(each for each in CARRIED if each in fit.problem.states):
         entry = CalibratedState(state.name, state.unit, 0.0, 0.0, seen.middle_s)
         if state.shared_by is SharedBy.BATCH:
-            yield state, latest_first[0], entry
+            tuner_id = seen.first_tuner_id * (state not in CARRIED)
+            yield state, latest_first[0], replace(entry, tuner_id=tuner_id)
             continue
         for row in last_of_each[:_MOST_SATELLITES]:
             when = {"time_s": float(seen.time_s[row]), "epoch_s": float(seen.epoch_s[row])}
@@ -121,4 +122,5 @@ def _oscillator(fit: Fit) -> Iterator[CalibratedState]:
         for band, (value, sigma) in enumerate(zip(fit.estimate(state), sigmas, strict=True)):
             carrier_hz = np.median(seen.carrier_hz[seen.band == band]) * (state is CLOCK_OFFSET)
             numbers = float(value), float(sigma), seen.middle_s
-            yield CalibratedState(state.name, state.unit, *numbers, carrier_hz=float(carrier_hz))
+            entry = CalibratedState(state.name, state.unit, *numbers, carrier_hz=float(carrier_hz))
+            yield replace(entry, tuner_id=seen.first_tuner_id)

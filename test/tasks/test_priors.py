@@ -9,7 +9,7 @@ from recordings import recording
 from benchmarks import real_orbits
 from benchmarks.integrity import outcome_of
 from benchmarks.orbit_history import history
-from leo_doppler_nav import Scenario, Settings, check, simulate, solve
+from leo_doppler_nav import Scenario, Settings, calibrate, check, simulate, solve
 from leo_doppler_nav.cli.summary import summary
 from leo_doppler_nav.orbits import element_errors, terrain
 from leo_doppler_nav.orbits.elements import teme_states
@@ -104,3 +104,24 @@ def test_the_terrain_narrows_a_fix_and_is_dropped_where_the_data_contradict_it()
     fix = solve(aloft.measurements, aloft.catalog, FIXED)
     assert (fix.verdict, fix.terrain) == ("certified", "contradicted")
     assert fix.height_m == pytest.approx(4_000, abs=1_000)
+
+
+def test_a_calibration_of_one_tuner_says_nothing_of_another(tmp_path):
+    scenario = Scenario(place=(55, 9, 100), duration_s=900, time_offset_s=0)
+    scene = simulate(scenario)
+    heard, catalog = scene.measurements, scene.catalog
+    early = heard.time_s < heard.time_s[0] + 600
+    calibrate(replace(heard[early], tuner_id=2), catalog, position=scenario.place).save(
+        tmp_path / "c"
+    )
+    late = replace(heard[~early], time_s=heard.time_s[~early] + 2)
+    verdicts = [
+        check(
+            replace(late, tuner_id=each),
+            catalog,
+            position=scenario.place,
+            calibration=tmp_path / "c",
+        ).verdict
+        for each in (1, 2)
+    ]
+    assert verdicts == ["consistent", "contradicted"]
