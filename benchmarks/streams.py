@@ -1,6 +1,7 @@
 """Faults of clocks, heights and GNSS, and cold starts, through the whole engine."""
 
 import argparse
+import logging
 import pickle
 import time
 from collections import deque
@@ -183,6 +184,7 @@ def main():
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--keep", metavar="FILE", help="pickle every outcome there")
     arguments = parser.parse_args()
+    logging.disable(logging.WARNING)
     seeds, kept = range(arguments.first_seed, arguments.first_seed + arguments.scenes), {}
     unsafe_scenes = "scenes with an unsafe fix", "with an unsafe navigator"
     line("scenes", "valid fixes", "scenes with a position", *unsafe_scenes, "largest M", "alarms")
