@@ -19,6 +19,8 @@ from .threats import vehicle_of
 
 # The 1σ of GNSS that states none, and the least. Beside its slow error, it has white noise.
 _USUAL_SIGMA_M, _LEAST_SIGMA_M, _VERTICAL_FACTOR, _WHITE_SHARE = 5.0, 0.02, 2.0, 0.7
+# So much of that 1σ may last for hours, as from multipath, and does not average out.
+_LASTING_SHARE = 0.7
 # If every filter misses trusted GNSS by this many σ, they are wrong.
 _LOST_SIGMAS = 8.0
 _MANOEUVRE = CHANNELS.index("manoeuvre")
@@ -68,6 +70,8 @@ def update_gnss(f: Filter, fixes: Sequence[GnssFix], way: Way | None) -> None:
             f.bank.covariance[:, axis, axis] += 100 * miss**2
         f.bank.update(rows[axis], values[axis], variance)
     f.anchor, f.anchored_s = "gnss", float(table[-1, 0])
+    lasting_m = _LASTING_SHARE * float(sigma_m[0])
+    f.bias_m = min(lasting_m, max(f.bias_m, math.sqrt(f.bank.covariance[0, 0, 0])))
 
 
 def update_pressure(f: Filter, readings: Sequence[tuple[float, float]]) -> None:

@@ -70,6 +70,7 @@ def estimate_of(
         to_enu @ _ROWS[3:],
     )
     mean, apart, each = f.bank.seen_through(rows)
+    each[:, :3, :3] += f.bias_m**2 * np.eye(3)
     spread = apart[:, :, None] * apart[:, None]
     mixture = np.tensordot(weight, each + spread, 1)
     nominal = np.isin(np.arange(len(weight)), [int(weight.argmax()), WARY])

@@ -51,6 +51,7 @@ class Filter:
         resolved_rad: The 1σ of the frame's angle when its length was last set.
         notes: For each front end and pass, what is kept of it beside its states.
         top_speed_mps: The highest speed that it has been sure of, slowly forgotten.
+        bias_m: The 1σ on each axis of an error that all GNSS fixes so far may have shared.
         ballots: Recent unlabelled measurements, while their oscillator is searched for.
     """
 
@@ -68,6 +69,7 @@ class Filter:
     notes: dict[tuple, tuple] = field(default_factory=dict)
     passes_opened: int = 0
     top_speed_mps: float = 0.0
+    bias_m: float = 0.0
     ballots: tuple[tuple[float, Floats], ...] = ()
 
     @classmethod
@@ -116,7 +118,7 @@ class Filter:
         moments = each + apart[:, :, None] * apart[:, None]
         covariance_m2 = np.tensordot(self.bank.weight, moments, 1) + moments[WARY]
         made = Filter.at(self.time_s, self.origin_m, covariance_m2, self.anchor, settings)
-        return replace(made, anchored_s=self.anchored_s)
+        return replace(made, anchored_s=self.anchored_s, bias_m=self.bias_m)
 
     def copy(self, *, motion_only: bool = False) -> Filter:
         if motion_only:

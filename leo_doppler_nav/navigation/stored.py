@@ -14,7 +14,16 @@ from .doppler import FrontEnd, OpenPass
 from .filter import Filter, Slot
 
 VERSION = 1
-_PLAIN = "time_s", "anchor", "anchored_s", "born_s", "made_for", "resolved_rad", "top_speed_mps"
+_PLAIN = (
+    "time_s",
+    "anchor",
+    "anchored_s",
+    "born_s",
+    "made_for",
+    "resolved_rad",
+    "top_speed_mps",
+    "bias_m",
+)
 _OF_BANK = "mean", "covariance", "weight", "levels"
 
 
