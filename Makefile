@@ -1,7 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PYTEST := $(BIN)/pytest -n 2 --dist worksteal --durations 10
+# Three workers keep two cores busy, as the tests over DDS spend much of their time waiting.
+PYTEST := $(BIN)/pytest -n 3 --dist worksteal --durations 10
 # The arrays are small: one BLAS thread is faster, and leaves the other cores to the tests.
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1

@@ -210,11 +210,11 @@ def test_a_stored_filter_goes_on_and_other_settings_keep_its_position(boat):
 
 
 def test_an_error_that_all_gnss_fixes_share_does_not_average_out():
-    trip = bench.trip_of("fixed", 0, odometry=False, real=False, jammed_s=60)
+    trip = bench.trip_of("fixed", 0, odometry=False, real=False, jammed_s=300)
     latitude_deg, longitude_deg, height_m = trip.scenario.place
     north_deg = 2.5 * trip.fixes[0].horizontal_sigma_m / 111e3
     place = {"latitude_deg": latitude_deg + north_deg, "longitude_deg": longitude_deg}
     trip.fixes = [fix._replace(**place, height_m=height_m) for fix in trip.fixes]
-    table = table_of(trip, Settings(vehicle="fixed"), 60)
+    table = table_of(trip, Settings(vehicle="fixed"), 300)
     assert np.all(table[:, 0] > 4) and np.all(table[:, 2] < 3)
     assert_safe(table)
