@@ -3,6 +3,7 @@
 import argparse
 import logging
 import pickle
+import resource
 import time
 from collections import deque
 from dataclasses import dataclass, replace
@@ -176,9 +177,29 @@ def cost():
     return (time.process_time() - started) / scenario.duration_s
 
 
+def day():
+    """The hours and the peak memory in MB, of a boat that is jammed after an hour."""
+    scenario = Scenario(duration_s=86_400, **VOYAGES["boat"])
+    scene = simulate(scenario)
+    said = simulate_gnss(scene, scenario, GnssScenario(gnss="jammed", attack_start_s=3600))
+    streams = (
+        [(nanoseconds(each.time_s), topic, each) for each in given]
+        for topic, given in (
+            ("odometry", odometry_samples(scene.truth.route, said.sent_s)),
+            ("gnss", said.fixes),
+        )
+    )
+    messages = list(merged(*streams, doppler_messages(scene.measurements)))
+    options, hours = BatchOptions(solve_period_s=1800, navigation_rate_hz=0.2), [3, 6, 12, 18, 23]
+    engine = Engine(Context(options, Settings(vehicle="boat"), scene.catalog))
+    for time_ns, _, _ in play(messages, engine):
+        if hours and time_ns - messages[0][0] > hours[0] * 3600e9:
+            yield hours.pop(0), round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("words", nargs="*", help="only the kinds that hold one of these; or cost")
+    parser.add_argument("words", nargs="*", help="only the kinds that hold one of these; cost; day")
     parser.add_argument("--scenes", type=int, default=100, help="of each kind")
     parser.add_argument("--first-seed", type=int, default=90_000)
     parser.add_argument("--jobs", type=int, default=1)
@@ -205,6 +226,8 @@ def main():
             )
     if "cost" in (arguments.words or ["cost"]):
         print(f"\nWith odometry at 50 Hz the engine takes {cost():.1%} of a core.")
+    if "day" in arguments.words:
+        print("\nHours, and peak MB with the recording:", *day())
     if arguments.keep:
         with open(arguments.keep, "wb") as file:
             pickle.dump(kept, file)

@@ -53,6 +53,7 @@ class Filter:
         top_speed_mps: The highest speed that it has been sure of, slowly forgotten.
         bias_m: The 1σ on each axis of an error that all GNSS fixes so far may have shared.
         ballots: Recent unlabelled measurements, while their oscillator is searched for.
+        strangers: The times and range rates of recent ones that are of no known satellite.
     """
 
     time_s: float
@@ -71,6 +72,7 @@ class Filter:
     top_speed_mps: float = 0.0
     bias_m: float = 0.0
     ballots: tuple[tuple[float, Floats], ...] = ()
+    strangers: tuple[tuple[float, float], ...] = ()
 
     @classmethod
     def at(

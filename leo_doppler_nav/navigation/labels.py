@@ -28,6 +28,8 @@ _GATE_MPS, _CLEAR_MPS = 400.0, 100.0
 _LOST_S = 120.0
 # So many measurements over so long vote for the oscillator's offset, and this share must agree.
 _VOTERS, _VOTING_S, _QUORUM, _VOTE_MPS = 12, 60.0, 0.7, 150.0
+# A stranger is followed over this span. Its curve may bend so fast, and be so noisy.
+_MOST_STRANGERS, _STRANGER_S, _BEND_MPS3, _CURVE_MPS = 24, 28.0, 0.6, 10.0
 
 
 def labelled(f: Filter, heard: Measurements, catalog: Catalog, settings: Settings) -> Measurements:
@@ -51,9 +53,23 @@ def labelled(f: Filter, heard: Measurements, catalog: Catalog, settings: Setting
         if owner in f.notes:
             apart_mps = np.abs(left_mps - f.leader[f.index(states.CLOCK_OFFSET, owner)[0]])
             best, second = np.sort(np.append(apart_mps, np.inf))[:2]
-            if best < _GATE_MPS and second > 2 * best + _CLEAR_MPS:
+            point = float(heard.time_s[k]), float(heard.range_rate_mps[k])
+            if locked and (best > _GATE_MPS or _continues(f.strangers, *point)):
+                f.strangers = (*f.strangers[1 - _MOST_STRANGERS :], point)
+            elif best < _GATE_MPS and second > 2 * best + _CLEAR_MPS:
                 norad_id[k] = in_view[apart_mps.argmin()]
     return replace(heard, norad_id=norad_id)
+
+
+def _continues(earlier: tuple[tuple[float, float], ...], time_s: float, rate_mps: float) -> bool:
+    """Whether a measurement goes on from two others. A stranger's curve crosses those of others."""
+    then_s, then_mps = np.reshape(earlier, (-1, 2)).T
+    ago_s = time_s - then_s
+    first, second = np.nonzero((ago_s[:, None] > 1.4 * ago_s) & (ago_s > 0))
+    slope_mps2 = (then_mps[second] - then_mps[first]) / (ago_s[first] - ago_s[second])
+    miss_mps = np.abs(then_mps[second] + slope_mps2 * ago_s[second] - rate_mps)
+    reach_mps = _CURVE_MPS + _BEND_MPS3 * ago_s[first] * ago_s[second] / 2
+    return bool(np.any((miss_mps < reach_mps) & (ago_s[first] < _STRANGER_S)))
 
 
 def tune(f: Filter, owner: tuple, clock_mps: float, sigma_mps: float, settings: Settings) -> None:
@@ -61,7 +77,7 @@ def tune(f: Filter, owner: tuple, clock_mps: float, sigma_mps: float, settings: 
     if owner not in f.notes:
         open_front_end(f, owner, settings, settings.time_sigma_s)
     f.bank.forget(np.array(f.index(states.CLOCK_OFFSET, owner)), clock_mps, sigma_mps)
-    f.notes[owner] = FrontEnd(*f.notes[owner])._replace(taken_s=f.time_s)
+    f.notes[owner], f.strangers = FrontEnd(*f.notes[owner])._replace(taken_s=f.time_s), ()
 
 
 @lru_cache(maxsize=2)

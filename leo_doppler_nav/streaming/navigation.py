@@ -35,6 +35,8 @@ _BETTER = 2.0
 _CATCH_UP_S = 5.0
 # The stream has started again if its time is this much earlier. GNSS this recent still leads.
 _BACK_S, _LED_S = 60.0, 15.0
+# GNSS's clock may be another, so it stands in only once nothing else has come for this long.
+_ALONE_S = 3.0
 _LOST = (
     "The navigator has no position yet: it starts from GNSS, from start, or from a certified fix."
 )
@@ -79,6 +81,7 @@ class Navigation:
         self.known_m: Floats | None = None
         self.base_fix: GnssFix | None = None
         self._reported_s = self._gnss_s = self._audited_s = -math.inf
+        self._first_gnss_s = math.inf
 
     @property
     def running(self) -> bool:
@@ -120,7 +123,7 @@ class Navigation:
     def add_gnss(self, fix: GnssFix) -> None:
         """Take a fix that is trusted, on the clock of the measurements."""
         if self.running:
-            self._gnss_s = fix.time_s
+            self._gnss_s, self._first_gnss_s = fix.time_s, min(self._first_gnss_s, fix.time_s)
             self.navigator.add_gnss(fix)
 
     def distrust_gnss(self, after_s: float) -> None:
@@ -131,7 +134,8 @@ class Navigation:
     def due(self) -> list[Report]:
         """The reports whose time has come."""
         time_s, rate_hz = self._context.time_s, self._context.options.navigation_rate_hz
-        time_s = self._gnss_s if time_s == -math.inf else time_s
+        if time_s == -math.inf and self._gnss_s > self._first_gnss_s + _ALONE_S:
+            time_s = self._gnss_s
         if not self.running or time_s == -math.inf:
             return []
         if time_s < self._reported_s - _BACK_S:

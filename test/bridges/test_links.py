@@ -128,5 +128,5 @@ def test_a_file_that_is_no_serial_port_is_left_alone(bench, tmp_path):
 
 
 def test_the_manual_has_every_parameter():
-    manual = (ROOT / "docs/bridges.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
     assert [name for name in options_of(BridgeOptions) if f"| `{name}` |" not in manual] == []

@@ -95,8 +95,7 @@ def test_it_keeps_up_with_a_filter_that_is_told_the_statistics(vehicle, odometry
 def test_no_fault_makes_it_unsafe(kind):
     first = 4 * len(kind)  # the kinds differ in their vehicles and in what is stated
     table = np.concatenate([bench.faulty(kind, seed, 900) for seed in (first + 1, first + 6)])
-    # An aircraft that hears only a stranger is lost, and here no certified fix finds it again.
-    assert np.isfinite(table[:, 0]).mean() > (0.5 if "uncatalogued" in kind else 0.9)
+    assert np.isfinite(table[:, 0]).mean() > 0.9
     assert_safe(table[np.isfinite(table[:, 0])])
 
 
