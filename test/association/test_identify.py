@@ -82,6 +82,7 @@ def test_a_satellite_close_behind_is_the_runner_up_by_its_distance():
     assert 2.5 < margins[1] / margins[0] < 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -140,12 +141,14 @@ def test_one_pass_is_ambiguous():
     assert solved(replace(NORTH, max_passes=1))[1].verdict == "ambiguous"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interval_s", [30, 200])
 def test_noise_gives_no_fix(interval_s):
     _, fix = solved(replace(NORTH, false_burst_fraction=1, interval_s=interval_s))
     assert fix.verdict in ("inconsistent", "insufficient")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("constellation", ["orbcomm", "oneweb"])
 def test_another_constellations_orbits_give_no_fix(constellation):
     wrong = simulate(replace(NORTH, constellation=constellation)).catalog
@@ -154,6 +157,7 @@ def test_another_constellations_orbits_give_no_fix(constellation):
     assert "orbits" in fix.reason
 
 
+@pytest.mark.slow
 def test_a_flipped_sign_is_named():
     scene = simulate(replace(NORTH, interval_s=20))
     fix = solve(

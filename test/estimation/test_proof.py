@@ -64,6 +64,7 @@ def test_no_sampled_point_of_a_cube_costs_less_than_its_bound():
     assert tight > 1000  # of 4,800: the bounds are not merely 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [0, 100, 200])
 def test_a_dense_multistart_undercuts_no_proof_and_finds_no_other_minimum(first):
     assert proofs_undercut(range(first, first + 100)) == 0

@@ -45,6 +45,7 @@ def test_fixes_are_given_and_none_is_unsafe(kind):
         assert np.median([each.level_m / each.sigma_m for each in outcomes]) < 10
 
 
+@pytest.mark.slow
 def test_the_same_check_fails_a_user_who_vouches_for_a_wrong_clock():
     outcomes = [outcome("timestamps 2 to 60 s off", seed, VOUCHED) for seed in range(10)]
     assert any(each.unsafe for each in outcomes)
@@ -59,6 +60,7 @@ def test_a_crystal_that_warms_up_does_not_give_the_mirror_position():
     assert sorted(longitudes) == pytest.approx([50.49, 78.27], abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_settled_oscillator_gives_single_pass_fixes_back():
     def certified(settings):
         fixes = (solved(Scenario(seed=seed, max_passes=1), settings) for seed in range(12))

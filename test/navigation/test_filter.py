@@ -180,6 +180,7 @@ def test_hours_of_silence_widen_the_bound_and_then_lose_the_position(boat):
     assert navigator.estimate(start_s + 5 * 86_400, world) is None
 
 
+@pytest.mark.slow
 def test_a_barometer_holds_an_aircrafts_height():
     trip, errors_m = trip_of("air", climb_m=300, jammed_s=400), []
     end_s, route = trip.fixes[-1].time_s + 400, trip.scene.truth.route

@@ -163,6 +163,7 @@ def test_a_position_without_a_height_is_checked():
     assert verdicts == ["consistent", "contradicted", "contradicted"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("orbits", [1, -2, 0.5])
 def test_a_clock_that_is_whole_or_half_orbits_off_gives_no_fix_beside_a_known_position(orbits):
     scenario = replace(NORTH, place=(40, 10, 0), duration_s=900)

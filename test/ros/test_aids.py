@@ -85,6 +85,7 @@ def test_absurd_gnss_is_refused_or_held_back(probe):
     assert [each.latitude for each in selected if each.status.service] == [52, 52]
 
 
+@pytest.mark.slow
 def test_the_node_uses_a_base_that_drops_out(probe):
     scene = simulate(
         Scenario(time_offset_s=0, base_distance_m=50e3, max_orbit_age_days=6, noise_mps=0.3)

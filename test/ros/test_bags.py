@@ -138,6 +138,7 @@ def test_sparse_independent_fixes_are_written_in_time(tmp_path):
     assert len(lags_s) == 2 and max(np.abs(lags_s)) < 90
 
 
+@pytest.mark.slow
 def test_rclpy_reads_what_the_offline_run_writes(scene, tmp_path):
     serialization = pytest.importorskip("rclpy.serialization")
     bag = bag_of(scene, tmp_path / "bag")

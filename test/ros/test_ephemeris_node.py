@@ -1,5 +1,6 @@
 """Orbit files onto the ephemeris topic."""
 
+import pytest
 from receiver import Receiver
 
 from leo_doppler_nav import Catalog
@@ -7,6 +8,7 @@ from leo_doppler_nav.formats.ephemeris.parsing import parse_orbits
 from leo_doppler_nav.formats.writers import tle_text
 
 
+@pytest.mark.slow
 def test_changes_are_published_and_a_broken_update_keeps_the_last_good(probe, scene, tmp_path):
     from std_msgs.msg import String
 

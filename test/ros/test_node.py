@@ -56,6 +56,7 @@ def test_a_real_recording_gives_the_command_lines_fix_however_it_is_sent(probe, 
     assert (health["rows_received"], health["rows_dropped_repeated"]) == (3 * len(measurements), 0)
 
 
+@pytest.mark.slow
 def test_latched_input_from_before_the_start_and_mixed_qos_are_each_heard_once(probe, scene):
     measurements, cloud = scene.measurements, message_class(TYPES["doppler"])
     orbits = probe.publisher(
@@ -107,6 +108,7 @@ def test_unnamed_satellites_are_identified(probe):
     assert np.hypot(*(enu_axes(truth_m) @ (ecef_of(fix) - truth_m))[:2]) < 2500
 
 
+@pytest.mark.slow
 def test_the_seed_waits_for_its_gate_and_reaches_a_late_filter_once(probe, scene):
     measurements = scene.measurements
     receiver = Receiver(probe, fix_mode="seed", max_horizontal_sigma_m=1, frame_id="base_link")

@@ -63,6 +63,7 @@ def test_after_a_reset_nobody_gets_the_old_fix(probe, scene):
     assert not poses
 
 
+@pytest.mark.slow
 def test_the_log_names_each_obstacle_once_and_a_second_publisher_of_fix(probe, scene):
     receiver = Receiver(probe)
     probe.until(lambda: "No measurements yet" in receiver.process.output())

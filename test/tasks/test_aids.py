@@ -113,6 +113,7 @@ def test_two_bases_are_better_than_one_and_one_may_drop_out():
     assert max(one[2], two[2]) < 4
 
 
+@pytest.mark.slow
 def test_a_base_that_is_not_where_it_is_said_to_be_is_dropped():
     scene = simulate(WITH_BASE)
     wrong = np.add(scene.truth.base_position, [0, 1, 0])

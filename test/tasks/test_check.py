@@ -71,6 +71,7 @@ def test_a_driving_robot_learns_its_clock_and_keeps_its_height_for_after_the_jam
     assert 100 < soon[1] < late[1] < 3000
 
 
+@pytest.mark.slow
 def test_a_jump_that_is_hidden_in_an_outage_is_exposed_by_the_doppler():
     assert max(spoofing.jump(seed) for seed in range(2)) <= 300
 
@@ -98,6 +99,7 @@ def test_gnss_is_trusted_again_only_after_it_has_passed_for_a_while():
     assert robot.monitor.alarm is None and robot.monitor.counts["alarms"] == 1
 
 
+@pytest.mark.slow
 def test_a_clock_that_jumps_in_a_break_gives_neither_an_alarm_nor_a_wrong_fix():
     robot = Robot(replace(EQUATOR, duration_s=3600), gnss="healthy")
     heard, restart_s = robot.scene.measurements, robot.now_s + 1200

@@ -151,6 +151,7 @@ def test_a_receiver_that_was_carried_off_gets_no_tight_fix_where_it_was(longitud
     assert solution.verdict == "inconsistent" or at_the_end or wide
 
 
+@pytest.mark.slow
 def test_late_timestamps_are_not_hidden_by_dropping_the_passes_that_show_them():
     def crosses(scene):
         """Whether a few passes go against the rest. Parallel ones cannot show the error."""
