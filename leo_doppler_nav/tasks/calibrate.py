@@ -17,8 +17,16 @@ from ..measurements import Measurements
 from ..models.calibrated import CARRIED
 from ..models.known_track import along_track, why_uncovered
 from ..models.observations import prepare
+from ..models.problem import Problem
 from ..models.state import SharedBy, State
-from ..models.states import CLOCK_DRIFT, CLOCK_OFFSET, TIME_DRIFT, TIME_DRIFT_SIGMA, TIME_OFFSET
+from ..models.states import (
+    CLOCK_DRIFT,
+    CLOCK_OFFSET,
+    TIME_DRIFT,
+    TIME_DRIFT_SIGMA,
+    TIME_OFFSET,
+    TUNER_LATENCY,
+)
 from ..orbits.catalog import Catalog
 from ..positioning.fit import Fit
 from ..positioning.held import held_at, start_at
@@ -60,7 +68,7 @@ def calibrate(
             "Cannot calibrate: the receiver moves, and one position does not place it. Give its "
             "track, or state odometry_heading_sigma_deg if the odometry is east-north-up."
         )
-    for tried in alternatives(problem):
+    for tried in map(_with_free_latency, alternatives(problem)):
         held = held_at(for_claim(tried, position), receiver_m).with_prior(
             TIME_DRIFT, TIME_DRIFT_SIGMA
         )
@@ -71,6 +79,14 @@ def calibrate(
         "Cannot calibrate: the measurements do not fit at that position. Check the position, and "
         "run `leo-doppler solve` on them to see where they fit, or why they fit nowhere."
     )
+
+
+def _with_free_latency(problem: Problem) -> Problem:
+    """A latency too slight to show must not pass from a further tuner into the first's offset."""
+    if not problem.observations.tuner.any():
+        return problem
+    sizes_s = [mode.size for mode in problem.possible_modes if mode.state is TUNER_LATENCY]
+    return problem.with_prior(TUNER_LATENCY, max(sizes_s)) if sizes_s else problem
 
 
 def _calibration_of(fit: Fit) -> Calibration:

@@ -125,3 +125,13 @@ def test_a_calibration_of_one_tuner_says_nothing_of_another(tmp_path):
         for each in (1, 2)
     ]
     assert verdicts == ["consistent", "contradicted"]
+
+
+def test_a_busier_second_tuner_does_not_pass_its_latency_into_a_calibration():
+    scenario = Scenario(place=(13, 66, 0), duration_s=200, time_offset_s=0)
+    scene = simulate(scenario)
+    heard = scene.measurements
+    second = np.arange(len(heard)) >= 3
+    heard = replace(heard, tuner_id=1 * second, time_s=heard.time_s + 1.3 * second)
+    found = calibrate(heard, scene.catalog, position=scenario.place)
+    assert abs(found.time_offset_s) < 3 * found.time_offset_sigma_s < 3
