@@ -1,8 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# Three workers keep two cores busy, as the tests over DDS spend much of their time waiting.
-PYTEST := $(BIN)/pytest -n 3 --dist worksteal --durations 10
+PYTEST := $(BIN)/pytest --dist worksteal --durations 10
 # The arrays are small: one BLAS thread is faster, and leaves the other cores to the tests.
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
@@ -12,13 +11,14 @@ export OPENBLAS_NUM_THREADS := 1
 demo: $(VENV)/installed
 	$(BIN)/leo-doppler demo
 
+# Three workers keep two cores busy, as the tests over DDS spend much of their time waiting.
 test: lint
 	.ci/system-packages
 	VENV=$(VENV) .ci/wheel
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -n 3 -m "not slow"
 
 sweeps: $(VENV)/installed
-	$(PYTEST) -m slow
+	$(PYTEST) -n 2 -m slow
 
 bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks.scaling
