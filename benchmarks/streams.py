@@ -6,7 +6,7 @@ import pickle
 import resource
 import time
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from multiprocessing import Pool
 
@@ -160,38 +160,35 @@ def unsafe(table):
     return bool(np.any((table[:, 1] > 6) | (table[:, 0] > table[:, 3])))
 
 
-def cost():
-    """The share of a core for half an hour of a boat with odometry at 50 Hz, solves included."""
-    scenario = Scenario(duration_s=1800, **VOYAGES["boat"])
+def jammed_boat(duration_s, attack_s, odometry_s):
+    """Its orbits and its messages, with a sample of odometry every ``odometry_s``."""
+    scenario = Scenario(duration_s=duration_s, **VOYAGES["boat"])
     scene = simulate(scenario)
-    said = simulate_gnss(scene, scenario, GnssScenario(gnss="jammed", attack_start_s=600))
-    samples = odometry_samples(scene.truth.route, np.arange(*said.sent_s[[0, -1]], 0.02))
+    said = simulate_gnss(scene, scenario, GnssScenario(gnss="jammed", attack_start_s=attack_s))
+    first_s, last_s = said.sent_s[[0, -1]]
+    times_s = np.arange(first_s, last_s + odometry_s / 2, odometry_s)
+    samples = odometry_samples(scene.truth.route, times_s)
     streams = (
         [(nanoseconds(each.time_s), topic, each) for each in given]
         for topic, given in (("odometry", samples), ("gnss", said.fixes))
     )
-    messages = list(merged(*streams, doppler_messages(scene.measurements)))
-    engine = Engine(Context(settings=replace(Settings(), vehicle="boat"), catalog=scene.catalog))
+    return scene.catalog, list(merged(*streams, doppler_messages(scene.measurements)))
+
+
+def cost(duration_s=1800):
+    """The share of a core for half an hour of a boat with odometry at 50 Hz, solves included."""
+    catalog, messages = jammed_boat(duration_s, 600, 0.02)
+    engine = Engine(Context(settings=Settings(vehicle="boat"), catalog=catalog))
     started = time.process_time()
     deque(play(messages, engine), maxlen=0)
-    return (time.process_time() - started) / scenario.duration_s
+    return (time.process_time() - started) / duration_s
 
 
 def day():
     """The hours and the peak memory in MB, of a boat that is jammed after an hour."""
-    scenario = Scenario(duration_s=86_400, **VOYAGES["boat"])
-    scene = simulate(scenario)
-    said = simulate_gnss(scene, scenario, GnssScenario(gnss="jammed", attack_start_s=3600))
-    streams = (
-        [(nanoseconds(each.time_s), topic, each) for each in given]
-        for topic, given in (
-            ("odometry", odometry_samples(scene.truth.route, said.sent_s)),
-            ("gnss", said.fixes),
-        )
-    )
-    messages = list(merged(*streams, doppler_messages(scene.measurements)))
+    catalog, messages = jammed_boat(86_400, 3600, 1.0)
     options, hours = BatchOptions(solve_period_s=1800, navigation_rate_hz=0.2), [3, 6, 12, 18, 23]
-    engine = Engine(Context(options, Settings(vehicle="boat"), scene.catalog))
+    engine = Engine(Context(options, Settings(vehicle="boat"), catalog))
     for time_ns, _, _ in play(messages, engine):
         if hours and time_ns - messages[0][0] > hours[0] * 3600e9:
             yield hours.pop(0), round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
