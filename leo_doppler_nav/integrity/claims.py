@@ -1,0 +1,186 @@
+"""The test of a claimed position: the best fit held there, against the best one anywhere."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..estimation.statistics import log_volume
+from ..gnss import CONSISTENT, CONTRADICTED, UNDECIDED, Check
+from ..models.linearization import Linearization
+from ..models.problem import Problem
+from ..models.states import ALONG_TRACK, TIME_OFFSET, TIME_SLEWS, TIME_STEPS, VELOCITY
+from ..models.threats import MOTION, VEHICLE_MPS, FaultMode
+from ..orbits.geodesy import enu_axes
+from ..positioning.fit import Fit
+from ..positioning.grid_search import Candidate
+from ..positioning.held import held_at, start_at
+from ..positioning.hypotheses import with_likeliest_modes
+from ..positioning.iteration import iterate, minimized
+from ..solution import Status
+from .fault_exclusion import CheckedFit, checked_fit, checked_fits, exclude_faults, ranked
+from .observability import undetermined
+from .protection import rejected_at_end_s
+from .symptoms import SIZEABLE_PASS, lost_a_pass
+
+# Chance exceeds this χ² of three degrees of freedom about once in a million.
+_THRESHOLD = 30.0
+# An error of this many σ beyond the threshold is exposed 99 times in 100.
+_EXPOSED_SIGMAS = math.sqrt(_THRESHOLD) + 2.33
+# A smaller step of the timestamps may be the start of a drag, and would not spoil a calibration.
+_SMALLEST_STEP_S = 0.15
+SLEW_OR_DRAG = (
+    "Either the measurements' timestamps have begun to slew, or the claim is being led off along "
+    "the satellites' tracks."
+)
+
+
+def judge_claim(problem: Problem, claim_m: Floats) -> Check:
+    """A claim that goes wrong on the way is judged on its end, with its beginning taken as true."""
+    held_problem = held_at(problem, claim_m)
+    start = start_at(held_problem, claim_m)
+    whole, held = _compared(checked_fit(held_problem, start), problem, start)
+    seen, lost_s = problem.observations, rejected_at_end_s(held.fit)
+    if whole.verdict == CONTRADICTED or not lost_s:
+        return whole
+    late = seen.to_end_s >= -lost_s
+    # One satellite may have manoeuvred, and another position would explain that too.
+    if (
+        not late.all()
+        and np.sum(np.bincount(seen.orbit_id[late & ~held.fit.used]) >= SIZEABLE_PASS) > 1
+    ):
+        end, _ = _compared(held, held_at(problem, claim_m, seen.time_s[late].min()), start)
+        if end.verdict == CONTRADICTED:
+            return end
+    reason = (
+        f"Much of the last {lost_s:,.0f} s does not fit the claim; a satellite may be at fault."
+    )
+    return whole if whole.verdict == UNDECIDED else Check(UNDECIDED, reason, whole.detectable_m)
+
+
+def _compared(held: CheckedFit, problem: Problem, start: Candidate) -> tuple[Check, CheckedFit]:
+    """The verdict, and the claim's best fit, which the search for a better position may improve."""
+    claim_m = start.receiver_m
+    free = checked_fit(problem, start)
+    # No far position can beat by much a claim that fits with no fault at all.
+    if held.inconsistency or free.inconsistency or held.fit.problem.modes or lost_a_pass(held.fit):
+        free = ranked([free, *checked_fits(problem)])[0]
+    rigid, excess = free.fit, _excess(held.fit, free.fit)
+    if held.inconsistency or free.inconsistency or excess < _THRESHOLD < excess + _by_drift(free):
+        # A track may also be wrong in its velocity.
+        drifting = problem.with_prior(VELOCITY, VEHICLE_MPS)
+        nearer = rigid.receiver_m if free.inconsistency is None else claim_m
+        others = [checked_fit(drifting, replace(start, receiver_m=nearer))]
+        free = _likeliest_sound(
+            [free, *others, *(checked_fits(drifting) if free.inconsistency else [])]
+        )
+
+    beaten = free.inconsistency is None and _excess(held.fit, free.fit) > _THRESHOLD
+    if beaten:
+        held, beaten = _defended(held, free.fit, claim_m)
+    return _verdict(held, free, rigid, claim_m, beaten=beaten), held
+
+
+def _defended(held: CheckedFit, free: Fit, claim_m: Floats) -> tuple[CheckedFit, bool]:
+    """The claim's fit once it has had the free fit's inliers too, and whether it still loses.
+
+    A fit chooses its fault modes by the measurements that it keeps. So it may have rejected all
+    that follows a step of the oscillator, where the free fit has kept that and found the step, or
+    has moved to absorb it. Neither says anything against the claim.
+    """
+    alike = _held_like(free, held.fit, claim_m)
+    problem = with_likeliest_modes(alike.model, alike.noise.effective_mps, alike.used, walks=True)
+    anew = minimized(alike.model.under(problem), alike.noise, alike.status)
+    anew = iterate(anew, alike.status == Status.BAD_PASS)
+    if min(_excess(alike, free), _excess(anew, free)) > _THRESHOLD:
+        return held, True
+    return _likeliest_sound([held, exclude_faults(anew)]), False
+
+
+def _verdict(
+    held: CheckedFit, free: CheckedFit, rigid: Fit, claim_m: Floats, *, beaten: bool
+) -> Check:
+    """``rigid`` is the best fit that is free to be elsewhere, but not to move against the claim."""
+    wide = rigid.under(_taken_as_given(rigid.problem, rigid))
+    detectable_m = _EXPOSED_SIGMAS * math.sqrt(
+        np.linalg.eigvalsh(wide.covariance_enu_m2[:2, :2])[-1]
+    )
+    if beaten:
+        away_m = math.dist(free.fit.receiver_m, claim_m)
+        speed_mps = np.linalg.norm(free.fit.estimate(VELOCITY))
+        drift = f", and moving at {speed_mps:.1f} m/s against it" if speed_mps else ""
+        reason = f"The Doppler fits far better {away_m / 1e3:,.1f} km from the claim{drift}."
+        *level_m, up_m = enu_axes(claim_m) @ (free.fit.receiver_m - claim_m)
+        spread_m2 = free.fit.covariance_enu_m2[:2, :2]
+        if not drift and level_m @ np.linalg.solve(spread_m2, level_m) < _THRESHOLD / 2:
+            reason = (
+                f"Only the height is contradicted: the Doppler fits about {abs(up_m):,.0f} m "
+                f"{'higher' if up_m > 0 else 'lower'}. Give metres above the ellipsoid."
+            )
+        return Check(CONTRADICTED, reason, detectable_m, away_m)
+    if held.inconsistency is not None:
+        reason = "The Doppler does not fit the claim, but no other position is clearly better."
+        return Check(UNDECIDED, f"{reason} {(free.inconsistency or held.inconsistency).reason}")
+    if too_weak := undetermined(rigid.covariance_enu_m2, wide.time_sigma_s):
+        return Check(UNDECIDED, too_weak, detectable_m)
+    reason = (
+        f"The Doppler fits the claim. An error of {detectable_m / 1e3:,.1f} km would have shown."
+    )
+    slips = {mode.state for mode in held.fit.problem.modes}
+    if TIME_SLEWS in slips and held.fit.problem.sources.time:
+        return Check(UNDECIDED, SLEW_OR_DRAG, detectable_m)
+    step_s = np.abs(held.fit.estimate(TIME_STEPS)).max() if TIME_STEPS in slips else 0.0
+    if stepped := bool(step_s > _SMALLEST_STEP_S):
+        reason += f" The measurements' timestamps have stepped by {step_s:.1f} s."
+    return Check(CONSISTENT, reason, detectable_m, timestamps_stepped=stepped)
+
+
+def _by_drift(free: CheckedFit) -> float:
+    """The most that a wrong velocity could add to the evidence against the claim."""
+    assert free.table is not None
+    rows = zip(free.table.rows, free.table.deviance.tolist(), strict=True)
+    gains = [
+        r.mode.penalty - deviance for r, deviance in rows if r.mode and r.mode.state is VELOCITY
+    ]
+    return max(gains) + _THRESHOLD / 2
+
+
+def _likeliest_sound(fits: list[CheckedFit]) -> CheckedFit:
+    return min(ranked(fits), key=lambda checked: checked.inconsistency is not None)
+
+
+def _held_like(free: Fit, held: Fit, claim_m: Floats) -> Fit:
+    """The claim with the free fit's modes, noise and inliers, which its own fit may have missed."""
+    problem = held_at(free.problem, claim_m)
+    # A pass that the claim's own fit has rejected may be far along its track.
+    values = {**free.values, **held.model.point} | {
+        s: v for s, v in free.values.items() if s is ALONG_TRACK
+    }
+    for _ in range(3):
+        fit = minimized(Linearization(problem, claim_m, values), free.noise, free.status)
+        values = fit.values
+    return fit
+
+
+def _excess(held: Fit, free: Fit) -> float:
+    """How much worse the claim fits, also if the receiver's likelier faults are taken as given."""
+    faults = _taken_as_given(held.problem, held, free)
+    plain = _peak_deviance(held) - _peak_deviance(free)
+    return min(plain, _peak_deviance(held.under(faults)) - _peak_deviance(free.under(faults)))
+
+
+def _taken_as_given(problem: Problem, *fits: Fit) -> list[FaultMode]:
+    """The smooth faults that the fits found, and a jump of timestamps that nobody vouched for."""
+    jumps = [
+        mode for mode in problem.possible_modes if mode.state is TIME_OFFSET and mode.worst_case
+    ]
+    found = [mode for fit in fits for mode in fit.problem.modes if mode.state.coarse]
+    return [mode for mode in (*jumps, *found) if mode.covered and mode.threat != MOTION]
+
+
+def _peak_deviance(fit: Fit) -> float:
+    """The deviance at the best position, where ``Fit.deviance`` sums over those around it."""
+    return fit.deviance_at_minimum + log_volume(fit.cost.covariance_m2(fit.receiver_m))
