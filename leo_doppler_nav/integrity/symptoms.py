@@ -9,6 +9,7 @@ from ..estimation.statistics import chi2_threshold
 from ..limits import LOWEST_HEIGHT_M
 from ..measurements import SPEED_OF_LIGHT_MPS
 from ..models.states import CLOCK_OFFSET, HEIGHT
+from ..models.threats import STATED, VOUCHED, height_source
 from ..orbits.geodesy import height_and_up
 from ..positioning.fit import Fit
 from ..positioning.noise_level import LEAST_DOF, redundancy, short_term_noise, stated_sigma_mps
@@ -93,7 +94,7 @@ def has_odd_height(fit: Fit) -> bool:
 
 def _beyond(fit: Fit, lowest_m: float, highest_m: float) -> float:
     """The χ² by which the height is outside a range, unless the user has stated it."""
-    if fit.problem.settings.height_m is not None or fit.problem.settings.height_sigma_m is not None:
+    if height_source(fit.problem.settings) in (STATED, VOUCHED):
         return 0.0
     height_m = float(height_and_up(fit.receiver_m)[0])
     return float(

@@ -62,12 +62,16 @@ def calibrated(problem: Problem, calibration: Calibration, moved_s: float | None
             priors[state] = Prior(forgotten * problem.prior(state).sigma, carried[state][..., 0])
 
     # Another tuner has an oscillator and a latency of its own.
-    tuner_id = problem.observations.first_tuner_id
-    names = [each.name if each.tuner_id == tuner_id else "" for each in entries]
+    own = {
+        k: each
+        for k, each in enumerate(entries)
+        if each.tuner_id == problem.observations.first_tuner_id
+    }
+    row_of = {each.name: k for k, each in own.items()}
     with_time = problem.settings.time_sigma_s is None
-    with_time &= {TIME_OFFSET.name, TIME_DRIFT.name} <= set(names)
+    with_time &= {TIME_OFFSET.name, TIME_DRIFT.name} <= set(row_of)
     if with_time:
-        offset, drift = names.index(TIME_OFFSET.name), names.index(TIME_DRIFT.name)
+        offset, drift = row_of[TIME_OFFSET.name], row_of[TIME_DRIFT.name]
         since_s = problem.observations.middle_s - entries[offset].time_s
         for state, row in (
             (TIME_OFFSET, table[offset] + since_s * table[drift]),
@@ -82,9 +86,7 @@ def calibrated(problem: Problem, calibration: Calibration, moved_s: float | None
     watched = calibration.watched_until_s >= problem.observations.time_s.min()
     time_source = (WATCHED if watched else CALIBRATED) if with_time else ""
     if CLOCK_OFFSET in problem.states:
-        priors[CLOCK_OFFSET] = _oscillator(
-            problem, tuple(e for e in entries if e.tuner_id == tuner_id)
-        )
+        priors[CLOCK_OFFSET] = _oscillator(problem, tuple(own.values()))
     if moved_s is not None or time_source == WATCHED:
         settings = replace(problem.settings, time_sigma_s=float(priors[TIME_OFFSET].sigma))
         assumed = Assumptions(problem.observations, settings, problem.drifting)

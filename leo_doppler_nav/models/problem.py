@@ -26,7 +26,7 @@ from .states import (
     TRANSMITTER_OFFSET,
     TRANSMITTER_WALK,
 )
-from .threats import FaultMode, Sources, fault_modes
+from .threats import STATED_HEIGHT_SIGMA_M, FaultMode, Sources, fault_modes
 
 Values = Mapping[State, Floats]
 
@@ -71,7 +71,9 @@ class Problem:
         if paper:
             settings = replace(settings, troposphere=False, reject_outliers=False)
         assumed = Assumptions(observations, settings, drifting_in(observations, profile))
-        height_sigma_m = 100.0 if settings.height_m is not None else 10_000.0 if paper else 3_000.0
+        height_sigma_m = 10_000.0 if paper else 3_000.0
+        if settings.height_m is not None:
+            height_sigma_m = STATED_HEIGHT_SIGMA_M
         return cls(
             observations,
             settings,

@@ -27,7 +27,10 @@ from .state import State
 
 TIMESTAMPS, OSCILLATOR, MOTION, SATELLITE = "timestamps", "oscillator", "motion", "satellite"
 ATMOSPHERE, CARRIER, HEIGHT, BASE = "atmosphere", "carrier", "height", "base"
-CALIBRATED, WATCHED, TERRAIN = "calibrated", "watched", "terrain"
+CALIBRATED, WATCHED = "calibrated", "watched"
+VOUCHED, STATED, TERRAIN = "vouched", "stated", "terrain"
+# The 1σ of a height that is stated without one.
+STATED_HEIGHT_SIGMA_M = 100.0
 # The 1σ on each axis of a change of velocity, when a vehicle drives off or turns.
 VEHICLE_MPS = VEHICLES["auto"].speed_mps
 # A mode that ends in a refusal must be a thousand times likelier than any explanation without it.
@@ -96,8 +99,19 @@ class FaultMode:
 
 # GPS time is 18 s from UTC and TAI 37 s, and a clock that was set by hand is within a minute.
 WRONG_TIME = FaultMode(TIMESTAMPS, states.TIME_OFFSET, 30.0, 0.1, worst_case=True)
+# Feet for metres, a lost digit, or a climb since GNSS went.
+WRONG_HEIGHT = FaultMode(HEIGHT, states.HEIGHT, 3_000.0, 0.03, True, cause="wrong_height")
 # A compensated crystal that is warming up drifts by a part per million in a quarter of an hour.
 _WARMING_MPS2 = 0.3
+
+
+def height_source(settings: Settings) -> str | None:
+    """Who gives the height: the user, with or without its accuracy, or else perhaps the terrain."""
+    if settings.height_sigma_m is not None:
+        return VOUCHED
+    if settings.height_m is not None:
+        return STATED
+    return TERRAIN if VEHICLES[settings.vehicle].grounded else None
 
 
 def _mistake(threat: str, state: State, size: float, cause: str) -> FaultMode:
@@ -118,9 +132,8 @@ def fault_modes(
     yield _mistake(CARRIER, states.CARRIER_SCALE, 0.3, "wrong_carrier")
     if sources.height == TERRAIN:  # a tower, a gorge, or a hole in the map
         yield FaultMode(HEIGHT, states.HEIGHT, 1_000.0, 0.01, cause=TERRAIN)
-    elif sources.height or (settings.height_m is not None and settings.height_sigma_m is None):
-        # Feet for metres, a lost digit, or a climb since GNSS went.
-        yield FaultMode(HEIGHT, states.HEIGHT, 3_000.0, 0.03, True, cause="wrong_height")
+    elif sources.height or height_source(settings) == STATED:
+        yield WRONG_HEIGHT
     elif settings.height_m is not None:  # from the sea to the summits
         yield _mistake(HEIGHT, states.HEIGHT, 5_000.0, "wrong_height")
     if observations.base.any():

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..gnss import GnssFix
+from ..models.threats import STATED, STATED_HEIGHT_SIGMA_M, TERRAIN, height_source
 from ..orbits import terrain
 from ..orbits.geodesy import geodetic_to_ecef, height_and_up
 from ..settings import Settings
@@ -15,7 +16,6 @@ from . import layout as at
 from .filter import Filter
 from .layout import CHANNELS
 from .motion import Way, position_rows
-from .threats import vehicle_of
 
 # The 1σ of GNSS that states none, and the least. Beside its slow error, it has white noise.
 _USUAL_SIGMA_M, _LEAST_SIGMA_M, _VERTICAL_FACTOR, _WHITE_SHARE = 5.0, 0.02, 2.0, 0.7
@@ -88,13 +88,16 @@ def update_pressure(f: Filter, readings: Sequence[tuple[float, float]]) -> None:
 
 def update_height(f: Filter, settings: Settings) -> None:
     """Follow the stated height, or else the terrain where the vehicle stays on it."""
-    if settings.height_m is not None:
-        height_m, sigma_m = settings.height_m, settings.height_sigma_m or 100.0
-    elif vehicle_of(settings).grounded and terrain.available():
+    if (source := _followed(settings)) is None:
+        return
+    if source == TERRAIN:
         reach_m = 2 * math.sqrt(np.trace(f.bank.covariance[0, at.LEVEL, at.LEVEL]))
         height_m, sigma_m = terrain.ground_at(f.origin_m, reach_m)
     else:
-        return
+        height_m, sigma_m = (
+            settings.height_m or 0.0,
+            settings.height_sigma_m or STATED_HEIGHT_SIGMA_M,
+        )
     row = np.zeros(len(f.leader))
     row[[at.UP, at.TERRAIN_ERROR]] = 1.0, sigma_m
     # The model is a staircase, so each reading also has an error of its own.
@@ -104,9 +107,12 @@ def update_height(f: Filter, settings: Settings) -> None:
 
 def is_doubted(settings: Settings) -> bool:
     """Whether the navigator follows a height that nobody has vouched for."""
-    if settings.height_m is not None:
-        return settings.height_sigma_m is None
-    return vehicle_of(settings).grounded and terrain.available()
+    return _followed(settings) in (STATED, TERRAIN)
+
+
+def _followed(settings: Settings) -> str | None:
+    source = height_source(settings)
+    return None if source == TERRAIN and not terrain.available() else source
 
 
 def height_doubt(f: Filter, settings: Settings) -> np.ndarray:

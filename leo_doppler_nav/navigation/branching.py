@@ -19,8 +19,8 @@ from .threats import CLIMB, TURN, level_limits, threats_of, turn_of, vehicle_of
 _DRIFT, _MANOEUVRE = CHANNELS.index("drift"), CHANNELS.index("manoeuvre")
 # In ten minutes a current or a wind changes by at least this share of its speed.
 _UNSTEADY_SHARE = 0.1
-# The wary filter assumes these shares of the usual drift and manoeuvres, or of the top speed.
-_WARY_DRIFT, _WARY_MANOEUVRES, _WARY_TURNS = 0.4, 1.5, 1.0
+# The wary filter assumes these shares of the usual drift and manoeuvres, or the top speed.
+_WARY_DRIFT, _WARY_MANOEUVRES = 0.4, 1.5
 _TOP_SPEED_S = 3_600.0
 # Another level is worth a filter if it differs by this much in the logarithm.
 _LEAST_CHANGE = 0.2
@@ -73,7 +73,7 @@ def _levels(f: Filter, settings: Settings) -> tuple[Floats, Floats]:
             odometry or name != "odometry"
         )
         levels[k, channel] = level
-    turning = _WARY_TURNS * f.top_speed_mps * bool(vehicle_of(settings).speed_mps)
+    turning = f.top_speed_mps * bool(vehicle_of(settings).speed_mps)
     wary = levels[WARY]
     wary[_DRIFT] = max(wary[_DRIFT], usual[_DRIFT] + math.log(_WARY_DRIFT))
     brisk = max(_WARY_MANOEUVRES * math.exp(usual[_MANOEUVRE]), turning)

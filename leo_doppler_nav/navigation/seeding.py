@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..models import states
+from ..models.threats import WRONG_HEIGHT
 from ..settings import Settings
 from ..solution import Solution
 from . import layout as at
@@ -22,8 +23,6 @@ from .labels import tune
 _CLOCK_SIGMA_MPS = 100.0
 # The timestamps' offset explains at most this share of a fix's variance in its direction.
 _MOST_EXPLAINED = 0.98
-# The 1σ of a height that nobody has vouched for, in the wary filter.
-_WRONG_HEIGHT_M = 3_000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +76,7 @@ class Seed:
         moved[at.POSITION] = self.covariance_enu_m2[at.UP] / self.covariance_enu_m2[at.UP, at.UP]
         if per_second_m is not None:
             moved[offset] = moved[at.POSITION] @ per_second_m / (per_second_m @ per_second_m + 1)
-        f.bank.covariance[WARY] += np.outer(moved, moved) * _WRONG_HEIGHT_M**2
+        f.bank.covariance[WARY] += np.outer(moved, moved) * WRONG_HEIGHT.size**2
 
     def _tune(self, f: Filter, settings: Settings) -> tuple:
         """Give the fix's clock to a front end whose measurements the filter is not following."""

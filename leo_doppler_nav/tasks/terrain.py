@@ -10,11 +10,10 @@ import math
 from dataclasses import replace
 
 from ..integrity.diagnosis import Explanation, explain
-from ..models.threats import TERRAIN
+from ..models.threats import TERRAIN, height_source
 from ..orbits import terrain
 from ..positioning.grid_search import Candidate
 from ..solution import Solution, Verdict
-from ..vehicles import VEHICLES
 from .accounts import Inputs
 from .aids import CONTRADICTED, UNUSED, USED
 from .verdict import judged
@@ -27,9 +26,8 @@ _REACH_SIGMAS = 2.0
 
 def on_terrain(inputs: Inputs, best: Explanation, free: Solution) -> Solution:
     """The solution with the terrain's height where that applies and holds, and else ``free``."""
-    problem, settings = best.fit.problem, inputs.settings
-    stated = settings.height_m is not None or settings.height_sigma_m is not None
-    if stated or not VEHICLES[settings.vehicle].grounded or problem.white_noise:
+    problem = best.fit.problem
+    if height_source(inputs.settings) != TERRAIN or problem.white_noise:
         return free
     if free.verdict is not Verdict.CERTIFIED or not terrain.available():
         missing = free.verdict is Verdict.CERTIFIED and not problem.sources.height
