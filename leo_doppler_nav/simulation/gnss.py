@@ -41,7 +41,7 @@ class GnssScenario:
     spoof_bearing_deg: float | None = option(
         None, "Direction of either, clockwise from north. Unset: random.", -360, 360
     )
-    spoof_time_s: float = option(0.0, "A spoofer also moves its timestamps by this.", -1e6, 1e6)
+    spoof_time_s: float = option(0.0, "A spoofer also moves its timestamps by this.", -2e9, 2e9)
     gnss_ahead_s: float = option(0.0, "Its timestamps are always this far ahead.", -1e6, 1e6)
     gnss_altitude: bool = option(True, "Its fixes have a height.")
 

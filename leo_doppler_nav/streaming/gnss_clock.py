@@ -62,7 +62,7 @@ class GnssClock:
             self._paces.append(by_stamp_s / max(waited_s, 1e-6))
         if math.isnan(pace):
             self._step_s = 0.0
-            return abs(by_stamp_s)
+            return math.inf if math.isnan(by_stamp_s) else abs(by_stamp_s)
         jitter_s = _JITTER_S * max(pace / 2, 1)
         if self._step_s or abs(by_stamp_s - pace * waited_s) > jitter_s:
             if not self._step_s:

@@ -10,6 +10,7 @@ from ..formats.rosmsg.cloud import Fields, MessageError
 from ..gnss import CONTRADICTED, UNDECIDED, Check, GnssFix
 from ..orbits.frames import DAY_S
 from ..orbits.geodesy import geodetic_to_ecef
+from ..orbits.time_scales import GPS_EPOCH_S
 from .context import Context
 from .events import Step
 from .fix import Fix
@@ -59,18 +60,17 @@ class GnssInput:
         context, monitor, before = self._context, self._monitor, self._monitor.alarm
         if not (fix.valid and context.options.use_gnss):
             return
-        if DAY_S < abs(apart_s := fix.time_s - context.time_s) < math.inf:
-            raise MessageError(
-                "bad_stamp",
-                f"header.stamp is {apart_s / DAY_S:+,.0f} days from the measurements'; stamp both "
-                "with UTC",
-            )
+        if (problem := _absurd_stamp(fix.time_s, context.time_s)) is not None:
+            if self._last is not None:  # a spoofer may choose any date
+                monitor.add(fix, self.clock.hear_fix(fix.time_s, now_s))
+                self._tell_alarm(before, out)
+            raise MessageError("bad_stamp", problem)
         waited_s, off_clock = self.clock.hear_fix(fix.time_s, now_s), self._off_clock
         fix = fix._replace(time_s=fix.time_s - self.clock.shift_s)
         heard_s = context.time_s if off_clock or self.clock.in_doubt else fix.time_s
         if self._selector.hear(heard_s, now_s):
             monitor.compare(fix, self._expected(heard_s))
-        if monitor.add(fix, waited_s if waited_s >= 0 else math.inf) and not self.clock.in_doubt:
+        if monitor.add(fix, waited_s) and not self.clock.in_doubt:
             self._last = fix
             if not off_clock:
                 self._navigation.add_gnss(fix)
@@ -125,3 +125,13 @@ class GnssInput:
         if before is None and (alarm := self._monitor.alarm):
             error_m = alarm.size_m if math.isfinite(alarm.size_m) else None
             self.tell(Check(CONTRADICTED, alarm.reason, error_m=error_m), alarm.time_s, out)
+
+
+def _absurd_stamp(stamp_s: float, stream_s: float) -> str | None:
+    """What is wrong with a fix's timestamp, if it cannot be passed on."""
+    if stamp_s < GPS_EPOCH_S:
+        return "header.stamp is before 1980; stamp each fix with UTC"
+    if DAY_S < abs(apart_s := stamp_s - stream_s) < math.inf:
+        days = f"{apart_s / DAY_S:+,.0f} days"
+        return f"header.stamp is {days} from the measurements'; stamp both with UTC"
+    return None

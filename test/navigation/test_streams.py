@@ -111,13 +111,27 @@ def test_a_wrong_start_is_exposed_by_the_first_certified_fix():
     assert not unsafe(run.navigated(run.timeline.audits[0].time_s + 10))
 
 
-@pytest.mark.parametrize("shift_s", [-600, 45, 7200])
+@pytest.mark.parametrize("shift_s", [-600, 45, 7200, 400 * 86_400, -1024 * 604_800, -1.7e9])
 def test_a_jump_with_a_shift_of_time_raises_an_alarm_within_seconds(shift_s):
     short = replace(NORTH, duration_s=160)
     run = played(short, gnss="spoofed", attack_start_s=100, spoof_time_s=shift_s)
     assert 0 <= run.alarm_s() <= 10 and not unsafe(run.navigated())
     passed_s = [at_s for at_s, fields in run.on("fix_selected") if fields["status"]["service"]]
     assert len(passed_s) > 90 and max(passed_s) < run.gnss.attack_s
+
+
+@pytest.mark.parametrize(("wrong", "stamp_s"), [(range(50, 51), 4e9), (range(10, 40), 0.0)])
+def test_an_absurd_timestamp_is_refused_and_alone_or_at_the_start_is_no_alarm(wrong, stamp_s):
+    def spoil(fixes):
+        return [
+            fix._replace(time_s=stamp_s) if k in wrong else fix if k >= 10 else GnssFix(fix.time_s)
+            for k, fix in enumerate(fixes)
+        ]
+
+    run = played(replace(NORTH, duration_s=100), gnss="healthy", spoil=spoil)
+    assert run.engine.refused == {"gnss_bad_stamp": len(wrong)} and run.alarm_s() == np.inf
+    passed = [fields for _, fields in run.on("fix_selected") if fields["status"]["service"]]
+    assert len(passed) == len(run.gnss.fixes) - 10 - len(wrong)
 
 
 def test_a_step_of_gnss_time_alone_is_an_alarm():

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ...gnss import GnssFix
-from ...orbits.time_scales import GPS_EPOCH_S
 from .cloud import Fields, MessageError, header_fields, nanoseconds, stamp_s
 
 STATUS_NO_FIX, STATUS_FIX = -1, 0
@@ -42,7 +41,7 @@ def read_navsat(message: Any) -> GnssFix:
 
 
 def read_gnss(message: Any) -> GnssFix:
-    """As ``read_navsat``, for a message that is to be passed on: nothing in it may be absurd."""
+    """As ``read_navsat``, for a message that is to be passed on: no value in it may be absurd."""
     fix, variances_m2 = read_navsat(message), message.position_covariance[::4]
     if not fix.valid:
         return fix
@@ -50,8 +49,6 @@ def read_gnss(message: Any) -> GnssFix:
         raise MessageError("invalid", f"the altitude is {message.altitude:g}; send metres, or NaN")
     if message.position_covariance_type != COVARIANCE_UNKNOWN and min(variances_m2) < 0:
         raise MessageError("invalid", "a variance is negative; send the covariance type unknown")
-    if fix.time_s < GPS_EPOCH_S:
-        raise MessageError("bad_stamp", "header.stamp is before 1980; stamp each fix with UTC")
     return fix
 
 
