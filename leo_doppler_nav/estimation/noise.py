@@ -47,9 +47,18 @@ class NoiseEstimate:
 
 
 def estimate_noise(
-    residual: Floats, time_s: Floats, pass_id: Ints, kind: Ints, used: Bools
+    residual: Floats,
+    time_s: Floats,
+    pass_id: Ints,
+    kind: Ints,
+    used: Bools,
+    absorbed: Floats | None = None,
 ) -> NoiseEstimate:
-    """The noise about each pass's own polynomial, pooled with passes of the same ``kind``."""
+    """The noise about each pass's own polynomial, pooled with passes of the same ``kind``.
+
+    ``absorbed`` is the root of the hat matrix of what has been fitted out of the residual. Where
+    that is rough, as an oscillator's steps are, it has taken degrees of freedom with it.
+    """
     squares, dof, log_correlation = np.zeros((3, len(residual)))
     evidence: dict[int, list[tuple[slice, Floats, Floats]]] = {}
     for span in runs(pass_id):
@@ -57,6 +66,9 @@ def estimate_noise(
         if len(rows) >= DENSE_PASS:
             rough, terms = _roughness(residual[rows], time_s[rows])
             squares[span.start], dof[span.start] = rough @ rough, len(rows) - terms
+            if absorbed is not None:
+                taken = np.sum(_roughness(absorbed[rows], time_s[rows])[0] ** 2)
+                dof[span.start] = max(dof[span.start] - taken, 0.0)
             of_kind = evidence.setdefault(int(kind[span.start]), [])
             of_kind.append((span, *_spectral_evidence(rough, terms)))
     for of_kind in evidence.values():
@@ -142,7 +154,7 @@ def _roughness(values: Floats, time_s: Floats) -> tuple[Floats, int]:
     scaled = (time_s - time_s[0]) / (time_s[-1] - time_s[0] + 1e-9)
     basis = np.cos(np.arccos(2 * scaled - 1)[:, None] * np.arange(terms))
     normal = basis.T @ basis + 1e-9 * np.eye(terms)
-    return values - basis @ np.linalg.solve(normal, values @ basis), terms
+    return values - basis @ np.linalg.solve(normal, basis.T @ values), terms
 
 
 def _spectral_evidence(rough: Floats, terms: int) -> tuple[Floats, Floats]:

@@ -62,6 +62,11 @@ class Block:
         gain = self.singular / (1 + self.singular**2)
         return (gain * (values[self.rows] @ self.basis)) @ self.mixing
 
+    @property
+    def hat_root(self) -> Floats:
+        """``R``, where ``RRᵀ`` is the share of whitened values that the estimate explains."""
+        return self.basis * self.singular / np.sqrt(1 + self.singular**2)
+
     def covariance(self) -> Floats:
         """Their posterior covariance, in the same units."""
         unseen = np.eye(self.mixing.shape[1]) - self.mixing.T @ self.mixing

@@ -78,6 +78,16 @@ class Fit:
         """What nothing explains."""
         return self.cost.residual_mps(self.receiver_m) - sum(self.explained_mps)
 
+    @property
+    def absorbed(self) -> Floats | None:
+        """The root of the hat matrix of the batch's states, if a random walk is among them.
+
+        With a step at each knot, a walk can follow the noise of a short batch almost exactly.
+        """
+        if not any(mode.is_walk for mode in self.problem.modes):
+            return None
+        return self.cost.whitener.blocks[SharedBy.BATCH][0].hat_root
+
     @cached_property
     def nonlinearity(self) -> float:
         """Up to 1 the fit has converged: it ended near where it was linearised.

@@ -54,7 +54,7 @@ def iterate(fit: Fit, excluded: Bools, minimize: Minimizer = refine, rounds: int
     """Gate, estimate the noise, select modes, linearise and minimise, until nothing changes."""
     for done in range(rounds):
         problem = fit.problem
-        noise = noise_from(problem, fit.residual_mps, fit.used)
+        noise = noise_from(problem, fit.residual_mps, fit.used, fit.absorbed)
         status = gate(fit.model, noise, fit.residual_mps, fit.used, excluded)
         # A choice on the edge must not go back and forth for ever.
         late = done > _ROUNDS // 2

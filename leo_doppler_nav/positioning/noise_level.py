@@ -50,10 +50,14 @@ def redundancy(problem: Problem, used: Bools) -> int:
     return int(used.sum()) - 3 - offsets
 
 
-def short_term_noise(problem: Problem, residual_mps: Floats, used: Bools) -> NoiseEstimate:
+def short_term_noise(
+    problem: Problem, residual_mps: Floats, used: Bools, absorbed: Floats | None = None
+) -> NoiseEstimate:
     """The noise about each pass's own smooth curve, relative to the stated noise."""
     observations, relative = problem.observations, residual_mps / stated_sigma_mps(problem)[0]
-    return estimate_noise(relative, observations.time_s, observations.arc_id, problem.kind, used)
+    return estimate_noise(
+        relative, observations.time_s, observations.arc_id, problem.kind, used, absorbed
+    )
 
 
 def walk_limits_mps(problem: Problem, noise_mps: Floats | float) -> tuple[Floats, Floats]:
@@ -65,19 +69,22 @@ def walk_limits_mps(problem: Problem, noise_mps: Floats | float) -> tuple[Floats
     return least_mps, np.maximum(least_mps, assumed["largest_walk_mps"])
 
 
-def noise_from(problem: Problem, residual_mps: Floats, used: Bools) -> Noise:
+def noise_from(
+    problem: Problem, residual_mps: Floats, used: Bools, absorbed: Floats | None = None
+) -> Noise:
     """The noise, estimated from residuals that are free of the fitted states.
 
     ``sigma_hz`` is raised where the data show more, and never lowered. ``Settings.sigma_mps``
     stands as given, and is tested instead. In a white-noise model the whole residual is noise.
     """
     base_mps, stated = stated_sigma_mps(problem)
-    dof = max(redundancy(problem, used), 1)
+    taken = 0.0 if absorbed is None else float(np.sum(absorbed**2))
+    dof = max(redundancy(problem, used) - taken, 1)
     overall = np.sqrt(np.sum((residual_mps / base_mps)[used] ** 2) / dof)
     level = np.full(len(problem), overall * small_sample_factor(dof))
     correlation: Floats = np.ones(len(problem))
     if not problem.white_noise:
-        seen = short_term_noise(problem, residual_mps, used)
+        seen = short_term_noise(problem, residual_mps, used, absorbed)
         # Where no pass is dense, orbit errors hide the noise.
         unseen = np.maximum(level, ~stated * problem.usual_noise_mps / base_mps)
         level = np.where(seen.dof >= LEAST_DOF, seen.sigma * small_sample_factor(seen.dof), unseen)

@@ -135,3 +135,10 @@ def test_a_busier_second_tuner_does_not_pass_its_latency_into_a_calibration():
     heard = replace(heard, tuner_id=1 * second, time_s=heard.time_s + 1.3 * second)
     found = calibrate(heard, scene.catalog, position=scenario.place)
     assert abs(found.time_offset_s) < 3 * found.time_offset_sigma_s < 3
+
+
+def test_a_random_walk_of_the_oscillator_does_not_hide_the_noise():
+    """In five minutes the walk has nearly one unknown for each measurement."""
+    scenes = [simulate(Scenario(seed=k, duration_s=300, clock_walk_mps=10)) for k in range(5)]
+    sigmas_mps = [solve(each.measurements, each.catalog).sigma_mps for each in scenes]
+    assert 0.8 < min(sigmas_mps) < np.median(sigmas_mps) < 1.5
