@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -108,6 +108,16 @@ def estimate_of(
         protection_threat=threats_of(settings)[int(levels_m.argmax())].name,
         anchor=f.anchor,
         anchored_s=f.anchored_s,
+    )
+
+
+def with_bias(estimate: Estimate, bias_m: float) -> Estimate:
+    """The estimate with bounds that also cover a horizontal error of this size, as 2σ."""
+    return replace(
+        estimate,
+        covariance_enu_m2=estimate.covariance_enu_m2 + np.diag([1, 1, 0]) * (bias_m / 2) ** 2,
+        horizontal_sigma_m=math.hypot(estimate.horizontal_sigma_m, bias_m / 2),
+        protection_level_m=estimate.protection_level_m + bias_m,
     )
 
 

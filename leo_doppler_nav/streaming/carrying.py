@@ -108,10 +108,15 @@ def reach_m(since_s: float, time_s: float, context: Context) -> float:
     return travel.range_m + travel.unmeasured_s * _unseen_mps(travel, context)
 
 
-def _unseen_mps(travel: Travel, context: Context) -> float:
+def top_speed_mps(context: Context) -> float:
+    """The user's ``max_speed_mps``, or else the vehicle's."""
     top_mps, moves = context.options.max_speed_mps, context.settings.motion != "static"
     top_mps = VEHICLES[context.settings.vehicle].max_speed_mps if top_mps is None else top_mps
-    return max(top_mps * moves, travel.last_speed_mps)
+    return top_mps * moves
+
+
+def _unseen_mps(travel: Travel, context: Context) -> float:
+    return max(top_speed_mps(context), travel.last_speed_mps)
 
 
 def _heading_rad(solution: Solution, settings: Settings) -> tuple[float, float]:

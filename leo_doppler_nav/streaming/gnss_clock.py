@@ -36,6 +36,7 @@ class GnssClock:
         self._aheads_s: deque[float] = deque(maxlen=_SAMPLES)
         self._stamp_s = self._heard_at_s = self._sampled_s = self._stepped_at_s = math.nan
         self._step_s, self._in_silence = 0.0, False
+        self._stream_s = self._stream_at_s = math.nan
 
     @property
     def in_doubt(self) -> bool:
@@ -53,6 +54,15 @@ class GnssClock:
         if self.shift_s:
             return f"{found}, and are moved on to that clock."
         return f"{found} that arrive with them. If that is no delay, stamp both with one clock."
+
+    @property
+    def left_s(self) -> float:
+        """What the shift leaves of the offset: all of one that is small, or only roughly known."""
+        if self._aheads_s:
+            return abs(min(self._aheads_s) - self.shift_s)
+        pace = self._pace if len(self._paces) >= _FEWEST_PACES else 1.0
+        rough_s = self._stamp_s + pace * (self._stream_at_s - self._heard_at_s) - self._stream_s
+        return 0.0 if math.isnan(rough_s) else abs(rough_s)
 
     def hear_fix(self, stamp_s: float, now_s: float) -> float:
         """Returns the time since the last fix: by its timestamp, unless the arrival says less."""
@@ -76,6 +86,7 @@ class GnssClock:
 
         A message is ``prompt`` if it is known not to have been delayed.
         """
+        self._stream_s, self._stream_at_s = stamp_s, now_s
         pace, waited_s = self._pace, now_s - self._heard_at_s
         if (
             not waited_s * pace <= 2 * _JITTER_S * max(pace, 1)

@@ -9,8 +9,9 @@ from ..arrays import Floats
 from ..formats.rosmsg.cloud import Fields, MessageError
 from ..gnss import CONTRADICTED, UNDECIDED, Check, GnssFix
 from ..orbits.frames import DAY_S
-from ..orbits.geodesy import geodetic_to_ecef
+from ..orbits.geodesy import chord_m, geodetic_to_ecef
 from ..orbits.time_scales import GPS_EPOCH_S
+from .carrying import top_speed_mps
 from .context import Context
 from .events import Step
 from .fix import Fix
@@ -42,6 +43,7 @@ class GnssInput:
     def reset(self) -> None:
         self.clock, self._undone_s = GnssClock(), math.inf
         self._last: GnssFix | None = None
+        self._speed_mps = 0.0
 
     @property
     def last_m(self) -> Floats | None:
@@ -71,7 +73,8 @@ class GnssInput:
         if self._selector.hear(heard_s, now_s):
             monitor.compare(fix, self._expected(heard_s))
         if monitor.add(fix, waited_s) and not self.clock.in_doubt:
-            self._last = fix
+            self._speed_mps, self._last = self._speed_at(fix), fix
+            self._cover_the_offset()
             if not off_clock:
                 self._navigation.add_gnss(fix)
             if self._selector.passes(heard_s, self.unchecked):
@@ -94,6 +97,7 @@ class GnssInput:
             out.news.append((True, found))
             if self._off_clock:
                 self.tell(Check(UNDECIDED, f"GNSS is not checked: {found}"), stamp_s, out)
+        self._cover_the_offset()
         self._tell_alarm(before, out)
 
     def tell(self, check: Check, time_s: float, out: Step) -> None:
@@ -113,6 +117,17 @@ class GnssInput:
     @property
     def _off_clock(self) -> bool:
         return abs(self.clock.ahead_s) > LARGEST_SHIFT_S
+
+    def _speed_at(self, fix: GnssFix) -> float:
+        if self._last is None:
+            return top_speed_mps(self._context)
+        since_s = fix.time_s - self._last.time_s
+        return chord_m(fix[1:3], self._last[1:3]) / since_s if since_s > 0 else self._speed_mps
+
+    def _cover_the_offset(self) -> None:
+        """Tell the navigator how far the robot goes between the two clocks' readings."""
+        if not (self._monitor.alarm or self.clock.in_doubt or self._off_clock):
+            self._navigation.gnss_offset_m = self._speed_mps * self.clock.left_s
 
     def _expected(self, time_s: float) -> Fix:
         """The navigator, unless all that it has is the user's word."""

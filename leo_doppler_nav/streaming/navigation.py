@@ -15,7 +15,7 @@ from ..formats.odometry_track import OdometryTrack, has_motion, samples_of
 from ..gnss import GnssFix
 from ..measurements import Measurements
 from ..navigation.doppler import Listening
-from ..navigation.estimate import Estimate
+from ..navigation.estimate import Estimate, with_bias
 from ..navigation.navigator import Navigator, Past, World
 from ..navigation.seeding import Seed
 from ..navigation.threats import Assumed
@@ -64,6 +64,7 @@ class Navigation:
     Attributes:
         latest: The last report.
         known_m: The last position that anything has given, which a wrong clock cannot move.
+        gnss_offset_m: How far GNSS's positions may be off because its clock is not the stream's.
         origin_m: That of the map frame: the first position, for good.
         counts: ``audits`` and ``restarts``, since the start.
     """
@@ -81,7 +82,7 @@ class Navigation:
         self.known_m: Floats | None = None
         self.base_fix: GnssFix | None = None
         self._reported_s = self._gnss_s = self._audited_s = -math.inf
-        self._first_gnss_s = math.inf
+        self._first_gnss_s, self.gnss_offset_m = math.inf, 0.0
 
     @property
     def running(self) -> bool:
@@ -205,6 +206,8 @@ class Navigation:
     def _report(self, time_s: float, estimate: Estimate | None) -> Report:
         if estimate is None:
             return Report(no_fix(time_s, _LOST), None)
+        if estimate.anchor == "gnss":
+            estimate = with_bias(estimate, self.gnss_offset_m)
         reason = (
             f"Within {in_words(estimate.protection_level_m)}, "
             f"{max(time_s - estimate.anchored_s, 0):,.0f} s after {_ANCHORS[estimate.anchor]}."

@@ -149,6 +149,17 @@ def test_a_steady_offset_is_named_and_taken_off(ahead_s):
     assert np.median(run.navigated(run.timeline.start_s + 60)[:, 0]) < 10
 
 
+@pytest.mark.parametrize("odometry", [False, True])
+@pytest.mark.parametrize("ahead_s", [-18, -2, 1, 3])
+def test_an_offset_that_is_too_small_or_too_new_to_take_off_is_covered(ahead_s, odometry):
+    fast = replace(NORTH, duration_s=70, speed_mps=30)
+    given = {"gnss": "jammed", "attack_start_s": 50, "options": {"navigation_rate_hz": 1}}
+    run = played(fast, Settings(vehicle="ground"), odometry=odometry, gnss_ahead_s=ahead_s, **given)
+    table = run.navigated()
+    assert len(table) > 55 and not unsafe(table)
+    assert np.median(table[20:45, 2]) < (40 if abs(ahead_s) < 3 else 4)
+
+
 def test_gnss_on_another_clock_is_not_called_checked():
     run = played(replace(NORTH, duration_s=330), gnss="healthy", gnss_ahead_s=5_000)
     [switch] = run.timeline.switches
