@@ -36,6 +36,7 @@ SLEW_OR_DRAG = (
     "Either the measurements' timestamps have begun to slew, or the claim is being led off along "
     "the satellites' tracks."
 )
+_ONE_SATELLITE = "The Doppler fits the claim but for one satellite, which may have manoeuvred."
 
 
 def judge_claim(problem: Problem, claim_m: Floats) -> Check:
@@ -44,6 +45,8 @@ def judge_claim(problem: Problem, claim_m: Floats) -> Check:
     start = start_at(held_problem, claim_m)
     whole, held = _compared(checked_fit(held_problem, start), problem, start)
     seen, lost_s = problem.observations, rejected_at_end_s(held.fit)
+    if whole.verdict == CONTRADICTED and _rests_on_one_satellite(held, problem, start):
+        return Check(UNDECIDED, _ONE_SATELLITE, whole.detectable_m)
     if whole.verdict == CONTRADICTED or not lost_s:
         return whole
     late = seen.to_end_s >= -lost_s
@@ -59,6 +62,19 @@ def judge_claim(problem: Problem, claim_m: Floats) -> Check:
         f"Much of the last {lost_s:,.0f} s does not fit the claim; a satellite may be at fault."
     )
     return whole if whole.verdict == UNDECIDED else Check(UNDECIDED, reason, whole.detectable_m)
+
+
+def _rests_on_one_satellite(held: CheckedFit, problem: Problem, start: Candidate) -> bool:
+    """Whether the claim fits soundly without one satellite, and nothing else speaks against it."""
+    orbit_id = problem.observations.orbit_id
+    lost = np.flatnonzero(
+        np.bincount(orbit_id, held.fit.status == Status.BAD_PASS) >= SIZEABLE_PASS
+    )
+    if held.inconsistency is not None or len(lost) != 1:
+        return False
+    rest = problem[np.flatnonzero(orbit_id != lost[0])]
+    held = checked_fit(held_at(rest, start.receiver_m), start)
+    return _compared(held, rest, start)[0].verdict == CONSISTENT
 
 
 def _compared(held: CheckedFit, problem: Problem, start: Candidate) -> tuple[Check, CheckedFit]:
@@ -78,52 +94,55 @@ def _compared(held: CheckedFit, problem: Problem, start: Candidate) -> tuple[Che
             [free, *others, *(checked_fits(drifting) if free.inconsistency else [])]
         )
 
-    beaten = free.inconsistency is None and _excess(held.fit, free.fit) > _THRESHOLD
-    if beaten:
-        held, beaten = _defended(held, free.fit, claim_m)
-    return _verdict(held, free, rigid, claim_m, beaten=beaten), held
+    if free.inconsistency is not None or _excess(held.fit, free.fit) <= _THRESHOLD:
+        return _unless_unsound(held, free, rigid), held
+    alike = _held_like(free.fit, held.fit, claim_m)
+    anew = _with_own_modes(alike)
+    if min(_excess(alike, free.fit), _excess(anew, free.fit)) <= _THRESHOLD:
+        held = _likeliest_sound([held, exclude_faults(anew)])
+        return _unless_unsound(held, free, rigid), held
+    return _contradiction(free.fit, rigid, claim_m), held
 
 
-def _defended(held: CheckedFit, free: Fit, claim_m: Floats) -> tuple[CheckedFit, bool]:
-    """The claim's fit once it has had the free fit's inliers too, and whether it still loses.
+def _with_own_modes(held: Fit) -> Fit:
+    """The claim's fit, with fault modes that are chosen for the free fit's inliers.
 
-    A fit chooses its fault modes by the measurements that it keeps. So it may have rejected all
-    that follows a step of the oscillator, where the free fit has kept that and found the step, or
-    has moved to absorb it. Neither says anything against the claim.
+    A fit chooses its modes by the measurements that it keeps. So it may have rejected all that
+    follows a step of the oscillator, where the free fit has kept that and found the step, or has
+    moved to absorb it. Neither says anything against the claim.
     """
-    alike = _held_like(free, held.fit, claim_m)
-    problem = with_likeliest_modes(alike.model, alike.noise.effective_mps, alike.used, walks=True)
-    anew = minimized(alike.model.under(problem), alike.noise, alike.status)
-    anew = iterate(anew, alike.status == Status.BAD_PASS)
-    if min(_excess(alike, free), _excess(anew, free)) > _THRESHOLD:
-        return held, True
-    return _likeliest_sound([held, exclude_faults(anew)]), False
+    problem = with_likeliest_modes(held.model, held.noise.effective_mps, held.used, walks=True)
+    anew = minimized(held.model.under(problem), held.noise, held.status)
+    return iterate(anew, held.status == Status.BAD_PASS)
 
 
-def _verdict(
-    held: CheckedFit, free: CheckedFit, rigid: Fit, claim_m: Floats, *, beaten: bool
-) -> Check:
-    """``rigid`` is the best fit that is free to be elsewhere, but not to move against the claim."""
+def _widened(rigid: Fit) -> tuple[Fit, float]:
+    """The fit that is free to be elsewhere, under the likelier faults; and ``detectable_m``."""
     wide = rigid.under(_taken_as_given(rigid.problem, rigid))
-    detectable_m = _EXPOSED_SIGMAS * math.sqrt(
-        np.linalg.eigvalsh(wide.covariance_enu_m2[:2, :2])[-1]
-    )
-    if beaten:
-        away_m = math.dist(free.fit.receiver_m, claim_m)
-        speed_mps = np.linalg.norm(free.fit.estimate(VELOCITY))
-        drift = f", and moving at {speed_mps:.1f} m/s against it" if speed_mps else ""
-        reason = f"The Doppler fits far better {away_m / 1e3:,.1f} km from the claim{drift}."
-        *level_m, up_m = enu_axes(claim_m) @ (free.fit.receiver_m - claim_m)
-        spread_m2 = free.fit.covariance_enu_m2[:2, :2]
-        if not drift and level_m @ np.linalg.solve(spread_m2, level_m) < _THRESHOLD / 2:
-            reason = (
-                f"Only the height is contradicted: the Doppler fits about {abs(up_m):,.0f} m "
-                f"{'higher' if up_m > 0 else 'lower'}. Give metres above the ellipsoid."
-            )
-        return Check(CONTRADICTED, reason, detectable_m, away_m)
+    return wide, _EXPOSED_SIGMAS * math.sqrt(np.linalg.eigvalsh(wide.covariance_enu_m2[:2, :2])[-1])
+
+
+def _contradiction(free: Fit, rigid: Fit, claim_m: Floats) -> Check:
+    away_m = math.dist(free.receiver_m, claim_m)
+    speed_mps = np.linalg.norm(free.estimate(VELOCITY))
+    drift = f", and moving at {speed_mps:.1f} m/s against it" if speed_mps else ""
+    reason = f"The Doppler fits far better {away_m / 1e3:,.1f} km from the claim{drift}."
+    *level_m, up_m = enu_axes(claim_m) @ (free.receiver_m - claim_m)
+    spread_m2 = free.covariance_enu_m2[:2, :2]
+    if not drift and level_m @ np.linalg.solve(spread_m2, level_m) < _THRESHOLD / 2:
+        reason = (
+            f"Only the height is contradicted: the Doppler fits about {abs(up_m):,.0f} m "
+            f"{'higher' if up_m > 0 else 'lower'}. Give metres above the ellipsoid."
+        )
+    return Check(CONTRADICTED, reason, _widened(rigid)[1], away_m)
+
+
+def _unless_unsound(held: CheckedFit, free: CheckedFit, rigid: Fit) -> Check:
+    """The verdict on a claim that no position beats: consistent, if the data can say so."""
     if held.inconsistency is not None:
         reason = "The Doppler does not fit the claim, but no other position is clearly better."
         return Check(UNDECIDED, f"{reason} {(free.inconsistency or held.inconsistency).reason}")
+    wide, detectable_m = _widened(rigid)
     if too_weak := undetermined(rigid.covariance_enu_m2, wide.time_sigma_s):
         return Check(UNDECIDED, too_weak, detectable_m)
     reason = (

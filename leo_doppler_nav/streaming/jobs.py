@@ -25,6 +25,9 @@ from .calibrations import CalibrationPoint
 log = logging.getLogger(__name__)
 
 SOLVER_FAILED = "solver_failed"
+# A step of the timestamps shows only between measurements on both sides of it. So a check reaches
+# this far into its calibration, whose last measurements may already have followed one.
+_OVERLAP_S = 120.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +70,7 @@ class CheckJob:
     """Measurements up to ``time_s``, and the GNSS track that claims to know where they were made.
 
     Attributes:
-        reference: The calibration to check against, on the measurements after it.
+        reference: The calibration to check against, on the measurements from its end on.
         calibrates: Whether a track that passes is to give a calibration.
     """
 
@@ -85,7 +88,7 @@ class CheckJob:
 
         heard, known = self.measurements, self.reference.calibration if self.reference else None
         if known and known.end_s < self.time_s:
-            heard = heard[heard.time_s > known.end_s]
+            heard = heard[heard.time_s > known.end_s - _OVERLAP_S]
         if not len(self.track) or not len(heard):
             return Checked(Check(UNDECIDED, "No measurement has a GNSS fix of its time."))
         found = check(heard, self.catalog, self.settings, position=self.track, calibration=known)

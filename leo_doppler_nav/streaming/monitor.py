@@ -225,9 +225,9 @@ class GnssMonitor:
             return batch
         later = batch.measurements[(time_s > point.end_s) | (point is self.calibrations.given)]
         calibration, first_s = point.calibration, float(later.time_s.min(initial=last_s))
-        seen = None if self.alarm and self.alarm.doubtful else past(first_s)
-        if seen and seen.time_sigma_s < _WATCHED_S and point is not self.calibrations.given:
-            calibration = watched(calibration, first_s, seen.time_offset_s, seen.time_sigma_s)
+        doubted = point is self.calibrations.given or (self.alarm and self.alarm.doubtful)
+        if not doubted and (offset_s := _followed_offset_s(past(first_s), past(last_s))):
+            calibration = watched(calibration, first_s, *offset_s)
         return replace(batch, measurements=later, calibration=calibration)
 
     def note_solution(self, batch: Batch, solution: Solution) -> None:
@@ -258,3 +258,15 @@ class GnssMonitor:
         sharp = (check.detectable_m or math.inf) <= alarm.size_m
         long_ago = passed_s >= self._kept_s
         return check.verdict == CONSISTENT and passed_s >= recovery_s and (sharp or long_ago)
+
+
+def _followed_offset_s(first: Past | None, last: Past | None) -> tuple[float, float] | None:
+    """The timestamps' offset at a batch's start and its 1σ, if the navigator has kept watch.
+
+    A solve cannot see a step after its first few measurements, as it may reject those. So the 1σ
+    also covers what the navigator has seen change since.
+    """
+    if first is None or last is None or max(first.time_sigma_s, last.time_sigma_s) >= _WATCHED_S:
+        return None
+    changed_s = last.time_offset_s - first.time_offset_s
+    return first.time_offset_s, math.hypot(first.time_sigma_s, changed_s / 2)

@@ -249,6 +249,24 @@ def test_a_base_station_helps_the_navigator():
 
 
 @pytest.mark.slow
+def test_a_step_in_the_last_seconds_of_a_calibration_is_no_spoofing():
+    scenario = Scenario(seed=1041, noise_mps=0.3, time_step_s=-0.32, time_fault_at_s=756.5)
+    run = played(scenario, Settings(vehicle="fixed"), gnss="healthy")
+    said = [values_of(fields)["reason"] for _, fields in run.on("gnss_check")]
+    assert run.alarm_s() == np.inf and any("stepped by 0.3 s" in each for each in said)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("step_s", [-25.7, 2])
+def test_a_step_just_after_a_window_has_begun_is_covered(step_s):
+    """Near the equator, where only the two measurements before the step would show it."""
+    scenario = Scenario(seed=1045, time_step_s=step_s, time_fault_at_s=917.8)
+    options = {"fix_mode": "independent", "window_s": 900, "max_horizontal_sigma_m": 1e6}
+    run = played(scenario, Settings(vehicle="fixed"), gnss="jammed", options=options)
+    assert len(run.certified()) == 2 and not unsafe(run.certified()) and not unsafe(run.navigated())
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", streams.KINDS)
 def test_fixes_are_given_and_none_is_unsafe(kind):
     certified, navigated, alarms_s, _ = zip(

@@ -45,6 +45,17 @@ def test_an_error_of_the_detectable_size_is_exposed_in_every_direction(bearing_d
     assert found.error_m == pytest.approx(honest.detectable_m, rel=0.5)
 
 
+def test_one_satellite_that_has_manoeuvred_does_not_contradict_three_others():
+    scenario = spoofing.varied(201_040)
+    scene = simulate(replace(scenario, duration_s=scenario.duration_s / 2, manoeuvre_fraction=0.2))
+    true, false = (
+        check(scene.measurements, scene.catalog, position=np.add(scene.truth.route.place, off))
+        for off in ([0, 0, 0], [0, 0.3, 0])
+    )
+    assert (true.verdict, false.verdict) == ("undecided", "contradicted")
+    assert "one satellite" in true.reason
+
+
 def test_one_pass_is_enough_and_a_few_measurements_are_not():
     scene = simulate(replace(NORTH, max_passes=1))
     claims = NORTH.place, np.add(NORTH.place, [0, 5, 0])
