@@ -108,7 +108,12 @@ def false_alarms(verdicts):
 
 
 def single(pool, seeds):
-    yield "false alarms, single checks", false_alarms(pool.map(honest_check, seeds, 20))
+    verdicts = []
+    for seed, verdict in zip(seeds, pool.imap(honest_check, seeds, 20), strict=True):
+        verdicts.append(verdict)
+        if verdict == CONTRADICTED:
+            yield "a false alarm", f"seed {seed}"
+    yield "false alarms, single checks", false_alarms(verdicts)
 
 
 def node(pool, seeds):

@@ -93,27 +93,34 @@ def clean(seed, rng):
     return ordinary(seed)(gnss="jammed")
 
 
+def time_fault(seed, rng):
+    """A slip, a slew, a second tuner, or a clock that is set by up to a minute."""
+    if seed // 2 % 4 == 3:
+        return {"time_step_s": signed(rng, spread(rng, 3, 60))}
+    return (integrity.slip, integrity.slew, integrity.second_tuner)[seed // 2 % 4](rng)
+
+
 def slip_while_jammed(seed, rng):
-    fault = (integrity.slip, integrity.slew, integrity.second_tuner)[seed // 2 % 3](rng)
-    mode = {"fix_mode": "independent", "window_s": 450} if seed % 2 else {}
-    when_s = rng.uniform(ATTACK_S - 60, 1600)
-    return ordinary(seed, **fault, time_fault_at_s=when_s)(gnss="jammed", options=mode)
+    mode = {"fix_mode": "independent", "window_s": rng.choice([450.0, 900.0])} if seed % 2 else {}
+    fault = time_fault(seed, rng) | {"time_fault_at_s": rng.uniform(ATTACK_S - 60, 1600)}
+    return ordinary(seed, **fault)(gnss="jammed", options=mode)
 
 
 def slip_beside_gnss(seed, rng):
-    fault = (integrity.slip, integrity.slew, integrity.second_tuner)[seed // 2 % 3](rng)
-    return ordinary(seed, **fault, time_fault_at_s=rng.uniform(300, 1500))(gnss="healthy")
+    fault = time_fault(seed, rng) | {"time_fault_at_s": rng.uniform(300, 1500)}
+    return ordinary(seed, **fault)(gnss="healthy")
 
 
 def spoofed_time(seed, rng):
-    jump_m, shift_s = spread(rng, 3e3, 100e3), signed(rng, spread(rng, 1, 30_000))
+    """By a second to ten years."""
+    jump_m, shift_s = spread(rng, 3e3, 100e3), signed(rng, spread(rng, 1, 3e8))
     return ordinary(seed, duration_s=1000)(
         gnss="spoofed", spoof_jump_m=jump_m, spoof_time_s=shift_s
     )
 
 
 def steady_offset(seed, rng):
-    ahead_s = rng.choice([18, -18, 37, -120, signed(rng, spread(rng, 4, 1_000))])
+    ahead_s = rng.choice([18, -18, 37, -120]) if seed % 2 else signed(rng, spread(rng, 0.5, 5e3))
     return ordinary(seed, duration_s=1000)(gnss="healthy", gnss_ahead_s=float(ahead_s))
 
 
@@ -154,6 +161,12 @@ KINDS = {
 def outcome(kind, seed):
     run = KINDS[kind](seed, np.random.default_rng([seed, 14]))
     return run.certified(), run.navigated(), run.alarm_s(), run.engine.counts["fixes"]
+
+
+def has_failed(kind, certified, navigated, alarm_s, _):
+    """Whether a scene was unsafe, or its alarm false or late."""
+    alarm_is_right = 0 <= alarm_s <= 10 if "jumps" in kind else alarm_s == np.inf
+    return unsafe(certified) or unsafe(navigated) or not alarm_is_right
 
 
 def unsafe(table):
@@ -221,6 +234,9 @@ def main():
                 f"{np.nanmax(np.concatenate([*certified, *navigated])[:, 1]):.1f}",
                 f"{len(alarms_s)}{latest}",
             )
+    for kind, outcomes in kept.items():
+        for seed in (s for s, each in zip(seeds, outcomes, strict=True) if has_failed(kind, *each)):
+            print(f"failed: {kind}: seed {seed}")
     if "cost" in (arguments.words or ["cost"]):
         print(f"\nWith odometry at 50 Hz the engine takes {cost():.1%} of a core.")
     if "day" in arguments.words:

@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats
 from ..calibration import Calibration
+from ..estimation.sampling import evenly_spaced
 from ..gnss import CONSISTENT, CONTRADICTED, Check, GnssFix
 from ..measurements import Measurements
 from ..navigation.navigator import Past
@@ -30,6 +32,8 @@ _SPAN_S, _CALIBRATION_PERIOD_S, _SHORTEST_CALIBRATION_S = 1200.0, 300.0, 120.0
 _MARGIN_S = 5.0
 # A navigator that knows the timestamps' offset less well has not kept watch on them.
 _WATCHED_S = 0.5
+# It is asked at so many times of a batch, as it loses sight of them between passes.
+_WATCHES = 9
 # The height's 1σ: the geoid, which many drivers leave in; the ground's slope; and the most.
 _HEIGHT_SIGMA_M, _SLOPE, _ANY_HEIGHT_SIGMA_M = 100.0, 0.03, 3000.0
 
@@ -226,7 +230,7 @@ class GnssMonitor:
         later = batch.measurements[(time_s > point.end_s) | (point is self.calibrations.given)]
         calibration, first_s = point.calibration, float(later.time_s.min(initial=last_s))
         doubted = point is self.calibrations.given or (self.alarm and self.alarm.doubtful)
-        if not doubted and (offset_s := _followed_offset_s(past(first_s), past(last_s))):
+        if not doubted and (offset_s := _followed_offset_s(later.time_s, past)):
             calibration = watched(calibration, first_s, *offset_s)
         return replace(batch, measurements=later, calibration=calibration)
 
@@ -260,13 +264,18 @@ class GnssMonitor:
         return check.verdict == CONSISTENT and passed_s >= recovery_s and (sharp or long_ago)
 
 
-def _followed_offset_s(first: Past | None, last: Past | None) -> tuple[float, float] | None:
+def _followed_offset_s(
+    time_s: Floats, past: Callable[[float], Past | None]
+) -> tuple[float, float] | None:
     """The timestamps' offset at a batch's start and its 1σ, if the navigator has kept watch.
 
-    A solve cannot see a step after its first few measurements, as it may reject those. So the 1σ
-    also covers what the navigator has seen change since.
+    A solve may miss an early step, by rejecting what came before it. So the navigator must have
+    known the offset in the later half too, and the 1σ covers what it has seen change.
     """
-    if first is None or last is None or max(first.time_sigma_s, last.time_sigma_s) >= _WATCHED_S:
+    seen = [past(each) for each in time_s[evenly_spaced(len(time_s), _WATCHES)].tolist()]
+    known = {k: each for k, each in enumerate(seen) if each and each.time_sigma_s < _WATCHED_S}
+    if 0 not in known or 2 * max(known) < len(seen):
         return None
-    changed_s = last.time_offset_s - first.time_offset_s
-    return first.time_offset_s, math.hypot(first.time_sigma_s, changed_s / 2)
+    offset_s = known[0].time_offset_s
+    changed_s = max(abs(each.time_offset_s - offset_s) for each in known.values())
+    return offset_s, math.hypot(known[0].time_sigma_s, changed_s / 2)

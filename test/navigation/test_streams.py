@@ -269,13 +269,11 @@ def test_a_step_just_after_a_window_has_begun_is_covered(step_s):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", streams.KINDS)
 def test_fixes_are_given_and_none_is_unsafe(kind):
-    certified, navigated, alarms_s, _ = zip(
-        *(streams.outcome(kind, s) for s in (0, 1)), strict=True
-    )
+    outcomes = [streams.outcome(kind, seed) for seed in (0, 1)]
+    assert not any(streams.has_failed(kind, *each) for each in outcomes)
     # A height that the data contradict gives no fix, and so nothing to start from.
     given = any if "height" in kind else all
-    assert not any(map(unsafe, certified + navigated)) and given(map(len, navigated))
-    assert all(each <= 10 if "jumps" in kind else each == np.inf for each in alarms_s)
+    assert given(len(navigated) for _, navigated, _, _ in outcomes)
 
 
 def test_the_map_origin_is_where_the_navigator_began(jammed):
