@@ -36,6 +36,7 @@ SLEW_OR_DRAG = (
     "Either the measurements' timestamps have begun to slew, or the claim is being led off along "
     "the satellites' tracks."
 )
+_STEPPED = " The measurements' timestamps have stepped by"
 _ONE_SATELLITE = "The Doppler fits the claim but for one satellite, which may have manoeuvred."
 
 
@@ -151,10 +152,19 @@ def _unless_unsound(held: CheckedFit, free: CheckedFit, rigid: Fit) -> Check:
     slips = {mode.state for mode in held.fit.problem.modes}
     if TIME_SLEWS in slips and held.fit.problem.sources.time:
         return Check(UNDECIDED, SLEW_OR_DRAG, detectable_m)
-    step_s = np.abs(held.fit.estimate(TIME_STEPS)).max() if TIME_STEPS in slips else 0.0
-    if stepped := bool(step_s > _SMALLEST_STEP_S):
-        reason += f" The measurements' timestamps have stepped by {step_s:.1f} s."
-    return Check(CONSISTENT, reason, detectable_m, timestamps_stepped=stepped)
+    # A step between two knots is shared by both.
+    steps_s = held.fit.estimate(TIME_STEPS) if TIME_STEPS in slips else np.zeros(1)
+    step_s = max(abs(steps_s.sum()), np.abs(steps_s).max())
+    found = Check(CONSISTENT, reason, detectable_m)
+    return with_time_step(found, step_s) if step_s > _SMALLEST_STEP_S else found
+
+
+def with_time_step(found: Check, step_s: float) -> Check:
+    """A verdict that holds only with a step of the measurements' timestamps."""
+    note = f"{_STEPPED} {abs(step_s):.1f} s."
+    return replace(
+        found, reason=found.reason.partition(_STEPPED)[0] + note, timestamps_stepped=True
+    )
 
 
 def _by_drift(free: CheckedFit) -> float:

@@ -14,11 +14,12 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..calibration import Calibration
 from ..gnss import CONSISTENT, CONTRADICTED, UNDECIDED, Check
-from ..integrity.claims import SLEW_OR_DRAG, judge_claim
+from ..integrity.claims import SLEW_OR_DRAG, judge_claim, with_time_step
 from ..integrity.diagnosis import Explanation, Trial, explain
 from ..integrity.fault_exclusion import checked_fits
 from ..integrity.model_choice import other_orbit_scales, with_track_constants
 from ..integrity.observability import solvable_problem, too_few
+from ..integrity.time_step import without_time_step
 from ..measurements import Measurements
 from ..models.calibrated import calibrated
 from ..models.known_track import along_track, why_uncovered
@@ -71,6 +72,11 @@ def check(
         problem = replace(problem, height=Prior(problem.height.sigma, height_and_up(claim_m)[0]))
     problem = for_claim(problem, position).with_orbits_scaled(_ORBIT_ALLOWANCE)
     found = _with_calibration(problem, claim_m, aids.calibration, given.time_sigma_s)
+    doubt = found.verdict != CONSISTENT or found.reason.endswith(_DROPPED)
+    if doubt and given.time_sigma_s is None and (undone := without_time_step(problem, claim_m)):
+        again = _with_calibration(undone[0], claim_m, aids.calibration, None)
+        if again.verdict == CONSISTENT:
+            return with_time_step(again, undone[1])
     if found.verdict == CONSISTENT or found.reason == SLEW_OR_DRAG:
         return found
     if found.error_m and found.error_m > ALIAS_M and (alias := _alias(problem, claim_m, catalog)):

@@ -56,6 +56,25 @@ def test_one_satellite_that_has_manoeuvred_does_not_contradict_three_others():
     assert "one satellite" in true.reason
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("step_s", "at_s"), [(-5, 520), (18, 330), (56, 450)])
+def test_a_large_step_of_the_timestamps_is_named_and_hides_no_lie(step_s, at_s):
+    scene = simulate(replace(NORTH, duration_s=650, time_step_s=step_s, time_fault_at_s=at_s))
+    found = check(scene.measurements, scene.catalog, position=NORTH.place)
+    said_s = float(found.reason.split("stepped by ")[1].split()[0])
+    assert found.timestamps_stepped and said_s == pytest.approx(abs(step_s), abs=0.3)
+    false = check(scene.measurements, scene.catalog, position=np.add(NORTH.place, [0, 0.5, 0]))
+    assert found.verdict == "consistent" != false.verdict
+
+
+def test_a_jump_of_the_track_along_parallel_passes_is_no_step_of_the_timestamps():
+    scene = simulate(replace(EQUATOR, duration_s=700, max_passes=1))
+    time_s = np.arange(*scene.measurements.time_s[[0, -1]] + [-5, 5])
+    track = np.column_stack([time_s, np.tile(EQUATOR.place, (len(time_s), 1))])
+    track[len(track) * 2 // 3 :, 1] += 1.0
+    assert check(scene.measurements, scene.catalog, position=track).verdict != "consistent"
+
+
 def test_one_pass_is_enough_and_a_few_measurements_are_not():
     scene = simulate(replace(NORTH, max_passes=1))
     claims = NORTH.place, np.add(NORTH.place, [0, 5, 0])

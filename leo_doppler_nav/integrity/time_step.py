@@ -1,0 +1,100 @@
+"""A step of the timestamps that is too large for the fault modes, found at a known position.
+
+The modes are linear and know only some moments. A clock that is set back by many seconds also
+shuffles the measurements from before and after. So such a step is searched for, and undone.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..models.linearization import Linearization
+from ..models.problem import Problem
+from ..models.states import TIME_OFFSET, TIME_STEPS
+from ..orbits.dynamics import advance
+from ..positioning.gating import GATE_SIGMAS, OUTLIER_SPAN_MPS
+from ..positioning.held import held_at, start_at
+from ..positioning.iteration import iterate, minimized
+from ..positioning.noise_level import Noise, stated_sigma_mps
+from ..solution import Status
+from .symptoms import SIZEABLE_PASS
+
+_STEPS_S = np.arange(-120.0, 121.0)
+# Wherever the step is, this share of the measurements at one end is on a single clock.
+_END_SHARE = 0.35
+# A measurement fits a step that is this near, which allows for that grid and for its orbit's error.
+_NEAR_S = 0.7
+# One pass must have so many measurements on each side that fit only there.
+_WITNESSES = 3
+# A step looks like a move along the satellites' tracks, at over twice this for each second.
+_ALONG_TRACK_MPS = 3e3
+
+
+class _Step(NamedTuple):
+    """A delay, what fits only without it and only with it, and the log-likelihood of all."""
+
+    step_s: float
+    unstepped: Bools
+    stepped: Bools
+    likelihood: float
+
+
+def without_time_step(problem: Problem, claim_m: Floats) -> tuple[Problem, float] | None:
+    """The problem with its later measurements on the clock of the earlier ones, and the step.
+
+    Only a step within a pass counts, at which the claim does not jump: no position explains that.
+    """
+    may_step = any(mode.state is TIME_STEPS for mode in problem.possible_modes)
+    if not may_step or len(problem) < 2 * SIZEABLE_PASS:
+        return None
+    seen, held = problem.observations, held_at(problem, claim_m)
+    first_s, last_s = np.quantile(seen.time_s, [_END_SHARE, 1 - _END_SHARE])
+    step_s, early, late, likelihood = _step_from(held, claim_m, seen.time_s <= first_s)
+    from_end = _step_from(held, claim_m, seen.time_s >= last_s)
+    if from_end.likelihood > likelihood:
+        step_s, early, late = -from_end.step_s, from_end.stepped, from_end.unstepped
+    if min(early.sum(), late.sum()) < SIZEABLE_PASS or abs(step_s) < 1:
+        return None
+    witnesses = np.minimum(*(np.bincount(seen.pass_id, side) for side in (early, late)))
+    if witnesses.max() < _WITNESSES:
+        return None
+    # The moment that leaves the most witnesses on their own side, by the earlier clock.
+    time_s = seen.time_s + step_s * late
+    order = np.flatnonzero(early | late)[np.argsort(time_s[early | late])]
+    cut = min(int(np.cumsum(np.where(early[order], 1, -1)).argmax()), len(order) - 2)
+    before, after = order[cut : cut + 2]
+    if math.dist(seen.motion[before, 0], seen.motion[after, 0]) > _ALONG_TRACK_MPS * abs(step_s):
+        return None
+    moment_s = (time_s[before] + time_s[after]) / 2
+    may_be_late = seen.time_s + step_s > moment_s
+    delay_s = step_s * (may_be_late & (late | (seen.time_s > moment_s)))
+    position_m, velocity_mps = advance(seen.position_m, seen.velocity_mps, delay_s, delay_s)
+    return problem.observing(position_m=position_m, velocity_mps=velocity_mps), step_s
+
+
+def _step_from(held: Problem, claim_m: Floats, end: Bools) -> _Step:
+    """The delay that explains most of what does not fit the clock of one end."""
+    values = start_at(held[np.flatnonzero(end)], claim_m).values
+    model, sigma_mps = Linearization(held, claim_m, values), stated_sigma_mps(held)[0]
+    status = np.where(end, Status.USED, Status.OUTLIER)
+    fit = iterate(minimized(model, Noise(sigma_mps, sigma_mps), status), ~end)
+    offsets_s, none = fit.estimate(TIME_OFFSET)[0] + _STEPS_S[:, None, None], len(_STEPS_S) // 2
+    rate_mps = held.geometry(claim_m, {TIME_OFFSET: offsets_s}, coarse=True).sight.rate_mps
+    residual_mps = fit.residual_mps - (rate_mps - rate_mps[none])
+    slope_mps2 = np.gradient(rate_mps, axis=0)
+    gate_mps = np.hypot(GATE_SIGMAS * fit.noise.sigma_mps, _NEAR_S * slope_mps2)
+    # Each measurement votes for the delays near its own, the more the nearer.
+    votes = np.maximum(1 - (residual_mps / gate_mps) ** 2, 0)
+    unstepped = votes[none] > 0
+    best = int((votes @ ~unstepped).argmax())
+    stepped = votes[best] > 0
+    slope_mps2 = slope_mps2[best] * (stepped & ~unstepped)
+    rest_s = slope_mps2 @ residual_mps[best] / (slope_mps2 @ slope_mps2 + 1e-9)
+    sides = unstepped & ~stepped, stepped & ~unstepped
+    # An end that holds the step fits everything, but only with far more noise.
+    likelihood = (stepped | unstepped) @ np.log(OUTLIER_SPAN_MPS / fit.noise.sigma_mps)
+    return _Step(float(_STEPS_S[best] + rest_s), *sides, float(likelihood))
