@@ -45,7 +45,7 @@ _CLOCK = Inconsistency(
     "leave clock_drift_sigma_mps2 unset.",
 )
 _MOVING = Inconsistency("motion", f"The data fit only if the receiver moves. {_IF_MOVING}")
-_TURNING = Inconsistency(
+TURNING = Inconsistency(
     "motion",
     "The data fit only if the receiver changed its velocity. Hold a course for longer, or give "
     "its odometry.",
@@ -124,7 +124,7 @@ def of_mode(mode: FaultMode, error: Floats, problem: Problem) -> Inconsistency |
     if mode.state is VELOCITY:
         return _moving(float(np.linalg.norm(error)), problem)
     if mode.cause == "motion":
-        return _TURNING if problem.settings.motion == "constant-velocity" else _MOVING
+        return TURNING if problem.settings.motion == "constant-velocity" else _MOVING
     return _CLOCK if mode.cause == "clock" else POOR_FIT
 
 

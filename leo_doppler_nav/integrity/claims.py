@@ -22,8 +22,8 @@ from ..positioning.hypotheses import with_likeliest_modes
 from ..positioning.iteration import iterate, minimized
 from ..solution import Status
 from .fault_exclusion import CheckedFit, checked_fit, checked_fits, exclude_faults, ranked
+from .lost_time import rejected_at_end_s
 from .observability import undetermined
-from .protection import rejected_at_end_s
 from .symptoms import SIZEABLE_PASS, lost_a_pass
 
 # Chance exceeds this χ² of three degrees of freedom about once in a million.

@@ -19,6 +19,7 @@ from ..positioning.grid_search import Candidate, grid_search
 from . import causes
 from .causes import Inconsistency
 from .fault_exclusion import MOST_LOSS, CheckedFit, checked_fit, with_competitors
+from .lost_time import has_turned
 from .symptoms import lost_a_pass
 
 # An explanation whose deviance is within this of the best has a twentieth of its odds or more.
@@ -130,7 +131,7 @@ def _explanation(
 
 
 def cause_of(fit: Fit) -> Inconsistency | None:
-    """What the fit's fault modes say is wrong, if anything."""
+    """What the fit's fault modes and rejections say is wrong, if anything."""
     problem, offset_s = fit.problem, float(fit.estimate(TIME_OFFSET)[0])
     found = []
     for mode in (mode for mode in problem.modes if mode.cause):
@@ -142,7 +143,9 @@ def cause_of(fit: Fit) -> Inconsistency | None:
             found.append((without.deviance_at_minimum, cause))
     if WRONG_TIME in problem.modes and abs(offset_s) - 3 * fit.time_sigma_s > 2 * WRONG_TIME.size:
         return causes.time_offset(offset_s)
-    return max(found, key=lambda pair: pair[0])[1] if found else None
+    if found:
+        return max(found, key=lambda pair: pair[0])[1]
+    return causes.TURNING if has_turned(fit) else None
 
 
 def _likeliest(found: list[Explanation]) -> Explanation:

@@ -15,7 +15,7 @@ from ..models.threats import MOTION, VEHICLE_MPS, WRONG_TIME
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M, enu_axes
 from ..positioning.fit import Fit
 from ..positioning.hypotheses import HypothesisTable, shows
-from ..solution import Status
+from .lost_time import rejected_at_end_s
 
 # The covariance holds for the mixture of hypotheses down to this probability, or 4.75σ.
 _TAIL = 1e-6
@@ -23,9 +23,6 @@ _TAIL = 1e-6
 _STRAIGHT_S = 4.5
 # The ambiguity is followed this many σ each way, and its bend there counts as this many σ more.
 _FOLLOWED_SIGMAS, _BEND_SIGMAS = 4.0, 2.0
-# A stretch of time is lost if this share of its observations is rejected, beyond the usual, and so
-# many more.
-_LOST_SHARE, _LOST_COUNT = 0.25, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,17 +59,6 @@ def protect(fit: Fit, table: HypothesisTable, widening_m2: Floats) -> Protection
     level_m = min(float(levels_m.max()), np.pi * EQUATORIAL_RADIUS_M)
     threat, moving = rows[int(levels_m.argmax())].threat, float(weight[moves].sum())
     return Protection((own_m2 + own_m2.T) / 2, level_m, threat, time_sigma_s, moving)
-
-
-def rejected_at_end_s(fit: Fit) -> float:
-    """The span of the rejected observations at the end. The receiver may have left unseen."""
-    seen = fit.problem.observations
-    latest_first = np.flatnonzero(seen.of_rover)[np.argsort(-seen.to_end_s[seen.of_rover])]
-    status = fit.status[latest_first]
-    rejected = (status == Status.OUTLIER) | (status == Status.BAD_PASS)
-    usual = np.mean(status[len(status) // 2 :] == Status.OUTLIER)
-    excess = np.cumsum(rejected - usual - _LOST_SHARE)
-    return float(-seen.to_end_s[latest_first[excess.argmax()]] * (excess.max() >= _LOST_COUNT))
 
 
 def _along_the_ambiguity(fit: Fit, unchecked: bool) -> tuple[Floats, float]:

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..integrity.ambiguity import AmbiguityTest
+from ..integrity.lost_time import rejected_at_end_s
 from ..integrity.model_choice import TRACK_CONSTANT_MPS
-from ..integrity.protection import Protection, rejected_at_end_s
+from ..integrity.protection import Protection
 from ..limits import HORIZON_DEG
 from ..models.profiles import profile_name
 from ..models.states import CLOCK_DRIFT, CLOCK_OFFSET, TIME_OFFSET, TRANSMITTER_OFFSET, VELOCITY
