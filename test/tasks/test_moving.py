@@ -8,8 +8,20 @@ from recordings import recording
 
 from benchmarks import motion
 from benchmarks.cramer_rao import cramer_rao
+from benchmarks.navigation import VOYAGES
 from benchmarks.recordings import horizontal_error
-from leo_doppler_nav import Scenario, Settings, read_measurements, read_orbits, simulate, solve
+from leo_doppler_nav import (
+    Scenario,
+    Settings,
+    calibrate,
+    read_measurements,
+    read_orbits,
+    simulate,
+    solve,
+)
+from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic
+from leo_doppler_nav.streaming.calibrations import watched
+from leo_doppler_nav.streaming.jobs import Batch
 
 SEEDS = range(8)
 
@@ -43,6 +55,26 @@ def test_a_turn_gives_a_shorter_window_or_a_wider_bound():
         assert fix.rejections["before_turn"] > 100 and "last" in fix.reason
         sigma_mps = np.sqrt(np.trace(fix.velocity_covariance_enu_m2ps2))
         assert motion.velocity_error_mps(scene, fix) < 3 * sigma_mps
+
+
+def test_a_turn_is_not_taken_for_a_fault_of_the_receiver():
+    """In the first two, an oscillator's fault and some outliers fit an aircraft's turn best."""
+    errors = []
+    for seed, duration_s in (5, 798), (65, 1090), (1, 674):
+        scenario = Scenario(seed=seed, duration_s=duration_s, noise_mps=0.3, **VOYAGES["air"])
+        scene = simulate(scenario)
+        heard, route = scene.measurements, scene.truth.route
+        time_s = heard.time_s[0] + np.arange(-5, 160)
+        track = np.column_stack([time_s, *ecef_to_geodetic(route.ecef_m(time_s))])
+        known = calibrate(heard[heard.time_s < time_s[-10]], scene.catalog, position=track)
+        later = heard[heard.time_s > known.end_s]
+        known = watched(known, later.time_s[0], known.time_offset_s, known.time_offset_sigma_s)
+        given = {"calibration": known, "height_m": (track[-1, 3], 500.0)}
+        fix = Batch(later, scene.catalog, Settings(vehicle="air"), **given).run()
+        if fix.verdict == "certified":
+            errors.append(horizontal_error(fix, scene.truth.ecef_m))
+    error_m, distance = np.transpose(errors)
+    assert distance.max() < 6 and error_m.min() < 3e3
 
 
 def test_the_odometrys_heading_is_found_over_the_whole_circle():
