@@ -56,9 +56,11 @@ def judge_claim(problem: Problem, claim_m: Floats) -> Check:
         not late.all()
         and np.sum(np.bincount(seen.orbit_id[late & ~held.fit.used]) >= SIZEABLE_PASS) > 1
     ):
-        end, _ = _compared(held, held_at(problem, claim_m, seen.time_s[late].min()), start)
+        end, better = _compared(held, held_at(problem, claim_m, seen.time_s[late].min()), start)
         if end.verdict == CONTRADICTED:
             return end
+        if not rejected_at_end_s(better.fit):
+            return _compared(better, problem, start)[0]
     reason = (
         f"Much of the last {lost_s:,.0f} s does not fit the claim; a satellite may be at fault."
     )
@@ -100,7 +102,7 @@ def _compared(held: CheckedFit, problem: Problem, start: Candidate) -> tuple[Che
     alike = _held_like(free.fit, held.fit, claim_m)
     anew = _with_own_modes(alike)
     if min(_excess(alike, free.fit), _excess(anew, free.fit)) <= _THRESHOLD:
-        held = _likeliest_sound([held, exclude_faults(anew)])
+        held = _likeliest_sound([held, *map(exclude_faults, (alike, anew))])
         return _unless_unsound(held, free, rigid), held
     return _contradiction(free.fit, rigid, claim_m), held
 

@@ -7,7 +7,6 @@ shuffles the measurements from before and after. So such a step is searched for,
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +15,9 @@ from ..models.linearization import Linearization
 from ..models.problem import Problem
 from ..models.states import TIME_OFFSET, TIME_STEPS
 from ..orbits.dynamics import advance
-from ..positioning.gating import GATE_SIGMAS, OUTLIER_SPAN_MPS
+from ..positioning.gating import GATE_SIGMAS
 from ..positioning.held import held_at, start_at
-from ..positioning.iteration import iterate, minimized
+from ..positioning.iteration import fit_from, iterate, minimized
 from ..positioning.noise_level import Noise, stated_sigma_mps
 from ..solution import Status
 from .symptoms import SIZEABLE_PASS
@@ -30,17 +29,10 @@ _END_SHARE = 0.35
 _NEAR_S = 0.7
 # One pass must have so many measurements on each side that fit only there.
 _WITNESSES = 3
+# The deviance that the step must save: its prior odds, and the choice of its moment and size.
+_LEAST_GAIN = 30.0
 # A step looks like a move along the satellites' tracks, at over twice this for each second.
 _ALONG_TRACK_MPS = 3e3
-
-
-class _Step(NamedTuple):
-    """A delay, what fits only without it and only with it, and the log-likelihood of all."""
-
-    step_s: float
-    unstepped: Bools
-    stepped: Bools
-    likelihood: float
 
 
 def without_time_step(problem: Problem, claim_m: Floats) -> tuple[Problem, float] | None:
@@ -53,10 +45,21 @@ def without_time_step(problem: Problem, claim_m: Floats) -> tuple[Problem, float
         return None
     seen, held = problem.observations, held_at(problem, claim_m)
     first_s, last_s = np.quantile(seen.time_s, [_END_SHARE, 1 - _END_SHARE])
-    step_s, early, late, likelihood = _step_from(held, claim_m, seen.time_s <= first_s)
-    from_end = _step_from(held, claim_m, seen.time_s >= last_s)
-    if from_end.likelihood > likelihood:
-        step_s, early, late = -from_end.step_s, from_end.stepped, from_end.unstepped
+    from_start = _step_from(held, claim_m, seen.time_s <= first_s)
+    back_s, late, early = _step_from(held, claim_m, seen.time_s >= last_s)
+    found = [
+        (_deviance(undone, claim_m), undone, step[0])
+        for step in (from_start, (-back_s, early, late))
+        if (undone := _undone(problem, *step)) is not None
+    ]
+    best = min(found, key=lambda each: each[0], default=None)
+    # Over a few measurements, a step of the oscillator looks much the same.
+    return best[1:] if best and best[0] + _LEAST_GAIN < _deviance(problem, claim_m) else None
+
+
+def _undone(problem: Problem, step_s: float, early: Bools, late: Bools) -> Problem | None:
+    """``early`` and ``late`` are the measurements that fit only on that side of the step."""
+    seen = problem.observations
     if min(early.sum(), late.sum()) < SIZEABLE_PASS or abs(step_s) < 1:
         return None
     witnesses = np.minimum(*(np.bincount(seen.pass_id, side) for side in (early, late)))
@@ -73,11 +76,19 @@ def without_time_step(problem: Problem, claim_m: Floats) -> tuple[Problem, float
     may_be_late = seen.time_s + step_s > moment_s
     delay_s = step_s * (may_be_late & (late | (seen.time_s > moment_s)))
     position_m, velocity_mps = advance(seen.position_m, seen.velocity_mps, delay_s, delay_s)
-    return problem.observing(position_m=position_m, velocity_mps=velocity_mps), step_s
+    return problem.observing(position_m=position_m, velocity_mps=velocity_mps)
 
 
-def _step_from(held: Problem, claim_m: Floats, end: Bools) -> _Step:
-    """The delay that explains most of what does not fit the clock of one end."""
+def _deviance(problem: Problem, claim_m: Floats) -> float:
+    held = held_at(problem, claim_m)
+    return fit_from(held, start_at(held, claim_m)).deviance
+
+
+def _step_from(held: Problem, claim_m: Floats, end: Bools) -> tuple[float, Bools, Bools]:
+    """The delay that explains most of what does not fit the clock of one end.
+
+    With it come the measurements that fit only without it, and those that fit only with it.
+    """
     values = start_at(held[np.flatnonzero(end)], claim_m).values
     model, sigma_mps = Linearization(held, claim_m, values), stated_sigma_mps(held)[0]
     status = np.where(end, Status.USED, Status.OUTLIER)
@@ -94,7 +105,4 @@ def _step_from(held: Problem, claim_m: Floats, end: Bools) -> _Step:
     stepped = votes[best] > 0
     slope_mps2 = slope_mps2[best] * (stepped & ~unstepped)
     rest_s = slope_mps2 @ residual_mps[best] / (slope_mps2 @ slope_mps2 + 1e-9)
-    sides = unstepped & ~stepped, stepped & ~unstepped
-    # An end that holds the step fits everything, but only with far more noise.
-    likelihood = (stepped | unstepped) @ np.log(OUTLIER_SPAN_MPS / fit.noise.sigma_mps)
-    return _Step(float(_STEPS_S[best] + rest_s), *sides, float(likelihood))
+    return float(_STEPS_S[best] + rest_s), unstepped & ~stepped, stepped & ~unstepped
