@@ -13,8 +13,9 @@ import numpy as np
 from ..arrays import Bools, Floats
 from ..models.linearization import Linearization
 from ..models.problem import Problem
-from ..models.states import TIME_OFFSET, TIME_STEPS
+from ..models.states import TIME_OFFSET, TIME_SLEWS, TIME_STEPS
 from ..orbits.dynamics import advance
+from ..positioning.fit import Fit
 from ..positioning.gating import GATE_SIGMAS
 from ..positioning.held import held_at, start_at
 from ..positioning.iteration import fit_from, iterate, minimized
@@ -22,6 +23,7 @@ from ..positioning.noise_level import Noise, stated_sigma_mps
 from ..solution import Status
 from .symptoms import SIZEABLE_PASS
 
+_SLIPS = TIME_STEPS, TIME_SLEWS
 _STEPS_S = np.arange(-120.0, 121.0)
 # Wherever the step is, this share of the measurements at one end is on a single clock.
 _END_SHARE = 0.35
@@ -48,17 +50,45 @@ def without_time_step(problem: Problem, claim_m: Floats) -> tuple[Problem, float
     from_start = _step_from(held, claim_m, seen.time_s <= first_s)
     back_s, late, early = _step_from(held, claim_m, seen.time_s >= last_s)
     found = [
-        (_deviance(undone, claim_m), undone, step[0])
+        _refined(problem, claim_m, step[0], later)
         for step in (from_start, (-back_s, early, late))
-        if (undone := _undone(problem, *step)) is not None
+        if (later := _after_step(problem, *step)) is not None
     ]
-    best = min(found, key=lambda each: each[0], default=None)
+    if not found:
+        return None
+    deviance, undone, step_s = min(found, key=lambda each: each[0])
     # Over a few measurements, a step of the oscillator looks much the same.
-    return best[1:] if best and best[0] + _LEAST_GAIN < _deviance(problem, claim_m) else None
+    return (
+        (undone, step_s) if deviance + _LEAST_GAIN < _held_fit(problem, claim_m).deviance else None
+    )
 
 
-def _undone(problem: Problem, step_s: float, early: Bools, late: Bools) -> Problem | None:
-    """``early`` and ``late`` are the measurements that fit only on that side of the step."""
+def _refined(
+    problem: Problem, claim_m: Floats, step_s: float, later: Bools
+) -> tuple[float, Problem, float]:
+    """The deviance, the problem with the step undone, and the step, after a Gauss-Newton step."""
+    fit = _held_fit(_delayed(problem, step_s * later), claim_m)
+    fit = fit.under_only(mode for mode in fit.problem.modes if mode.state not in _SLIPS)
+    whitened = fit.cost.whitener.apply
+    by_step = whitened(fit.model.jacobian(TIME_OFFSET)[:, 0] * later)
+    step_s += float(by_step @ whitened(fit.cost.residual_mps(claim_m)) / (by_step @ by_step + 1))
+    undone = _delayed(problem, step_s * later)
+    return _held_fit(undone, claim_m).deviance, undone, step_s
+
+
+def _delayed(problem: Problem, delay_s: Floats) -> Problem:
+    seen = problem.observations
+    position_m, velocity_mps = advance(seen.position_m, seen.velocity_mps, delay_s, delay_s)
+    return problem.observing(position_m=position_m, velocity_mps=velocity_mps)
+
+
+def _held_fit(problem: Problem, claim_m: Floats) -> Fit:
+    held = held_at(problem, claim_m)
+    return fit_from(held, start_at(held, claim_m))
+
+
+def _after_step(problem: Problem, step_s: float, early: Bools, late: Bools) -> Bools | None:
+    """Which measurements followed the step, given those that fit only before it or only after."""
     seen = problem.observations
     if min(early.sum(), late.sum()) < SIZEABLE_PASS or abs(step_s) < 1:
         return None
@@ -73,15 +103,7 @@ def _undone(problem: Problem, step_s: float, early: Bools, late: Bools) -> Probl
     if math.dist(seen.motion[before, 0], seen.motion[after, 0]) > _ALONG_TRACK_MPS * abs(step_s):
         return None
     moment_s = (time_s[before] + time_s[after]) / 2
-    may_be_late = seen.time_s + step_s > moment_s
-    delay_s = step_s * (may_be_late & (late | (seen.time_s > moment_s)))
-    position_m, velocity_mps = advance(seen.position_m, seen.velocity_mps, delay_s, delay_s)
-    return problem.observing(position_m=position_m, velocity_mps=velocity_mps)
-
-
-def _deviance(problem: Problem, claim_m: Floats) -> float:
-    held = held_at(problem, claim_m)
-    return fit_from(held, start_at(held, claim_m)).deviance
+    return np.asarray((seen.time_s + step_s > moment_s) & (late | (seen.time_s > moment_s)))
 
 
 def _step_from(held: Problem, claim_m: Floats, end: Bools) -> tuple[float, Bools, Bools]:

@@ -75,8 +75,8 @@ def check(
     doubt = found.verdict != CONSISTENT or found.reason.endswith(_DROPPED)
     if doubt and given.time_sigma_s is None and (undone := without_time_step(problem, claim_m)):
         again = _with_calibration(undone[0], claim_m, aids.calibration, None)
-        if again.verdict == CONSISTENT:
-            return with_time_step(again, undone[1])
+        if again.verdict != CONTRADICTED:
+            return with_time_step(again, undone[1]) if again.verdict == CONSISTENT else again
     if found.verdict == CONSISTENT or found.reason == SLEW_OR_DRAG:
         return found
     if found.error_m and found.error_m > ALIAS_M and (alias := _alias(problem, claim_m, catalog)):
