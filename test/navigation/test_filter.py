@@ -181,15 +181,16 @@ def test_hours_of_silence_widen_the_bound_and_then_lose_the_position(boat):
 
 
 @pytest.mark.slow
+@pytest.mark.slow
 def test_a_stated_accuracy_of_the_height_wins_over_the_terrain(boat):
     terrain, loose = (
         fed(boat, Settings(vehicle="ground", height_sigma_m=sigma_m)) for sigma_m in (None, 1e4)
     )
-    heights_m = []
+    sigmas_m = []
     for navigator, world in terrain, loose:
         end_s = boat.fixes[-1].time_s + 500
-        heights_m.append(navigator.estimate(end_s, world).covariance_enu_m2[2, 2] ** 0.5)
-    assert heights_m[0] < heights_m[1]
+        sigmas_m.append(navigator.estimate(end_s, world).covariance_enu_m2[2, 2] ** 0.5)
+    assert sigmas_m[0] < sigmas_m[1]
 
 
 def test_a_barometer_holds_an_aircrafts_height():

@@ -140,7 +140,7 @@ def test_a_step_of_gnss_time_alone_is_an_alarm():
     assert 0 <= run.alarm_s() <= 15 and "+30 s" in run.engine.monitor.alarm.reason
 
 
-@pytest.mark.parametrize("ahead_s", [18, -120])
+@pytest.mark.parametrize("ahead_s", [18, pytest.param(-120, marks=pytest.mark.slow)])
 def test_a_steady_offset_is_named_and_taken_off(ahead_s):
     fast = replace(NORTH, duration_s=330, speed_mps=30)
     run = played(fast, gnss="healthy", gnss_ahead_s=ahead_s)

@@ -45,6 +45,7 @@ def test_an_error_of_the_detectable_size_is_exposed_in_every_direction(bearing_d
     assert found.error_m == pytest.approx(honest.detectable_m, rel=0.5)
 
 
+@pytest.mark.slow
 def test_one_satellite_that_has_manoeuvred_does_not_contradict_three_others():
     scenario = spoofing.varied(201_040)
     scene = simulate(replace(scenario, duration_s=scenario.duration_s / 2, manoeuvre_fraction=0.2))
@@ -67,6 +68,7 @@ def test_a_large_step_of_the_timestamps_is_named_and_hides_no_lie(step_s, at_s):
     assert found.verdict == "consistent" != false.verdict
 
 
+@pytest.mark.slow
 def test_a_jump_of_the_track_along_parallel_passes_is_no_step_of_the_timestamps():
     scene = simulate(replace(EQUATOR, duration_s=700, max_passes=1))
     time_s = np.arange(*scene.measurements.time_s[[0, -1]] + [-5, 5])
@@ -83,6 +85,7 @@ def test_one_pass_is_enough_and_a_few_measurements_are_not():
     assert check(scene.measurements[:2], scene.catalog, position=claims[1]).verdict == "undecided"
 
 
+@pytest.mark.slow
 def test_a_driving_robot_learns_its_clock_and_keeps_its_height_for_after_the_jamming():
     robot = Robot(replace(EQUATOR, speed_mps=1, turn_rate_degps=0.2, odometry=True), gnss="jammed")
     while robot.run(300):

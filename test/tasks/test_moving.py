@@ -57,6 +57,7 @@ def test_a_turn_gives_a_shorter_window_or_a_wider_bound():
         assert motion.velocity_error_mps(scene, fix) < 3 * sigma_mps
 
 
+@pytest.mark.slow
 def test_a_turn_is_not_taken_for_a_fault_of_the_receiver():
     """In the first two, an oscillator's fault and some outliers fit an aircraft's turn best."""
     errors = []
