@@ -25,7 +25,7 @@ from .terrain import on_terrain
 from .verdict import judged
 
 # After a turn, these shares of the window are tried in turn, from its end.
-_SHORTER = 0.5, 0.25
+_SHORTER = 0.5, 0.25, 0.125
 _LIKE_A_TURN = None, "motion", "stale_orbits", "clock", "time_offset"
 
 
