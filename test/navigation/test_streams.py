@@ -149,6 +149,7 @@ def test_a_steady_offset_is_named_and_taken_off(ahead_s):
     assert np.median(run.navigated(run.timeline.start_s + 60)[:, 0]) < 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("odometry", [False, True])
 @pytest.mark.parametrize("ahead_s", [-18, -2, 1, 3])
 def test_an_offset_that_is_too_small_or_too_new_to_take_off_is_covered(ahead_s, odometry):

@@ -168,6 +168,7 @@ def test_the_commands_calibrate_check_and_solve(tmp_path, monkeypatch, capsys):
     assert run(f"check {files} --position 95,30,100")[0] == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [40_408, 40_676, 40_976, 41_188, 41_376, 45_408, 47_112, 55_796])
 def test_a_step_or_a_pass_that_only_the_free_fit_keeps_is_no_evidence(seed):
     """Scenes in which the fit held at the truth rejects good measurements, or misses a step."""
