@@ -70,7 +70,7 @@ class CheckJob:
     """Measurements up to ``time_s``, and the GNSS track that claims to know where they were made.
 
     Attributes:
-        reference: The calibration to check against, on the measurements from its end on.
+        reference: The calibration to check against, from ``_OVERLAP_S`` before its end.
         calibrates: Whether a track that passes is to give a calibration.
     """
 

@@ -181,7 +181,6 @@ def test_hours_of_silence_widen_the_bound_and_then_lose_the_position(boat):
 
 
 @pytest.mark.slow
-@pytest.mark.slow
 def test_a_stated_accuracy_of_the_height_wins_over_the_terrain(boat):
     terrain, loose = (
         fed(boat, Settings(vehicle="ground", height_sigma_m=sigma_m)) for sigma_m in (None, 1e4)
@@ -193,6 +192,7 @@ def test_a_stated_accuracy_of_the_height_wins_over_the_terrain(boat):
     assert sigmas_m[0] < sigmas_m[1]
 
 
+@pytest.mark.slow
 def test_a_barometer_holds_an_aircrafts_height():
     trip, errors_m = trip_of("air", climb_m=300, jammed_s=400), []
     end_s, route = trip.fixes[-1].time_s + 400, trip.scene.truth.route
