@@ -26,14 +26,17 @@ def latched_for_a_newcomer(receiver):
 @pytest.mark.slow
 @pytest.mark.parametrize("fix_mode", ["sliding", "seed"])
 def test_a_fix_that_the_vehicle_has_left_is_carried_or_withdrawn(probe, fix_mode):
-    scene = simulate(Scenario(speed_mps=15, duration_s=2900, interval_s=10))
+    scene = simulate(Scenario(speed_mps=15, duration_s=2900, interval_s=10, time_offset_s=0))
     last_s, split_s = scene.measurements.time_s[-1], scene.measurements.time_s[0] + 1200
-    receiver = Receiver(probe, fix_mode=fix_mode, solve_period_s=1100, odometry_gap_s=6)
+    # With less stated, the carried fix is about as wide as the way, and may reach the limit.
+    stated = {"vehicle": "ground", "time_sigma_s": 0.01}
+    receiver = Receiver(probe, fix_mode=fix_mode, solve_period_s=1100, odometry_gap_s=6, **stated)
     messages = drive(scene, rate_hz=0.2)
     for time_ns, topic, fields in messages:
         if time_ns * 1e-9 < split_s:
             receiver.send(topic, fields)
     probe.until(lambda: receiver.poses, "a valid fix")
+    left_m = scene.truth.route.ecef_m(split_s)
     for time_ns, topic, fields in messages:
         if time_ns * 1e-9 >= split_s and topic == "odometry":
             receiver.send(topic, fields)
@@ -48,7 +51,8 @@ def test_a_fix_that_the_vehicle_has_left_is_carried_or_withdrawn(probe, fix_mode
     receiver.result(lambda values: values["valid_fix"] and values["stamp_s"] > last_s - 60)
     fix = latched_for_a_newcomer(receiver)[0][0]
     error_m = math.dist(ecef_of(fix), scene.truth.route.ecef_m(stamp_s(fix.header)))
-    assert error_m < 4 * math.sqrt(np.sum(fix.position_covariance[::4]))
+    bound_m = 4 * math.sqrt(np.sum(fix.position_covariance[::4]))
+    assert error_m < bound_m < math.dist(ecef_of(fix), left_m)
 
 
 def test_after_a_reset_nobody_gets_the_old_fix(probe, scene):
