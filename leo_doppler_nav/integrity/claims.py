@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Floats
 from ..estimation.statistics import log_volume
-from ..gnss import CONSISTENT, CONTRADICTED, UNDECIDED, Check
+from ..gnss import CONSISTENT, CONTRADICTED, UNDECIDED
 from ..models.linearization import Linearization
 from ..models.problem import Problem
 from ..models.states import ALONG_TRACK, TIME_OFFSET, TIME_SLEWS, TIME_STEPS, VELOCITY
@@ -32,22 +32,46 @@ _THRESHOLD = 30.0
 _EXPOSED_SIGMAS = math.sqrt(_THRESHOLD) + 2.33
 # A smaller step of the timestamps may be the start of a drag, and would not spoil a calibration.
 _SMALLEST_STEP_S = 0.15
-SLEW_OR_DRAG = (
+_SLEW_OR_DRAG = (
     "Either the measurements' timestamps have begun to slew, or the claim is being led off along "
     "the satellites' tracks."
 )
-_STEPPED = " The measurements' timestamps have stepped by"
 _ONE_SATELLITE = "The Doppler fits the claim but for one satellite, which may have manoeuvred."
 
 
-def judge_claim(problem: Problem, claim_m: Floats) -> Check:
+@dataclass(frozen=True)
+class Finding:
+    """The verdict on a claim, with the fields of ``Check``, and what it rests on.
+
+    Attributes:
+        step_s: The step of the timestamps with which the claim fits, or 0.
+        may_slew: Whether it fits only if the timestamps have begun to slew.
+        calibration_dropped: Whether a calibration was given, and of no use.
+    """
+
+    verdict: str
+    reason: str
+    detectable_m: float | None = None
+    error_m: float | None = None
+    relies_on_calibration: bool = False
+    step_s: float = 0.0
+    may_slew: bool = False
+    calibration_dropped: bool = False
+
+    @property
+    def fits(self) -> bool:
+        """Whether the measurements are explained at the claim."""
+        return self.verdict == CONSISTENT or self.may_slew
+
+
+def judge_claim(problem: Problem, claim_m: Floats) -> Finding:
     """A claim that goes wrong on the way is judged on its end, with its beginning taken as true."""
     held_problem = held_at(problem, claim_m)
     start = start_at(held_problem, claim_m)
     whole, held = _compared(checked_fit(held_problem, start), problem, start)
     seen, lost_s = problem.observations, rejected_at_end_s(held.fit)
     if whole.verdict == CONTRADICTED and _rests_on_one_satellite(held, problem, start):
-        return Check(UNDECIDED, _ONE_SATELLITE, whole.detectable_m)
+        return Finding(UNDECIDED, _ONE_SATELLITE, whole.detectable_m)
     if whole.verdict == CONTRADICTED or not lost_s:
         return whole
     late = seen.to_end_s >= -lost_s
@@ -64,7 +88,7 @@ def judge_claim(problem: Problem, claim_m: Floats) -> Check:
     reason = (
         f"Much of the last {lost_s:,.0f} s does not fit the claim; a satellite may be at fault."
     )
-    return whole if whole.verdict == UNDECIDED else Check(UNDECIDED, reason, whole.detectable_m)
+    return whole if whole.verdict == UNDECIDED else Finding(UNDECIDED, reason, whole.detectable_m)
 
 
 def _rests_on_one_satellite(held: CheckedFit, problem: Problem, start: Candidate) -> bool:
@@ -80,7 +104,7 @@ def _rests_on_one_satellite(held: CheckedFit, problem: Problem, start: Candidate
     return _compared(held, rest, start)[0].verdict == CONSISTENT
 
 
-def _compared(held: CheckedFit, problem: Problem, start: Candidate) -> tuple[Check, CheckedFit]:
+def _compared(held: CheckedFit, problem: Problem, start: Candidate) -> tuple[Finding, CheckedFit]:
     """The verdict, and the claim's best fit, which the search for a better position may improve."""
     claim_m = start.receiver_m
     free = checked_fit(problem, start)
@@ -125,7 +149,7 @@ def _widened(rigid: Fit) -> tuple[Fit, float]:
     return wide, _EXPOSED_SIGMAS * math.sqrt(np.linalg.eigvalsh(wide.covariance_enu_m2[:2, :2])[-1])
 
 
-def _contradiction(free: Fit, rigid: Fit, claim_m: Floats) -> Check:
+def _contradiction(free: Fit, rigid: Fit, claim_m: Floats) -> Finding:
     away_m = math.dist(free.receiver_m, claim_m)
     speed_mps = np.linalg.norm(free.estimate(VELOCITY))
     drift = f", and moving at {speed_mps:.1f} m/s against it" if speed_mps else ""
@@ -137,35 +161,28 @@ def _contradiction(free: Fit, rigid: Fit, claim_m: Floats) -> Check:
             f"Only the height is contradicted: the Doppler fits about {abs(up_m):,.0f} m "
             f"{'higher' if up_m > 0 else 'lower'}. Give metres above the ellipsoid."
         )
-    return Check(CONTRADICTED, reason, _widened(rigid)[1], away_m)
+    return Finding(CONTRADICTED, reason, _widened(rigid)[1], away_m)
 
 
-def _unless_unsound(held: CheckedFit, free: CheckedFit, rigid: Fit) -> Check:
+def _unless_unsound(held: CheckedFit, free: CheckedFit, rigid: Fit) -> Finding:
     """The verdict on a claim that no position beats: consistent, if the data can say so."""
     if held.inconsistency is not None:
         reason = "The Doppler does not fit the claim, but no other position is clearly better."
-        return Check(UNDECIDED, f"{reason} {(free.inconsistency or held.inconsistency).reason}")
+        return Finding(UNDECIDED, f"{reason} {(free.inconsistency or held.inconsistency).reason}")
     wide, detectable_m = _widened(rigid)
     if too_weak := undetermined(rigid.covariance_enu_m2, wide.time_sigma_s):
-        return Check(UNDECIDED, too_weak, detectable_m)
+        return Finding(UNDECIDED, too_weak, detectable_m)
     reason = (
         f"The Doppler fits the claim. An error of {detectable_m / 1e3:,.1f} km would have shown."
     )
     slips = {mode.state for mode in held.fit.problem.modes}
     if TIME_SLEWS in slips and held.fit.problem.sources.time:
-        return Check(UNDECIDED, SLEW_OR_DRAG, detectable_m)
+        return Finding(UNDECIDED, _SLEW_OR_DRAG, detectable_m, may_slew=True)
     # A step between two knots is shared by both.
     steps_s = held.fit.estimate(TIME_STEPS) if TIME_STEPS in slips else np.zeros(1)
     step_s = max(abs(steps_s.sum()), np.abs(steps_s).max())
-    found = Check(CONSISTENT, reason, detectable_m)
-    return with_time_step(found, step_s) if step_s > _SMALLEST_STEP_S else found
-
-
-def with_time_step(found: Check, step_s: float) -> Check:
-    """A verdict that holds only with a step of the measurements' timestamps."""
-    note = f"{_STEPPED} {abs(step_s):.1f} s."
-    return replace(
-        found, reason=found.reason.partition(_STEPPED)[0] + note, timestamps_stepped=True
+    return Finding(
+        CONSISTENT, reason, detectable_m, step_s=float(step_s * (step_s > _SMALLEST_STEP_S))
     )
 
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..calibration import Calibration
 from ..gnss import CONSISTENT, CONTRADICTED, UNDECIDED, Check
-from ..integrity.claims import SLEW_OR_DRAG, judge_claim, with_time_step
+from ..integrity.claims import Finding, judge_claim
 from ..integrity.diagnosis import Explanation, Trial, explain
 from ..integrity.fault_exclusion import checked_fits
 from ..integrity.model_choice import other_orbit_scales, with_track_constants
@@ -37,10 +37,6 @@ from .thinning import thinned
 
 # A false alarm must be far rarer than an orbit beyond its prior, so the priors are widened.
 _ORBIT_ALLOWANCE = 2.0
-_DROPPED = " The calibration was of no use, and was dropped."
-_OR_JUMPED = (
-    " This relies on the calibration: if the receiver was restarted since, calibrate again."
-)
 
 
 def check(
@@ -71,23 +67,46 @@ def check(
     if settings.height_m is None:
         problem = replace(problem, height=Prior(problem.height.sigma, height_and_up(claim_m)[0]))
     problem = for_claim(problem, position).with_orbits_scaled(_ORBIT_ALLOWANCE)
-    found = _with_calibration(problem, claim_m, aids.calibration, given.time_sigma_s)
-    doubt = found.verdict != CONSISTENT or found.reason.endswith(_DROPPED)
-    if doubt and given.time_sigma_s is None and (undone := without_time_step(problem, claim_m)):
-        again = _with_calibration(undone[0], claim_m, aids.calibration, None)
+    return _reported(_judged(problem, claim_m, catalog, aids.calibration, given.time_sigma_s))
+
+
+def _judged(
+    problem: Problem,
+    claim_m: Floats,
+    catalog: Catalog,
+    calibration: Calibration | None,
+    stated_s: float | None,
+) -> Finding:
+    """A claim stands if a fault of the receiver's clock, or of the orbits, explains its misfit."""
+    found = _with_calibration(problem, claim_m, calibration, stated_s)
+    doubt = found.verdict != CONSISTENT or found.calibration_dropped
+    if doubt and stated_s is None and (undone := without_time_step(problem, claim_m)):
+        again = _with_calibration(undone[0], claim_m, calibration, None)
         if again.verdict != CONTRADICTED:
-            return with_time_step(again, undone[1]) if again.verdict == CONSISTENT else again
-    if found.verdict == CONSISTENT or found.reason == SLEW_OR_DRAG:
+            return replace(again, step_s=undone[1]) if again.verdict == CONSISTENT else again
+    if found.fits:
         return found
     if found.error_m and found.error_m > ALIAS_M and (alias := _alias(problem, claim_m, catalog)):
-        return Check(UNDECIDED, alias)
+        return Finding(UNDECIDED, alias)
     # The orbits or the tracks may be worse than was assumed, wherever the receiver is.
     looser = explain(problem, [partial(_looser_models, problem)])
     if looser.sound and looser.trial.problem is not problem:
-        return _with_calibration(
-            looser.trial.problem, claim_m, aids.calibration, given.time_sigma_s
-        )
+        return _with_calibration(looser.trial.problem, claim_m, calibration, stated_s)
     return found
+
+
+def _reported(found: Finding) -> Check:
+    reason, relies = found.reason, found.relies_on_calibration
+    if found.step_s:
+        reason += f" The measurements' timestamps have stepped by {abs(found.step_s):.1f} s."
+    if found.calibration_dropped:
+        reason += " The calibration was of no use, and was dropped."
+    if relies:
+        reason += (
+            " This relies on the calibration: if the receiver was restarted since, calibrate again."
+        )
+    stepped = bool(found.step_s)
+    return Check(found.verdict, reason, found.detectable_m, found.error_m, relies, stepped)
 
 
 def _alias(problem: Problem, claim_m: Floats, catalog: Catalog) -> str | None:
@@ -111,16 +130,15 @@ def _looser_models(problem: Problem, best: Explanation) -> Iterator[Trial]:
 
 def _with_calibration(
     problem: Problem, claim_m: Floats, calibration: Calibration | None, moved_s: float | None
-) -> Check:
+) -> Finding:
     """The timestamps count as those of the calibration when the measurements begin."""
     if calibration is None:
         return judge_claim(problem, claim_m)
     unbroken = replace(calibration, watched_until_s=math.inf)
     found = judge_claim(calibrated(problem, unbroken, moved_s), claim_m)
-    if found.verdict == CONSISTENT or found.reason == SLEW_OR_DRAG:
+    if found.fits:
         return found
     without = judge_claim(problem, claim_m)
     if found.verdict == UNDECIDED:
-        return replace(without, reason=without.reason + _DROPPED)
-    relies = without.verdict != CONTRADICTED
-    return replace(found, reason=found.reason + _OR_JUMPED * relies, relies_on_calibration=relies)
+        return replace(without, calibration_dropped=True)
+    return replace(found, relies_on_calibration=without.verdict != CONTRADICTED)
