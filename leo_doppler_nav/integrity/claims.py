@@ -40,7 +40,7 @@ _ONE_SATELLITE = "The Doppler fits the claim but for one satellite, which may ha
 
 
 @dataclass(frozen=True)
-class Finding:
+class Judgement:
     """The verdict on a claim, with the fields of ``Check``, and what it rests on.
 
     Attributes:
@@ -64,14 +64,14 @@ class Finding:
         return self.verdict == CONSISTENT or self.may_slew
 
 
-def judge_claim(problem: Problem, claim_m: Floats) -> Finding:
+def judge_claim(problem: Problem, claim_m: Floats) -> Judgement:
     """A claim that goes wrong on the way is judged on its end, with its beginning taken as true."""
     held_problem = held_at(problem, claim_m)
     start = start_at(held_problem, claim_m)
     whole, held = _compared(checked_fit(held_problem, start), problem, start)
     seen, lost_s = problem.observations, rejected_at_end_s(held.fit)
     if whole.verdict == CONTRADICTED and _rests_on_one_satellite(held, problem, start):
-        return Finding(UNDECIDED, _ONE_SATELLITE, whole.detectable_m)
+        return Judgement(UNDECIDED, _ONE_SATELLITE, whole.detectable_m)
     if whole.verdict == CONTRADICTED or not lost_s:
         return whole
     late = seen.to_end_s >= -lost_s
@@ -88,7 +88,7 @@ def judge_claim(problem: Problem, claim_m: Floats) -> Finding:
     reason = (
         f"Much of the last {lost_s:,.0f} s does not fit the claim; a satellite may be at fault."
     )
-    return whole if whole.verdict == UNDECIDED else Finding(UNDECIDED, reason, whole.detectable_m)
+    return whole if whole.verdict == UNDECIDED else Judgement(UNDECIDED, reason, whole.detectable_m)
 
 
 def _rests_on_one_satellite(held: CheckedFit, problem: Problem, start: Candidate) -> bool:
@@ -104,7 +104,7 @@ def _rests_on_one_satellite(held: CheckedFit, problem: Problem, start: Candidate
     return _compared(held, rest, start)[0].verdict == CONSISTENT
 
 
-def _compared(held: CheckedFit, problem: Problem, start: Candidate) -> tuple[Finding, CheckedFit]:
+def _compared(held: CheckedFit, problem: Problem, start: Candidate) -> tuple[Judgement, CheckedFit]:
     """The verdict, and the claim's best fit, which the search for a better position may improve."""
     claim_m = start.receiver_m
     free = checked_fit(problem, start)
@@ -149,7 +149,7 @@ def _widened(rigid: Fit) -> tuple[Fit, float]:
     return wide, _EXPOSED_SIGMAS * math.sqrt(np.linalg.eigvalsh(wide.covariance_enu_m2[:2, :2])[-1])
 
 
-def _contradiction(free: Fit, rigid: Fit, claim_m: Floats) -> Finding:
+def _contradiction(free: Fit, rigid: Fit, claim_m: Floats) -> Judgement:
     away_m = math.dist(free.receiver_m, claim_m)
     speed_mps = np.linalg.norm(free.estimate(VELOCITY))
     drift = f", and moving at {speed_mps:.1f} m/s against it" if speed_mps else ""
@@ -161,27 +161,27 @@ def _contradiction(free: Fit, rigid: Fit, claim_m: Floats) -> Finding:
             f"Only the height is contradicted: the Doppler fits about {abs(up_m):,.0f} m "
             f"{'higher' if up_m > 0 else 'lower'}. Give metres above the ellipsoid."
         )
-    return Finding(CONTRADICTED, reason, _widened(rigid)[1], away_m)
+    return Judgement(CONTRADICTED, reason, _widened(rigid)[1], away_m)
 
 
-def _unless_unsound(held: CheckedFit, free: CheckedFit, rigid: Fit) -> Finding:
+def _unless_unsound(held: CheckedFit, free: CheckedFit, rigid: Fit) -> Judgement:
     """The verdict on a claim that no position beats: consistent, if the data can say so."""
     if held.inconsistency is not None:
         reason = "The Doppler does not fit the claim, but no other position is clearly better."
-        return Finding(UNDECIDED, f"{reason} {(free.inconsistency or held.inconsistency).reason}")
+        return Judgement(UNDECIDED, f"{reason} {(free.inconsistency or held.inconsistency).reason}")
     wide, detectable_m = _widened(rigid)
     if too_weak := undetermined(rigid.covariance_enu_m2, wide.time_sigma_s):
-        return Finding(UNDECIDED, too_weak, detectable_m)
+        return Judgement(UNDECIDED, too_weak, detectable_m)
     reason = (
         f"The Doppler fits the claim. An error of {detectable_m / 1e3:,.1f} km would have shown."
     )
     slips = {mode.state for mode in held.fit.problem.modes}
     if TIME_SLEWS in slips and held.fit.problem.sources.time:
-        return Finding(UNDECIDED, _SLEW_OR_DRAG, detectable_m, may_slew=True)
+        return Judgement(UNDECIDED, _SLEW_OR_DRAG, detectable_m, may_slew=True)
     # A step between two knots is shared by both.
     steps_s = held.fit.estimate(TIME_STEPS) if TIME_STEPS in slips else np.zeros(1)
     step_s = max(abs(steps_s.sum()), np.abs(steps_s).max())
-    return Finding(
+    return Judgement(
         CONSISTENT, reason, detectable_m, step_s=float(step_s * (step_s > _SMALLEST_STEP_S))
     )
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..calibration import Calibration
 from ..gnss import CONSISTENT, CONTRADICTED, UNDECIDED, Check
-from ..integrity.claims import Finding, judge_claim
+from ..integrity.claims import Judgement, judge_claim
 from ..integrity.diagnosis import Explanation, Trial, explain
 from ..integrity.fault_exclusion import checked_fits
 from ..integrity.model_choice import other_orbit_scales, with_track_constants
@@ -76,7 +76,7 @@ def _judged(
     catalog: Catalog,
     calibration: Calibration | None,
     stated_s: float | None,
-) -> Finding:
+) -> Judgement:
     """A claim stands if a fault of the receiver's clock, or of the orbits, explains its misfit."""
     found = _with_calibration(problem, claim_m, calibration, stated_s)
     doubt = found.verdict != CONSISTENT or found.calibration_dropped
@@ -87,7 +87,7 @@ def _judged(
     if found.fits:
         return found
     if found.error_m and found.error_m > ALIAS_M and (alias := _alias(problem, claim_m, catalog)):
-        return Finding(UNDECIDED, alias)
+        return Judgement(UNDECIDED, alias)
     # The orbits or the tracks may be worse than was assumed, wherever the receiver is.
     looser = explain(problem, [partial(_looser_models, problem)])
     if looser.sound and looser.trial.problem is not problem:
@@ -95,7 +95,7 @@ def _judged(
     return found
 
 
-def _reported(found: Finding) -> Check:
+def _reported(found: Judgement) -> Check:
     reason, relies = found.reason, found.relies_on_calibration
     if found.step_s:
         reason += f" The measurements' timestamps have stepped by {abs(found.step_s):.1f} s."
@@ -130,7 +130,7 @@ def _looser_models(problem: Problem, best: Explanation) -> Iterator[Trial]:
 
 def _with_calibration(
     problem: Problem, claim_m: Floats, calibration: Calibration | None, moved_s: float | None
-) -> Finding:
+) -> Judgement:
     """The timestamps count as those of the calibration when the measurements begin."""
     if calibration is None:
         return judge_claim(problem, claim_m)
