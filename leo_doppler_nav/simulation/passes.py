@@ -12,17 +12,21 @@ import numpy as np
 from ..arrays import Bools, Floats
 from ..errors import InputError
 from ..orbits.catalog import Orbit
+from ..orbits.elements import ElementSet, teme_states
 from ..orbits.ephemeris import Ephemeris
 from ..orbits.frames import DAY_S
 from .constellations import Family, family_of
 from .mean_elements import after_burn, moved_along, stretched, tilted
 from .route import Route
 from .scenario import Scenario, error_size, stream
-from .signal import Conditions, antenna_at
+from .signal import Antenna, Conditions, antenna_at
 from .true_ephemeris import displaced
 
 _SCAN_STEP_S = 30.0
 _MOST_MEASUREMENTS = 5_000_000
+_STATES_AT_ONCE = 100_000
+# The signal's travel time turns a line of sight by far less than this.
+_ABERRATION_RAD = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +55,7 @@ def find_passes(
     scan_s = np.linspace(start_s, start_s + scenario.duration_s, steps + 1)
     antenna = antenna_at(scan_s, route, conditions)
     windows = []
-    for elements in published:
+    for elements in _may_rise(published, antenna, scenario):
         above_rad = antenna.elevation_rad(antenna.sight_m(elements)) - mask_rad(elements, scenario)
         windows += [(*span, elements) for span in _spans(scan_s, np.nan_to_num(above_rad, nan=-1))]
     followed = _followed(windows, scenario)
@@ -75,6 +79,22 @@ def pick_satellites(
     """The numbers of that share of the satellites heard, rounded to whole satellites."""
     heard = sorted({each.elements.norad_id for each in passes})
     return set(random.permutation(heard)[: round(fraction * len(heard))].tolist())
+
+
+def _may_rise(published: Sequence[Orbit], antenna: Antenna, scenario: Scenario) -> Iterator[Orbit]:
+    """All but the element sets that stay well below the mask, which are propagated together."""
+    size = max(_STATES_AT_ONCE // len(antenna.utc_s), 1)
+    for first in range(0, len(published), size):
+        some, low = published[first : first + size], set()
+        if sets := [each for each in some if isinstance(each, ElementSet)]:
+            sight_m = (
+                teme_states(sets, np.tile(antenna.utc_s, (len(sets), 1)))[0] - antenna.position_m
+            )
+            sine = np.einsum("sti,ti->st", sight_m, antenna.up) / np.linalg.norm(sight_m, axis=2)
+            lowest_rad = np.array([mask_rad(each, scenario) for each in sets]) - _ABERRATION_RAD
+            rises = (sine > np.sin(lowest_rad)[:, None]).any(axis=1)
+            low = {id(each) for each, up in zip(sets, rises, strict=True) if not up}
+        yield from (each for each in some if id(each) not in low)
 
 
 def _spans(scan_s: Floats, above_rad: Floats) -> Iterator[tuple[float, float]]:
