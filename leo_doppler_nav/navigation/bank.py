@@ -7,6 +7,9 @@ flows back, so a threat that has not come true costs the leader no accuracy.
 
 A change that the geometry hides is soon lost in such a mixture. So the second filter, the wary one,
 always assumes brisk motion and an unknown height, and the data cannot rule it out.
+
+Mixing would also blur an explanation that the data have borne out, but that does not lead. So the
+likeliest few that exclude the leader and one another are kept apart, as its rivals.
 """
 
 from __future__ import annotations
@@ -22,6 +25,8 @@ _LEAST_WEIGHT = 1e-200
 _LIKELY = 0.02
 # The wary filter's place, its least weight, and how long it takes to come round to the leader.
 WARY, _WARY_WEIGHT, _WARY_S = 1, 0.003, 3_000.0
+# The rivals' places. One filter excludes another that is so many of its σ away in any state.
+RIVALS, _EXCLUDING_SIGMAS = range(3, 6), 3.0
 # A real receiver's noise has heavy tails: this share of it is so many times larger.
 _TAIL_SHARE, _TAIL_FACTOR = 0.03, 4.0
 
@@ -101,12 +106,28 @@ class Bank:
     def elect(self) -> int:
         """Let the likeliest filter change places with the leader. Returns which that was."""
         best = int(self.weight.argmax())
-        for array in (self.mean, self.covariance, self.weight, self.levels) if best else ():
-            array[[0, best]] = array[[best, best if best == WARY else 0]]
+        if best:
+            self._move([best, best if best == WARY else 0], [0, best])
         if best == WARY:
             self.weight[WARY] = _WARY_WEIGHT
             self.weight /= self.weight.sum()
         return best
+
+    def keep_rivals(self) -> None:
+        """Move the rivals to their places, which takes them out of the mixing."""
+        reach = _EXCLUDING_SIGMAS**2 * self.covariance.diagonal(axis1=1, axis2=2) + 1e-18
+        left, kept = np.arange(len(self.weight)) >= RIVALS.start, [0]
+        while len(kept) <= len(RIVALS):
+            excludes = np.any((self.mean - self.mean[kept[-1]]) ** 2 > reach, axis=1)
+            for k in (k for k in RIVALS if left[k] and not excludes[k] and k != kept[-1]):
+                self._merge(k, kept[-1])
+            if not (left := left & excludes).any():
+                break
+            kept.append(int((self.weight * left).argmax()))
+        coming = [k for k in kept[1:] if k not in RIVALS]
+        leaving = sorted((k for k in RIVALS if k not in kept), key=lambda k: self.weight[k])
+        leaving = leaving[: len(coming)]
+        self._move(coming + leaving, leaving + coming)
 
     def spawn(
         self,
@@ -126,11 +147,6 @@ class Bank:
         recurs = np.reshape(recurs, (-1, 1))
         mean = np.where(recurs, mean, self.mean[0])
         covariance = np.where(recurs[..., None], covariance, self.covariance[0])
-        # A jump that the data have borne out stays as it is, since mixing would soon blur it.
-        diagonal = np.arange(self.mean.shape[1])
-        distinct = (self.mean - mean) ** 2 > 9 * self.covariance[:, diagonal, diagonal]
-        held = np.any(distinct & (variance > 0) & ~recurs, axis=1) & (self.weight > chance)
-        chance = chance * ~held
         inflow, back = chance / (1 + chance.sum()), self.weight * leaving
         self.weight = (self.weight - back) * (1 - inflow.sum()) + inflow
         self.weight[0] += back.sum() * (1 - inflow.sum())
@@ -139,6 +155,7 @@ class Bank:
         share[WARY] = 0.0
         self._mix(slice(None), share, mean, covariance)
         self.levels += share * (levels - self.levels)
+        diagonal = np.arange(self.mean.shape[1])
         self.covariance[:, diagonal, diagonal] += share * variance
         self.covariance = (self.covariance + self.covariance.swapaxes(1, 2)) / 2
 
@@ -153,6 +170,17 @@ class Bank:
         self._mix(slice(WARY, WARY + 1), share, self.mean[0], doubted)
         self.covariance[WARY] += np.diag(variance)
         self.weight[WARY], self.levels[WARY] = max(self.weight[WARY], _WARY_WEIGHT), levels
+
+    def _move(self, filters: list[int], places: list[int]) -> None:
+        for array in (self.mean, self.covariance, self.weight, self.levels) if filters else ():
+            array[places] = array[filters]
+
+    def _merge(self, gone: int, into: int) -> None:
+        if self.weight[gone] > _LEAST_WEIGHT:
+            self.weight[into] += self.weight[gone]
+            share = np.array([[self.weight[gone] / self.weight[into]]])
+            self._mix(slice(into, into + 1), share, self.mean[gone], self.covariance[gone])
+            self.weight[gone] = _LEAST_WEIGHT
 
     def _mix(self, which: slice, share: Floats, mean: Floats, covariance: Floats) -> None:
         apart = mean - self.mean[which]

@@ -29,6 +29,7 @@ _LEAST_CHANGE = 0.2
 def branch(f: Filter, step_s: float, settings: Settings) -> None:
     bank, threats, odometry = f.bank, threats_of(settings), f.odometry_m is not None
     elected = bank.elect()
+    bank.keep_rivals()
     f.resolve_frame(settings)
     whole = velocity_rows(len(f.leader), 1, None)[0, at.LEVEL]
     kept_mps = f.top_speed_mps * math.exp(-step_s / _TOP_SPEED_S)

@@ -18,6 +18,7 @@ from ..models.threats import MOTION, OSCILLATOR, SATELLITE, TIMESTAMPS
 from ..positioning.hypotheses import FAULT_FREE
 from ..settings import Settings
 from ..vehicles import VEHICLES, Vehicle
+from .bank import RIVALS
 from .layout import CHANNELS
 
 # Each other level has this chance where the data do not tell, and lasts for so long: at the start
@@ -90,10 +91,10 @@ def level_limits(settings: Settings) -> Floats:
 
 @lru_cache(maxsize=4)
 def threats_of(settings: Settings) -> tuple[Threat, ...]:
-    """First the leader, the wary filter and a start with no drift; last the bad satellites."""
+    """The leader, the wary filter, a start with no drift and the rivals come first."""
     least, _, most = level_limits(settings)
     free = {name for name, low, high in zip(CHANNELS, least, most, strict=True) if low < high}
-    found = [Threat(FAULT_FREE), Threat(MOTION), Threat(MOTION)]
+    found = [Threat(FAULT_FREE), *[Threat(MOTION)] * RIVALS[-1]]
     for channel, name, factor in (
         ("motion", MOTION, 2.5),
         ("odometry", MOTION, 3.0),

@@ -12,7 +12,7 @@ from benchmarks.plain_filter import dead_reckoning, plain_filter
 from leo_doppler_nav import Settings
 from leo_doppler_nav.formats.odometry_track import OdometryTrack
 from leo_doppler_nav.navigation import stored
-from leo_doppler_nav.navigation.bank import Bank
+from leo_doppler_nav.navigation.bank import RIVALS, Bank
 from leo_doppler_nav.navigation.navigator import Navigator, World
 from leo_doppler_nav.simulation.voyage import pressures_pa
 
@@ -63,6 +63,17 @@ def test_the_bank_updates_as_bayes_rule_does_on_a_grid():
     joint = prior * np.exp(-((value - x) ** 2) / 2 / noise)
     assert bank.weight == pytest.approx(joint.sum(axis=1) / joint.sum(), rel=1e-6)
     assert bank.mean[:, 0] == pytest.approx(joint @ x / joint.sum(axis=1), rel=1e-6)
+
+
+def test_likely_filters_that_exclude_the_leader_and_each_other_become_its_rivals():
+    #                 leader, wary, still; the rivals' places; those that are mixed
+    mean = np.array([0.0, 0, 0, 0.5, 80, 90, 10, 10.5, -10, 1, 20])
+    weight = np.array([40.0, 1, 1, 10, 0.01, 0.02, 20, 15, 8, 4, 0.5])
+    bank = Bank(mean[:, None].copy(), np.ones((11, 1, 1)), weight / weight.sum(), np.zeros((11, 1)))
+    bank.keep_rivals()
+    assert sorted(bank.mean[RIVALS, 0]) == [-10, 10, 20]
+    assert bank.weight[0] == pytest.approx(50 / weight.sum())
+    assert bank.weight @ bank.mean[:, 0] == pytest.approx(weight @ mean / weight.sum())
 
 
 @pytest.mark.slow
