@@ -14,13 +14,15 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Floats
-from ..estimation.range_rate import dot
+from ..estimation.groups import medians
+from ..estimation.range_rate import dot, line_of_sight
+from ..estimation.sampling import evenly_spaced
 from ..models.observations import Observations
 from ..models.problem import Problem
 from ..models.states import TIME_OFFSET
 from ..models.threats import WRONG_TIME
 from ..orbits.catalog import Catalog
-from ..orbits.frames import EARTH_RATE_RADPS, spin, turn_axes
+from ..orbits.frames import DAY_S, EARTH_RATE_RADPS, spin, turn_axes
 from ..positioning.fit import Fit
 from ..positioning.grid_search import rough_losses, sample_of_passes
 from . import causes
@@ -33,6 +35,8 @@ _ZONES_S = -3_600.0 * np.array(_ZONES_H)
 _STEP_S, _REACH_S = 240.0, 3_400.0
 _MINUTES_S = np.outer(np.arange(_STEP_S, _REACH_S, _STEP_S), [1, -1]).ravel()
 _ZONES_TRIED = 3
+# At a known position, each minute of a day either way is tried if the satellites have risen then.
+_HELD_MINUTES_S, _HELD_SECONDS_S = np.arange(-DAY_S, DAY_S + 1, 60), np.arange(-30.0, 30, 5)
 # A zone amounts to an offset if it is this near to it, beyond the offset's own 3σ.
 _SLACK_S = 10.0
 # Files mostly state their zone, so local time is a tenth as common as the other mistakes. So is
@@ -78,6 +82,33 @@ def time_zones(problem: Problem, catalog: Catalog, best: Explanation) -> Iterato
         if shifted := _shifted(replace(problem, settings=right), catalog, _ZONES_S[zone]):
             cause = causes.local_time(_ZONES_H[zone])
             yield Trial(shifted, _ZONE_PENALTY, partial(lambda cause, _: cause, cause))
+
+
+def shifted_at(
+    problem: Problem, catalog: Catalog, known_m: Floats
+) -> Iterator[tuple[Problem, float]]:
+    """The problem with the timestamps shifted as best fits a known position, and the shift.
+
+    A pass much like the true one may come hours later. So the best shift within half an orbit comes
+    first, and then the best of all. Those that the fault modes follow are left out.
+    """
+    if np.isnan(problem.observations.age_days).any():
+        return
+    few = problem[sample_of_passes(problem)[::3]]
+    seen, every = few.observations, np.ones(len(few), dtype=bool)
+    some_m = _states(seen[evenly_spaced(len(few), 3)], catalog, _HELD_MINUTES_S)[:, 0]
+    risen = np.mean((some_m - known_m) @ known_m > 0, axis=1) > 0.5
+    if not len(shifts_s := np.add.outer(_HELD_MINUTES_S[risen], _HELD_SECONDS_S).ravel()):
+        return
+    position_m, velocity_mps = _states(seen, catalog, shifts_s).swapaxes(0, 1)
+    sizes_mps = [
+        np.median(np.abs(each - medians(few.offset_group, each, every)))
+        for each in seen.range_rate_mps - line_of_sight(position_m - known_m, velocity_mps)[0]
+    ]
+    ranked_s = shifts_s[np.argsort(sizes_mps)]
+    for shift_s in dict.fromkeys([*ranked_s[np.abs(ranked_s) < _REACH_S][:1], ranked_s[0]]):
+        if abs(shift_s) > 2 * WRONG_TIME.size and (shifted := _shifted(problem, catalog, shift_s)):
+            yield shifted, float(shift_s)
 
 
 def _can_shift(problem: Problem) -> bool:

@@ -149,9 +149,13 @@ def cause_of(fit: Fit) -> Inconsistency | None:
 
 
 def _likeliest(found: list[Explanation]) -> Explanation:
-    """The one of least deviance, with a word on other causes that come close."""
+    """The one of least deviance, with a word on other causes that come close.
+
+    The trials' prior odds are guesses, so a cause that only they set back is named too.
+    """
     best = min(found, key=lambda each: each.deviance)
-    close = (each.fault for each in found if each.deviance < best.deviance + _AS_LIKELY)
+    limit = best.deviance + _AS_LIKELY
+    close = (each.fault for each in found if each.deviance - max(each.trial.penalty, 0) < limit)
     names = {each.cause.replace("_", " ") for each in close if each and each.cause}
     if best.fault is None or len(names) < 2:
         return best

@@ -19,7 +19,7 @@ _HALF_ORBITS = np.delete(np.arange(-30, 31), 30)
 # An alias may be this far from where it is expected, and this much more for each half orbit.
 _SLACK_M, _SLACK_PER_HALF_M = 150e3, 8e3
 # Anything nearer is the same place.
-ALIAS_M = 2 * _SLACK_M
+_SAME_PLACE_M = 2 * _SLACK_M
 _ORBIT_S, _FEW = 6_000.0, 5
 
 
@@ -37,7 +37,7 @@ def clock_error_s(
     exactly, any part of that may be wrong.
     """
     numbers = np.array([each for each in norad_ids if each in catalog][:_FEW], dtype=int)
-    if not len(numbers) or math.dist(known_m, found_m) < ALIAS_M:
+    if not len(numbers) or math.dist(known_m, found_m) < _SAME_PLACE_M:
         return None
     now, later = (catalog.states(numbers, np.full(len(numbers), time_s + s)) for s in (0, _ORBIT_S))
     here_m = now.position_m

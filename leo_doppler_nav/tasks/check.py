@@ -15,8 +15,8 @@ from ..arrays import Floats
 from ..calibration import Calibration
 from ..gnss import CONSISTENT, CONTRADICTED, UNDECIDED, Check
 from ..integrity.claims import Judgement, judge_claim
+from ..integrity.clock_errors import shifted_at
 from ..integrity.diagnosis import Explanation, Trial, explain
-from ..integrity.fault_exclusion import checked_fits
 from ..integrity.model_choice import other_orbit_scales, with_track_constants
 from ..integrity.observability import solvable_problem, too_few
 from ..integrity.time_step import without_time_step
@@ -27,7 +27,7 @@ from ..models.observations import prepare
 from ..models.problem import Problem
 from ..models.state import Prior
 from ..models.states import ALONG_TRACK, TIME_OFFSET
-from ..orbits.aliases import ALIAS_M, alias_reason, clock_error_s
+from ..models.threats import WRONG_TIME
 from ..orbits.catalog import Catalog
 from ..orbits.geodesy import height_and_up
 from ..settings import Settings
@@ -86,8 +86,8 @@ def _judged(
             return replace(again, step_s=undone[1]) if again.verdict == CONSISTENT else again
     if found.fits:
         return found
-    if found.error_m and found.error_m > ALIAS_M and (alias := _alias(problem, claim_m, catalog)):
-        return Judgement(UNDECIDED, alias)
+    if reason := _wrong_clock(problem, claim_m, catalog):
+        return Judgement(UNDECIDED, reason)
     # The orbits or the tracks may be worse than was assumed, wherever the receiver is.
     looser = explain(problem, [partial(_looser_models, problem)])
     if looser.sound and looser.trial.problem is not problem:
@@ -109,15 +109,16 @@ def _reported(found: Judgement) -> Check:
     return Check(found.verdict, reason, found.detectable_m, found.error_m, relies, stepped)
 
 
-def _alias(problem: Problem, claim_m: Floats, catalog: Catalog) -> str | None:
-    """The reason, if the claim is true and the clock whole or half orbits off."""
-    seen = problem.observations
-    numbers = np.unique(seen.norad_id).tolist()
-    fit, slid_m = checked_fits(problem)[0].fit, np.zeros(3)
-    if TIME_OFFSET in fit.values:
-        slid_m = fit.position_per_second_m * fit.estimate(TIME_OFFSET)
-    error_s = clock_error_s(claim_m, fit.receiver_m, slid_m, catalog, numbers, seen.middle_s)
-    return alias_reason(error_s, "the claim") if error_s else None
+def _wrong_clock(problem: Problem, claim_m: Floats, catalog: Catalog) -> str | None:
+    """The reason, if the claim is true and the clock minutes or hours off."""
+    for shifted, shift_s in shifted_at(problem, catalog, claim_m):
+        loose = replace(shifted, settings=replace(problem.settings, time_sigma_s=None))
+        if judge_claim(loose.with_prior(TIME_OFFSET, WRONG_TIME.size), claim_m).fits:
+            return (
+                f"The Doppler fits the claim only if about {shift_s:+,.0f} s ({shift_s / 60:+.0f} "
+                "minutes) is added to the timestamps. Set the receiver's clock to UTC."
+            )
+    return None
 
 
 def _looser_models(problem: Problem, best: Explanation) -> Iterator[Trial]:

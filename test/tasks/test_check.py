@@ -77,6 +77,19 @@ def test_a_jump_of_the_track_along_parallel_passes_is_no_step_of_the_timestamps(
     assert check(scene.measurements, scene.catalog, position=track).verdict != "consistent"
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("offset_s", [-470, 380, 3 * 3_600])
+def test_a_clock_that_is_minutes_or_hours_off_is_named_and_hides_no_lie(offset_s):
+    scene = simulate(replace(EQUATOR, duration_s=400, time_offset_s=offset_s))
+    true, false = (
+        check(scene.measurements, scene.catalog, position=np.add(EQUATOR.place, [0, east_deg, 0]))
+        for east_deg in (0, 1)
+    )
+    said_s = float(true.reason.split("about ")[1].split()[0].replace(",", ""))
+    assert true.verdict == "undecided" and said_s == pytest.approx(offset_s, abs=5)
+    assert false.verdict != "consistent" and "fits the claim" not in false.reason
+
+
 def test_one_pass_is_enough_and_a_few_measurements_are_not():
     scene = simulate(replace(NORTH, max_passes=1))
     claims = NORTH.place, np.add(NORTH.place, [0, 5, 0])
