@@ -22,6 +22,8 @@ from .engine import Engine
 from .monitor import Alarm
 from .state_file import LARGEST_BYTES, Section, StateFile
 
+# The text of orbits packs to about a tenth.
+_MOST_PACKING = 100
 _COLUMNS = [each.name for each in fields(Measurements)]
 
 
@@ -148,7 +150,7 @@ class Checkpoint:
 
 def _unpacked(packed: bytes) -> bytes:
     unpacker = zlib.decompressobj()
-    text = unpacker.decompress(packed, LARGEST_BYTES)
+    text = unpacker.decompress(packed, min(_MOST_PACKING * len(packed) + 1, LARGEST_BYTES))
     if not unpacker.eof:
         raise ValueError("the orbits are cut short, or too large")
     return text

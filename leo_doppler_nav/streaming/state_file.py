@@ -11,7 +11,7 @@ import io
 import logging
 import os
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -70,13 +70,9 @@ class StateFile:
                 )
             data = file.read(LARGEST_BYTES)
         try:
-            with zipfile.ZipFile(io.BytesIO(data)) as archive:
-                if sum(each.file_size for each in archive.infolist()) > LARGEST_BYTES:
-                    raise ValueError(f"it unpacks to more than {LARGEST_BYTES // 2**20} MB")
-            with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
-                for key in arrays.files:
-                    section, name = key.split("/", 1)
-                    self._sections.setdefault(section, {})[name] = arrays[key]
+            for key, array in _arrays(data):
+                section, name = key.split("/", 1)
+                self._sections.setdefault(section, {})[name] = array
             restore(self._sections)
         except Exception as error:  # zip, numpy and each section have errors of their own
             self._sections = {}
@@ -113,3 +109,17 @@ class StateFile:
 
     def _beside(self, suffix: str) -> Path:
         return self.path.with_name(f"{self.path.name}.{suffix}")
+
+
+def _arrays(data: bytes) -> Iterator[tuple[str, np.ndarray]]:
+    """Those of an ``.npz``. Each number counts as the eight bytes that it takes once it is used."""
+    left_bytes = LARGEST_BYTES
+    too_large = ValueError(f"it unpacks to more than {LARGEST_BYTES // 2**20} MB")
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        for member in archive.infolist():
+            if member.file_size > left_bytes:
+                raise too_large
+            array = np.lib.format.read_array(archive.open(member), allow_pickle=False)
+            if (left_bytes := left_bytes - max(member.file_size, 8 * array.size)) < 0:
+                raise too_large
+            yield member.filename.removesuffix(".npy"), array

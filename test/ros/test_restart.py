@@ -175,20 +175,20 @@ def test_a_node_that_is_killed_resumes_and_a_reset_outlives_it(probe, scene, tmp
 
 
 @pytest.mark.parametrize(
-    "damage", ["zeros", "zeros at the end", "cut in the header", "cut", "huge"]
+    "damage", ["zeros", "zeros at the end", "cut in the header", "cut", "huge", "huge once used"]
 )
 def test_a_file_that_a_power_cut_has_left_or_that_unpacks_too_far_is_set_aside(tmp_path, damage):
     path = tmp_path / "state"
     file = StateFile(str(path))
-    file.write({"padding": {"zeros": np.zeros(25_000_000 if damage == "huge" else 1000)}})
+    kind = np.int8 if "once used" in damage else float
+    file.write({"padding": {"zeros": np.zeros(25_000_000 if "huge" in damage else 1000, kind)}})
     whole = path.read_bytes()
     damaged = {
         "zeros": bytes(len(whole)),
         "zeros at the end": whole[:9] + bytes(len(whole)),
         "cut in the header": whole[:9],
         "cut": whole[:-30],
-        "huge": whole,
-    }[damage]
+    }.get(damage, whole)
     path.write_bytes(damaged)
     assert not file.read(lambda sections: None)
     file.close()
