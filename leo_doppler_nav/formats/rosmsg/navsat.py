@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays import Floats
 from ...gnss import GnssFix
 from .cloud import Fields, MessageError, header_fields, nanoseconds, stamp_s
 
@@ -15,6 +16,8 @@ COVARIANCE_UNKNOWN, COVARIANCE_DIAGONAL, COVARIANCE_KNOWN = 0, 2, 3
 
 _SERVICE_GPS = 1
 _HIGHEST_M = 100_000.0
+# Receivers round what they report.
+_LARGEST_CORRELATION = 1.1
 
 
 def read_navsat(message: Any) -> GnssFix:
@@ -42,13 +45,16 @@ def read_navsat(message: Any) -> GnssFix:
 
 def read_gnss(message: Any) -> GnssFix:
     """As ``read_navsat``, for a message that is to be passed on: no value in it may be absurd."""
-    fix, variances_m2 = read_navsat(message), message.position_covariance[::4]
+    fix = read_navsat(message)
     if not fix.valid:
         return fix
     if abs(message.altitude) > _HIGHEST_M:
         raise MessageError("invalid", f"the altitude is {message.altitude:g}; send metres, or NaN")
-    if message.position_covariance_type != COVARIANCE_UNKNOWN and min(variances_m2) < 0:
-        raise MessageError("invalid", "a variance is negative; send the covariance type unknown")
+    variances_m2 = np.asarray(message.position_covariance[::4])
+    absurd = np.any(variances_m2 < 0) or np.isinf(variances_m2[:2]).any()
+    if message.position_covariance_type != COVARIANCE_UNKNOWN and absurd:
+        problem = "a variance is negative or infinite; send the covariance type unknown"
+        raise MessageError("invalid", problem)
     return fix
 
 
@@ -68,9 +74,13 @@ def navsat_fields(fix: GnssFix, frame_id: str) -> Fields:
 
 
 def copied_fields(message: Any) -> Fields:
-    """The fields of a message, unchanged."""
+    """The fields of a message, unchanged unless its covariance is none: that becomes unknown.
+
+    robot_localization uses the numbers whatever their type says.
+    """
     stamp, status = message.header.stamp, message.status
     plain = ("latitude", "longitude", "altitude", "position_covariance", "position_covariance_type")
+    unknown = {"position_covariance": np.zeros(9), "position_covariance_type": COVARIANCE_UNKNOWN}
     return {
         "header": {
             "stamp": {"sec": stamp.sec, "nanosec": stamp.nanosec},
@@ -78,4 +88,12 @@ def copied_fields(message: Any) -> Fields:
         },
         "status": {"status": status.status, "service": status.service},
         **{name: getattr(message, name) for name in plain},
+        **({} if _is_covariance(np.reshape(message.position_covariance, (3, 3))) else unknown),
     }
+
+
+def _is_covariance(matrix_m2: Floats) -> bool:
+    if not (np.isfinite(matrix_m2).all() and np.all(matrix_m2.diagonal() >= 0)):
+        return False
+    sigma_m = np.sqrt(matrix_m2.diagonal())
+    return bool(np.all(np.abs(matrix_m2) <= _LARGEST_CORRELATION * np.outer(sigma_m, sigma_m)))
