@@ -101,6 +101,8 @@ class FaultMode:
 WRONG_TIME = FaultMode(TIMESTAMPS, states.TIME_OFFSET, 30.0, 0.1, worst_case=True)
 # Feet for metres, a lost digit, or a climb since GNSS went.
 WRONG_HEIGHT = FaultMode(HEIGHT, states.HEIGHT, 3_000.0, 0.03, True, cause="wrong_height")
+# A position from a map, or a wrong digit.
+MISPLACED_BASE = FaultMode(BASE, states.BASE_POSITION, 1e3, 0.01, True, cause=BASE)
 # A compensated crystal that is warming up drifts by a part per million in a quarter of an hour.
 _WARMING_MPS2 = 0.3
 
@@ -138,7 +140,7 @@ def fault_modes(
         yield _mistake(HEIGHT, states.HEIGHT, 5_000.0, "wrong_height")
     if observations.base.any():
         stated = settings.base_sigma_m is not None
-        yield FaultMode(BASE, states.BASE_POSITION, 1e3, 0.01, True, covered=not stated, cause=BASE)
+        yield replace(MISPLACED_BASE, covered=not stated)
     if settings.troposphere and not np.isnan(observations.orbit_sigma_m).all():
         # Data that are good enough for precise orbits often come with the delay taken out.
         yield FaultMode(ATMOSPHERE, states.TROPOSPHERE, 2.4, 0.02)

@@ -15,6 +15,7 @@ from ..models.geometry import Displacement, Geometry
 from ..models.observations import BAND_RATIO, Observations, prepare
 from ..models.problem import Problem
 from ..models.state import SharedBy
+from ..models.threats import MISPLACED_BASE
 from ..orbits.catalog import Catalog
 from ..orbits.geodesy import height_and_up
 from ..positioning.gating import OUTLIER_SPAN_MPS
@@ -73,7 +74,6 @@ class Listening:
     catalog: Catalog
     settings: Settings
     station_m: Floats | None = None
-    station_sigma_m: float = 0.0
 
 
 def front_end_of(f: Filter, receiver: str, tuner_id: int, carrier_hz: float) -> tuple:
@@ -186,10 +186,8 @@ def _owners(
         if stated_s is None and heard.time_sigma_s[first] >= 0:
             stated_s = float(heard.time_sigma_s[first])
         open_front_end(f, front_end, settings, stated_s)
-    if receiver == BASE and given.station_sigma_m and not f.index(states.BASE_POSITION):
-        f.add(
-            [Slot(states.BASE_POSITION, ())] * 3, np.zeros(3), np.full(3, given.station_sigma_m**2)
-        )
+    if given.station_m is not None:
+        _place_base(f, given.station_m, settings.base_sigma_m)
     if pass_ not in f.notes:
         _open_pass(
             f,
@@ -199,6 +197,16 @@ def _owners(
             ),
         )
     return front_end, pass_
+
+
+def _place_base(f: Filter, station_m: Floats, stated_m: float | None) -> None:
+    """Estimate the error of its position, which is in doubt unless its accuracy is stated."""
+    sigma_m = MISPLACED_BASE.size if stated_m is None else stated_m
+    owner = "station", *station_m.tolist(), sigma_m
+    if not f.index(states.BASE_POSITION, owner):
+        if earlier := {slot.owner for slot in f.slots if slot.state is states.BASE_POSITION}:
+            f.drop(earlier)
+        f.add([Slot(states.BASE_POSITION, owner)] * 3, np.zeros(3), np.full(3, sigma_m**2))
 
 
 def _open_pass(f: Filter, owner: tuple, problem: Problem) -> None:

@@ -11,6 +11,7 @@ from ..formats.rosmsg.cloud import MessageError
 from ..gnss import GnssFix
 from ..measurements import Measurements
 from ..orbits.geodesy import chord_m
+from ..settings import Settings
 from .context import Context
 from .jobs import Batch
 from .window import Window, extended
@@ -76,8 +77,12 @@ class BaseStation:
         held = held[(held.time_s >= first_s - _PASS_S) & (held.time_s <= last_s)]
         if not len(held):
             return batch
-        settings, sigma_m = batch.settings, self.fix.horizontal_sigma_m
-        if settings.base_sigma_m is None and sigma_m > 0:
-            sigma_m = min(float(np.nanmax([sigma_m, self.fix.vertical_sigma_m])), _LARGEST_SIGMA_M)
-            settings = replace(settings, base_sigma_m=sigma_m)
+        settings = replace(batch.settings, base_sigma_m=stated_sigma_m(self.fix, batch.settings))
         return replace(batch, base=held, base_position=self.fix[1:4], settings=settings)
+
+
+def stated_sigma_m(fix: GnssFix, settings: Settings) -> float | None:
+    """The 1σ of a base's position on each axis: the user's, or else that of its fix, if any."""
+    if settings.base_sigma_m is not None or not fix.horizontal_sigma_m > 0:
+        return settings.base_sigma_m
+    return min(float(np.nanmax([fix.horizontal_sigma_m, fix.vertical_sigma_m])), _LARGEST_SIGMA_M)

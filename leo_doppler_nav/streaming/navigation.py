@@ -22,6 +22,7 @@ from ..navigation.threats import Assumed
 from ..orbits.geodesy import enu_axes, geodetic_to_ecef
 from ..settings import Settings
 from ..solution import Solution, Verdict, in_words
+from .base_station import stated_sigma_m
 from .context import Context
 from .fix import Fix, gated, no_fix, position_of
 from .window import usable
@@ -76,11 +77,15 @@ class Navigation:
         self.reset()
 
     def reset(self) -> None:
+        self.known_m: Floats | None = None
+        self.base_fix: GnssFix | None = None
+        self.start_again()
+
+    def start_again(self) -> None:
+        """Forget all that has a time."""
         self.navigator, self._own_odometry = Navigator(), OdometryTrack()
         self.audit: Audit | None = None
         self.latest: Report | None = None
-        self.known_m: Floats | None = None
-        self.base_fix: GnssFix | None = None
         self._reported_s = self._gnss_s = self._audited_s = -math.inf
         self._first_gnss_s, self.gnss_offset_m = math.inf, 0.0
 
@@ -93,9 +98,10 @@ class Navigation:
         context, options, base = self._context, self._context.options, None
         settings = _assumed(context.settings, options.max_speed_mps)
         if (fix := self.base_fix) is not None and options.use_base:
-            sigma_m = settings.base_sigma_m or float(np.nan_to_num(fix.horizontal_sigma_m))
-            of_base = replace(settings, time_sigma_s=None)
-            base = Listening(context.catalog, of_base, geodetic_to_ecef(*fix[1:4]), sigma_m)
+            of_base = replace(
+                settings, time_sigma_s=None, base_sigma_m=stated_sigma_m(fix, settings)
+            )
+            base = Listening(context.catalog, of_base, geodetic_to_ecef(*fix[1:4]))
         odometry = context.odometry if options.use_odometry and len(context.odometry) else None
         return World(
             settings, context.catalog, odometry or self._own_odometry, options.antenna_m, base

@@ -35,6 +35,10 @@ _VOID_PENALTY = -2 * np.log(0.01)
 _DECISIVE = 1e9
 BASE, CALIBRATION, HEIGHT = "base", "calibration", "height"
 _UNHEARD = " The base station heard none of these passes."
+_UNVOUCHED = (
+    " An error in the base's position passes into the fix unseen, and the 1σ leaves it out; state "
+    "base_sigma_m."
+)
 _DROPPED = {
     BASE: " The base station's data do not fit, and were dropped; check its position and clock.",
     CALIBRATION: " The data contradict the calibration, so it was dropped; calibrate again.",
@@ -143,6 +147,9 @@ class AidedProblems:
             elif given:
                 outcomes[aid] = CONTRADICTED if aid in best.trial.dropped else USED
                 reason += _DROPPED[aid] * (aid in best.trial.dropped)
+        reason += _UNVOUCHED * (
+            outcomes.get(BASE) == USED and self._plain.settings.base_sigma_m is None
+        )
         return replace(solution, reason=reason, **outcomes)  # type: ignore[arg-type]
 
 

@@ -122,6 +122,15 @@ def test_a_base_that_is_not_where_it_is_said_to_be_is_dropped():
     assert "base" in fix.reason
 
 
+def test_a_misplaced_base_is_within_the_level_and_in_the_covariance_once_that_is_stated():
+    scene = simulate(WITH_BASE)
+    base = {"base": scene.base, "base_position": np.add(scene.truth.base_position, [0.007, 0, 0])}
+    silent, error_m, distance = solved(scene, EXACT_TIME, **base)
+    assert 400 < error_m < silent.protection_level_m and "state base_sigma_m" in silent.reason
+    stated, _, covered = solved(scene, replace(EXACT_TIME, base_sigma_m=500), **base)
+    assert covered < 3 < distance and stated.base == "used" and "base_sigma_m" not in stated.reason
+
+
 def doris_error(site, **way):
     recording("doris-cryosat2")
     fix = aids.doris(site, **way)
