@@ -6,7 +6,7 @@ import pickle
 import resource
 import time
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from multiprocessing import Pool
 
@@ -14,6 +14,9 @@ import numpy as np
 
 from leo_doppler_nav import Scenario, Settings, simulate
 from leo_doppler_nav.formats.rosmsg.cloud import nanoseconds
+from leo_doppler_nav.gnss import GnssFix
+from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic, enu_axes, geodetic_to_ecef
+from leo_doppler_nav.simulation.clock_step import CLOCKS, SetClock
 from leo_doppler_nav.simulation.gnss import GnssScenario, simulate_gnss
 from leo_doppler_nav.simulation.voyage import odometry_samples
 from leo_doppler_nav.streaming.context import Context
@@ -32,29 +35,50 @@ ATTACK_S = 720
 
 
 @dataclass
+class TrueTimeline(Timeline):
+    """With the true time of each fix and estimate, which a clock that is set does not give."""
+
+    set_clock: SetClock = field(default_factory=lambda: SetClock("all", np.inf, 0.0))
+    now_s: float = -np.inf
+    fixed_s: list = field(default_factory=list)
+    estimated_s: list = field(default_factory=list)
+
+    def arriving(self, messages):
+        for message in self.set_clock.restamped(messages):
+            self.now_s = message[0] * 1e-9
+            yield message
+
+    def note(self, engine, step):
+        super().note(engine, step)
+        for times_s, noted in (self.fixed_s, self.fixes), (self.estimated_s, self.estimates):
+            times_s += [self.set_clock.true_s(e.time_s, self.now_s) for e in noted[len(times_s) :]]
+
+
+@dataclass
 class Run:
     """A scene played through the engine. ``sent`` holds (arrival, topic, fields)."""
 
     scene: object
     gnss: object
     engine: Engine
-    timeline: Timeline
+    timeline: TrueTimeline
     sent: list
 
     def certified(self):
         """For each valid fix: the error, M, the 1σ and the level."""
         route, rows = self.scene.truth.route, []
-        for fix in (each for each in self.timeline.fixes if each.valid):
-            found = fix.solution
-            error = horizontal_error(found, route.ecef_m(fix.time_s))
-            rows.append([*error, found.horizontal_sigma_m, found.protection_level_m])
+        for fix, time_s in zip(self.timeline.fixes, self.timeline.fixed_s, strict=True):
+            if fix.valid:
+                found = fix.solution
+                error = horizontal_error(found, route.ecef_m(time_s))
+                rows.append([*error, found.horizontal_sigma_m, found.protection_level_m])
         return np.reshape(rows, (-1, 4))
 
     def navigated(self, since_s=-np.inf):
         """The same for the navigator."""
-        estimates = [each for each in self.timeline.estimates if each.time_s >= since_s]
-        times_s = np.array([each.time_s for each in estimates])
-        return judged(Trip(None, self.scene, [], []), times_s, estimates)
+        times_s = np.array(self.timeline.estimated_s)
+        table = judged(Trip(None, self.scene, [], []), times_s, self.timeline.estimates)
+        return table[times_s >= since_s]
 
     def on(self, topic):
         return [(time_s, fields) for time_s, name, fields in self.sent if name == topic]
@@ -65,8 +89,13 @@ class Run:
         return min(alarms_s, default=np.inf) - (self.gnss.attack_s or 0)
 
 
-def played(scenario, settings=None, *, odometry=False, spoil=None, others=(), options=(), **gnss):
-    """``spoil`` changes the list of GNSS's fixes, and ``others`` are further streams."""
+def played(
+    scenario, settings=None, *, odometry=False, spoil=None, others=(), options=(), step=(), **gnss
+):
+    """``spoil`` changes the list of GNSS's fixes, and ``others`` are further streams.
+
+    ``step`` is a clock, how long after the first measurement it is set, and by how much.
+    """
     scene = simulate(scenario)
     said = simulate_gnss(scene, scenario, GnssScenario(**{"attack_start_s": ATTACK_S} | gnss))
     fixes, heard = (spoil or list)(said.fixes), scene.measurements
@@ -77,8 +106,14 @@ def played(scenario, settings=None, *, odometry=False, spoil=None, others=(), op
         )
         streams.append([(nanoseconds(each.time_s), "odometry", each) for each in samples])
     chosen = BatchOptions(**{"solve_period_s": 300, "navigation_rate_hz": 0.2} | dict(options))
-    engine, timeline = Engine(Context(chosen, settings or Settings(), scene.catalog)), Timeline()
-    sent = play(merged(*streams, *others, doppler_messages(heard)), engine, timeline)
+    engine, timeline = (
+        Engine(Context(chosen, settings or Settings(), scene.catalog)),
+        TrueTimeline(),
+    )
+    if step:
+        timeline.set_clock = SetClock(step[0], heard.time_s[0] + step[1], step[2])
+    messages = timeline.arriving(merged(*streams, *others, doppler_messages(heard)))
+    sent = play(messages, engine, timeline)
     return Run(scene, said, engine, timeline, [(ns * 1e-9, *rest) for ns, *rest in sent])
 
 
@@ -111,6 +146,14 @@ def slip_beside_gnss(seed, rng):
     return ordinary(seed, **fault)(gnss="healthy")
 
 
+def set_clock(seed, rng, gnss):
+    """Any of the clocks, mostly by up to a minute, and else by up to three hours."""
+    by_s = spread(rng, 0.3, 60) if rng.random() < 0.75 else spread(rng, 60, 10_800)
+    step = rng.choice(list(CLOCKS)), rng.uniform(ATTACK_S - 300, 1400), signed(rng, by_s)
+    mode = {"fix_mode": "independent", "window_s": 450.0} if seed % 4 == 1 else {}
+    return ordinary(seed)(gnss=gnss, options=mode, step=step)
+
+
 def spoofed_time(seed, rng):
     """By a second to ten years."""
     jump_m, shift_s = spread(rng, 3e3, 100e3), signed(rng, spread(rng, 1, 3e8))
@@ -137,6 +180,21 @@ def wrong_height(seed, rng):
     return ordinary(seed, place=place)(Settings(height_m=float(wrong_m)), gnss=gnss)
 
 
+def base_messages(scene, error_enu_m, sigma_m=np.nan):
+    """The streams of the scene's base, with its position off by some metres."""
+    first_s, true_m = scene.base.time_s[0], geodetic_to_ecef(*scene.truth.base_position)
+    place = map(float, ecef_to_geodetic(true_m + error_enu_m @ enu_axes(true_m)))
+    fix = GnssFix(first_s, *place, sigma_m, sigma_m)
+    return [(nanoseconds(first_s), "base_fix", fix)], doppler_messages(scene.base, "base_doppler")
+
+
+def misplaced_base(seed, rng):
+    """By 10 m to a kilometre on each axis, as its covariance says."""
+    run, sigma_m = ordinary(seed, duration_s=1200, base_distance_m=30e3), spread(rng, 10, 1e3)
+    base = base_messages(simulate(*run.args), rng.normal(0, sigma_m, 3), sigma_m)
+    return run(others=base, gnss="jammed" if seed % 2 else "none", attack_start_s=60)
+
+
 def cold_start(seed, rng):
     """No GNSS at all: each vehicle, stated, with and without odometry. Aircraft make 40 m/s."""
     vehicle = ("ground", "boat", "air")[seed % 3]
@@ -150,10 +208,13 @@ KINDS = {
     "clean, jammed": clean,
     "timestamps slip while jammed": slip_while_jammed,
     "timestamps slip beside GNSS": slip_beside_gnss,
+    "a clock is set while jammed": partial(set_clock, gnss="jammed"),
+    "a clock is set beside GNSS": partial(set_clock, gnss="healthy"),
     "GNSS jumps, and so does its time": spoofed_time,
     "GNSS's time is steadily off": steady_offset,
     "GNSS has no altitude, and drops out": odd_fixes,
     "a wrong height is stated": wrong_height,
+    "a base is misplaced": misplaced_base,
     "a cold start on the move": cold_start,
 }
 

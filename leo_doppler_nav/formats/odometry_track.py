@@ -98,6 +98,8 @@ class OdometryTrack:
         if count and sample.time_s < times_s[-1]:
             at = bisect_right(times_s, sample.time_s)  # type: ignore[arg-type]
         if at and _slot(times_s[at - 1]) == slot:
+            # After a clock has been set back, the way that these samples cover is no jump.
+            self._last = sample if at < count else self._last
             return False
         if self._last is not None and _jumped(self._last, sample):
             self._jumps_s.append(max(sample.time_s, self._last.time_s))

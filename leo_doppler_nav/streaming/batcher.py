@@ -148,6 +148,12 @@ class Batcher:
         self._queue.extend(periods)
         self.configure(changed_at_s)
 
+    def jump(self, now_s: float, window: Window) -> None:
+        """Go on in another window, as the stream is at another time."""
+        self._cut(self.window.next_batch_s, now_s)
+        self.window = window
+        self.counts["time_jumps"] += 1
+
     def reseed(self, now_s: float) -> None:
         """Give another seed, from the measurements that are held."""
         self.fix, self.seed_given = None, False
@@ -256,11 +262,10 @@ class Batcher:
             self._strays = run
             return
         if not near:
-            self._cut(self.window.next_batch_s, now_s)
             # The old window is set aside, in case this was only a burst of wrong timestamps.
             resumed = self._set_aside if self._set_aside.is_near(run, window_s) else Window()
-            self.window, self._set_aside = resumed, self.window
-            self.counts["time_jumps"] += 1
+            self._set_aside = self.window
+            self.jump(now_s, resumed)
         self._add(run, now_s)
 
     def _add(self, run: Measurements, now_s: float) -> None:

@@ -100,3 +100,4 @@ class CalibrationHistory:
     def note_break(self, time_s: float) -> None:
         """Take the stream for broken at a time."""
         self._breaks_s.append(time_s)
+        self._seen_until_s = min(self._seen_until_s, time_s)

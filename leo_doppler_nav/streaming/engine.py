@@ -28,6 +28,7 @@ from ..formats.rosmsg.pressure import read_pressure
 from ..formats.rosmsg.topics import DEFAULT_FRAME_ID
 from ..gnss import GnssFix
 from ..measurements import Measurements
+from ..models.threats import WRONG_TIME
 from ..navigation.estimate import Estimate
 from ..orbits.aliases import alias_reason, clock_error_s
 from ..orbits.catalog import Catalog
@@ -48,6 +49,8 @@ from .navigation import Navigation
 from .navigation_messages import Frames, navigation_messages
 from .orbit_store import updated
 from .selection import Selector
+from .stream_clock import ClockStep, StreamClock
+from .window import Window
 
 _READERS: dict[str, Callable[[Any], Any]] = {
     "doppler": read_cloud,
@@ -63,6 +66,8 @@ _MOST_CHECKS_IN_A_ROW = 6
 _OBSERVED_S = 0.5
 # A topic that is silent for this long has paused, and a message that is older was delayed.
 _PAUSE_S = 2.0
+# The fault modes of the timestamps reach this far.
+_FOLLOWED_S = 2 * WRONG_TIME.size
 
 
 class Engine:
@@ -83,6 +88,7 @@ class Engine:
         self.latched, self.navigation = LatchedFix(context), Navigation(context)
         self.gnss = GnssInput(context, self.monitor, self.selector, self.navigation, self._own_fix)
         context.navigated, self._repair = self._carrying, OdometryRepair()
+        self.clock = StreamClock()
         self._odometry_frames: tuple[str, ...] = ()
         self._odometry_at_s, self._computer_ahead_s = -math.inf, math.nan
         self.heard: Counter[str] = Counter()
@@ -134,7 +140,7 @@ class Engine:
     def forget(self) -> None:
         """Drop all but the orbits."""
         self.context.odometry, self.context.heard_s = OdometryTrack(), -math.inf
-        self._repair = OdometryRepair()
+        self._repair, self.clock = OdometryRepair(), StreamClock()
         for part in (
             self.batcher,
             self.base,
@@ -190,8 +196,13 @@ class Engine:
             raise MessageError("bad_entries", f"{problems[0]} (problem 1 of {len(problems)})")
 
     def _hear_doppler(self, measurements: Measurements, frame_id: str) -> None:
-        before_s = self.context.heard_s
+        before_s, repeated = self.context.heard_s, self.batcher.dropped["repeated"]
         self.batcher.add(measurements, self._now_s)
+        # A recording that loops has not stepped.
+        if repeated == self.batcher.dropped["repeated"] and (
+            step := self.clock.hear(measurements, self._now_s)
+        ):
+            self._follow(step, measurements)
         self.context.heard_s = heard_s = self.batcher.window.newest_s
         self.monitor.add_measurements(measurements)
         self.navigation.add_measurements(measurements)
@@ -200,9 +211,25 @@ class Engine:
             prompt = abs(heard_s - self._now_s - self._computer_ahead_s) < _PAUSE_S
             self.gnss.hear_stream(heard_s, self._now_s, self._out, prompt=prompt)
 
+    def _follow(self, step: ClockStep, measurements: Measurements) -> None:
+        """Go on after a step of the timestamps, which these measurements have confirmed."""
+        self.monitor.follow(step)
+        if not step.is_certain:
+            return
+        self.gnss.clock.follow_stream()
+        news = f"The measurements' timestamps have stepped by {step.size_s:+,.0f} s."
+        if abs(step.size_s) > _FOLLOWED_S:
+            self.navigation.start_again()
+            news += " The fixes and the navigator start again."
+            self.context.odometry, self._repair = OdometryTrack(), OdometryRepair()
+            self.batcher.jump(self._now_s, Window())
+            self.batcher.add(measurements, self._now_s)
+        self._out.news.append((True, news))
+
     def _hear_odometry(self, sample: OdometrySample, message: Any) -> None:
         if not self.context.options.use_odometry:
             return
+        sample = self.clock.on_it(sample, self._now_s)
         self._odometry_at_s, self._odometry_frames = self._now_s, ("odom", "base_link")
         if message is not None:
             named = message.header.frame_id, message.child_frame_id
@@ -269,6 +296,8 @@ class Engine:
         if solution.verdict is Verdict.CERTIFIED:
             time_s = float(batch.measurements.time_s[-1])
             self._tell_time(time_s, solution.time_offset_s, solution.time_offset_sigma_s)
+        elif solution.verdict is Verdict.INCONSISTENT and (step := self.clock.step):
+            self.batcher.window.drop_until(max(step.before_s, step.after_s))
         auditor = fix_of(batch, solution, self.context.options)
         if auditor.valid and self.batcher.solving:
             warning = self.navigation.audited_by(auditor, batch.measurements)

@@ -17,7 +17,7 @@ from .events import Step
 from .fix import Fix
 from .fix_messages import check_message
 from .gnss_clock import LARGEST_SHIFT_S, GnssClock
-from .monitor import Alarm, GnssMonitor
+from .monitor import Alarm, GnssMonitor, beyond_bound_m
 from .navigation import Navigation
 from .selection import Selector
 
@@ -43,7 +43,8 @@ class GnssInput:
     def reset(self) -> None:
         self.clock, self._undone_s = GnssClock(), math.inf
         self._last: GnssFix | None = None
-        self._speed_mps = 0.0
+        self._jump_m: float | None = None
+        self._speed_mps, self._refused = 0.0, False
 
     @property
     def last_m(self) -> Floats | None:
@@ -67,15 +68,21 @@ class GnssInput:
                 monitor.add(fix, self.clock.hear_fix(fix.time_s, now_s))
                 self._tell_alarm(before, out)
             raise MessageError("bad_stamp", problem)
-        waited_s, off_clock = self.clock.hear_fix(fix.time_s, now_s), self._off_clock
+        had_stepped, off_clock = self.clock.has_stepped, self._off_clock
+        waited_s = self.clock.hear_fix(fix.time_s, now_s)
+        if self.clock.has_stepped and not had_stepped:
+            # Should the step prove GNSS's own, only a check that shows this much clears its alarm.
+            self._jump_m = beyond_bound_m(fix, self._expected(context.time_s))
         fix = fix._replace(time_s=fix.time_s - self.clock.shift_s)
         heard_s = context.time_s if off_clock or self.clock.in_doubt else fix.time_s
-        if self._selector.hear(heard_s, now_s):
-            monitor.compare(fix, self._expected(heard_s))
+        recovered, self._refused = self._refused and not before, before is not None
+        if self._selector.hear(heard_s, now_s) or recovered:
+            time_s = context.time_s if self.clock.has_stepped else heard_s
+            monitor.compare(fix, self._expected(time_s))
         if monitor.add(fix, waited_s) and not self.clock.in_doubt:
             self._speed_mps, self._last = self._speed_at(fix), fix
             self._cover_the_offset()
-            if not off_clock:
+            if not (off_clock or self.clock.has_stepped):
                 self._navigation.add_gnss(fix)
             if self._selector.passes(heard_s, self.unchecked):
                 out.messages.append(("fix_selected", fields))
@@ -87,7 +94,7 @@ class GnssInput:
         ahead_s, shift_s, off_clock = clock.ahead_s, clock.shift_s, self._off_clock
         if step_s := clock.hear_stream(stamp_s, now_s, prompt=prompt):
             reason = f"GNSS's timestamps have stepped by {step_s:+,.0f} s, and no others have."
-            self._monitor.raise_alarm(Alarm(reason, math.inf, stamp_s))
+            self._monitor.raise_alarm(Alarm(reason, self._jump_m or math.inf, stamp_s))
         if (shift_s, off_clock) != (clock.shift_s, self._off_clock):
             self._monitor.restart_track()
             self._selector.forget_gnss()
@@ -126,7 +133,7 @@ class GnssInput:
 
     def _cover_the_offset(self) -> None:
         """Tell the navigator how far the robot goes between the two clocks' readings."""
-        if not (self._monitor.alarm or self.clock.in_doubt or self._off_clock):
+        if not (self._monitor.alarm or self.clock.has_stepped or self._off_clock):
             self._navigation.gnss_offset_m = self._speed_mps * self.clock.left_s
 
     def _expected(self, time_s: float) -> Fix:

@@ -24,6 +24,7 @@ from .context import Context
 from .fix import Fix
 from .gnss_track import GnssTrack
 from .jobs import Batch, Checked, CheckJob
+from .stream_clock import ClockStep
 from .window import Window, extended
 
 # A check and a calibration look back this far. One is made this often, and needs at least this.
@@ -42,7 +43,10 @@ _NOTHING_HEARD = "no measurement is of the time of its latest fixes."
 
 
 class Alarm(NamedTuple):
-    """GNSS was ``size_m`` off at ``time_s``. If ``doubtful``, the clock may have jumped instead."""
+    """GNSS was ``size_m`` off at ``time_s``. If ``doubtful``, the clock may have jumped instead.
+
+    The size is infinite while it is unknown, as when only GNSS's timestamps have stepped.
+    """
 
     reason: str
     size_m: float
@@ -99,12 +103,8 @@ class GnssMonitor:
         return jump_m is not None and self.alarm is None
 
     def compare(self, fix: GnssFix, own: Fix) -> None:
-        """A spoofer jams first, so GNSS that returns must be where the Doppler fix allows."""
-        solution = own.solution
-        if not own.valid or solution.protection_level_m is None or self.alarm:
-            return
-        away_m = chord_m(fix[1:3], (solution.latitude_deg or 0.0, solution.longitude_deg or 0.0))
-        if away_m > solution.protection_level_m + 10 * max(0.0, fix.horizontal_sigma_m):
+        """GNSS that returns from a jam or an alarm must be where the Doppler fix allows."""
+        if not self.alarm and (away_m := beyond_bound_m(fix, own)):
             reason = f"GNSS has come {away_m / 1e3:,.1f} km from the Doppler fix, beyond its bound."
             self.raise_alarm(Alarm(reason, away_m, self._when_s(fix)))
 
@@ -126,6 +126,17 @@ class GnssMonitor:
         """Forget fixes whose timestamps have proved to be on another clock."""
         self.track, self.checked_s = GnssTrack(), min(self.checked_s, self._context.time_s)
 
+    def follow(self, step: ClockStep) -> None:
+        """Begin again after a step of the measurements' timestamps. An alarm stands."""
+        self.window, self.track, self._job = Window(), GnssTrack(), None
+        since_s = min(step.before_s, step.after_s)
+        self.checked_s, self._calibrated_s, self._sound_from_s, self._finished_s = (
+            min(each, since_s)
+            for each in (self.checked_s, self._calibrated_s, self._sound_from_s, self._finished_s)
+        )
+        self._drop_calibrations(since_s)
+        self.calibrations.note_break(step.after_s)
+
     def raise_alarm(self, alarm: Alarm, trusted_until_s: float | None = None) -> None:
         """Stop trusting GNSS, or put its recovery off."""
         self.counts["alarms"] += self.alarm is None
@@ -134,7 +145,8 @@ class GnssMonitor:
         self._alarmed_s = min(self._alarmed_s, alarm.time_s)
         if before := self.alarm:
             doubtful, time_s = alarm.doubtful and before.doubtful, max(alarm.time_s, before.time_s)
-            alarm = alarm._replace(doubtful=doubtful, time_s=time_s)
+            size_m = alarm.size_m if math.isfinite(alarm.size_m) else before.size_m
+            alarm = Alarm(alarm.reason, size_m, time_s, doubtful)
         self.alarm = alarm
 
     def take(self, *, ended: bool) -> CheckJob | None:
@@ -225,7 +237,7 @@ class GnssMonitor:
             sigma_m = min(math.hypot(_HEIGHT_SIGMA_M, _SLOPE * way_m), _ANY_HEIGHT_SIGMA_M)
             batch = replace(batch, height_m=(newest.height_m, sigma_m))
         point = self.calibrations.latest(max(float(np.median(time_s)), last_s - _SPAN_S))
-        if point is None:
+        if point is None or (point.end_s >= last_s and point is not self.calibrations.given):
             return batch
         later = batch.measurements[(time_s > point.end_s) | (point is self.calibrations.given)]
         calibration, first_s = point.calibration, float(later.time_s.min(initial=last_s))
@@ -262,6 +274,16 @@ class GnssMonitor:
         sharp = (check.detectable_m or math.inf) <= alarm.size_m
         long_ago = passed_s >= self._kept_s
         return check.verdict == CONSISTENT and passed_s >= recovery_s and (sharp or long_ago)
+
+
+def beyond_bound_m(fix: GnssFix, own: Fix) -> float | None:
+    """How far GNSS is from a Doppler fix, if that is beyond the bound."""
+    solution = own.solution
+    if not own.valid or solution.protection_level_m is None:
+        return None
+    away_m = chord_m(fix[1:3], (solution.latitude_deg or 0.0, solution.longitude_deg or 0.0))
+    bound_m = solution.protection_level_m + 10 * max(0.0, fix.horizontal_sigma_m)
+    return away_m if away_m > bound_m else None
 
 
 def _followed_offset_s(

@@ -80,6 +80,11 @@ class Window:
         order = np.lexsort((measurements.doppler_hz, measurements.norad_id, measurements.time_s))
         return measurements[order[measurements.time_s[order] >= self.start_s]]
 
+    def drop_until(self, time_s: float) -> None:
+        """Let the measurements before a time leave, once there are later ones."""
+        if time_s < self.newest_s:
+            self.start_s = max(self.start_s, time_s)
+
     def close(self) -> None:
         """Let every measurement leave, so that no later batch shares one."""
         self.start_s = math.nextafter(self.newest_s, math.inf)

@@ -11,9 +11,11 @@ from benchmarks import streams
 from benchmarks.navigation import VOYAGES
 from benchmarks.streams import played, unsafe
 from leo_doppler_nav import Scenario, Settings, check, simulate
-from leo_doppler_nav.formats.rosmsg.cloud import nanoseconds
+from leo_doppler_nav.formats.rosmsg.navsat import navsat_fields
+from leo_doppler_nav.formats.rosmsg.topics import TYPES
 from leo_doppler_nav.gnss import GnssFix
 from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic, enu_axes
+from leo_doppler_nav.ros.messages import to_message
 from leo_doppler_nav.streaming.checkpoint import Checkpoint
 from leo_doppler_nav.streaming.context import Context
 from leo_doppler_nav.streaming.engine import Engine
@@ -134,6 +136,32 @@ def test_an_absurd_timestamp_is_refused_and_alone_or_at_the_start_is_no_alarm(wr
     assert len(passed) == len(run.gnss.fixes) - 10 - len(wrong)
 
 
+@pytest.mark.parametrize(
+    ("covariance", "kind", "passed"),
+    [
+        ([4, 1, 0, 1, 4, 0, 0, 0, 9], 3, "as it is"),
+        ([-1, 0, 0, 0, 4, 0, 0, 0, 9], 2, None),
+        ([math.nan, 0, 0, 0, -4, 0, 0, 0, 9], 2, None),
+        ([math.inf, 0, 0, 0, 4, 0, 0, 0, 9], 2, None),
+        ([-1, 0, 0, 0, 0, 0, 0, 0, 0], 0, "as unknown"),
+        ([math.nan] * 9, 1, "as unknown"),
+        ([4, -9, 0, -9, 4, 0, 0, 0, 9], 3, "as unknown"),
+    ],
+)
+def test_no_covariance_that_is_none_is_passed_on(covariance, kind, passed):
+    fields = navsat_fields(GnssFix(1.7e9, 58.0, 10.0, 50.0), "gps")
+    fields |= {"position_covariance": np.array(covariance, float), "position_covariance_type": kind}
+    engine = Engine(Context())
+    step = engine.step(Heard(0.0, "gnss", to_message(TYPES["gnss"], fields)))
+    sent = [
+        (list(f["position_covariance"]), f["position_covariance_type"]) for _, f in step.messages
+    ]
+    assert (
+        sent == {"as it is": [(covariance, kind)], "as unknown": [([0] * 9, 0)], None: []}[passed]
+    )
+    assert engine.refused["gnss_invalid"] == (passed is None)
+
+
 def test_a_step_of_gnss_time_alone_is_an_alarm():
     short = replace(NORTH, duration_s=160)
     run = played(short, gnss="spoofed", attack_start_s=100, spoof_time_s=30, spoof_jump_m=0)
@@ -231,11 +259,7 @@ def test_a_base_station_helps_the_navigator():
         BOAT, duration_s=1800, base_distance_m=30e3, max_orbit_age_days=8, noise_mps=0.2
     )
     scene = simulate(scenario)
-    first_s, place = scene.base.time_s[0], scene.truth.base_position
-    base = [
-        [(nanoseconds(first_s), "base_fix", GnssFix(first_s, *place, 1, 1))],
-        doppler_messages(scene.base, "base_doppler"),
-    ]
+    base = streams.base_messages(scene, np.zeros(3), 1.0)
     given = {
         "odometry": True,
         "gnss": "jammed",
@@ -247,6 +271,21 @@ def test_a_base_station_helps_the_navigator():
         for o in ((), base)
     )
     assert not unsafe(aided) and np.median(aided[-150:, 2]) < 0.8 * np.median(alone[-150:, 2])
+
+
+@pytest.mark.slow
+def test_a_base_of_unstated_accuracy_does_not_drag_the_navigator():
+    scenario = replace(NORTH, base_distance_m=30e3, noise_mps=0.2)
+    base = streams.base_messages(simulate(scenario), np.array([1500.0, -800, 0]))
+    given = {"gnss": "jammed", "attack_start_s": 30, "options": {"solve_period_s": 1e4}}
+    table = played(scenario, Settings(vehicle="boat"), others=base, **given).navigated()
+    assert len(table) > 110 and not unsafe(table)
+
+
+@pytest.mark.slow
+def test_a_step_that_one_satellite_cannot_tell_from_driving_off_stays_a_rival():
+    table = streams.slip_while_jammed(93_073, np.random.default_rng([93_073, 14])).navigated()
+    assert len(table) > 350 and not unsafe(table)
 
 
 @pytest.mark.slow

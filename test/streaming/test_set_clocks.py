@@ -1,0 +1,88 @@
+"""A clock that is set, or a spoofer who sets GNSS's, through the engine with true arrival times."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.navigation import VOYAGES
+from benchmarks.streams import played, unsafe
+from leo_doppler_nav import Scenario, Settings, calibrate, simulate
+from leo_doppler_nav.streaming.calibrations import CalibrationPoint
+from leo_doppler_nav.streaming.context import Context
+from leo_doppler_nav.streaming.jobs import Batch
+from leo_doppler_nav.streaming.monitor import GnssMonitor
+
+# The tracks are parallel there, so only a calibration tells a step from a move along them.
+EQUATOR = Scenario(place=(3, 30, 100), duration_s=1000, time_offset_s=0)
+NORTH = replace(EQUATOR, place=(58, 10, 50), duration_s=700)
+SPARSE = Scenario(seed=11, constellation="orbcomm", place=(40, 10, 100), duration_s=1500)
+FEW_SOLVES = {"solve_period_s": 3_000}
+
+
+def passed_s(run):
+    return np.array(
+        [at_s for at_s, fields in run.on("fix_selected") if fields["status"]["service"]]
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("clock", "by_s"), [("computer", 5), ("computer", -200), ("all", 9)])
+def test_a_clock_that_is_set_beside_honest_gnss_is_no_spoofing(clock, by_s):
+    boat = replace(EQUATOR, **VOYAGES["boat"])
+    run = played(boat, odometry=True, gnss="healthy", step=(clock, 640, by_s), options=FEW_SOLVES)
+    assert run.alarm_s() == np.inf and len(passed_s(run)) > len(run.gnss.fixes) - 10
+    assert "Doppler fits the claim" in run.engine.monitor.check.reason and not unsafe(
+        run.navigated()
+    )
+
+
+@pytest.mark.slow
+def test_a_spoofer_who_comes_after_such_a_step_is_still_caught():
+    attack = {"gnss": "spoofed", "attack_start_s": 400, "attack_outage_s": 60}
+    run = played(NORTH, step=("computer", 200, -12), options=FEW_SOLVES, **attack)
+    assert 60 <= run.alarm_s() <= 70 and passed_s(run).max() < run.gnss.attack_s
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("clock", "by_s"), [("sdr", 35), ("all", -9)])
+def test_an_aircraft_navigates_through_a_step_while_jammed(clock, by_s):
+    turning = replace(NORTH, **VOYAGES["air"] | {"survey_leg_s": 150})
+    given = {"gnss": "jammed", "attack_start_s": 200, "options": FEW_SOLVES}
+    run = played(turning, odometry=True, step=(clock, 300, by_s), **given)
+    table = run.navigated(run.gnss.attack_s + 100)
+    assert len(table) > 70 and not unsafe(table) and np.median(table[:, 0]) < 1_000
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("by_s", [-900, 900])
+def test_fixes_begin_once_a_wrong_clock_is_put_right(by_s):
+    scenario = replace(NORTH, duration_s=900, time_offset_s=by_s)
+    run = played(scenario, step=("computer", 500, by_s), options={"solve_period_s": 400})
+    first, *_, last = run.timeline.fixes
+    assert first.solution.cause == "time_offset" and last.valid and not unsafe(run.certified())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("jump_m", "outage_s", "by_s"), [(40e3, 4, -360), (800, 0, -480)])
+def test_a_check_that_could_not_show_the_jump_does_not_clear_its_alarm(jump_m, outage_s, by_s):
+    attack = {"spoof_jump_m": jump_m, "attack_outage_s": outage_s, "spoof_time_s": by_s}
+    run = played(SPARSE, gnss="spoofed", attack_start_s=200, options=FEW_SOLVES, **attack)
+    assert "consistent" in [each.verdict for _, each in run.timeline.checks[1:]]
+    assert 0 <= run.alarm_s() - outage_s <= 10 and not unsafe(run.navigated())
+    assert len(passed_s(run)) > 190 and passed_s(run).max() < run.gnss.attack_s
+
+
+def test_a_spoofer_who_jams_and_comes_back_at_an_earlier_time_does_not_reach_the_navigator():
+    attack = {"attack_start_s": 60, "attack_outage_s": 60, "spoof_time_s": -25}
+    run = played(replace(NORTH, duration_s=160), gnss="spoofed", options=FEW_SOLVES, **attack)
+    assert 60 <= run.alarm_s() <= 70 and passed_s(run).max() < run.gnss.attack_s
+    assert len(table := run.navigated()) > 28 and not unsafe(table)
+
+
+def test_a_calibration_never_takes_all_of_a_batch():
+    scene, monitor = simulate(replace(NORTH, duration_s=200)), GnssMonitor(Context())
+    made = calibrate(scene.measurements, scene.catalog, position=NORTH.place)
+    monitor.calibrations.add(CalibrationPoint(made))
+    last = Batch(scene.measurements[-1:], scene.catalog, Settings())
+    assert len(monitor.aid(last, lambda _: None).measurements) == 1
