@@ -35,12 +35,16 @@ def timeline_page(timeline: Timeline, sources: Sequence[str]) -> str:
         cards = figure_card(_figure(timeline), "timeline", "Timeline", "full", _CAPTION)
         if timeline.estimates:
             cards = figure_card(track_map(timeline), "track", "Track", "full", _OF_TRACK) + cards
-    rows = [
-        cells([f"{max(each.time_s - timeline.start_s, 0) / 60:.1f}", each.source, each.reason])
-        for each in timeline.switches
-    ]
-    if rows:
-        cards += card("Switches", table(("minute", "source", "reason"), rows), "full scroll")
+    for title, columns, events in (
+        ("Switches", ("source", "reason"), timeline.switches),
+        ("Warnings", ("warning",), timeline.warnings),
+    ):
+        rows = [
+            cells([f"{max(0.0, time_s - timeline.start_s) / 60:.1f}", *texts])
+            for time_s, *texts in events
+        ]
+        if rows:
+            cards += card(title, table(("minute", *columns), rows), "full scroll")
     valid = sum(fix.valid for fix in timeline.fixes)
     body = (
         f"<header><h1>{valid:,} of {len(timeline.fixes):,} Doppler fixes are valid</h1>"

@@ -58,7 +58,7 @@ class Health:
     def report(self) -> tuple[int, str, dict[str, Any]]:
         """The level, the message and the values. Call once a second."""
         batcher, refused = self._engine.batcher, self._engine.refused
-        rates = self._rates()
+        rates, step = self._rates(), self._engine.clock.step
         values = {
             **rates,
             "rows_received": batcher.counts["received"],
@@ -68,6 +68,7 @@ class Health:
             **{f"refused_{cause}": count for cause, count in sorted(refused.items())},
             "last_problem": self._problem,
             "time_jumps": batcher.counts["time_jumps"],
+            "clock_step_s": round(step.size_s, 1) if step and step.is_certain else None,
             "batches_skipped": batcher.counts["batches_skipped"],
             "satellites_in_catalog": len(self._engine.context.catalog),
             "orbit_age_days": _orbit_age_days(self._engine),

@@ -198,10 +198,8 @@ class Engine:
     def _hear_doppler(self, measurements: Measurements, frame_id: str) -> None:
         before_s, repeated = self.context.heard_s, self.batcher.dropped["repeated"]
         self.batcher.add(measurements, self._now_s)
-        # A recording that loops has not stepped.
-        if repeated == self.batcher.dropped["repeated"] and (
-            step := self.clock.hear(measurements, self._now_s)
-        ):
+        looped = self.batcher.dropped["repeated"] - repeated == len(measurements)
+        if not looped and (step := self.clock.hear(measurements, self._now_s)):
             self._follow(step, measurements)
         self.context.heard_s = heard_s = self.batcher.window.newest_s
         self.monitor.add_measurements(measurements)
@@ -216,8 +214,10 @@ class Engine:
         self.monitor.follow(step)
         if not step.is_certain:
             return
-        self.gnss.clock.follow_stream()
+        self.gnss.clock.follow_stream(step.size_s)
         news = f"The measurements' timestamps have stepped by {step.size_s:+,.0f} s."
+        if self.clock.odometry_shift_s:
+            news += " The odometry's have not, and are moved on to that clock."
         if abs(step.size_s) > _FOLLOWED_S:
             self.navigation.start_again()
             news += " The fixes and the navigator start again."

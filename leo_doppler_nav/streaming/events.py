@@ -98,3 +98,8 @@ class Step:
     reports: list[Report] = field(default_factory=list)
     news: list[tuple[bool, str]] = field(default_factory=list)
     save_first: bool = False
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of the news, but for the switches of ``fix_selected``, which are listed apart."""
+        return [text for warns, text in self.news if warns and "fix_selected" not in text]

@@ -21,8 +21,8 @@ class GnssClock:
 
     Attributes:
         ahead_s: How far GNSS's timestamps are ahead of the measurements', or 0 within the jitter.
-        shift_s: What to take from GNSS's timestamps. It stays 0 where the measurements may only be
-            slow to arrive.
+        shift_s: What to take from GNSS's timestamps. It leaves out what may only be a delay of the
+            measurements.
     """
 
     def __init__(self) -> None:
@@ -31,7 +31,7 @@ class GnssClock:
         self._aheads_s: deque[float] = deque(maxlen=_SAMPLES)
         self._stamp_s = self._heard_at_s = self._sampled_s = math.nan
         self._stream_s = self._stream_at_s = math.nan
-        self._stream_has_stepped = False
+        self._stream_lost_s = 0.0
 
     @property
     def has_stepped(self) -> bool:
@@ -75,6 +75,8 @@ class GnssClock:
         by_arrival_s = arrivals.pace * (now_s - self._heard_at_s) + arrivals.jitter_s
         self._stamp_s, self._heard_at_s = stamp_s, now_s
         arrivals.hear(stamp_s, now_s)
+        if math.isnan(self._stream_s) and arrivals.has_lasted:  # there is no other clock to ask
+            arrivals.settle()
         return min((s for s in (by_stamp_s, by_arrival_s) if not math.isnan(s)), default=math.inf)
 
     def hear_stream(self, stamp_s: float, now_s: float, *, prompt: bool) -> float:
@@ -99,13 +101,13 @@ class GnssClock:
         self._aheads_s.append(ahead_s)
         if len(self._aheads_s) >= _FEWEST_SAMPLES and abs(self._least_s - self.ahead_s) > jitter_s:
             self.ahead_s = self._least_s * (abs(self._least_s) > jitter_s)
-            sure = prompt or self._stream_has_stepped or not 0 < self.ahead_s <= LARGEST_SHIFT_S
-            self.shift_s = self.ahead_s * (sure and abs(self.ahead_s) <= LARGEST_SHIFT_S)
+            sure_s = self.ahead_s if prompt else min(self.ahead_s, max(self._stream_lost_s, 0))
+            self.shift_s = sure_s * (abs(self.ahead_s) <= LARGEST_SHIFT_S)
         return step_s * alone
 
-    def follow_stream(self) -> None:
-        """The measurements' timestamps have stepped, so a new offset is no delay of theirs."""
-        self._stream_has_stepped = True
+    def follow_stream(self, step_s: float) -> None:
+        """The measurements' timestamps have stepped, so that much of an offset is no delay."""
+        self._stream_lost_s -= step_s
         if not self._arrivals.stepped:
             self._aheads_s.clear()
 

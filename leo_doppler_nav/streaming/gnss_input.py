@@ -23,6 +23,10 @@ from .selection import Selector
 
 # The clocks take a few seconds to compare, and a jump to confirm.
 _UNSURE_S, _CONFIRMING_S = 120.0, 10.0
+_HELD_BACK = (
+    "GNSS's timestamps have stepped against their arrival. Its fixes are held back until they are "
+    "steady again, or a measurement or odometry shows whose clock it was."
+)
 
 
 class GnssInput:
@@ -73,6 +77,7 @@ class GnssInput:
         if self.clock.has_stepped and not had_stepped:
             # Should the step prove GNSS's own, only a check that shows this much clears its alarm.
             self._jump_m = beyond_bound_m(fix, self._expected(context.time_s))
+            out.news += [(True, _HELD_BACK)] * (self.clock.in_doubt and not before)
         fix = fix._replace(time_s=fix.time_s - self.clock.shift_s)
         heard_s = context.time_s if off_clock or self.clock.in_doubt else fix.time_s
         recovered, self._refused = self._refused and not before, before is not None

@@ -134,6 +134,9 @@ class GnssMonitor:
             min(each, since_s)
             for each in (self.checked_s, self._calibrated_s, self._sound_from_s, self._finished_s)
         )
+        if self.alarm:
+            self.alarm = self.alarm._replace(time_s=min(self.alarm.time_s, since_s))
+            self._alarmed_s = min(self._alarmed_s, since_s)
         self._drop_calibrations(since_s)
         self.calibrations.note_break(step.after_s)
 

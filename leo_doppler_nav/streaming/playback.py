@@ -38,9 +38,7 @@ def play(
             step = engine.step(events.pop())
             events += [event, Done(event.now_s, run_job(step.job))] if step.job else []
             problems.extend(filter(None, [step.problem] * (not problems)))
-            for _, text in (
-                each for each in step.news if each[0] and "fix_selected" not in each[1]
-            ):
+            for text in step.warnings:
                 log.warning("%s", text)
             if timeline is not None:
                 timeline.note(engine, step)

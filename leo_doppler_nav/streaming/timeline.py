@@ -33,6 +33,7 @@ class Timeline:
     estimates: list[Estimate] = field(default_factory=list)
     audits: list[Audit] = field(default_factory=list)
     reports: int = 0
+    warnings: list[tuple[float, str]] = field(default_factory=list)
 
     def note(self, engine: Engine, step: Step) -> None:
         """Add what the engine's last step has brought."""
@@ -56,3 +57,4 @@ class Timeline:
             each.estimate for each in step.reports if each.estimate and each.fix.valid
         ]
         self.reports += len(step.reports)
+        self.warnings += [(time_s, text) for text in step.warnings]

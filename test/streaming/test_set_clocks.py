@@ -8,10 +8,19 @@ import pytest
 from benchmarks.navigation import VOYAGES
 from benchmarks.streams import played, unsafe
 from leo_doppler_nav import Scenario, Settings, calibrate, simulate
+from leo_doppler_nav.gnss import GnssFix
+from leo_doppler_nav.report.timeline import timeline_page
 from leo_doppler_nav.streaming.calibrations import CalibrationPoint
+from leo_doppler_nav.streaming.checkpoint import Checkpoint
 from leo_doppler_nav.streaming.context import Context
+from leo_doppler_nav.streaming.engine import Engine
+from leo_doppler_nav.streaming.events import Heard
 from leo_doppler_nav.streaming.jobs import Batch
 from leo_doppler_nav.streaming.monitor import GnssMonitor
+from leo_doppler_nav.streaming.offline import doppler_messages
+from leo_doppler_nav.streaming.options import BatchOptions
+from leo_doppler_nav.streaming.playback import play
+from leo_doppler_nav.streaming.state_file import StateFile
 
 # The tracks are parallel there, so only a calibration tells a step from a move along them.
 EQUATOR = Scenario(place=(3, 30, 100), duration_s=1000, time_offset_s=0)
@@ -61,6 +70,25 @@ def test_fixes_begin_once_a_wrong_clock_is_put_right(by_s):
     run = played(scenario, step=("computer", 500, by_s), options={"solve_period_s": 400})
     first, *_, last = run.timeline.fixes
     assert first.solution.cause == "time_offset" and last.valid and not unsafe(run.certified())
+    assert f"timestamps have stepped by {by_s:+} s" in timeline_page(run.timeline, [])
+
+
+@pytest.mark.slow
+def test_the_position_in_an_old_state_file_exposes_a_clock_that_is_an_orbit_off(tmp_path):
+    file, short = StateFile(str(tmp_path / "state")), replace(NORTH, duration_s=400)
+    Checkpoint(file, played(replace(short, duration_s=30), gnss="healthy").engine).save(0.0)
+    late, fixes = simulate(replace(short, time_offset_s=6_028)), []
+    for remembers in False, True:
+        engine = Engine(Context(BatchOptions(**FEW_SOLVES), catalog=late.catalog))
+        if remembers:
+            Checkpoint(file, engine).resume(86_400.0, 0.0, 600.0)
+        list(play(doppler_messages(late.measurements), engine))
+        fixes.append(engine.batcher.fix)
+    file.close()
+    assert [(fix.valid, fix.solution.cause) for fix in fixes] == [
+        (True, None),
+        (False, "time_offset"),
+    ]
 
 
 @pytest.mark.slow
@@ -78,6 +106,17 @@ def test_a_spoofer_who_jams_and_comes_back_at_an_earlier_time_does_not_reach_the
     run = played(replace(NORTH, duration_s=160), gnss="spoofed", options=FEW_SOLVES, **attack)
     assert 60 <= run.alarm_s() <= 70 and passed_s(run).max() < run.gnss.attack_s
     assert len(table := run.navigated()) > 28 and not unsafe(table)
+
+
+def test_gnss_whose_timestamps_step_with_no_other_clock_to_ask_is_held_back_only_briefly():
+    engine, sent, warnings = Engine(Context()), [], []
+    for now_s in range(30):
+        step = engine.step(
+            Heard(now_s, "gnss", GnssFix(1.7e9 + now_s + 18 * (now_s > 9), 58, 10, 0))
+        )
+        sent, warnings = sent + [now_s] * len(step.messages), warnings + step.warnings
+    assert sent == [*range(10), *range(12, 30)] and "held back" in warnings[0]
+    assert engine.gnss.unchecked == "there are no measurements."
 
 
 def test_a_calibration_never_takes_all_of_a_batch():
