@@ -6,7 +6,7 @@ import pickle
 import resource
 import time
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from functools import partial
 from multiprocessing import Pool
 
@@ -50,8 +50,20 @@ class TrueTimeline(Timeline):
 
     def note(self, engine, step):
         super().note(engine, step)
-        for times_s, noted in (self.fixed_s, self.fixes), (self.estimated_s, self.estimates):
-            times_s += [self.set_clock.true_s(e.time_s, self.now_s) for e in noted[len(times_s) :]]
+        for fix in self.fixes[len(self.fixed_s) :]:
+            self.fixed_s.append(self.set_clock.true_s(fix.time_s, self.now_s))
+        for estimate in self.estimates[len(self.estimated_s) :]:
+            self.estimated_s.append(self._true_s(estimate.time_s, engine))
+
+    def _true_s(self, stamp_s, engine):
+        """Where there is odometry, the navigator is on its clock."""
+        clock, at_s, by_s = astuple(self.set_clock)
+        if engine.heard["odometry"]:
+            if "odometry" not in CLOCKS[clock] and not engine.clock.odometry_shift_s:
+                return stamp_s
+            if at_s < stamp_s - by_s <= self.now_s and at_s < stamp_s:
+                return stamp_s - by_s
+        return self.set_clock.true_s(stamp_s, self.now_s)
 
 
 @dataclass

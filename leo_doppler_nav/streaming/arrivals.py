@@ -72,6 +72,20 @@ class Arrivals:
         return after_s - before_s
 
     @property
+    def spread_s(self) -> float:
+        """How much the lead varies without a step."""
+        leads_s = [each.lead_s for each in self.usual]
+        return max(leads_s) - min(leads_s) + self.jitter_s
+
+    @property
+    def is_set(self) -> bool:
+        """Whether the timestamps have gone back or outrun real time, which no delay does."""
+        if not self.stepped:
+            return False
+        went_back = self.stepped[0].stamp_s < self.usual[-1].stamp_s
+        return went_back or (self.step_s > self.spread_s and self.pace == 1)
+
+    @property
     def has_lasted(self) -> bool:
         return bool(self.stepped) and self.last.heard_at_s - self.stepped[0].heard_at_s >= LASTING_S
 

@@ -28,7 +28,6 @@ from ..formats.rosmsg.pressure import read_pressure
 from ..formats.rosmsg.topics import DEFAULT_FRAME_ID
 from ..gnss import GnssFix
 from ..measurements import Measurements
-from ..models.threats import WRONG_TIME
 from ..navigation.estimate import Estimate
 from ..orbits.aliases import alias_reason, clock_error_s
 from ..orbits.catalog import Catalog
@@ -49,7 +48,7 @@ from .navigation import Navigation
 from .navigation_messages import Frames, navigation_messages
 from .orbit_store import updated
 from .selection import Selector
-from .stream_clock import ClockStep, StreamClock
+from .stream_clock import FOLLOWED_S, ClockStep, StreamClock
 from .window import Window
 
 _READERS: dict[str, Callable[[Any], Any]] = {
@@ -66,8 +65,6 @@ _MOST_CHECKS_IN_A_ROW = 6
 _OBSERVED_S = 0.5
 # A topic that is silent for this long has paused, and a message that is older was delayed.
 _PAUSE_S = 2.0
-# The fault modes of the timestamps reach this far.
-_FOLLOWED_S = 2 * WRONG_TIME.size
 
 
 class Engine:
@@ -218,7 +215,7 @@ class Engine:
         news = f"The measurements' timestamps have stepped by {step.size_s:+,.0f} s."
         if self.clock.odometry_shift_s:
             news += " The odometry's have not, and are moved on to that clock."
-        if abs(step.size_s) > _FOLLOWED_S:
+        if abs(step.size_s) > FOLLOWED_S:
             self.navigation.start_again()
             news += " The fixes and the navigator start again."
             self.context.odometry, self._repair = OdometryTrack(), OdometryRepair()
@@ -252,6 +249,7 @@ class Engine:
         if tick.clock_s:
             self.context.tick(tick.clock_s)
         self._computer_ahead_s = tick.computer_s - tick.now_s
+        self.navigation.time_doubt_s = self.clock.doubt_s(self.context.time_s)
         if tick.ended or tick.now_s > self._odometry_at_s + _PAUSE_S:
             self._add_odometry(self._repair.flush())
         if not tick.active:

@@ -31,7 +31,7 @@ class GnssClock:
         self._aheads_s: deque[float] = deque(maxlen=_SAMPLES)
         self._stamp_s = self._heard_at_s = self._sampled_s = math.nan
         self._stream_s = self._stream_at_s = math.nan
-        self._stream_lost_s = 0.0
+        self._stream_lost_s, self._prompt = 0.0, False
 
     @property
     def has_stepped(self) -> bool:
@@ -64,7 +64,8 @@ class GnssClock:
     def left_s(self) -> float:
         """What the shift leaves of the offset: all of one that is small, or only roughly known."""
         if self._aheads_s:
-            return abs(self._least_s - self.shift_s)
+            latest_s = self._aheads_s[-1] if self._prompt else self._least_s
+            return max(abs(self._least_s - self.shift_s), abs(latest_s - self.shift_s))
         pace = self._arrivals.pace if self._arrivals.is_paced else 1.0
         rough_s = self._stamp_s + pace * (self._stream_at_s - self._heard_at_s) - self._stream_s
         return 0.0 if math.isnan(rough_s) else abs(rough_s - self.shift_s)
@@ -99,6 +100,7 @@ class GnssClock:
         if step_s:
             self._aheads_s.clear()
         self._aheads_s.append(ahead_s)
+        self._prompt = prompt
         if len(self._aheads_s) >= _FEWEST_SAMPLES and abs(self._least_s - self.ahead_s) > jitter_s:
             self.ahead_s = self._least_s * (abs(self._least_s) > jitter_s)
             sure_s = self.ahead_s if prompt else min(self.ahead_s, max(self._stream_lost_s, 0))

@@ -76,14 +76,14 @@ class GnssInput:
         waited_s = self.clock.hear_fix(fix.time_s, now_s)
         if self.clock.has_stepped and not had_stepped:
             # Should the step prove GNSS's own, only a check that shows this much clears its alarm.
-            self._jump_m = beyond_bound_m(fix, self._expected(context.time_s))
+            self._jump_m = beyond_bound_m(fix, self._expected(context.time_s), self._speed_mps)
             out.news += [(True, _HELD_BACK)] * (self.clock.in_doubt and not before)
         fix = fix._replace(time_s=fix.time_s - self.clock.shift_s)
         heard_s = context.time_s if off_clock or self.clock.in_doubt else fix.time_s
         recovered, self._refused = self._refused and not before, before is not None
         if self._selector.hear(heard_s, now_s) or recovered:
             time_s = context.time_s if self.clock.has_stepped else heard_s
-            monitor.compare(fix, self._expected(time_s))
+            monitor.compare(fix, self._expected(time_s), self._speed_mps)
         if monitor.add(fix, waited_s) and not self.clock.in_doubt:
             self._speed_mps, self._last = self._speed_at(fix), fix
             self._cover_the_offset()

@@ -18,6 +18,7 @@ from ..measurements import Measurements
 from ..navigation.navigator import Past
 from ..orbits.geodesy import chord_m
 from ..solution import Solution, Verdict
+from .arrivals import JITTER_S
 from .calibrations import CalibrationHistory, watched
 from .carrying import reach_m
 from .context import Context
@@ -102,9 +103,9 @@ class GnssMonitor:
             self.raise_alarm(Alarm(reason, jump_m, self._when_s(fix)))
         return jump_m is not None and self.alarm is None
 
-    def compare(self, fix: GnssFix, own: Fix) -> None:
+    def compare(self, fix: GnssFix, own: Fix, speed_mps: float = 0.0) -> None:
         """GNSS that returns from a jam or an alarm must be where the Doppler fix allows."""
-        if not self.alarm and (away_m := beyond_bound_m(fix, own)):
+        if not self.alarm and (away_m := beyond_bound_m(fix, own, speed_mps)):
             reason = f"GNSS has come {away_m / 1e3:,.1f} km from the Doppler fix, beyond its bound."
             self.raise_alarm(Alarm(reason, away_m, self._when_s(fix)))
 
@@ -279,14 +280,17 @@ class GnssMonitor:
         return check.verdict == CONSISTENT and passed_s >= recovery_s and (sharp or long_ago)
 
 
-def beyond_bound_m(fix: GnssFix, own: Fix) -> float | None:
-    """How far GNSS is from a Doppler fix, if that is beyond the bound."""
+def beyond_bound_m(fix: GnssFix, own: Fix, speed_mps: float) -> float | None:
+    """How far GNSS is from a Doppler fix, if that is beyond the bound.
+
+    The bound allows for the way made in a step of the clocks that is too small to be seen.
+    """
     solution = own.solution
     if not own.valid or solution.protection_level_m is None:
         return None
     away_m = chord_m(fix[1:3], (solution.latitude_deg or 0.0, solution.longitude_deg or 0.0))
     bound_m = solution.protection_level_m + 10 * max(0.0, fix.horizontal_sigma_m)
-    return away_m if away_m > bound_m else None
+    return away_m if away_m > bound_m + speed_mps * JITTER_S else None
 
 
 def _followed_offset_s(

@@ -66,6 +66,7 @@ class Navigation:
         latest: The last report.
         known_m: The last position that anything has given, which a wrong clock cannot move.
         gnss_offset_m: How far GNSS's positions may be off because its clock is not the stream's.
+        time_doubt_s: How far a report's time may be off because a clock has just been set.
         origin_m: That of the map frame: the first position, for good.
         counts: ``audits`` and ``restarts``, since the start.
     """
@@ -88,6 +89,7 @@ class Navigation:
         self.latest: Report | None = None
         self._reported_s = self._gnss_s = self._audited_s = -math.inf
         self._first_gnss_s, self.gnss_offset_m = math.inf, 0.0
+        self.time_doubt_s = self._speed_mps = 0.0
 
     @property
     def running(self) -> bool:
@@ -212,8 +214,11 @@ class Navigation:
     def _report(self, time_s: float, estimate: Estimate | None) -> Report:
         if estimate is None:
             return Report(no_fix(time_s, _LOST), None)
-        if estimate.anchor == "gnss":
-            estimate = with_bias(estimate, self.gnss_offset_m)
+        # The step may spoil the velocity as well, so the largest since just before it counts.
+        before_mps = self._speed_mps if self.time_doubt_s else 0.0
+        self._speed_mps = max(math.hypot(*estimate.velocity_enu_mps[:2]), before_mps)
+        way_m = self._speed_mps * self.time_doubt_s
+        estimate = with_bias(estimate, max(way_m, self.gnss_offset_m * (estimate.anchor == "gnss")))
         reason = (
             f"Within {in_words(estimate.protection_level_m)}, "
             f"{max(time_s - estimate.anchored_s, 0):,.0f} s after {_ANCHORS[estimate.anchor]}."

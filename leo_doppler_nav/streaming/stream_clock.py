@@ -9,6 +9,7 @@ import numpy as np
 
 from ..formats.odometry_track import OdometrySample
 from ..measurements import Measurements
+from ..models.threats import WRONG_TIME
 from .arrivals import LASTING_S, Arrivals
 from .window import usable
 
@@ -16,6 +17,10 @@ from .window import usable
 _WITNESSES, _SETTLED = 3, 8
 # An SDR's latency varies, so its pace is taken from this many messages.
 _MEMORY = 40
+# The fault modes of the timestamps reach this far.
+FOLLOWED_S = 2 * WRONG_TIME.size
+# The navigator has input from both sides of a step for up to this long after it.
+_MIXED_S = 60.0
 
 
 class ClockStep(NamedTuple):
@@ -45,12 +50,22 @@ class StreamClock:
         self._tuner_id, self._arrivals, self._odometry = math.inf, Arrivals(_MEMORY), Arrivals()
         # How far the measurements were ahead of the odometry before any step.
         self._ahead_s = math.nan
+        # The size of each topic's last step, and the timestamp at which it no longer counts.
+        self._recent: dict[Arrivals, tuple[float, float]] = {}
+
+    def doubt_s(self, time_s: float) -> float:
+        """The size of a step that is so recent that a time may be from either side of it."""
+        sizes_s = [each.step_s for each in (self._arrivals, self._odometry) if each.is_set]
+        sizes_s += [size_s for size_s, until_s in self._recent.values() if time_s < until_s]
+        return max((abs(each) for each in sizes_s if abs(each) <= FOLLOWED_S), default=0.0)
 
     def on_it(self, sample: OdometrySample, now_s: float) -> OdometrySample:
         """An odometry sample that has just come, on the clock of the measurements."""
         self._odometry.hear(sample.time_s, now_s)
-        self._odometry.settle()
-        return sample._replace(time_s=sample.time_s + self.odometry_shift_s)
+        time_s = sample.time_s + self.odometry_shift_s
+        if self._odometry.has_lasted:
+            self._settle(self._odometry, time_s)
+        return sample._replace(time_s=time_s)
 
     def hear(self, heard: Measurements, now_s: float) -> ClockStep | None:
         """The step that a message confirms, if any."""
@@ -67,7 +82,7 @@ class StreamClock:
         if len(arrivals.stepped) < _WITNESSES or not arrivals.has_lasted:
             return None
         step, jitter_s = _sudden_step(arrivals), arrivals.jitter_s
-        arrivals.settle()
+        self._settle(arrivals, stamp_s)
         if step is None:
             return None
         parted_s, self.step = ahead_s - self._ahead_s, step
@@ -75,6 +90,12 @@ class StreamClock:
             apart = abs(ahead_s) > jitter_s
             self.odometry_shift_s = self.odometry_shift_s + step.size_s if apart else 0.0
         return step
+
+    def _settle(self, arrivals: Arrivals, time_s: float) -> None:
+        if arrivals.is_set:
+            step_s = arrivals.step_s
+            self._recent[arrivals] = step_s, time_s + max(-step_s, 0) + _MIXED_S
+        arrivals.settle()
 
     def _odometry_s(self, now_s: float) -> float:
         """The time on the odometry's own clock; NaN while it is silent."""
@@ -86,9 +107,7 @@ class StreamClock:
 def _sudden_step(arrivals: Arrivals) -> ClockStep | None:
     """None if the lead has changed little by little, as when a replay changes its rate."""
     leads_s = [each.lead_s for each in arrivals.stepped]
-    spread_s = np.ptp([each.lead_s for each in arrivals.usual]) + arrivals.jitter_s
-    if len(arrivals.usual) < _SETTLED or np.ptp(leads_s) > spread_s:
+    if len(arrivals.usual) < _SETTLED or np.ptp(leads_s) > arrivals.spread_s:
         return None
     before_s, after_s = arrivals.usual[-1].stamp_s, arrivals.stepped[0].stamp_s
-    is_certain = after_s < before_s or (arrivals.step_s > spread_s and arrivals.pace == 1)
-    return ClockStep(arrivals.step_s, before_s, after_s, bool(is_certain))
+    return ClockStep(arrivals.step_s, before_s, after_s, arrivals.is_set)

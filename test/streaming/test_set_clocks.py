@@ -47,6 +47,23 @@ def test_a_clock_that_is_set_beside_honest_gnss_is_no_spoofing(clock, by_s):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("clock", "by_s"), [("sdr", 14), ("computer", -2), ("all", -4)])
+def test_a_fast_navigator_beside_gnss_covers_the_way_made_in_a_step(clock, by_s):
+    flying = replace(NORTH, **VOYAGES["air"], duration_s=260)
+    options = FEW_SOLVES | {"navigation_rate_hz": 1}
+    run = played(flying, odometry=True, gnss="healthy", step=(clock, 100, by_s), options=options)
+    table = run.navigated()
+    assert len(table) > 200 and not unsafe(table) and run.alarm_s() == np.inf
+    assert table[-1, 3] < 30 + 45 * abs(by_s) * (clock == "computer")
+
+
+def test_a_step_that_is_too_small_to_be_seen_does_not_put_gnss_beyond_the_navigators_bound():
+    flying = replace(NORTH, **VOYAGES["air"], duration_s=60)
+    run = played(flying, odometry=True, gnss="healthy", step=("all", 40, 2.4), options=FEW_SOLVES)
+    assert run.alarm_s() == np.inf and len(passed_s(run)) == len(run.gnss.fixes)
+
+
+@pytest.mark.slow
 def test_a_spoofer_who_comes_after_such_a_step_is_still_caught():
     attack = {"gnss": "spoofed", "attack_start_s": 400, "attack_outage_s": 60}
     run = played(NORTH, step=("computer", 200, -12), options=FEW_SOLVES, **attack)

@@ -81,6 +81,23 @@ def test_the_odometry_follows_a_step_that_it_lacks(was_s, by_s, of_odometry_s, s
     assert sample.time_s - START_S == pytest.approx(299 + of_odometry_s + shift_s)
 
 
+@pytest.mark.parametrize(
+    ("of_odometry_s", "doubted"),
+    [
+        (8 * (np.arange(300) > 100), range(101, 163)),
+        (-8 * (np.arange(300) > 100), range(101, 171)),
+        (-8 * (np.arange(300) == 100), [100]),
+        (900 * (np.arange(300) > 100), []),
+    ],
+    ids=["ahead", "back", "one late sample", "too far to follow"],
+)
+def test_times_are_in_doubt_for_a_minute_after_a_step(of_odometry_s, doubted):
+    clock, doubts_s = StreamClock(), []
+    for true_s, by_s in enumerate(of_odometry_s):
+        doubts_s.append(clock.doubt_s(clock.on_it(driving(true_s + by_s, true_s), true_s).time_s))
+    assert doubts_s == [8 * (true_s in doubted) for true_s in range(300)]
+
+
 def test_odometry_that_is_set_back_loses_none_of_its_way():
     track = OdometryTrack()
     for true_s in np.arange(100.0):
