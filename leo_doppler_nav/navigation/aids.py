@@ -13,6 +13,7 @@ from ..orbits import terrain
 from ..orbits.geodesy import geodetic_to_ecef, height_and_up
 from ..settings import Settings
 from . import layout as at
+from .bank import EXCLUDING_SIGMAS, WARY
 from .filter import Filter
 from .layout import CHANNELS
 from .motion import Way, position_rows
@@ -102,7 +103,21 @@ def update_height(f: Filter, settings: Settings) -> None:
     row[[at.UP, at.TERRAIN_ERROR]] = 1.0, sigma_m
     # The model is a staircase, so each reading also has an error of its own.
     value = height_m - float(height_and_up(f.origin_m)[0])
-    f.bank.update(row, value, sigma_m**2, _WRONG_HEIGHT_DENSITY, doubted=is_doubted(settings))
+    if source != STATED or _is_believed(f, row, value, sigma_m**2):
+        f.bank.update(row, value, sigma_m**2, _WRONG_HEIGHT_DENSITY, doubted=is_doubted(settings))
+
+
+def _is_believed(f: Filter, row: np.ndarray, value: float, variance: float) -> bool:
+    """Whether the wary filter, which does without the stated height, has last borne it out.
+
+    A height that was wrong stays so until the data exclude that miss. Otherwise it would be taken
+    again as soon as the filter is unsure of its own.
+    """
+    miss_m, expected, _ = (each[WARY] for each in f.bank.innovation(row, value))
+    reach_m = EXCLUDING_SIGMAS * math.sqrt(expected + variance)
+    if abs(miss_m - f.height_miss_m) > reach_m:
+        f.height_miss_m = float(miss_m) if abs(miss_m) > reach_m else 0.0
+    return not f.height_miss_m
 
 
 def is_doubted(settings: Settings) -> bool:

@@ -26,7 +26,7 @@ _LIKELY = 0.02
 # The wary filter's place, its least weight, and how long it takes to come round to the leader.
 WARY, _WARY_WEIGHT, _WARY_S = 1, 0.003, 3_000.0
 # The rivals' places. One filter excludes another that is so many of its σ away in any state.
-RIVALS, _EXCLUDING_SIGMAS = range(3, 6), 3.0
+RIVALS, EXCLUDING_SIGMAS = range(3, 6), 3.0
 # A real receiver's noise has heavy tails: this share of it is so many times larger.
 _TAIL_SHARE, _TAIL_FACTOR = 0.03, 4.0
 
@@ -115,7 +115,7 @@ class Bank:
 
     def keep_rivals(self) -> None:
         """Move the rivals to their places, which takes them out of the mixing."""
-        reach = _EXCLUDING_SIGMAS**2 * self.covariance.diagonal(axis1=1, axis2=2) + 1e-18
+        reach = EXCLUDING_SIGMAS**2 * self.covariance.diagonal(axis1=1, axis2=2) + 1e-18
         left, kept = np.arange(len(self.weight)) >= RIVALS.start, [0]
         while len(kept) <= len(RIVALS):
             excludes = np.any((self.mean - self.mean[kept[-1]]) ** 2 > reach, axis=1)

@@ -52,6 +52,7 @@ class Filter:
         notes: For each front end and pass, what is kept of it beside its states.
         top_speed_mps: The highest speed that it has been sure of, slowly forgotten.
         bias_m: The 1σ on each axis of an error that all GNSS fixes so far may have shared.
+        height_miss_m: How far above the vehicle the stated height was found, or 0 if it was not.
         ballots: Recent unlabelled measurements, while their oscillator is searched for.
         strangers: The times and range rates of recent ones that are of no known satellite.
     """
@@ -71,6 +72,7 @@ class Filter:
     passes_opened: int = 0
     top_speed_mps: float = 0.0
     bias_m: float = 0.0
+    height_miss_m: float = 0.0
     ballots: tuple[tuple[float, Floats], ...] = ()
     strangers: tuple[tuple[float, float], ...] = ()
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
+from ..estimation.overbound import risk_multiples
 from ..models import states
 from ..models.threats import WRONG_HEIGHT
 from ..settings import Settings
@@ -66,17 +67,12 @@ class Seed:
             variance_s2 = min(found.time_offset_sigma_s**2, _MOST_EXPLAINED / (per_s2 + 1e-30))
             covariance[:, offset, at.POSITION] = per_second_m * variance_s2
             covariance[:, at.POSITION, offset] = per_second_m * variance_s2
-        if is_doubted(settings) and found.terrain in (None, "used"):
-            self._doubt_height(f, offset, per_second_m if settings.time_sigma_s is None else None)
+        # What has moved the fix along the position–time ambiguity has moved the offset with it.
+        moves = np.eye(len(f.leader), 3)
+        if per_second_m is not None and settings.time_sigma_s is None:
+            moves[offset] = per_second_m / (per_second_m @ per_second_m + 1)
+        covariance[WARY] += moves @ _hidden_m2(found, self.covariance_enu_m2, settings) @ moves.T
         return f
-
-    def _doubt_height(self, f: Filter, offset: int, per_second_m: Floats | None) -> None:
-        """A wrong height has moved the fix sideways too, and with it the timestamps' offset."""
-        moved = np.zeros(len(f.leader))
-        moved[at.POSITION] = self.covariance_enu_m2[at.UP] / self.covariance_enu_m2[at.UP, at.UP]
-        if per_second_m is not None:
-            moved[offset] = moved[at.POSITION] @ per_second_m / (per_second_m @ per_second_m + 1)
-        f.bank.covariance[WARY] += np.outer(moved, moved) * WRONG_HEIGHT.size**2
 
     def _tune(self, f: Filter, settings: Settings) -> tuple:
         """Give the fix's clock to a front end whose measurements the filter is not following."""
@@ -89,3 +85,16 @@ class Seed:
             f.bank.forget(offset, found.time_offset_s or 0.0, found.time_offset_sigma_s or 0.0)
             f.notes[owner] = FrontEnd(found.sigma_mps or 1.0, 20, f.time_s)
         return owner
+
+
+def _hidden_m2(found: Solution, covariance_enu_m2: Floats, settings: Settings) -> Floats:
+    """What the faults that a fix's covariance leaves to its protection level add to it."""
+    [multiple] = risk_multiples(np.ones(1), np.ones(1, bool), settings.integrity_risk)
+    variance_m2, axes = np.linalg.eigh(covariance_enu_m2[at.LEVEL, at.LEVEL])
+    lacking_m2 = np.maximum(((found.protection_level_m or 0.0) / multiple) ** 2 - variance_m2, 0)
+    hidden_m2 = np.zeros((3, 3))
+    hidden_m2[at.LEVEL, at.LEVEL] = axes * lacking_m2 @ axes.T
+    if is_doubted(settings) and found.terrain in (None, "used"):
+        with_height = covariance_enu_m2[at.UP] / covariance_enu_m2[at.UP, at.UP]
+        hidden_m2 += np.outer(with_height, with_height) * WRONG_HEIGHT.size**2
+    return hidden_m2

@@ -33,6 +33,7 @@ def to_arrays(running: Filter) -> dict[str, np.ndarray]:
     described = {
         "version": VERSION,
         **{name: getattr(f, name) for name in _PLAIN},
+        "height_miss_m": f.height_miss_m,
         "slots": [[slot.state.name, slot.owner, slot.walk] for slot in f.slots],
         "front_ends": list(f.notes.items()),
     }
@@ -65,5 +66,6 @@ def from_arrays(arrays: Mapping[str, np.ndarray]) -> Filter | None:
         bank=bank,
         slots=slots,
         notes={tuple(owner): FrontEnd(*note) for owner, note in described["front_ends"]},
+        height_miss_m=float(described.get("height_miss_m", 0.0)),
         **{name: described[name] for name in _PLAIN},
     )

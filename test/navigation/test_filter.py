@@ -204,6 +204,16 @@ def test_a_stated_accuracy_of_the_height_wins_over_the_terrain(boat):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("above_m", "believed"), [(0, True), (700, False)])
+def test_a_height_that_gnss_has_contradicted_is_not_taken_again_in_a_jam(above_m, believed):
+    trip = trip_of("air", place=(5, 30, 1_000))
+    navigator, world = fed(trip, Settings(vehicle="air", height_m=1_000.0 + above_m))
+    estimate = navigator.estimate(bench.jammed_times_s(trip, 600)[-1], world)
+    assert abs(estimate.height_m - 1_000) < 300
+    resumed = stored.from_arrays(stored.to_arrays(navigator.filter))
+    assert resumed.height_miss_m == pytest.approx(above_m, abs=0 if believed else 300)
+
+
 def test_a_barometer_holds_an_aircrafts_height():
     trip, errors_m = trip_of("air", climb_m=300, jammed_s=400), []
     end_s, route = trip.fixes[-1].time_s + 400, trip.scene.truth.route

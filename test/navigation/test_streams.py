@@ -10,10 +10,12 @@ import pytest
 from benchmarks import streams
 from benchmarks.navigation import VOYAGES
 from benchmarks.streams import played, unsafe
-from leo_doppler_nav import Scenario, Settings, check, simulate
+from leo_doppler_nav import Scenario, Settings, check, simulate, solve
 from leo_doppler_nav.formats.rosmsg.navsat import navsat_fields
 from leo_doppler_nav.formats.rosmsg.topics import TYPES
 from leo_doppler_nav.gnss import GnssFix
+from leo_doppler_nav.navigation.estimate import estimate_of
+from leo_doppler_nav.navigation.seeding import Seed
 from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic, enu_axes
 from leo_doppler_nav.ros.messages import to_message
 from leo_doppler_nav.streaming.checkpoint import Checkpoint
@@ -319,6 +321,24 @@ def test_fixes_are_given_and_none_is_unsafe(kind):
 def test_the_map_origin_is_where_the_navigator_began(jammed):
     origin = json.loads(values_of(jammed.on("navigation/status")[-1][1])["map_origin"])
     assert origin == pytest.approx(ecef_to_geodetic(jammed.timeline.estimates[0].ecef_m))
+
+
+@pytest.mark.slow
+def test_a_first_fix_under_a_height_in_feet_does_not_hold_the_navigator():
+    table = streams.wrong_height(95_190, np.random.default_rng([95_190, 14])).navigated()
+    assert len(table) > 250 and not unsafe(table)
+    assert table[0, 0] > 3e3 and np.median(table[-200:, 0]) < 1e3
+
+
+def test_the_navigator_starts_no_surer_than_its_fix():
+    scene = simulate(replace(NORTH, duration_s=400))
+    found = solve(scene.measurements, scene.catalog)
+    wide = replace(found, protection_level_m=10 * found.protection_level_m)
+    for fix in found, wide:
+        f = Seed(0.0, fix.ecef_m, fix.covariance_enu_m2, "fix", solution=fix).applied(
+            None, Settings()
+        )
+        assert 0.99 < estimate_of(f, Settings()).protection_level_m / fix.protection_level_m < 1.3
 
 
 @pytest.mark.slow
