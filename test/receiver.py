@@ -1,6 +1,7 @@
 """A running positioning node, as its drivers and consumers see it."""
 
 import json
+from contextlib import suppress
 
 import numpy as np
 
@@ -102,15 +103,19 @@ class Receiver:
         )
 
     def health(self, condition=lambda values: True, name=None):
-        """The values of the first report from now on that meets the condition."""
+        """The values of the first report from now on that meets the condition.
+
+        A report may have been made before the node heard what was just sent, and then lacks keys.
+        """
         wanted = f"{(name or self.name).lstrip('/')}: status"
 
         def found():
             while self._reports:
                 status = self._reports.pop(0).status[0]
                 values = {**values_of(status), "message": status.message, "level": status.level[0]}
-                if status.name == wanted and condition(values):
-                    return values
+                with suppress(KeyError):
+                    if status.name == wanted and condition(values):
+                        return values
             return None
 
         self._reports.clear()

@@ -79,10 +79,12 @@ def test_absurd_gnss_is_refused_or_held_back(probe):
     receiver.connect("gnss")
     for second, place in enumerate(places):
         receiver.send("gnss", navsat_fields(GnssFix(1.7e9 + second / 2, *map(float, place)), "gps"))
-    health = receiver.health(lambda values: values["refused_gnss_invalid"] == 2)
-    assert (health["gnss_glitches"], health["gnss_alarms"]) == (1, 0)
-    probe.until(lambda: selected and selected[-1].status.status < 0, "word that GNSS is absent")
+    probe.until(lambda: any(math.isnan(e.altitude) and e.status.service for e in selected))
+    probe.until(lambda: selected[-1].status.status < 0, "word that GNSS is absent")
     assert [each.latitude for each in selected if each.status.service] == [52, 52]
+    health = receiver.health(lambda values: values["gnss"] == "absent" and values["gnss_glitches"])
+    counts = [health[key] for key in ("refused_gnss_invalid", "gnss_glitches", "gnss_alarms")]
+    assert counts == [2, 1, 0]
 
 
 @pytest.mark.slow

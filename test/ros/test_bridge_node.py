@@ -62,7 +62,7 @@ def test_one_node_serves_each_protocol_in_turn(probe):
     switch("mavlink")
     assert received(estimates).param3 == pytest.approx(500)
     end.write(answer(0))
-    assert observer.health(lambda values: values.get("answer") == "ACCEPTED")["accepted"] == 1
+    assert observer.health(lambda values: values["answer"] == "ACCEPTED")["accepted"] == 1
 
     switch("ubx")
     time_aid, position_aid = probe.until(lambda: ubx(end.read()))

@@ -35,5 +35,5 @@ def test_a_start_gives_a_steady_stream_also_while_nothing_is_heard(probe):
     values = values_of(statuses[-1].status[0])
     assert values["anchor"] == "start" and 100 < values["protection_level_m"] < 1000
     assert odometry[-1].header.frame_id == "map"
-    health = receiver.health(lambda values: values.get("navigation_anchor") == "start")
+    health = receiver.health(lambda values: values["navigation_anchor"] == "start")
     assert health["refused_pressure_invalid"] == 1

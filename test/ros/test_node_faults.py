@@ -57,7 +57,7 @@ def test_bad_messages_are_counted_and_the_next_good_batch_gives_a_fix(probe, sce
     )
     receiver.send("doppler", packed_measurements(measurements[200:]))
     assert receiver.result_over(measurements)[1]["valid_fix"]
-    health = receiver.health(lambda values: values.get("rows_used", 0) > 200)
+    health = receiver.health(lambda values: values["rows_used"] > 200)
     assert health["solve_time_s"] > 0 and 0 < health["orbit_age_days"] < 3
     assert "Traceback" not in receiver.process.output()
 
@@ -114,7 +114,7 @@ def test_a_manager_drives_the_lifecycle(probe, scene):
     for label in ("configure", "cleanup", "configure"):
         change(label)
     receiver.play(measurements, scene.catalog)
-    health = receiver.health(lambda values: values.get("rows_received") == len(measurements))
+    health = receiver.health(lambda values: values["rows_received"] == len(measurements))
     assert "Inactive" in health["message"]
     assert (health["solving_for_s"], receiver.fixes) == (0, [])
     change("activate")
