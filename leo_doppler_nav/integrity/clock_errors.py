@@ -20,7 +20,7 @@ from ..estimation.sampling import evenly_spaced
 from ..models.observations import Observations
 from ..models.problem import Problem
 from ..models.states import TIME_OFFSET
-from ..models.threats import WRONG_TIME
+from ..models.threats import FOLLOWED_S, WRONG_TIME
 from ..orbits.catalog import Catalog
 from ..orbits.frames import DAY_S, EARTH_RATE_RADPS, spin, turn_axes
 from ..positioning.fit import Fit
@@ -107,7 +107,7 @@ def shifted_at(
     ]
     ranked_s = shifts_s[np.argsort(sizes_mps)]
     for shift_s in dict.fromkeys([*ranked_s[np.abs(ranked_s) < _REACH_S][:1], ranked_s[0]]):
-        if abs(shift_s) > 2 * WRONG_TIME.size and (shifted := _shifted(problem, catalog, shift_s)):
+        if abs(shift_s) > FOLLOWED_S and (shifted := _shifted(problem, catalog, shift_s)):
             yield shifted, float(shift_s)
 
 
@@ -119,7 +119,7 @@ def _can_shift(problem: Problem) -> bool:
 
 def _time_offset(shift_s: float, fit: Fit) -> Inconsistency | None:
     total_s = shift_s + float(fit.estimate(TIME_OFFSET)[0])
-    return causes.shifted_clock(total_s) if abs(total_s) > 2 * WRONG_TIME.size else None
+    return causes.shifted_clock(total_s) if abs(total_s) > FOLLOWED_S else None
 
 
 def _shifted(problem: Problem, catalog: Catalog, shift_s: float) -> Problem | None:

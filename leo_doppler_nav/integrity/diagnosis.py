@@ -12,7 +12,7 @@ from functools import partial
 
 from ..models.problem import Problem
 from ..models.states import CARRIER_SCALE, HEIGHT, TIME_OFFSET
-from ..models.threats import WRONG_TIME
+from ..models.threats import FOLLOWED_S, WRONG_TIME
 from ..orbits.geodesy import height_and_up
 from ..positioning.fit import Fit
 from ..positioning.grid_search import Candidate, grid_search
@@ -141,7 +141,7 @@ def cause_of(fit: Fit) -> Inconsistency | None:
         if cause := causes.of_mode(mode, error, problem):
             without = fit.under_only(each for each in problem.modes if each != mode)
             found.append((without.deviance_at_minimum, cause))
-    if WRONG_TIME in problem.modes and abs(offset_s) - 3 * fit.time_sigma_s > 2 * WRONG_TIME.size:
+    if WRONG_TIME in problem.modes and abs(offset_s) - 3 * fit.time_sigma_s > FOLLOWED_S:
         return causes.time_offset(offset_s)
     if found:
         return max(found, key=lambda pair: pair[0])[1]

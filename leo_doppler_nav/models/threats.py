@@ -99,6 +99,8 @@ class FaultMode:
 
 # GPS time is 18 s from UTC and TAI 37 s, and a clock that was set by hand is within a minute.
 WRONG_TIME = FaultMode(TIMESTAMPS, states.TIME_OFFSET, 30.0, 0.1, worst_case=True)
+# The fault modes of the timestamps reach this far. A larger error is searched for, and named.
+FOLLOWED_S = 2 * WRONG_TIME.size
 # Feet for metres, a lost digit, or a climb since GNSS went.
 WRONG_HEIGHT = FaultMode(HEIGHT, states.HEIGHT, 3_000.0, 0.03, True, cause="wrong_height")
 # A position from a map, or a wrong digit.
@@ -150,7 +152,7 @@ def _timestamp_modes(settings: Settings, seen: Observations, source: str) -> Ite
     offset, cause = states.TIME_OFFSET, "calibration" if source else None
     if settings.time_sigma_s is not None or source == WATCHED:
         if (settings.time_sigma_s or 0) < WRONG_TIME.size:
-            yield _mistake(TIMESTAMPS, offset, 2 * WRONG_TIME.size, cause or "time_offset")
+            yield _mistake(TIMESTAMPS, offset, FOLLOWED_S, cause or "time_offset")
     else:
         yield replace(WRONG_TIME, cause=cause)
         if source:  # an SDR that is restarted fills its buffers anew

@@ -66,6 +66,8 @@ class Session:
                 self._log.warning(text)
             else:
                 self._log.info(text)
+        if step.switch:
+            self._log.warning(step.switch)
         return step
 
     def configure(self) -> None:

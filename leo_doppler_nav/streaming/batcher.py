@@ -125,6 +125,10 @@ class Batcher:
             if len(run):
                 self._route(measurements[run], now_s)
 
+    def holds(self, measurements: Measurements) -> bool:
+        """Whether it has had all of these already, as from a recording that loops."""
+        return self.window.holds(measurements) or self._set_aside.holds(measurements)
+
     def note_odometry(self, now_s: float, *, matters: bool) -> None:
         """A sample has come. It ``matters`` if it is of the time of measurements that are held."""
         self._odometry_at_s = now_s

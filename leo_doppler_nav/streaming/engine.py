@@ -28,6 +28,7 @@ from ..formats.rosmsg.pressure import read_pressure
 from ..formats.rosmsg.topics import DEFAULT_FRAME_ID
 from ..gnss import GnssFix
 from ..measurements import Measurements
+from ..models.threats import FOLLOWED_S
 from ..navigation.estimate import Estimate
 from ..orbits.aliases import alias_reason, clock_error_s
 from ..orbits.catalog import Catalog
@@ -48,7 +49,7 @@ from .navigation import Navigation
 from .navigation_messages import Frames, navigation_messages
 from .orbit_store import updated
 from .selection import Selector
-from .stream_clock import FOLLOWED_S, ClockStep, StreamClock
+from .stream_clock import ClockStep, StreamClock
 from .window import Window
 
 _READERS: dict[str, Callable[[Any], Any]] = {
@@ -127,7 +128,7 @@ class Engine:
                     self.forget()
         if self.selector.switches != switches and self.heard["gnss"]:
             _, source, reason = self.selector.switch
-            self._out.news.append((True, f"fix_selected is now {source}: {reason}"))
+            self._out.switch = f"fix_selected is now {source}: {reason}"
         return self._out
 
     @property
@@ -193,11 +194,10 @@ class Engine:
             raise MessageError("bad_entries", f"{problems[0]} (problem 1 of {len(problems)})")
 
     def _hear_doppler(self, measurements: Measurements, frame_id: str) -> None:
-        before_s, repeated = self.context.heard_s, self.batcher.dropped["repeated"]
-        self.batcher.add(measurements, self._now_s)
-        looped = self.batcher.dropped["repeated"] - repeated == len(measurements)
+        before_s, looped = self.context.heard_s, self.batcher.holds(measurements)
         if not looped and (step := self.clock.hear(measurements, self._now_s)):
-            self._follow(step, measurements)
+            self._follow(step)
+        self.batcher.add(measurements, self._now_s)
         self.context.heard_s = heard_s = self.batcher.window.newest_s
         self.monitor.add_measurements(measurements)
         self.navigation.add_measurements(measurements)
@@ -206,8 +206,8 @@ class Engine:
             prompt = abs(heard_s - self._now_s - self._computer_ahead_s) < _PAUSE_S
             self.gnss.hear_stream(heard_s, self._now_s, self._out, prompt=prompt)
 
-    def _follow(self, step: ClockStep, measurements: Measurements) -> None:
-        """Go on after a step of the timestamps, which these measurements have confirmed."""
+    def _follow(self, step: ClockStep) -> None:
+        """Go on after a step of the timestamps."""
         self.monitor.follow(step)
         if not step.is_certain:
             return
@@ -220,7 +220,6 @@ class Engine:
             news += " The fixes and the navigator start again."
             self.context.odometry, self._repair = OdometryTrack(), OdometryRepair()
             self.batcher.jump(self._now_s, Window())
-            self.batcher.add(measurements, self._now_s)
         self._out.news.append((True, news))
 
     def _hear_odometry(self, sample: OdometrySample, message: Any) -> None:

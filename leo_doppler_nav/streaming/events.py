@@ -88,6 +88,7 @@ class Step:
         problem: What was wrong with the event.
         reports: The navigator's, of which some of the messages are.
         news: For the log, as (whether it is a warning, text).
+        switch: For the log too, if ``fix_selected`` has changed its source.
         save_first: Whether the state must be stored before the messages go, so that no restart
             gives a filter the same measurements twice.
     """
@@ -97,9 +98,9 @@ class Step:
     problem: str | None = None
     reports: list[Report] = field(default_factory=list)
     news: list[tuple[bool, str]] = field(default_factory=list)
+    switch: str | None = None
     save_first: bool = False
 
     @property
     def warnings(self) -> list[str]:
-        """Those of the news, but for the switches of ``fix_selected``, which are listed apart."""
-        return [text for warns, text in self.news if warns and "fix_selected" not in text]
+        return [text for warns, text in self.news if warns]

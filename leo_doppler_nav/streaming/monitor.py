@@ -103,7 +103,7 @@ class GnssMonitor:
             self.raise_alarm(Alarm(reason, jump_m, self._when_s(fix)))
         return jump_m is not None and self.alarm is None
 
-    def compare(self, fix: GnssFix, own: Fix, speed_mps: float = 0.0) -> None:
+    def compare(self, fix: GnssFix, own: Fix, speed_mps: float) -> None:
         """GNSS that returns from a jam or an alarm must be where the Doppler fix allows."""
         if not self.alarm and (away_m := beyond_bound_m(fix, own, speed_mps)):
             reason = f"GNSS has come {away_m / 1e3:,.1f} km from the Doppler fix, beyond its bound."

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..formats.odometry_track import OdometrySample
 from ..measurements import Measurements
-from ..models.threats import WRONG_TIME
+from ..models.threats import FOLLOWED_S
 from .arrivals import LASTING_S, Arrivals
 from .window import usable
 
@@ -17,8 +17,6 @@ from .window import usable
 _WITNESSES, _SETTLED = 3, 8
 # An SDR's latency varies, so its pace is taken from this many messages.
 _MEMORY = 40
-# The fault modes of the timestamps reach this far.
-FOLLOWED_S = 2 * WRONG_TIME.size
 # The navigator has input from both sides of a step for up to this long after it.
 _MIXED_S = 60.0
 

@@ -41,6 +41,12 @@ class Window:
             return True
         return bool(run.time_s[0] - window_s <= self.newest_s <= run.time_s[-1] + window_s)
 
+    def holds(self, measurements: Measurements) -> bool:
+        time_s = measurements.time_s
+        if not np.all((self.start_s <= time_s) & (time_s <= self.newest_s)):
+            return False
+        return self._keys.issuperset(identities(measurements).tolist())
+
     def add(self, run: Measurements, options: BatchOptions, dropped: Counter[str]) -> bool:
         """Take measurements in order of time, and count those dropped. True if any was new."""
         fresh = []

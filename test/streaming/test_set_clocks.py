@@ -136,6 +136,14 @@ def test_gnss_whose_timestamps_step_with_no_other_clock_to_ask_is_held_back_only
     assert engine.gnss.unchecked == "there are no measurements."
 
 
+@pytest.mark.parametrize("by_s", [-200, 200, 7_200])
+def test_a_step_that_begins_a_new_window_counts_once(by_s):
+    run = played(replace(NORTH, duration_s=150), step=("computer", 100, by_s), options=FEW_SOLVES)
+    counts = run.engine.batcher.counts
+    assert run.engine.clock.step.size_s == pytest.approx(by_s, abs=1)
+    assert (counts["received"], counts["time_jumps"]) == (len(run.scene.measurements), 1)
+
+
 def test_a_calibration_never_takes_all_of_a_batch():
     scene, monitor = simulate(replace(NORTH, duration_s=200)), GnssMonitor(Context())
     made = calibrate(scene.measurements, scene.catalog, position=NORTH.place)
