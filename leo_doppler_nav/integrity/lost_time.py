@@ -35,8 +35,13 @@ def has_turned(fit: Fit) -> bool:
         return False
     if any(mode.state in (CLOCK_STEPS, TIME_STEPS) and not mode.is_walk for mode in problem.modes):
         return True
-    outlier = fit.status[_latest_first(fit)] == Status.OUTLIER
-    excess = np.append(0.0, _excess(outlier, outlier.mean()))
+    return loses_a_stretch(fit, Status.OUTLIER)
+
+
+def loses_a_stretch(fit: Fit, *rejections: Status) -> bool:
+    """Whether there is any time in which it rejects far more than usual, in one of these ways."""
+    status = fit.status[_latest_first(fit)]
+    excess = np.append(0.0, _excess(np.isin(status, rejections), np.mean(status == Status.OUTLIER)))
     return bool(np.max(excess - np.minimum.accumulate(excess)) >= _LOST_COUNT)
 
 

@@ -88,6 +88,11 @@ class Aids:
         stations_m = [ecef_of(each, "base_position") for each in positions]
         return cls(calibration, tuple(zip(bases, stations_m, strict=True)), time_sigma_s)
 
+    def unwatched(self) -> Aids:
+        """The same, with no word on what the timestamps have done since the calibration."""
+        assert self.calibration is not None
+        return replace(self, calibration=replace(self.calibration, watched_until_s=-np.inf))
+
     def unaided(self, settings: Settings) -> Settings:
         """With a calibration, ``time_sigma_s`` is relative to it, and says nothing without it."""
         return replace(settings, time_sigma_s=None) if self.calibration else settings

@@ -9,14 +9,16 @@ import numpy as np
 
 from ..integrity.clock_errors import time_zones
 from ..integrity.diagnosis import explain
+from ..integrity.lost_time import loses_a_stretch
 from ..integrity.mistakes import mistakes
 from ..integrity.model_choice import steady_transmitters
 from ..integrity.observability import solvable_problem, too_few
 from ..measurements import Measurements
 from ..models.observations import is_valid, prepare
+from ..models.threats import WATCHED
 from ..orbits.catalog import Catalog
 from ..settings import Settings
-from ..solution import Solution, Verdict
+from ..solution import Solution, Status, Verdict
 from .accounts import Inputs
 from .aids import AidedProblems, Aids
 from .outcome import without_fit
@@ -66,4 +68,8 @@ def _solved(
         partial(time_zones, plain, catalog),
     )
     best = explain(problems.of(), doubts)
+    watched = best.fit.problem.sources.time == WATCHED
+    if watched and loses_a_stretch(best.fit, Status.OUTLIER, Status.BAD_PASS):
+        # The timestamps may have stepped there, and the navigator's offset is of the start.
+        return _solved(measurements, catalog, settings, aids.unwatched(), since_s)
     return problems.noted(on_terrain(inputs, best, judged(inputs, best)), best)
