@@ -158,6 +158,16 @@ def slip_beside_gnss(seed, rng):
     return ordinary(seed, **fault)(gnss="healthy")
 
 
+def long_step(seed, rng):
+    """Beyond what the fault modes follow, and unseen by the arrival times."""
+    step = {
+        "time_step_s": signed(rng, spread(rng, 45, 900)),
+        "time_fault_at_s": rng.uniform(300, 700),
+    }
+    attack = {"gnss": "jammed", "attack_start_s": rng.uniform(250, 400)}
+    return ordinary(seed, duration_s=1200, **step)(options={"solve_period_s": 200}, **attack)
+
+
 def set_clock(seed, rng, gnss):
     """Any of the clocks, mostly by up to a minute, and else by up to three hours."""
     by_s = spread(rng, 0.3, 60) if rng.random() < 0.75 else spread(rng, 60, 10_800)
@@ -220,6 +230,7 @@ KINDS = {
     "clean, jammed": clean,
     "timestamps slip while jammed": slip_while_jammed,
     "timestamps slip beside GNSS": slip_beside_gnss,
+    "timestamps step by minutes while jammed": long_step,
     "a clock is set while jammed": partial(set_clock, gnss="jammed"),
     "a clock is set beside GNSS": partial(set_clock, gnss="healthy"),
     "GNSS jumps, and so does its time": spoofed_time,

@@ -21,6 +21,7 @@ from ..orbits.geodesy import height_and_up
 from ..positioning.gating import OUTLIER_SPAN_MPS
 from ..settings import Settings
 from . import layout as at
+from .bank import EXCLUDING_SIGMAS
 from .filter import Filter, Slot
 from .layout import CHANNELS
 from .motion import Way, position_rows, velocity_rows
@@ -46,6 +47,8 @@ _SHARED = states.COMMON_ALONG_TRACK, states.UT1
 _ORBIT, _MANOEUVRE = CHANNELS.index("orbit"), CHANNELS.index("manoeuvre")
 # An uncorrected crystal is within some 30 ppm.
 _ANY_CLOCK_MPS = 1e4
+# So many measurements must agree on its new frequency, which is then known this well.
+_WITNESSES, _RETUNED_SIGMA_MPS = 4, 100.0
 _LEAST_NOISE_MPS, _MEDIAN_DEVIATION = 0.003, 0.6745
 ROVER, BASE = "rover", "base"
 
@@ -143,8 +146,29 @@ def update(f: Filter, heard: Measurements, way: Way | None, given: Listening) ->
         stated_mps = np.nan_to_num(seen.sigma_mps[mine], nan=given.settings.sigma_mps or 0.0)
         variance = np.mean(np.maximum(stated_mps, f.notes[front_end][0]) ** 2) / len(mine)
         variance += _unmodelled(f, front_end, pass_, curvature[mine[0]], f.time_s - time_s, way)
-        if f.bank.update(row, float(values[mine].mean()), variance, _OUTLIER_DENSITY):
+        value = float(values[mine].mean())
+        taken = f.bank.update(row, value, variance, _OUTLIER_DENSITY)
+        if taken or _has_restarted(f, front_end, row, value, variance):
             f.notes[front_end] = FrontEnd(*f.notes[front_end])._replace(taken_s=f.time_s)
+            f.misses = tuple(each for each in f.misses if each[0] != front_end)
+
+
+def _has_restarted(f: Filter, owner: tuple, row: Floats, value: float, variance: Floats) -> bool:
+    """Set the oscillator anew if the leader has missed its last few measurements by as much.
+
+    A receiver may come back at any frequency. A filter that allowed a jump of kilometres a second
+    would also take the measurements of a clock that is minutes off, a few at a time.
+    """
+    miss_mps, expected, _ = (each[0] for each in f.bank.innovation(row, value))
+    last = [*(each for each in f.misses if each[0] == owner), (owner, miss_mps)][-_WITNESSES:]
+    f.misses = (*(each for each in f.misses if each[0] != owner), *last)
+    misses_mps = np.array([each[1] for each in last])
+    reach_mps = EXCLUDING_SIGMAS * math.sqrt(expected + variance[0])
+    if len(last) < _WITNESSES or np.abs(misses_mps - misses_mps.mean()).max() > reach_mps:
+        return False
+    clock = np.array(f.index(states.CLOCK_OFFSET, owner))
+    f.bank.forget(clock, f.leader[clock] + miss_mps, _RETUNED_SIGMA_MPS)
+    return True
 
 
 def end_passes(f: Filter) -> None:

@@ -53,6 +53,7 @@ class Filter:
         top_speed_mps: The highest speed that it has been sure of, slowly forgotten.
         bias_m: The 1σ on each axis of an error that all GNSS fixes so far may have shared.
         height_miss_m: How far above the vehicle the stated height was found, or 0 if it was not.
+        misses: By how much the leader has missed each front end's measurements since it took one.
         ballots: Recent unlabelled measurements, while their oscillator is searched for.
         strangers: The times and range rates of recent ones that are of no known satellite.
     """
@@ -73,6 +74,7 @@ class Filter:
     top_speed_mps: float = 0.0
     bias_m: float = 0.0
     height_miss_m: float = 0.0
+    misses: tuple[tuple[tuple, float], ...] = ()
     ballots: tuple[tuple[float, Floats], ...] = ()
     strangers: tuple[tuple[float, float], ...] = ()
 

@@ -110,8 +110,8 @@ def threats_of(settings: Settings) -> tuple[Threat, ...]:
         found += [Threat(MOTION, factor=each, of_motion=TURN) for each in (1.0, 4.0)]
     if vehicle_of(settings).climb_mps:
         found.append(Threat(MOTION, 2_000.0, of_motion=CLIMB))
-    # A receiver that is restarted may come back at any frequency.
-    found.append(Threat(OSCILLATOR, 1e6, jumps=((states.CLOCK_OFFSET, 5_000.0),)))
+    # A receiver that is restarted comes back at another frequency, mostly within a few ppm.
+    found.append(Threat(OSCILLATOR, 1e6, jumps=((states.CLOCK_OFFSET, 500.0),)))
     if settings.clock == "auto":
         found.append(Threat(OSCILLATOR, 2e4, jumps=((states.CLOCK_OFFSET, 40.0),)))
     if settings.clock in ("auto", "drift"):

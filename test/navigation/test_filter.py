@@ -1,5 +1,6 @@
 """The navigator alone, against the truth, a plain EKF and dead reckoning."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from benchmarks.aids import REAL_IRIDIUM
 from benchmarks.plain_filter import dead_reckoning, plain_filter
 from leo_doppler_nav import Settings
 from leo_doppler_nav.formats.odometry_track import OdometryTrack
+from leo_doppler_nav.models.states import CLOCK_OFFSET
 from leo_doppler_nav.navigation import stored
 from leo_doppler_nav.navigation.bank import RIVALS, Bank
 from leo_doppler_nav.navigation.navigator import Navigator, World
@@ -212,6 +214,21 @@ def test_a_height_that_gnss_has_contradicted_is_not_taken_again_in_a_jam(above_m
     assert abs(estimate.height_m - 1_000) < 300
     resumed = stored.from_arrays(stored.to_arrays(navigator.filter))
     assert resumed.height_miss_m == pytest.approx(above_m, abs=0 if believed else 300)
+
+
+@pytest.mark.parametrize("step_mps", [-400, 1_400, 8_000])
+def test_a_receiver_that_comes_back_at_another_frequency_is_followed(boat, step_mps):
+    heard, jammed_s = boat.scene.measurements, bench.jammed_times_s(boat, 600)[0]
+    step_hz = (heard.time_s > jammed_s + 100) * step_mps / 299_792_458 * heard.carrier_hz
+    scene = replace(boat.scene, measurements=replace(heard, doppler_hz=heard.doppler_hz + step_hz))
+    found = []
+    for trip in boat, replace(boat, scene=scene):
+        navigator, world = fed(trip, Settings(vehicle="boat"))
+        estimate, f = navigator.estimate(jammed_s + 300, world), navigator.filter
+        found.append((f.leader[f.index(CLOCK_OFFSET)[0]], estimate))
+    (before_mps, undisturbed), (after_mps, estimate) = found
+    assert before_mps - after_mps == pytest.approx(step_mps, abs=5)
+    assert math.dist(estimate.ecef_m, undisturbed.ecef_m) < 3 * undisturbed.horizontal_sigma_m
 
 
 def test_a_barometer_holds_an_aircrafts_height():

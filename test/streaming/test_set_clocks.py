@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from benchmarks.navigation import VOYAGES
-from benchmarks.streams import played, unsafe
+from benchmarks.recordings import horizontal_error
+from benchmarks.streams import ordinary, played, unsafe
 from leo_doppler_nav import Scenario, Settings, calibrate, simulate
 from leo_doppler_nav.gnss import GnssFix
 from leo_doppler_nav.report.timeline import timeline_page
@@ -78,6 +79,27 @@ def test_an_aircraft_navigates_through_a_step_while_jammed(clock, by_s):
     run = played(turning, odometry=True, step=(clock, 300, by_s), **given)
     table = run.navigated(run.gnss.attack_s + 100)
     assert len(table) > 70 and not unsafe(table) and np.median(table[:, 0]) < 1_000
+
+
+@pytest.mark.slow
+def test_an_aircraft_does_not_chase_timestamps_that_have_stepped_by_minutes():
+    step = {"time_step_s": -334.9, "time_fault_at_s": 469.4}
+    run = ordinary(24, duration_s=1300, **step)(
+        gnss="jammed", attack_start_s=350, options=FEW_SOLVES
+    )
+    table = run.navigated()
+    assert len(table) > 250 and not unsafe(table) and table[-1, 0] < 1e3
+
+
+@pytest.mark.slow
+def test_a_solve_that_rejects_what_came_before_a_step_does_not_keep_the_time_from_before():
+    """One pass fits 450 km along its track, once its first half is taken for outliers."""
+    step = {"time_step_s": 68.57, "time_fault_at_s": 409.55}
+    run = ordinary(26, duration_s=1300, **step)(gnss="jammed", attack_start_s=350)
+    fix = run.timeline.fixes[1].solution
+    error_m, distance = horizontal_error(fix, run.scene.truth.ecef_m)
+    assert fix.verdict == "certified" and fix.rejections["outlier"] > 20
+    assert error_m < fix.protection_level_m and distance < 4 and not unsafe(run.navigated())
 
 
 @pytest.mark.slow
