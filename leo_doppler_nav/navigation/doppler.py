@@ -15,7 +15,7 @@ from ..models.geometry import Displacement, Geometry
 from ..models.observations import BAND_RATIO, Observations, prepare
 from ..models.problem import Problem
 from ..models.state import SharedBy
-from ..models.threats import MISPLACED_BASE
+from ..models.threats import FOLLOWED_S, MISPLACED_BASE
 from ..orbits.catalog import Catalog
 from ..orbits.geodesy import height_and_up
 from ..positioning.gating import OUTLIER_SPAN_MPS
@@ -169,6 +169,15 @@ def _has_restarted(f: Filter, owner: tuple, row: Floats, value: float, variance:
     clock = np.array(f.index(states.CLOCK_OFFSET, owner))
     f.bank.forget(clock, f.leader[clock] + miss_mps, _RETUNED_SIGMA_MPS)
     return True
+
+
+def beyond_reach(f: Filter) -> set[tuple[str, int]]:
+    """The receivers and tuners whose timestamps the leader finds too far off to be followed.
+
+    Its first estimate of a step is linear, and may overshoot by as much again.
+    """
+    far = (k for k in f.index(states.TIME_OFFSET) if abs(f.leader[k]) > 2 * FOLLOWED_S)
+    return {f.slots[k - at.MOTION_STATES].owner[:2] for k in far}
 
 
 def end_passes(f: Filter) -> None:

@@ -44,6 +44,9 @@ _REPLAYS_PER_STEP = 8
 _ODOMETRY_GAP_S, _ODOMETRY_REACH_S = 60.0, 10.0
 # Beyond this 1σ the Doppler curves change shape, and only a fix finds the vehicle again.
 _LOST_M = 60e3
+# A chase after timestamps that are minutes off takes up to so many steps, in jumps of over this
+# size. Other jumps may have begun it so many steps before the first of those.
+_CHASE_STEPS, _CHASE_JUMP_S, _MISLED_STEPS = 180, 5.0, 24
 _HEIGHT_STEPS, _MOST_IDLE_STEPS = 12, 300
 
 
@@ -88,16 +91,20 @@ class Navigator:
 
     Attributes:
         filter: At the end of the last step taken, or None while the position is unknown.
+        set_aside: The receivers and tuners whose timestamps have proved minutes off. Their
+            measurements are left out until a certified fix has come.
     """
 
     def __init__(self) -> None:
         self.filter: Filter | None = None
+        self.set_aside: set[tuple[str, int]] = set()
         self._log: dict[int, _Step] = {}
         self._checkpoints: dict[int, Filter | None] = {}
         self._taken: int | None = None
         self._again_from, self._credit = math.inf, 0.0
 
     def add_measurements(self, heard: Measurements, *, of_base: bool = False) -> None:
+        heard = self._kept(heard, doppler.BASE if of_base else doppler.ROVER)
         for step, mine in groups(np.ceil(heard.time_s / STEP_S).astype(np.int64)):
             parts = self._entry(step).base if of_base else self._entry(step).rover
             parts.append(heard[mine])
@@ -123,6 +130,7 @@ class Navigator:
         entry = self._entry(_step_of(seed.time_s))
         if seed.restarts or entry.seed is None:
             entry.seed, self._credit = seed, math.inf
+        self.set_aside.clear()
 
     def distrust_gnss(self, after_s: float) -> None:
         """Go back to a time, and on again without GNSS. From before the log, only a fix helps."""
@@ -191,6 +199,27 @@ class Navigator:
         while self._taken < last:
             self._taken = self._next_step(last)
             self._take(self._taken, world)
+            if self.filter and (tuners := doppler.beyond_reach(self.filter) - self.set_aside):
+                self._go_on_without(tuners, self._chase_began(self._taken) - _MISLED_STEPS)
+
+    def _chase_began(self, last: int) -> int:
+        """The last step before the timestamps' offset first jumped."""
+        steps = range(last - _CHASE_STEPS, last + 1)
+        pasts = (self.past(step * STEP_S) for step in steps)
+        offsets_s = [past.time_offset_s if past else math.nan for past in pasts]
+        return steps[int(np.argmax(np.abs(np.diff(offsets_s)) > _CHASE_JUMP_S))]
+
+    def _go_on_without(self, tuners: set[tuple[str, int]], step: int) -> None:
+        """Go back to a step, as the jumps by which the filter has chased them have moved it too."""
+        self.set_aside |= tuners
+        for entry in (entry for number, entry in self._log.items() if number >= step):
+            entry.rover = [self._kept(each, doppler.ROVER) for each in entry.rover]
+            entry.base = [self._kept(each, doppler.BASE) for each in entry.base]
+        self._go_back(min(self._again_from, step), or_forget=False)
+
+    def _kept(self, heard: Measurements, receiver: str) -> Measurements:
+        tuners = [tuner_id for name, tuner_id in self.set_aside if name == receiver]
+        return heard[~np.isin(heard.tuner_id, tuners)] if tuners else heard
 
     def _entry(self, step: int) -> _Step:
         if self._taken is not None and self._taken - _LOGGED_STEPS < step <= self._taken:

@@ -261,6 +261,7 @@ class Engine:
                 self._job = self.base.aid(self.monitor.aid(batch, self.navigation.past))
             self._out.job = self._job = self._job or self.monitor.take(ended=tick.ended)
         self._out.reports, with_tf = self.navigation.due(), self.context.options.publish_tf
+        self._log("navigator", warning := self.navigation.warning, warning, warning=True)
         for report in self._out.reports:
             frames = Frames(self.frame_id, *self._odometry_frames)
             self._out.messages += navigation_messages(

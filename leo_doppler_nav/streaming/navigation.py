@@ -211,6 +211,17 @@ class Navigation:
             self.navigator.add_seed(Seed(*given, "fix", restarts, found, front_end))
         return warning
 
+    @property
+    def warning(self) -> str | None:
+        """Which measurements the navigator leaves out, if any."""
+        if not (tuners := sorted(self.navigator.set_aside)):
+            return None
+        names = " and ".join(f"the {receiver}'s tuner {tuner_id}" for receiver, tuner_id in tuners)
+        return (
+            f"The timestamps of {names} are minutes off, so the navigator does without those "
+            "measurements until a certified fix. Set that clock to UTC."
+        )
+
     def _report(self, time_s: float, estimate: Estimate | None) -> Report:
         if estimate is None:
             return Report(no_fix(time_s, _LOST), None)
@@ -223,6 +234,7 @@ class Navigation:
             f"Within {in_words(estimate.protection_level_m)}, "
             f"{max(time_s - estimate.anchored_s, 0):,.0f} s after {_ANCHORS[estimate.anchor]}."
         )
+        reason += f" {warning}" if (warning := self.warning) else ""
         solution = Solution(verdict=Verdict.UNCERTIFIED, reason=reason, **position_of(estimate))
         fix = Fix(solution=solution, time_s=time_s, span_s=0.0, valid=True, reason=reason)
         remedy = "Waiting for passes, or for GNSS."

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.navigation import VOYAGES
 from benchmarks.recordings import horizontal_error
-from benchmarks.streams import ordinary, played, unsafe
+from benchmarks.streams import long_step, ordinary, played, unsafe
 from leo_doppler_nav import Scenario, Settings, calibrate, simulate
 from leo_doppler_nav.gnss import GnssFix
 from leo_doppler_nav.report.timeline import timeline_page
@@ -89,6 +89,16 @@ def test_an_aircraft_does_not_chase_timestamps_that_have_stepped_by_minutes():
     )
     table = run.navigated()
     assert len(table) > 250 and not unsafe(table) and table[-1, 0] < 1e3
+
+
+@pytest.mark.slow
+def test_a_chase_that_has_reached_two_minutes_is_undone_and_named():
+    run = long_step(96_045, np.random.default_rng([96_045, 14]))
+    table = run.navigated()
+    assert len(table) > 230 and not unsafe(table) and table[:, 0].max() < 3e3
+    [warning] = [text for _, text in run.timeline.warnings]
+    assert "tuner 0 are minutes off" in warning
+    assert warning in run.on("navigation/status")[-1][1]["status"][0]["message"]
 
 
 @pytest.mark.slow
