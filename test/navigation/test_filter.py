@@ -231,6 +231,7 @@ def test_a_receiver_that_comes_back_at_another_frequency_is_followed(boat, step_
     assert math.dist(estimate.ecef_m, undisturbed.ecef_m) < 3 * undisturbed.horizontal_sigma_m
 
 
+@pytest.mark.slow
 def test_a_barometer_holds_an_aircrafts_height():
     trip, errors_m = trip_of("air", climb_m=300, jammed_s=400), []
     end_s, route = trip.fixes[-1].time_s + 400, trip.scene.truth.route
