@@ -10,8 +10,8 @@ from types import SimpleNamespace
 import numpy as np
 
 from leo_doppler_nav import Scenario, Settings, simulate
-from leo_doppler_nav.formats.odometry_track import OdometryTrack
 from leo_doppler_nav.navigation.navigator import Navigator, World
+from leo_doppler_nav.odometry.track import OdometryTrack
 from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic, enu_axes
 from leo_doppler_nav.simulation.gnss import GnssScenario, simulate_gnss
 from leo_doppler_nav.simulation.voyage import odometry_samples, route_of

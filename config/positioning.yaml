@@ -199,6 +199,10 @@
     # 1σ of the odometry's velocity bias on each axis. A number from 0 to 100.
     odometry_velocity_sigma_mps: 0.05
 
+    # Vouch that the odometry has no faults beyond its stated errors, for the protection level. True
+    # or false.
+    trust_odometry: false
+
     # 1σ of a base station's position on each axis, which vouches for it. Unset: it is taken as
     # right, and the protection level allows for a kilometre. A number from 0 to 100000.
     base_sigma_m: unset

@@ -132,6 +132,10 @@ class Settings:
     odometry_velocity_sigma_mps: float = option(
         0.05, "1σ of the odometry's velocity bias on each axis.", 0, 100
     )
+    trust_odometry: bool = option(
+        False,
+        "Vouch that the odometry has no faults beyond its stated errors, for the protection level.",
+    )
     base_sigma_m: float | None = option(
         None,
         "1σ of a base station's position on each axis, which vouches for it. Unset: it is taken as "

@@ -7,9 +7,9 @@ from clouds import as_record
 from driven import Driven
 
 from leo_doppler_nav import solve
-from leo_doppler_nav.formats.odometry_track import OdometrySample
 from leo_doppler_nav.formats.rosmsg.odometry import odometry_fields
 from leo_doppler_nav.formats.rosmsg.topics import recorded_messages
+from leo_doppler_nav.odometry.track import OdometrySample
 from leo_doppler_nav.orbits.geodesy import enu_axes
 
 ORIGIN_ENU_M = np.array([4000.0, -900.0, 12.0])

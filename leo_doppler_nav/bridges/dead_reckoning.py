@@ -11,7 +11,7 @@ import math
 import numpy as np
 from transforms3d.quaternions import quat2mat
 
-from ..formats.odometry_track import OdometrySample
+from ..odometry.track import OdometrySample
 
 # The 1σ of an acceleration that no sample saw.
 _ACCELERATION_MPS2 = 2.0

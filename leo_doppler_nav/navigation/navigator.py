@@ -16,10 +16,10 @@ import numpy as np
 from ..arrays import Floats, groups
 from ..estimation.overbound import risk_multiples
 from ..estimation.sampling import evenly_spaced
-from ..formats.odometry_track import OdometryTrack, Vector
 from ..gnss import GnssFix
 from ..measurements import Measurements
 from ..models import states
+from ..odometry.track import OdometryTrack, Vector
 from ..orbits.catalog import Catalog
 from ..orbits.geodesy import geodetic_to_ecef
 from ..settings import Settings

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..formats.odometry_track import OdometrySample
+from ..odometry.track import OdometrySample
 from .gnss import GnssScenario, GnssScene, simulate_gnss
 from .scenario import Scenario
 from .scene import Scene, simulate

@@ -14,7 +14,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
 from ..arrays import Floats
-from ..formats.odometry_track import OdometrySample
+from ..odometry.track import OdometrySample
 from ..orbits.geodesy import at_height, enu_axes, geodetic_to_ecef, height_and_up
 from .route import Route, draw_route
 from .scenario import Scenario, stream

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..formats.odometry_track import has_motion
 from ..measurements import Measurements
+from ..odometry.track import has_motion
 from ..solution import Solution, Verdict
 from .carrying import carried, is_outdated
 from .context import Context

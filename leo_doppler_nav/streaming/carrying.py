@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
-from ..formats.odometry_track import Travel
+from ..odometry.track import Travel
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M, at_height, ecef_to_geodetic, enu_axes
 from ..settings import Settings
 from ..solution import Solution

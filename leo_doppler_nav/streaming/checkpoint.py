@@ -12,9 +12,9 @@ import numpy as np
 from ..calibration import Calibration
 from ..formats.ephemeris.parsing import parse_orbits
 from ..formats.ephemeris.writing import orbit_text
-from ..formats.odometry_track import OdometryTrack
 from ..measurements import Measurements
 from ..navigation.stored import from_arrays, to_arrays
+from ..odometry.track import OdometryTrack
 from ..orbits.catalog import Catalog
 from .batcher import Period
 from .calibrations import CalibrationPoint

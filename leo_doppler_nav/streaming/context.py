@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from ..formats.odometry_track import OdometryTrack, Travel
 from ..navigation.estimate import Estimate
+from ..odometry.track import OdometryTrack, Travel
 from ..orbits.catalog import Catalog
 from ..settings import Settings
 from .options import BatchOptions

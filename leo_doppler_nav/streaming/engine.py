@@ -18,8 +18,6 @@ import numpy as np
 from ..calibration import Calibration
 from ..errors import InputError
 from ..formats.ephemeris.parsing import parse_orbits
-from ..formats.odometry_repair import OdometryRepair
-from ..formats.odometry_track import OdometrySample, OdometryTrack
 from ..formats.pressures import Pressure
 from ..formats.rosmsg.cloud import MessageError, read_cloud
 from ..formats.rosmsg.navsat import copied_fields, navsat_fields, read_gnss, read_navsat
@@ -30,6 +28,8 @@ from ..gnss import GnssFix
 from ..measurements import Measurements
 from ..models.threats import FOLLOWED_S
 from ..navigation.estimate import Estimate
+from ..odometry.repair import OdometryRepair
+from ..odometry.track import OdometrySample, OdometryTrack
 from ..orbits.aliases import alias_reason, clock_error_s
 from ..orbits.catalog import Catalog
 from ..orbits.geodesy import enu_axes

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..formats.odometry_track import OdometryTrack, has_motion, samples_of
 from ..gnss import GnssFix
 from ..measurements import Measurements
 from ..navigation.doppler import Listening
@@ -19,6 +18,7 @@ from ..navigation.estimate import Estimate, with_bias
 from ..navigation.navigator import Navigator, Past, World
 from ..navigation.seeding import Seed
 from ..navigation.threats import Assumed
+from ..odometry.track import OdometryTrack, has_motion, samples_of
 from ..orbits.geodesy import enu_axes, geodetic_to_ecef
 from ..settings import Settings
 from ..solution import Solution, Verdict, in_words

@@ -18,12 +18,12 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..calibration import Calibration
 from ..errors import InputError
-from ..formats.odometry_track import OdometrySample
 from ..formats.pressures import PRESSURE_RANGE_PA, Pressure
 from ..formats.rosmsg.cloud import nanoseconds
 from ..gnss import GnssFix
 from ..measurements import Measurements
 from ..models.known_track import ecef_of, no_overlap
+from ..odometry.track import OdometrySample
 from ..orbits.catalog import Catalog
 from ..settings import Settings
 from ..track import Track

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..formats.odometry_track import MAX_GAP_S
+from ..odometry.track import MAX_GAP_S
 from ..options import check_options, option
 
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formats.odometry_track import OdometrySample
 from ..measurements import Measurements
 from ..models.threats import FOLLOWED_S
+from ..odometry.track import OdometrySample
 from .arrivals import LASTING_S, Arrivals
 from .window import usable
 

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..calibration import Calibration
-from ..formats.odometry_track import has_motion
 from ..measurements import Measurements
 from ..models.priors import drifts
+from ..odometry.track import has_motion
 from ..orbits.catalog import Catalog
 from ..settings import Settings
 from ..solution import Solution

@@ -11,11 +11,11 @@ from benchmarks import navigation as bench
 from benchmarks.aids import REAL_IRIDIUM
 from benchmarks.plain_filter import dead_reckoning, plain_filter
 from leo_doppler_nav import Settings
-from leo_doppler_nav.formats.odometry_track import OdometryTrack
 from leo_doppler_nav.models.states import CLOCK_OFFSET
 from leo_doppler_nav.navigation import stored
 from leo_doppler_nav.navigation.bank import RIVALS, Bank
 from leo_doppler_nav.navigation.navigator import Navigator, World
+from leo_doppler_nav.odometry.track import OdometryTrack
 from leo_doppler_nav.simulation.voyage import pressures_pa
 
 

@@ -23,6 +23,7 @@ LAYERS = [
     {"models"},
     {"estimation"},
     {"formats", "simulation"},
+    {"odometry"},
     {"orbits"},
 ]
 SOURCES = sorted((ROOT / "leo_doppler_nav").rglob("*.py"))

@@ -7,7 +7,7 @@ import pytest
 from driven import Driven
 
 from leo_doppler_nav import Catalog, Measurements, Solution, Verdict
-from leo_doppler_nav.formats.odometry_track import OdometrySample
+from leo_doppler_nav.odometry.track import OdometrySample
 from leo_doppler_nav.orbits.elements import ElementSet
 from leo_doppler_nav.streaming import orbit_store
 from leo_doppler_nav.streaming.thinning import thin

@@ -11,7 +11,7 @@ from scipy.stats import rayleigh
 from vehicle import drive
 
 from leo_doppler_nav import Measurements, Scenario, Settings, Solution, Verdict, simulate
-from leo_doppler_nav.formats.odometry_track import OdometrySample, OdometryTrack
+from leo_doppler_nav.odometry.track import OdometrySample, OdometryTrack
 from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic, enu_axes, geodetic_to_ecef
 from leo_doppler_nav.simulation.route import draw_route
 from leo_doppler_nav.streaming import carrying

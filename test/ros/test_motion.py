@@ -6,10 +6,10 @@ from clouds import as_record
 from scipy.spatial.transform import Rotation
 
 from leo_doppler_nav import Measurements
-from leo_doppler_nav.formats import odometry_track as motion
-from leo_doppler_nav.formats.odometry_track import OdometrySample, OdometryTrack
 from leo_doppler_nav.formats.rosmsg.cloud import MessageError
 from leo_doppler_nav.formats.rosmsg.odometry import odometry_fields, read_odometry
+from leo_doppler_nav.odometry import track as motion
+from leo_doppler_nav.odometry.track import OdometrySample, OdometryTrack
 
 T0 = 1.6e9
 ANTENNA_M = (1.5, -0.7, 2.0)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from leo_doppler_nav import Measurements
-from leo_doppler_nav.formats.odometry_track import OdometrySample, OdometryTrack
+from leo_doppler_nav.odometry.track import OdometrySample, OdometryTrack
 from leo_doppler_nav.streaming.stream_clock import StreamClock
 
 START_S = 1.7e9

@@ -15,10 +15,10 @@ import numpy as np
 
 from ...errors import InputError, require
 from ...measurements import Measurements
+from ...odometry.repair import OdometryRepair
+from ...odometry.track import OdometrySample, OdometryTrack, has_motion
 from ...orbits.catalog import Catalog, Source
 from ..ephemeris.parsing import parse_orbits
-from ..odometry_repair import OdometryRepair
-from ..odometry_track import OdometrySample, OdometryTrack, has_motion
 from .cloud import MessageError, read_cloud
 from .odometry import read_odometry, speed_sigma_mps
 from .storage import open_storages, storage_files, unpacked

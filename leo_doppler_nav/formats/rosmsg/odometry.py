@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ..odometry_track import OdometrySample
+from ...odometry.track import OdometrySample
 from .cloud import Fields, MessageError, header_fields, nanoseconds, stamp_s
 
 _LARGEST = 1e9

@@ -13,9 +13,9 @@ import numpy as np
 from ...errors import InputError
 from ...gnss import GnssFix
 from ...measurements import Measurements
+from ...odometry.track import OdometrySample, has_motion, samples_of
 from ...orbits.catalog import Catalog
 from ..ephemeris.writing import orbit_text
-from ..odometry_track import OdometrySample, has_motion, samples_of
 from ..pressures import Pressure
 from .cloud import MAX_POINTS, Fields, cloud_fields, nanoseconds
 from .navsat import navsat_fields

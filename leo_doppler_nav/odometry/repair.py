@@ -16,7 +16,7 @@ import numpy as np
 from transforms3d.quaternions import qconjugate, qmult, quat2mat
 
 from ..arrays import Floats
-from .odometry_track import OdometrySample
+from .track import OdometrySample
 
 # What a leg can show. Each fault is its warning.
 _SOUND = ""

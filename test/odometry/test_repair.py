@@ -9,11 +9,11 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation
 
 from leo_doppler_nav import Measurements, read_measurements
-from leo_doppler_nav.formats.odometry_repair import OdometryRepair
-from leo_doppler_nav.formats.odometry_track import OdometrySample, OdometryTrack
 from leo_doppler_nav.formats.rosmsg.bag_writer import write_bag
 from leo_doppler_nav.formats.rosmsg.cloud import MessageError, cloud_fields, nanoseconds
 from leo_doppler_nav.formats.rosmsg.odometry import odometry_fields, read_odometry, speed_sigma_mps
+from leo_doppler_nav.odometry.repair import OdometryRepair
+from leo_doppler_nav.odometry.track import OdometrySample, OdometryTrack
 
 T0, ZERO, UNTURNED = 1.6e9, (0.0, 0.0, 0.0), (1.0, 0.0, 0.0, 0.0)
 # Speed and heading over time.

@@ -1,0 +1,78 @@
+"""The one table of faults, which both the batch fit and the navigator read.
+
+The fit asks how likely a fault is in one batch. The navigator asks how often it begins.
+Both figures are round orders of magnitude, not measured rates. docs/integrity.md lists them.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from . import states
+from .state import State
+
+# The threats. Each is a group of faults that the user can rule out with one setting.
+TIMESTAMPS = "timestamps"
+OSCILLATOR = "oscillator"
+MOTION = "motion"
+ODOMETRY = "odometry"
+SATELLITE = "satellite"
+ATMOSPHERE = "atmosphere"
+CARRIER = "carrier"
+HEIGHT = "height"
+BASE = "base"
+# What sets a protection level when no fault does.
+FAULT_FREE = "noise"
+
+
+@dataclass(frozen=True)
+class Fault:
+    """An error of one state, far beyond its prior.
+
+    Attributes:
+        sigma: The error's 1σ, in the state's unit.
+        probability: That one batch has it. It is 0 where the fit leaves the state free anyway.
+        mean_time_s: The mean time from one onset to the next. It is infinite for a fault that is
+            there from the start or not at all.
+    """
+
+    threat: str
+    state: State
+    sigma: float
+    probability: float
+    mean_time_s: float = math.inf
+
+
+# GPS time is 18 s from UTC and TAI 37 s, and a clock that was set by hand is within a minute.
+WRONG_TIME = Fault(TIMESTAMPS, states.TIME_OFFSET, 30.0, probability=0.1, mean_time_s=5e5)
+# An SDR loses samples, or fills its buffers anew when it is restarted.
+TIME_STEP = Fault(TIMESTAMPS, states.TIME_OFFSET, 2.0, probability=0.02, mean_time_s=5e4)
+# NTP slews a clock by up to 500 ppm.
+TIME_SLEW = Fault(TIMESTAMPS, states.TIME_DRIFT, 4e-4, probability=0.01, mean_time_s=1e5)
+
+# A compensated crystal corrects itself in steps of up to some 0.3 ppm, at any moment.
+FREQUENCY_STEP = Fault(OSCILLATOR, states.CLOCK_OFFSET, 40.0, probability=0.05, mean_time_s=2e4)
+# A compensated crystal that is warming up drifts by a part per million in a quarter of an hour.
+WARM_UP = Fault(OSCILLATOR, states.CLOCK_DRIFT, 0.3, probability=0.02, mean_time_s=2e4)
+# A receiver that is restarted comes back at another frequency, mostly within a few ppm.
+RECEIVER_RESTART = Fault(OSCILLATOR, states.CLOCK_OFFSET, 500.0, probability=0.0, mean_time_s=1e6)
+
+# Feet for metres, a lost digit, or a climb since GNSS went.
+WRONG_HEIGHT = Fault(HEIGHT, states.HEIGHT, 3_000.0, probability=0.03)
+# A tower, a gorge, or a hole in the terrain model.
+WRONG_TERRAIN = Fault(HEIGHT, states.HEIGHT, 1_000.0, probability=0.01)
+# A position from a map, or a wrong digit.
+MISPLACED_BASE = Fault(BASE, states.BASE_POSITION, 1e3, probability=0.01)
+
+# The probability that any one satellite is bad, and the 1σ of its orbit's errors if it is.
+# A manoeuvre of a metre a second puts a satellite some ten kilometres off for each hour since.
+BAD_SATELLITE_PROBABILITY = 0.01
+BAD_ORBIT = {
+    states.ALONG_TRACK: 10.0,
+    states.TIME_DRIFT: 3e-4,
+    states.RADIAL: 3e3,
+    states.CROSS_TRACK: 6e3,
+}
+# So wide that a pass says next to nothing: as good as excluding it, but defined for a lone one.
+BAD_PASS = {**BAD_ORBIT, states.TRANSMITTER_OFFSET: 300.0, states.TRANSMITTER_WALK: 100.0}
