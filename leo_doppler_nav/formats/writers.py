@@ -48,6 +48,8 @@ def table_text(measurements: Measurements) -> str:
     if motion.any():
         names = [f"receiver_{name}" for name in _MOTION]
         columns.update(zip(names, map(_cells, motion.T), strict=True))
+    if np.isfinite(measurements.odometry_sigma_m).any():
+        columns["odometry_sigma_m"] = _cells(measurements.odometry_sigma_m)
     lines = [",".join(columns), *map(",".join, zip(*columns.values(), strict=True))]
     return "\n".join(lines) + "\n"
 

@@ -31,6 +31,9 @@ _MISMATCH = (
     "the twist's unit and axes"
 )
 
+_STORED_FAULTS = _SOUND, _NO_TWIST, _WORLD_TWIST, _NO_POSE, _MISMATCH  # stored by index
+_STORED_VERSION = 1
+
 _LEG_S, _LONGEST_LEG_S = 0.9, 1.2  # one step at 1 Hz, with its jitter
 _LONGEST_STEP_S = 5.0  # over a longer one, the twists at its ends say little about the way
 _STILL_MPS = 0.1  # slower is jitter, and moves a fix by some tens of metres
@@ -98,6 +101,30 @@ class OdometryRepair:
     def flush(self) -> list[OdometrySample]:
         """The samples that are still held, at the end of the input or when it pauses."""
         return self._release(math.inf)
+
+    def to_arrays(self) -> dict[str, Floats]:
+        """The fault that is being repaired, and where dead reckoning has got to."""
+        state = _STORED_VERSION, _STORED_FAULTS.index(self._fault), self._is_proven
+        return {
+            "state": np.array([*state, self._variance_m2], dtype=float),
+            "last": np.array([np.hstack(sample) for sample in self._last or ()]),
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, Floats]) -> OdometryRepair:
+        """The repair that ``to_arrays`` described, or a new one if there are no arrays."""
+        repair = cls()
+        if "state" not in arrays:
+            return repair
+        _, fault, is_proven, repair._variance_m2 = arrays["state"].tolist()
+        repair._fault = _STORED_FAULTS[int(fault)]
+        repair._is_proven = bool(is_proven)
+        if repair._fault != _SOUND:
+            repair.warning = f"odometry: {repair._fault}"
+        if len(arrays["last"]):
+            came, went = map(OdometrySample.from_row, arrays["last"].tolist())
+            repair._last = came, went
+        return repair
 
     def _compare(self, leg: _Leg, sample: OdometrySample) -> None:
         step_s, span_s = sample.time_s - leg.last.time_s, sample.time_s - leg.first.time_s

@@ -39,6 +39,12 @@ class OdometrySample(NamedTuple):
     turn_rate_body_radps: Vector
     sigma_m: float = 0.0
 
+    @classmethod
+    def from_row(cls, row: list[float]) -> OdometrySample:
+        """The sample whose numbers stand in one row, in the order of its fields."""
+        parts: list[Any] = [row[1:4], row[4:8], row[8:11], row[11:14]]
+        return cls(row[0], *map(tuple, parts), *row[14:15])  # type: ignore[arg-type]
+
 
 class Travel(NamedTuple):
     """The antenna's way through some time, of which odometry saw the first ``measured_s``.

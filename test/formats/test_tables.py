@@ -428,3 +428,10 @@ def test_line_numbers_hold_across_blocks(read, caplog):
     ]
     good = np.delete(np.arange(24_000), [7001, 23_001])
     assert_measurements(measurements[good], good % 4)
+
+
+def test_the_odometrys_sigma_is_read_and_written_back(read):
+    found = read(table(HEADER + ",odometry_sigma_m", "{t},{n},{d},{c},12.5"))
+    assert found.odometry_sigma_m.tolist() == [12.5] * 4
+    assert read(table_text(found)).odometry_sigma_m.tolist() == [12.5] * 4
+    assert "odometry" not in table_text(read(CLEAN))

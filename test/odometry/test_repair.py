@@ -211,3 +211,20 @@ def test_a_bag_gives_the_true_motion_and_one_warning(tmp_path, caplog, fault):
     assert np.abs(found.receiver_velocity_enu_mps - [world_mps(s) for s in at]).max() < 0.02
     assert np.abs(found.receiver_offset_enu_m - offset_m).max() < 0.2
     assert [cause in text for text in caplog.messages] == [True]
+
+
+@pytest.mark.parametrize("fault", ["compass", "gyro"])
+def test_a_restored_repair_goes_on_dead_reckoning_from_where_it_was(fault):
+    truth = drive()
+    damaged = [FAULTS[fault][0](sample) for sample in truth]
+    first = OdometryRepair()
+    out = [each for sample in damaged[:200] for each in first.add(sample)]
+    second = OdometryRepair.from_arrays(first.to_arrays())
+    out += [each for sample in damaged[200:] for each in second.add(sample)]
+    assert_true_motion(out, truth)
+
+
+def test_a_repair_that_has_had_no_sample_is_restored_too():
+    for arrays in {}, OdometryRepair().to_arrays():
+        repair = OdometryRepair.from_arrays(arrays)
+        assert [each for sample in drive() for each in repair.add(sample)] == drive()

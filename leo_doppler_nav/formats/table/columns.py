@@ -61,6 +61,7 @@ _ROLES: dict[str, tuple[str, dict[str, float]]] = {
     ),
     "sigma": ("sigma dopplersigma sigmadoppler dopplerstd stddev std uncertainty", HERTZ),
     "time_sigma": ("timesigma", {"s": 1.0, "ms": 1e-3}),
+    "odometry_sigma": ("odometrysigma", _METRES),
     "tuner": ("tunerid tuner lnbid lnb", _NO_UNIT),
     "track": ("trackid track", _NO_UNIT),
     **{a: (f"sat{a} satposition{a} satpos{a} satellite{a} {a}", _METRES) for a in POSITION},

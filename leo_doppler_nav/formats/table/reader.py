@@ -66,6 +66,7 @@ def read_table(file: TextFile) -> Measurements:
     _warn_of_lost_digits(parser, carrier_hz)
     sigma_hz = parser.scaled("sigma")
     time_sigma_s = parser.scaled("time_sigma")
+    odometry_sigma_m = parser.scaled("odometry_sigma")
     offset_enu_m = _motion(parser, RECEIVER_OFFSET)
     velocity_enu_mps = _motion(parser, RECEIVER_VELOCITY)
     doppler_hz[parser.report_unreadable()] = np.nan
@@ -83,6 +84,7 @@ def read_table(file: TextFile) -> Measurements:
         satellite_velocity_mps=np.nan if velocity_mps is None else velocity_mps,
         receiver_offset_enu_m=offset_enu_m,
         receiver_velocity_enu_mps=velocity_enu_mps,
+        odometry_sigma_m=np.nan if odometry_sigma_m is None else odometry_sigma_m,
     )
     if absolute:
         step = written_step(cells.text["time"])
