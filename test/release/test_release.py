@@ -5,28 +5,43 @@ holds what that release read from the files beside it.
 """
 
 import json
+import math
 import shutil
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from driven import Driven, values_of
 from receiver import Receiver
 from release import interface
 
-from leo_doppler_nav import Calibration, Scenario, read_measurements, read_orbits, simulate, solve
+from leo_doppler_nav import (
+    Calibration,
+    Scenario,
+    Settings,
+    read_measurements,
+    read_orbits,
+    simulate,
+    solve,
+)
 from leo_doppler_nav.formats.rosmsg.bag import read_bag
 from leo_doppler_nav.formats.track_file import read_track
+from leo_doppler_nav.odometry.track import OdometrySample
+from leo_doppler_nav.orbits.geodesy import geodetic_to_ecef
+from leo_doppler_nav.streaming.offline import doppler_messages
 
-FIRST, SECOND = (Path(__file__).with_name("stored") / each for each in ("5d16f26", "dad3fc7"))
+STORED = Path(__file__).with_name("stored")
+FIRST, SECOND, THIRD = STORED / "5d16f26", STORED / "dad3fc7", STORED / "77e742f"
 RELEASES = [json.loads(path.read_text()) for path in Path(__file__).parent.glob("interface-*.json")]
 READ = json.loads((FIRST / "columns.json").read_text()) | json.loads(
     (SECOND / "read.json").read_text()
 )
+THIRD_READ = json.loads((THIRD / "read.json").read_text())
 
 
 def released(part):
-    assert len(RELEASES) >= 2
+    assert len(RELEASES) >= 3
     return {name for release in RELEASES for name in release[part]}
 
 
@@ -64,7 +79,7 @@ def test_a_stored_recording_opens_whole(name, caplog):
 
 @pytest.mark.parametrize(
     "path",
-    [*FIRST.glob("*.yaml"), *SECOND.glob("*.yaml")],
+    sorted(STORED.glob("*/*.yaml")),
     ids=lambda p: f"{p.parent.name} {p.name}",
 )
 def test_the_node_takes_every_value_of_a_stored_parameter_file(path):
@@ -85,6 +100,21 @@ def test_the_node_takes_every_value_of_a_stored_parameter_file(path):
 def test_a_stored_track_opens_whole():
     expected = np.array(READ["track"], dtype=float)
     np.testing.assert_array_equal(np.array(read_track(str(SECOND / "gnss.csv"))), expected)
+
+
+@pytest.mark.parametrize("name", ["track.csv", "track.gpx"])
+def test_a_stored_track_of_the_navigator_opens_whole(name):
+    expected = np.array(THIRD_READ["tracks"][name], dtype=float)
+    found = np.array(read_track(str(THIRD / name)))
+    assert len(expected) > 10 and np.isfinite(expected[:, :4]).all()
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-8)
+
+
+def test_a_stored_calibration_from_a_moving_receiver_opens_whole():
+    path = THIRD / "calibration.json"
+    calibration = Calibration.load(path)
+    assert calibration.to_dict() == json.loads(path.read_text())
+    assert calibration.time_offset_s == THIRD_READ["calibration"]["time_offset_s"]
 
 
 def test_a_stored_calibration_opens_whole_and_aids_a_solve():
@@ -113,3 +143,60 @@ def test_a_node_resumes_from_a_stored_state_file(tmp_path):
         fix, values = receiver.result(lambda values: True)
     assert fix.header.frame_id == expected["frame_id"]
     assert "odometry" in values["scope"] and values["calibration"] == "used"
+
+
+def resumed_boat(tmp_path):
+    """A boat that GNSS led for 700 s, saved 140 s into the jamming.
+
+    Its odometry's frame is turned by 70°, and a current sets it. Its navigator had learnt both.
+    """
+    engine = Driven(Settings(vehicle="boat"))
+    saved_s = THIRD_READ["state"]["saved_s"]
+    engine.resume(shutil.copy(THIRD / "state", tmp_path), wall_s=saved_s, now_s=saved_s)
+    return engine
+
+
+def test_a_state_file_with_a_navigator_opens_whole(tmp_path, caplog):
+    health = resumed_boat(tmp_path).health()
+    for key in ("rows_in_window", "satellites_in_catalog", "calibrations"):
+        assert health[key] == THIRD_READ["state"][key] > 0, key
+    assert not caplog.records
+
+
+@pytest.mark.xfail(strict=False, reason="a new setting makes the navigator start again")
+def test_a_stored_navigator_goes_on_with_all_that_it_had_learnt(tmp_path):
+    """``resumed`` is what the release itself sent, from the same file and the same later input.
+
+    A navigator that keeps only its position has no heading, and is 270 m away at the end.
+    """
+    engine = resumed_boat(tmp_path)
+    later = [(row[0], "odometry", OdometrySample(*row)) for row in THIRD_READ["later_odometry"]]
+    for time_ns, topic, message in doppler_messages(read_measurements(THIRD / "later.csv")):
+        later.append((time_ns * 1e-9, topic, message))
+    saved_s = THIRD_READ["state"]["saved_s"]
+    engine.tick(saved_s, clock_s=saved_s)
+    for time_s, topic, message in sorted(later, key=lambda each: each[0]):
+        engine.hear(topic, message, time_s)
+        engine.tick(time_s, clock_s=time_s)
+
+    for expected in THIRD_READ["resumed"]:
+        fix = engine.sent_at("navigation/fix", expected["time_s"])
+        status = values_of(engine.sent_at("navigation/status", expected["time_s"]))
+        odometry = engine.sent_at("navigation/odometry", expected["time_s"])
+        sigma_m = expected["horizontal_sigma_m"]
+
+        found_m = geodetic_to_ecef(fix["latitude"], fix["longitude"], fix["altitude"])
+        assert math.dist(found_m, geodetic_to_ecef(*expected["place"])) < 0.25 * sigma_m
+        error_m = math.dist(found_m, geodetic_to_ecef(*expected["true_place"]))
+        assert error_m < status["protection_level_m"] < 1.5 * expected["protection_level_m"]
+        assert status["horizontal_sigma_m"] == pytest.approx(sigma_m, rel=0.1)
+
+        assert status["heading_deg"] == pytest.approx(expected["heading_deg"], abs=0.1)
+        assert status["heading_sigma_deg"] == pytest.approx(expected["heading_sigma_deg"], rel=0.1)
+        velocity_mps = [odometry["twist"]["twist"]["linear"][axis] for axis in "xy"]
+        assert velocity_mps == pytest.approx(expected["velocity_mps"], abs=0.05)
+
+        assert (status["anchor"], status["anchored_s"]) == ("gnss", expected["anchored_s"])
+        assert status["map_origin"] == pytest.approx(expected["map_origin"], abs=1e-8)
+        in_map_m = [odometry["pose"]["pose"]["position"][axis] for axis in "xy"]
+        assert math.dist(in_map_m, expected["in_map_m"]) < 0.25 * sigma_m
