@@ -10,10 +10,11 @@ import numpy as np
 from ..arrays import Floats
 from ..estimation.statistics import log_volume
 from ..gnss import CONSISTENT, CONTRADICTED, UNDECIDED
+from ..models.faults import MOTION
 from ..models.linearization import Linearization
 from ..models.problem import Problem
 from ..models.states import ALONG_TRACK, TIME_OFFSET, TIME_SLEWS, TIME_STEPS, VELOCITY
-from ..models.threats import MOTION, VEHICLE_MPS, FaultMode
+from ..models.threats import VEHICLE_MPS, FaultMode
 from ..orbits.geodesy import enu_axes
 from ..positioning.fit import Fit
 from ..positioning.grid_search import Candidate

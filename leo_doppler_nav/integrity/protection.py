@@ -10,8 +10,9 @@ from scipy.special import softmax
 from ..arrays import Floats
 from ..estimation.local import stepped
 from ..estimation.overbound import overbound, protection_levels_m
+from ..models.faults import MOTION
 from ..models.states import TIME_OFFSET
-from ..models.threats import MOTION, VEHICLE_MPS, WRONG_TIME
+from ..models.threats import VEHICLE_MPS, WRONG_TIME
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M, enu_axes
 from ..positioning.fit import Fit
 from ..positioning.hypotheses import HypothesisTable, shows

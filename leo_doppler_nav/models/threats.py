@@ -2,7 +2,7 @@
 
 Each mode widens the prior of one state, and has a probability. A fit takes on the modes that the
 data show. The covariance and the protection level allow for those that the data cannot rule out.
-The probabilities are round orders of magnitude; docs/integrity.md lists them.
+Sizes and probabilities come from ``faults.py``. This file gives each fault its shape in a batch.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,16 +19,20 @@ from ..estimation.whitening import FREE_MPS
 from ..limits import WALK_SPAN_S
 from ..settings import Settings
 from ..vehicles import VEHICLES
-from . import states
+from . import faults, states
+from .faults import CARRIER, HEIGHT, MOTION, OSCILLATOR, TIMESTAMPS, Fault
 from .jacobians import SLEW_COUNT, TURN_COUNT
 from .observations import Observations
 from .priors import drifts
 from .state import State
 
-TIMESTAMPS, OSCILLATOR, MOTION, SATELLITE = "timestamps", "oscillator", "motion", "satellite"
-ATMOSPHERE, CARRIER, HEIGHT, BASE = "atmosphere", "carrier", "height", "base"
-CALIBRATED, WATCHED = "calibrated", "watched"
-VOUCHED, STATED, TERRAIN = "vouched", "stated", "terrain"
+# Where a prior on the timestamps has come from.
+CALIBRATED = "calibrated"
+WATCHED = "watched"
+# Where a height has come from.
+VOUCHED = "vouched"
+STATED = "stated"
+TERRAIN = "terrain"
 # The 1σ of a height that is stated without one.
 STATED_HEIGHT_SIGMA_M = 100.0
 # The 1σ on each axis of a change of velocity, when a vehicle drives off or turns.
@@ -73,6 +77,11 @@ class FaultMode:
     covered: bool = field(default=True, compare=False)
     cause: str | None = field(default=None, compare=False)
 
+    @classmethod
+    def of(cls, fault: Fault, **others: Any) -> FaultMode:
+        """The mode of a row of the table of faults, with any other fields as given."""
+        return replace(cls(fault.threat, fault.state, fault.sigma, fault.probability), **others)
+
     @cached_property
     def sigma(self) -> Floats | float:
         return self.size * self.shape
@@ -97,16 +106,11 @@ class FaultMode:
         return self.penalty + REFUSAL_PENALTY * (self.cause is not None)
 
 
-# GPS time is 18 s from UTC and TAI 37 s, and a clock that was set by hand is within a minute.
-WRONG_TIME = FaultMode(TIMESTAMPS, states.TIME_OFFSET, 30.0, 0.1, worst_case=True)
+WRONG_TIME = FaultMode.of(faults.WRONG_TIME, worst_case=True)
 # The fault modes of the timestamps reach this far. A larger error is searched for, and named.
 FOLLOWED_S = 2 * WRONG_TIME.size
-# Feet for metres, a lost digit, or a climb since GNSS went.
-WRONG_HEIGHT = FaultMode(HEIGHT, states.HEIGHT, 3_000.0, 0.03, True, cause="wrong_height")
-# A position from a map, or a wrong digit.
-MISPLACED_BASE = FaultMode(BASE, states.BASE_POSITION, 1e3, 0.01, True, cause=BASE)
-# A compensated crystal that is warming up drifts by a part per million in a quarter of an hour.
-_WARMING_MPS2 = 0.3
+WRONG_HEIGHT = FaultMode.of(faults.WRONG_HEIGHT, worst_case=True, cause="wrong_height")
+MISPLACED_BASE = FaultMode.of(faults.MISPLACED_BASE, worst_case=True, cause=faults.BASE)
 
 
 def height_source(settings: Settings) -> str | None:
@@ -134,8 +138,8 @@ def fault_modes(
         yield _mistake(OSCILLATOR, states.CLOCK_OFFSET, FREE_MPS, cause)
     yield from _motion_modes(settings, observations)
     yield _mistake(CARRIER, states.CARRIER_SCALE, 0.3, "wrong_carrier")
-    if sources.height == TERRAIN:  # a tower, a gorge, or a hole in the map
-        yield FaultMode(HEIGHT, states.HEIGHT, 1_000.0, 0.01, cause=TERRAIN)
+    if sources.height == TERRAIN:
+        yield FaultMode.of(faults.WRONG_TERRAIN, cause=TERRAIN)
     elif sources.height or height_source(settings) == STATED:
         yield WRONG_HEIGHT
     elif settings.height_m is not None:  # from the sea to the summits
@@ -144,62 +148,70 @@ def fault_modes(
         stated = settings.base_sigma_m is not None
         yield replace(MISPLACED_BASE, covered=not stated)
     if settings.troposphere and not np.isnan(observations.orbit_sigma_m).all():
-        # Data that are good enough for precise orbits often come with the delay taken out.
-        yield FaultMode(ATMOSPHERE, states.TROPOSPHERE, 2.4, 0.02)
+        yield FaultMode.of(faults.NO_TROPOSPHERE)
 
 
-def _timestamp_modes(settings: Settings, seen: Observations, source: str) -> Iterator[FaultMode]:
-    offset, cause = states.TIME_OFFSET, "calibration" if source else None
+def _timestamp_modes(
+    settings: Settings, observations: Observations, source: str
+) -> Iterator[FaultMode]:
+    cause = "calibration" if source else None
     if settings.time_sigma_s is not None or source == WATCHED:
         if (settings.time_sigma_s or 0) < WRONG_TIME.size:
-            yield _mistake(TIMESTAMPS, offset, FOLLOWED_S, cause or "time_offset")
+            yield _mistake(TIMESTAMPS, states.TIME_OFFSET, FOLLOWED_S, cause or "time_offset")
     else:
         yield replace(WRONG_TIME, cause=cause)
-        if source:  # an SDR that is restarted fills its buffers anew
-            yield FaultMode(TIMESTAMPS, offset, 1.5, 0.02, cause=cause)
+        if source:
+            yield FaultMode.of(faults.NEW_LATENCY, cause=cause)
     if settings.time_sigma_s is not None:
         return
-    # Timestamps that count samples run with the crystal, or fall behind as samples are lost.
-    for size, probability in ((3e-4, 0.01), (3e-3, 0.003)) if source != WATCHED else ():
-        yield FaultMode(TIMESTAMPS, states.TIME_DRIFT, size, probability)
-    # NTP slews a clock by up to 500 ppm. A start between two times is nearly a sum of both.
+    if source != WATCHED:
+        yield from map(FaultMode.of, faults.TIME_DRIFTS)
+    # A slew that starts between two of the knots is nearly a sum of slews from both.
+    chance = faults.TIME_SLEW.probability / SLEW_COUNT
+    slew = FaultMode.of(faults.TIME_SLEW, state=states.TIME_SLEWS, probability=chance)
     for knot, shape in enumerate(np.eye(SLEW_COUNT) + np.eye(SLEW_COUNT, k=1)):
-        yield FaultMode(TIMESTAMPS, states.TIME_SLEWS, 4e-4, 0.01 / SLEW_COUNT, False, knot, shape)
-    yield from _steps(TIMESTAMPS, states.TIME_STEPS, 2.0, 0.02, np.diff(seen.knots_s), False)
-    if seen.of_front_end.size:
-        yield FaultMode(TIMESTAMPS, states.TUNER_LATENCY, 1.0, 0.1, worst_case=True)
+        yield replace(slew, variant=knot, shape=shape)
+    step = FaultMode.of(faults.TIME_STEP, state=states.TIME_STEPS)
+    yield from _at_each_knot(step, np.diff(observations.knots_s))
+    if observations.of_front_end.size:
+        yield FaultMode.of(faults.TUNER_LATENCY, worst_case=True)
 
 
-def _steps(
-    threat: str, state: State, size: float, probability: float, spans_s: Floats, worst_case: bool
-) -> Iterator[FaultMode]:
+def _at_each_knot(step: FaultMode, spans_s: Floats) -> Iterator[FaultMode]:
     """A step at each knot, the likelier the longer the span that it stands for."""
-    chances = (probability * (spans_s + 1e-3) / (spans_s + 1e-3).sum()).tolist()
+    chances = (step.probability * (spans_s + 1e-3) / (spans_s + 1e-3).sum()).tolist()
     for knot, shape in enumerate(np.eye(len(spans_s))):
-        yield FaultMode(threat, state, size, chances[knot], worst_case, knot, shape)
+        yield FaultMode(
+            step.threat, step.state, step.size, chances[knot], step.worst_case, knot, shape
+        )
 
 
 def _oscillator_modes(settings: Settings, observations: Observations) -> Iterator[FaultMode]:
-    bases, unvouched = observations.of_base.shape[1], settings.clock == "auto"
+    """Those of the rover's oscillator, and of each base station's."""
+    unvouched = settings.clock == "auto"
+    drift_states = [states.CLOCK_DRIFT]
+    receiver_counts = {states.CLOCK_STEPS: 1}
+    if base_count := observations.of_base.shape[1]:
+        drift_states.append(states.BASE_CLOCK_DRIFT)
+        receiver_counts[states.BASE_CLOCK_STEPS] = base_count
     if settings.clock in ("auto", "drift") and settings.clock_drift_sigma_mps2 is None:
-        for drift in (states.CLOCK_DRIFT, states.BASE_CLOCK_DRIFT)[: 1 + bool(bases)]:
-            yield FaultMode(OSCILLATOR, drift, 0.03, 0.05, covered=unvouched)
-            yield FaultMode(OSCILLATOR, drift, _WARMING_MPS2, 0.02, True, covered=unvouched)
+        for drift in drift_states:
+            yield FaultMode.of(faults.SLOW_DRIFT, state=drift, covered=unvouched)
+            yield FaultMode.of(faults.WARM_UP, state=drift, worst_case=True, covered=unvouched)
     else:
-        yield _mistake(OSCILLATOR, states.CLOCK_DRIFT, _WARMING_MPS2, "clock")
+        yield _mistake(OSCILLATOR, states.CLOCK_DRIFT, faults.WARM_UP.sigma, "clock")
     if not unvouched:
         return
-    # A crystal settles by up to a part per million, which is 300 m/s.
-    yield FaultMode(OSCILLATOR, states.CLOCK_WARM_UP, 10.0, 0.02)
-    yield FaultMode(OSCILLATOR, states.CLOCK_WARM_UP, 100.0, 0.02, worst_case=True)
+    yield FaultMode.of(faults.SMALL_SETTLING)
+    yield FaultMode.of(faults.LARGE_SETTLING, worst_case=True)
     spans_s = np.diff(observations.knots_s) + 1e-3
-    receivers = (states.CLOCK_STEPS, 1), (states.BASE_CLOCK_STEPS, bases)
-    for steps, copies in receivers[: 1 + bool(bases)]:
-        walk = np.tile(np.sqrt(spans_s / WALK_SPAN_S), copies)
-        for size_mps, probability in (1, 0.05), (3, 0.03), (10, 0.02), (30, 0.01), (100, 0.003):
-            yield FaultMode(OSCILLATOR, steps, size_mps, probability, shape=walk)
-        # A compensated crystal corrects itself in steps of up to some 0.3 ppm, at any moment.
-        yield from _steps(OSCILLATOR, steps, 40.0, 0.05 * copies, np.tile(spans_s, copies), True)
+    for steps, count in receiver_counts.items():
+        shape = np.tile(np.sqrt(spans_s / WALK_SPAN_S), count)
+        for walk in faults.FREQUENCY_WALKS:
+            yield FaultMode.of(walk, state=steps, shape=shape)
+        chance = faults.FREQUENCY_STEP.probability * count
+        step = FaultMode.of(faults.FREQUENCY_STEP, state=steps, probability=chance, worst_case=True)
+        yield from _at_each_knot(step, np.tile(spans_s, count))
 
 
 def _motion_modes(settings: Settings, observations: Observations) -> Iterator[FaultMode]:

@@ -13,8 +13,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..models import states
+from ..models.faults import MOTION, OSCILLATOR, SATELLITE, TIMESTAMPS
 from ..models.state import State
-from ..models.threats import MOTION, OSCILLATOR, SATELLITE, TIMESTAMPS
 from ..positioning.hypotheses import FAULT_FREE
 from ..settings import Settings
 from ..vehicles import VEHICLES, Vehicle

@@ -17,23 +17,23 @@ from ..estimation.cost import Cost
 from ..estimation.local import stepped
 from ..estimation.separation import Freed, Separation
 from ..models import states
+from ..models.faults import (
+    BAD_ORBIT,
+    BAD_PASS,
+    BAD_SATELLITE_PROBABILITY,
+    BASE,
+    FAULT_FREE,
+    OSCILLATOR,
+    SATELLITE,
+    TIMESTAMPS,
+)
 from ..models.linearization import Linearization
 from ..models.problem import Problem
-from ..models.threats import BASE, OSCILLATOR, SATELLITE, TIMESTAMPS, WRONG_TIME, FaultMode
+from ..models.threats import WRONG_TIME, FaultMode
 from ..orbits.geodesy import enu_axes
 from .fit import Fit
 
-FAULT_FREE = "noise"
-# A manoeuvre of a metre a second puts a satellite some ten kilometres off for each hour since.
-_BAD_ORBIT = {
-    states.ALONG_TRACK: 10.0,
-    states.TIME_DRIFT: 3e-4,
-    states.RADIAL: 3e3,
-    states.CROSS_TRACK: 6e3,
-}
-# So wide that a pass says next to nothing: as good as excluding it, but defined for a lone one.
-_BAD_PASS = {**_BAD_ORBIT, states.TRANSMITTER_OFFSET: 300.0, states.TRANSMITTER_WALK: 100.0}
-_SATELLITE_PENALTY = -2 * np.log(0.01)
+_SATELLITE_PENALTY = -2 * np.log(BAD_SATELLITE_PROBABILITY)
 # Only so many passes and satellites are tried: the suspects, and those on which the fix leans most.
 _MOST_TRIED = 12
 # A mode that the last round had keeps this advantage, so that a tie cannot alternate for ever.
@@ -199,7 +199,7 @@ def _scorer_of(fit: Fit, faults: list[tuple[int, Bools]]) -> _Scorer:
         cost = model.under(replace(fit.problem, modes=())).cost(fit.noise.effective_mps, fit.used)
     of_orbit, of_pass = (
         np.hstack([model.jacobian(state) * size for state, size in sizes.items()])
-        for sizes in (_BAD_ORBIT, _BAD_PASS)
+        for sizes in (BAD_ORBIT, BAD_PASS)
     )
     columns = [(of_orbit if pass_id < 0 else of_pass) * mine[:, None] for pass_id, mine in faults]
     return _Scorer(model, cost, fit.receiver_m, fit.problem.possible_modes, columns)
