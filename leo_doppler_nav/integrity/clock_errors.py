@@ -14,20 +14,18 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Floats
-from ..estimation.groups import medians
-from ..estimation.range_rate import dot, line_of_sight
-from ..estimation.sampling import evenly_spaced
-from ..models.observations import Observations
+from ..estimation.range_rate import dot
 from ..models.problem import Problem
 from ..models.states import TIME_OFFSET
 from ..models.threats import FOLLOWED_S, WRONG_TIME
 from ..orbits.catalog import Catalog
-from ..orbits.frames import DAY_S, EARTH_RATE_RADPS, spin, turn_axes
+from ..orbits.frames import EARTH_RATE_RADPS, spin, turn_axes
 from ..positioning.fit import Fit
 from ..positioning.grid_search import rough_losses, sample_of_passes
 from . import causes
 from .causes import Inconsistency
 from .diagnosis import Explanation, Trial
+from .time_search import shifted_problem, shifted_states
 
 _ZONES_H = (*range(-12, 0), *range(1, 15), -9.5, -3.5, -2.5, 3.5, 4.5, 5.5, 5.75, 6.5, 9.5, 10.5)
 _ZONES_S = -3_600.0 * np.array(_ZONES_H)
@@ -35,8 +33,6 @@ _ZONES_S = -3_600.0 * np.array(_ZONES_H)
 _STEP_S, _REACH_S = 240.0, 3_400.0
 _MINUTES_S = np.outer(np.arange(_STEP_S, _REACH_S, _STEP_S), [1, -1]).ravel()
 _ZONES_TRIED = 3
-# At a known position, each minute of a day either way is tried if the satellites have risen then.
-_HELD_MINUTES_S, _HELD_SECONDS_S = np.arange(-DAY_S, DAY_S + 1, 60), np.arange(-30.0, 30, 5)
 # A zone amounts to an offset if it is this near to it, beyond the offset's own 3σ.
 _SLACK_S = 10.0
 # Files mostly state their zone, so local time is a tenth as common as the other mistakes. So is
@@ -58,11 +54,11 @@ def shifted_clocks(problem: Problem, catalog: Catalog) -> Iterator[Trial]:
         return
     loose = replace(problem, settings=replace(problem.settings, time_sigma_s=None))
     loose = loose.with_prior(TIME_OFFSET, _STEP_S / 4)
-    losses = rough_losses(loose, lambda seen: _states(seen, catalog, shifts_s))
+    losses = rough_losses(loose, lambda seen: shifted_states(seen, catalog, shifts_s))
     best, *others = shifts_s[np.argsort(losses)].tolist()
     # A neighbour of the best shift would only find the same offset again.
     for shift_s in [best, *[each for each in others if abs(each - best) > _STEP_S][:1]]:
-        if shifted := _shifted(loose, catalog, shift_s):
+        if shifted := shifted_problem(loose, catalog, shift_s):
             yield Trial(shifted, _SHIFT_PENALTY, partial(_time_offset, shift_s), shift_s=shift_s)
 
 
@@ -79,36 +75,9 @@ def time_zones(problem: Problem, catalog: Catalog, best: Explanation) -> Iterato
     # A clock in another zone is still right to the second.
     right = replace(problem.settings, time_sigma_s=float(problem.sigma(TIME_OFFSET)[0]))
     for zone in np.argsort(apart_s)[: min(_ZONES_TRIED, np.sum(apart_s < reach_s + _SLACK_S))]:
-        if shifted := _shifted(replace(problem, settings=right), catalog, _ZONES_S[zone]):
+        if shifted := shifted_problem(replace(problem, settings=right), catalog, _ZONES_S[zone]):
             cause = causes.local_time(_ZONES_H[zone])
             yield Trial(shifted, _ZONE_PENALTY, partial(lambda cause, _: cause, cause))
-
-
-def shifted_at(
-    problem: Problem, catalog: Catalog, known_m: Floats
-) -> Iterator[tuple[Problem, float]]:
-    """The problem with the timestamps shifted as best fits a known position, and the shift.
-
-    A pass much like the true one may come hours later. So the best shift within half an orbit comes
-    first, and then the best of all. Those that the fault modes follow are left out.
-    """
-    if np.isnan(problem.observations.age_days).any():
-        return
-    few = problem[sample_of_passes(problem)[::3]]
-    seen, every = few.observations, np.ones(len(few), dtype=bool)
-    some_m = _states(seen[evenly_spaced(len(few), 3)], catalog, _HELD_MINUTES_S)[:, 0]
-    risen = np.mean((some_m - known_m) @ known_m > 0, axis=1) > 0.5
-    if not len(shifts_s := np.add.outer(_HELD_MINUTES_S[risen], _HELD_SECONDS_S).ravel()):
-        return
-    position_m, velocity_mps = _states(seen, catalog, shifts_s).swapaxes(0, 1)
-    sizes_mps = [
-        np.median(np.abs(each - medians(few.offset_group, each, every)))
-        for each in seen.range_rate_mps - line_of_sight(position_m - known_m, velocity_mps)[0]
-    ]
-    ranked_s = shifts_s[np.argsort(sizes_mps)]
-    for shift_s in dict.fromkeys([*ranked_s[np.abs(ranked_s) < _REACH_S][:1], ranked_s[0]]):
-        if abs(shift_s) > FOLLOWED_S and (shifted := _shifted(problem, catalog, shift_s)):
-            yield shifted, float(shift_s)
 
 
 def _can_shift(problem: Problem) -> bool:
@@ -122,27 +91,10 @@ def _time_offset(shift_s: float, fit: Fit) -> Inconsistency | None:
     return causes.shifted_clock(total_s) if abs(total_s) > FOLLOWED_S else None
 
 
-def _shifted(problem: Problem, catalog: Catalog, shift_s: float) -> Problem | None:
-    [(position_m, velocity_mps)] = _states(problem.observations, catalog, np.array([shift_s]))
-    if np.isnan(position_m).any():
-        return None
-    return problem.observing(position_m=position_m, velocity_mps=velocity_mps)
-
-
-def _states(seen: Observations, catalog: Catalog, shifts_s: Floats) -> Floats:
-    """K×2×N×3: the satellites' positions and velocities with each shift added to the timestamps."""
-    time_s, pass_s = (
-        np.add.outer(shifts_s, seen.time_s - s).ravel() for s in (0, seen.pass_time_s)
-    )
-    found = catalog.states(np.tile(seen.norad_id, len(shifts_s)), time_s, nearest_to_s=pass_s)
-    both = np.reshape([found.position_m, found.velocity_mps], (2, len(shifts_s), -1, 3))
-    return both.swapaxes(0, 1)
-
-
 def _lags_s(problem: Problem, catalog: Catalog, shifts_s: Floats) -> Floats:
     """K×M: how far each shift moves some satellites along their orbits, whole orbits aside."""
     seen = problem.observations[sample_of_passes(problem)[::10]]
-    there_m = _states(seen, catalog, shifts_s)[:, 0]
+    there_m = shifted_states(seen, catalog, shifts_s)[:, 0]
     there_m = turn_axes(there_m, -EARTH_RATE_RADPS * shifts_s[:, None])
     here_m, velocity_mps = seen.position_m, seen.velocity_mps + spin(seen.position_m)
     radius_m, speed_mps = (np.sqrt(dot(each, each)) for each in (here_m, velocity_mps))

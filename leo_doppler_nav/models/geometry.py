@@ -50,6 +50,11 @@ class Displacement:
         self.offset_enu_m = self.offset_enu_m + to_end_s * (level_mps + _UP * falling_mps / 2)
         self.velocity_enu_mps = self.velocity_enu_mps + level_mps + _UP * falling_mps
 
+    def shift(self, level_m: Floats) -> None:
+        """Move the antenna's whole track east and north."""
+        up_m = np.zeros_like(level_m[..., :1])
+        self.offset_enu_m = self.offset_enu_m + np.concatenate([level_m, up_m], -1)
+
     def turn(self, cos: Floats, sin: Floats) -> None:
         """Multiply the horizontal motion by the complex number ``cos + i·sin``."""
         self.offset_enu_m, self.velocity_enu_mps = (

@@ -211,6 +211,14 @@ DRIFT_WALK = State(
 )
 TURNS = State("turns", "mps", BATCH, unused, jacobians.turns, only=UNLOCATED, coarse=False)
 STARTS = State("starts", "mps", BATCH, unused, jacobians.starts, only=UNLOCATED, coarse=False)
+# The horizontal errors of a claimed track that is only roughly known.
+CLAIMED_POSITION = State(
+    "claimed_position", "m", BATCH, unused, lambda g: g.by_position()[..., :2],
+    apply=Displacement.shift, linear_within=3e3, only=ROVER, coarse=False,
+)
+CLAIMED_VELOCITY = State(
+    "claimed_velocity", "mps", BATCH, unused, VELOCITY.jacobian, only=ROVER, coarse=False,
+)
 # The height of a claimed position that has none.
 CLAIMED_HEIGHT = State(
     "claimed_height", "m", BATCH, unused, lambda g: g.by_position()[..., 2:], only=ROVER,
@@ -230,7 +238,8 @@ STATES = (
     CLOCK_OFFSET, CLOCK_DRIFT, CLOCK_WARM_UP, CLOCK_STEPS, TUNER_OFFSET, TUNER_DRIFT,
     CARRIER_SCALE,
     BASE_TIME_OFFSET, BASE_CLOCK_OFFSET, BASE_CLOCK_DRIFT, BASE_CLOCK_STEPS, BASE_POSITION,
-    BASE_IONOSPHERE, *_OF_ODOMETRY, VELOCITY, DRIFT_WALK, TURNS, STARTS, CLAIMED_HEIGHT,
+    BASE_IONOSPHERE, *_OF_ODOMETRY, VELOCITY, DRIFT_WALK, TURNS, STARTS,
+    CLAIMED_POSITION, CLAIMED_VELOCITY, CLAIMED_HEIGHT,
 )
 # fmt: on
 # The paper's model, with what a moving receiver needs.

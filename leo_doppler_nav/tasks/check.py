@@ -15,10 +15,10 @@ from ..arrays import Floats
 from ..calibration import Calibration
 from ..gnss import CONSISTENT, CONTRADICTED, UNDECIDED, Check
 from ..integrity.claims import Judgement, judge_claim
-from ..integrity.clock_errors import shifted_at
 from ..integrity.diagnosis import Explanation, Trial, explain
 from ..integrity.model_choice import other_orbit_scales, with_track_constants
 from ..integrity.observability import solvable_problem, too_few
+from ..integrity.time_search import scan, shifted_problem
 from ..integrity.time_step import without_time_step
 from ..measurements import Measurements
 from ..models.calibrated import calibrated
@@ -27,7 +27,7 @@ from ..models.observations import prepare
 from ..models.problem import Problem
 from ..models.state import Prior
 from ..models.states import ALONG_TRACK, TIME_OFFSET
-from ..models.threats import WRONG_TIME
+from ..models.threats import FOLLOWED_S, WRONG_TIME
 from ..orbits.catalog import Catalog
 from ..orbits.geodesy import height_and_up
 from ..settings import Settings
@@ -110,8 +110,14 @@ def _reported(found: Judgement) -> Check:
 
 
 def _wrong_clock(problem: Problem, claim_m: Floats, catalog: Catalog) -> str | None:
-    """The reason, if the claim is true and the clock minutes or hours off."""
-    for shifted, shift_s in shifted_at(problem, catalog, claim_m):
+    """The reason, if the claim is true and the clock minutes or hours off.
+
+    A pass much like the true one may come hours later, so the smallest offset is tried first.
+    """
+    for shift_s in sorted(scan(problem, catalog, claim_m), key=abs):
+        shifted = shifted_problem(problem, catalog, shift_s)
+        if shifted is None or abs(shift_s) <= FOLLOWED_S:
+            continue
         loose = replace(shifted, settings=replace(problem.settings, time_sigma_s=None))
         if judge_claim(loose.with_prior(TIME_OFFSET, WRONG_TIME.size), claim_m).fits:
             return (
