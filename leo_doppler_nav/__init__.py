@@ -21,11 +21,11 @@ if TYPE_CHECKING:
     from .simulation import Scenario, simulate
     from .solution import Solution, Verdict
     from .streaming.offline import navigate
+    from .streaming.track import Track
     from .tasks.calibrate import calibrate
     from .tasks.certify import certify
     from .tasks.check import check
     from .tasks.solve import solve
-    from .track import Track
 
 __version__ = _version()
 
@@ -61,7 +61,7 @@ _HOMES = {
     "Scenario": ".simulation",
     "Settings": ".settings",
     "Solution": ".solution",
-    "Track": ".track",
+    "Track": ".streaming.track",
     "Verdict": ".solution",
     "calibrate": ".tasks.calibrate",
     "certify": ".tasks.certify",

@@ -45,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ..streaming.context import Context
     from ..streaming.engine import Engine
     from ..streaming.offline import navigated
-    from ..track import is_gpx
+    from ..streaming.track import is_gpx
 
     others = arguments.gnss, arguments.pressure, arguments.base, arguments.calibration
     sources = [*inputs.paths(arguments), *filter(None, others)]

@@ -26,12 +26,12 @@ from ..models.known_track import ecef_of, no_overlap
 from ..odometry.track import OdometrySample
 from ..orbits.catalog import Catalog
 from ..settings import Settings
-from ..track import Track
 from .context import Context
 from .engine import Engine
 from .options import BatchOptions
 from .playback import play
 from .timeline import Timeline
+from .track import Track
 from .window import usable
 
 log = logging.getLogger(__name__)

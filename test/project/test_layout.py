@@ -14,7 +14,7 @@ import leo_doppler_nav
 # Each may import from its own line and those below; the rest is the top level.
 LAYERS = [
     {"cli", "ros", "__main__", "__init__"},
-    {"streaming", "report", "paper", "bridges", "track"},
+    {"streaming", "report", "paper", "bridges"},
     {"navigation"},
     {"tasks"},
     {"association"},

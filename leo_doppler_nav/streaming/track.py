@@ -8,11 +8,11 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from .errors import InputError
-from .navigation.estimate import Estimate
-from .orbits import geoid
-from .outputs import write_files
-from .streaming.timeline import Timeline
+from ..errors import InputError
+from ..navigation.estimate import Estimate
+from ..orbits import geoid
+from ..outputs import write_files
+from .timeline import Timeline
 
 VERSION = 1
 _NAMESPACE = f"urn:leo_doppler_nav:track:{VERSION}"
