@@ -9,9 +9,14 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+import numpy as np
+
+from ..arrays import Floats
+from ..estimation.local import stepped
 from ..integrity.diagnosis import Explanation, explain
 from ..models.threats import TERRAIN, height_source
 from ..orbits import terrain
+from ..orbits.geodesy import enu_axes, height_and_up
 from ..positioning.grid_search import Candidate
 from ..solution import Solution, Verdict
 from .accounts import Inputs
@@ -22,6 +27,8 @@ _MISSING = ' The terrain would narrow it: run pip install ".[terrain]" in the so
 _DROPPED = " The data contradict the terrain's height, so it was dropped."
 # The relief counts within this many σ of the fix.
 _REACH_SIGMAS = 2.0
+# The terrain is read twice: within the fix's ellipse, and then within the one that this leaves.
+_READINGS = 2
 
 
 def on_terrain(inputs: Inputs, best: Explanation, free: Solution) -> Solution:
@@ -32,9 +39,9 @@ def on_terrain(inputs: Inputs, best: Explanation, free: Solution) -> Solution:
     if free.verdict is not Verdict.CERTIFIED or not terrain.available():
         missing = free.verdict is Verdict.CERTIFIED and not problem.sources.height
         return replace(free, terrain=UNUSED, reason=free.reason + _MISSING * missing)
-    reach_m = _REACH_SIGMAS * (free.horizontal_sigma_m or 0.0)
-    height_m, sigma_m = terrain.ground_at(best.fit.receiver_m, reach_m)
-    if problem.height.sigma < sigma_m or free.covariance_enu_m2[2, 2] < sigma_m**2 / 4:  # type: ignore[index]
+    assert free.covariance_enu_m2 is not None
+    height_m, sigma_m = terrain_prior(best.fit.receiver_m, free.covariance_enu_m2)
+    if problem.height.sigma < sigma_m or free.covariance_enu_m2[2, 2] < sigma_m**2 / 4:
         return replace(free, terrain=UNUSED)
     aided = replace(best.trial.problem.with_height(height_m, sigma_m, TERRAIN), doubted=False)
     found = explain(aided, (), [Candidate(best.fit.receiver_m, best.fit.start_values)])
@@ -45,3 +52,21 @@ def on_terrain(inputs: Inputs, best: Explanation, free: Solution) -> Solution:
     if kept and not found.fault:
         return replace(free, terrain=UNUSED)
     return replace(free, terrain=CONTRADICTED, reason=free.reason + _DROPPED)
+
+
+def terrain_prior(fix_m: Floats, covariance_enu_m2: Floats) -> tuple[float, float]:
+    """The terrain's height and its 1σ for a fix that was made without it.
+
+    A height narrows the fix and moves it, and the narrower ellipse may leave out some hills. So
+    the first reading is applied to the fix as a Kalman update, and the terrain is read again there.
+    """
+    fix_height_m = float(height_and_up(fix_m)[0])
+    with_height_m2 = covariance_enu_m2[2]
+    at_m = fix_m
+    spread_m2 = covariance_enu_m2
+    for _ in range(_READINGS):
+        height_m, sigma_m = terrain.ground_within(at_m, _REACH_SIGMAS**2 * spread_m2[:2, :2])
+        gain = with_height_m2 / (with_height_m2[2] + sigma_m**2)
+        at_m = stepped(fix_m, gain * (height_m - fix_height_m) @ enu_axes(fix_m))
+        spread_m2 = covariance_enu_m2 - np.outer(gain, with_height_m2)
+    return height_m, sigma_m

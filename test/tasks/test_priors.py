@@ -15,6 +15,7 @@ from leo_doppler_nav.orbits import element_errors, terrain
 from leo_doppler_nav.orbits.elements import teme_states
 from leo_doppler_nav.orbits.frames import DAY_S
 from leo_doppler_nav.orbits.geodesy import geodetic_to_ecef
+from leo_doppler_nav.tasks.terrain import terrain_prior
 
 FIXED = Settings(vehicle="fixed", time_sigma_s=0.01)
 needs_terrain = pytest.mark.skipif(not terrain.available(), reason='needs the "terrain" extra')
@@ -90,6 +91,20 @@ def test_a_second_tuner_has_its_own_offset_and_latency():
 def test_the_terrain_holds_places_whose_height_is_known(latitude_deg, longitude_deg, height_m):
     found_m, sigma_m = terrain.ground_at(geodetic_to_ecef(latitude_deg, longitude_deg, 0), 500)
     assert abs(found_m - height_m) < 2 * sigma_m < 2_500
+
+
+@needs_terrain
+def test_hills_count_only_where_the_fix_may_be():
+    """Turin's plain has the Alps 30 km to its west, and low hills to its south."""
+    turin_m = geodetic_to_ecef(45.0, 7.65, 300)
+    along, across = (
+        terrain_prior(turin_m, np.diag([east_m, north_m, 2e3]) ** 2)[1]
+        for east_m, north_m in ((1e3, 15e3), (25e3, 1e3))
+    )
+    assert along < 300 and across > 600
+    # Here the height tells where along its ellipse the fix is, which rules out the Alps.
+    slope = np.array([25e3, 0, 12e3])
+    assert terrain_prior(turin_m, np.outer(slope, slope) + 100**2 * np.eye(3))[1] < 300
 
 
 @needs_terrain
