@@ -43,10 +43,10 @@ def drive(scene, rate_hz):
 
 def solved_from_messages(scene, settings):
     """The solution that the node's batching leads to."""
-    engine = Driven()
+    engine = Driven(navigation_rate_hz=0)
     for _, topic, fields in drive(scene, rate_hz=1):
         engine.hear(topic, as_record(fields))
-    batch = engine.take(0.0, ended=True)
+    batch = engine.batch(0.0, ended=True)
     return solve(batch.measurements, batch.catalog, settings)
 
 

@@ -153,6 +153,7 @@ def resumed_boat(tmp_path):
     engine = Driven(Settings(vehicle="boat"))
     saved_s = THIRD_READ["state"]["saved_s"]
     engine.resume(shutil.copy(THIRD / "state", tmp_path), wall_s=saved_s, now_s=saved_s)
+    engine.close()
     return engine
 
 

@@ -1,47 +1,84 @@
 """Steps of the measurements' timestamps, told from latency and from the ways of replays."""
 
+import re
+from typing import NamedTuple
+
 import numpy as np
 import pytest
+from driven import Driven, values_of
 
-from leo_doppler_nav import Measurements
-from leo_doppler_nav.odometry.track import OdometrySample, OdometryTrack
-from leo_doppler_nav.streaming.stream_clock import StreamClock
+from leo_doppler_nav import Measurements, Settings, Solution, Verdict
+from leo_doppler_nav.odometry.track import OdometrySample
 
 START_S = 1.7e9
 TIMES_S = np.arange(0, 400, 4.0)
 LATER = TIMES_S > 200
+MISFIT = Solution(verdict=Verdict.INCONSISTENT, reason="Nothing fits.")
 
 
-def measured(time_s, tuner_id=0):
-    given = {"time_s": START_S + time_s, "doppler_hz": 1e3, "carrier_hz": 1.6e9, "norad_id": 1}
-    return Measurements(**{name: [each] for name, each in given.items()}, tuner_id=[tuner_id])
+def measured(time_s, tuner_id=0, doppler_hz=1e3):
+    return Measurements(
+        time_s=[START_S + time_s],
+        doppler_hz=[doppler_hz],
+        carrier_hz=1.6e9,
+        norad_id=1,
+        tuner_id=[tuner_id],
+        satellite_position_m=7e6,
+        satellite_velocity_mps=7e3,
+    )
 
 
-def driving(time_s, true_s):
+def driving(time_s, way_m, speed_mps):
     still = 0.0, 0.0, 0.0
-    return OdometrySample(START_S + time_s, (5 * true_s, 0, 0), (1, 0, 0, 0), (5, 0, 0), still)
+    return OdometrySample(START_S + time_s, (way_m, 0, 0), (1, 0, 0, 0), (speed_mps, 0, 0), still)
 
 
-def steps_of(stamps_s, arrivals_s, tuner_ids=0):
-    clock = StreamClock()
+class Outcome(NamedTuple):
+    """The steps that the log names, the one on /diagnostics, and what is kept after a misfit.
+
+    A solve that nothing fits drops the measurements before any step, even an uncertain one.
+    """
+
+    logged_s: list
+    step_s: float | None
+    kept: int
+
+
+NO_STEP = Outcome([], None, len(TIMES_S))
+
+
+def outcome_of(stamps_s, arrivals_s, tuner_ids=0):
+    engine = Driven(navigation_rate_hz=0)
     columns = np.broadcast_arrays(stamps_s, arrivals_s, tuner_ids)
-    heard = sorted(zip(*columns, strict=True), key=lambda each: each[1])
-    found = (clock.hear(measured(stamp_s, tuner), at_s) for stamp_s, at_s, tuner in heard)
-    return [step for step in found if step]
+    for stamp_s, at_s, tuner_id in sorted(zip(*columns, strict=True), key=lambda each: each[1]):
+        engine.hear("doppler", measured(stamp_s, tuner_id), at_s)
+    assert engine.batch(at_s, ended=True)
+    engine.answer(at_s, MISFIT)
+    logged = re.findall(r"timestamps have stepped by (\S+) s", " ".join(engine.log))
+    health = engine.health()
+    logged_s = [float(each.replace(",", "")) for each in logged]
+    return Outcome(logged_s, health["clock_step_s"], health["rows_in_window"])
 
 
 @pytest.mark.parametrize("by_s", [-7_000, -45, -6, 4, 30, 86_400])
 def test_a_step_is_measured_once(by_s):
     latency_s = np.random.default_rng(0).uniform(0.2, 0.5, len(TIMES_S))
-    [step] = steps_of(TIMES_S + by_s * LATER, TIMES_S + latency_s)
-    assert step.is_certain and step.size_s == pytest.approx(by_s, abs=0.3)
-    assert (step.before_s, step.after_s) == (START_S + 200, START_S + 204 + by_s)
+    found = outcome_of(TIMES_S + by_s * LATER, TIMES_S + latency_s)
+    assert found.logged_s == [by_s] and found.step_s == pytest.approx(by_s, abs=0.3)
+
+
+@pytest.mark.parametrize("by_s", [-45, -6, 4, 30])
+def test_a_misfit_keeps_the_measurements_that_are_surely_from_after_a_step(by_s):
+    stamps_s = TIMES_S + by_s * LATER
+    last_before_s, first_after_s = 200, 204 + by_s
+    surely_after = stamps_s >= max(last_before_s, first_after_s)
+    assert outcome_of(stamps_s, TIMES_S).kept == np.sum(surely_after)
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_a_latency_that_varies_by_seconds_is_no_step(seed):
     latency_s = np.random.default_rng(seed).uniform(0, 6, len(TIMES_S))
-    assert steps_of(TIMES_S, np.maximum.accumulate(TIMES_S + latency_s)) == []
+    assert outcome_of(TIMES_S, np.maximum.accumulate(TIMES_S + latency_s)) == NO_STEP
 
 
 @pytest.mark.parametrize(
@@ -56,51 +93,72 @@ def test_a_latency_that_varies_by_seconds_is_no_step(seed):
     ids=["a backlog", "faster", "slower", "all at once", "a late second tuner"],
 )
 def test_other_ways_of_arriving_are_no_step(arrivals_s, tuner_ids):
-    assert steps_of(TIMES_S, arrivals_s, tuner_ids) == []
-
-
-def test_a_replay_that_pauses_or_skips_a_silence_is_no_certain_step():
-    [paused], [skipped] = (
-        steps_of(TIMES_S, TIMES_S + 100 * LATER),
-        steps_of(TIMES_S + 600 * LATER, TIMES_S / 10),
-    )
-    assert not paused.is_certain and not skipped.is_certain
+    assert outcome_of(TIMES_S, arrivals_s, tuner_ids) == NO_STEP
 
 
 @pytest.mark.parametrize(
-    ("was_s", "by_s", "of_odometry_s", "shift_s"),
-    [(0, 20, 0, 20), (0, -20, 0, -20), (0, 20, 20, 0), (0, -20, -20, 0), (-20, 20, 0, 0)],
+    ("stamps_s", "arrivals_s"),
+    [(TIMES_S, TIMES_S + 100 * LATER), (TIMES_S + 600 * LATER, TIMES_S / 10)],
+    ids=["pauses", "skips a silence"],
+)
+def test_a_replay_that_pauses_or_skips_is_taken_for_a_step_only_after_a_misfit(
+    stamps_s, arrivals_s
+):
+    assert outcome_of(stamps_s, arrivals_s) == Outcome([], None, np.sum(LATER))
+
+
+@pytest.mark.parametrize(
+    ("was_s", "by_s", "of_odometry_s", "is_moved"),
+    [
+        (0, 20, 0, True),
+        (0, -20, 0, True),
+        (0, 20, 20, False),
+        (0, -20, -20, False),
+        (-20, 20, 0, False),
+    ],
     ids=["ahead", "back", "both ahead", "both back", "put right"],
 )
-def test_the_odometry_follows_a_step_that_it_lacks(was_s, by_s, of_odometry_s, shift_s):
-    clock = StreamClock()
+def test_the_odometry_follows_a_step_that_it_lacks(was_s, by_s, of_odometry_s, is_moved):
+    """The vehicle gains speed steadily, so a measurement's speed tells which odometry it got."""
+    engine, gain_mps2 = Driven(navigation_rate_hz=0), 0.05
     for true_s in np.arange(300.0):
-        sample = clock.on_it(driving(true_s + of_odometry_s * (true_s > 200), true_s), true_s)
+        stamp_s = true_s + of_odometry_s * (true_s > 200)
+        sample = driving(stamp_s, gain_mps2 * true_s**2 / 2, gain_mps2 * true_s)
+        engine.hear("odometry", sample, true_s)
         if true_s % 4 == 0:
-            clock.hear(measured(true_s + was_s + by_s * (true_s > 200)), true_s + 0.1)
-    assert sample.time_s - START_S == pytest.approx(299 + of_odometry_s + shift_s)
+            heard = measured(true_s + was_s + by_s * (true_s > 200), doppler_hz=true_s)
+            engine.hear("doppler", heard, true_s + 0.1)
+    last = engine.batch(300, ended=True).measurements[-1:]
+    assert last.time_s[0] == START_S + 296 + was_s + by_s
+    assert last.receiver_velocity_enu_mps[0, 0] / gain_mps2 == pytest.approx(296, abs=0.01)
+    assert any("are moved on to that clock" in each for each in engine.log) == is_moved
+
+
+SECONDS = np.arange(200)
 
 
 @pytest.mark.parametrize(
     ("of_odometry_s", "doubted"),
     [
-        (8 * (np.arange(300) > 100), range(101, 163)),
-        (-8 * (np.arange(300) > 100), range(101, 171)),
-        (-8 * (np.arange(300) == 100), [100]),
-        (900 * (np.arange(300) > 100), []),
+        (8 * (SECONDS > 100), range(101, 163)),
+        (-8 * (SECONDS > 100), range(101, 171)),
+        (-8 * (SECONDS == 100), [100]),
+        (900 * (SECONDS > 100), range(101, 200)),
     ],
-    ids=["ahead", "back", "one late sample", "too far to follow"],
+    ids=["ahead", "back", "one late sample", "too far to follow, so for good"],
 )
-def test_times_are_in_doubt_for_a_minute_after_a_step(of_odometry_s, doubted):
-    clock, doubts_s = StreamClock(), []
-    for true_s, by_s in enumerate(of_odometry_s):
-        doubts_s.append(clock.doubt_s(clock.on_it(driving(true_s + by_s, true_s), true_s).time_s))
-    assert doubts_s == [8 * (true_s in doubted) for true_s in range(300)]
-
-
-def test_odometry_that_is_set_back_loses_none_of_its_way():
-    track = OdometryTrack()
-    for true_s in np.arange(100.0):
-        track.add(driving(true_s - 30 * (true_s > 50), true_s))
-    travel = track.travel(START_S, START_S + 69, (0, 0, 0), 2)
-    assert travel.offset_enu_m[0] == pytest.approx(5 * 99) and not travel.unmeasured_s
+def test_the_navigators_level_covers_the_way_made_in_a_step_for_a_minute(of_odometry_s, doubted):
+    speed_mps = 30
+    exact = {"odometry_heading_sigma_deg": 0.01, "odometry_scale_sigma": 1e-4}
+    engine = Driven(Settings(vehicle="ground", start=(52, 4, 0), start_sigma_m=1, **exact))
+    engine.hear("doppler", measured(0.0))
+    levels_m = {}
+    for true_s, by_s in enumerate(of_odometry_s.tolist()):
+        engine.sent.clear()
+        engine.hear("odometry", driving(true_s + by_s, speed_mps * true_s, speed_mps), true_s)
+        engine.tick(true_s, START_S + true_s)
+        for status in engine.on("navigation/status"):
+            levels_m[true_s] = values_of(status)["protection_level_m"]
+    widened = [true_s for true_s, level_m in levels_m.items() if level_m >= 8 * speed_mps]
+    assert len(levels_m) > 190
+    assert widened == [true_s for true_s in doubted if true_s in levels_m]

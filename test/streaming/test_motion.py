@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 from clouds import as_record
+from driven import Driven, counted
 from scipy.spatial.transform import Rotation
 
 from leo_doppler_nav import Measurements
-from leo_doppler_nav.formats.rosmsg.cloud import MessageError
 from leo_doppler_nav.formats.rosmsg.odometry import odometry_fields, read_odometry
 from leo_doppler_nav.odometry import track as motion
 from leo_doppler_nav.odometry.track import OdometrySample, OdometryTrack
+from leo_doppler_nav.streaming.events import Heard
 
 T0 = 1.6e9
 ANTENNA_M = (1.5, -0.7, 2.0)
@@ -38,23 +39,31 @@ def antenna_m(s):
     return position_m + turn.apply(ANTENNA_M)
 
 
-def track_of(samples):
-    track = OdometryTrack()
+def measured(seconds):
+    return Measurements(
+        time_s=T0 + np.array(seconds),
+        doppler_hz=seconds,
+        carrier_hz=1e9,
+        satellite_position_m=7e6,
+        satellite_velocity_mps=7e3,
+    )
+
+
+def moved(samples, seconds):
+    """The measurements of those times as the solver gets them, after those odometry messages."""
+    x_m, y_m, z_m = ANTENNA_M
+    engine = Driven(antenna_x_m=x_m, antenna_y_m=y_m, antenna_z_m=z_m, navigation_rate_hz=0)
     for sample in samples:
-        track.add(read_odometry(as_record(odometry_fields(sample))))
-    return track
-
-
-def moved(track, seconds):
-    measurements = Measurements(time_s=T0 + np.array(seconds), doppler_hz=seconds, carrier_hz=1e9)
-    return track.with_motion(measurements, ANTENNA_M)
+        engine.hear("odometry", as_record(odometry_fields(sample)))
+    engine.hear("doppler", measured(seconds))
+    return engine.batch(0, ended=True).measurements
 
 
 def test_the_antenna_moves_as_the_derivative_of_its_position_says():
     random = np.random.default_rng(0)
-    track = track_of(sample_at(s) for s in random.permutation(np.arange(0, 30, 0.04)))
+    samples = [sample_at(s) for s in random.permutation(np.arange(0, 30, 0.04))]
     seconds = np.sort(random.uniform(0, 29, 40))
-    measurements = moved(track, seconds)
+    measurements = moved(samples, seconds)
     offsets_m = [antenna_m(s) - antenna_m(seconds[-1]) for s in seconds]
     velocities_mps = [(antenna_m(s + 1e-4) - antenna_m(s - 1e-4)) / 2e-4 for s in seconds]
     np.testing.assert_allclose(measurements.receiver_offset_enu_m, offsets_m, atol=0.005)
@@ -62,26 +71,28 @@ def test_the_antenna_moves_as_the_derivative_of_its_position_says():
 
 
 def test_measurements_beyond_the_odometry_or_in_its_gaps_are_left_out():
-    track = track_of(sample_at(s) for s in [*range(10), *range(20, 30)])
-    measurements = moved(track, [-3, 0, 4.5, 9.3, 15, 25, 29.2, 33])
+    samples = [sample_at(s) for s in [*range(10), *range(20, 30)]]
+    measurements = moved(samples, [-3, 0, 4.5, 9.3, 15, 25, 29.2, 33])
     assert measurements.doppler_hz.tolist() == [0, 4.5, 9.3, 25, 29.2]
     assert not measurements.receiver_offset_enu_m[-1].any()
 
 
 def test_measurements_before_a_reset_of_the_odometry_are_left_out():
-    track = track_of(sample_at(s, 500.0 * (s >= 10)) for s in range(20))
-    assert moved(track, [2, 9.2, 9.8, 12]).doppler_hz.tolist() == [9.8, 12]
-    assert moved(track, [2, 8]).doppler_hz.tolist() == [2, 8]
+    samples = [sample_at(s, 500.0 * (s >= 10)) for s in range(20)]
+    assert moved(samples, [2, 9.2, 9.8, 12]).doppler_hz.tolist() == [9.8, 12]
+    assert moved(samples, [2, 8]).doppler_hz.tolist() == [2, 8]
 
 
 def test_pruning_changes_nothing_for_the_measurements_held(monkeypatch):
     monkeypatch.setattr(motion, "_RECENT_S", 10)
-    track, seconds = track_of(sample_at(s / 2) for s in range(200)), [0.2, 13.0, 40.7, 99.1]
-    before = moved(track, seconds)
+    track, heard = OdometryTrack(), measured([0.2, 13.0, 40.7, 99.1])
+    for s in range(200):
+        track.add(sample_at(s / 2))
+    before = track.with_motion(heard, ANTENNA_M)
     assert track.full
     track.prune(before.time_s)
     assert len(track) <= 28
-    after = moved(track, seconds)
+    after = track.with_motion(heard, ANTENNA_M)
     np.testing.assert_array_equal(after.receiver_offset_enu_m, before.receiver_offset_enu_m)
 
 
@@ -95,14 +106,15 @@ def test_pruning_changes_nothing_for_the_measurements_held(monkeypatch):
     ],
 )
 def test_broken_odometry_is_refused(damage):
-    with pytest.raises(MessageError):
-        track_of([sample_at(1)._replace(**damage)])
+    engine = Driven()
+    message = as_record(odometry_fields(sample_at(1)._replace(**damage)))
+    assert engine.step(Heard(0.0, "odometry", message)).problem.startswith("odometry")
+    assert sum(counted(engine.engine, "refused_odometry_").values()) == 1
 
 
-def test_a_stated_covariance_reaches_the_measurements_and_the_way_since():
-    track = track_of(sample_at(s)._replace(sigma_m=3 * s**0.5) for s in np.arange(0, 30, 0.5))
-    assert moved(track, [4.0, 16.25]).odometry_sigma_m == pytest.approx([6.0, 3 * 16.25**0.5])
-    assert track.travel(T0 + 9, T0 + 25, ANTENNA_M, 2.0).sigma_m == pytest.approx(12.0)
+def test_a_stated_covariance_reaches_the_measurements():
+    samples = [sample_at(s)._replace(sigma_m=3 * s**0.5) for s in np.arange(0, 30, 0.5)]
+    assert moved(samples, [4.0, 16.25]).odometry_sigma_m == pytest.approx([6.0, 3 * 16.25**0.5])
 
 
 @pytest.mark.parametrize("unknown", [-1.0, np.nan, np.inf, 1e12])
