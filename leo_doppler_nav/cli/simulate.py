@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import shlex
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..formats.pressures import Pressure, pressure_text
 from ..formats.track_file import track_text
 from ..formats.writers import LARGEST_TLE_ID, omm_json_text, table_text, tle_text
 from ..gnss import GnssFix
+from ..options import options_of
 from ..orbits.elements import ElementSet
 from ..orbits.geodesy import ecef_to_geodetic
 from ..outputs import protect_inputs, write_files
@@ -24,6 +25,8 @@ from ..simulation import Scenario, Scene, simulate
 from ..simulation.gnss import GnssScenario, simulate_gnss
 from ..simulation.voyage import pressures_pa
 from .flags import add_options, from_flags
+
+_MOVE_THE_RECEIVER = "route", "speed_mps", "drift_mps", "drift_sigma_mps", "ferry_speed_mps"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,6 +55,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Simulate, and write all files or none."""
     scenario, gnss = from_flags(Scenario, arguments), from_flags(GnssScenario, arguments)
+    if scenario.route is not None and arguments.duration_s is None:
+        scenario = replace(scenario, duration_s=options_of(Scenario)["duration_s"].high)
     if arguments.flown and not arguments.orbits:
         raise InputError("--flown needs --orbits, the earlier sets that the user would have")
     served, flown = (
@@ -71,9 +76,10 @@ def run(arguments: argparse.Namespace) -> int:
         times_s = np.arange(np.floor(first_s), last_s)
         readings = map(Pressure, times_s, pressures_pa(scene.truth.route, scenario, times_s))
         files[arguments.folder / "pressure.csv"] = pressure_text(readings)
-    if scenario.speed_mps or scenario.drift_mps or scenario.drift_sigma_mps or fixes:
+    if fixes or scenario.changed(_MOVE_THE_RECEIVER):
         files[arguments.folder / "truth.csv"] = track_text(_true_track(scene))
-    protect_inputs(files, [*(arguments.orbits or []), *(arguments.flown or [])])
+    routes = [scenario.route] if scenario.route else []
+    protect_inputs(files, [*(arguments.orbits or []), *(arguments.flown or []), *routes])
     _check_free(files, arguments.folder, arguments.overwrite)
     write_files(files)
     table, orbits, truth, *others = (shlex.quote(str(path)) for path in files)

@@ -52,22 +52,19 @@ def read_track(path: str, heights: str | None = None) -> list[GnssFix]:
     Heights come back above the ellipsoid. ``heights`` says which of ``DATUMS`` the file's are
     above, in place of what the file says.
     """
-    parser, time_s = _timed_cells(path)
-    cells = parser.cells
-    has_fix = ~np.any([_says(cells, role, words) for role, words in _NO_FIX.items()], axis=0)
-    latitude_deg = _within(parser, "latitude", -90, 90, has_fix)
-    longitude_deg = _within(parser, "longitude", -360, 360, has_fix)
-    # Drivers with no fix write zeros, whatever their status.
-    has_fix &= np.abs(latitude_deg) + np.abs(longitude_deg) > 0
-    if not has_fix.any():
-        raise InputError(f"{cells.source}: no row has a fix; record where the receiver has one")
+    first, lines = track_cells(path)
+    parser, time_s = dated_cells(first, lines)
+    if time_s is None:
+        raise InputError(
+            f"{first.describe('time', 0)}, which is not a date or Unix time; add the time at "
+            "which the recording started to that column"
+        )
+    cells, places = parser.cells, places_of(parser, heights)
+    has_fix = np.isfinite(places[:, 0])
     timed = (UNIX_RANGE_S[0] <= time_s) & (time_s <= UNIX_RANGE_S[1])
     if len(untimed := np.flatnonzero(has_fix & ~timed)):
         raise InputError(f"{cells.describe('time', untimed[0])}; write Unix time or {EXAMPLE}")
-    latitude_deg = np.where(_says(cells, "south", "s"), -np.abs(latitude_deg), latitude_deg)
-    longitude_deg = np.where(_says(cells, "west", "w"), -np.abs(longitude_deg), longitude_deg)
-    height_m = _heights_m(parser, latitude_deg, longitude_deg, has_fix, heights)
-    rows = np.column_stack([time_s, latitude_deg, longitude_deg, height_m, *_sigmas_m(parser)])
+    rows = np.column_stack([time_s, places, *_sigmas_m(parser)])
     rows[~has_fix, 1:] = np.nan
     if 2 * len(np.unique(time_s[has_fix])) < len(np.unique(rows[has_fix, :3], axis=0)):
         log.warning(
@@ -88,39 +85,59 @@ def track_text(fixes: Iterable[GnssFix]) -> str:
     return "\n".join([",".join(GnssFix._fields), *rows, ""])
 
 
-def _timed_cells(path: str) -> tuple[Parser, Floats]:
-    """The file's cells, and their times in UTC from the first column that has absolute ones."""
+def track_cells(path: str, *, may_be_planned: bool = False) -> tuple[Cells, list[str]]:
+    """The file's cells, and its lines if it is a table. A planned GPX route needs no times."""
     if os.path.isdir(path):
         raise InputError(f"{path} is a folder; {CONVERT}")
     source, data = source_name(path), read_bytes(path)
     is_mixed = b"\0" in data and NMEA_SENTENCE.search(data[:HEAD_CHARACTERS].decode("latin-1"))
     text = data.decode("latin-1") if is_mixed else decode(data, source, CONVERT)
-    head, lines = text[:HEAD_CHARACTERS], []
+    head = text[:HEAD_CHARACTERS]
     if GPX_MARKER.search(head):
-        cells = gpx_cells(text, source)
-    elif NMEA_SENTENCE.search(head) and not has_track_header(head):
-        cells = nmea_cells(text.split("\n"), source)
-    else:
-        cells = table_cells(lines := split_lines(text, source), source)
-    first, skipped = cells, set()
-    while (time_s := _utc_s(parser := Parser(cells))) is None:
-        skipped.add(cells.columns["time"].index)
-        if not lines or "time" not in assign_track(cells.names, source, skipped):
-            raise InputError(
-                f"{first.describe('time', 0)}, which is not a date or Unix time; add the time at "
-                "which the recording started to that column"
-            )
-        cells = table_cells(lines, source, skipped)
+        return gpx_cells(text, source, may_be_planned=may_be_planned), []
+    if NMEA_SENTENCE.search(head) and not has_track_header(head):
+        return nmea_cells(text.split("\n"), source), []
+    lines = split_lines(text, source)
+    return table_cells(lines, source), lines
+
+
+def dated_cells(cells: Cells, lines: list[str]) -> tuple[Parser, Floats | None]:
+    """The cells, and their times in UTC from the first column that has absolute ones, if any."""
+    first, skipped = Parser(cells), set()
+    parser = first
+    while (time_s := _utc_s(parser)) is None:
+        skipped.add(parser.cells.columns["time"].index)
+        if not lines or "time" not in assign_track(cells.names, cells.source, skipped):
+            return first, None
+        parser = Parser(table_cells(lines, cells.source, skipped))
     return parser, time_s
+
+
+def places_of(parser: Parser, heights: str | None = None) -> Floats:
+    """Each row's latitude, longitude and height above the ellipsoid; NaN where it has no fix."""
+    cells = parser.cells
+    has_fix = ~np.any([_says(cells, role, words) for role, words in _NO_FIX.items()], axis=0)
+    latitude_deg = _within(parser, "latitude", -90, 90, has_fix)
+    longitude_deg = _within(parser, "longitude", -360, 360, has_fix)
+    # Drivers with no fix write zeros, whatever their status.
+    has_fix &= np.abs(latitude_deg) + np.abs(longitude_deg) > 0
+    if not has_fix.any():
+        raise InputError(f"{cells.source}: no row has a fix; record where the receiver has one")
+    latitude_deg = np.where(_says(cells, "south", "s"), -np.abs(latitude_deg), latitude_deg)
+    longitude_deg = np.where(_says(cells, "west", "w"), -np.abs(longitude_deg), longitude_deg)
+    height_m = _heights_m(parser, latitude_deg, longitude_deg, has_fix, heights)
+    places = np.column_stack([latitude_deg, longitude_deg, height_m])
+    places[~has_fix] = np.nan
+    return places
 
 
 def _utc_s(parser: Parser) -> Floats | None:
     cells = parser.cells
     name = plain(cells.columns["time"].name)
     if "week" in cells.text and re.search("gps|tow|utc", name):
-        of_week_s = _optional(parser, "time")
+        of_week_s = optional_numbers(parser, "time")
         if not np.any(of_week_s > _WEEK_S) and np.isfinite(of_week_s).any():
-            time_s = GPS_EPOCH_S + _optional(parser, "week") * _WEEK_S + of_week_s
+            time_s = GPS_EPOCH_S + optional_numbers(parser, "week") * _WEEK_S + of_week_s
             return time_s if "utc" in name else tai_to_utc(time_s + BEHIND_TAI_S["GPS"])
     if ":" in cells.text["time"]:
         cells.text["time"] = _UNIX_CELL.sub(
@@ -129,7 +146,7 @@ def _utc_s(parser: Parser) -> Floats | None:
     if (found := absolute_times(parser, by_size=True)) is None:
         return None
     if re.search("secs?$", name) and "nanoseconds" in cells.text:
-        return found.time_s + 1e-9 * _optional(parser, "nanoseconds")
+        return found.time_s + 1e-9 * optional_numbers(parser, "nanoseconds")
     if found.zoneless and not re.search("utc|gps|tai", name):
         log.warning("%s: %s", cells.source, ZONELESS)
     # Loggers also call UTC from a receiver "GPS time", but a zone shows it.
@@ -147,7 +164,7 @@ def _heights_m(
             break
     else:
         return np.full(len(has_fix), np.nan)
-    separation_m = _optional(parser, "separation")
+    separation_m = optional_numbers(parser, "separation")
     separation_m[np.abs(separation_m) > _LARGEST_SEPARATION_M] = np.nan
     has_separation = np.isfinite(separation_m).any()
     if datum is None and (role == "above_sea" or (role == "ele" and has_separation)):
@@ -176,15 +193,15 @@ def _sigmas_m(parser: Parser) -> tuple[Floats, Floats]:
     """The horizontal and the vertical σ. Loggers write 0 or −1 for one that they do not know."""
 
     def largest(own: str, *axes: str) -> Floats:
-        stated_m = [_optional(parser, f"{axis}_error") for axis in axes]
+        stated_m = [optional_numbers(parser, f"{axis}_error") for axis in axes]
         stated_m += [
-            np.sqrt(_optional(parser, f"{axis}_variance").clip(0)) * known for axis in axes
+            np.sqrt(optional_numbers(parser, f"{axis}_variance").clip(0)) * known for axis in axes
         ]
-        sigma_m, own_m = np.fmax.reduce(stated_m), _optional(parser, own)
+        sigma_m, own_m = np.fmax.reduce(stated_m), optional_numbers(parser, own)
         sigma_m = np.where(own_m >= 0, own_m, np.where(sigma_m > 0, sigma_m, np.nan))
         return np.where(sigma_m <= _LARGEST_SIGMA_M, sigma_m, np.nan)
 
-    known = _optional(parser, "covariance_type") != 0
+    known = optional_numbers(parser, "covariance_type") != 0
     return largest("horizontal_sigma", "east", "north"), largest("vertical_sigma", "up")
 
 
@@ -199,7 +216,7 @@ def _within(parser: Parser, role: str, low: float, high: float, needed: Bools) -
     return np.where(inside, values, np.nan)
 
 
-def _optional(parser: Parser, role: str) -> Floats:
+def optional_numbers(parser: Parser, role: str) -> Floats:
     """A column's numbers, with NaN for every other cell, and throughout if there is none."""
     if role in parser.cells.text:
         with suppress(AmbiguousNumber):

@@ -22,6 +22,7 @@ NMEA_SENTENCE = re.compile(
     r"\$[A-OQ-Z][A-Z](?:GGA|GNS|RMC|GLL|GST|ZDA),[\w,.+-]{0,200}(\*[\dA-Fa-f]{2})?", re.ASCII
 )
 
+_GPX_POINTS = "trkpt", "rtept", "wpt"
 _GPX_NAMES = "time", "lat", "lon", "ele", "geoidheight", "fix"
 # Each column, and what pynmeagps calls it.
 _NMEA_FIELDS = {
@@ -39,19 +40,23 @@ _NO_FIX = {"quality": "[0678]", "status": "V", "posMode": "[NEMS]+"}
 log = logging.getLogger(__name__)
 
 
-def gpx_cells(text: str, source: str) -> Cells:
-    """The track points. Of a file that is cut off, the whole ones are read."""
+def gpx_cells(text: str, source: str, *, may_be_planned: bool = False) -> Cells:
+    """The track points. Of a file that is cut off, the whole ones are read.
+
+    With ``may_be_planned`` they need no times, and a route's points or the waypoints will do.
+    """
     parser, path = expat.ParserCreate(), []
-    points: list[tuple[int, dict[str, Any]]] = []
+    found: dict[str, list[tuple[int, dict[str, Any]]]] = {kind: [] for kind in _GPX_POINTS}
 
     def start(name: str, attributes: dict[str, str]) -> None:
         path.append(name.rpartition(":")[2])
-        if path[-1] == "trkpt":
-            points.append((parser.CurrentLineNumber, attributes))
+        if path[-1] in found:
+            found[path[-1]].append((parser.CurrentLineNumber, attributes))
 
     def characters(data: str) -> None:
-        if path[-2:-1] == ["trkpt"] and path[-1] in _GPX_NAMES:
-            points[-1][1][path[-1]] = points[-1][1].get(path[-1], "") + data
+        if len(path) > 1 and path[-2] in found and path[-1] in _GPX_NAMES:
+            _, point = found[path[-2]][-1]
+            point[path[-1]] = point.get(path[-1], "") + data
 
     def refuse_entity(*_: Any) -> None:
         raise InputError(f"{source}: XML entities are never expanded; remove the DOCTYPE")
@@ -67,8 +72,14 @@ def gpx_cells(text: str, source: str) -> Cells:
         ) from None
     if path:
         log.warning("%s: the GPX is cut off; its whole points are read", source)
-        points = points[:-1] if "trkpt" in path else points
-    if not any("time" in point for _, point in points):
+        for kind in found.keys() & path:
+            found[kind].pop()
+    points = found["trkpt"]
+    if may_be_planned:
+        points = points or found["rtept"] or found["wpt"]
+        if not points:
+            raise InputError(f"{source}: this GPX has no points; export a track or a route")
+    elif not any("time" in point for _, point in points):
         raise InputError(
             f"{source}: this GPX has no track points with a time; export the recorded track, not "
             "a route or waypoints"

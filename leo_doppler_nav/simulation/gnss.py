@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..gnss import GnssFix
 from ..options import check_options, option
 from ..orbits.geodesy import at_height, ecef_to_geodetic, enu_axes
@@ -26,8 +26,9 @@ class GnssScenario:
     gnss: str = option(
         "none",
         "The robot's GNSS receiver. healthy: right throughout. jammed: no fix during the attack. "
-        "spoofed: it jumps off. dragged: it is led off slowly.",
-        choices=("none", "healthy", "jammed", "spoofed", "dragged"),
+        "spoofed: it jumps off. dragged: it is led off slowly. frozen: its driver repeats the "
+        "last fix.",
+        choices=("none", "healthy", "jammed", "spoofed", "dragged", "frozen"),
     )
     gnss_interval_s: float = option(1.0, "Time between its fixes.", 0.05, 3600)
     gnss_sigma_m: float = option(2.0, "1σ of its error on each horizontal axis.", 0.001, 1000)
@@ -44,6 +45,15 @@ class GnssScenario:
     spoof_time_s: float = option(0.0, "A spoofer also moves its timestamps by this.", -2e9, 2e9)
     gnss_ahead_s: float = option(0.0, "Its timestamps are always this far ahead.", -1e6, 1e6)
     gnss_altitude: bool = option(True, "Its fixes have a height.")
+    gnss_hold_s: float = option(
+        0.0, "Its driver repeats the last fix for this long before the attack.", 0, 3e6
+    )
+    gnss_multipath_m: float = option(
+        0.0, "Multipath moves its fixes this far just before the attack.", 0, 1e5
+    )
+    gnss_multipath_s: float = option(20.0, "How long that multipath lasts.", 0, 3e6)
+    gnss_gap_s: float = option(0.0, "Length of gaps in which it sends nothing.", 0, 3e6)
+    gnss_gap_every_s: float = option(60.0, "Mean time from one such gap to the next.", 1, 3e6)
 
     def __post_init__(self) -> None:
         check_options(self)
@@ -76,6 +86,8 @@ def simulate_gnss(scene: Scene, scenario: Scenario, gnss: GnssScenario) -> GnssS
     silent = attacked & ((since_s < gnss.attack_outage_s) | (gnss.gnss == "jammed"))
     dragged_m = gnss.spoof_speed_mps * (since_s - gnss.attack_outage_s)
     spoofed_m = (attacked & ~silent) * (dragged_m if gnss.gnss == "dragged" else gnss.spoof_jump_m)
+    if gnss.gnss == "frozen":
+        spoofed_m = np.zeros(len(time_s))
 
     anywhere_deg = random.uniform(0, 360)
     given_deg = gnss.spoof_bearing_deg
@@ -83,18 +95,39 @@ def simulate_gnss(scene: Scene, scenario: Scenario, gnss: GnssScenario) -> GnssS
     sigmas_m = gnss.gnss_sigma_m * np.array([1, 1, _VERTICAL_FACTOR])
     error_m = sigmas_m * _gauss_markov(random, len(time_s), math.exp(-step_s / _CORRELATION_S))
     error_m[:, :2] += np.outer(spoofed_m, [math.sin(bearing), math.cos(bearing)])
+    reflected = (since_s < 0) & (since_s >= -gnss.gnss_multipath_s)
+    towards = stream(scenario, "multipath").uniform(0, math.tau)
+    error_m[reflected, :2] += gnss.gnss_multipath_m * np.array([np.sin(towards), np.cos(towards)])
     true_m = scene.truth.route.ecef_m(time_s)
     said_m = true_m + np.einsum("ni,nij->nj", error_m, enu_axes(true_m))
     said_m = at_height(said_m, ecef_to_geodetic(true_m)[2] + error_m[:, 2])
     rows = np.column_stack(
         [time_s, *ecef_to_geodetic(said_m), np.tile(sigmas_m[1:], (len(time_s), 1))]
     )
+    held = (since_s < 0) & (since_s >= -gnss.gnss_hold_s)
+    if gnss.gnss == "frozen":
+        held |= attacked
+    if held.any():
+        rows[held, 1:] = rows[max(int(held.argmax()) - 1, 0), 1:]
     rows[silent, 1:] = np.nan
     rows[:, 0] += gnss.gnss_ahead_s + gnss.spoof_time_s * (attacked & ~silent)
     if not gnss.gnss_altitude:
         rows[:, 3] = np.nan
     attack_s = first_s + start_s if attacked.any() else None
-    return GnssScene([GnssFix(*row) for row in rows.tolist()], spoofed_m, attack_s, time_s)
+    sent = ~_in_gaps(time_s - first_s, scenario, gnss)
+    fixes = [GnssFix(*row) for row in rows[sent].tolist()]
+    return GnssScene(fixes, spoofed_m[sent], attack_s, time_s[sent])
+
+
+def _in_gaps(since_start_s: Floats, scenario: Scenario, gnss: GnssScenario) -> Bools:
+    """Between two gaps it sends for 0.5 to 1.5 times the mean, so that no two gaps join."""
+    if not gnss.gnss_gap_s:
+        return np.zeros(len(since_start_s), dtype=bool)
+    count = 2 + int(2 * since_start_s[-1] / gnss.gnss_gap_every_s)
+    sending_s = gnss.gnss_gap_every_s * stream(scenario, "gnss gaps").uniform(0.5, 1.5, count)
+    ends_s = np.cumsum(sending_s + gnss.gnss_gap_s)
+    next_end_s = ends_s[np.searchsorted(ends_s, since_start_s, "right")]
+    return next_end_s - since_start_s <= gnss.gnss_gap_s
 
 
 def _gauss_markov(random: np.random.Generator, count: int, memory: float) -> Floats:

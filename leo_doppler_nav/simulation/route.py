@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,7 +25,7 @@ class Route:
     angle from the odometry's frame to east-north-up.
 
     Times are Unix seconds on the receiver's clock, one or an array. ENU axes are those of
-    ``place``.
+    ``place``. The scene begins at ``start_s``, from which the times of faults count.
     """
 
     place: tuple[float, float, float]
@@ -38,6 +39,23 @@ class Route:
     turn_deg: float = 0.0
     turn_before_end_s: float = 0.0
     moving_for_s: float = 3e6
+    start_s: float = 0.0
+
+    def ending_at(self, arrival_s: float) -> Route:
+        """The route of a scene whose last measurement is at that time."""
+        return replace(self, arrival_s=arrival_s)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``truth.json`` says of it."""
+        return asdict(self)
+
+    def sensed_heading_deg(self, time_s: ArrayLike) -> Floats:
+        """The heading with the faults of the compass or the gyro."""
+        return self.heading_deg(time_s)
+
+    def logged_pressure_pa(self, time_s: Floats) -> Floats | None:
+        """The readings of a real vehicle's barometer, if the route has them."""
+        return None
 
     def heading_deg(self, time_s: ArrayLike) -> Floats:
         """The direction of travel, clockwise from north."""
@@ -99,6 +117,7 @@ def draw_route(scenario: Scenario, arrival_s: float) -> Route:
     bias_mps = error_size(scenario, "odometry_velocity_sigma_mps", 0.05)
     return Route(
         place=scenario.place or anywhere,
+        start_s=arrival_s - scenario.duration_s,
         arrival_s=arrival_s,
         speed_mps=scenario.speed_mps,
         last_heading_deg=heading_deg if scenario.heading_deg is None else scenario.heading_deg,

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timezone
 from typing import Any
@@ -10,9 +12,14 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..options import check_options, option
+from ..options import check_options, option, options_of
 
 _YEARS = range(1960, 2056)  # what the epoch of a TLE can hold, less the elements' age
+_NEED_A_ROUTE = "route_from_s", "route_height_m"
+_SHAPE_THE_WAY = (
+    *("place", "heading_deg", "turn_rate_degps", "turn_deg", "moving_for_s", "survey_leg_s"),
+    *("stopped_fraction", "climb_m", "ferry_speed_mps"),
+)
 
 
 def _share(description: str, high: float = 1.0) -> Any:
@@ -40,7 +47,8 @@ class Scenario:
     )
     start_utc: str | None = option(
         None,
-        "Start, as ISO 8601. Unset: in January 2026, or within a day of given orbits' epochs.",
+        "Start, as ISO 8601. Unset: the route's date if there are orbits for it, or else in "
+        "January 2026, or within a day of given orbits' epochs.",
         kind=str,
     )
     duration_s: float = option(1800.0, "Length of the recording.", 1, 3e6)
@@ -134,6 +142,21 @@ class Scenario:
     uncatalogued: int = option(0, "Satellites heard that the published orbits lack.", 0, 1000)
     spares: int = option(0, "Silent satellites to add, 50 to 1,500 km from others.", 0, 1000)
 
+    route: str | None = option(
+        None,
+        "A track to follow, as GPX, NMEA or a table. Its columns speed_mps, heading_deg and "
+        "pressure_pa, if it has them, are the odometry and the barometer. The scene ends with the "
+        "route at the latest. A GPX route with no times is travelled at speed_mps.",
+        kind=str,
+    )
+    route_from_s: float = option(0.0, "Begin this long after the route's first point.", 0, 3e6)
+    route_height_m: float | None = option(
+        None,
+        "One height above the ellipsoid for the whole route. Unset: its own heights, or else "
+        "those of its pressures, or else sea level.",
+        -12_000,
+        100_000,
+    )
     speed_mps: float = option(0.0, "The receiver's speed, without any drift.", 0, 350)
     heading_deg: float | None = option(
         None, "Its last heading, clockwise from north. Unset: random.", -360, 360
@@ -172,12 +195,50 @@ class Scenario:
     odometry_velocity_sigma_mps: float | None = option(
         None, "1σ of the odometry's velocity bias on each axis. Unset: 0.05.", 0, 100
     )
+    odometry_frame: str = option(
+        "enu",
+        "The odometry's frame. ned: north, east and down. clockwise: a speed and no position, "
+        "with a compass heading given as the yaw. ecef: Earth-fixed.",
+        choices=("enu", "ned", "clockwise", "ecef"),
+    )
+    odometry_fault_at_s: float = option(
+        0.0, "Time from the start to the odometry's faults, which are the next six.", 0, 3e6
+    )
+    odometry_fault_duration_s: float = option(3e6, "How long they last.", 0, 3e6)
+    wheel_speed_factor: float = option(
+        1.0, "The odometry's speed over the true one. 0: frozen wheels. 1.3: they spin.", 0, 100
+    )
+    ferry_speed_mps: float = option(
+        0.0, "The vehicle stands on a ferry or a truck, which moves this fast.", 0, 350
+    )
+    gyro_drift_deg_per_min: float = option(0.0, "The heading drifts, clockwise.", -360, 360)
+    compass_deviation_deg: float = option(
+        0.0, "Amplitude of a heading error that goes as the sine of the heading.", 0, 90
+    )
+    compass_error_deg: float = option(0.0, "The heading is off by this, clockwise.", -180, 180)
+    odometry_restarts: bool = option(
+        False, "The odometry is silent, and then starts again at its origin with a yaw of 0."
+    )
+    barometer_fault_at_s: float = option(
+        0.0, "Time from the start to the barometer's faults, which are the next two.", 0, 3e6
+    )
+    barometer_fault_duration_s: float = option(3e6, "How long they last.", 0, 3e6)
+    barometer_step_pa: float = option(0.0, "The pressure is off by this.", -2e4, 2e4)
+    barometer_sticks: bool = option(False, "The barometer repeats its last reading.")
     base_distance_m: float | None = option(
         None, "Add a base station this far from the receiver's last position.", 0, 3e6
     )
 
     def __post_init__(self) -> None:
+        if isinstance(self.route, os.PathLike):
+            object.__setattr__(self, "route", os.fspath(self.route))
         check_options(self)
+        self._check_route()
+        if self.odometry_restarts and self.odometry_fault_duration_s >= self.duration_s:
+            raise InputError(
+                "odometry_restarts needs the length of the silence before it; set "
+                "odometry_fault_duration_s to less than duration_s"
+            )
         if self.place is not None and not (
             abs(self.place[0]) <= 90 and -12_000 <= self.place[2] <= 100_000
         ):
@@ -187,6 +248,17 @@ class Scenario:
             )
         if self.start_utc is not None:
             unix_s(self.start_utc)
+
+    def changed(self, names: Iterable[str]) -> list[str]:
+        """Those of the named options that are not at their defaults."""
+        options = options_of(self)
+        return [name for name in names if getattr(self, name) != options[name].default]
+
+    def _check_route(self) -> None:
+        if self.route is None and (given := self.changed(_NEED_A_ROUTE)):
+            raise InputError(f"{given[0]} has no effect without route; give one, or leave it out")
+        if self.route is not None and (given := self.changed(_SHAPE_THE_WAY)):
+            raise InputError(f"route says where the vehicle goes; leave out {', '.join(given)}")
 
 
 def unix_s(start_utc: str) -> float:

@@ -11,21 +11,26 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..formats.route_file import read_route
 from ..measurements import SPEED_OF_LIGHT_MPS, Measurements
 from ..orbits.catalog import Catalog
 from ..orbits.ephemeris import Ephemeris
 from ..orbits.frames import DAY_S
 from .base_station import base_measurements, base_route
 from .constellations import generate, with_spares
+from .logged_voyage import along_log, within_log
+from .odometry_driver import published_motion
 from .passes import Pass, find_passes, pick_satellites
 from .receiver import SEARCH_RANGE_MPS, oscillator_mps, pass_errors_mps, with_faults
 from .route import Route
 from .scenario import Scenario, stream, unix_s
 from .signal import Conditions, antenna_at, draw_conditions, path_rate_mps
+from .smoothing import SmoothedLog, smoothed
 from .truth import Fault, Truth
 from .voyage import route_of
 
 _NEIGHBOURS = 5
+_USABLE_AGE_S = 7 * DAY_S  # older elements would swamp the errors that the scenario sets
 _ORBIT_ERRORS = (
     *("along_track_sigma_m", "along_track_growth_m_per_day"),
     *("cross_track_sigma_m", "radial_sigma_m"),
@@ -61,7 +66,11 @@ def simulate(
     that the scenario sets are added. The scene has no measurements if no satellite rises.
     """
     scenario = scenario or Scenario()
-    start_s = _start_s(scenario, catalog)
+    log = None
+    if scenario.route is not None:
+        log = smoothed(read_route(scenario.route), scenario)
+        scenario = within_log(scenario, log)
+    start_s = _start_s(scenario, catalog, log)
     middle_s = start_s + scenario.duration_s / 2
     if catalog is None:
         catalog = generate(scenario, start_s)
@@ -76,11 +85,12 @@ def simulate(
         scenario = replace(scenario, **dict.fromkeys(unset, 0.0))  # type: ignore[arg-type]
     catalog = with_spares(catalog, scenario)
 
-    route = route_of(scenario, start_s + scenario.duration_s)
+    arrival_s = start_s + scenario.duration_s
+    route = route_of(scenario, arrival_s) if log is None else along_log(log, scenario, arrival_s)
     conditions = draw_conditions(scenario, route.place[2], middle_s, catalog.earth)
     passes = find_passes(alive, start_s, route, conditions, scenario)
     if passes:
-        route = replace(route, arrival_s=float(max(each.time_s[-1] for each in passes)))
+        route = route.ending_at(float(max(each.time_s[-1] for each in passes)))
 
     parts = [_heard(each, n, route, conditions, scenario) for n, each in enumerate(passes, 1)]
     records = np.concatenate([np.zeros(0, _RECORD), *parts])
@@ -113,11 +123,15 @@ def simulate(
     return Scene(_measurements(records, route, scenario), catalog, truth, base)
 
 
-def _start_s(scenario: Scenario, catalog: Catalog | None) -> float:
+def _start_s(scenario: Scenario, catalog: Catalog | None, log: SmoothedLog | None) -> float:
     if catalog is not None and not len(catalog):
         raise InputError("the catalogue is empty; pass orbits, or none to have them generated")
     if scenario.start_utc is not None:
         return unix_s(scenario.start_utc)
+    if log is not None and log.dated_s is not None:
+        logged_s = log.dated_s + scenario.route_from_s
+        if catalog is None or _has_orbits_for(catalog, logged_s):
+            return logged_s
     share = stream(scenario, "start").random()
     if catalog is None:
         return round(unix_s("2026-01-01") + share * 30 * DAY_S)
@@ -126,6 +140,15 @@ def _start_s(scenario: Scenario, catalog: Catalog | None) -> float:
         spare_s = max(longest.stop_s - longest.start_s - scenario.duration_s, 0)
         return math.ceil(longest.start_s + share * min(spare_s, DAY_S))
     return round(np.median([each.epoch_s for each in catalog]) + share * DAY_S)
+
+
+def _has_orbits_for(catalog: Catalog, time_s: float) -> bool:
+    return any(
+        each.start_s <= time_s <= each.stop_s
+        if isinstance(each, Ephemeris)
+        else abs(each.epoch_s - time_s) < _USABLE_AGE_S
+        for each in catalog
+    )
 
 
 def _heard(
@@ -196,7 +219,7 @@ def _measurements(records: np.ndarray, route: Route, scenario: Scenario) -> Meas
     if scenario.tracks:
         extra["track_id"] = records["pass_id"]
     if scenario.odometry:
-        offset_m, velocity_mps = route.odometry_enu(records["time_s"])
+        offset_m, velocity_mps = published_motion(route, scenario, records["time_s"])
         extra.update(receiver_offset_enu_m=offset_m, receiver_velocity_enu_mps=velocity_mps)
     return Measurements(
         time_s=records["time_s"],

@@ -74,7 +74,7 @@ class Truth:
             "ecef_m": self.ecef_m.tolist(),
             **asdict(self.conditions),
             "base_position": self.base_position,
-            "route": asdict(self.route),
+            "route": self.route.to_dict(),
             "outlier_rows": {
                 fault.name.lower(): np.flatnonzero(self.fault == fault).tolist()
                 for fault in Fault

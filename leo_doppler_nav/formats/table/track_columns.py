@@ -63,6 +63,10 @@ _ROLES: dict[str, tuple[str, dict[str, float]]] = {
     "quality": ("fixquality gpsqual quality q fix valid", _BARE),
     "fix_type": ("fixtype", _BARE),
     "provider": ("provider", _BARE),
+    # The vehicle's own sensors, for the simulator. A bare "speed" or "heading" is GNSS's.
+    "own_speed": ("speed", {"mps": 1.0}),
+    "own_heading": ("heading", {"deg": 1.0}),
+    "own_pressure": ("pressure", {"pa": 1.0, "hpa": 100.0}),
 }
 _SPELLINGS = {
     stem + unit: (role, (rank, order), unit)

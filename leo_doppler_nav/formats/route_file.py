@@ -1,0 +1,98 @@
+"""A route for the simulator: a track, perhaps undated or planned, and the vehicle's sensors."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from .pressures import PRESSURE_RANGE_PA
+from .table.parser import Parser
+from .times import EXAMPLE
+from .track_file import dated_cells, optional_numbers, places_of, track_cells
+
+_FASTEST_MPS = 1_000.0
+# The range of each of the vehicle's own sensors. A reversing vehicle's speed may be negative.
+_SENSOR_RANGES = {
+    "own_speed": (-_FASTEST_MPS, _FASTEST_MPS),
+    "own_heading": (-1e6, 1e6),  # a gyro's heading need not wrap
+    "own_pressure": PRESSURE_RANGE_PA,
+}
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RouteLog:
+    """The points that have a position, in order. NaN is a value that a point lacks.
+
+    Attributes:
+        time_s: Strictly ascending, or None for a planned route with no times.
+        is_dated: Whether the times are Unix time. Otherwise they have any origin.
+        places: K×3 latitudes, longitudes and heights above the ellipsoid.
+        speed_mps: By the vehicle's wheels, log or pitot tube.
+        heading_deg: By its compass or gyro, clockwise.
+        pressure_pa: By its barometer.
+    """
+
+    source: str
+    time_s: Floats | None
+    is_dated: bool
+    places: Floats
+    speed_mps: Floats
+    heading_deg: Floats
+    pressure_pa: Floats
+
+
+def read_route(path: str) -> RouteLog:
+    """Any file that ``read_track`` takes, a table with relative times, or a GPX with none."""
+    cells, lines = track_cells(path, may_be_planned=True)
+    parser, time_s, is_dated = Parser(cells), None, False
+    if cells.text["time"].strip():
+        parser, time_s = dated_cells(cells, lines)
+        is_dated = time_s is not None
+        if time_s is None:
+            time_s = _relative_times_s(parser)
+    places = places_of(parser)
+    rows = np.flatnonzero(np.isfinite(places[:, 0]))
+    if time_s is not None:
+        if len(untimed := rows[~np.isfinite(time_s[rows])]):
+            raise InputError(
+                f"{parser.cells.describe('time', untimed[0])}; give every point a time, like "
+                f"{EXAMPLE}, or in a GPX route none of them"
+            )
+        time_s, first_at_each_time = np.unique(time_s[rows], return_index=True)
+        rows = rows[first_at_each_time]
+    if len(rows) < 2:
+        raise InputError(f"{cells.source} has a position at one time only; a route needs two")
+    return RouteLog(
+        source=cells.source,
+        time_s=time_s,
+        is_dated=is_dated,
+        places=places[rows],
+        speed_mps=_readings(parser, "own_speed")[rows],
+        heading_deg=_readings(parser, "own_heading")[rows],
+        pressure_pa=_readings(parser, "own_pressure")[rows],
+    )
+
+
+def _relative_times_s(parser: Parser) -> Floats:
+    """With no date, only the column's name can give the unit."""
+    unit_s = {"ms": 1e-3, "millis": 1e-3, "us": 1e-6, "usec": 1e-6, "ns": 1e-9}
+    return parser.numbers("time") * unit_s.get(parser.cells.columns["time"].unit, 1.0)
+
+
+def _readings(parser: Parser, role: str) -> Floats:
+    values = optional_numbers(parser, role)
+    low, high = _SENSOR_RANGES[role]
+    absurd = np.flatnonzero((values < low) | (values > high))
+    if len(absurd):
+        log.warning(
+            "%s, which is not from %g to %g; %d such readings are left out",
+            *(parser.cells.describe(role, absurd[0]), low, high, len(absurd)),
+        )
+        values[absurd] = np.nan
+    return values
