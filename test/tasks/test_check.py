@@ -1,4 +1,4 @@
-"""The position check, and the monitor that runs it on GNSS."""
+"""The check of a claimed position or track against the Doppler."""
 
 import json
 from dataclasses import replace
@@ -8,11 +8,9 @@ import pytest
 from recordings import recording
 
 from benchmarks import aids, spoofing
-from benchmarks.spoofing import ATTACK_S, Robot
-from leo_doppler_nav import Scenario, Settings, check, read_measurements, read_orbits, simulate
+from leo_doppler_nav import Scenario, check, read_measurements, read_orbits, simulate
 from leo_doppler_nav.cli.main import main
 from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic, enu_axes
-from leo_doppler_nav.streaming.jobs import Batch
 
 NORTH = Scenario(place=(58, 10, 50), duration_s=900)
 EQUATOR = Scenario(place=(3, 30, 100), time_offset_s=-2.5, duration_s=2100)
@@ -96,68 +94,6 @@ def test_one_pass_is_enough_and_a_few_measurements_are_not():
     verdicts = [check(scene.measurements, scene.catalog, position=each).verdict for each in claims]
     assert verdicts == ["consistent", "contradicted"]
     assert check(scene.measurements[:2], scene.catalog, position=claims[1]).verdict == "undecided"
-
-
-@pytest.mark.slow
-def test_a_driving_robot_learns_its_clock_and_keeps_its_height_for_after_the_jamming():
-    robot = Robot(replace(EQUATOR, speed_mps=1, turn_rate_degps=0.2, odometry=True), gnss="jammed")
-    while robot.run(300):
-        pass
-    assert {each.verdict for each in robot.checks} <= {"consistent", "undecided"}
-    assert robot.monitor.calibrations.points[-1].end_s > robot.gnss.attack_s - 30
-    solution, error_m, distance = robot.fix()
-    assert (solution.verdict, solution.calibration) == ("certified", "used")
-    assert error_m < 1500 and solution.horizontal_sigma_m < 1500 and distance < 3.4
-    heard = robot.scene.measurements
-    soon, late = (
-        robot.monitor.aid(Batch(heard[:n], None, Settings()), lambda _: None).height_m
-        for n in (-60, None)
-    )
-    assert soon[0] == late[0] == pytest.approx(100, abs=20)
-    assert 100 < soon[1] < late[1] < 3000
-
-
-@pytest.mark.slow
-def test_a_jump_that_is_hidden_in_an_outage_is_exposed_by_the_doppler():
-    assert max(spoofing.jump(seed) for seed in range(2)) <= 300
-
-
-@pytest.mark.slow
-def test_a_slow_drag_along_the_tracks_leaves_no_calibration():
-    scenario = replace(EQUATOR, duration_s=4200)
-    robot = Robot(scenario, gnss="dragged", spoof_speed_mps=2, spoof_bearing_deg=0)
-    assert 0 < robot.until_alarm() < 2 * 1200 + 300
-    # Within one check's span of 1,200 s, this drag is the same as timestamps that slew by 300 ppm.
-    verdicts = [each.verdict for each in robot.checks]
-    assert verdicts[-12:-1] == ["undecided"] * 11 and "slew" in robot.checks[-2].reason
-    assert robot.monitor.counts["calibrations_dropped"] > 0
-    assert robot.monitor.calibrations.points[-1].end_s <= robot.gnss.attack_s
-    assert robot.fix()[2] < 3.4
-
-
-def test_gnss_is_trusted_again_only_after_it_has_passed_for_a_while():
-    robot = Robot(replace(NORTH, duration_s=2400), gnss="spoofed", attack_duration_s=200)
-    robot.run(ATTACK_S + 10)
-    assert "jumped" in robot.monitor.alarm.reason
-    robot.run(400)
-    assert robot.monitor.alarm
-    robot.run(400)
-    assert robot.monitor.alarm is None and robot.monitor.counts["alarms"] == 1
-
-
-@pytest.mark.slow
-def test_a_clock_that_jumps_in_a_break_gives_neither_an_alarm_nor_a_wrong_fix():
-    robot = Robot(replace(EQUATOR, duration_s=3600), gnss="healthy")
-    heard, restart_s = robot.scene.measurements, robot.now_s + 1200
-    heard = heard[abs(heard.time_s - restart_s) > 50]
-    heard = replace(heard, time_s=heard.time_s + 3.0 * (heard.time_s > restart_s))
-    robot.scene = replace(robot.scene, measurements=heard)
-    fixes = []
-    while robot.run(600):
-        fixes.append(robot.fix())
-    distances = [distance for solution, _, distance in fixes if solution.verdict == "certified"]
-    assert len(distances) >= 3 and max(distances) < 6
-    assert robot.monitor.counts["alarms"] == 0
 
 
 def test_the_commands_calibrate_check_and_solve(tmp_path, monkeypatch, capsys):

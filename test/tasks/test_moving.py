@@ -20,7 +20,6 @@ from leo_doppler_nav import (
     solve,
 )
 from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic
-from leo_doppler_nav.streaming.calibrations import watched
 from leo_doppler_nav.streaming.jobs import Batch
 
 SEEDS = range(8)
@@ -69,7 +68,7 @@ def test_a_turn_is_not_taken_for_a_fault_of_the_receiver():
         track = np.column_stack([time_s, *ecef_to_geodetic(route.ecef_m(time_s))])
         known = calibrate(heard[heard.time_s < time_s[-10]], scene.catalog, position=track)
         later = heard[heard.time_s > known.end_s]
-        known = watched(known, later.time_s[0], known.time_offset_s, known.time_offset_sigma_s)
+        known = replace(known, watched_until_s=float(later.time_s[0]))
         given = {"calibration": known, "height_m": (track[-1, 3], 500.0)}
         fix = Batch(later, scene.catalog, Settings(vehicle="air"), **given).run()
         if fix.verdict == "certified":

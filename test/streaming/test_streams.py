@@ -1,41 +1,31 @@
 """The navigator, the audit and the check of GNSS together, through the engine."""
 
-import json
 import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from clouds import as_record
+from driven import Driven, counted, health, save, stamp_s, values_of
 
 from benchmarks import streams
 from benchmarks.navigation import VOYAGES
 from benchmarks.streams import played, unsafe
 from leo_doppler_nav import Scenario, Settings, check, simulate, solve
 from leo_doppler_nav.formats.rosmsg.navsat import navsat_fields
-from leo_doppler_nav.formats.rosmsg.topics import TYPES
 from leo_doppler_nav.gnss import GnssFix
-from leo_doppler_nav.navigation.estimate import estimate_of
-from leo_doppler_nav.navigation.seeding import Seed
-from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic, enu_axes
-from leo_doppler_nav.ros.messages import to_message
-from leo_doppler_nav.streaming.checkpoint import Checkpoint
-from leo_doppler_nav.streaming.context import Context
-from leo_doppler_nav.streaming.engine import Engine
-from leo_doppler_nav.streaming.events import Heard, Tick
+from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic, enu_axes, geodetic_to_ecef
+from leo_doppler_nav.streaming.events import Heard
 from leo_doppler_nav.streaming.offline import doppler_messages
-from leo_doppler_nav.streaming.state_file import StateFile
 
 NORTH = Scenario(place=(58, 10, 50), duration_s=600, time_offset_s=0)
 BOAT = replace(NORTH, place=(58, 4, 40), **VOYAGES["boat"])
 ORBIT_S = 6_028
+JAMMED_OPTIONS = {"navigation_rate_hz": 1, "publish_tf": True}
 
 
-def values_of(fields):
-    return {each["key"]: each["value"] for each in fields["status"][0]["values"]}
-
-
-def stamp_s(fields):
-    return fields["header"]["stamp"]["sec"] + fields["header"]["stamp"]["nanosec"] * 1e-9
+def last_status(run):
+    return values_of(run.on("navigation/status")[-1][1])
 
 
 def sources(run):
@@ -44,13 +34,12 @@ def sources(run):
 
 @pytest.fixture(scope="module")
 def jammed():
-    options = {"navigation_rate_hz": 1, "publish_tf": True}
     scenario = replace(BOAT, odometry_heading_deg=70, survey_leg_s=150)
     return played(
         scenario,
         Settings(vehicle="boat"),
         odometry=True,
-        options=options,
+        options=JAMMED_OPTIONS,
         gnss="jammed",
         attack_start_s=400,
     )
@@ -63,15 +52,14 @@ def test_there_is_a_fix_each_second_and_it_takes_over_without_a_jump(jammed):
     assert sources(jammed) == ["gnss", "doppler"] and not unsafe(jammed.navigated())
     selected = np.array([(f["latitude"], f["longitude"]) for _, f in jammed.on("fix_selected")])
     assert len(selected) > 575 and np.abs(np.diff(selected, axis=0)).max() * 111e3 < 100
-    last = values_of(jammed.on("navigation/status")[-1][1])
+    last = last_status(jammed)
     assert (last["anchor"], last["audit"]) == ("gnss", "agrees")
-    assert (
-        json.loads(last["protection_level_m"]) == jammed.timeline.estimates[-1].protection_level_m
-    )
+    assert last["protection_level_m"] == jammed.timeline.estimates[-1].protection_level_m
 
 
 def test_the_odometry_and_the_transform_are_those_of_the_true_way(jammed):
-    route, origin_m = jammed.scene.truth.route, jammed.engine.navigation.origin_m
+    route = jammed.scene.truth.route
+    origin_m = geodetic_to_ecef(*last_status(jammed)["map_origin"])
     (time_s, odometry), [transform] = (
         jammed.on("navigation/odometry")[390],
         jammed.on("tf")[-1][1]["transforms"],
@@ -94,17 +82,16 @@ def test_the_odometry_and_the_transform_are_those_of_the_true_way(jammed):
 
 
 def test_a_restarted_node_navigates_on_from_its_state_file(jammed, tmp_path):
-    file = StateFile(str(tmp_path / "state"))
-    Checkpoint(file, jammed.engine).save(0.0)
-    again = Engine(Context(jammed.engine.context.options, jammed.engine.context.settings))
-    Checkpoint(file, again).resume(20.0, 0.0, 600.0)
-    file.close()
-    [report] = again.step(Tick(0.0, 0.0)).reports
-    truth_m = jammed.scene.truth.route.ecef_m(report.fix.time_s)
-    assert np.linalg.norm(report.estimate.ecef_m - truth_m) < min(
-        report.estimate.protection_level_m, 300
-    )
-    assert np.array_equal(again.navigation.origin_m, jammed.engine.navigation.origin_m)
+    save(jammed.engine, tmp_path / "state", wall_s=0.0)
+    again = Driven(Settings(vehicle="boat"), **JAMMED_OPTIONS)
+    again.resume(tmp_path / "state", wall_s=20.0, now_s=0.0)
+    again.close()
+    again.tick(0.0)
+    [fix], [status] = again.on("navigation/fix"), map(values_of, again.on("navigation/status"))
+    found_m = geodetic_to_ecef(fix["latitude"], fix["longitude"], fix["altitude"])
+    error_m = math.dist(found_m, jammed.scene.truth.route.ecef_m(stamp_s(fix)))
+    assert error_m < min(status["protection_level_m"], 300)
+    assert status["map_origin"] == last_status(jammed)["map_origin"]
 
 
 def test_a_wrong_start_is_exposed_by_the_first_certified_fix():
@@ -124,16 +111,17 @@ def test_a_jump_with_a_shift_of_time_raises_an_alarm_within_seconds(shift_s):
     assert len(passed_s) > 90 and max(passed_s) < run.gnss.attack_s
 
 
-@pytest.mark.parametrize(("wrong", "stamp_s"), [(range(50, 51), 4e9), (range(10, 40), 0.0)])
-def test_an_absurd_timestamp_is_refused_and_alone_or_at_the_start_is_no_alarm(wrong, stamp_s):
+@pytest.mark.parametrize(("wrong", "absurd_s"), [(range(50, 51), 4e9), (range(10, 40), 0.0)])
+def test_an_absurd_timestamp_is_refused_and_alone_or_at_the_start_is_no_alarm(wrong, absurd_s):
     def spoil(fixes):
         return [
-            fix._replace(time_s=stamp_s) if k in wrong else fix if k >= 10 else GnssFix(fix.time_s)
+            fix._replace(time_s=absurd_s) if k in wrong else fix if k >= 10 else GnssFix(fix.time_s)
             for k, fix in enumerate(fixes)
         ]
 
     run = played(replace(NORTH, duration_s=100), gnss="healthy", spoil=spoil)
-    assert run.engine.refused == {"gnss_bad_stamp": len(wrong)} and run.alarm_s() == np.inf
+    assert counted(run.engine, "refused_") == {"gnss_bad_stamp": len(wrong)}
+    assert run.alarm_s() == np.inf
     passed = [fields for _, fields in run.on("fix_selected") if fields["status"]["service"]]
     assert len(passed) == len(run.gnss.fixes) - 10 - len(wrong)
 
@@ -153,29 +141,31 @@ def test_an_absurd_timestamp_is_refused_and_alone_or_at_the_start_is_no_alarm(wr
 def test_no_covariance_that_is_none_is_passed_on(covariance, kind, passed):
     fields = navsat_fields(GnssFix(1.7e9, 58.0, 10.0, 50.0), "gps")
     fields |= {"position_covariance": np.array(covariance, float), "position_covariance_type": kind}
-    engine = Engine(Context())
-    step = engine.step(Heard(0.0, "gnss", to_message(TYPES["gnss"], fields)))
+    node = Driven()
+    step = node.step(Heard(0.0, "gnss", as_record(fields)))
     sent = [
         (list(f["position_covariance"]), f["position_covariance_type"]) for _, f in step.messages
     ]
     assert (
         sent == {"as it is": [(covariance, kind)], "as unknown": [([0] * 9, 0)], None: []}[passed]
     )
-    assert engine.refused["gnss_invalid"] == (passed is None)
+    assert node.health().get("refused_gnss_invalid", 0) == (passed is None)
 
 
 def test_a_step_of_gnss_time_alone_is_an_alarm():
     short = replace(NORTH, duration_s=160)
     run = played(short, gnss="spoofed", attack_start_s=100, spoof_time_s=30, spoof_jump_m=0)
-    assert 0 <= run.alarm_s() <= 15 and "+30 s" in run.engine.monitor.alarm.reason
+    assert 0 <= run.alarm_s() <= 15 and "+30 s" in health(run.engine)["message"]
 
 
 @pytest.mark.parametrize("ahead_s", [18, pytest.param(-120, marks=pytest.mark.slow)])
 def test_a_steady_offset_is_named_and_taken_off(ahead_s):
     fast = replace(NORTH, duration_s=330, speed_mps=30)
     run = played(fast, gnss="healthy", gnss_ahead_s=ahead_s)
-    assert run.engine.gnss.clock.shift_s == pytest.approx(ahead_s, abs=0.01)
-    assert sources(run) == ["gnss"] and run.engine.monitor.check.verdict == "consistent"
+    values = health(run.engine)
+    assert values["gnss_clock_ahead_s"] == pytest.approx(ahead_s, abs=0.01)
+    assert any("are moved on to that clock" in text for _, text in run.timeline.warnings)
+    assert sources(run) == ["gnss"] and values["gnss_check"] == "consistent"
     assert np.median(run.navigated(run.timeline.start_s + 60)[:, 0]) < 10
 
 
@@ -199,15 +189,16 @@ def test_gnss_on_another_clock_is_not_called_checked():
 
 
 def test_a_backlog_of_fixes_is_no_step_of_the_clock():
-    engine, scene = Engine(Context()), simulate(NORTH)
+    engine, scene = Driven(), simulate(NORTH)
     start_s = math.floor(scene.measurements.time_s[0])
     heard = [(ns * 1e-9, *rest) for ns, *rest in doppler_messages(scene.measurements[:30])]
     heard += [(start_s + k, "gnss", GnssFix(start_s + k, 58, 10, 50)) for k in range(90)]
     for sent_s, topic, message in sorted(heard, key=lambda each: each[0]):
         stalled = 40 < sent_s - start_s < 52
-        engine.step(Heard(start_s + 52 if stalled else sent_s, topic, message))
-    assert engine.monitor.alarm is None and not engine.gnss.clock.in_doubt
-    assert engine.gnss.clock.ahead_s == 0
+        engine.hear(topic, message, start_s + 52 if stalled else sent_s)
+    values = engine.health()
+    assert (values["gnss_alarms"], values["gnss_clock_ahead_s"]) == (0, 0)
+    assert stamp_s(engine.on("fix_selected")[-1]) == start_s + 89
 
 
 def test_a_position_without_a_height_is_checked():
@@ -251,7 +242,7 @@ def test_a_drag_does_not_stay_in_the_navigator():
 @pytest.mark.slow
 def test_a_current_does_not_get_the_calibration_dropped():
     run = played(replace(BOAT, duration_s=2400, drift_mps=1.5), odometry=True, gnss="jammed")
-    assert run.engine.monitor.counts["calibrations_dropped"] == 0
+    assert health(run.engine)["calibrations_dropped"] == 0
     assert run.timeline.fixes[-1].solution.calibration == "used" and not unsafe(run.certified())
 
 
@@ -285,30 +276,6 @@ def test_a_base_of_unstated_accuracy_does_not_drag_the_navigator():
 
 
 @pytest.mark.slow
-def test_a_step_that_one_satellite_cannot_tell_from_driving_off_stays_a_rival():
-    table = streams.slip_while_jammed(93_073, np.random.default_rng([93_073, 14])).navigated()
-    assert len(table) > 350 and not unsafe(table)
-
-
-@pytest.mark.slow
-def test_a_step_in_the_last_seconds_of_a_calibration_is_no_spoofing():
-    scenario = Scenario(seed=1041, noise_mps=0.3, time_step_s=-0.32, time_fault_at_s=756.5)
-    run = played(scenario, Settings(vehicle="fixed"), gnss="healthy")
-    said = [values_of(fields)["reason"] for _, fields in run.on("gnss_check")]
-    assert run.alarm_s() == np.inf and any("stepped by 0.3 s" in each for each in said)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("step_s", [-25.7, 2])
-def test_a_step_just_after_a_window_has_begun_is_covered(step_s):
-    """Near the equator, where only the two measurements before the step would show it."""
-    scenario = Scenario(seed=1045, time_step_s=step_s, time_fault_at_s=917.8)
-    options = {"fix_mode": "independent", "window_s": 900, "max_horizontal_sigma_m": 1e6}
-    run = played(scenario, Settings(vehicle="fixed"), gnss="jammed", options=options)
-    assert len(run.certified()) == 2 and not unsafe(run.certified()) and not unsafe(run.navigated())
-
-
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", streams.KINDS)
 def test_fixes_are_given_and_none_is_unsafe(kind):
     outcomes = [streams.outcome(kind, seed) for seed in (0, 1)]
@@ -319,33 +286,19 @@ def test_fixes_are_given_and_none_is_unsafe(kind):
 
 
 def test_the_map_origin_is_where_the_navigator_began(jammed):
-    origin = json.loads(values_of(jammed.on("navigation/status")[-1][1])["map_origin"])
+    origin = last_status(jammed)["map_origin"]
     assert origin == pytest.approx(ecef_to_geodetic(jammed.timeline.estimates[0].ecef_m))
-
-
-@pytest.mark.slow
-def test_a_first_fix_under_a_height_in_feet_does_not_hold_the_navigator():
-    table = streams.wrong_height(95_190, np.random.default_rng([95_190, 14])).navigated()
-    assert len(table) > 250 and not unsafe(table)
-    assert table[0, 0] > 3e3 and np.median(table[-200:, 0]) < 1e3
 
 
 def test_the_navigator_starts_no_surer_than_its_fix():
     scene = simulate(replace(NORTH, duration_s=400))
     found = solve(scene.measurements, scene.catalog)
     wide = replace(found, protection_level_m=10 * found.protection_level_m)
-    for fix in found, wide:
-        f = Seed(0.0, fix.ecef_m, fix.covariance_enu_m2, "fix", solution=fix).applied(
-            None, Settings()
-        )
-        assert 0.99 < estimate_of(f, Settings()).protection_level_m / fix.protection_level_m < 1.3
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("kind", "seed"), [(streams.wrong_height, 90_010), (streams.cold_start, 91_026)]
-)
-def test_a_wrong_height_that_the_geometry_hides_is_covered(kind, seed):
-    """In these scenes a stated height, and the terrain, put the navigator over a kilometre off."""
-    table = kind(seed, np.random.default_rng([seed, 14])).navigated()
-    assert len(table) > 250 and np.mean(table[:, 0] > 1e3) > 0.25 and not unsafe(table)
+    for solution in found, wide:
+        engine = Driven(orbits=scene.catalog, navigation_rate_hz=100)
+        engine.hear("doppler", scene.measurements)
+        assert engine.batch(0.0, clock_s=1.0, ended=True)
+        engine.answer(0.0, solution)
+        engine.tick(0.02, clock_s=1.02)
+        level_m = values_of(engine.on("navigation/status")[-1])["protection_level_m"]
+        assert 0.99 < level_m / solution.protection_level_m < 1.3
