@@ -24,8 +24,12 @@ from leo_doppler_nav.cli.main import main
 
 MODULES = ("", ".formats", ".formats.writers", ".report", ".ros", ".simulation")
 COMMANDS = (
-    *("", "solve", "calibrate", "check", "demo", "simulate"),
+    *("", "solve", "navigate", "calibrate", "check", "demo", "simulate"),
     *("bag write", "bag solve", "reproduce"),
+)
+NODES = (
+    *("positioning_node", "replay_node", "ephemeris_node", "iridium_node"),
+    *("bridge_node", "dead_reckoning_node"),
 )
 SCENE = Scenario(place=(52.0, 4.37, 50.0))
 
@@ -103,10 +107,13 @@ def ros_names(probe):
     reports = probe.listen(DiagnosticArray, "/diagnostics")
     certificates = probe.listen(DiagnosticArray, "certificate", latched=True)
     checks = probe.listen(DiagnosticArray, "gnss_check", latched=True)
+    navigation = probe.listen(DiagnosticArray, "navigation/status")
     probe.start("main:positioning_node")
     probe.start("main:replay_node", simulate=True, attack="jamming", rate=50, loop=True, clock=True)
     probe.start("main:ephemeris_node", orbits=Path(__file__).parent / "stored/5d16f26/orbits.tle")
     probe.start("iridium_node:main", stdin=subprocess.PIPE)
+    probe.start("main:bridge_node")
+    probe.start("main:dead_reckoning_node")
 
     def keys(messages, name, key):
         statuses = [each.status[0] for each in messages if each.status[0].name.startswith(name)]
@@ -117,7 +124,8 @@ def ros_names(probe):
     found |= probe.until(lambda: keys(checks, "gnss_check", "verdict"), "a check")
     found |= probe.until(lambda: keys(reports, "positioning_node", "verdict"), "a health report")
     found |= probe.until(lambda: keys(reports, "ephemeris_node", "satellites"), "a health report")
-    for node in ("positioning_node", "replay_node", "ephemeris_node", "iridium_node"):
+    found |= probe.until(lambda: keys(navigation, "navigation", "anchor"), "a navigator's status")
+    for node in NODES:
         answer = probe.call(ListParameters, f"{node}/list_parameters")
         found |= {f"{node} parameter {name}" for name in answer.result.names}
         for role in ("publisher", "subscriber", "service"):
