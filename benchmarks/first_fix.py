@@ -13,7 +13,7 @@ from leo_doppler_nav import Scenario, Settings, simulate
 from leo_doppler_nav.orbits.geodesy import enu_axes
 from leo_doppler_nav.streaming.context import Context
 from leo_doppler_nav.streaming.engine import Engine
-from leo_doppler_nav.streaming.events import Heard
+from leo_doppler_nav.streaming.events import Done, Heard, Tick
 from leo_doppler_nav.streaming.options import BatchOptions
 
 from .recordings import ROOT
@@ -29,13 +29,14 @@ STEPS_MIN = (2, 4, 6, 8, 10, 13, 16, 20, 25, 30, 40, 50, 60)
 def first_fix(scene, options, settings):
     """The minutes to the first valid fix and its horizontal error, or infinity and None."""
     engine = Engine(Context(options, settings, scene.catalog))
-    batcher, measurements = engine.batcher, scene.measurements
+    measurements = scene.measurements
     since_s = measurements.time_s - measurements.time_s[0]
     for before, minutes in zip((0, *STEPS_MIN), STEPS_MIN, strict=False):
         fresh = measurements[(since_s >= 60 * before) & (since_s < 60 * minutes)]
         engine.step(Heard(0, "doppler", fresh))
-        while (batch := batcher.take(0, ended=True)) is not None:
-            fix = batcher.finish(batch, batch.run(), 0)
+        while (batch := engine.step(Tick(0, 0, ended=True)).job) is not None:
+            engine.step(Done(0, batch.run()))
+            fix = engine.solves.fix
             if fix.valid:
                 truth_m = scene.truth.ecef_m
                 return minutes, np.hypot(*(enu_axes(truth_m) @ (fix.solution.ecef_m - truth_m))[:2])

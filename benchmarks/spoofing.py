@@ -1,18 +1,22 @@
 """The check of GNSS: its false alarms, and how soon it exposes a jump or a slow drag."""
 
 import argparse
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import replace
 from multiprocessing import Pool
 
 import numpy as np
 
 from leo_doppler_nav import Scenario, check, simulate
+from leo_doppler_nav.formats.rosmsg.cloud import nanoseconds
 from leo_doppler_nav.gnss import CONTRADICTED
 from leo_doppler_nav.simulation.gnss import GnssScenario, simulate_gnss
 from leo_doppler_nav.streaming.context import Context
 from leo_doppler_nav.streaming.engine import Engine
-from leo_doppler_nav.streaming.events import Heard, Step
+from leo_doppler_nav.streaming.events import Done, Heard, SolveNow, Tick
+from leo_doppler_nav.streaming.jobs import CheckJob
+from leo_doppler_nav.streaming.offline import doppler_messages, merged
+from leo_doppler_nav.streaming.options import BatchOptions
 
 from .integrity import any_fault
 from .montecarlo import ELLIPSE_95, share, varied
@@ -22,45 +26,50 @@ ATTACK_S = 1200.0
 
 
 class Robot:
-    """The node's monitor on a simulated scene, with a solve only where one is asked for."""
+    """The engine on a simulated scene, with a solve only where one is asked for."""
 
     def __init__(self, scenario, **attack):
         self.scene = simulate(scenario)
         attack = GnssScenario(attack_start_s=ATTACK_S, **attack)
         self.gnss = simulate_gnss(self.scene, scenario, attack)
-        self.engine = Engine(Context(catalog=self.scene.catalog))
-        self.batcher, self.monitor = self.engine.batcher, self.engine.monitor
-        self.now_s, self.checks = self.gnss.fixes[0].time_s - 1, []
+        options = BatchOptions(navigation_rate_hz=0)
+        self.engine = Engine(Context(options, catalog=self.scene.catalog))
+        fixes = [(nanoseconds(fix.time_s), "gnss", fix) for fix in self.gnss.fixes]
+        self._messages = deque(merged(fixes, doppler_messages(self.scene.measurements)))
+        self.now_s = self.gnss.fixes[0].time_s - 1
+        self.checks = []
 
-    def run(self, seconds):
+    def run(self, seconds, *, with_checks=True):
         """Go on for some time. False once the scene has ended."""
-        heard, then_s = self.scene.measurements, self.now_s
         self.now_s += seconds
-        part = heard[(heard.time_s > then_s) & (heard.time_s <= self.now_s)]
-        self.engine.step(Heard(self.now_s, "doppler", part))
-        for fix in self.gnss.fixes:
-            if then_s < fix.time_s <= self.now_s:
-                self.engine.step(Heard(fix.time_s, "gnss", fix))
-        while job := self.monitor.take(ended=False):
-            self.monitor.finish(job, job.run())
-            self.checks.append(self.monitor.check)
-            self.engine.gnss.tell(self.monitor.check, job.time_s, Step())
-        return self.now_s < heard.time_s[-1]
+        while self._messages and self._messages[0][0] <= nanoseconds(self.now_s):
+            time_ns, topic, message = self._messages.popleft()
+            now_s = time_ns * 1e-9
+            self.engine.step(Heard(now_s, topic, message))
+            while job := self.engine.step(Tick(now_s, now_s)).job:
+                answer = job.failed("left out")
+                if with_checks and isinstance(job, CheckJob):
+                    answer = job.run()
+                    self.checks.append(answer.check)
+                self.engine.step(Done(now_s, answer))
+        return bool(self._messages)
 
     def until_alarm(self):
         """Seconds from the attack to the alarm, or infinity."""
+        monitor = self.engine.monitor
         self.run(ATTACK_S)
-        while self.run(30) and not self.monitor.alarm:
+        while self.run(30) and not monitor.alarm:
             pass
-        return self.now_s - self.gnss.attack_s if self.monitor.alarm else np.inf
+        return self.now_s - self.gnss.attack_s if monitor.alarm else np.inf
 
     def fix(self):
         """The solution now, with its error in metres and its Mahalanobis distance."""
-        self.batcher.request(self.now_s)
-        batch = self.monitor.aid(self.batcher.take(self.now_s), self.engine.navigation.past)
-        solution = batch.run()
-        self.batcher.finish(batch, solution, self.now_s)
-        truth_m = self.scene.truth.route.ecef_m(batch.measurements.time_s[-1])
+        self.engine.step(SolveNow(self.now_s))
+        while isinstance(job := self.engine.step(Tick(self.now_s, self.now_s)).job, CheckJob):
+            self.engine.step(Done(self.now_s, job.failed("left out")))
+        solution = job.run()
+        self.engine.step(Done(self.now_s, solution))
+        truth_m = self.scene.truth.route.ecef_m(job.measurements.time_s[-1])
         return solution, *horizontal_error(solution, truth_m)
 
 
@@ -96,8 +105,7 @@ def drag(seed):
     robot = Robot(scenario, gnss="dragged", spoof_speed_mps=speed_mps)
     error_m = robot.until_alarm() * speed_mps
     passed = [each.detectable_m for each in robot.checks if each.verdict == "consistent"]
-    robot.monitor.take = lambda ended: None
-    robot.run(600)
+    robot.run(600, with_checks=False)
     solution, *after = robot.fix()
     return error_m, error_m / passed[-1], solution.verdict == "certified", *after
 

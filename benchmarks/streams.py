@@ -12,7 +12,7 @@ from multiprocessing import Pool
 
 import numpy as np
 
-from leo_doppler_nav import Scenario, Settings, simulate
+from leo_doppler_nav import Scenario, Settings, navigate, simulate
 from leo_doppler_nav.formats.rosmsg.cloud import nanoseconds
 from leo_doppler_nav.gnss import GnssFix
 from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic, enu_axes, geodetic_to_ecef
@@ -58,8 +58,8 @@ class TrueTimeline(Timeline):
     def _true_s(self, stamp_s, engine):
         """Where there is odometry, the navigator is on its clock."""
         clock, at_s, by_s = astuple(self.set_clock)
-        if engine.heard["odometry"]:
-            if "odometry" not in CLOCKS[clock] and not engine.clock.odometry_shift_s:
+        if engine.received["odometry"]:
+            if "odometry" not in CLOCKS[clock] and not engine.alignment.steps.odometry_shift_s:
                 return stamp_s
             if at_s < stamp_s - by_s <= self.now_s and at_s < stamp_s:
                 return stamp_s - by_s
@@ -102,29 +102,38 @@ class Run:
 
 
 def played(
-    scenario, settings=None, *, odometry=False, spoil=None, others=(), options=(), step=(), **gnss
+    scenario,
+    settings=None,
+    *,
+    odometry=False,
+    spoil=None,
+    others=(),
+    options=(),
+    step=(),
+    catalog=None,
+    calibration=None,
+    **gnss,
 ):
     """``spoil`` changes the list of GNSS's fixes, and ``others`` are further streams.
 
     ``step`` is a clock, how long after the first measurement it is set, and by how much.
     """
-    scene = simulate(scenario)
+    scene = simulate(scenario, catalog)
     said = simulate_gnss(scene, scenario, GnssScenario(**{"attack_start_s": ATTACK_S} | gnss))
-    fixes, heard = (spoil or list)(said.fixes), scene.measurements
+    fixes = (spoil or list)(said.fixes)
+    measurements = scene.measurements
     streams = [[(nanoseconds(t), "gnss", fix) for t, fix in zip(said.sent_s, fixes, strict=True)]]
     if odometry:
         samples = odometry_samples(
-            scene.truth.route, np.arange(*heard.time_s[[0, -1]] // 1 + [0, 2])
+            scene.truth.route, np.arange(*measurements.time_s[[0, -1]] // 1 + [0, 2])
         )
         streams.append([(nanoseconds(each.time_s), "odometry", each) for each in samples])
     chosen = BatchOptions(**{"solve_period_s": 300, "navigation_rate_hz": 0.2} | dict(options))
-    engine, timeline = (
-        Engine(Context(chosen, settings or Settings(), scene.catalog)),
-        TrueTimeline(),
-    )
+    engine = Engine(Context(chosen, settings or Settings(), scene.catalog), calibration)
+    timeline = TrueTimeline()
     if step:
-        timeline.set_clock = SetClock(step[0], heard.time_s[0] + step[1], step[2])
-    messages = timeline.arriving(merged(*streams, *others, doppler_messages(heard)))
+        timeline.set_clock = SetClock(step[0], measurements.time_s[0] + step[1], step[2])
+    messages = timeline.arriving(merged(*streams, *others, doppler_messages(measurements)))
     sent = play(messages, engine, timeline)
     return Run(scene, said, engine, timeline, [(ns * 1e-9, *rest) for ns, *rest in sent])
 
@@ -244,7 +253,7 @@ KINDS = {
 
 def outcome(kind, seed):
     run = KINDS[kind](seed, np.random.default_rng([seed, 14]))
-    return run.certified(), run.navigated(), run.alarm_s(), run.engine.counts["fixes"]
+    return run.certified(), run.navigated(), run.alarm_s(), run.engine.solves.counts["fixes"]
 
 
 def has_failed(kind, certified, navigated, alarm_s, _):
@@ -281,6 +290,29 @@ def cost(duration_s=1800):
     return (time.process_time() - started) / duration_s
 
 
+def hour():
+    """The CPU seconds and the solves of ``navigate``, on a boat that is jammed after 20 minutes.
+
+    It uses only the public API, so that it runs on an earlier release too.
+    """
+    scenario = Scenario(duration_s=3600, **VOYAGES["boat"])
+    scene = simulate(scenario)
+    gnss = simulate_gnss(scene, scenario, GnssScenario(gnss="jammed", attack_start_s=1200))
+    times_s = np.arange(gnss.sent_s[0], gnss.sent_s[-1] + 1)
+    position_m, velocity_mps = scene.truth.route.odometry_enu(times_s)
+    yaw_rad = np.arctan2(velocity_mps[:, 1], velocity_mps[:, 0])
+    odometry = np.column_stack([times_s, position_m, yaw_rad, velocity_mps])
+    started_s = time.process_time()
+    track = navigate(
+        scene.measurements,
+        scene.catalog,
+        Settings(vehicle="boat"),
+        gnss=gnss.fixes,
+        odometry=odometry,
+    )
+    return time.process_time() - started_s, len(track.timeline.fixes)
+
+
 def day():
     """The hours and the peak memory in MB, of a boat that is jammed after an hour."""
     catalog, messages = jammed_boat(86_400, 3600, 1.0)
@@ -293,7 +325,9 @@ def day():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("words", nargs="*", help="only the kinds that hold one of these; cost; day")
+    parser.add_argument(
+        "words", nargs="*", help="only the kinds that hold one of these; cost; hour; day"
+    )
     parser.add_argument("--scenes", type=int, default=100, help="of each kind")
     parser.add_argument("--first-seed", type=int, default=90_000)
     parser.add_argument("--jobs", type=int, default=1)
@@ -323,6 +357,9 @@ def main():
             print(f"failed: {kind}: seed {seed}")
     if "cost" in (arguments.words or ["cost"]):
         print(f"\nWith odometry at 50 Hz the engine takes {cost():.1%} of a core.")
+    if "hour" in (arguments.words or ["hour"]):
+        cpu_s, solves = hour()
+        print(f"\nAn hour of a boat takes {cpu_s:.1f} s of CPU, with {solves} solves.")
     if "day" in arguments.words:
         print("\nHours, and peak MB with the recording:", *day())
     if arguments.keep:

@@ -39,8 +39,8 @@
     # Measurement time between solves, in the sliding and seed modes. A number from 0.1 to 1e+07.
     solve_period_s: 60.0
 
-    # A pause of the input this long, in real time, also starts a sliding solve. A number from 0.05
-    # to 1e+07.
+    # A pause of the input also starts a sliding solve, once it has lasted this long in real time
+    # and three times the longest gap so far. A number from 0.05 to 1e+07.
     settle_s: 2.0
 
     # A fix is valid only if its horizontal 1σ is within this. A number from 0 to 1e+07.
@@ -73,8 +73,9 @@
     # Use a base station once its Doppler and its fix arrive. True or false.
     use_base: true
 
-    # GNSS is absent after this long, or three of its usual intervals, without a fix. When it
-    # returns it must last as long before it is selected. A number from 0.1 to 3600.
+    # The navigator fills in for GNSS after this long, or three of its usual intervals, without a
+    # fix. After three times this long GNSS is absent, and when it returns it must last this long
+    # before it is selected. A number from 0.1 to 3600.
     gnss_timeout_s: 3.0
 
     # After an alarm, GNSS must pass the check for this long. A number from 0 to 1e+07.

@@ -137,7 +137,7 @@ def _solve(arguments: argparse.Namespace) -> int:
 
     def output() -> Iterator[Any]:
         yield from play(decoded(bag_messages(arguments.bag, names)), engine, timeline)
-        if engine.batcher.fix is None:
+        if engine.solves.fix is None:
             raise InputError(
                 "the bag gives nothing to solve; it needs measurements, orbits (on ephemeris, or "
                 "from --orbits) and, if it has odometry, odometry of the measurements' times"
@@ -156,7 +156,7 @@ def _solve(arguments: argparse.Namespace) -> int:
     print_switches(timeline)
     if arguments.report:
         report.write_timeline(arguments.report, timeline, sources)
-    fix = engine.batcher.fix
+    fix = engine.solves.fix
     if fix is None or not fix.valid:
         print(f"The last is no fix: {fix and fix.reason}")
         return 1

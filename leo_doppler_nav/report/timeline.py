@@ -12,14 +12,14 @@ from matplotlib.figure import Figure
 
 from ..gnss import CONSISTENT, CONTRADICTED, UNDECIDED
 from ..orbits.geodesy import chord_m
-from ..streaming.navigation import AGREES
-from ..streaming.selection import DOPPLER, GNSS, NOTHING
+from ..streaming.audit import AGREES
+from ..streaming.selection import FixSource
 from ..streaming.timeline import Timeline
 from .drawing import ALERT, COLOURS, INK, MUTED, distance_text, house_style
 from .markup import card, cells, document, figure_card, table
 from .voyage import draw_accuracy, led_by_gnss, track_map
 
-_SOURCES = {GNSS: COLOURS[2], DOPPLER: COLOURS[0], NOTHING: "#c9d1d9"}
+_SOURCES = {FixSource.GNSS: COLOURS[2], FixSource.DOPPLER: COLOURS[0], FixSource.NONE: "#c9d1d9"}
 _VERDICTS = {CONSISTENT: (COLOURS[2], "o"), UNDECIDED: (MUTED, "."), CONTRADICTED: (ALERT, "x")}
 _CAPTION = (
     "The bar is the source of fix_selected. Each mark is a check of GNSS, at the size of error "

@@ -57,13 +57,15 @@ class Health:
 
     def report(self) -> tuple[int, str, dict[str, Any]]:
         """The level, the message and the values. Call once a second."""
-        batcher, refused = self._engine.batcher, self._engine.refused
-        rates, step = self._rates(), self._engine.clock.step
+        engine = self._engine
+        batcher = engine.batcher
+        refused = engine.refused
+        step = engine.alignment.steps.latest
         values = {
-            **rates,
-            "rows_received": batcher.counts["received"],
+            **self._rates(),
+            "rows_received": engine.measurement_counts["received"],
             "rows_in_window": len(batcher.window),
-            **{f"rows_dropped_{cause}": batcher.dropped[cause] for cause in _DROP_CAUSES},
+            **{f"rows_dropped_{cause}": engine.dropped[cause] for cause in _DROP_CAUSES},
             "messages_refused": sum(refused.values()),
             **{f"refused_{cause}": count for cause, count in sorted(refused.items())},
             "last_problem": self._problem,
@@ -73,7 +75,8 @@ class Health:
             "satellites_in_catalog": len(self._engine.context.catalog),
             "orbit_age_days": _orbit_age_days(self._engine),
             **{
-                key: self._engine.counts[key] for key in ("fixes", "valid_fixes", "solver_failures")
+                key: engine.solves.counts[key]
+                for key in ("fixes", "valid_fixes", "solver_failures")
             },
             **_latest_solve(self._engine),
             **_aids(self._engine),
@@ -84,8 +87,9 @@ class Health:
         return (*self._summary(), values)
 
     def _rates(self) -> dict[str, float]:
-        now_s, received = time.monotonic(), self._engine.batcher.counts["received"]
-        totals = {f"{topic}_rate_hz": self._engine.heard[topic] for topic in INPUTS}
+        now_s = time.monotonic()
+        received = self._engine.measurement_counts["received"]
+        totals = {f"{topic}_rate_hz": self._engine.received[topic] for topic in INPUTS}
         totals["rows_per_s"] = received
         if self._totals and self._totals[-1][1]["rows_per_s"] != received:
             self._received_at_s = now_s
@@ -95,15 +99,18 @@ class Health:
         return {key: round((total - before[key]) / span_s, 2) for key, total in totals.items()}
 
     def _summary(self) -> tuple[int, str]:
-        batcher, now_s = self._engine.batcher, time.monotonic()
-        fix = self._engine.latched.fix if batcher.fix else None
+        batcher = self._engine.batcher
+        solves = self._engine.solves
+        now_s = time.monotonic()
+        fix = self._engine.latched.fix if solves.fix else None
         problem = f" {self._problem}" if now_s - self._problem_at_s < _PROBLEM_SHOWS_S else ""
         context = self._engine.context
-        if stale := context.catalog.earth.staleness(np.array([context.heard_s])):
-            problem += f" {stale}" * (context.settings.ut1_utc_s is None)
-        if batcher.seeded and fix is None:
+        stale = context.catalog.earth.staleness(np.array([context.newest_measurement_s]))
+        if stale and context.settings.ut1_utc_s is None:
+            problem += f" {stale}"
+        if batcher.is_finished and fix is None:
             return WARN, "The seed was given before the restart; call solve_now for another."
-        if not batcher.seeded and (obstacle := batcher.obstacle()):
+        if not batcher.is_finished and (obstacle := solves.obstacle()):
             return WARN, obstacle + problem
         if fix is None:
             return WARN, "No fix yet: the first batch is being gathered or solved." + problem
@@ -111,10 +118,9 @@ class Health:
             solution = fix.solution
             broken = solution.verdict is Verdict.INCONSISTENT or solution.cause == SOLVER_FAILED
             return ERROR if broken else WARN, f"No fix: {fix.reason}{problem}"
-        if batcher.seeded:
-            return WARN if problem else OK, (
-                fix.reason if fix.origin else "The seed has been given."
-            ) + problem
+        if batcher.is_finished:
+            said = fix.reason if fix.origin else "The seed has been given."
+            return WARN if problem else OK, said + problem
         if now_s - self._received_at_s > _SILENT_S:
             problem += f" No measurements for {now_s - self._received_at_s:.0f} s."
         said = fix.reason if fix.origin else "The fix is certified."
@@ -125,27 +131,33 @@ class Health:
 
 def _orbit_age_days(engine: Engine) -> float | None:
     """The age of the oldest elements that the window's measurements need; see ``age_s``."""
-    batcher, catalog, time_s = engine.batcher, engine.context.catalog, engine.context.heard_s
-    heard = [n for n in np.unique(batcher.window.measurements().norad_id).tolist() if n in catalog]
-    if not heard and batcher.fix is not None:
-        heard = [s.norad_id for s in batcher.fix.solution.satellites if s.norad_id in catalog]
-    ages_s = [catalog.nearest(number, time_s).age_s(time_s) for number in heard]
+    catalog = engine.context.catalog
+    time_s = engine.context.newest_measurement_s
+    fix = engine.solves.fix
+    in_window = np.unique(engine.batcher.window.measurements().norad_id).tolist()
+    numbers = [number for number in in_window if number in catalog]
+    if not numbers and fix is not None:
+        numbers = [each.norad_id for each in fix.solution.satellites if each.norad_id in catalog]
+    ages_s = [catalog.nearest(number, time_s).age_s(time_s) for number in numbers]
     return round(max(ages_s) / DAY_S, 2) if ages_s else None
 
 
 def _aids(engine: Engine) -> dict[str, Any]:
-    monitor, selector = engine.monitor, engine.selector
+    monitor = engine.monitor
+    selector = engine.selector
     return {
         "gnss": "contradicted" if monitor.alarm else selector.gnss_state,
-        "gnss_not_checked": engine.gnss.unchecked if engine.heard["gnss"] else None,
-        "gnss_clock_ahead_s": round(engine.gnss.clock.ahead_s, 1),
-        "gnss_check": monitor.check and monitor.check.verdict,
-        **{f"gnss_{key}": monitor.counts[key] for key in ("checks", "alarms", "glitches")},
-        "selected": selector.switch.source,
+        "gnss_not_checked": engine.gnss.unchecked if engine.received["gnss"] else None,
+        "gnss_clock_ahead_s": round(engine.alignment.gnss.ahead_s, 1),
+        "gnss_check": monitor.check.verdict if monitor.check else None,
+        "gnss_checks": monitor.counts["checks"],
+        "gnss_alarms": monitor.trust.alarm_count,
+        "gnss_glitches": monitor.counts["glitches"],
+        "selected": selector.switch.source.value,
         "selected_reason": selector.switch.reason,
         "switches": selector.switches,
-        "calibrations": len(monitor.calibrations.points),
-        "calibrations_dropped": monitor.counts["calibrations_dropped"],
+        "calibrations": len(engine.calibrations.points),
+        "calibrations_dropped": engine.calibrations.dropped,
         "base_measurements": len(engine.base.window),
     }
 
@@ -159,17 +171,17 @@ def _navigator(engine: Engine) -> dict[str, Any]:
 
 
 def _latest_solve(engine: Engine) -> dict[str, Any]:
-    batcher = engine.batcher
-    values: dict[str, Any] = {"rows_rejected_no_odometry": batcher.without_odometry}
-    if batcher.fix is None:
+    fix = engine.solves.fix
+    values: dict[str, Any] = {"rows_rejected_no_odometry": engine.solves.without_odometry}
+    if fix is None:
         return values
-    solution = batcher.fix.solution
+    solution = fix.solution
     causes = [status.name.lower() for status in Status if status is not Status.USED]
     return {
         "verdict": solution.verdict.value,
         "coarse": solution.coarse,
         "solve_time_s": round(solution.solve_time_s, 3),
-        "fix_age_s": round(engine.context.time_s - batcher.fix.time_s + batcher.fix.carried_s, 1),
+        "fix_age_s": round(engine.context.time_s - fix.time_s + fix.carried_s, 1),
         "rows_used": solution.measurements_used,
         **values,
         **{f"rows_rejected_{cause}": int(solution.rejections.get(cause, 0)) for cause in causes},

@@ -36,18 +36,25 @@ class Session:
     """Joins the engine to the subscriptions, the solver, the publishers and the state file."""
 
     def __init__(self, node: Any, options: Parameters) -> None:
-        self._node, self._log, self._options, self._active = node, node.get_logger(), options, False
-        start, self._clash = options[StartOptions], ""
+        self._node = node
+        self._log = node.get_logger()
+        self._options = options
+        self._active = False
+        self._clash = ""
+        start = options[StartOptions]
         calibration = Calibration.load(start.calibration) if start.calibration else None
         self.engine = Engine(Context(options[BatchOptions], options[Settings]), calibration)
         self.health = Health(self.engine)
-        self._heard_at_s = self._reviewed_at_s = self._saved_at_s = time.monotonic()
-        self.engine.frame_override = options[NodeOptions].frame_id
+        self._doppler_at_s = time.monotonic()
+        self._reviewed_at_s = self._doppler_at_s
+        self._saved_at_s = self._doppler_at_s
+        self.engine.context.frame_override = options[NodeOptions].frame_id
         self._checkpoint = self._resume(start) if start.state_file else None
-        self._publisher, self.solver = FixPublisher(node), SolverProcess()
+        self._publisher = FixPublisher(node)
+        self.solver = SolverProcess()
         self._subscriptions = {
             topic: AnyQosSubscription(
-                node, message_class(TYPES[topic]), topic, partial(self._hear, topic)
+                node, message_class(TYPES[topic]), topic, partial(self._receive, topic)
             )
             for topic in reversed(INPUTS)
         }
@@ -73,12 +80,14 @@ class Session:
     def configure(self) -> None:
         """Apply changed parameters."""
         given = self._options
-        self.engine.frame_override = given[NodeOptions].frame_id
+        self.engine.context.frame_override = given[NodeOptions].frame_id
         self.step(Configure(time.monotonic(), given[BatchOptions], given[Settings]))
 
     def poll(self, active: bool) -> None:
         """Keep the time and the state file. If active, also publish and start the next solve."""
-        now_s, self._active, options = time.monotonic(), active, self._options[NodeOptions]
+        self._active = active
+        now_s = time.monotonic()
+        options = self._options[NodeOptions]
         if now_s - self._saved_at_s >= options.state_period_s:
             self._save()
         if active and (answer := self.solver.collect(options.solve_timeout_s)) is not None:
@@ -88,7 +97,7 @@ class Session:
         simulated = self._node.get_parameter("use_sim_time").value
         computer_s = self._node.get_clock().now().nanoseconds * 1e-9
         clock_s = computer_s if simulated else now_s
-        paused = now_s - self._heard_at_s >= self._options[BatchOptions].settle_s
+        paused = now_s - self._doppler_at_s >= self._options[BatchOptions].settle_s
         ended = paused and not self._subscriptions["doppler"].has_publisher
         self.step(Tick(now_s, clock_s, ended, active, computer_s))
         if active and now_s - self._reviewed_at_s >= _REVIEW_S:
@@ -129,16 +138,17 @@ class Session:
             self._warn(f"The state file is not written ({error}); make room, or name another.")
 
     def _look_for_clash(self) -> None:
-        before, self._clash = self._clash, self._publisher.clash() or ""
+        before = self._clash
+        self._clash = self._publisher.clash() or ""
         if self._clash:
             self.health.note_problem(self._clash)
         if self._clash not in ("", before):
             self._log.warning(self._clash)
 
-    def _hear(self, topic: str, data: bytes) -> None:
+    def _receive(self, topic: str, data: bytes) -> None:
         now_s = time.monotonic()
         if topic == "doppler":
-            self._heard_at_s = now_s
+            self._doppler_at_s = now_s
         if problem := self.step(Heard(now_s, topic, _decoded(topic, data))).problem:
             self._warn(problem)
 

@@ -8,13 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
-from ..odometry.track import Travel
+from ..odometry.track import OdometryTrack, Travel
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M, at_height, ecef_to_geodetic, enu_axes
 from ..settings import Settings
 from ..solution import Solution
 from ..vehicles import VEHICLES
 from .context import Context
-from .fix import Fix, gated, position_of
+from .fix import Fix, gated
+from .navigation import Navigation
 from .options import BatchOptions
 
 # A robot that drives straight at max_speed_mps is this many σ from a fix that stayed behind.
@@ -25,19 +26,16 @@ def is_outdated(fix: Fix, time_s: float, context: Context) -> bool:
     """Whether a valid fix is too old at ``time_s``, or the odometry has left its 1σ circle."""
     if abs(time_s - fix.time_s) > context.options.max_fix_age_s:
         return True
-    travel = context.travel(fix.time_s, time_s)
+    travel = _travel(context, fix.time_s, time_s)
     return math.hypot(*travel.offset_enu_m[:2]) > (fix.solution.horizontal_sigma_m or 0.0)
 
 
 def carried(fix: Fix, time_s: float, context: Context) -> Fix:
     """A valid fix as of ``time_s``. It stays valid only while it is within the limits."""
     solved, options, settings = fix.origin or fix, context.options, context.settings
-    travel = context.travel(solved.time_s, time_s)
+    travel = _travel(context, solved.time_s, time_s)
     speed_mps = max(_unseen_mps(travel, context), solved.speed_mps)
-    if (navigated := context.navigated(solved.time_s, time_s)) is not None:
-        solution = replace(solved.solution, **position_of(navigated))
-    else:
-        solution = moved(solved.solution, travel, speed_mps, settings)
+    solution = moved(solved.solution, travel, speed_mps, settings)
     later = replace(solved, solution=solution, time_s=time_s, origin=solved)
     age, remedy = _age(later), "Wait for the next."
     if travel.unmeasured_s > options.odometry_gap_s and speed_mps:
@@ -104,7 +102,7 @@ def moved(solution: Solution, travel: Travel, speed_mps: float, settings: Settin
 
 def reach_m(since_s: float, time_s: float, context: Context) -> float:
     """How far the robot may have gone between two times."""
-    travel = context.travel(since_s, time_s)
+    travel = _travel(context, since_s, time_s)
     return travel.range_m + travel.unmeasured_s * _unseen_mps(travel, context)
 
 
@@ -154,3 +152,22 @@ def _covariance_at(ecef_m: Floats, solution: Solution) -> Floats:
 
 def _age(fix: Fix) -> str:
     return f"The last solved fix is {abs(fix.carried_s):,.0f} s old"
+
+
+def _travel(context: Context, since_s: float, time_s: float) -> Travel:
+    options = context.options
+    track = context.odometry if options.use_odometry else OdometryTrack()
+    return track.travel(since_s, time_s, options.antenna_m, options.odometry_gap_s)
+
+
+class Carrier:
+    """Carries the engine's fixes."""
+
+    def __init__(self, context: Context, navigation: Navigation) -> None:
+        self._context = context
+
+    def carried(self, fix: Fix, time_s: float) -> Fix:
+        return carried(fix, time_s, self._context)
+
+    def is_outdated(self, fix: Fix, time_s: float) -> bool:
+        return is_outdated(fix, time_s, self._context)

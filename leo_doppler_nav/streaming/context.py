@@ -1,58 +1,73 @@
-"""What every part of the engine reads, and only the engine writes."""
+"""What every part of the engine reads."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from ..navigation.estimate import Estimate
-from ..odometry.track import OdometryTrack, Travel
+from ..formats.rosmsg.topics import DEFAULT_FRAME_ID
+from ..odometry.track import OdometryTrack
 from ..orbits.catalog import Catalog
 from ..settings import Settings
+from ..vehicles import VEHICLES
 from .options import BatchOptions
 
 
 @dataclass
 class Context:
-    """The user's settings, the orbits, the odometry, and the stream time.
+    """The user's settings, the orbits, the odometry, and the stream's present time.
 
     Attributes:
-        heard_s: The time of the newest measurement.
-        silence_s: For how long no input has moved the stream time.
-        navigated: Where the navigator has carried a fix since one time by another, if it can say.
+        cloud_frame_id: That of the latest cloud that had one.
+        frame_override: The user's, which wins over it.
     """
 
     options: BatchOptions = field(default_factory=BatchOptions)
     settings: Settings = field(default_factory=Settings)
     catalog: Catalog = field(default_factory=Catalog)
     odometry: OdometryTrack = field(default_factory=OdometryTrack)
-    heard_s: float = -math.inf
-    silence_s: float = 0.0
-    silent_since_s: float = -math.inf
-    navigated: Callable[[float, float], Estimate | None] = lambda since_s, time_s: None
+    newest_measurement_s: float = -math.inf
+    cloud_frame_id: str = DEFAULT_FRAME_ID
+    frame_override: str | None = None
+    # For how long the latest timestamp has stood at ``_silent_since_s``.
+    _silence_s: float = 0.0
+    _silent_since_s: float = -math.inf
     _clock_s: float | None = None
 
     @property
-    def latest_s(self) -> float:
-        """The latest timestamp of the measurements and the odometry."""
-        return max(self.heard_s, self.odometry.latest_s)
+    def frame_id(self) -> str:
+        """The antenna's frame."""
+        return self.frame_override or self.cloud_frame_id
+
+    @property
+    def top_speed_mps(self) -> float:
+        """The user's ``max_speed_mps``, or else the vehicle's."""
+        if self.settings.motion == "static":
+            return 0.0
+        if self.options.max_speed_mps is None:
+            return VEHICLES[self.settings.vehicle].max_speed_mps
+        return self.options.max_speed_mps
 
     @property
     def time_s(self) -> float:
         """The time now on the clock of the measurements, which need not be the computer's."""
-        return self.latest_s + (self.silence_s if self.latest_s == self.silent_since_s else 0.0)
+        latest_s = self._latest_stamp_s()
+        return latest_s + self._silence_s if latest_s == self._silent_since_s else latest_s
 
     def tick(self, clock_s: float) -> None:
         """Read a clock that runs at the rate of the timestamps, from any origin."""
-        if self.latest_s != self.silent_since_s:
-            self.silent_since_s, self.silence_s = self.latest_s, 0.0
+        latest_s = self._latest_stamp_s()
+        if latest_s != self._silent_since_s:
+            self._silent_since_s = latest_s
+            self._silence_s = 0.0
         elif self._clock_s is not None:
-            self.silence_s += max(clock_s - self._clock_s, 0.0)
+            self._silence_s += max(clock_s - self._clock_s, 0.0)
         self._clock_s = clock_s
 
-    def travel(self, since_s: float, time_s: float) -> Travel:
-        """The antenna's way between two times, as far as odometry saw it."""
-        options = self.options
-        track = self.odometry if options.use_odometry else OdometryTrack()
-        return track.travel(since_s, time_s, options.antenna_m, options.odometry_gap_s)
+    def resume_at(self, time_s: float) -> None:
+        """Set the present after a restart. The time that the node was down counts as silence."""
+        self._silent_since_s = self._latest_stamp_s()
+        self._silence_s = time_s - self._silent_since_s
+
+    def _latest_stamp_s(self) -> float:
+        return max(self.newest_measurement_s, self.odometry.latest_s)

@@ -1,397 +1,315 @@
 """The one engine, which the node and ``bag solve`` both drive: events in, messages and jobs out.
 
-It has no clock and runs no solver. Each part owns its state. Only the engine and ``GnssInput``
-carry results between them.
+It has no clock and runs no solver. Each part owns its state, and the engine routes between them.
 """
 
 from __future__ import annotations
 
 import math
-import re
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from ..calibration import Calibration
 from ..errors import InputError
-from ..formats.ephemeris.parsing import parse_orbits
-from ..formats.pressures import Pressure
-from ..formats.rosmsg.cloud import MessageError, read_cloud
-from ..formats.rosmsg.navsat import copied_fields, navsat_fields, read_gnss, read_navsat
-from ..formats.rosmsg.odometry import read_odometry, speed_sigma_mps
-from ..formats.rosmsg.pressure import read_pressure
-from ..formats.rosmsg.topics import DEFAULT_FRAME_ID
-from ..gnss import GnssFix
+from ..formats.rosmsg.cloud import MessageError
+from ..formats.rosmsg.navsat import copied_fields, navsat_fields
 from ..measurements import Measurements
-from ..models.threats import FOLLOWED_S
-from ..navigation.estimate import Estimate
-from ..odometry.repair import OdometryRepair
-from ..odometry.track import OdometrySample, OdometryTrack
-from ..orbits.aliases import alias_reason, clock_error_s
-from ..orbits.catalog import Catalog
-from ..orbits.geodesy import enu_axes
+from ..odometry.track import OdometrySample
 from ..solution import Solution, Verdict
+from .alignment.steps import ClockStep
+from .alignment.time_alignment import TimeAlignment
 from .base_station import BaseStation
 from .batcher import Batcher
-from .carrying import carried
+from .calibrations import CalibrationHistory
+from .carrying import Carrier
 from .context import Context
-from .events import Audience, Configure, Done, Event, Heard, SolveNow, Step, Tick, Withdraw
-from .fix import Fix, fix_of, no_fix
-from .fix_messages import describe, fix_messages, time_message
+from .events import Audience, Configure, Done, Event, Heard, Repeats, SolveNow, Step, Tick, Withdraw
+from .fix import fix_of
+from .fix_messages import time_messages
 from .gnss_input import GnssInput
-from .jobs import SOLVER_FAILED, Batch, Checked, CheckJob, Job
+from .inputs import decode
+from .jobs import Answer, Batch, Checked, CheckJob, Job
 from .latched import LatchedFix
 from .monitor import GnssMonitor
 from .navigation import Navigation
-from .navigation_messages import Frames, navigation_messages
-from .orbit_store import updated
+from .odometry_input import OdometryInput
+from .options import FixMode
+from .orbit_store import OrbitStore
+from .position_output import PositionOutput
 from .selection import Selector
-from .stream_clock import ClockStep, StreamClock
-from .window import Window
+from .solve_aids import with_calibration, with_height
+from .solves import Solves, unless_alias
+from .state_file import StoredPart
+from .window import Window, usable_in_order
 
-_READERS: dict[str, Callable[[Any], Any]] = {
-    "doppler": read_cloud,
-    "odometry": read_odometry,
-    "gnss": read_gnss,
-    "pressure": read_pressure,
-    "base_doppler": read_cloud,
-    "base_fix": read_navsat,
-}
 # Checks go first, as an alarm is urgent, but they do not starve the solves.
 _MOST_CHECKS_IN_A_ROW = 6
-# The timestamps' offset counts as observed if its 1σ is below this.
-_OBSERVED_S = 0.5
-# A topic that is silent for this long has paused, and a message that is older was delayed.
-_PAUSE_S = 2.0
 
 
 class Engine:
     """Call ``step`` with each event.
 
     Attributes:
-        heard: Messages by topic.
+        received: Messages by topic.
         refused: Messages by ``topic_cause``.
-        counts: ``fixes``, ``valid_fixes`` and ``solver_failures``.
-        cloud_frame_id: That of the latest cloud that had one.
-        frame_override: The user's, which wins over it.
+        measurement_counts: Those ``received``, and those of them that were ``invalid``.
     """
 
     def __init__(self, context: Context, calibration: Calibration | None = None) -> None:
-        self.context, self.cloud_frame_id = context, DEFAULT_FRAME_ID
-        self.batcher, self.base = Batcher(context), BaseStation(context)
-        self.monitor, self.selector = GnssMonitor(context, calibration), Selector(context)
-        self.latched, self.navigation = LatchedFix(context), Navigation(context)
-        self.gnss = GnssInput(context, self.monitor, self.selector, self.navigation, self._own_fix)
-        context.navigated, self._repair = self._carrying, OdometryRepair()
-        self.clock = StreamClock()
-        self._odometry_frames: tuple[str, ...] = ()
-        self._odometry_at_s, self._computer_ahead_s = -math.inf, math.nan
-        self.heard: Counter[str] = Counter()
+        self.context = context
+        self.alignment = TimeAlignment(context)
+        self.orbits = OrbitStore(context)
+        self.base = BaseStation(context)
+        self.batcher = Batcher(context, self.alignment)
+        self.navigation = Navigation(context, self.alignment, calibration)
+        self.odometry = OdometryInput(context, self.batcher, self.navigation)
+        carrier = Carrier(context, self.navigation)
+        self.solves = Solves(context, self.batcher, carrier)
+        self.latched = LatchedFix(context, carrier)
+        self.calibrations = CalibrationHistory(calibration)
+        self.monitor = GnssMonitor(context, self.alignment, self.calibrations)
+        self.selector = Selector(context)
+        self.gnss = GnssInput(
+            context, self.alignment, self.monitor, self.selector, self.navigation, self.solves
+        )
+        self.output = PositionOutput(
+            context, self.batcher, self.solves, self.navigation, self.selector
+        )
+        self.received: Counter[str] = Counter()
         self.refused: Counter[str] = Counter()
-        self.counts: Counter[str] = Counter()
+        self.measurement_counts: Counter[str] = Counter()
         self._job: Job | None = None
-        self.frame_override: str | None = None
-        self._logged: dict[str, object] = {}
-        self._out, self._now_s, self._checks_in_a_row, self._orbit_text = Step(), 0.0, 0, ""
-
-    def step(self, event: Event) -> Step:
-        self._out, self._now_s, switches = Step(), event.now_s, self.selector.switches
-        self.gnss.frame_id = self.frame_id
-        match event:
-            case Heard(_, topic, message):
-                self._hear(topic, message)
-            case Tick():
-                self._tick(event)
-            case Done(_, answer):
-                job, self._job = self._job, None
-                if isinstance(job, CheckJob) and isinstance(answer, Checked):
-                    self._checked(job, answer)
-                elif isinstance(job, Batch) and isinstance(answer, Solution):
-                    self._solved(job, answer)
-            case Audience():
-                self.latched.subscribers = event.subscribers
-                if event.review:
-                    self._serve(event)
-            case Configure(_, options, settings):
-                changed = options.fix_mode != self.context.options.fix_mode
-                self.context.options, self.context.settings = options, settings
-                self.batcher.configure(self._now_s, new_mode=changed)
-            case SolveNow():
-                self._solve_now()
-            case Withdraw(_, reason, forget):
-                self._publish(self.latched.withdraw(reason))
-                self._select(self.selector.withdraw(reason))
-                if forget:
-                    self.forget()
-        if self.selector.switches != switches and self.heard["gnss"]:
-            _, source, reason = self.selector.switch
-            self._out.switch = f"fix_selected is now {source}: {reason}"
-        return self._out
+        self._checks_in_a_row = 0
+        self._audit_log = Repeats()
+        self._obstacle_log = Repeats()
 
     @property
-    def frame_id(self) -> str:
-        return self.frame_override or self.cloud_frame_id
+    def stored_parts(self) -> tuple[StoredPart, ...]:
+        """Those that the state file keeps, in the order in which they are restored."""
+        inputs = self.orbits, self.batcher, self.odometry
+        return *inputs, self.monitor, self.gnss, self.navigation, self.latched
+
+    @property
+    def dropped(self) -> Counter[str]:
+        """Measurements dropped before any solve, by cause, since the start."""
+        invalid = self.measurement_counts["invalid"]
+        late = self.alignment.outliers.left_out
+        return self.batcher.dropped + Counter(invalid=invalid, late=late)
+
+    def step(self, event: Event) -> Step:
+        out = Step()
+        switches = self.selector.switches
+        match event:
+            case Heard(now_s, topic, message):
+                self._receive(topic, message, now_s, out)
+            case Tick():
+                self._tick(event, out)
+            case Done(now_s, answer):
+                self._finish_job(answer, now_s, out)
+            case Audience():
+                self._serve(event, out)
+            case Configure():
+                self._configure(event)
+            case SolveNow(now_s):
+                out.problem = self._solve_now(now_s)
+            case Withdraw(_, reason, forget):
+                self.latched.withdraw(reason, out)
+                self.output.withdraw(reason, out)
+                if forget:
+                    self.forget()
+        if self.selector.switches != switches and self.received["gnss"]:
+            switch = self.selector.switch
+            out.switch = f"fix_selected is now {switch.source}: {switch.reason}"
+        return out
 
     def forget(self) -> None:
         """Drop all but the orbits."""
-        self.context.odometry, self.context.heard_s = OdometryTrack(), -math.inf
-        self._repair, self.clock = OdometryRepair(), StreamClock()
-        for part in (
-            self.batcher,
-            self.base,
-            self.monitor,
-            self.selector,
-            self.navigation,
-            self.gnss,
-        ):
+        inputs = self.alignment, self.batcher, self.odometry, self.base, self.gnss
+        for part in *inputs, self.solves, self.monitor, self.selector, self.navigation:
             part.reset()
 
-    def _hear(self, topic: str, message: Any) -> None:
-        self.heard[topic] += 1
+    def _receive(self, topic: str, given: Any, now_s: float, out: Step) -> None:
+        self.received[topic] += 1
         try:
-            if isinstance(message, MessageError):
-                raise message
-            if topic == "ephemeris":
-                self._hear_orbits(message)
-                return
-            given = isinstance(message, Measurements | OdometrySample | GnssFix | Pressure)
-            content = message if given else _READERS[topic](message)
-            if topic == "doppler":
-                self._hear_doppler(content, "" if given else message.header.frame_id)
-            elif topic == "odometry":
-                self._hear_odometry(content, None if given else message)
-            elif topic == "gnss":
-                fields = navsat_fields(content, "gnss") if given else copied_fields(message)
-                self.gnss.hear(content, fields, self._now_s, self._out)
-            elif topic == "pressure" and self.navigation.running:
-                self.navigation.navigator.add_pressure(*content)
-            elif topic == "base_doppler":
-                self._revise(self.base.add_measurements(content))
-                self.navigation.add_measurements(content, of_base=True)
-            elif topic == "base_fix":
-                self._revise(self.base.add_fix(content))
-                self.navigation.base_fix = self.base.fix
+            content, message = decode(topic, given)
+            self._route(topic, content, message, now_s, out)
         except InputError as error:
             self.refused[f"{topic}_{getattr(error, 'cause', 'unreadable')}"] += 1
-            self._out.problem = str(error) if str(error).startswith(topic) else f"{topic}: {error}"
+            out.problem = str(error) if str(error).startswith(topic) else f"{topic}: {error}"
 
-    def _hear_orbits(self, message: Any) -> None:
-        context, before, problems = self.context, self.context.catalog, list[str]()
-        if isinstance(message, Catalog):
-            sources = message.sources
-        elif message.data and message.data == self._orbit_text:
+    def _route(self, topic: str, content: Any, message: Any, now_s: float, out: Step) -> None:
+        options = self.context.options
+        match topic:
+            case "doppler":
+                if message is not None and message.header.frame_id:
+                    self.context.cloud_frame_id = message.header.frame_id
+                self._add_doppler(content, now_s, out)
+            case "ephemeris":
+                self._add_orbits(content, now_s)
+            case "odometry" if options.use_odometry:
+                self._add_odometry(content, message, now_s, out)
+            case "gnss" if options.use_gnss and content.valid:
+                fields = copied_fields(message) if message else navsat_fields(content, "gnss")
+                self.gnss.add(content, fields, now_s, out)
+            case "pressure":
+                self.navigation.add_pressure(content)
+            case "base_doppler" if len(measurements := usable_in_order(content)):
+                if self.base.add_measurements(measurements):
+                    self.batcher.note_new_aid(now_s)
+                self.navigation.add_measurements(measurements, of_base=True)
+            case "base_fix":
+                if self.base.add_fix(content):
+                    self.batcher.note_new_aid(now_s)
+                self.navigation.base_fix = self.base.fix
+
+    def _add_doppler(self, given: Measurements, now_s: float, out: Step) -> None:
+        measurements = usable_in_order(given)
+        self.measurement_counts["received"] += len(given)
+        self.measurement_counts["invalid"] += len(given) - len(measurements)
+        if not len(measurements):
             return
-        else:
-            sources, problems = parse_orbits(message.data, "ephemeris")
-            self._orbit_text = message.data
-        context.catalog = updated(before, sources, context.heard_s)
-        if context.catalog is not before:
-            self.batcher.changed(self._now_s)
-        if problems:
-            raise MessageError("bad_entries", f"{problems[0]} (problem 1 of {len(problems)})")
-
-    def _hear_doppler(self, measurements: Measurements, frame_id: str) -> None:
-        before_s, looped = self.context.heard_s, self.batcher.holds(measurements)
-        if not looped and (step := self.clock.hear(measurements, self._now_s)):
-            self._follow(step)
-        self.batcher.add(measurements, self._now_s)
-        self.context.heard_s = heard_s = self.batcher.window.newest_s
+        newest_before_s = self.context.newest_measurement_s
+        is_repeat = self.batcher.holds(measurements)  # a recording that loops sets no clock
+        if not is_repeat and (step := self.alignment.add_doppler(measurements, now_s)):
+            self._follow_clock_step(step, now_s, out)
+        for run in self.alignment.plausible_runs(measurements):
+            self.batcher.add(run, now_s)
         self.monitor.add_measurements(measurements)
         self.navigation.add_measurements(measurements)
-        self.cloud_frame_id = frame_id or self.cloud_frame_id
-        if heard_s != before_s and self._now_s > self._odometry_at_s + _PAUSE_S:
-            prompt = abs(heard_s - self._now_s - self._computer_ahead_s) < _PAUSE_S
-            self.gnss.hear_stream(heard_s, self._now_s, self._out, prompt=prompt)
+        if self.context.newest_measurement_s != newest_before_s:
+            self.gnss.follow_clock(self.alignment.compare_gnss_with_doppler(now_s), out)
 
-    def _follow(self, step: ClockStep) -> None:
-        """Go on after a step of the timestamps."""
+    def _follow_clock_step(self, step: ClockStep, now_s: float, out: Step) -> None:
         self.monitor.follow(step)
         if not step.is_certain:
             return
-        self.gnss.clock.follow_stream(step.size_s)
-        news = f"The measurements' timestamps have stepped by {step.size_s:+,.0f} s."
-        if self.clock.odometry_shift_s:
-            news += " The odometry's have not, and are moved on to that clock."
-        if abs(step.size_s) > FOLLOWED_S:
+        text = f"The measurements' timestamps have stepped by {step.size_s:+,.0f} s."
+        if self.alignment.steps.odometry_shift_s:
+            text += " The odometry's have not, and are moved on to that clock."
+        if step.needs_restart:
+            text += " The fixes and the navigator start again."
             self.navigation.start_again()
-            news += " The fixes and the navigator start again."
-            self.context.odometry, self._repair = OdometryTrack(), OdometryRepair()
-            self.batcher.jump(self._now_s, Window())
-        self._out.news.append((True, news))
+            self.odometry.reset()
+            self.batcher.jump(now_s, Window())
+        out.warn(text)
 
-    def _hear_odometry(self, sample: OdometrySample, message: Any) -> None:
-        if not self.context.options.use_odometry:
-            return
-        sample = self.clock.on_it(sample, self._now_s)
-        self._odometry_at_s, self._odometry_frames = self._now_s, ("odom", "base_link")
-        if message is not None:
-            named = message.header.frame_id, message.child_frame_id
-            self._odometry_frames = named[0] or "odom", named[1] or "base_link"
-        self._add_odometry(self._repair.add(sample, speed_sigma_mps(message) if message else 0.0))
-        self.gnss.hear_stream(sample.time_s, self._now_s, self._out, prompt=True)
+    def _add_orbits(self, message: Any, now_s: float) -> None:
+        before = self.context.catalog
+        problems = self.orbits.add(message)
+        if self.context.catalog is not before:
+            self.batcher.note_change(now_s)
+        if problems:
+            raise MessageError("bad_entries", f"{problems[0]} (problem 1 of {len(problems)})")
 
-    def _add_odometry(self, samples: list[OdometrySample]) -> None:
-        track = self.context.odometry
-        for sample in samples:
-            matters = min(sample.time_s, track.latest_s) < self.context.heard_s
-            if track.add(sample):
-                self.batcher.note_odometry(self._now_s, matters=matters)
-                self.navigation.navigator.note_odometry(sample.time_s)
-                if track.full:
-                    track.prune(self.batcher.needed_times_s())
-        self._log("odometry", self._repair.warning, self._repair.warning, warning=True)
+    def _add_odometry(self, sample: OdometrySample, message: Any, now_s: float, out: Step) -> None:
+        sample = self.alignment.align_odometry(sample, now_s)
+        self.odometry.add(sample, message, now_s, out)
+        self.gnss.follow_clock(self.alignment.compare_gnss_with_odometry(sample.time_s, now_s), out)
 
-    def _tick(self, tick: Tick) -> None:
+    def _tick(self, tick: Tick, out: Step) -> None:
         if tick.clock_s:
             self.context.tick(tick.clock_s)
-        self._computer_ahead_s = tick.computer_s - tick.now_s
-        self.navigation.time_doubt_s = self.clock.doubt_s(self.context.time_s)
-        if tick.ended or tick.now_s > self._odometry_at_s + _PAUSE_S:
-            self._add_odometry(self._repair.flush())
+        self.alignment.read_computer_clock(tick.computer_s, tick.now_s)
+        if tick.ended or self.alignment.odometry_has_paused(tick.now_s):
+            self.odometry.flush(tick.now_s, out)
         if not tick.active:
             return
         if self._job is None:
-            if self._checks_in_a_row < _MOST_CHECKS_IN_A_ROW:
-                self._job = self.monitor.take(ended=tick.ended)
-            self._checks_in_a_row = self._checks_in_a_row + 1 if self._job else 0
-            if self._job is None and (batch := self.batcher.take(tick.now_s, ended=tick.ended)):
-                self._job = self.base.aid(self.monitor.aid(batch, self.navigation.past))
-            self._out.job = self._job = self._job or self.monitor.take(ended=tick.ended)
-        self._out.reports, with_tf = self.navigation.due(), self.context.options.publish_tf
-        self._log("navigator", warning := self.navigation.warning, warning, warning=True)
-        for report in self._out.reports:
-            frames = Frames(self.frame_id, *self._odometry_frames)
-            self._out.messages += navigation_messages(
-                report, self.navigation, frames, with_tf=with_tf
-            )
-        if self.selector.lacks_gnss(tick, self.monitor.alarm):
-            for fix in self._in_place_of_gnss(tick):
-                self._select(self.selector.select(fix, self.monitor.alarm))
+            self._job = self._next_job(tick)
+            out.job = self._job
+        self.output.report(self.odometry.frames, out)
+        self.output.stand_in_for_gnss(tick, self.monitor.alarm, out)
 
-    def _in_place_of_gnss(self, tick: Tick) -> list[Fix]:
-        latest, sliding = self.navigation.latest, self.batcher.mode == "sliding"
-        navigates = self.navigation.running and math.isfinite(self.context.time_s)
-        if sliding and navigates and latest and latest.estimate:
-            return [each.fix for each in self._out.reports]
-        time_s = self.selector.due_s(tick, self.batcher.fix, repeats=sliding)
-        return [] if time_s is None else [self._own_fix(time_s)]
+    def _next_job(self, tick: Tick) -> Job | None:
+        checks_go_first = self._checks_in_a_row < _MOST_CHECKS_IN_A_ROW
+        if checks_go_first and (check := self.monitor.take(ended=tick.ended)):
+            self._checks_in_a_row += 1
+            return check
+        self._checks_in_a_row = 0
+        if batch := self.solves.take(tick.now_s, ended=tick.ended):
+            batch = with_height(batch, self.calibrations, self.context)
+            batch = with_calibration(batch, self.calibrations, self.navigation, self.monitor.alarm)
+            return self.base.aid(batch)
+        return None if checks_go_first else self.monitor.take(ended=tick.ended)
 
-    def _checked(self, job: CheckJob, result: Checked) -> None:
-        calibrations = self.monitor.calibrations.points
-        if self.monitor.finish(job, result):
-            self.gnss.tell(result.check, job.time_s, self._out)
-            if new := result.point and result.point.calibration:
-                self._tell_time(new.end_s, new.time_offset_s, new.time_offset_sigma_s)
-            self._revise(self.monitor.calibrations.points != calibrations)
+    def _finish_job(self, answer: Answer, now_s: float, out: Step) -> None:
+        job = self._job
+        self._job = None
+        calibrations = self.calibrations.points
+        if isinstance(job, CheckJob) and isinstance(answer, Checked):
+            self._finish_check(job, answer, out)
+        elif isinstance(job, Batch) and isinstance(answer, Solution):
+            self._finish_solve(job, answer, now_s, out)
+        if self.calibrations.points != calibrations:
+            self.batcher.note_new_aid(now_s)
 
-    def _solved(self, batch: Batch, solution: Solution) -> None:
-        calibrations, solution = self.monitor.calibrations.points, self._unless_alias(solution)
-        self.monitor.note_solution(batch, solution)
-        self._revise(self.monitor.calibrations.points != calibrations)
-        if solution.verdict is Verdict.CERTIFIED:
-            time_s = float(batch.measurements.time_s[-1])
-            self._tell_time(time_s, solution.time_offset_s, solution.time_offset_sigma_s)
-        elif solution.verdict is Verdict.INCONSISTENT and (step := self.clock.step):
-            self.batcher.window.drop_until(max(step.before_s, step.after_s))
-        auditor = fix_of(batch, solution, self.context.options)
-        if auditor.valid and self.batcher.solving:
-            warning = self.navigation.audited_by(auditor, batch.measurements)
-            self._log("audit", bool(warning), warning, warning=True)
-        if (fix := self.batcher.finish(batch, solution, self._now_s)) is not None:
-            self._publish(self.latched.replace(fix, self._now_s))
-            self._out.save_first = fix.valid and self.batcher.mode != "sliding"
-            failed = solution.cause == SOLVER_FAILED
-            self.counts.update(fixes=1, valid_fixes=fix.valid, solver_failures=failed)
-
-    def _unless_alias(self, solution: Solution) -> Solution:
-        """Refuse a fix that a clock which is whole or half orbits off would give."""
-        if solution.verdict is not Verdict.CERTIFIED or solution.ecef_m is None:
-            return solution
-        context, numbers = self.context, [each.norad_id for each in solution.satellites]
-        slid_m = np.zeros(3)
-        if (per_second_m := solution.position_per_time_offset_mps) is not None:
-            slid_m = per_second_m @ enu_axes(solution.ecef_m) * (solution.time_offset_s or 0.0)
-        for name, known_m in (
-            ("its last position", self.navigation.known_m),
-            ("GNSS's position", self.gnss.last_m),
-        ):
-            given = solution.ecef_m, slid_m, context.catalog, numbers, context.heard_s
-            if known_m is not None and (error_s := clock_error_s(known_m, *given)):
-                reason = f"{alias_reason(error_s, name)} If it is right already, call reset."
-                refused: dict[str, Any] = {
-                    "protection_level_m": None,
-                    "protection_threat": None,
-                    "reason": reason,
-                }
-                return replace(
-                    solution, verdict=Verdict.INCONSISTENT, cause="time_offset", **refused
-                )
-        return solution
-
-    def _serve(self, audience: Audience) -> None:
-        """Keep the latched fix true, and log what stands in the way of a new one."""
-        batcher, latched = self.batcher, self.latched
-        fix = latched.review(audience, batcher.mode, busy=batcher.busy)
-        self._publish(fix)
-        if fix is None and latched.unserved(audience) and batcher.seed_given:
-            batcher.reseed(self._now_s)
-        self._log("obstacle", obstacle := batcher.obstacle(), obstacle, warning=True)
-
-    def _solve_now(self) -> None:
-        batcher, fix = self.batcher, self.latched.fix
-        if batcher.seeded and fix is not None and fix.valid:
-            self._out.problem = "The seed has been given, and still stands; call reset for another."
-        elif not len(batcher.window):
-            self._out.problem = "The window holds no measurements; publish clouds on doppler."
-        else:
-            (batcher.reseed if batcher.seeded else batcher.request)(self._now_s)
-            self._out.problem = batcher.obstacle()
-
-    def _carrying(self, since_s: float, time_s: float) -> Estimate | None:
-        """The other modes feed filters, which must get nothing but each fix's own measurements."""
-        return self.navigation.carrying(since_s, time_s) if self.batcher.mode == "sliding" else None
-
-    def _own_fix(self, time_s: float) -> Fix:
-        """Where the Doppler puts the robot at a time."""
-        fix = self.batcher.fix
-        if fix is None:
-            return no_fix(time_s, self.batcher.obstacle() or "The first batch is not solved yet.")
-        if not fix.valid or fix.time_s == time_s:
-            return replace(fix, time_s=time_s)
-        return carried(fix, time_s, self.context)
-
-    def _revise(self, aid_changed: bool) -> None:
-        if aid_changed and self.batcher.mode == "sliding":
-            self.batcher.changed(self._now_s)
-
-    def _publish(self, fix: Fix | None) -> None:
-        """The log gets a line when the reason changes, or an uncertainty halves or doubles."""
-        if fix is None:
+    def _finish_check(self, job: CheckJob, result: Checked, out: Step) -> None:
+        if not self.monitor.finish(job, result):
             return
-        self._out.messages += fix_messages(fix, self.frame_id).items()
-        solution = fix.solution
-        if fix.valid:
-            sizes_m = solution.horizontal_sigma_m, solution.protection_level_m
-            text = f"certified fix: {describe(fix)}, from {solution.measurements_used} measurements"
-            self._log("fix", [math.frexp(size_m or 0)[1] for size_m in sizes_m], text)
-        else:
-            text = f"no fix ({solution.verdict}): {fix.reason}"
-            self._log("fix", re.sub(r"[\d,.]+", "", fix.reason), text)
+        self.gnss.publish_check(result.check, job.time_s, out)
+        if result.point is not None:
+            self._publish_time(result.point.end_s, result.point.calibration, out)
 
-    def _select(self, fix: Fix | None) -> None:
-        if fix is not None:
-            self._out.messages.append(("fix_selected", fix_messages(fix, self.frame_id)["fix"]))
+    def _finish_solve(self, batch: Batch, solution: Solution, now_s: float, out: Step) -> None:
+        context = self.context
+        solution = unless_alias(solution, self.navigation.known_m, "its last position", context)
+        solution = unless_alias(solution, self.gnss.last_m, "GNSS's position", context)
+        self._learn_from_misfit(batch, solution)
+        solved = fix_of(batch, solution, context.options)
+        if solution.verdict is Verdict.CERTIFIED:
+            self._publish_time(solved.time_s, solution, out)
+        if solved.valid and self.batcher.taken is not None:
+            warning = self.navigation.audit_with(solved)
+            if self._audit_log.is_new(bool(warning)) and warning:
+                out.warn(warning)
+        if fix := self.solves.finish(solved, now_s):
+            self.latched.latch(fix, now_s, out)
+            out.save_first = fix.valid and self.batcher.mode is not FixMode.SLIDING
 
-    def _tell_time(self, time_s: float, offset_s: float | None, sigma_s: float | None) -> None:
-        if offset_s is not None and sigma_s is not None and 0 < sigma_s < _OBSERVED_S:
-            fields = time_message(time_s, offset_s, self.frame_id)
-            self._out.messages.append(("time_reference", fields))
+    def _learn_from_misfit(self, batch: Batch, solution: Solution) -> None:
+        """Drop what a solve has contradicted: a calibration, or the time before a clock step."""
+        is_inconsistent = solution.verdict is Verdict.INCONSISTENT
+        if is_inconsistent and (step := self.alignment.steps.latest):
+            self.batcher.window.drop_until(max(step.before_s, step.after_s))
+        if batch.calibration is None:
+            return
+        is_contradicted = solution.calibration == "contradicted"
+        if is_contradicted:
+            self.calibrations.roll_back(-math.inf)
+        if is_contradicted or (is_inconsistent and solution.cause != "motion"):
+            self.alignment.continuity.mark(self.context.newest_measurement_s)
 
-    def _log(self, subject: str, gist: object, text: str | None, *, warning: bool = False) -> None:
-        """Log a text if its gist is new."""
-        if text and self._logged.get(subject) != gist:
-            self._out.news.append((warning, text))
-        self._logged[subject] = gist
+    def _publish_time(self, time_s: float, found: Solution | Calibration, out: Step) -> None:
+        out.messages += time_messages(
+            time_s, found.time_offset_s, found.time_offset_sigma_s, self.context.frame_id
+        )
+
+    def _serve(self, audience: Audience, out: Step) -> None:
+        """Keep the latched fix true, and log what stands in the way of a new one."""
+        self.latched.subscribers = audience.subscribers
+        if not audience.review:
+            return
+        self.latched.review(audience, self.batcher.mode, out, is_busy=self.batcher.is_busy)
+        if not out.messages and self.batcher.seed_given and self.latched.lacks_fix_for(audience):
+            self.solves.start_mode_again()
+            self.batcher.request(audience.now_s)
+        self._obstacle_log.warn_once(self.solves.obstacle(), out)
+
+    def _configure(self, event: Configure) -> None:
+        if event.options.fix_mode != self.context.options.fix_mode:
+            self.solves.start_mode_again()
+        self.context.options = event.options
+        self.context.settings = event.settings
+        self.batcher.configure(event.now_s)
+
+    def _solve_now(self, now_s: float) -> str | None:
+        """Returns why no solve will come of it, if so."""
+        fix = self.latched.fix
+        if self.batcher.is_finished and fix is not None and fix.valid:
+            return "The seed has been given, and still stands; call reset for another."
+        if not len(self.batcher.window):
+            return "The window holds no measurements; publish clouds on doppler."
+        if self.batcher.is_finished:
+            self.solves.start_mode_again()
+        self.batcher.request(now_s)
+        return self.solves.obstacle()

@@ -78,6 +78,11 @@ class Withdraw(NamedTuple):
 Event = Heard | Tick | Done | Audience | Configure | SolveNow | Withdraw
 
 
+class LogLine(NamedTuple):
+    is_warning: bool
+    text: str
+
+
 @dataclass
 class Step:
     """What to do after an event.
@@ -87,7 +92,7 @@ class Step:
         job: To run and answer with ``Done``. There is one at a time.
         problem: What was wrong with the event.
         reports: The navigator's, of which some of the messages are.
-        news: For the log, as (whether it is a warning, text).
+        news: For the log.
         switch: For the log too, if ``fix_selected`` has changed its source.
         save_first: Whether the state must be stored before the messages go, so that no restart
             gives a filter the same measurements twice.
@@ -97,10 +102,36 @@ class Step:
     job: Job | None = None
     problem: str | None = None
     reports: list[Report] = field(default_factory=list)
-    news: list[tuple[bool, str]] = field(default_factory=list)
+    news: list[LogLine] = field(default_factory=list)
     switch: str | None = None
     save_first: bool = False
 
     @property
     def warnings(self) -> list[str]:
-        return [text for warns, text in self.news if warns]
+        return [line.text for line in self.news if line.is_warning]
+
+    def publish(self, topic: str, fields: Fields) -> None:
+        self.messages.append((topic, fields))
+
+    def warn(self, text: str) -> None:
+        self.news.append(LogLine(True, text))
+
+    def inform(self, text: str) -> None:
+        self.news.append(LogLine(False, text))
+
+
+class Repeats:
+    """Keeps one subject from filling the log with the same news."""
+
+    def __init__(self) -> None:
+        self._last: object = None
+
+    def is_new(self, gist: object) -> bool:
+        is_new = gist != self._last
+        self._last = gist
+        return is_new
+
+    def warn_once(self, text: str | None, out: Step) -> None:
+        """Log a standing warning when it begins or changes."""
+        if self.is_new(text) and text:
+            out.warn(text)

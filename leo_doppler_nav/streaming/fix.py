@@ -13,6 +13,16 @@ from ..solution import Solution, Verdict
 from .jobs import Batch
 from .options import BatchOptions
 
+_POSITION_FIELDS = (
+    "latitude_deg",
+    "longitude_deg",
+    "height_m",
+    "ecef_m",
+    "covariance_enu_m2",
+    "protection_level_m",
+    "protection_threat",
+)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fix:
@@ -20,6 +30,7 @@ class Fix:
 
     Attributes:
         speed_mps: The antenna's speed at the last measurement.
+        front_end: The tuner and the carrier that the solution's clock is of.
         origin: The fix as it was solved, if this one is carried forward from it.
         repeat: How often it has been sent before.
     """
@@ -30,6 +41,7 @@ class Fix:
     valid: bool
     reason: str
     speed_mps: float = 0.0
+    front_end: tuple[int, float] = (0, 0.0)
     origin: Fix | None = None
     repeat: int = 0
 
@@ -41,8 +53,7 @@ class Fix:
 
 def position_of(estimate: Estimate) -> dict[str, Any]:
     """The fields of a solution that the navigator's estimate has too."""
-    names = "latitude_deg", "longitude_deg", "height_m", "ecef_m", "covariance_enu_m2"
-    return {n: getattr(estimate, n) for n in (*names, "protection_level_m", "protection_threat")}
+    return {name: getattr(estimate, name) for name in _POSITION_FIELDS}
 
 
 def no_fix(time_s: float, reason: str) -> Fix:
@@ -56,6 +67,9 @@ def fix_of(batch: Batch, solution: Solution, options: BatchOptions) -> Fix:
     first_s, last_s = batch.measurements.time_s[[0, -1]].tolist()
     if (velocity_mps := solution.velocity_enu_mps) is None:
         velocity_mps = batch.measurements.receiver_velocity_enu_mps[-1]
+    tuner_ids = batch.measurements.tuner_id
+    carriers_hz = batch.measurements.carrier_hz
+    lowest = np.lexsort((carriers_hz, tuner_ids))[0]
     fix = Fix(
         solution=solution,
         time_s=last_s,
@@ -63,6 +77,7 @@ def fix_of(batch: Batch, solution: Solution, options: BatchOptions) -> Fix:
         valid=solution.verdict is Verdict.CERTIFIED,
         reason=solution.reason,
         speed_mps=math.hypot(*velocity_mps),
+        front_end=(int(tuner_ids[lowest]), float(carriers_hz[lowest])),
     )
     remedy = "Waiting for more passes; a higher limit would give a worse fix sooner."
     if batch.settings.time_sigma_s is None and np.isnan(batch.measurements.time_sigma_s).all():
@@ -76,16 +91,22 @@ def fix_of(batch: Batch, solution: Solution, options: BatchOptions) -> Fix:
 
 def gated(fix: Fix, options: BatchOptions, opening: str, remedy: str) -> Fix:
     """The fix, made invalid if it is beyond a limit. The reason then names the limit."""
+    if not fix.valid:
+        return fix
     limits = {
         "horizontal 1σ": (fix.solution.horizontal_sigma_m, "max_horizontal_sigma_m"),
         "protection level": (fix.solution.protection_level_m, "max_protection_level_m"),
     }
     for name, (value_m, option) in limits.items():
         limit_m = getattr(options, option)
-        if fix.valid and limit_m is not None and not (value_m is not None and value_m <= limit_m):
-            excess = (
-                "is unknown, so not within" if value_m is None else f"of {value_m:,.0f} m is above"
-            )
-            reason = f"{opening} {name} {excess} {option} ({limit_m:,.0f}). {remedy}"
-            return replace(fix, valid=False, reason=reason)
+        if limit_m is None:
+            continue
+        if value_m is None:
+            excess = "is unknown, so not within"
+        elif value_m <= limit_m:
+            continue
+        else:
+            excess = f"of {value_m:,.0f} m is above"
+        reason = f"{opening} {name} {excess} {option} ({limit_m:,.0f}). {remedy}"
+        return replace(fix, valid=False, reason=reason)
     return fix

@@ -16,22 +16,25 @@ from ..orbits.geodesy import enu_axes
 from ..solution import Solution
 from .fix import Fix
 
+# The levels of a diagnostic_msgs/DiagnosticStatus.
 OK, WARN, ERROR = 0, 1, 2
-
+# For what a message has a field for, but is not estimated: large enough for a filter to ignore it.
 UNKNOWN_VARIANCE = 1e6
+# The timestamps' offset from UTC is published only if its 1σ is below this.
+_OBSERVED_OFFSET_S = 0.5
 
 
 def fix_messages(fix: Fix, frame_id: str) -> dict[str, Fields]:
     """The fields of each message by topic. Only a valid fix has a pose.
 
     The n-th repeat is stamped n nanoseconds earlier. robot_localization drops a timestamp older
-    than the last but takes an equal one, so it uses the first copy that it hears and no other.
+    than the last but takes an equal one, so it uses the first copy that it receives and no other.
     """
     time_ns = nanoseconds(fix.time_s) - fix.repeat
     header = header_fields(time_ns, frame_id)
     messages = {
         "certificate": {"header": header, "status": [_certificate(fix, frame_id)]},
-        "fix": {"header": header, **nav_sat_fix(fix)},
+        "fix": nav_sat_fix(fix, frame_id),
     }
     if fix.valid:
         messages["pose"] = {"header": header_fields(time_ns, "earth"), "pose": _pose(fix)}
@@ -49,11 +52,15 @@ def check_message(check: Check, time_s: float, frame_id: str, ahead_s: float = 0
     return {"header": header_fields(nanoseconds(time_s), frame_id), "status": [status]}
 
 
-def time_message(time_s: float, offset_s: float, frame_id: str) -> Fields:
-    """The ``time_reference`` message: UTC for one timestamp."""
+def time_messages(
+    time_s: float, offset_s: float | None, sigma_s: float | None, frame_id: str
+) -> list[tuple[str, Fields]]:
+    """The ``time_reference`` message, UTC for one timestamp, if the data have shown the offset."""
+    if offset_s is None or sigma_s is None or not 0 < sigma_s < _OBSERVED_OFFSET_S:
+        return []
     utc = header_fields(nanoseconds(time_s + offset_s), "")["stamp"]
     header = header_fields(nanoseconds(time_s), frame_id)
-    return {"header": header, "time_ref": utc, "source": "leo_doppler"}
+    return [("time_reference", {"header": header, "time_ref": utc, "source": "leo_doppler"})]
 
 
 def describe(fix: Fix) -> str:
@@ -68,8 +75,11 @@ def describe(fix: Fix) -> str:
             f" and a protection level of {solution.protection_level_m:,.0f} m "
             f"(threat: {solution.protection_threat})"
         )
-    text += ", which is coarse" * solution.coarse
-    return text + (f", carried forward by {fix.carried_s:,.0f} s" if fix.carried_s else "")
+    if solution.coarse:
+        text += ", which is coarse"
+    if fix.carried_s:
+        text += f", carried forward by {fix.carried_s:,.0f} s"
+    return text
 
 
 def status_fields(
@@ -104,9 +114,11 @@ def _certificate(fix: Fix, frame_id: str) -> Fields:
     return status_fields("certificate", OK if fix.valid else WARN, fix.reason, frame_id, values)
 
 
-def nav_sat_fix(fix: Fix) -> Fields:
-    solution, valid = fix.solution, fix.valid
+def nav_sat_fix(fix: Fix, frame_id: str) -> Fields:
+    solution = fix.solution
+    valid = fix.valid
     return {
+        "header": header_fields(nanoseconds(fix.time_s) - fix.repeat, frame_id),
         "status": {"status": STATUS_FIX if valid else STATUS_NO_FIX, "service": 0},
         "latitude": solution.latitude_deg if valid else math.nan,
         "longitude": solution.longitude_deg if valid else math.nan,

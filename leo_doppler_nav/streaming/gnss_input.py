@@ -1,28 +1,34 @@
-"""The way of a GNSS fix: past its clock and the monitor, to the navigator and ``fix_selected``."""
+"""The path of a GNSS fix: through its tests, to the navigator and ``fix_selected``."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 from ..arrays import Floats
 from ..formats.rosmsg.cloud import Fields, MessageError
 from ..gnss import CONTRADICTED, UNDECIDED, Check, GnssFix
-from ..orbits.frames import DAY_S
-from ..orbits.geodesy import chord_m, geodetic_to_ecef
-from ..orbits.time_scales import GPS_EPOCH_S
-from .carrying import top_speed_mps
+from ..orbits.geodesy import geodetic_to_ecef
+from .alignment.gnss_offset import GnssTiming
+from .alignment.time_alignment import AlignedFix, GnssClockChange, TimeAlignment
+from .alignment.topic_clock import JITTER_S
 from .context import Context
 from .events import Step
 from .fix import Fix
 from .fix_messages import check_message
-from .gnss_clock import LARGEST_SHIFT_S, GnssClock
-from .monitor import Alarm, GnssMonitor, beyond_bound_m
+from .gnss_alarm import Alarm
+from .gnss_track import distance_m
+from .monitor import GnssMonitor
 from .navigation import Navigation
 from .selection import Selector
+from .solves import Solves
+from .state_file import Restart, Sections
 
-# The clocks take a few seconds to compare, and a jump to confirm.
-_UNSURE_S, _CONFIRMING_S = 120.0, 10.0
+# An offset of GNSS's clock may take this long to be found, between passes.
+_OFFSET_DELAY_S = 120.0
+# A jump takes a few fixes to confirm, which the navigator may have had.
+_ALARM_DELAY_S = 10.0
+# An honest receiver is within so many of the σ that it states.
+_GNSS_SIGMAS = 10.0
 _HELD_BACK = (
     "GNSS's timestamps have stepped against their arrival. Its fixes are held back until they are "
     "steady again, or a measurement or odometry shows whose clock it was."
@@ -30,25 +36,33 @@ _HELD_BACK = (
 
 
 class GnssInput:
-    """``own_fix`` says where the certified fixes put the robot at a time."""
+    """Decides on each fix, publishes the verdicts, and keeps false fixes out of the navigator."""
 
     def __init__(
         self,
         context: Context,
+        alignment: TimeAlignment,
         monitor: GnssMonitor,
         selector: Selector,
         navigation: Navigation,
-        own_fix: Callable[[float], Fix],
+        solves: Solves,
     ) -> None:
-        self._context, self._monitor, self._selector = context, monitor, selector
-        self._navigation, self._own_fix, self.frame_id = navigation, own_fix, ""
+        self._context = context
+        self._alignment = alignment
+        self._monitor = monitor
+        self._selector = selector
+        self._navigation = navigation
+        self._solves = solves
         self.reset()
 
     def reset(self) -> None:
-        self.clock, self._undone_s = GnssClock(), math.inf
         self._last: GnssFix | None = None
-        self._jump_m: float | None = None
-        self._speed_mps, self._refused = 0.0, False
+        self._speed_mps = 0.0
+        self._last_came_during_alarm = False
+        # How far off GNSS was when its timestamps stepped, if that was beyond the bound.
+        self._error_at_step_m: float | None = None
+        # The time from which the navigator has been run again without GNSS, for this alarm.
+        self._undone_from_s = math.inf
 
     @property
     def last_m(self) -> Floats | None:
@@ -60,105 +74,148 @@ class GnssInput:
     @property
     def unchecked(self) -> str | None:
         """Why no check speaks for GNSS, if none does."""
-        return self.clock.description if self._off_clock else self._monitor.unchecked
+        offset = self._alignment.gnss
+        return offset.description if offset.is_too_large else self._monitor.unchecked
 
-    def hear(self, fix: GnssFix, fields: Fields, now_s: float, out: Step) -> None:
-        """Pass a message on if it is trusted, and tell of an alarm that it raises."""
-        context, monitor, before = self._context, self._monitor, self._monitor.alarm
-        if not (fix.valid and context.options.use_gnss):
-            return
-        if (problem := _absurd_stamp(fix.time_s, context.time_s)) is not None:
-            if self._last is not None:  # a spoofer may choose any date
-                monitor.add(fix, self.clock.hear_fix(fix.time_s, now_s))
-                self._tell_alarm(before, out)
+    def add(self, fix: GnssFix, fields: Fields, now_s: float, out: Step) -> None:
+        """Pass a valid fix on if it is trusted. ``fields`` are those of its message."""
+        alarm_before = self._monitor.alarm
+        if problem := self._alignment.gnss_stamp_problem(fix.time_s):
+            if self._last is not None:  # a spoofer may choose any date, so a jump still counts
+                self._monitor.add_fix(fix, self._alignment.gnss.add_fix(fix.time_s, now_s))
+                self._publish_new_alarm(alarm_before, out)
             raise MessageError("bad_stamp", problem)
-        had_stepped, off_clock = self.clock.has_stepped, self._off_clock
-        waited_s = self.clock.hear_fix(fix.time_s, now_s)
-        if self.clock.has_stepped and not had_stepped:
-            # Should the step prove GNSS's own, only a check that shows this much clears its alarm.
-            self._jump_m = beyond_bound_m(fix, self._expected(context.time_s), self._speed_mps)
-            out.news += [(True, _HELD_BACK)] * (self.clock.in_doubt and not before)
-        fix = fix._replace(time_s=fix.time_s - self.clock.shift_s)
-        heard_s = context.time_s if off_clock or self.clock.in_doubt else fix.time_s
-        recovered, self._refused = self._refused and not before, before is not None
-        if self._selector.hear(heard_s, now_s) or recovered:
-            time_s = context.time_s if self.clock.has_stepped else heard_s
-            monitor.compare(fix, self._expected(time_s), self._speed_mps)
-        if monitor.add(fix, waited_s) and not self.clock.in_doubt:
-            self._speed_mps, self._last = self._speed_at(fix), fix
-            self._cover_the_offset()
-            if not (off_clock or self.clock.has_stepped):
-                self._navigation.add_gnss(fix)
-            if self._selector.passes(heard_s, self.unchecked):
-                out.messages.append(("fix_selected", fields))
-        self._tell_alarm(before, out)
+        aligned = self._alignment.align_gnss(fix, now_s)
+        if aligned.begins_step:
+            self._note_step(aligned, out)
+        self._compare_if_returning(aligned, now_s)
+        is_trusted = self._monitor.add_fix(aligned.fix, aligned.elapsed_s)
+        if is_trusted and aligned.timing is not GnssTiming.STEPPED:
+            self._use(aligned, fields, out)
+        self._publish_new_alarm(alarm_before, out)
 
-    def hear_stream(self, stamp_s: float, now_s: float, out: Step, *, prompt: bool) -> None:
-        """Compare GNSS's clock with a timestamp of the measurements or the odometry."""
-        clock, before = self.clock, self._monitor.alarm
-        ahead_s, shift_s, off_clock = clock.ahead_s, clock.shift_s, self._off_clock
-        if step_s := clock.hear_stream(stamp_s, now_s, prompt=prompt):
-            reason = f"GNSS's timestamps have stepped by {step_s:+,.0f} s, and no others have."
-            self._monitor.raise_alarm(Alarm(reason, self._jump_m or math.inf, stamp_s))
-        if (shift_s, off_clock) != (clock.shift_s, self._off_clock):
-            self._monitor.restart_track()
-            self._selector.forget_gnss()
-            if not self._monitor.alarm:
-                self._navigation.distrust_gnss(stamp_s - _UNSURE_S - abs(clock.ahead_s - ahead_s))
-        if ahead_s != clock.ahead_s and (found := clock.description):
-            out.news.append((True, found))
-            if self._off_clock:
-                self.tell(Check(UNDECIDED, f"GNSS is not checked: {found}"), stamp_s, out)
-        self._cover_the_offset()
-        self._tell_alarm(before, out)
+    def follow_clock(self, change: GnssClockChange | None, out: Step) -> None:
+        """Act on a comparison of GNSS's clock with that of the measurements."""
+        if change is not None:
+            alarm_before = self._monitor.alarm
+            if change.lone_step_s:
+                self._raise_step_alarm(change)
+            if change.is_realigned:
+                self._forget_misaligned_fixes(change)
+            if change.offset_change_s:
+                self._publish_offset(change.time_s, out)
+            self._publish_new_alarm(alarm_before, out)
+        self._cover_clock_offset()
 
-    def tell(self, check: Check, time_s: float, out: Step) -> None:
+    def publish_check(self, check: Check, time_s: float, out: Step) -> None:
         """Publish a verdict, and take what an alarm has discredited out of the navigator."""
-        message = check_message(check, time_s, self.frame_id, self.clock.ahead_s)
-        out.messages.append(("gnss_check", message))
-        if self._monitor.alarm is None:
-            self._undone_s = math.inf
-        elif (until_s := self._monitor.trusted_until_s) < self._undone_s:
-            self._navigation.distrust_gnss(until_s - _CONFIRMING_S)
-            self._undone_s = until_s
+        ahead_s = self._alignment.gnss.ahead_s
+        out.publish("gnss_check", check_message(check, time_s, self._context.frame_id, ahead_s))
+        trust = self._monitor.trust
+        if trust.alarm is None:
+            self._undone_from_s = math.inf
+        elif trust.trusted_until_s < self._undone_from_s:
+            self._navigation.distrust_gnss(trust.trusted_until_s - _ALARM_DELAY_S)
+            self._undone_from_s = trust.trusted_until_s
 
-    def note_undone(self) -> None:
-        """The navigator has been resumed with the alarm already taken into account."""
-        self._undone_s = self._monitor.trusted_until_s
+    def save(self) -> Sections:
+        return {}
 
-    @property
-    def _off_clock(self) -> bool:
-        return abs(self.clock.ahead_s) > LARGEST_SHIFT_S
+    def restore(self, sections: Sections, restart: Restart) -> None:
+        """A stored navigator has taken a stored alarm into account already."""
+        if self._monitor.alarm is not None:
+            self._undone_from_s = self._monitor.trust.trusted_until_s
 
-    def _speed_at(self, fix: GnssFix) -> float:
-        if self._last is None:
-            return top_speed_mps(self._context)
-        since_s = fix.time_s - self._last.time_s
-        return chord_m(fix[1:3], self._last[1:3]) / since_s if since_s > 0 else self._speed_mps
+    def _use(self, aligned: AlignedFix, fields: Fields, out: Step) -> None:
+        self._speed_mps = self._speed_at(aligned.fix)
+        self._last = aligned.fix
+        self._cover_clock_offset()
+        if aligned.timing is GnssTiming.ALIGNED:
+            self._navigation.add_gnss(aligned.fix)
+        if self._selector.passes(aligned.received_s, self.unchecked):
+            out.publish("fix_selected", fields)
 
-    def _cover_the_offset(self) -> None:
-        """Tell the navigator how far the robot goes between the two clocks' readings."""
-        if not (self._monitor.alarm or self.clock.has_stepped or self._off_clock):
-            self._navigation.gnss_offset_m = self._speed_mps * self.clock.left_s
+    def _compare_if_returning(self, aligned: AlignedFix, now_s: float) -> None:
+        """GNSS that returns from a gap or an alarm must be where the Doppler allows."""
+        ends_gap = self._selector.note_gnss(aligned.received_s, now_s)
+        ends_alarm = self._last_came_during_alarm
+        self._last_came_during_alarm = self._monitor.alarm is not None
+        if self._monitor.alarm or not (ends_gap or ends_alarm):
+            return
+        is_aligned = aligned.timing is GnssTiming.ALIGNED
+        time_s = aligned.fix.time_s if is_aligned else self._context.time_s
+        if error_m := self._beyond_bound_m(aligned.fix, time_s):
+            size = f"{error_m / 1e3:,.1f} km"
+            reason = f"GNSS has come {size} from the Doppler fix, beyond its bound."
+            self._monitor.contradict(aligned.fix, reason, error_m)
+
+    def _beyond_bound_m(self, fix: GnssFix, time_s: float) -> float | None:
+        """How far GNSS is from the Doppler's position at a time, if that is beyond the bound.
+
+        The bound allows for the distance travelled in a clock step that is too small to detect.
+        """
+        expected = self._expected(time_s)
+        solution = expected.solution
+        if not expected.valid or solution.protection_level_m is None:
+            return None
+        assert solution.latitude_deg is not None and solution.longitude_deg is not None
+        error_m = distance_m(fix, GnssFix(time_s, solution.latitude_deg, solution.longitude_deg))
+        bound_m = solution.protection_level_m + self._speed_mps * JITTER_S
+        if fix.horizontal_sigma_m > 0:
+            bound_m += _GNSS_SIGMAS * fix.horizontal_sigma_m
+        return error_m if error_m > bound_m else None
 
     def _expected(self, time_s: float) -> Fix:
-        """The navigator, unless all that it has is the user's word."""
+        """The navigator's fix, or the certified one if the navigator has only the user's word."""
         report = self._navigation.at(time_s)
         if report.estimate and report.estimate.anchor != "start":
             return report.fix
-        return self._own_fix(time_s)
+        return self._solves.fix_at(time_s)
 
-    def _tell_alarm(self, before: Alarm | None, out: Step) -> None:
-        if before is None and (alarm := self._monitor.alarm):
+    def _note_step(self, aligned: AlignedFix, out: Step) -> None:
+        # Should the step prove GNSS's own, only a check that shows this much clears its alarm.
+        self._error_at_step_m = self._beyond_bound_m(aligned.fix, self._context.time_s)
+        if aligned.timing is GnssTiming.STEPPED and self._monitor.alarm is None:
+            out.warn(_HELD_BACK)
+
+    def _raise_step_alarm(self, change: GnssClockChange) -> None:
+        size = f"{change.lone_step_s:+,.0f} s"
+        reason = f"GNSS's timestamps have stepped by {size}, and no others have."
+        size_m = self._error_at_step_m or math.inf
+        self._monitor.trust.raise_alarm(Alarm(reason, size_m, change.time_s))
+
+    def _forget_misaligned_fixes(self, change: GnssClockChange) -> None:
+        self._monitor.restart_track()
+        self._selector.forget_gnss()
+        if self._monitor.alarm is None:
+            since_s = change.time_s - _OFFSET_DELAY_S - abs(change.offset_change_s)
+            self._navigation.distrust_gnss(since_s)
+
+    def _publish_offset(self, time_s: float, out: Step) -> None:
+        offset = self._alignment.gnss
+        if (description := offset.description) is None:
+            return
+        out.warn(description)
+        if offset.is_too_large:
+            self.publish_check(Check(UNDECIDED, f"GNSS is not checked: {description}"), time_s, out)
+
+    def _publish_new_alarm(self, before: Alarm | None, out: Step) -> None:
+        alarm = self._monitor.alarm
+        if before is None and alarm is not None:
             error_m = alarm.size_m if math.isfinite(alarm.size_m) else None
-            self.tell(Check(CONTRADICTED, alarm.reason, error_m=error_m), alarm.time_s, out)
+            check = Check(CONTRADICTED, alarm.reason, error_m=error_m)
+            self.publish_check(check, alarm.time_s, out)
 
+    def _speed_at(self, fix: GnssFix) -> float:
+        if self._last is None:
+            return self._context.top_speed_mps
+        elapsed_s = fix.time_s - self._last.time_s
+        if elapsed_s <= 0:
+            return self._speed_mps
+        return distance_m(fix, self._last) / elapsed_s
 
-def _absurd_stamp(stamp_s: float, stream_s: float) -> str | None:
-    """What is wrong with a fix's timestamp, if it cannot be passed on."""
-    if stamp_s < GPS_EPOCH_S:
-        return "header.stamp is before 1980; stamp each fix with UTC"
-    if DAY_S < abs(apart_s := stamp_s - stream_s) < math.inf:
-        days = f"{apart_s / DAY_S:+,.0f} days"
-        return f"header.stamp is {days} from the measurements'; stamp both with UTC"
-    return None
+    def _cover_clock_offset(self) -> None:
+        """Tell the navigator how far the robot travels between the two clocks' readings."""
+        offset = self._alignment.gnss
+        if self._monitor.alarm is None and offset.timing is GnssTiming.ALIGNED:
+            self._navigation.gnss_offset_m = self._speed_mps * offset.residual_s

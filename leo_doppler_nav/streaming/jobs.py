@@ -32,7 +32,7 @@ _OVERLAP_S = 120.0
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """What one solve gets: measurements in order of time, and ``previous`` as a hint."""
+    """What one solve gets: measurements in order of time, and the solution to start from."""
 
     measurements: Measurements
     catalog: Catalog
@@ -86,12 +86,15 @@ class CheckJob:
         from ..tasks.calibrate import calibrate
         from ..tasks.check import check
 
-        heard, known = self.measurements, self.reference.calibration if self.reference else None
+        measurements = self.measurements
+        known = self.reference.calibration if self.reference else None
         if known and known.end_s < self.time_s:
-            heard = heard[heard.time_s > known.end_s - _OVERLAP_S]
-        if not len(self.track) or not len(heard):
+            measurements = measurements[measurements.time_s > known.end_s - _OVERLAP_S]
+        if not len(self.track) or not len(measurements):
             return Checked(Check(UNDECIDED, "No measurement has a GNSS fix of its time."))
-        found = check(heard, self.catalog, self.settings, position=self.track, calibration=known)
+        found = check(
+            measurements, self.catalog, self.settings, position=self.track, calibration=known
+        )
         if found.verdict == CONSISTENT and self.calibrates and not found.timestamps_stepped:
             with suppress(InputError):
                 new = calibrate(self.measurements, self.catalog, self.settings, position=self.track)

@@ -2,96 +2,135 @@
 
 from __future__ import annotations
 
+import math
+import re
 from collections.abc import Set
 from dataclasses import replace
 
-from .carrying import carried, is_outdated, widened
+import numpy as np
+
+from .carrying import Carrier, widened
 from .context import Context
-from .events import Audience
+from .events import Audience, Repeats, Step
 from .fix import Fix, no_fix
+from .fix_messages import describe, fix_messages
+from .options import FixMode
+from .state_file import Restart, Sections
 
 # A best-effort subscriber may miss what is sent just after it appears.
 _REPEATS = 3
 
 
 class LatchedFix:
-    """Keeps a late subscriber from taking an old fix for the present position.
+    """Publishes the fix, and keeps a late subscriber from taking an old one for the present.
 
     In the sliding mode an outdated fix is carried forward. The other modes feed filters, which
     would count a carried copy as new evidence. They repeat the fix with a wider covariance, and
     carry it only for subscribers that have never had it. Beyond the limits, it is withdrawn.
-    Each method returns the fix to publish, if there is one.
 
     Attributes:
         fix: What was last published.
-        heard_by: The ids of the subscribers that have had the latest valid fix.
+        subscribers: The ids of the fix's present subscribers.
     """
 
-    def __init__(self, context: Context) -> None:
-        self._context, self._since_s, self._repeats_left = context, 0.0, 0
+    def __init__(self, context: Context, carrier: Carrier) -> None:
+        self._context = context
+        self._carrier = carrier
+        self._log = Repeats()
         self.fix: Fix | None = None
-        self.heard_by: set[bytes] = set()
         self.subscribers: Set[bytes] = set()
-        self._carriable: Fix | None = None
-        # The carried fix that the latched one was last brought up to.
-        self._checked: Fix | None = None
+        # The subscribers that have had the latest valid fix.
+        self._served: set[bytes] = set()
+        self._latched_at_s = 0.0
+        self._repeats_left = 0
+        # The latest valid fix as it was latched, while it may still be carried.
+        self._original: Fix | None = None
+        # That fix, carried to the last time that the published one has been made to cover.
+        self._covered: Fix | None = None
 
-    def replace(self, fix: Fix, now_s: float) -> Fix:
-        """Latch a new fix."""
-        self.fix, self._since_s, self._repeats_left = fix, now_s, 0
-        self._carriable = self._checked = fix if fix.valid else None
+    def latch(self, fix: Fix, now_s: float, out: Step) -> None:
+        """Publish a new fix."""
+        self._latched_at_s = now_s
+        self._repeats_left = 0
+        self._original = fix if fix.valid else None
+        self._covered = self._original
         if fix.valid:
-            self.heard_by = set(self.subscribers)
-        return fix
+            self._served = set(self.subscribers)
+        self._publish(fix, out)
 
-    def withdraw(self, reason: str) -> Fix | None:
+    def withdraw(self, reason: str, out: Step) -> None:
         """Take a valid fix back for good."""
-        self._carriable = None
-        if self.fix is None or not self.fix.valid:
-            return None
-        self.fix = no_fix(max(self._context.time_s, self.fix.time_s), reason)
-        return self.fix
+        self._original = None
+        if self.fix is not None and self.fix.valid:
+            self._publish(no_fix(max(self._context.time_s, self.fix.time_s), reason), out)
 
-    def unserved(self, audience: Audience) -> bool:
-        """Whether there are subscribers, of which none has had a fix, and none is to be had."""
-        strangers = audience.subscribers and not audience.subscribers & self.heard_by
-        return bool(strangers) and not (self.fix and self.fix.valid)
+    def lacks_fix_for(self, audience: Audience) -> bool:
+        """Whether there are subscribers, of which none has had a fix, and none is latched."""
+        if self.fix is not None and self.fix.valid:
+            return False
+        return bool(audience.subscribers) and not audience.subscribers & self._served
 
-    def review(self, audience: Audience, mode: str, *, busy: bool) -> Fix | None:
-        """``busy`` says that a newer fix is on its way."""
-        context, fix, given = self._context, self.fix, self._carriable
-        now_s, volatile = audience.now_s, audience.volatile
-        if fix is None or not fix.valid or given is None or self._checked is None:
-            return self._offer(given, now_s) if given and self.unserved(audience) else None
-        missed_it = volatile - self.heard_by
-        self.heard_by |= self.subscribers - volatile
-        if is_outdated(self._checked, context.time_s, context):
-            if busy and now_s - self._since_s < context.options.max_fix_age_s:
-                return None
-            self._checked = later = carried(given, context.time_s, context)
-            if mode == "sliding":
-                return self.replace(later, now_s)
-            fix = replace(widened(given, later, context.options), repeat=fix.repeat)
-            if not fix.valid:
-                hint = " Call solve_now for another seed." if mode == "seed" else ""
-                self.fix = replace(fix, reason=fix.reason + hint, repeat=0)
-                return self.fix
-            grown = fix.solution.horizontal_sigma_m != given.solution.horizontal_sigma_m
-            self._repeats_left = max(self._repeats_left, grown)
-        if missed_it:
-            self._repeats_left = _REPEATS
-            self.heard_by |= missed_it
-        if not self._repeats_left:
-            return None
-        self._repeats_left -= 1
-        self.fix = replace(fix, repeat=fix.repeat + 1)
-        return self.fix
-
-    def _offer(self, given: Fix, now_s: float) -> Fix | None:
-        """Serve subscribers of which none has had the withdrawn fix."""
-        fix, self._carriable = carried(given, self._context.time_s, self._context), None
+    def review(self, audience: Audience, mode: FixMode, out: Step, *, is_busy: bool) -> None:
+        """Bring the fix up to date. ``is_busy`` says that a newer one is about to come."""
+        fix = self.fix
+        original = self._original
+        if fix is None or original is None or self._covered is None:
+            return
         if not fix.valid:
-            return None
-        self.replace(fix, now_s)
-        self._repeats_left = _REPEATS
-        return fix
+            if self.lacks_fix_for(audience):
+                self._offer(original, audience.now_s, out)
+            return
+        self._served |= self.subscribers - audience.volatile
+        context = self._context
+        if self._carrier.is_outdated(self._covered, context.time_s):
+            if is_busy and audience.now_s - self._latched_at_s < context.options.max_fix_age_s:
+                return
+            self._covered = self._carrier.carried(original, context.time_s)
+            if mode is FixMode.SLIDING:
+                self.latch(self._covered, audience.now_s, out)
+                return
+            fix = replace(widened(original, self._covered, context.options), repeat=fix.repeat)
+            if not fix.valid:
+                hint = " Call solve_now for another seed." if mode is FixMode.SEED else ""
+                self._publish(replace(fix, reason=fix.reason + hint, repeat=0), out)
+                return
+            if fix.solution.horizontal_sigma_m != original.solution.horizontal_sigma_m:
+                self._repeats_left = max(self._repeats_left, 1)
+        self._repeat(fix, audience, out)
+
+    def save(self) -> Sections:
+        return {"stream": {"heard_by": np.array([each.hex() for each in self._served], dtype=str)}}
+
+    def restore(self, sections: Sections, restart: Restart) -> None:
+        if restart.is_recent:
+            self._served = {bytes.fromhex(each) for each in sections["stream"]["heard_by"].tolist()}
+
+    def _repeat(self, fix: Fix, audience: Audience, out: Step) -> None:
+        if newcomers := audience.volatile - self._served:
+            self._repeats_left = _REPEATS
+            self._served |= newcomers
+        if self._repeats_left:
+            self._repeats_left -= 1
+            self._publish(replace(fix, repeat=fix.repeat + 1), out)
+
+    def _offer(self, original: Fix, now_s: float, out: Step) -> None:
+        """Serve subscribers of which none has had the withdrawn fix."""
+        self._original = None
+        fix = self._carrier.carried(original, self._context.time_s)
+        if fix.valid:
+            self.latch(fix, now_s, out)
+            self._repeats_left = _REPEATS
+
+    def _publish(self, fix: Fix, out: Step) -> None:
+        """The log gets a line when the reason changes, or an uncertainty halves or doubles."""
+        self.fix = fix
+        out.messages += fix_messages(fix, self._context.frame_id).items()
+        solution = fix.solution
+        if fix.valid:
+            sizes_m = solution.horizontal_sigma_m, solution.protection_level_m
+            binary_exponents = [math.frexp(size_m or 0)[1] for size_m in sizes_m]
+            if self._log.is_new(binary_exponents):
+                used = solution.measurements_used
+                out.inform(f"certified fix: {describe(fix)}, from {used} measurements")
+        elif self._log.is_new(re.sub(r"[\d,.]+", "", fix.reason)):
+            out.inform(f"no fix ({solution.verdict}): {fix.reason}")

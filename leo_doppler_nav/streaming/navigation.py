@@ -11,45 +11,43 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
+from ..calibration import Calibration
+from ..formats.pressures import Pressure
 from ..gnss import GnssFix
 from ..measurements import Measurements
 from ..navigation.doppler import Listening
 from ..navigation.estimate import Estimate, with_bias
 from ..navigation.navigator import Navigator, Past, World
 from ..navigation.seeding import Seed
+from ..navigation.stored import from_arrays, to_arrays
 from ..navigation.threats import Assumed
 from ..odometry.track import OdometryTrack, has_motion, samples_of
-from ..orbits.geodesy import enu_axes, geodetic_to_ecef
+from ..orbits.geodesy import geodetic_to_ecef
 from ..settings import Settings
 from ..solution import Solution, Verdict, in_words
+from .alignment.time_alignment import TimeAlignment
+from .audit import DISAGREES, Audit, audit_of
 from .base_station import stated_sigma_m
 from .context import Context
 from .fix import Fix, gated, no_fix, position_of
-from .window import usable
+from .state_file import Restart, Sections
 
-AGREES, DISAGREES = "agrees", "disagrees"
-# Two estimates that are so many of their joint σ apart cannot both be right.
-_APART_SIGMAS = 6.0
-# A fix that is so many times more exact than the navigator replaces it.
-_BETTER = 2.0
 # After a delay it reports this much of the time that it has missed.
 _CATCH_UP_S = 5.0
-# The stream has started again if its time is this much earlier. GNSS this recent still leads.
-_BACK_S, _LED_S = 60.0, 15.0
+# The stream has started again if its time is this much earlier than the last report.
+_RESTART_S = 60.0
+# The navigator still follows GNSS this long after its last fix.
+_FOLLOWS_GNSS_S = 15.0
 # GNSS's clock may be another, so it stands in only once nothing else has come for this long.
-_ALONE_S = 3.0
+_GNSS_ALONE_S = 3.0
+# The stated start is placed this long before the first measurement, which then counts.
+_JUST_BEFORE_S = 1e-3
+# The share of a report's interval by which rounding may have moved its time.
+_ROUNDING = 1e-3
 _LOST = (
     "The navigator has no position yet: it starts from GNSS, from start, or from a certified fix."
 )
-
-
-class Audit(NamedTuple):
-    """How far the certified fix for a time was from the navigator, and what came of that."""
-
-    time_s: float
-    verdict: str
-    distance_m: float
-    restarted: bool
+_ANCHORS = {"gnss": "the last GNSS fix", "start": "the stated start", "fix": "a certified fix"}
 
 
 class Report(NamedTuple):
@@ -60,19 +58,24 @@ class Report(NamedTuple):
 
 
 class Navigation:
-    """Does nothing while ``navigation_rate_hz`` is 0.
+    """The navigator always runs. While ``navigation_rate_hz`` is 0 it only does not report.
 
     Attributes:
         latest: The last report.
+        audit: The last one.
         known_m: The last position that anything has given, which a wrong clock cannot move.
         gnss_offset_m: How far GNSS's positions may be off because its clock is not the stream's.
-        time_doubt_s: How far a report's time may be off because a clock has just been set.
         origin_m: That of the map frame: the first position, for good.
         counts: ``audits`` and ``restarts``, since the start.
     """
 
-    def __init__(self, context: Context) -> None:
-        self._context, self._start_used = context, False
+    def __init__(
+        self, context: Context, alignment: TimeAlignment, calibration: Calibration | None
+    ) -> None:
+        self._context = context
+        self._alignment = alignment
+        self._calibration = calibration
+        self._has_had_measurements = False
         self.origin_m: Floats | None = None
         self.counts: Counter[str] = Counter()
         self.reset()
@@ -84,137 +87,45 @@ class Navigation:
 
     def start_again(self) -> None:
         """Forget all that has a time."""
-        self.navigator, self._own_odometry = Navigator(), OdometryTrack()
+        self._navigator = Navigator()
+        # The motion that the measurements hold themselves, which stands in for absent odometry.
+        self._measured_motion = OdometryTrack()
         self.audit: Audit | None = None
         self.latest: Report | None = None
-        self._reported_s = self._gnss_s = self._audited_s = -math.inf
-        self._first_gnss_s, self.gnss_offset_m = math.inf, 0.0
-        self.time_doubt_s = self._speed_mps = 0.0
+        self.gnss_offset_m = 0.0
+        self._reported_s = -math.inf
+        self._first_gnss_s = math.inf
+        self._last_gnss_s = -math.inf
+        self._speed_mps = 0.0
 
     @property
-    def running(self) -> bool:
-        return self._context.options.navigation_rate_hz > 0
+    def is_reporting_positions(self) -> bool:
+        """Whether its reports have a position, on the clock of the measurements."""
+        context = self._context
+        if not context.options.navigation_rate_hz or not math.isfinite(context.time_s):
+            return False
+        return self.latest is not None and self.latest.estimate is not None
 
     @property
-    def world(self) -> World:
-        context, options, base = self._context, self._context.options, None
+    def inputs(self) -> World:
+        context = self._context
+        options = context.options
         settings = _assumed(context.settings, options.max_speed_mps)
+        base = None
         if (fix := self.base_fix) is not None and options.use_base:
-            of_base = replace(
-                settings, time_sigma_s=None, base_sigma_m=stated_sigma_m(fix, settings)
-            )
-            base = Listening(context.catalog, of_base, geodetic_to_ecef(*fix[1:4]))
-        odometry = context.odometry if options.use_odometry and len(context.odometry) else None
-        return World(
-            settings, context.catalog, odometry or self._own_odometry, options.antenna_m, base
-        )
-
-    def add_measurements(self, heard: Measurements, *, of_base: bool = False) -> None:
-        heard, settings = heard[usable(heard)], self._context.settings
-        if not (self.running and len(heard)):
-            return
-        if not (of_base or self._start_used):
-            self._start_used = True
-            if settings.start is not None and self.navigator.filter is None:
-                start_m = geodetic_to_ecef(*settings.start)
-                covariance_m2 = settings.start_sigma_m**2 * np.eye(3)
-                first_s = float(heard.time_s.min()) - 1e-3
-                self.navigator.add_seed(Seed(first_s, start_m, covariance_m2, "start", False))
-                self.origin_m = start_m if self.origin_m is None else self.origin_m
-        if has_motion(heard):
-            for sample in samples_of(heard) if not (of_base or len(self._context.odometry)) else ():
-                self._own_odometry.add(sample)
-            if self._own_odometry.full:
-                self._own_odometry.prune(np.zeros(0))
-            heard = heard.with_motion(0, 0)
-        self.navigator.add_measurements(heard, of_base=of_base)
-
-    def add_gnss(self, fix: GnssFix) -> None:
-        """Take a fix that is trusted, on the clock of the measurements."""
-        if self.running:
-            self._gnss_s, self._first_gnss_s = fix.time_s, min(self._first_gnss_s, fix.time_s)
-            self.navigator.add_gnss(fix)
-
-    def distrust_gnss(self, after_s: float) -> None:
-        """Undo what GNSS has said since a time."""
-        self.navigator.distrust_gnss(after_s)
-        self._gnss_s, self.known_m = -math.inf, None
-
-    def due(self) -> list[Report]:
-        """The reports whose time has come."""
-        time_s, rate_hz = self._context.time_s, self._context.options.navigation_rate_hz
-        if time_s == -math.inf and self._gnss_s > self._first_gnss_s + _ALONE_S:
-            time_s = self._gnss_s
-        if not self.running or time_s == -math.inf:
-            return []
-        if time_s < self._reported_s - _BACK_S:
-            self._reported_s = -math.inf
-        since_s = max(self._reported_s, time_s - _CATCH_UP_S - 1 / rate_hz)
-        first, last = math.floor(since_s * rate_hz + 1e-3) + 1, math.floor(time_s * rate_hz)
-        if self._reported_s == -math.inf:
-            first = last
-        reports = [
-            self._report(each / rate_hz, self.navigator.estimate(each / rate_hz, self.world))
-            for each in range(first, last + 1)
-        ]
-        for self.latest in reports:
-            self._reported_s, estimate = self.latest.fix.time_s, self.latest.estimate
-            if estimate is not None and self.latest.fix.valid:
-                self.known_m = estimate.ecef_m
-                self.origin_m = estimate.ecef_m if self.origin_m is None else self.origin_m
-        return reports
-
-    def at(self, time_s: float) -> Report:
-        """For a time near the present."""
-        if not self.running or not math.isfinite(now_s := self._context.time_s):
-            return self._report(time_s, None)
-        self.navigator.advance(now_s, self.world)
-        return self._report(time_s, self.navigator.peek(time_s, self.world))
-
-    def carrying(self, since_s: float, time_s: float) -> Estimate | None:
-        """The estimate, if a fix has audited it and GNSS has had no say in it since."""
-        return self.at(time_s).estimate if self._gnss_s < since_s <= self._audited_s else None
-
-    def past(self, time_s: float) -> Past | None:
-        if self.running and math.isfinite(now_s := self._context.time_s):
-            self.navigator.advance(now_s, self.world)
-        return self.navigator.past(time_s)
-
-    def audited_by(self, fix: Fix, heard: Measurements) -> str | None:
-        """Compare with a valid fix, and start from it if need be. Returns a warning, if any."""
-        found, past = fix.solution, self.past(fix.time_s)
-        assert found.ecef_m is not None and found.covariance_enu_m2 is not None
-        if not self.running:
-            self.known_m = found.ecef_m
-            return None
-        restarts, warning, self._audited_s = True, None, fix.time_s
-        if past is not None:
-            own = past.estimate
-            apart_m = enu_axes(own.ecef_m) @ (found.ecef_m - own.ecef_m)
-            apart_m = (apart_m - own.velocity_enu_mps * (fix.time_s - own.time_s))[:2]
-            joint_m2 = (own.covariance_enu_m2 + found.covariance_enu_m2)[:2, :2]
-            distance_m = max(math.hypot(*apart_m), math.dist(found.ecef_m, own.ecef_m) - 50e3)
-            agrees = distance_m <= own.protection_level_m + (found.protection_level_m or math.inf)
-            agrees &= bool(apart_m @ np.linalg.solve(joint_m2, apart_m) <= _APART_SIGMAS**2)
-            better = _BETTER * (found.horizontal_sigma_m or math.inf) < own.horizontal_sigma_m
-            # Whether GNSS is right is for its own check to say.
-            restarts = (better or not agrees) and self._gnss_s < fix.time_s - _LED_S
-            self.audit = Audit(fix.time_s, AGREES if agrees else DISAGREES, distance_m, restarts)
-            self.counts.update(audits=1, restarts=restarts and not agrees)
-            if not agrees:
-                warning = f"The certified fix is {in_words(distance_m)} from the navigator"
-                warning += ", which starts again from it." if restarts else ", which follows GNSS."
-        if restarts or self._gnss_s < fix.time_s - _LED_S:
-            first = np.lexsort((heard.carrier_hz, heard.tuner_id))[0]
-            front_end = int(heard.tuner_id[first]), float(heard.carrier_hz[first])
-            given = fix.time_s, found.ecef_m, found.covariance_enu_m2
-            self.navigator.add_seed(Seed(*given, "fix", restarts, found, front_end))
-        return warning
+            sigma_m = stated_sigma_m(fix, settings)
+            of_base = replace(settings, time_sigma_s=None, base_sigma_m=sigma_m)
+            base_m = geodetic_to_ecef(fix.latitude_deg, fix.longitude_deg, fix.height_m)
+            base = Listening(context.catalog, of_base, base_m)
+        odometry = self._measured_motion
+        if options.use_odometry and len(context.odometry):
+            odometry = context.odometry
+        return World(settings, context.catalog, odometry, options.antenna_m, base)
 
     @property
     def warning(self) -> str | None:
         """Which measurements the navigator leaves out, if any."""
-        if not (tuners := sorted(self.navigator.set_aside)):
+        if not (tuners := sorted(self._navigator.set_aside)):
             return None
         names = " and ".join(f"the {receiver}'s tuner {tuner_id}" for receiver, tuner_id in tuners)
         return (
@@ -222,26 +133,175 @@ class Navigation:
             "measurements until a certified fix. Set that clock to UTC."
         )
 
+    def add_measurements(self, measurements: Measurements, *, of_base: bool = False) -> None:
+        """Take usable measurements in order of time."""
+        if not of_base and not self._has_had_measurements:
+            self._has_had_measurements = True
+            self._use_stated_start(float(measurements.time_s[0]))
+        if has_motion(measurements):
+            if not of_base and not len(self._context.odometry):
+                self._add_measured_motion(measurements)
+            measurements = measurements.with_motion(0, 0)
+        self._navigator.add_measurements(measurements, of_base=of_base)
+
+    def add_gnss(self, fix: GnssFix) -> None:
+        """Take a fix that is trusted, on the clock of the measurements."""
+        self._first_gnss_s = min(self._first_gnss_s, fix.time_s)
+        self._last_gnss_s = fix.time_s
+        self._navigator.add_gnss(fix)
+
+    def add_pressure(self, pressure: Pressure) -> None:
+        self._navigator.add_pressure(*pressure)
+
+    def note_odometry(self, time_s: float) -> None:
+        self._navigator.note_odometry(time_s)
+
+    def distrust_gnss(self, after_s: float) -> None:
+        """Undo what GNSS has said since a time."""
+        self._navigator.distrust_gnss(after_s)
+        self._last_gnss_s = -math.inf
+        self.known_m = None
+
+    def due(self) -> list[Report]:
+        """Bring the navigator up to the present. Returns the reports whose time has come."""
+        if not self._context.options.navigation_rate_hz:
+            self._advance()
+            return []
+        reports = []
+        for time_s in self._report_times_s():
+            report = self._report(time_s, self._navigator.estimate(time_s, self.inputs))
+            reports.append(report)
+            self.latest = report
+            self._reported_s = time_s
+            if report.estimate is not None and report.fix.valid:
+                self._note_position(report.estimate.ecef_m)
+        return reports
+
+    def at(self, time_s: float) -> Report:
+        """For a time near the present."""
+        if not self._advance():
+            return self._report(time_s, None)
+        return self._report(time_s, self._navigator.peek(time_s, self.inputs))
+
+    def past(self, time_s: float) -> Past | None:
+        """What the filter held at an earlier time."""
+        self._advance()
+        return self._navigator.past(time_s)
+
+    def audit_with(self, fix: Fix) -> str | None:
+        """Compare with a valid fix, and start from it if need be. Returns a warning, if any."""
+        if not self._context.options.navigation_rate_hz:
+            self.known_m = fix.solution.ecef_m
+        past = self.past(fix.time_s)
+        if past is None:
+            self._navigator.add_seed(seed_of(fix, restarts=True))
+            return None
+        follows_gnss = self._last_gnss_s >= fix.time_s - _FOLLOWS_GNSS_S
+        audit = audit_of(past.estimate, fix, follows_gnss=follows_gnss)
+        self.audit = audit
+        self.counts["audits"] += 1
+        if audit.restarted and audit.verdict == DISAGREES:
+            self.counts["restarts"] += 1
+        if not follows_gnss:
+            self._navigator.add_seed(seed_of(fix, restarts=audit.restarted))
+        return audit.warning
+
+    def save(self) -> Sections:
+        running = self._navigator.filter
+        places = {"known_m": self.known_m, "map_origin_m": self.origin_m}
+        return {
+            "navigator": to_arrays(running) if running else {},
+            "places": {name: each for name, each in places.items() if each is not None},
+        }
+
+    def restore(self, sections: Sections, restart: Restart) -> None:
+        places = sections.get("places", {})
+        if "known_m" in places:
+            self.known_m = places["known_m"].reshape(3)
+        if not restart.is_recent:
+            return
+        if "map_origin_m" in places:
+            self.origin_m = places["map_origin_m"].reshape(3)
+        if "navigator" in sections and (stored := from_arrays(sections["navigator"])):
+            self._navigator.resume(stored)
+
+    def _advance(self) -> bool:
+        """False while the stream has no time."""
+        time_s = self._context.time_s
+        if not math.isfinite(time_s):
+            return False
+        self._navigator.advance(time_s, self.inputs)
+        return True
+
+    def _use_stated_start(self, first_s: float) -> None:
+        settings = self._context.settings
+        if settings.start is None or self._navigator.filter is not None:
+            return
+        start_m = geodetic_to_ecef(*settings.start)
+        covariance_m2 = settings.start_sigma_m**2 * np.eye(3)
+        seed = Seed(first_s - _JUST_BEFORE_S, start_m, covariance_m2, "start", restarts=False)
+        self._navigator.add_seed(seed)
+        if self.origin_m is None:
+            self.origin_m = start_m
+
+    def _add_measured_motion(self, measurements: Measurements) -> None:
+        for sample in samples_of(measurements):
+            self._measured_motion.add(sample)
+        if self._measured_motion.full:
+            self._measured_motion.prune(np.zeros(0))
+
+    def _note_position(self, ecef_m: Floats) -> None:
+        self.known_m = ecef_m
+        if self.origin_m is None:
+            self.origin_m = ecef_m
+
+    def _report_times_s(self) -> list[float]:
+        """The multiples of the reports' interval that have passed since the last report."""
+        rate_hz = self._context.options.navigation_rate_hz
+        time_s = self._context.time_s
+        if time_s == -math.inf and self._last_gnss_s > self._first_gnss_s + _GNSS_ALONE_S:
+            time_s = self._last_gnss_s
+        if time_s == -math.inf:
+            return []
+        last = math.floor(time_s * rate_hz)
+        if self._reported_s == -math.inf or time_s < self._reported_s - _RESTART_S:
+            return [last / rate_hz]
+        since_s = max(self._reported_s, time_s - _CATCH_UP_S - 1 / rate_hz)
+        first = math.floor(since_s * rate_hz + _ROUNDING) + 1
+        return [count / rate_hz for count in range(first, last + 1)]
+
     def _report(self, time_s: float, estimate: Estimate | None) -> Report:
         if estimate is None:
             return Report(no_fix(time_s, _LOST), None)
-        # The step may spoil the velocity as well, so the largest since just before it counts.
-        before_mps = self._speed_mps if self.time_doubt_s else 0.0
-        self._speed_mps = max(math.hypot(*estimate.velocity_enu_mps[:2]), before_mps)
-        way_m = self._speed_mps * self.time_doubt_s
-        estimate = with_bias(estimate, max(way_m, self.gnss_offset_m * (estimate.anchor == "gnss")))
+        estimate = with_bias(estimate, self._timing_error_m(estimate))
         reason = (
             f"Within {in_words(estimate.protection_level_m)}, "
             f"{max(time_s - estimate.anchored_s, 0):,.0f} s after {_ANCHORS[estimate.anchor]}."
         )
-        reason += f" {warning}" if (warning := self.warning) else ""
+        if warning := self.warning:
+            reason += f" {warning}"
         solution = Solution(verdict=Verdict.UNCERTIFIED, reason=reason, **position_of(estimate))
         fix = Fix(solution=solution, time_s=time_s, span_s=0.0, valid=True, reason=reason)
         remedy = "Waiting for passes, or for GNSS."
         return Report(gated(fix, self._context.options, "The navigator's", remedy), estimate)
 
+    def _timing_error_m(self, estimate: Estimate) -> float:
+        """The distance travelled in a clock step that is recent, or in GNSS's offset."""
+        step_s = self._alignment.steps.uncertainty_s(self._context.time_s)
+        speed_mps = math.hypot(*estimate.velocity_enu_mps[:2])
+        # A step may spoil the velocity as well, so the largest since just before it counts.
+        self._speed_mps = max(speed_mps, self._speed_mps) if step_s else speed_mps
+        error_m = self._speed_mps * step_s
+        return max(error_m, self.gnss_offset_m) if estimate.anchor == "gnss" else error_m
 
-_ANCHORS = {"gnss": "the last GNSS fix", "start": "the stated start", "fix": "a certified fix"}
+
+def seed_of(fix: Fix, *, restarts: bool) -> Seed:
+    """A valid fix, as the start of a filter."""
+    found = fix.solution
+    assert found.ecef_m is not None and found.covariance_enu_m2 is not None
+    return Seed(
+        fix.time_s, found.ecef_m, found.covariance_enu_m2, "fix", restarts, found, fix.front_end
+    )
 
 
 @lru_cache(maxsize=2)

@@ -14,10 +14,14 @@ from ..arrays import Floats
 from ..formats.rosmsg.cloud import Fields, header_fields, nanoseconds
 from ..navigation.estimate import Estimate
 from ..orbits.geodesy import ecef_to_geodetic, enu_axes
+from .audit import DISAGREES
 from .fix_messages import OK, UNKNOWN_VARIANCE, WARN, nav_sat_fix, status_fields
-from .navigation import DISAGREES, Navigation, Report
+from .navigation import Navigation, Report
+from .options import BatchOptions
 
 MAP = "map"
+# The last of the six axes of a pose's covariance.
+_YAW = 5
 _STATUS_KEYS = (
     *("protection_level_m", "protection_threat", "horizontal_sigma_m", "anchor", "anchored_s"),
     *("heading_deg", "heading_sigma_deg"),
@@ -32,75 +36,99 @@ class Frames(NamedTuple):
     body: str = ""
 
 
+class _MapPose(NamedTuple):
+    """The antenna's position and the body's yaw, and the rotation from the local axes."""
+
+    antenna_m: Floats
+    yaw_rad: float
+    enu_to_map: Floats
+
+
 def navigation_messages(
-    report: Report, navigation: Navigation, frames: Frames, *, with_tf: bool
+    report: Report, navigation: Navigation, frames: Frames, options: BatchOptions
 ) -> list[tuple[str, Fields]]:
-    fix, estimate, time_ns = report.fix, report.estimate, nanoseconds(report.fix.time_s)
-    header = header_fields(time_ns, frames.antenna)
-    level = OK if fix.valid and not fix.solution.coarse else WARN
+    fix, estimate = report
+    time_ns = nanoseconds(fix.time_s)
     values = status_values(report, navigation)
-    if values["audit"] == DISAGREES:
-        level = WARN
+    is_good = fix.valid and not fix.solution.coarse and values["audit"] != DISAGREES
+    level = OK if is_good else WARN
     status = status_fields("navigation", level, fix.reason, frames.antenna, values)
+    header = header_fields(time_ns, frames.antenna)
     messages = [
         ("navigation/status", {"header": header, "status": [status]}),
-        ("navigation/fix", {"header": header, **nav_sat_fix(fix)}),
+        ("navigation/fix", nav_sat_fix(fix, frames.antenna)),
     ]
     if estimate is None or not fix.valid or navigation.origin_m is None:
         return messages
-    axes, header = enu_axes(navigation.origin_m), header_fields(time_ns, MAP)
-    to_map, antenna_m = axes @ enu_axes(estimate.ecef_m).T, navigation.world.antenna_m
-    position_m, yaw_rad = axes @ (estimate.ecef_m - navigation.origin_m), 0.0
-    if estimate.heading_deg is not None:
-        yaw_rad = math.radians(90 - estimate.heading_deg) + math.atan2(to_map[1, 0], to_map[0, 0])
-    of_body = bool(frames.body)
-    body_m = position_m - _turn(yaw_rad) @ antenna_m * of_body
-    fields = _odometry(estimate, body_m, yaw_rad, to_map)
+    header = header_fields(time_ns, MAP)
+    pose = _pose_in_map(estimate, navigation.origin_m)
+    antenna_m = options.antenna_m if frames.body else (0.0, 0.0, 0.0)
     child = frames.body or frames.antenna
+    fields = _odometry(estimate, pose, antenna_m)
     messages.append(("navigation/odometry", {"header": header, "child_frame_id": child, **fields}))
-    if with_tf and frames.odom and estimate.odometry is not None:
-        *in_odom_m, odometry_rad = estimate.odometry
-        angle_rad = (yaw_rad - odometry_rad) * (estimate.heading_deg is not None)
-        shift = _named(position_m - _turn(angle_rad) @ in_odom_m)
-        transform = {"translation": shift, "rotation": _quaternion(angle_rad)}
+    if options.publish_tf and frames.odom and estimate.odometry is not None:
+        transform = _map_to_odom(estimate, pose)
         stamped = {"header": header, "child_frame_id": frames.odom, "transform": transform}
         messages.append(("tf", {"transforms": [stamped]}))
     return messages
 
 
 def status_values(report: Report, navigation: Navigation) -> dict[str, Any]:
-    estimate, audit, origin_m = report.estimate, navigation.audit, navigation.origin_m
-    return {
-        "valid_fix": report.fix.valid,
-        **{key: estimate and getattr(estimate, key) for key in _STATUS_KEYS},
-        "audit": audit and audit.verdict,
-        "audit_time_s": audit and audit.time_s,
-        "audit_distance_m": audit and audit.distance_m,
-        "restarts": navigation.counts["restarts"],
-        "map_origin": None if origin_m is None else [*map(float, ecef_to_geodetic(origin_m))],
-    }
+    values: dict[str, Any] = {"valid_fix": report.fix.valid}
+    for key in _STATUS_KEYS:
+        values[key] = getattr(report.estimate, key) if report.estimate else None
+    audit = navigation.audit
+    values["audit"] = audit.verdict if audit else None
+    values["audit_time_s"] = audit.time_s if audit else None
+    values["audit_distance_m"] = audit.distance_m if audit else None
+    values["restarts"] = navigation.counts["restarts"]
+    values["map_origin"] = None
+    if navigation.origin_m is not None:
+        values["map_origin"] = [float(each) for each in ecef_to_geodetic(navigation.origin_m)]
+    return values
 
 
-def _odometry(estimate: Estimate, position_m: Floats, yaw_rad: float, to_map: Floats) -> Fields:
+def _pose_in_map(estimate: Estimate, origin_m: Floats) -> _MapPose:
+    map_axes = enu_axes(origin_m)
+    enu_to_map = map_axes @ enu_axes(estimate.ecef_m).T
+    yaw_rad = 0.0
+    if estimate.heading_deg is not None:
+        meridians_turn_rad = math.atan2(enu_to_map[1, 0], enu_to_map[0, 0])
+        yaw_rad = math.radians(90 - estimate.heading_deg) + meridians_turn_rad
+    return _MapPose(map_axes @ (estimate.ecef_m - origin_m), yaw_rad, enu_to_map)
+
+
+def _odometry(estimate: Estimate, pose: _MapPose, antenna_m: tuple[float, ...]) -> Fields:
     """As in every ``nav_msgs/Odometry``, the twist is along the axes of the pose."""
-    of_pose, of_twist = UNKNOWN_VARIANCE * np.eye(6), UNKNOWN_VARIANCE * np.eye(6)
-    of_pose[:3, :3], to_body = (
-        to_map @ estimate.covariance_enu_m2 @ to_map.T,
-        _turn(-yaw_rad) @ to_map,
-    )
+    to_map = pose.enu_to_map
+    to_body = _turn(-pose.yaw_rad) @ to_map
+    pose_covariance = UNKNOWN_VARIANCE * np.eye(6)
+    pose_covariance[:3, :3] = to_map @ estimate.covariance_enu_m2 @ to_map.T
     if estimate.heading_sigma_deg is not None:
-        of_pose[5, 5] = math.radians(estimate.heading_sigma_deg) ** 2
-    of_twist[:3, :3] = to_body @ estimate.velocity_covariance_enu_m2ps2 @ to_body.T
-    pose = {"position": _named(position_m), "orientation": _quaternion(yaw_rad)}
+        pose_covariance[_YAW, _YAW] = math.radians(estimate.heading_sigma_deg) ** 2
+    twist_covariance = UNKNOWN_VARIANCE * np.eye(6)
+    twist_covariance[:3, :3] = to_body @ estimate.velocity_covariance_enu_m2ps2 @ to_body.T
+    body_m = pose.antenna_m - _turn(pose.yaw_rad) @ antenna_m
+    body_pose = {"position": _named(body_m), "orientation": _quaternion(pose.yaw_rad)}
     twist = {"linear": _named(to_body @ estimate.velocity_enu_mps), "angular": _named(np.zeros(3))}
     return {
-        "pose": {"pose": pose, "covariance": of_pose},
-        "twist": {"twist": twist, "covariance": of_twist},
+        "pose": {"pose": body_pose, "covariance": pose_covariance},
+        "twist": {"twist": twist, "covariance": twist_covariance},
     }
+
+
+def _map_to_odom(estimate: Estimate, pose: _MapPose) -> Fields:
+    """The transform that takes the antenna's pose in the odometry's frame to that in the map."""
+    assert estimate.odometry is not None
+    *in_odom_m, odometry_yaw_rad = estimate.odometry
+    angle_rad = 0.0 if estimate.heading_deg is None else pose.yaw_rad - odometry_yaw_rad
+    translation_m = pose.antenna_m - _turn(angle_rad) @ in_odom_m
+    return {"translation": _named(translation_m), "rotation": _quaternion(angle_rad)}
 
 
 def _turn(yaw_rad: float) -> Floats:
-    cos, sin = math.cos(yaw_rad), math.sin(yaw_rad)
+    cos = math.cos(yaw_rad)
+    sin = math.sin(yaw_rad)
     return np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1.0]])
 
 

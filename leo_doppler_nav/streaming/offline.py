@@ -32,7 +32,7 @@ from .options import BatchOptions
 from .playback import play
 from .timeline import Timeline
 from .track import Track
-from .window import usable
+from .window import LARGEST_TIME_S, usable_in_order
 
 log = logging.getLogger(__name__)
 
@@ -70,29 +70,41 @@ def navigate(
 
 
 def navigated(messages: Recorded, engine: Engine) -> Track:
-    if not engine.navigation.running:
-        raise InputError("the navigator's rate is 0, which turns it off; give a positive rate")
+    if not engine.context.options.navigation_rate_hz:
+        raise InputError("the navigator's rate is 0, which silences it; give a positive rate")
     timeline = Timeline()
+    engine.output.has_navigation_topics = False
     deque(play(messages, engine, timeline), maxlen=0)
-    report, fix, reason = engine.navigation.latest, engine.batcher.fix, ""
-    if report is None or not report.fix.valid:
-        causes = report and report.fix.reason, engine.batcher.obstacle(), fix and fix.reason
-        reason = " ".join(each for each in causes if each)
-    return Track(tuple(timeline.estimates), reason, timeline)
+    return Track(tuple(timeline.estimates), _why_no_position(engine), timeline)
+
+
+def _why_no_position(engine: Engine) -> str:
+    """Empty if the navigator's last report is valid."""
+    report = engine.navigation.latest
+    if report is not None and report.fix.valid:
+        return ""
+    causes = []
+    if report is not None:
+        causes.append(report.fix.reason)
+    if obstacle := engine.solves.obstacle():
+        causes.append(obstacle)
+    if engine.solves.fix is not None:
+        causes.append(engine.solves.fix.reason)
+    return " ".join(causes)
 
 
 def merged(*streams: Recorded) -> Recorded:
     return heapq.merge(*streams, key=itemgetter(0))
 
 
-def doppler_messages(heard: Measurements, topic: str = "doppler") -> Iterator[tuple[int, str, Any]]:
+def doppler_messages(given: Measurements, topic: str = "doppler") -> Iterator[tuple[int, str, Any]]:
     """A message for each second."""
-    if not (fit := usable(heard)).all():
-        log.warning("%d measurements left out, as they are not valid", np.sum(~fit))
-    heard = heard[np.flatnonzero(fit)[np.argsort(heard.time_s[fit], kind="stable")]]
-    starts = np.flatnonzero(np.diff(np.floor(heard.time_s), prepend=-np.inf)).tolist()
-    for start, end in pairwise([*starts, len(heard)]):
-        yield nanoseconds(heard.time_s[end - 1]), topic, heard[start:end]
+    measurements = usable_in_order(given)
+    if left_out := len(given) - len(measurements):
+        log.warning("%d measurements left out, as they are not valid", left_out)
+    starts = np.flatnonzero(np.diff(np.floor(measurements.time_s), prepend=-np.inf)).tolist()
+    for start, end in pairwise([*starts, len(measurements)]):
+        yield nanoseconds(measurements.time_s[end - 1]), topic, measurements[start:end]
 
 
 def aid_messages(
@@ -114,9 +126,8 @@ def aid_messages(
     if not np.isfinite(poses).all():
         raise InputError("odometry holds a number that is not finite; leave such rows out")
     readings = _rows("pressure", pressure, (2,), "time and pascals", measured_s)
-    if not np.all(
-        (readings[:, 1] >= PRESSURE_RANGE_PA[0]) & (readings[:, 1] <= PRESSURE_RANGE_PA[1])
-    ):
+    lowest_pa, highest_pa = PRESSURE_RANGE_PA
+    if not np.all((readings[:, 1] >= lowest_pa) & (readings[:, 1] <= highest_pa)):
         raise InputError("pressure holds a value that is no air pressure; give pascals")
     streams: list[Recorded] = [
         ((nanoseconds(row[0]), "gnss", GnssFix(*row)) for row in fixes.tolist()),
@@ -127,7 +138,8 @@ def aid_messages(
         raise InputError("base and base_position go together; give both or neither")
     if base is not None and base_position is not None and len(base):
         ecef_of(base_position, "base_position")
-        first_s, place = float(np.nanmin(base.time_s)), np.asarray(base_position, float).tolist()
+        first_s = float(np.nanmin(base.time_s))
+        place = np.asarray(base_position, float).tolist()
         streams.append([(nanoseconds(first_s), "base_fix", GnssFix(first_s, *place))])
         streams.append(doppler_messages(base, "base_doppler"))
     return streams
@@ -142,7 +154,8 @@ def _rows(
         rows = np.zeros(1)
     if not rows.size:
         return np.zeros((0, widths[0]))
-    if rows.ndim != 2 or rows.shape[1] not in widths or not np.all(np.abs(rows[:, 0]) < 2**31):
+    has_shape = rows.ndim == 2 and rows.shape[1] in widths
+    if not has_shape or not np.all(np.abs(rows[:, 0]) < LARGEST_TIME_S):
         raise InputError(f"{name} is not rows of numbers as expected; give Unix {columns}")
     if problem := no_overlap(measured_s, rows[:, 0]):
         raise InputError(f"{name}: {problem}")
@@ -152,7 +165,8 @@ def _rows(
 def _sample(
     time_s: float, x: float, y: float, z: float, yaw_rad: float, *mps: float
 ) -> OdometrySample:
-    cos, sin = math.cos(yaw_rad), math.sin(yaw_rad)
+    cos = math.cos(yaw_rad)
+    sin = math.sin(yaw_rad)
     facing = math.cos(yaw_rad / 2), 0.0, 0.0, math.sin(yaw_rad / 2)
     body_mps = cos * mps[0] + sin * mps[1], cos * mps[1] - sin * mps[0], mps[2]
     return OdometrySample(time_s, (x, y, z), facing, body_mps, (0.0, 0.0, 0.0))

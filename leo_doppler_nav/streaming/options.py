@@ -3,9 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import Enum
 
 from ..odometry.track import MAX_GAP_S
 from ..options import check_options, option
+
+
+class FixMode(Enum):
+    """The parts of which ``fix_mode`` is made."""
+
+    SLIDING = "sliding"
+    INDEPENDENT = "independent"
+    SEED = "seed"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +34,11 @@ class BatchOptions:
         60.0, "Measurement time between solves, in the sliding and seed modes.", 0.1, 1e7
     )
     settle_s: float = option(
-        2.0, "A pause of the input this long, in real time, also starts a sliding solve.", 0.05, 1e7
+        2.0,
+        "A pause of the input also starts a sliding solve, once it has lasted this long in real "
+        "time and three times the longest gap so far.",
+        0.05,
+        1e7,
     )
     max_horizontal_sigma_m: float = option(
         20_000.0, "A fix is valid only if its horizontal 1σ is within this.", 0, 1e7
@@ -58,8 +71,9 @@ class BatchOptions:
     use_base: bool = option(True, "Use a base station once its Doppler and its fix arrive.")
     gnss_timeout_s: float = option(
         3.0,
-        "GNSS is absent after this long, or three of its usual intervals, without a fix. When it "
-        "returns it must last as long before it is selected.",
+        "The navigator fills in for GNSS after this long, or three of its usual intervals, without "
+        "a fix. After three times this long GNSS is absent, and when it returns it must last this "
+        "long before it is selected.",
         0.1,
         3600,
     )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import Any
 
 from ..formats.rosmsg.cloud import Fields
@@ -15,58 +14,80 @@ from .timeline import Timeline
 
 log = logging.getLogger(__name__)
 
-# Time also passes in a silence, in steps of at least this. Odometry alone gets no more ticks.
-_STEP_NS = 10**9
-_MOST_STEPS = 10_000
+# Time also passes in a silence, in ticks at least this far apart.
+_TICK_NS = 10**9
+# A silence of any length takes at most so many.
+_MOST_TICKS = 10_000
+# Odometry may come at hundreds of hertz, so it gets a tick only this long after the last.
+_ODOMETRY_TICK_NS = _TICK_NS // 2
+
+Output = Iterator[tuple[int, str, Fields]]
 
 
 def play(
     messages: Iterable[tuple[int, str, Any]], engine: Engine, timeline: Timeline | None = None
-) -> Iterator[tuple[int, str, Fields]]:
+) -> Output:
     """The output as (nanoseconds, topic, fields). The messages' times stand in for real time.
 
     It holds each solve's fix once, as nobody subscribes late.
     """
-    context, problems = engine.context, list[str]()
-    if engine.batcher.mode == "sliding":
-        # The gaps between a sparse receiver's measurements are not worth a solve each.
-        context.options = replace(context.options, settle_s=context.options.solve_period_s)
+    player = _Player(engine, timeline)
+    time_ns = 0
+    for time_ns, topic, message in messages:
+        yield from player.deliver(time_ns, topic, message)
+    yield from player.tick(time_ns, ended=True)
+    player.log_losses()
 
-    def stepped(time_ns: int, event: Event) -> Iterator[tuple[int, str, Fields]]:
-        events = [event]
-        while events:
-            step = engine.step(events.pop())
-            events += [event, Done(event.now_s, run_job(step.job))] if step.job else []
-            problems.extend(filter(None, [step.problem] * (not problems)))
+
+class _Player:
+    def __init__(self, engine: Engine, timeline: Timeline | None) -> None:
+        self._engine = engine
+        self._timeline = timeline
+        self._ticked_ns: int | None = None
+        self._first_problem: str | None = None
+
+    def deliver(self, time_ns: int, topic: str, message: Any) -> Output:
+        if self._ticked_ns is not None:
+            interval_ns = max(_TICK_NS, (time_ns - self._ticked_ns) // _MOST_TICKS)
+            for silent_ns in range(self._ticked_ns + interval_ns, time_ns, interval_ns):
+                yield from self.tick(silent_ns)
+        yield from self._step(time_ns, Heard(time_ns * 1e-9, topic, message))
+        just_ticked = self._ticked_ns is not None and time_ns < self._ticked_ns + _ODOMETRY_TICK_NS
+        if topic != "odometry" or not just_ticked:
+            yield from self.tick(time_ns)
+
+    def tick(self, time_ns: int, *, ended: bool = False) -> Output:
+        """Tick, and again after each job, until the engine has no more."""
+        self._ticked_ns = time_ns
+        time_s = time_ns * 1e-9
+        return self._step(time_ns, Tick(time_s, time_s, ended, computer_s=time_s))
+
+    def log_losses(self) -> None:
+        engine = self._engine
+        if self._first_problem:
+            refused = _listed(engine.refused)
+            log.warning("messages refused: %s; first %s", refused, self._first_problem)
+        dropped = engine.dropped
+        if engine.solves.without_odometry:
+            dropped["no_odometry"] = engine.solves.without_odometry
+        if dropped:
+            log.warning("measurements dropped: %s", _listed(dropped))
+
+    def _step(self, time_ns: int, event: Event) -> Output:
+        engine = self._engine
+        pending = [event]
+        while pending:
+            step = engine.step(pending.pop())
+            if step.job:
+                pending += [event, Done(event.now_s, run_job(step.job))]
+            self._first_problem = self._first_problem or step.problem
             for text in step.warnings:
                 log.warning("%s", text)
-            if timeline is not None:
-                timeline.note(engine, step)
+            if self._timeline is not None:
+                self._timeline.note(engine, step)
             for topic, fields in step.messages:
-                if topic != "fix_selected" or engine.heard["gnss"]:
+                if topic != "fix_selected" or engine.received["gnss"]:
                     yield time_ns, topic, fields
-
-    def ticked(time_ns: int, *, ended: bool = False) -> Iterator[tuple[int, str, Fields]]:
-        return stepped(
-            time_ns, Tick(time_ns * 1e-9, time_ns * 1e-9, ended, computer_s=time_ns * 1e-9)
-        )
-
-    time_ns, ticked_ns = 0, None
-    for time_ns, topic, message in messages:
-        if ticked_ns is not None:
-            step_ns = max(_STEP_NS, (time_ns - ticked_ns) // _MOST_STEPS)
-            for ticked_ns in range(ticked_ns + step_ns, time_ns, step_ns):  # noqa: B020
-                yield from ticked(ticked_ns)
-        yield from stepped(time_ns, Heard(time_ns * 1e-9, topic, message))
-        if topic != "odometry" or ticked_ns is None or time_ns >= ticked_ns + _STEP_NS // 2:
-            yield from ticked(ticked_ns := time_ns)
-    yield from ticked(time_ns, ended=True)
-    if problems:
-        log.warning("messages refused: %s; first %s", _listed(engine.refused), problems[0])
-    dropped = engine.batcher.dropped
-    dropped["no_odometry"] = engine.batcher.without_odometry
-    if +dropped:
-        log.warning("measurements dropped: %s", _listed(+dropped))
 
 
 def _listed(counts: dict[str, int]) -> str:

@@ -13,6 +13,7 @@ import os
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,11 +22,38 @@ from ..errors import InputError
 log = logging.getLogger(__name__)
 
 Section = dict[str, np.ndarray]
+Sections = dict[str, Section]
 
 VERSION = 1
 # Unpacked. The largest window that the options allow takes under half of this.
 LARGEST_BYTES = 160 * 2**20
 _NAME = b"leo_doppler_nav state "
+# The name, and room for any version's digits.
+_LONGEST_HEADER_BYTES = len(_NAME) + 20
+# Whatever its stored type, a number takes this much once it is used.
+_NUMBER_BYTES = 8
+
+
+class Restart(NamedTuple):
+    """What each part of the engine is told with the sections that it restores itself from.
+
+    Attributes:
+        is_recent: If not, the robot may have been moved, and nothing about its motion is used.
+        time_s: The present on the clock of the measurements, or −∞ if there was no input.
+        now_s: The same instant on the steady clock.
+    """
+
+    is_recent: bool
+    time_s: float
+    now_s: float
+
+
+class StoredPart(Protocol):
+    """A part of the engine that has sections in the file."""
+
+    def save(self) -> Sections: ...
+
+    def restore(self, sections: Sections, restart: Restart) -> None: ...
 
 
 class StateFile:
@@ -33,7 +61,7 @@ class StateFile:
 
     def __init__(self, path: str) -> None:
         self.path = Path(os.path.realpath(os.path.expanduser(path)))
-        self._sections: dict[str, Section] = {}
+        self._sections: Sections = {}
         if self.path.exists() and not self.path.is_file():
             raise InputError(f"state_file {path} is not a regular file; name a file")
         try:
@@ -48,7 +76,7 @@ class StateFile:
             self.close()
             raise InputError(f"state_file {path} is in use; give each node its own") from None
 
-    def read(self, restore: Callable[[dict[str, Section]], None]) -> bool:
+    def read(self, restore: Callable[[Sections], None]) -> bool:
         """Hand the sections to ``restore``. False if there are none, or they are damaged.
 
         A damaged file is set aside. Any other file, or a later version's, raises InputError.
@@ -56,7 +84,7 @@ class StateFile:
         if not self.path.exists():
             return False
         with self.path.open("rb") as file:
-            header = file.readline(len(_NAME) + 20)
+            header = file.readline(_LONGEST_HEADER_BYTES)
             if not header:
                 return False
             # A power cut leaves a file cut short, or its blocks zero-filled.
@@ -112,7 +140,7 @@ class StateFile:
 
 
 def _arrays(data: bytes) -> Iterator[tuple[str, np.ndarray]]:
-    """Those of an ``.npz``. Each number counts as the eight bytes that it takes once it is used."""
+    """Those of an ``.npz``, unless they would take more than ``LARGEST_BYTES``."""
     left_bytes = LARGEST_BYTES
     too_large = ValueError(f"it unpacks to more than {LARGEST_BYTES // 2**20} MB")
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -120,6 +148,7 @@ def _arrays(data: bytes) -> Iterator[tuple[str, np.ndarray]]:
             if member.file_size > left_bytes:
                 raise too_large
             array = np.lib.format.read_array(archive.open(member), allow_pickle=False)
-            if (left_bytes := left_bytes - max(member.file_size, 8 * array.size)) < 0:
+            left_bytes -= max(member.file_size, _NUMBER_BYTES * array.size)
+            if left_bytes < 0:
                 raise too_large
             yield member.filename.removesuffix(".npy"), array

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 from ..gnss import Check, GnssFix
 from ..navigation.estimate import Estimate
+from .audit import Audit
 from .events import Step
 from .fix import Fix
-from .navigation import Audit
-from .selection import GNSS, Switch
+from .selection import FixSource, Switch
 
 if TYPE_CHECKING:
     from .engine import Engine
@@ -37,24 +37,35 @@ class Timeline:
 
     def note(self, engine: Engine, step: Step) -> None:
         """Add what the engine's last step has brought."""
+        time_s = engine.context.time_s
+        if math.isfinite(time_s):
+            self.start_s = min(self.start_s, time_s)
+            self.end_s = max(self.end_s, time_s)
         monitor = engine.monitor
-        if math.isfinite(time_s := engine.context.time_s):
-            self.start_s, self.end_s = min(self.start_s, time_s), max(self.end_s, time_s)
-        if engine.counts["fixes"] > len(self.fixes) and engine.batcher.fix:
-            self.fixes.append(engine.batcher.fix)
-            self.gnss += filter(None, [monitor.track.last])
+        if engine.solves.counts["fixes"] > len(self.fixes) and engine.solves.fix:
+            self.fixes.append(engine.solves.fix)
+            if monitor.track.last is not None:
+                self.gnss.append(monitor.track.last)
         if monitor.counts["checks"] > len(self.checks) and monitor.check:
             self.checks.append((monitor.checked_s, monitor.check))
+        self._note_switch(engine, time_s)
+        audit = engine.navigation.audit
+        if audit is not None and audit not in self.audits[-1:]:
+            self.audits.append(audit)
+        for report in step.reports:
+            self.reports += 1
+            if report.estimate and report.fix.valid:
+                self.estimates.append(report.estimate)
+        for text in step.warnings:
+            self.warnings.append((time_s, text))
+
+    def _note_switch(self, engine: Engine, time_s: float) -> None:
         switch = engine.selector.switch
         if engine.selector.switches > len(self.switches):
             self.switches.append(switch)
-        elif self.switches and switch.source == GNSS:  # a check may have come since
-            since_s = min(self.switches[-1].time_s, time_s if math.isfinite(time_s) else math.inf)
-            self.switches[-1] = switch._replace(time_s=since_s)
-        if (audit := engine.navigation.audit) and audit not in self.audits[-1:]:
-            self.audits.append(audit)
-        self.estimates += [
-            each.estimate for each in step.reports if each.estimate and each.fix.valid
-        ]
-        self.reports += len(step.reports)
-        self.warnings += [(time_s, text) for text in step.warnings]
+        elif self.switches and switch.source is FixSource.GNSS:
+            # A check may have changed the reason, and GNSS's first timestamp may have been ahead.
+            since_s = self.switches[-1].time_s
+            if math.isfinite(time_s):
+                since_s = min(since_s, time_s)
+            self.switches[-1] = Switch(since_s, switch.source, switch.reason)

@@ -6,6 +6,7 @@ import datetime
 import math
 import os
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 from ..errors import InputError
@@ -16,11 +17,20 @@ from .timeline import Timeline
 
 VERSION = 1
 _NAMESPACE = f"urn:leo_doppler_nav:track:{VERSION}"
-_COLUMNS = (
-    *("time_s", "latitude_deg", "longitude_deg", "height_m", "horizontal_sigma_m"),
-    *("vertical_sigma_m", "protection_level_m", "east_mps", "north_mps", "up_mps", "heading_deg"),
-)
-_DIGITS = 3, 8, 8, 2, 2, 2, 1, 3, 3, 3, 2
+# The numeric columns of a CSV track, with the decimals of each.
+_COLUMNS = {
+    "time_s": 3,
+    "latitude_deg": 8,
+    "longitude_deg": 8,
+    "height_m": 2,
+    "horizontal_sigma_m": 2,
+    "vertical_sigma_m": 2,
+    "protection_level_m": 1,
+    "east_mps": 3,
+    "north_mps": 3,
+    "up_mps": 3,
+    "heading_deg": 2,
+}
 # A longer gap between two estimates begins another segment of a GPX track.
 _GAP_INTERVALS = 1.5
 
@@ -49,7 +59,8 @@ class Track:
                 *(each.protection_level_m, *each.velocity_enu_mps, each.heading_deg),
             )
             cells = (
-                "" if x is None else f"{x:.{n}f}" for x, n in zip(numbers, _DIGITS, strict=True)
+                "" if number is None else f"{number:.{decimals}f}"
+                for number, decimals in zip(numbers, _COLUMNS.values(), strict=True)
             )
             lines.append(",".join([*cells, each.anchor]))
         return "\n".join([*lines, ""])
@@ -62,9 +73,7 @@ class Track:
             f'xmlns="http://www.topografix.com/GPX/1/1" xmlns:leo="{_NAMESPACE}">',
             "<trk><trkseg>",
         ]
-        steps_s = [
-            b.time_s - a.time_s for a, b in zip(self.estimates, self.estimates[1:], strict=False)
-        ]
+        steps_s = [later.time_s - earlier.time_s for earlier, later in pairwise(self.estimates)]
         longest_s = _GAP_INTERVALS * min((each for each in steps_s if each > 0), default=math.inf)
         for each, step_s in zip(self.estimates, [0.0, *steps_s], strict=False):
             if step_s > longest_s:

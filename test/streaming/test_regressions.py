@@ -6,9 +6,7 @@ only noise and small errors. Each test first asserts what makes its scene the ha
 
 import json
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -17,7 +15,7 @@ from driven import stamp_s, values_of
 from benchmarks import streams
 from benchmarks.recordings import horizontal_error
 from benchmarks.streams import unsafe
-from leo_doppler_nav import Scenario, Settings, read_orbits, simulate
+from leo_doppler_nav import Scenario, Settings, read_orbits
 
 SCENES = Path(__file__).with_name("scenes")
 FEW_SOLVES = {"solve_period_s": 3_000}
@@ -29,8 +27,7 @@ def replayed(name, settings=None, *, changes=None, **given):
     stored = json.loads((SCENES / f"{name}.json").read_text())
     scenario = Scenario(**stored | {"place": tuple(stored["place"])})
     catalog = read_orbits(SCENES / f"{name}.tle")
-    with mock.patch.object(streams, "simulate", partial(simulate, catalog=catalog)):
-        run = streams.played(replace(scenario, **changes or {}), settings, **given)
+    run = streams.played(replace(scenario, **changes or {}), settings, catalog=catalog, **given)
     assert len(run.scene.catalog) == len(catalog)
     return run
 

@@ -118,3 +118,12 @@ def test_a_step_that_begins_a_new_window_counts_once(by_s):
     values = health(run.engine)
     assert values["clock_step_s"] == pytest.approx(by_s, abs=1)
     assert (values["rows_received"], values["time_jumps"]) == (len(run.scene.measurements), 1)
+
+
+@pytest.mark.slow
+def test_a_step_that_puts_the_clock_right_is_not_undone():
+    """Near the equator the 20 s from before the step would leave every fix 130 km off."""
+    late = replace(EQUATOR, duration_s=700, time_offset_s=20)
+    run = played(late, step=("computer", 100, 20), options={"max_horizontal_sigma_m": 1e6})
+    errors_m = run.certified()[:, 0]
+    assert len(errors_m) > 1 and errors_m[-1] < 3e3 and not unsafe(run.certified())

@@ -10,6 +10,9 @@ from driven import Driven, certified
 from vehicle import drive
 
 from leo_doppler_nav import InputError, Scenario, simulate
+from leo_doppler_nav.formats.rosmsg.cloud import nanoseconds
+from leo_doppler_nav.simulation.voyage import odometry_samples
+from leo_doppler_nav.streaming.offline import doppler_messages, merged
 from leo_doppler_nav.streaming.state_file import StateFile
 
 CERTIFIED = certified(sigma_m=1000.0, level_m=8000.0)
@@ -183,3 +186,27 @@ def test_a_file_that_a_power_cut_has_left_or_that_unpacks_too_far_is_set_aside(t
     assert not file.read(lambda sections: None)
     file.close()
     assert not path.exists() and (tmp_path / "state.damaged").read_bytes() == damaged
+
+
+def test_odometry_of_a_speed_and_a_compass_goes_on_across_a_restart(tmp_path):
+    scene = simulate(Scenario(speed_mps=15, turn_rate_degps=0.1, duration_s=200))
+    first_s, last_s = scene.measurements.time_s[[0, -1]]
+    samples = odometry_samples(scene.truth.route, np.arange(first_s - 1, last_s + 2))
+    odometry = [
+        (nanoseconds(each.time_s), "odometry", each._replace(position_enu_m=(0.0, 0.0, 0.0)))
+        for each in samples
+    ]
+    messages = list(merged(odometry, doppler_messages(scene.measurements)))
+    engine, _ = started(tmp_path / "state", orbits=scene.catalog.sources)
+    for index, (time_ns, topic, message) in enumerate(messages):
+        now_s = time_ns * 1e-9
+        if index == 3 * len(messages) // 4:
+            engine.save(now_s)
+            engine.close()
+            engine, _ = started(tmp_path / "state", now_s)
+        engine.hear(topic, message, now_s)
+    batch = engine.batch(now_s, ended=True).measurements
+    engine.close()
+    assert len(batch) == len(scene.measurements)
+    true_m, _ = scene.truth.route.odometry_enu(batch.time_s)
+    assert np.abs(batch.receiver_offset_enu_m - (true_m - true_m[-1])).max() < 5

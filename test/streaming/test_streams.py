@@ -302,3 +302,26 @@ def test_the_navigator_starts_no_surer_than_its_fix():
         engine.tick(0.02, clock_s=1.02)
         level_m = values_of(engine.on("navigation/status")[-1])["protection_level_m"]
         assert 0.99 < level_m / solution.protection_level_m < 1.3
+
+
+@pytest.mark.parametrize("interval_s", [0.5, 1])
+def test_gaps_of_six_seconds_in_gnss_are_filled_without_a_change_of_source(interval_s):
+    def with_gaps(fixes):
+        first_s = fixes[0].time_s
+        return [GnssFix(f.time_s) if (f.time_s - first_s) % 30 >= 24 else f for f in fixes]
+
+    run = played(
+        replace(BOAT, duration_s=140),
+        odometry=True,
+        options={"navigation_rate_hz": 1},
+        spoil=with_gaps,
+        gnss="jammed",
+        gnss_interval_s=interval_s,
+        attack_start_s=110,
+    )
+    assert sources(run) == ["gnss", "doppler"]
+    assert run.timeline.switches[1].time_s - run.gnss.attack_s == pytest.approx(3, abs=1.5)
+    selected = [fields for _, fields in run.on("fix_selected") if fields["status"]["status"] >= 0]
+    passed = [fields for fields in selected if fields["status"]["service"]]
+    assert len(passed) == sum(fix.valid for fix in with_gaps(run.gnss.fixes))
+    assert np.diff([stamp_s(fields) for fields in selected]).max() <= 4.5

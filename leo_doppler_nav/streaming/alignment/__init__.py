@@ -1,0 +1,1 @@
+"""Puts all input on one clock. Only this package judges timestamps against arrival times."""

@@ -1,0 +1,76 @@
+"""What is published at each tick: the navigator's reports, and ``fix_selected`` without GNSS."""
+
+from __future__ import annotations
+
+from .batcher import Batcher
+from .context import Context
+from .events import Repeats, Step, Tick
+from .fix import Fix
+from .fix_messages import nav_sat_fix
+from .gnss_alarm import Alarm
+from .navigation import Navigation
+from .navigation_messages import Frames, navigation_messages
+from .options import FixMode
+from .selection import GnssPresence, Selector
+from .solves import Solves
+
+
+class PositionOutput:
+    """Publishes the positions that come from the Doppler between solves.
+
+    Attributes:
+        has_navigation_topics: If not, the navigator's reports are given but not made messages.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        batcher: Batcher,
+        solves: Solves,
+        navigation: Navigation,
+        selector: Selector,
+    ) -> None:
+        self._context = context
+        self._batcher = batcher
+        self._solves = solves
+        self._navigation = navigation
+        self._selector = selector
+        self._warnings = Repeats()
+        self.has_navigation_topics = True
+
+    def report(self, odometry_frames: tuple[str, ...], out: Step) -> None:
+        """Publish the navigator's reports whose time has come."""
+        navigation = self._navigation
+        out.reports = navigation.due()
+        self._warnings.warn_once(navigation.warning, out)
+        if not self.has_navigation_topics:
+            return
+        frames = Frames(self._context.frame_id, *odometry_frames)
+        for report in out.reports:
+            out.messages += navigation_messages(report, navigation, frames, self._context.options)
+
+    def stand_in_for_gnss(self, tick: Tick, alarm: Alarm | None, out: Step) -> None:
+        """Select the reports just made, or else the certified fix, if GNSS is not to be had."""
+        selector = self._selector
+        presence = selector.presence(tick, alarm)
+        if presence is GnssPresence.PRESENT:
+            return
+        # The other modes feed filters, which must get nothing but each fix's own measurements.
+        is_sliding = self._batcher.mode is FixMode.SLIDING
+        if is_sliding and self._navigation.is_reporting_positions:
+            for report in out.reports:
+                if presence is GnssPresence.DROPOUT:
+                    self._publish(selector.fill_in(report.fix), out)
+                else:
+                    self._publish(selector.select(report.fix, alarm), out)
+        elif presence is GnssPresence.ABSENT:
+            time_s = selector.due_s(tick, self._solves.fix, repeats=is_sliding)
+            if time_s is not None:
+                self._publish(selector.select(self._solves.fix_at(time_s), alarm), out)
+
+    def withdraw(self, reason: str, out: Step) -> None:
+        self._publish(self._selector.withdraw(reason), out)
+
+    def _publish(self, fix: Fix | None, out: Step) -> None:
+        if fix is not None:
+            out.publish("fix_selected", nav_sat_fix(fix, self._context.frame_id))
