@@ -3,47 +3,49 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect_right
-from collections import deque
+from array import array
+from bisect import bisect_left, bisect_right, insort
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..measurements import Measurements
+from .jumps import MAX_GAP_S, is_jump
+from .sample import ROW_LENGTH, UNTURNED, ZERO, OdometrySample, Vector
 
-MAX_GAP_S = 2.0
+__all__ = [
+    "MAX_GAP_S",
+    "Followed",
+    "OdometrySample",
+    "OdometryTrack",
+    "Travel",
+    "Vector",
+    "has_motion",
+    "samples_of",
+]
 
 _SAMPLES_PER_S = 10
 _RECENT_S = 7_500.0  # as far back as the navigator goes
-_NUMBERS = 15  # in a sample
-# A step that the velocity misses by more than these explain is a reset of the odometry.
-_JUMP_M = 10.0
+_MOST_JUMPS = 1000
+_REACH_BACK_S = 1.0  # from the first sample
 _USUAL_TURN_RADPS = 0.05
-_HARDEST_ACCELERATION_MPS2 = 10.0
+_YAW_SIGMA_RAD = 0.01
+
+# The table's columns: a sample's row, and then what is derived from it once.
+_TIME = 0
+_POSITION = slice(1, 4)
+_ORIENTATION = slice(4, 8)
+_TURN_RATE = slice(11, 14)
+_YAW_RATE = 13
+_SIGMA = 14
+_WORLD_VELOCITY = slice(15, 18)
+_YAW = 18
+_COLUMNS = 19
 
 # Turns a vector into the nine numbers of its cross product's matrix.
 _CROSS = np.cross(np.eye(3)[:, None], -np.eye(3)).reshape(3, 9)
-
-Vector = tuple[float, float, float]
-
-
-class OdometrySample(NamedTuple):
-    """The body's pose in a level frame, its twist in its own, and its position's σ, or 0."""
-
-    time_s: float
-    position_enu_m: Vector
-    orientation_wxyz: tuple[float, float, float, float]
-    velocity_body_mps: Vector
-    turn_rate_body_radps: Vector
-    sigma_m: float = 0.0
-
-    @classmethod
-    def from_row(cls, row: list[float]) -> OdometrySample:
-        """The sample whose numbers stand in one row, in the order of its fields."""
-        parts: list[Any] = [row[1:4], row[4:8], row[8:11], row[11:14]]
-        return cls(row[0], *map(tuple, parts), *row[14:15])  # type: ignore[arg-type]
 
 
 class Travel(NamedTuple):
@@ -87,32 +89,37 @@ class OdometryTrack:
 
     def __init__(self) -> None:
         self.latest_s = -math.inf
-        self._buffer, self._count = np.empty((64, _NUMBERS)), 0
-        self._jumps_s: deque[float] = deque(maxlen=1000)
+        self._buffer = np.empty((64, _COLUMNS))
+        self._times_s = array("d")  # the table's first column, which is quicker to search
+        # The times of the first samples after jumps, in order, and of those that were mends.
+        self._jumps_s: list[float] = []
+        self._mends_s: list[float] = []
+        self._mend_is_pending = False
         self._last: OdometrySample | None = None
         self._prune_at = _RECENT_S * _SAMPLES_PER_S
 
     def __len__(self) -> int:
-        return self._count
+        return len(self._times_s)
 
     def add(self, sample: OdometrySample) -> bool:
         """Take a sample, in any order. Returns whether it was kept."""
-        self.latest_s, count, slot = sample.time_s, self._count, _slot(sample.time_s)
-        if count == len(self._buffer):
-            self._buffer = np.vstack([self._buffer, self._buffer[: count // 4]])
-        times_s, at = self._buffer[:count, 0], count
-        if count and sample.time_s < times_s[-1]:
-            at = bisect_right(times_s, sample.time_s)  # type: ignore[arg-type]
-        if at and _slot(times_s[at - 1]) == slot:
-            # After a clock has been set back, the way that these samples cover is no jump.
-            self._last = sample if at < count else self._last
+        self.latest_s = sample.time_s
+        self._mend_is_pending |= sample.starts_frame
+        slot = _slot(sample.time_s)
+        at = len(self)
+        if at and sample.time_s < self._times_s[-1]:
+            at = bisect_right(self._times_s, sample.time_s)
+        if at and _slot(self._times_s[at - 1]) == slot:
+            if at < len(self):
+                # After a clock has been set back, the way that these samples cover is no jump.
+                self._last = sample
             return False
-        if self._last is not None and _jumped(self._last, sample):
-            self._jumps_s.append(max(sample.time_s, self._last.time_s))
-        if at == count or _slot(times_s[at]) != slot:
-            self._buffer[at + 1 : count + 1], self._count = self._buffer[at:count], count + 1
-        time_s, position, orientation, velocity, turn_rate, sigma_m = self._last = sample
-        self._buffer[at] = time_s, *position, *orientation, *velocity, *turn_rate, sigma_m
+        self._note_jump(sample)
+        self._last = sample
+        if at == len(self) or _slot(self._times_s[at]) != slot:
+            self._make_room(at)
+        self._times_s[at] = sample.time_s
+        self._buffer[at] = *sample.to_row(), *sample.velocity_world_mps, sample.yaw_rad
         return True
 
     @property
@@ -122,9 +129,11 @@ class OdometryTrack:
 
     def prune(self, needed_times_s: Floats) -> None:
         """Forget all but the recent samples and those on either side of a measurement."""
-        keep = np.abs(self._table[:, 0] - self.latest_s) < _RECENT_S
+        keep = np.abs(self._table[:, _TIME] - self.latest_s) < _RECENT_S
         keep[_beside(self._table, needed_times_s)] = True
-        self._buffer[: keep.sum()], self._count = self._table[keep], int(keep.sum())
+        kept = self._table[keep]
+        self._buffer[: len(kept)] = kept
+        self._times_s = array("d", kept[:, _TIME].tolist())
         self._prune_at = len(self) + _RECENT_S * _SAMPLES_PER_S / 4
 
     def to_arrays(self, needed_times_s: Floats) -> dict[str, Floats]:
@@ -132,22 +141,24 @@ class OdometryTrack:
         table = self._table
         if len(table):
             table = table[_beside(table, np.append(needed_times_s, math.inf))]
-        return {"samples": table, "jumps_s": np.array(self._jumps_s)}
+        return {
+            "samples": table[:, :ROW_LENGTH].copy(),
+            "jumps_s": np.array(self._jumps_s),
+            "mends_s": np.array(self._mends_s),
+        }
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Floats]) -> OdometryTrack:
         """The track that ``to_arrays`` described."""
         track = cls()
-        for time_s, *rest in arrays["samples"].tolist():
-            track.add(
-                OdometrySample(time_s, rest[:3], rest[3:7], rest[7:10], rest[10:13], *rest[13:])
-            )
-        track._jumps_s.clear()
-        track._jumps_s.extend(arrays["jumps_s"].tolist())
+        for row in arrays["samples"].tolist():
+            track.add(OdometrySample.from_row(row))
+        track._jumps_s = sorted(arrays["jumps_s"].tolist())
+        track._mends_s = arrays["mends_s"].tolist() if "mends_s" in arrays else []
         return track
 
     def with_motion(
-        self, batch: Measurements, antenna_m: Vector = (0.0, 0.0, 0.0), max_gap_s: float = MAX_GAP_S
+        self, batch: Measurements, antenna_m: Vector = ZERO, max_gap_s: float = MAX_GAP_S
     ) -> Measurements:
         """The measurements that the track covers, with the antenna's offset from its last position.
 
@@ -164,7 +175,7 @@ class OdometryTrack:
             batch,
             receiver_offset_enu_m=position_m - position_m[np.argmax(batch.time_s)],
             receiver_velocity_enu_mps=velocity_mps,
-            odometry_sigma_m=_sigma_m(table, batch.time_s),
+            odometry_sigma_m=np.sqrt(_variance_m2(table, batch.time_s)),
         )
 
     def travel(self, start_s: float, end_s: float, antenna_m: Vector, max_gap_s: float) -> Travel:
@@ -172,7 +183,7 @@ class OdometryTrack:
         unseen = Travel(np.zeros(3), 0.0, 0.0, abs(end_s - start_s), 0.0)
         if not len(self):
             return unseen
-        table = self._around(start_s, end_s)
+        table = self._around(min(start_s, end_s), max(start_s, end_s))
         jump_s = min((s for s in self._jumps_s if s > start_s), default=math.inf)
         way = table[(table[:, 0] > start_s) & (table[:, 0] <= end_s) & (table[:, 0] < jump_s)]
         if not len(way):
@@ -182,7 +193,7 @@ class OdometryTrack:
         if not covered[0]:
             return unseen
         reached_s = float(times_s[covered][-1])
-        gathered_m2 = np.diff(_sigma_m(table, np.array([start_s, reached_s])) ** 2)[0]
+        gathered_m2 = np.diff(_variance_m2(table, np.array([start_s, reached_s])))[0]
         return Travel(
             offset_enu_m=position_m[-1] - position_m[0],
             range_m=float(np.linalg.norm(way[:, 1:4] - position_m[0], axis=1).max()),
@@ -196,76 +207,120 @@ class OdometryTrack:
         self, times_s: Floats, antenna_m: Vector, max_gap_s: float, reach_s: float
     ) -> Followed | None:
         """None unless each time lies between near samples, or within ``reach_s`` after one."""
-        first_s, last_s = float(times_s.min()), float(times_s.max())
-        table = self._around(first_s, last_s)
-        if not len(table) or first_s < table[0, 0] - 1:
+        times = times_s.tolist()
+        first_s, last_s = min(times), max(times)
+        if not len(self) or first_s < self._times_s[0] - _REACH_BACK_S:
             return None
-        before = table[np.maximum(np.searchsorted(table[:, 0], times_s, "right") - 1, 0)]
-        after = table[np.minimum(np.searchsorted(table[:, 0], times_s), len(table) - 1)]
-        apart = (after[:, 0] - before[:, 0] > max_gap_s) | (after[:, 0] < times_s)
-        if self._jumps_s:
-            apart |= np.isin(after[:, 0], self._jumps_s)
-        after[apart], beyond_s = before[apart], ((times_s - before[:, 0]) * apart).max()
+        indices = [self._neighbours(time_s, max_gap_s) for time_s in times]
+        beyond_s = 0.0
+        for time_s, (before, after) in zip(times, indices, strict=True):
+            if before == after:
+                beyond_s = max(beyond_s, time_s - self._times_s[before])
         if beyond_s > reach_s:
             return None
-        position_m, velocity_mps = _interpolate(before, after, times_s, np.array(antenna_m))
-        lost_m2 = max(np.diff(_sigma_m(table, np.array([first_s, last_s])) ** 2)[0], 0.0)
-        swerve_m = math.hypot(*velocity_mps[-1]) * _USUAL_TURN_RADPS * beyond_s**2 / 2
-        jumped_s = max((each for each in self._jumps_s if each <= last_s), default=-math.inf)
-        yaw_rad = _yaw_rad(before[-1]) + before[-1, 13] * (times_s[-1] - before[-1, 0])
+        neighbours = self._buffer.take(indices, axis=0)
+        position_m, velocity_mps = _interpolate(neighbours, times_s, antenna_m)
+        lost_m2 = max(self._variance_at_m2(last_s) - self._variance_at_m2(first_s), 0.0)
+        swerve_m = math.hypot(*velocity_mps[-1].tolist()) * _USUAL_TURN_RADPS * beyond_s**2 / 2
+        row = neighbours[-1, 0].tolist()
+        yaw_rad = row[_YAW] + row[_YAW_RATE] * (times[-1] - row[_TIME])
+        jumped_s = self._last_jump_s(last_s)
         return Followed(position_m, velocity_mps, yaw_rad, lost_m2 + swerve_m**2, jumped_s)
 
     def turn_across_jumps(self, start_s: float, end_s: float) -> tuple[float, float] | None:
-        """How far the frame's angle changes at the jumps in a span, with its 1σ; None for none."""
-        jumps_s = [each for each in self._jumps_s if start_s < each <= end_s]
-        if not jumps_s:
+        """How far the frame's angle changes at the jumps in a span, with its 1σ; None for none.
+
+        The 1σ is π where the frame was mended, as the angle that was learnt before means nothing.
+        """
+        last_jump_s = self._last_jump_s(end_s)
+        if last_jump_s <= start_s:
             return None
-        after = np.minimum(
-            np.searchsorted(self._table[:, 0], [min(jumps_s), max(jumps_s)]), len(self) - 1
-        )
-        old, new = self._table[max(after[0] - 1, 0)], self._table[after[1]]
-        return _yaw_rad(old) - _yaw_rad(new), 0.01 + _USUAL_TURN_RADPS * (new[0] - old[0])
+        first_jump_s = self._jumps_s[bisect_right(self._jumps_s, start_s)]
+        old = self._buffer[max(self._first_from(first_jump_s) - 1, 0)].tolist()
+        new = self._buffer[self._first_from(last_jump_s)].tolist()
+        sigma_rad = _YAW_SIGMA_RAD + _USUAL_TURN_RADPS * (new[_TIME] - old[_TIME])
+        if any(start_s < mend_s <= end_s for mend_s in self._mends_s):
+            sigma_rad = math.pi
+        return old[_YAW] - new[_YAW], sigma_rad
+
+    @property
+    def _table(self) -> Floats:
+        """The samples in order of time."""
+        return self._buffer[: len(self)]
+
+    def _make_room(self, at: int) -> None:
+        count = len(self)
+        if count == len(self._buffer):
+            self._buffer = np.vstack([self._buffer, self._buffer[: count // 4]])
+        if at < count:
+            self._buffer[at + 1 : count + 1] = self._buffer[at:count]
+        self._times_s.insert(at, math.nan)
+
+    def _note_jump(self, sample: OdometrySample) -> None:
+        is_mend = self._mend_is_pending
+        self._mend_is_pending = False
+        if self._last is None or not (is_mend or is_jump(self._last, sample)):
+            return
+        jump_s = max(sample.time_s, self._last.time_s)
+        insort(self._jumps_s, jump_s)
+        del self._jumps_s[:-_MOST_JUMPS]
+        if is_mend:
+            self._mends_s.append(jump_s)
+            del self._mends_s[:-_MOST_JUMPS]
+
+    def _last_jump_s(self, until_s: float) -> float:
+        count = bisect_right(self._jumps_s, until_s)
+        return self._jumps_s[count - 1] if count else -math.inf
+
+    def _first_from(self, time_s: float) -> int:
+        """The index of the first sample at or after a time, or of the last sample."""
+        return min(bisect_left(self._times_s, time_s), len(self) - 1)
+
+    def _neighbours(self, time_s: float, max_gap_s: float) -> tuple[int, int]:
+        """The indices of the samples around a time. Before a gap or a jump, the earlier twice."""
+        after = bisect_right(self._times_s, time_s)
+        before = max(after - 1, 0)
+        if after == len(self._times_s):
+            return before, before
+        after_s = self._times_s[after]
+        if after_s - self._times_s[before] > max_gap_s or self._last_jump_s(after_s) == after_s:
+            return before, before
+        return before, after
+
+    def _variance_at_m2(self, time_s: float) -> float:
+        """As ``_variance_m2``, for one time."""
+        after = self._first_from(time_s)
+        before_s, after_s = self._times_s[max(after - 1, 0)], self._times_s[after]
+        after_m2 = self._buffer.item(after, _SIGMA) ** 2
+        if not before_s < time_s < after_s:
+            return after_m2
+        before_m2 = self._buffer.item(after - 1, _SIGMA) ** 2
+        return before_m2 + (after_m2 - before_m2) * (time_s - before_s) / (after_s - before_s)
 
     def _around(self, start_s: float, end_s: float) -> Floats:
         """The samples between two times, and the next on either side."""
-        times_s: Any = self._table[:, 0]
-        first = max(bisect_right(times_s, min(start_s, end_s)) - 2, 0)
-        return self._table[first : bisect_right(times_s, max(start_s, end_s)) + 1]
+        first = max(bisect_right(self._times_s, start_s) - 2, 0)
+        return self._table[first : bisect_right(self._times_s, end_s) + 1]
 
     def _motion(
         self, table: Floats, time_s: Floats, antenna_m: Vector, max_gap_s: float
     ) -> tuple[Bools, Floats, Floats]:
         """Which times are covered since the last jump, and the antenna's state at those."""
-        times_s = table[:, 0]
+        times_s = table[:, _TIME]
         after = np.minimum(np.searchsorted(times_s, time_s), len(table) - 1)
         before = np.maximum(after - 1, 0)
         between = (times_s[before] < time_s) & (time_s <= times_s[after])
         between &= times_s[after] - times_s[before] <= max_gap_s
-        for jump_s in self._jumps_s:
-            between &= times_s[after] != jump_s
+        between &= ~np.isin(times_s[after], self._jumps_s)
         # At the edge of a gap, the nearest sample reaches a little way.
         nearest = np.where(time_s - times_s[before] < times_s[after] - time_s, before, after)
-        before, after = np.where(between, before, nearest), np.where(between, after, nearest)
+        before = np.where(between, before, nearest)
+        after = np.where(between, after, nearest)
         covered = between | (np.abs(time_s - times_s[nearest]) <= max_gap_s / 4)
         last_s = times_s[after][covered].max(initial=-math.inf)
-        covered &= times_s[before] >= max((s for s in self._jumps_s if s <= last_s), default=-1e99)
-        samples = table[before[covered]], table[after[covered]]
-        return covered, *_interpolate(*samples, time_s[covered], np.array(antenna_m))
-
-    @property
-    def _table(self) -> Floats:
-        """The samples in order of time."""
-        return self._buffer[: self._count]
-
-
-def _yaw_rad(sample: Floats) -> float:
-    w, x, y, z = sample[4:8].tolist()
-    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
-
-
-def _slot(time_s: float) -> int:
-    """The offset keeps timestamps on whole tenths clear of the slots' edges."""
-    return math.floor(time_s * _SAMPLES_PER_S + 0.25)
+        covered &= times_s[before] >= self._last_jump_s(last_s)
+        neighbours = table[np.column_stack([before, after])[covered]]
+        return covered, *_interpolate(neighbours, time_s[covered], antenna_m)
 
 
 def has_motion(batch: Measurements) -> bool:
@@ -277,54 +332,51 @@ def samples_of(batch: Measurements) -> list[OdometrySample]:
     """The odometry, of a body that faces east, that gives the measurements their motion back."""
     motion = batch.receiver_offset_enu_m, batch.receiver_velocity_enu_mps
     columns = batch.time_s, *motion, np.nan_to_num(batch.odometry_sigma_m)
+    rows = zip(*(column.tolist() for column in columns), strict=True)
     return [
-        OdometrySample(time_s, offset_m, (1.0, 0.0, 0.0, 0.0), velocity, (0.0, 0.0, 0.0), sigma_m)
-        for time_s, offset_m, velocity, sigma_m in zip(*(c.tolist() for c in columns), strict=True)
+        OdometrySample(time_s, tuple(offset_m), UNTURNED, tuple(velocity_mps), ZERO, sigma_m)
+        for time_s, offset_m, velocity_mps, sigma_m in rows
     ]
 
 
-def _sigma_m(table: Floats, times_s: Floats) -> Floats:
-    """The stated σ at each time. Between samples, the variance grows evenly."""
-    return np.sqrt(np.interp(times_s, table[:, 0], table[:, 14] ** 2))
+def _slot(time_s: float) -> int:
+    """The offset keeps timestamps on whole tenths clear of the slots' edges."""
+    return math.floor(time_s * _SAMPLES_PER_S + 0.25)
+
+
+def _variance_m2(table: Floats, times_s: Floats) -> Floats:
+    """The stated variance at each time. Between samples, it grows evenly."""
+    return np.interp(times_s, table[:, _TIME], table[:, _SIGMA] ** 2)
 
 
 def _beside(table: Floats, times_s: Floats) -> Ints:
     """The indices of the samples on either side of each time."""
-    after = np.searchsorted(table[:, 0], times_s)
+    after = np.searchsorted(table[:, _TIME], times_s)
     return np.unique(np.clip(np.concatenate([after - 1, after]), 0, len(table) - 1))
 
 
-def _jumped(first: OdometrySample, second: OdometrySample) -> bool:
-    step_s = abs(second.time_s - first.time_s)
-    speed_mps = max(math.hypot(*first.velocity_body_mps), math.hypot(*second.velocity_body_mps))
-    reach_m = _JUMP_M + speed_mps * step_s + _HARDEST_ACCELERATION_MPS2 * step_s**2 / 4
-    if math.hypot(*second.position_enu_m) < _JUMP_M and second.time_s > first.time_s + MAX_GAP_S:
-        # Back at the origin after a silence, the odometry has probably been restarted.
-        reach_m = _JUMP_M + math.hypot(*second.velocity_body_mps) * step_s
-    return math.dist(first.position_enu_m, second.position_enu_m) > reach_m
-
-
-def _interpolate(
-    before: Floats, after: Floats, time_s: Floats, antenna_m: Floats
-) -> tuple[Floats, Floats]:
-    """Each sample carried to the time with its own velocity, then the two blended."""
-    step_s = after[:, 0] - before[:, 0]
-    share = (time_s - before[:, 0]) / np.where(step_s > 0, step_s, np.inf)
-    samples, weight = np.concatenate([before, after]), np.append(1 - share, share)[:, None]
-    rotation, body_mps = _rotations(samples[:, 4:8]), samples[:, 8:11]
-    if antenna_m.any():
-        body_mps = body_mps + np.cross(samples[:, 11:14], antenna_m)
-    enu_mps = np.einsum("nij,nj->ni", rotation, body_mps)
-    carried_m = enu_mps * (np.tile(time_s, 2) - samples[:, 0])[:, None]
-    position_m = weight * (samples[:, 1:4] + rotation @ antenna_m + carried_m)
-    return position_m.reshape(2, -1, 3).sum(axis=0), (weight * enu_mps).reshape(2, -1, 3).sum(
-        axis=0
+def _interpolate(neighbours: Floats, time_s: Floats, antenna_m: Vector) -> tuple[Floats, Floats]:
+    """Each of K pairs of rows carried to its time with its own velocity, then the two blended."""
+    position_m = neighbours[:, :, _POSITION]
+    velocity_mps = neighbours[:, :, _WORLD_VELOCITY]
+    if any(antenna_m):
+        rotation = _rotations(neighbours[:, :, _ORIENTATION])
+        position_m = position_m + rotation @ antenna_m
+        # The turn rate times the antenna's cross product matrix is their cross product.
+        swing_mps = neighbours[:, :, _TURN_RATE] @ (antenna_m @ _CROSS).reshape(3, 3)
+        velocity_mps = velocity_mps + (rotation @ swing_mps[..., None])[..., 0]
+    since_s = time_s[:, None, None] - neighbours[:, :, _TIME, None]
+    position_m = position_m + velocity_mps * since_s
+    step_s = since_s[:, 0] - since_s[:, 1]
+    share = since_s[:, 0] / np.where(step_s > 0, step_s, np.inf)
+    return (
+        position_m[:, 0] + share * (position_m[:, 1] - position_m[:, 0]),
+        velocity_mps[:, 0] + share * (velocity_mps[:, 1] - velocity_mps[:, 0]),
     )
 
 
 def _rotations(wxyz: Floats) -> Floats:
-    """The matrices of N quaternions."""
-    wxyz = wxyz / np.linalg.norm(wxyz, axis=1, keepdims=True)
-    w, axis = wxyz[:, 0, None, None], wxyz[:, 1:]
-    cross = (axis @ _CROSS).reshape(-1, 3, 3)
-    return np.eye(3) + 2 * (w * cross + cross @ cross)
+    """The matrices of an array of quaternions, whose lengths need not be exactly 1."""
+    cross = (wxyz[..., 1:] @ _CROSS).reshape(*wxyz.shape[:-1], 3, 3)
+    scale = 2 / (wxyz * wxyz).sum(axis=-1)
+    return np.eye(3) + scale[..., None, None] * (wxyz[..., 0, None, None] * cross + cross @ cross)

@@ -6,10 +6,10 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 
-from ..bridges.dead_reckoning import VelocityIntegrator
 from ..errors import InputError
 from ..formats.rosmsg.cloud import MessageError
 from ..formats.rosmsg.odometry import odometry_fields, read_odometry
+from ..odometry.integration import VelocityIntegrator
 from .messages import to_message
 from .subscription import AnyQosSubscription
 

@@ -93,9 +93,8 @@ def _published(route: Route, scenario: Scenario, times_s: Floats) -> _Poses:
 
 
 def _sampled(route: Route, times_s: Floats) -> _Poses:
-    _, position_m, wxyz, velocity_mps, turn_radps, _ = map(
-        np.array, zip(*odometry_samples(route, times_s), strict=True)
-    )
+    columns = list(zip(*odometry_samples(route, times_s), strict=True))
+    position_m, wxyz, velocity_mps, turn_radps = map(np.array, columns[1:5])
     orientation = Rotation.from_quat(np.roll(wxyz, -1, axis=1))
     return _Poses(times_s, position_m, orientation, velocity_mps, turn_radps)
 

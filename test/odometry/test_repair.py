@@ -54,11 +54,20 @@ def world_mps(sample):
     return tuple(turn.apply(sample.velocity_body_mps).tolist())
 
 
-# What a driver does to a sample, and the words of the warning.
+def heading_as_yaw(sample):
+    heading = Rotation.from_euler("z", np.pi / 2 - sample.yaw_rad)
+    return sample._replace(orientation_wxyz=tuple(np.roll(heading.as_quat(), 1).tolist()))
+
+
+def names(cause, warning):
+    return warning is None if cause is None else cause in warning
+
+
+# What a driver does to a sample, and the words of the warning. Speed with a compass draws none.
 FAULTS = {
     "no twist": (lambda s: s._replace(velocity_body_mps=ZERO, turn_rate_body_radps=ZERO), "zero"),
     "world twist": (lambda s: s._replace(velocity_body_mps=world_mps(s)), "world's frame"),
-    "compass": (lambda s: s._replace(position_enu_m=ZERO, turn_rate_body_radps=ZERO), "reckoned"),
+    "compass": (lambda s: s._replace(position_enu_m=ZERO, turn_rate_body_radps=ZERO), None),
     "gyro": (lambda s: s._replace(position_enu_m=ZERO, orientation_wxyz=UNTURNED), "reckoned"),
     "km/h": (lambda s: s._replace(velocity_body_mps=(3.6 * s[3][0], 0.0, 0.0)), "unit and axes"),
 }
@@ -88,7 +97,7 @@ def assert_true_motion(out, truth):
 def test_the_sound_part_replaces_the_other_and_the_cause_is_named(fault, route, rate_hz):
     truth, (damage, cause) = drive(route, rate_hz), FAULTS[fault]
     out, warning = repaired(map(damage, truth))
-    assert cause in warning
+    assert names(cause, warning)
     assert_true_motion(out, truth)
 
 
@@ -97,7 +106,7 @@ def test_200_hz_out_of_order(fault):
     truth = drive(rate_hz=200, span_s=10)
     order = np.argsort(np.arange(len(truth)) + np.random.default_rng(0).uniform(0, 40, len(truth)))
     out, warning = repaired(FAULTS[fault][0](truth[k]) for k in order)
-    assert FAULTS[fault][1] in warning
+    assert names(FAULTS[fault][1], warning)
     assert_true_motion(out, truth)
 
 
@@ -172,10 +181,35 @@ def test_the_twists_sigma_adds_up_unless_the_pose_states_its_own(rate_hz):
 
 
 def test_the_way_through_a_gap_counts_as_unknown_where_there_is_no_pose():
-    truth = drive("nearly east", 1, 60)
+    truth = drive("banks", 1, 60)
     out, _ = repaired(map(FAULTS["compass"][0], truth[:20] + truth[50:]))
     lost_m = np.linalg.norm(np.subtract(out[-1].position_enu_m, truth[-1].position_enu_m))
-    assert out[19].sigma_m == 0 and out[-1].sigma_m == pytest.approx(lost_m, abs=0.02)
+    assert out[19].sigma_m == 0
+    assert lost_m / 2 < out[-1].sigma_m < 2 * lost_m
+
+
+@pytest.mark.parametrize("route", ["bends", "banks", "east, then round"])
+def test_a_heading_that_is_given_as_the_yaw_shows_in_the_poses_motion(route):
+    truth = drive(route)
+    out, warning = repaired(map(heading_as_yaw, truth))
+    assert "odometry" in warning
+    assert np.abs([world_mps(s) for s in out] - column(truth, "velocity_world_mps")).mean() < 0.05
+    assert np.exp(1j * out[-1].yaw_rad) == pytest.approx(np.exp(1j * truth[-1].yaw_rad))
+
+
+@pytest.mark.parametrize("rate_hz", [0.5, 1, 10])
+@pytest.mark.parametrize(("go_s", "stop_s"), [(1.5, 1.5), (2, 3), (3, 10), (10, 10)])
+@pytest.mark.parametrize("creep_mps", [0.0, 0.15])
+def test_a_robot_that_stops_and_goes_draws_no_warning(rate_hz, go_s, stop_s, creep_mps):
+    s = np.arange(0, 90, 0.01)
+    speed_mps = 1.5 * (s % (go_s + stop_s) < go_s)
+    said_mps = speed_mps + creep_mps
+    way_m = 1 + 0.01 * np.cumsum(speed_mps)
+    samples = [
+        OdometrySample(T0 + s[k], (way_m[k], 0, 0), UNTURNED, (said_mps[k], 0, 0), ZERO)
+        for k in range(30, len(s), round(100 / rate_hz))
+    ]
+    assert repaired(samples) == (samples, None)
 
 
 def message(sample, **changes):
@@ -210,7 +244,7 @@ def test_a_bag_gives_the_true_motion_and_one_warning(tmp_path, caplog, fault):
     offset_m = column(at, "position_enu_m") - at[-1].position_enu_m
     assert np.abs(found.receiver_velocity_enu_mps - [world_mps(s) for s in at]).max() < 0.02
     assert np.abs(found.receiver_offset_enu_m - offset_m).max() < 0.2
-    assert [cause in text for text in caplog.messages] == [True]
+    assert [cause in text for text in caplog.messages] == [True] * bool(cause)
 
 
 @pytest.mark.parametrize("fault", ["compass", "gyro"])

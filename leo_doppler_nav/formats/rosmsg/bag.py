@@ -13,10 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays import Floats
 from ...errors import InputError, require
 from ...measurements import Measurements
 from ...odometry.repair import OdometryRepair
-from ...odometry.track import OdometrySample, OdometryTrack, has_motion
+from ...odometry.sample import ROW_LENGTH, OdometrySample
+from ...odometry.track import OdometryTrack, has_motion
 from ...orbits.catalog import Catalog, Source
 from ..ephemeris.parsing import parse_orbits
 from .cloud import MessageError, read_cloud
@@ -36,14 +38,18 @@ def read_bag(path: str | PathLike[str]) -> tuple[Measurements, Catalog]:
     """All of a bag's measurements, with the motion that its odometry gives, and its orbits."""
     parts: list[Measurements] = []
     element_sets: list[Source] = []
-    odometry, problems, text = array("d"), [], None
+    odometry = array("d")
+    frames = "", ""
+    problems = []
+    text = None
     for _, topic, data in bag_messages(path, need_doppler=False):
         try:
             message = deserialize(topic, data)
             if topic == "doppler":
                 parts.append(read_cloud(message))
             elif topic == "odometry":
-                odometry.extend(np.hstack([*read_odometry(message), speed_sigma_mps(message)]))
+                odometry.extend([*read_odometry(message).to_row(), speed_sigma_mps(message)])
+                frames = message.header.frame_id, message.child_frame_id
             elif topic == "ephemeris" and message.data != text:
                 text = message.data
                 found, bad_entries = parse_orbits(text, "ephemeris")
@@ -56,7 +62,7 @@ def read_bag(path: str | PathLike[str]) -> tuple[Measurements, Catalog]:
     measurements = Measurements.concatenate(parts)
     if has_motion(measurements):
         return measurements, Catalog(element_sets)
-    moved = _repaired_track(odometry, path).with_motion(measurements)
+    moved = _repaired_track(odometry, frames, path).with_motion(measurements)
     if len(moved) < len(measurements):
         log.warning(
             "%s: %d measurements left out, as the odometry does not cover their times",
@@ -66,20 +72,38 @@ def read_bag(path: str | PathLike[str]) -> tuple[Measurements, Catalog]:
     return moved, Catalog(element_sets)
 
 
-def _repaired_track(odometry: array[float], path: str | PathLike[str]) -> OdometryTrack:
-    """The track of samples that are packed as numbers, each with its twist's σ, in any order."""
-    rows = np.reshape(odometry, (-1, 16))
-    track, repair = OdometryTrack(), OdometryRepair()
-    for at in np.argsort(rows[:, 0], kind="stable"):
-        row: Any = tuple(rows[at].tolist())
-        given = OdometrySample(row[0], row[1:4], row[4:8], row[8:11], row[11:14], row[14])
-        for sample in repair.add(given, row[15]):
-            track.add(sample)
-    for sample in repair.flush():
-        track.add(sample)
+def _repaired_track(
+    odometry: array[float], frames: tuple[str, str], path: str | PathLike[str]
+) -> OdometryTrack:
+    """The track of samples that are packed as rows, each with its twist's σ, in any order."""
+    rows = np.reshape(odometry, (-1, ROW_LENGTH + 1))
+    rows = rows[np.argsort(rows[:, 0], kind="stable")]
+    repair = OdometryRepair()
+    track, was_mended = _track_through(repair, rows, frames)
+    if was_mended:
+        # The frames showed only on the way. A second pass mends what came before, too.
+        track, _ = _track_through(repair.with_known_frames(), rows, frames)
     if repair.warning:
         log.warning("%s: %s", path, repair.warning)
     return track
+
+
+def _track_through(
+    repair: OdometryRepair, rows: Floats, frames: tuple[str, str]
+) -> tuple[OdometryTrack, bool]:
+    """The track, and whether its frame was mended on the way."""
+
+    def repaired() -> Iterator[OdometrySample]:
+        for *row, sigma_mps in map(np.ndarray.tolist, rows):
+            yield from repair.add(OdometrySample.from_row(row), sigma_mps, frames)
+        yield from repair.flush()
+
+    track = OdometryTrack()
+    was_mended = False
+    for sample in repaired():
+        track.add(sample)
+        was_mended |= sample.starts_frame
+    return track, was_mended
 
 
 def bag_messages(

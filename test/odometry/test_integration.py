@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from leo_doppler_nav.bridges.dead_reckoning import VelocityIntegrator
+from leo_doppler_nav.odometry.integration import VelocityIntegrator
 from leo_doppler_nav.odometry.track import OdometrySample
 
 RADIUS_M, SPEED_MPS, START_S = 400.0, 20.0, 1.7e9
