@@ -151,6 +151,8 @@ class Engine:
             case "gnss" if options.use_gnss and content.valid:
                 fields = copied_fields(message) if message else navsat_fields(content, "gnss")
                 self.gnss.add(content, fields, now_s, out)
+                if trusted := self.gnss.trusted_fix:
+                    self.odometry.add_fix(trusted)
             case "pressure":
                 self.navigation.add_pressure(content)
             case "base_doppler" if len(measurements := usable_in_order(content)):

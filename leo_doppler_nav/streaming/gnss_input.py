@@ -72,6 +72,12 @@ class GnssInput:
         return geodetic_to_ecef(self._last.latitude_deg, self._last.longitude_deg, 0.0)
 
     @property
+    def trusted_fix(self) -> GnssFix | None:
+        """The last fix that was used, while no alarm stands and its clock is the measurements'."""
+        is_aligned = self._alignment.gnss.timing is GnssTiming.ALIGNED
+        return self._last if is_aligned and self._monitor.alarm is None else None
+
+    @property
     def unchecked(self) -> str | None:
         """Why no check speaks for GNSS, if none does."""
         offset = self._alignment.gnss

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..formats.rosmsg.odometry import speed_sigma_mps
+from ..gnss import GnssFix
 from ..measurements import Measurements
 from ..odometry.repair import OdometryRepair
 from ..odometry.track import OdometrySample, OdometryTrack, has_motion
@@ -48,7 +49,11 @@ class OdometryInput:
             odom_frame = message.header.frame_id or _ODOM_FRAME
             self.frames = odom_frame, message.child_frame_id or _BODY_FRAME
             sigma_mps = speed_sigma_mps(message)
-        self._store(self._repair.add(sample, sigma_mps), now_s, out)
+        self._store(self._repair.add(sample, sigma_mps, self.frames), now_s, out)
+
+    def add_fix(self, fix: GnssFix) -> None:
+        """Take a trusted fix, against which mirrored odometry shows."""
+        self._repair.add_fix(fix)
 
     def flush(self, now_s: float, out: Step) -> None:
         """Release the samples that the repair holds, as no more are coming."""
