@@ -10,7 +10,8 @@ from types import SimpleNamespace
 import numpy as np
 
 from leo_doppler_nav import Scenario, Settings, simulate
-from leo_doppler_nav.navigation.navigator import Navigator, World
+from leo_doppler_nav.navigation.inputs import NavigatorInputs
+from leo_doppler_nav.navigation.navigator import Navigator
 from leo_doppler_nav.odometry.track import OdometryTrack
 from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic, enu_axes
 from leo_doppler_nav.simulation.gnss import GnssScenario, simulate_gnss
@@ -87,7 +88,7 @@ def navigated(trip, settings, times_s):
     """The navigator alone, with no audit: its estimate at each time, from the input until then."""
     navigator, track, heard = Navigator(), OdometryTrack(), trip.scene.measurements
     world, samples, since_s = (
-        World(settings, trip.scene.catalog, track),
+        NavigatorInputs(settings, trip.scene.catalog, track),
         trip.odometry[::-1],
         -np.inf,
     )

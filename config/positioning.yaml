@@ -101,8 +101,9 @@
     # Only the navigator uses it. Three finite numbers.
     start: unset
 
-    # 1σ of start on each axis. A number from 0.01 to 20000.
-    start_sigma_m: 100.0
+    # 1σ of start on each axis, which vouches for it. Unset: 100, though it may be tens of
+    # kilometres wrong. A number from 0.01 to 20000.
+    start_sigma_m: unset
 
     # Error model: stable for disciplined transmitters, cubesat for drifting ones, paper for white
     # noise alone. auto picks for each satellite. One of auto, stable, cubesat, paper.

@@ -24,7 +24,13 @@ class Settings:
         "in m. Only the navigator uses it.",
         kind=tuple,
     )
-    start_sigma_m: float = option(100.0, "1σ of start on each axis.", 0.01, 20_000)
+    start_sigma_m: float | None = option(
+        None,
+        "1σ of start on each axis, which vouches for it. Unset: 100, though it may be tens of "
+        "kilometres wrong.",
+        0.01,
+        20_000,
+    )
     profile: str = option(
         "auto",
         "Error model: stable for disciplined transmitters, cubesat for drifting ones, paper for "

@@ -27,7 +27,7 @@ FAULT_FREE = "noise"
 
 
 @dataclass(frozen=True)
-class Fault:
+class FaultModel:
     """An error of one state, far beyond its prior.
 
     Attributes:
@@ -45,50 +45,56 @@ class Fault:
 
 
 # GPS time is 18 s from UTC and TAI 37 s, and a clock that was set by hand is within a minute.
-WRONG_TIME = Fault(TIMESTAMPS, states.TIME_OFFSET, 30.0, probability=0.1, mean_time_s=5e5)
+WRONG_TIME = FaultModel(TIMESTAMPS, states.TIME_OFFSET, 30.0, probability=0.1, mean_time_s=5e5)
 # An SDR loses samples, or fills its buffers anew when it is restarted.
-TIME_STEP = Fault(TIMESTAMPS, states.TIME_OFFSET, 2.0, probability=0.02, mean_time_s=5e4)
+TIME_STEP = FaultModel(TIMESTAMPS, states.TIME_OFFSET, 2.0, probability=0.02, mean_time_s=5e4)
 # NTP slews a clock by up to 500 ppm.
-TIME_SLEW = Fault(TIMESTAMPS, states.TIME_DRIFT, 4e-4, probability=0.01, mean_time_s=1e5)
+TIME_SLEW = FaultModel(TIMESTAMPS, states.TIME_DRIFT, 4e-4, probability=0.01, mean_time_s=1e5)
 # An SDR that is restarted fills its buffers anew, which spoils a calibration of the timestamps.
-NEW_LATENCY = Fault(TIMESTAMPS, states.TIME_OFFSET, 1.5, probability=0.02)
+NEW_LATENCY = FaultModel(TIMESTAMPS, states.TIME_OFFSET, 1.5, probability=0.02)
 # Timestamps that count samples run with the crystal, or fall behind as samples are lost.
 TIME_DRIFTS = (
-    Fault(TIMESTAMPS, states.TIME_DRIFT, 3e-4, probability=0.01),
-    Fault(TIMESTAMPS, states.TIME_DRIFT, 3e-3, probability=0.003),
+    FaultModel(TIMESTAMPS, states.TIME_DRIFT, 3e-4, probability=0.01),
+    FaultModel(TIMESTAMPS, states.TIME_DRIFT, 3e-3, probability=0.003),
 )
 # A second tuner has buffers of its own.
-TUNER_LATENCY = Fault(TIMESTAMPS, states.TUNER_LATENCY, 1.0, probability=0.1)
+TUNER_LATENCY = FaultModel(TIMESTAMPS, states.TUNER_LATENCY, 1.0, probability=0.1)
 
 # A compensated crystal corrects itself in steps of up to some 0.3 ppm, at any moment.
-FREQUENCY_STEP = Fault(OSCILLATOR, states.CLOCK_OFFSET, 40.0, probability=0.05, mean_time_s=2e4)
+FREQUENCY_STEP = FaultModel(
+    OSCILLATOR, states.CLOCK_OFFSET, 40.0, probability=0.05, mean_time_s=2e4
+)
 # A compensated crystal that is warming up drifts by a part per million in a quarter of an hour.
-WARM_UP = Fault(OSCILLATOR, states.CLOCK_DRIFT, 0.3, probability=0.02, mean_time_s=2e4)
+WARM_UP = FaultModel(OSCILLATOR, states.CLOCK_DRIFT, 0.3, probability=0.02, mean_time_s=2e4)
 # A receiver that is restarted comes back at another frequency, mostly within a few ppm.
-RECEIVER_RESTART = Fault(OSCILLATOR, states.CLOCK_OFFSET, 500.0, probability=0.0, mean_time_s=1e6)
+RECEIVER_RESTART = FaultModel(
+    OSCILLATOR, states.CLOCK_OFFSET, 500.0, probability=0.0, mean_time_s=1e6
+)
 # A crystal that follows the air's temperature.
-SLOW_DRIFT = Fault(OSCILLATOR, states.CLOCK_DRIFT, 0.03, probability=0.05)
+SLOW_DRIFT = FaultModel(OSCILLATOR, states.CLOCK_DRIFT, 0.03, probability=0.05)
 # After it is switched on, a crystal settles by up to a part per million, which is 300 m/s.
-SMALL_SETTLING = Fault(OSCILLATOR, states.CLOCK_WARM_UP, 10.0, probability=0.02)
-LARGE_SETTLING = Fault(OSCILLATOR, states.CLOCK_WARM_UP, 100.0, probability=0.02)
+SMALL_SETTLING = FaultModel(OSCILLATOR, states.CLOCK_WARM_UP, 10.0, probability=0.02)
+LARGE_SETTLING = FaultModel(OSCILLATOR, states.CLOCK_WARM_UP, 100.0, probability=0.02)
 # Random walks of the frequency, each with its 1σ after ten minutes.
 FREQUENCY_WALKS = (
-    Fault(OSCILLATOR, states.CLOCK_STEPS, 1.0, probability=0.05),
-    Fault(OSCILLATOR, states.CLOCK_STEPS, 3.0, probability=0.03),
-    Fault(OSCILLATOR, states.CLOCK_STEPS, 10.0, probability=0.02),
-    Fault(OSCILLATOR, states.CLOCK_STEPS, 30.0, probability=0.01),
-    Fault(OSCILLATOR, states.CLOCK_STEPS, 100.0, probability=0.003),
+    FaultModel(OSCILLATOR, states.CLOCK_STEPS, 1.0, probability=0.05),
+    FaultModel(OSCILLATOR, states.CLOCK_STEPS, 3.0, probability=0.03),
+    FaultModel(OSCILLATOR, states.CLOCK_STEPS, 10.0, probability=0.02),
+    FaultModel(OSCILLATOR, states.CLOCK_STEPS, 30.0, probability=0.01),
+    FaultModel(OSCILLATOR, states.CLOCK_STEPS, 100.0, probability=0.003),
 )
 
 # Data that are good enough for precise orbits often come with the troposphere's delay taken out.
-NO_TROPOSPHERE = Fault(ATMOSPHERE, states.TROPOSPHERE, 2.4, probability=0.02)
+NO_TROPOSPHERE = FaultModel(ATMOSPHERE, states.TROPOSPHERE, 2.4, probability=0.02)
 
 # Feet for metres, a lost digit, or a climb since GNSS went.
-WRONG_HEIGHT = Fault(HEIGHT, states.HEIGHT, 3_000.0, probability=0.03)
+WRONG_HEIGHT = FaultModel(HEIGHT, states.HEIGHT, 3_000.0, probability=0.03)
 # A tower, a gorge, or a hole in the terrain model.
-WRONG_TERRAIN = Fault(HEIGHT, states.HEIGHT, 1_000.0, probability=0.01)
+WRONG_TERRAIN = FaultModel(HEIGHT, states.HEIGHT, 1_000.0, probability=0.01)
 # A position from a map, or a wrong digit.
-MISPLACED_BASE = Fault(BASE, states.BASE_POSITION, 1e3, probability=0.01)
+MISPLACED_BASE = FaultModel(BASE, states.BASE_POSITION, 1e3, probability=0.01)
+# A start from the wrong harbour, or with a wrong digit.
+WRONG_START_SIGMA_M = 20e3
 
 # The probability that any one satellite is bad, and the 1σ of its orbit's errors if it is.
 # A manoeuvre of a metre a second puts a satellite some ten kilometres off for each hour since.

@@ -20,7 +20,7 @@ from ..limits import WALK_SPAN_S
 from ..settings import Settings
 from ..vehicles import VEHICLES
 from . import faults, states
-from .faults import CARRIER, HEIGHT, MOTION, OSCILLATOR, TIMESTAMPS, Fault
+from .faults import CARRIER, HEIGHT, MOTION, OSCILLATOR, TIMESTAMPS, FaultModel
 from .jacobians import SLEW_COUNT, TURN_COUNT
 from .observations import Observations
 from .priors import drifts
@@ -78,7 +78,7 @@ class FaultMode:
     cause: str | None = field(default=None, compare=False)
 
     @classmethod
-    def of(cls, fault: Fault, **others: Any) -> FaultMode:
+    def of(cls, fault: FaultModel, **others: Any) -> FaultMode:
         """The mode of a row of the table of faults, with any other fields as given."""
         return replace(cls(fault.threat, fault.state, fault.sigma, fault.probability), **others)
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -12,16 +14,37 @@ from ..arrays import Floats
 from ..estimation.overbound import protection_levels_m, risk_multiples
 from ..orbits.geodesy import ecef_to_geodetic
 from ..settings import Settings
-from . import layout as at
-from .bank import WARY
-from .filter import Filter
-from .threats import threats_of
+from .bank import CONSERVATIVE
+from .filter import INDEPENDENT, Filter
+from .frame import frame_angle_rad
+from .hypotheses import hypotheses_of
+from .inputs import odometry_may_fail
+from .prediction import Attitude
+from .records import GNSS, ODOMETRY, START, AidStatus, statuses
+from .separation import gnss_is_believed
+from .state import CLIMB, DRIFT, OWN_VELOCITY, POSITION, VEHICLE_STATES
 
-# The covariance is widened until each hypothesis's bound lies within this many of its σ.
+# The covariance is widened until each hypothesis's bound at this risk lies within so many of its σ.
+_COVARIANCE_RISK = 1e-5
 _SIGMAS_AT_LEVEL = 7.0
+# Once for each horizontal axis.
 _WIDENINGS = 2
+# The weights are raised to this power, so that a filter that is unlikely and far off does not pull
+# the estimate.
+_WEIGHT_POWER = 3
 # Without odometry the heading is the course, once the speed is this many of its σ.
 _MOVING_SIGMAS = 3.0
+# With odometry the heading is given once its 1σ is below this.
+_KNOWN_HEADING_RAD = 1.0
+# An error that is known only by its size is taken for so many σ.
+_BIAS_SIGMAS = 2.0
+
+# The position and the velocity, as rows over the vehicle's states.
+_OUTPUTS = np.zeros((6, VEHICLE_STATES))
+_OUTPUTS[:3, POSITION] = np.eye(3)
+_OUTPUTS[3:5, DRIFT] = np.eye(2)
+_OUTPUTS[3:5, OWN_VELOCITY] = np.eye(2)
+_OUTPUTS[5, CLIMB] = 1.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,6 +58,7 @@ class Estimate:
         anchor, anchored_s: What last told the navigator where it is (gnss, start or fix), and when.
         odometry: The antenna's x, y and z and the body's yaw in the odometry's frame, if it has
             any.
+        aids: By name, each aid's ``state`` (used, rejected or absent) and the ``reason``.
     """
 
     time_s: float
@@ -53,43 +77,47 @@ class Estimate:
     anchor: str
     anchored_s: float
     odometry: tuple[float, ...] | None = None
+    aids: Mapping[str, AidStatus] = field(default_factory=dict)
 
 
-_ROWS = np.zeros((6, at.MOTION_STATES))
-_ROWS[:3, at.POSITION], _ROWS[5, at.CLIMB] = np.eye(3), 1.0
-_ROWS[3:5, at.DRIFT] = _ROWS[3:5, at.OWN_VELOCITY] = np.eye(2)
+class _Solutions(NamedTuple):
+    """The position and velocity in east, north and up, under each hypothesis that is covered.
+
+    Attributes:
+        separation: Each one's difference from ``mean``.
+        worst_case: Those under which the level must hold, whatever their weight.
+    """
+
+    mean: Floats
+    separation: Floats
+    covariance: Floats
+    weight: Floats
+    worst_case: np.ndarray
 
 
 def estimate_of(
-    f: Filter, settings: Settings, yaw_rad: float | None = None, climb_mps: float = 0.0
+    f: Filter, settings: Settings, attitude: Attitude | None = None, *, trust_aids: bool = False
 ) -> Estimate:
-    """``yaw_rad`` is the body's angle in the odometry's frame, and ``climb_mps`` the odometry's."""
-    to_enu, rows, weight = f.to_enu, np.zeros((6, len(f.leader))), f.bank.weight
-    rows[:3, : at.MOTION_STATES], rows[3:, : at.MOTION_STATES] = (
-        to_enu @ _ROWS[:3],
-        to_enu @ _ROWS[3:],
-    )
-    mean, apart, each = f.bank.seen_through(rows)
-    each[:, :3, :3] += f.bias_m**2 * np.eye(3)
-    spread = apart[:, :, None] * apart[:, None]
-    mixture = np.tensordot(weight, each + spread, 1)
-    nominal = np.isin(np.arange(len(weight)), [int(weight.argmax()), WARY])
-    levels_m = protection_levels_m(weight, nominal, apart, each, settings.integrity_risk)
-    # For a round ellipse a circle is tighter. Four tails of a Gaussian make the filter's risk.
-    risk = 4 * ndtr(-risk_multiples(weight, nominal, settings.integrity_risk))
-    major_m2 = np.abs(np.linalg.eigvalsh(each[:, :2, :2])[:, 1])
-    circles_m = np.hypot(*apart[:, :2].T) + np.sqrt(-2 * np.log(np.minimum(risk, 1)) * major_m2)
-    levels_m = np.minimum(levels_m, circles_m)
-    multiple = risk_multiples(weight, nominal, 1e-5)[:, None, None]
-    bounds_m2 = (multiple**2 * each + 2 * spread * (multiple > 0))[:, :2, :2] / _SIGMAS_AT_LEVEL**2
-    covariance_m2 = mixture[:3, :3].copy()
-    covariance_m2[:2, :2] = _covering(covariance_m2[:2, :2], bounds_m2)
-    ecef_m, velocity_mps = f.ecef_m(mean[:3] @ to_enu), mean[3:] + np.array([0, 0, climb_mps])
+    """With ``trust_aids``, the bounds leave out the independent sub-filter."""
+    attitude = attitude or Attitude()
+    to_enu = f.to_enu
+    solutions = _solutions(f, to_enu, independent=not (trust_aids or gnss_is_believed(f)))
+    spread = solutions.separation[:, :, None] * solutions.separation[:, None]
+    moments = np.tensordot(solutions.weight, solutions.covariance + spread, 1)
+    covariance_m2 = moments[:3, :3].copy()
+    covariance_m2[:2, :2] = _covering(covariance_m2[:2, :2], solutions, spread[:, :2, :2])
+    levels_m = _levels_m(solutions, settings.integrity_risk)
+    threats = [each.threat for each in hypotheses_of(settings)] + [_lacking(f, settings)]
+
+    ecef_m = f.ecef_m(solutions.mean[:3] @ to_enu)
     latitude_deg, longitude_deg, height_m = map(float, ecef_to_geodetic(ecef_m))
+    velocity_mps = solutions.mean[3:] + np.array([0.0, 0.0, attitude.climb_mps])
     heading_deg, heading_sigma_deg = _heading_deg(
-        f, yaw_rad, to_enu, velocity_mps, mixture[3:5, 3:5]
+        f, attitude.yaw_rad, to_enu, velocity_mps, moments[3:5, 3:5]
     )
-    (east_m2, both_m2), (_, north_m2) = covariance_m2[:2, :2].tolist()
+    pose = None
+    if f.odometry_m is not None:
+        pose = (*f.odometry_m.tolist(), attitude.yaw_rad or 0.0)
     return Estimate(
         time_s=f.time_s,
         latitude_deg=latitude_deg,
@@ -97,37 +125,83 @@ def estimate_of(
         height_m=height_m,
         ecef_m=ecef_m,
         covariance_enu_m2=covariance_m2,
-        horizontal_sigma_m=math.sqrt(
-            (east_m2 + north_m2) / 2 + math.hypot((east_m2 - north_m2) / 2, both_m2)
-        ),
+        horizontal_sigma_m=math.sqrt(_major_variance(covariance_m2)),
         velocity_enu_mps=velocity_mps,
-        velocity_covariance_enu_m2ps2=mixture[3:, 3:],
+        velocity_covariance_enu_m2ps2=moments[3:, 3:],
         heading_deg=heading_deg,
         heading_sigma_deg=heading_sigma_deg,
         protection_level_m=float(levels_m.max()),
-        protection_threat=threats_of(settings)[int(levels_m.argmax())].name,
+        protection_threat=threats[int(levels_m.argmax())],
         anchor=f.anchor,
         anchored_s=f.anchored_s,
+        odometry=pose,
+        aids=statuses(f.aids, f.time_s),
     )
 
 
 def with_bias(estimate: Estimate, bias_m: float) -> Estimate:
-    """The estimate with bounds that also cover a horizontal error of this size, as 2σ."""
+    """The estimate with bounds that also cover a horizontal error of this size."""
+    if not bias_m:
+        return estimate
+    sigma_m = bias_m / _BIAS_SIGMAS
     return replace(
         estimate,
-        covariance_enu_m2=estimate.covariance_enu_m2 + np.diag([1, 1, 0]) * (bias_m / 2) ** 2,
-        horizontal_sigma_m=math.hypot(estimate.horizontal_sigma_m, bias_m / 2),
+        covariance_enu_m2=estimate.covariance_enu_m2 + np.diag([sigma_m**2, sigma_m**2, 0.0]),
+        horizontal_sigma_m=math.hypot(estimate.horizontal_sigma_m, sigma_m),
         protection_level_m=estimate.protection_level_m + bias_m,
     )
 
 
-def _covering(covariance: Floats, others: Floats) -> Floats:
-    """A 2×2 covariance, widened where the widest of some others exceed it."""
+def _solutions(f: Filter, to_enu: Floats, *, independent: bool) -> _Solutions:
+    bank = f.bank
+    rows = list(range(len(bank.weight)))
+    weight = bank.weight
+    if independent:
+        rows.append(INDEPENDENT)
+        weight = np.append(weight, 0.0)
+    worst_case = np.zeros(len(rows), dtype=bool)
+    worst_case[[int(weight.argmax()), CONSERVATIVE]] = True
+    worst_case[len(bank.weight) :] = True
+
+    outputs = np.vstack([to_enu @ _OUTPUTS[:3], to_enu @ _OUTPUTS[3:]])
+    each = bank.mean[rows, :VEHICLE_STATES] @ outputs.T
+    covariance = outputs @ bank.covariance[rows, :VEHICLE_STATES, :VEHICLE_STATES] @ outputs.T
+    covariance[:, :3, :3] += f.bias_m**2 * np.eye(3)
+    sharpened = weight**_WEIGHT_POWER
+    mean = sharpened @ each / sharpened.sum()
+    return _Solutions(mean, each - mean, covariance, weight, worst_case)
+
+
+def _levels_m(solutions: _Solutions, risk: float) -> Floats:
+    """Each hypothesis's bound: a box along its ellipse's axes, or a circle if that is tighter."""
+    _, separation, covariance, weight, worst_case = solutions
+    boxes_m = protection_levels_m(weight, worst_case, separation, covariance, risk)
+    # A box has the risk of four tails of a Gaussian. A circle's follows Rayleigh's distribution.
+    own_risk = np.minimum(4 * ndtr(-risk_multiples(weight, worst_case, risk)), 1.0)
+    radii_m = np.sqrt(-2 * np.log(own_risk) * np.abs(_major_variance(covariance)))
+    return np.minimum(boxes_m, np.hypot(separation[:, 0], separation[:, 1]) + radii_m)
+
+
+def _major_variance(covariance: Floats) -> Floats:
+    """The larger eigenvalue of the horizontal part of one or more covariances."""
+    east = covariance[..., 0, 0]
+    north = covariance[..., 1, 1]
+    return (east + north) / 2 + np.hypot((east - north) / 2, covariance[..., 0, 1])
+
+
+def _covering(covariance: Floats, solutions: _Solutions, spread: Floats) -> Floats:
+    """The horizontal covariance, widened where some hypothesis's bound lies too far out."""
+    multiple = risk_multiples(solutions.weight, solutions.worst_case, _COVARIANCE_RISK)
+    covered = multiple > 0
+    # The square of a sum is at most twice the sum of the squares, and mostly less.
+    bounds = multiple[covered, None, None] ** 2 * solutions.covariance[covered, :2, :2]
+    bounds = (bounds + 2 * spread[covered]) / _SIGMAS_AT_LEVEL**2
+    # The constant keeps an exact position's covariance invertible.
     covariance = (covariance + covariance.T) / 2 + 1e-9 * np.eye(2)
     for _ in range(_WIDENINGS):
         root = np.linalg.cholesky(covariance)
-        unit = np.linalg.inv(root)
-        relative = unit @ others @ unit.T
+        whitening = np.linalg.inv(root)
+        relative = whitening @ bounds @ whitening.T
         ratios, axes = np.linalg.eigh(relative[np.trace(relative, axis1=1, axis2=2).argmax()])
         if ratios[-1] <= 1:
             break
@@ -135,21 +209,29 @@ def _covering(covariance: Floats, others: Floats) -> Floats:
     return covariance
 
 
+def _lacking(f: Filter, settings: Settings) -> str:
+    """The aid whose absence matters most to the independent sub-filter."""
+    if f.anchor == START and settings.start_sigma_m is None:
+        return START
+    if ODOMETRY in f.aids and odometry_may_fail(settings):
+        return ODOMETRY
+    return GNSS if f.anchor == GNSS else hypotheses_of(settings)[CONSERVATIVE].threat
+
+
 def _heading_deg(
-    f: Filter, yaw_rad: float | None, to_enu: Floats, velocity_mps: Floats, spread: Floats
+    f: Filter, yaw_rad: float | None, to_enu: Floats, velocity_mps: Floats, covariance: Floats
 ) -> tuple[float, float] | tuple[None, None]:
-    if yaw_rad is None:
+    """The heading and its 1σ. ``covariance`` is that of the horizontal velocity."""
+    if yaw_rad is None or f.aid(ODOMETRY).fault:
         angle_rad = math.atan2(velocity_mps[1], velocity_mps[0])
-        sigma_rad = math.sqrt(max(np.trace(spread), 0) / 2) / (
-            math.hypot(*velocity_mps[:2]) + 1e-12
-        )
-        known = 0 < sigma_rad < 1 / _MOVING_SIGMAS
+        speed_mps = math.hypot(*velocity_mps[:2])
+        sigma_mps = math.sqrt(max(covariance.trace(), 0.0) / 2)
+        if not 0 < _MOVING_SIGMAS * sigma_mps < speed_mps:
+            return None, None
+        sigma_rad = sigma_mps / speed_mps
     else:
-        frame_rad, sigma_rad = f.frame_rad()
-        angle_rad, known = (
-            yaw_rad + frame_rad + math.atan2(to_enu[1, 0], to_enu[0, 0]),
-            sigma_rad < 1,
-        )
-    return (
-        ((90 - math.degrees(angle_rad)) % 360, math.degrees(sigma_rad)) if known else (None, None)
-    )
+        frame_rad, sigma_rad = frame_angle_rad(f)
+        if not sigma_rad < _KNOWN_HEADING_RAD:
+            return None, None
+        angle_rad = yaw_rad + frame_rad + math.atan2(to_enu[1, 0], to_enu[0, 0])
+    return (90 - math.degrees(angle_rad)) % 360, math.degrees(sigma_rad)

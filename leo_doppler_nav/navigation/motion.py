@@ -1,127 +1,337 @@
-"""How the vehicle moves: what odometry saw of a step, and the dynamics of the states of motion."""
+"""How the vehicle moves: by coasting, or as its odometry says.
+
+Each model gives the position and velocity at earlier times as rows over the vehicle's states, and
+the transition and the noise of a step. Horizontal vectors are complex numbers here, so that a
+product is a rotation with a change of scale.
+"""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..arrays import Floats
-from ..limits import WALK_SPAN_S
+from ..arrays import Floats, Ints
 from ..vehicles import Vehicle
-from . import layout as at
-from .layout import CHANNELS, FIXED
-
-_DRIFT, _MANOEUVRE, _ODOMETRY, _CLIMB = map(
-    CHANNELS.index, ("drift", "manoeuvre", "odometry", "climb")
+from .bank import BEST
+from .noise import Channel, walk_variance
+from .state import (
+    BLOCKS,
+    CLIMB,
+    DEVIATION,
+    DRIFT,
+    FRAME,
+    GNSS_ERROR,
+    HEADING_DRIFT,
+    HORIZONTAL,
+    MERIDIAN,
+    OWN_VELOCITY,
+    POSITION,
+    PRESSURE_ERROR,
+    TERRAIN_ERROR,
+    UP,
+    VEHICLE_STATES,
 )
-# At a level of 1 the odometry's heading walks by a degree in ten minutes, its scale by this share
-# of that, and its position by this much for each square root of a metre.
-_SCALE_SHARE, _SLIP_M = 0.2, 0.5
-# A climb lasts for about this long, and GNSS's error for about that.
-_CLIMB_S, _GNSS_ERROR_S = 200.0, 60.0
-# In ten minutes the weather moves a barometer's height by the first. A climb moves it by the
-# second share, as the air's temperature is unknown.
-_WEATHER_M, _THICKNESS_SHARE = 3.0, 0.1
-# The terrain model's error is another after this far.
-_TERRAIN_M = 5e3
+
+# At a level of 1, the odometry's scale walks by this share of its heading's walk in radians.
+_SCALE_WALK_SHARE = 0.2
+# No wheel or log changes its scale faster than this in ten minutes, unless it has failed.
+_LARGEST_SCALE_WALK = 0.02
+# At a level of 1, the odometry's position walks by this for each square root of a metre.
+_SLIP_M = 0.5
+# The heading's drift changes by this share of itself in ten minutes, as a gyro warms up.
+_HEADING_DRIFT_WALK_SHARE = 0.1
+# Near a pole the meridians turn faster than one step can follow.
+_LARGEST_MERIDIAN_TURN_RAD = 0.5
+# A climb lasts for about this long.
+_CLIMB_S = 200.0
+# A vehicle on the ground climbs as it moves: at level 1 at this speed, and no more beyond the next.
+_CLIMBING_SPEED_MPS = 10.0
+_FASTEST_CLIMBING_SPEED_MPS = 30.0
 # Waves and tides, in ten minutes.
-_LEAST_HEAVE_M = 0.5
+_HEAVE_M = 0.5
+# The weather moves a barometer's height by this in ten minutes.
+_WEATHER_M = 3.0
+# The air's temperature is unknown, so each metre of climb adds this to the barometer's variance.
+_THICKNESS_M2_PER_M = 1.0
+# GNSS's error is another after this long, and the terrain model's after this far.
+_GNSS_ERROR_S = 60.0
+_TERRAIN_ERROR_M = 5e3
+
+_EYE = np.eye(2)
 
 
 @dataclass(frozen=True, eq=False)
-class Way:
-    """What odometry saw up to some times: K×3 steps from each to the last, and velocities.
+class OdometryIncrement:
+    """What odometry measured from N earlier times to the filter's, in the odometry's frame.
 
     Attributes:
-        variance_m2: What the odometry says that it has lost on the whole way.
+        displacement_m: N×3, from each time to the end.
+        velocity_mps: N×3, at each time.
     """
 
-    to_end_m: Floats
+    displacement_m: Floats
     velocity_mps: Floats
-    variance_m2: float = 0.0
+
+    def __getitem__(self, index: Ints) -> OdometryIncrement:
+        return OdometryIncrement(self.displacement_m[index], self.velocity_mps[index])
 
 
-def times(vectors: Floats) -> Floats:
-    """The 2×2 matrices that multiply a complex number by each horizontal vector."""
-    x, y = vectors[..., 0], vectors[..., 1]
-    return np.stack([x, -y, y, x], -1).reshape(*x.shape, 2, 2)
+@dataclass(frozen=True, eq=False)
+class OdometryStep:
+    """What odometry measured over one step.
 
-
-def position_rows(count: int, ago_s: Floats, way: Way | None) -> Floats:
-    """K×3×n: the position at some earlier times, but for the odometry's own climb."""
-    rows = -ago_s[:, None, None] * velocity_rows(count, len(ago_s), way)
-    rows[:, :, at.POSITION] = np.eye(3)
-    if way is not None:
-        rows[:, at.LEVEL, at.FRAME] = -times(way.to_end_m)
-    return rows
-
-
-def velocity_rows(count: int, points: int, way: Way | None) -> Floats:
-    """K×3×n: the velocity at those times, but for the odometry's own climb."""
-    rows = np.zeros((points, 3, count))
-    rows[:, at.LEVEL, at.DRIFT], rows[:, at.UP, at.CLIMB] = np.eye(2), 1.0
-    if way is None:
-        rows[:, at.LEVEL, at.OWN_VELOCITY] = np.eye(2)
-    else:
-        rows[:, at.LEVEL, at.FRAME] = times(way.velocity_mps)
-    return rows
-
-
-def walk(noise: Floats, state: int, per_span: float, step_s: float, integral: int = -1) -> None:
-    """Add a random walk to a covariance, with its effect on the state that integrates it."""
-    variance = per_span**2 * step_s / WALK_SPAN_S
-    noise[state, state] += variance
-    if integral >= 0:
-        noise[integral, integral] += variance * step_s**2 / 3
-        noise[state, integral] += variance * step_s / 2
-        noise[integral, state] += variance * step_s / 2
-
-
-def dynamics(
-    leader: Floats, step_s: float, way: Way | None, vehicle: Vehicle, turned_rad: float = 0.0
-) -> tuple[Floats, Floats, Floats]:
-    """The transition, shift and noises of a step, for ``Bank.predict``. Later states stay.
-
-    ``way`` has the step's two ends, and ``turned_rad`` is how far north has turned in it.
+    Attributes:
+        variance_m2: What the odometry says that it has lost in the step.
     """
-    count = len(leader)
-    transition, shift, noise = np.eye(count), np.zeros(count), np.zeros((FIXED + 1, count, count))
-    # Going back by a negative time goes forward.
-    ahead = way and Way(-way.to_end_m[:1], way.velocity_mps[:1])
-    transition[at.POSITION] = position_rows(count, np.array([-step_s]), ahead)[0]
-    way_m = float(np.linalg.norm((transition[at.LEVEL] - np.eye(count)[at.LEVEL]) @ leader))
-    moving = at.OWN_VELOCITY if way is None else at.DRIFT
-    for axis in range(2):
-        walk(noise[_MANOEUVRE if way is None else _DRIFT], moving.start + axis, 1.0, step_s, axis)
-    if way is not None:
-        transition[at.OWN_VELOCITY] = 0.0
-        transition[at.OWN_VELOCITY, at.FRAME] = times(way.velocity_mps[-1])
-        shift[at.UP] = way.to_end_m[0, 2]
-        along = leader[at.FRAME]
-        left = np.array([-along[1], along[0]])
-        transition[at.FRAME, at.MERIDIAN] = left * np.clip(turned_rad, -0.5, 0.5)
-        turns = np.outer(left, left) + _SCALE_SHARE**2 * np.outer(along, along)
-        noise[_ODOMETRY, at.FRAME, at.FRAME] = turns * math.radians(1) ** 2 * step_s / WALK_SPAN_S
-        noise[_ODOMETRY, at.LEVEL, at.LEVEL] = (
-            np.eye(2) * _SLIP_M**2 * math.hypot(*way.to_end_m[0, :2])
+
+    displacement_m: Floats
+    start_velocity_mps: Floats
+    end_velocity_mps: Floats
+    variance_m2: float
+
+    @property
+    def velocity_change_mps(self) -> float:
+        return math.dist(self.start_velocity_mps[:2], self.end_velocity_mps[:2])
+
+
+@dataclass(frozen=True, eq=False)
+class MotionInput:
+    """One step. ``meridian_turn_rad`` is how far east turns anticlockwise in the filter's axes."""
+
+    duration_s: float
+    vehicle: Vehicle
+    odometry: OdometryStep | None
+    meridian_turn_rad: float
+
+
+class Propagation(NamedTuple):
+    """For K filters: next = transition · state + shift, with the covariance ``noise``."""
+
+    transition: Floats
+    shift: Floats
+    noise: Floats
+
+    @classmethod
+    def of_either_model(cls, mean: Floats, levels: Floats, step: MotionInput) -> Propagation:
+        """All but the horizontal motion, which each filter's model then adds."""
+        count = len(mean)
+        found = cls(
+            transition=np.tile(np.eye(VEHICLE_STATES), (count, 1, 1)),
+            shift=np.zeros((count, VEHICLE_STATES)),
+            noise=np.zeros((count, VEHICLE_STATES, VEHICLE_STATES)),
         )
-        noise[FIXED, at.LEVEL, at.LEVEL] = np.eye(2) * way.variance_m2
-    # What stays on the ground climbs only as it moves.
-    effort = min(way_m / step_s, 30.0) / 10 if vehicle.grounded and step_s else 1.0
-    kept = transition[at.CLIMB, at.CLIMB] = math.exp(-step_s / _CLIMB_S)
-    transition[at.UP, at.CLIMB] = _CLIMB_S * (1 - kept)
-    walk(noise[_CLIMB], at.CLIMB, effort, step_s, at.UP)
-    walk(noise[FIXED], at.UP, _LEAST_HEAVE_M * bool(vehicle.max_speed_mps), step_s)
-    walk(noise[FIXED], at.PRESSURE_ERROR, _WEATHER_M, step_s)
-    climb_m = abs(leader[at.CLIMB] * step_s + shift[at.UP])
-    noise[FIXED, at.PRESSURE_ERROR, at.PRESSURE_ERROR] += _THICKNESS_SHARE**2 * 100 * climb_m
-    # These errors are in units of their σ.
-    for states, kept in (
-        (range(count)[at.GNSS_ERROR], math.exp(-step_s / _GNSS_ERROR_S)),
-        ([at.TERRAIN_ERROR], math.exp(-way_m / _TERRAIN_M)),
-    ):
-        for state in states:
-            transition[state, state], noise[FIXED, state, state] = kept, 1 - kept**2
-    return transition, shift, noise
+        found.transition[:, HORIZONTAL, DRIFT] = step.duration_s * _EYE
+        speed_mps = math.hypot(*(mean[BEST, OWN_VELOCITY] + mean[BEST, DRIFT]))
+        if step.odometry is not None:
+            found.shift[:, UP] = step.odometry.displacement_m[2]
+            speed_mps = max(speed_mps, math.hypot(*step.odometry.end_velocity_mps[:2]))
+            _propagate_frame(found, mean, levels, step)
+        _propagate_height(found, mean, levels, step, speed_mps)
+        _propagate_slow_errors(found, step.duration_s, speed_mps)
+        return found
+
+
+class MotionModel(Protocol):
+    def position_rows(self, ago_s: Floats) -> Floats:
+        """N×3×m: the position at N earlier times, but for the odometry's own climb."""
+
+    def velocity_rows(self, ago_s: Floats) -> Floats:
+        """N×3×m: the velocity at those times, but for the odometry's own climb."""
+
+
+class Coasting:
+    """The vehicle keeps its own velocity, which is a random walk."""
+
+    def position_rows(self, ago_s: Floats) -> Floats:
+        rows = -ago_s[:, None, None] * self.velocity_rows(ago_s)
+        rows[:, :, POSITION] = np.eye(3)
+        return rows
+
+    def velocity_rows(self, ago_s: Floats) -> Floats:
+        rows = _drift_and_climb_rows(len(ago_s))
+        rows[:, HORIZONTAL, OWN_VELOCITY] = _EYE
+        return rows
+
+    @staticmethod
+    def propagate(
+        found: Propagation, filters: Ints, mean: Floats, levels: Floats, step: MotionInput
+    ) -> None:
+        """Add the horizontal motion of some filters."""
+        found.transition[filters, HORIZONTAL, OWN_VELOCITY] = step.duration_s * _EYE
+        variance = walk_variance(np.exp(levels[filters, Channel.MANOEUVRE]), step.duration_s)
+        if step.odometry is not None:
+            # Odometry that is not believed still hints at a manoeuvre, and can only add noise.
+            variance += step.odometry.velocity_change_mps**2
+        _add_velocity_walk(found, filters, OWN_VELOCITY, variance, step.duration_s)
+
+
+@dataclass(frozen=True, eq=False)
+class DeadReckoning:
+    """The vehicle's own velocity is the odometry's, through the frame and its errors.
+
+    The rows are linearised at ``frame``, the most likely filter's.
+    """
+
+    increment: OdometryIncrement
+    frame: complex
+
+    def position_rows(self, ago_s: Floats) -> Floats:
+        rows = -ago_s[:, None, None] * _drift_and_climb_rows(len(ago_s))
+        rows[:, :, POSITION] = np.eye(3)
+        displacement_m = as_complex(self.increment.displacement_m)
+        # On average, the frame was as it was halfway back.
+        turned = _drift_factors(-ago_s / 2, -np.abs(displacement_m) / 2)
+        rows[:, HORIZONTAL] -= _odometry_rows(displacement_m, self.frame, turned)
+        return rows
+
+    def velocity_rows(self, ago_s: Floats) -> Floats:
+        rows = _drift_and_climb_rows(len(ago_s))
+        distance_m = np.abs(as_complex(self.increment.displacement_m))
+        turned = _drift_factors(-ago_s, -distance_m)
+        velocity_mps = as_complex(self.increment.velocity_mps)
+        rows[:, HORIZONTAL] += _odometry_rows(velocity_mps, self.frame, turned)
+        return rows
+
+    @staticmethod
+    def propagate(
+        found: Propagation, filters: Ints, mean: Floats, levels: Floats, step: MotionInput
+    ) -> None:
+        """Add the horizontal motion of some filters, each linearised at its own frame."""
+        odometry = step.odometry
+        assert odometry is not None
+        frame = as_complex(mean[filters, FRAME])
+        displacement_m = as_complex(odometry.displacement_m)
+        distance_m = float(abs(displacement_m))
+        turned = np.array([step.duration_s, distance_m])
+        found.transition[filters, HORIZONTAL] += _odometry_rows(displacement_m, frame, turned / 2)
+        velocity_mps = as_complex(odometry.end_velocity_mps)
+        found.transition[filters, OWN_VELOCITY] = _odometry_rows(velocity_mps, frame, turned)
+
+        variance = walk_variance(np.exp(levels[filters, Channel.DRIFT]), step.duration_s)
+        _add_velocity_walk(found, filters, DRIFT, variance, step.duration_s)
+        slip_m2 = np.exp(2 * levels[filters, Channel.ODOMETRY]) * _SLIP_M**2 * distance_m
+        lost_m2 = slip_m2 + odometry.variance_m2
+        found.noise[filters, HORIZONTAL, HORIZONTAL] += lost_m2[:, None, None] * _EYE
+
+
+def as_complex(vectors: Floats) -> np.ndarray:
+    """The horizontal part of vectors that lie on the last axis."""
+    return vectors[..., 0] + 1j * vectors[..., 1]
+
+
+def product_matrix(numbers: np.ndarray) -> Floats:
+    """The 2×2 matrix that multiplies a horizontal vector by each complex number."""
+    matrix = np.empty((*np.shape(numbers), 2, 2))
+    matrix[..., 0, 0] = numbers.real
+    matrix[..., 0, 1] = -numbers.imag
+    matrix[..., 1, 0] = numbers.imag
+    matrix[..., 1, 1] = numbers.real
+    return matrix
+
+
+def _drift_and_climb_rows(count: int) -> Floats:
+    rows = np.zeros((count, 3, VEHICLE_STATES))
+    rows[:, HORIZONTAL, DRIFT] = _EYE
+    rows[:, UP, CLIMB] = 1.0
+    return rows
+
+
+def _drift_factors(duration_s: Floats, distance_m: Floats) -> Floats:
+    """By how much each of the two heading drifts turns the frame."""
+    return np.stack([duration_s, distance_m], axis=-1)
+
+
+def _odometry_rows(vector: np.ndarray, frame: np.ndarray | complex, turned: Floats) -> Floats:
+    """…×2×m: an odometry vector in the filter's axes, frame · vector · (1 + i · heading error)."""
+    to_left = np.asarray(1j * frame * vector)[..., None]
+    heading = np.exp(1j * np.angle(vector))
+    twice = heading**2
+    harmonics = np.stack([heading.real, heading.imag, twice.real, twice.imag], axis=-1)
+    columns = np.zeros((*to_left.shape[:-1], VEHICLE_STATES), dtype=complex)
+    columns[..., FRAME.start] = vector
+    columns[..., FRAME.start + 1] = 1j * vector
+    columns[..., HEADING_DRIFT] = to_left * turned
+    columns[..., DEVIATION] = to_left * harmonics
+    return np.stack([columns.real, columns.imag], axis=-2)
+
+
+def _add_velocity_walk(
+    found: Propagation, filters: Ints, velocity: slice, variance: Floats, step_s: float
+) -> None:
+    """A random walk of a horizontal velocity, with its effect on the position."""
+    shape = _integrated_walk(HORIZONTAL, velocity, step_s)
+    found.noise[filters] += variance[:, None, None] * shape
+
+
+def _integrated_walk(integral: slice, rate: slice, step_s: float) -> Floats:
+    """The covariance from a walk of unit variance in a rate, over the vehicle's states."""
+    unit = np.eye(rate.stop - rate.start)
+    shape = np.zeros((VEHICLE_STATES, VEHICLE_STATES))
+    shape[rate, rate] = unit
+    shape[rate, integral] = unit * (step_s / 2)
+    shape[integral, rate] = unit * (step_s / 2)
+    shape[integral, integral] = unit * (step_s**2 / 3)
+    return shape
+
+
+def _propagate_slow_errors(found: Propagation, step_s: float, speed_mps: float) -> None:
+    """The errors of GNSS and the terrain model are Gauss-Markov processes, in units of their σ."""
+    gnss_memory = math.exp(-step_s / _GNSS_ERROR_S)
+    found.transition[:, GNSS_ERROR, GNSS_ERROR] *= gnss_memory
+    found.noise[:, GNSS_ERROR, GNSS_ERROR] = (1 - gnss_memory**2) * np.eye(3)
+    terrain_memory = math.exp(-speed_mps * step_s / _TERRAIN_ERROR_M)
+    found.transition[:, TERRAIN_ERROR, TERRAIN_ERROR] = terrain_memory
+    found.noise[:, TERRAIN_ERROR, TERRAIN_ERROR] = 1 - terrain_memory**2
+
+
+def _propagate_frame(found: Propagation, mean: Floats, levels: Floats, step: MotionInput) -> None:
+    """The odometry's frame turns with its heading's drift and the meridians, and walks."""
+    assert step.odometry is not None
+    distance_m = math.hypot(*step.odometry.displacement_m[:2])
+    turned = np.array([step.duration_s, distance_m])
+    drift = mean[:, HEADING_DRIFT]
+    drifted_rad = drift @ turned
+    rotation = np.exp(1j * drifted_rad)
+    found.transition[:, FRAME, FRAME] = product_matrix(rotation)
+
+    # The columns of this matrix are the turned frame, and the direction to its left.
+    axes = product_matrix(rotation * as_complex(mean[:, FRAME]))
+    along = axes[:, :, 0]
+    left = axes[:, :, 1]
+    found.transition[:, FRAME, HEADING_DRIFT] = left[:, :, None] * turned
+    found.shift[:, FRAME] = -left * drifted_rad[:, None]
+    limit_rad = _LARGEST_MERIDIAN_TURN_RAD
+    meridian_rad = min(max(step.meridian_turn_rad, -limit_rad), limit_rad)
+    found.transition[:, FRAME, MERIDIAN] = left * meridian_rad
+
+    heading_walk_rad = np.radians(np.exp(levels[:, Channel.ODOMETRY]))
+    scale_walk = np.minimum(_SCALE_WALK_SHARE * heading_walk_rad, _LARGEST_SCALE_WALK)
+    for direction, walk in ((left, heading_walk_rad), (along, scale_walk)):
+        variance = walk_variance(walk, step.duration_s)[:, None, None]
+        found.noise[:, FRAME, FRAME] += variance * direction[:, :, None] * direction[:, None]
+    drift_variance = walk_variance(_HEADING_DRIFT_WALK_SHARE * drift, step.duration_s)
+    found.noise[:, HEADING_DRIFT, HEADING_DRIFT] = drift_variance[:, :, None] * _EYE
+
+
+def _propagate_height(
+    found: Propagation, mean: Floats, levels: Floats, step: MotionInput, speed_mps: float
+) -> None:
+    duration_s = step.duration_s
+    memory = math.exp(-duration_s / _CLIMB_S)
+    found.transition[:, CLIMB, CLIMB] = memory
+    found.transition[:, UP, CLIMB] = _CLIMB_S * (1 - memory)
+    climb_walk_mps = np.exp(levels[:, Channel.CLIMB])
+    if step.vehicle.grounded:
+        climb_walk_mps *= min(speed_mps, _FASTEST_CLIMBING_SPEED_MPS) / _CLIMBING_SPEED_MPS
+    variance = walk_variance(climb_walk_mps, duration_s)
+    shape = _integrated_walk(slice(UP, UP + 1), BLOCKS["climb"], duration_s)
+    found.noise[:] += variance[:, None, None] * shape
+    if step.vehicle.max_speed_mps:
+        found.noise[:, UP, UP] += walk_variance(_HEAVE_M, duration_s)
+
+    climbed_m = abs(mean[BEST, CLIMB] * duration_s + found.shift[BEST, UP])
+    weather_m2 = walk_variance(_WEATHER_M, duration_s)
+    found.noise[:, PRESSURE_ERROR, PRESSURE_ERROR] = weather_m2 + _THICKNESS_M2_PER_M * climbed_m

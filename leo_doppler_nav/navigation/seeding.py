@@ -3,27 +3,41 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Floats
 from ..estimation.overbound import risk_multiples
-from ..models import states
-from ..models.threats import WRONG_HEIGHT
+from ..models import faults, states
+from ..orbits.geodesy import geodetic_to_ecef
 from ..settings import Settings
 from ..solution import Solution
-from . import layout as at
-from .aids import is_doubted
-from .bank import WARY
-from .doppler import ROVER, FrontEnd, front_end_of
-from .filter import Filter
-from .labels import tune
+from . import receivers
+from .aids.height import height_may_be_wrong
+from .bank import BEST, CONSERVATIVE
+from .filter import INDEPENDENT, SUCCESSOR, Filter
+from .frame import reset_frame
+from .inputs import NavigatorInputs
+from .motion import as_complex
+from .prediction import predict
+from .records import START
+from .starting import filter_at
+from .state import DRIFT, FRAME, HORIZONTAL, OWN_VELOCITY, POSITION, UP, ReceiverKey, Station
 
-# A fix gives the oscillator's offset at the middle of its batch, so it may have moved by this.
-_CLOCK_SIGMA_MPS = 100.0
+FIX = "fix"
+# The 1σ of a start that the user gives without one.
+_USUAL_START_SIGMA_M = 100.0
+# A fix's velocity is the mean over its batch. The present one may differ by so many of its σ,
+# and this much more.
+_VELOCITY_FACTOR = 2.0
+_VELOCITY_CHANGE_MPS = 0.5
+# A vehicle in which a fix has found no motion is no faster than this.
+_AT_REST_MPS = 1.0
 # The timestamps' offset explains at most this share of a fix's variance in its direction.
 _MOST_EXPLAINED = 0.98
+# A fix's estimate of the noise is worth so many of the filter's own samples.
+_NOISE_SAMPLES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +45,9 @@ class Seed:
     """Only measurements after ``time_s`` count beside it, so that none counts twice.
 
     Attributes:
-        restarts: Whether it replaces a filter that is running. If not, it only tunes that.
-        solution, front_end: A fix's, with the tuner and the carrier that its clock is of.
+        restarts: Whether it replaces a filter that is running. If not, it only gives that filter
+            the clock of a receiver that it does not track.
+        solution: A fix's. Its clock is that of ``tuner_id`` at ``carrier_hz``, if there is one.
     """
 
     time_s: float
@@ -41,60 +56,143 @@ class Seed:
     anchor: str
     restarts: bool = True
     solution: Solution | None = None
-    front_end: tuple[int, float] = (0, 0.0)
+    tuner_id: int = 0
+    carrier_hz: float = 0.0
 
-    def applied(self, running: Filter | None, settings: Settings) -> Filter:
+    @classmethod
+    def of_start(cls, time_s: float, settings: Settings) -> Seed:
+        """The ``start`` that the user has stated."""
+        assert settings.start is not None
+        sigma_m = settings.start_sigma_m or _USUAL_START_SIGMA_M
+        ecef_m = geodetic_to_ecef(*settings.start)
+        return cls(time_s, ecef_m, sigma_m**2 * np.eye(3), START, restarts=False)
+
+    @classmethod
+    def of_fix(
+        cls,
+        time_s: float,
+        solution: Solution,
+        tuner_id: int = 0,
+        carrier_hz: float = 0.0,
+        *,
+        restarts: bool = True,
+    ) -> Seed:
+        ecef_m = solution.ecef_m
+        covariance_m2 = solution.covariance_enu_m2
+        assert ecef_m is not None and covariance_m2 is not None
+        return cls(time_s, ecef_m, covariance_m2, FIX, restarts, solution, tuner_id, carrier_hz)
+
+    def applied(self, running: Filter | None, inputs: NavigatorInputs) -> Filter:
+        """The filter that goes on from here."""
+        settings = inputs.settings
         if running is not None and not self.restarts:
-            if self.solution is not None:
-                self._tune(running, settings)
+            self._give_clock(running, settings)
             return running
-        f = Filter.at(self.time_s, self.ecef_m, self.covariance_enu_m2, self.anchor, settings)
-        if (found := self.solution) is None:
-            return f
-        if found.odometry_heading_deg is not None and found.odometry_heading_sigma_deg:
-            sigma_rad = math.radians(found.odometry_heading_sigma_deg)
-            f.set_frame(math.radians(found.odometry_heading_deg), sigma_rad, settings)
-        elif found.velocity_enu_mps is not None and found.velocity_covariance_enu_m2ps2 is not None:
-            sigma_mps = 2 * np.sqrt(found.velocity_covariance_enu_m2ps2.diagonal()[:2]) + 0.5
-            f.bank.forget(at.OWN_VELOCITY, found.velocity_enu_mps[:2], sigma_mps)
-        elif found.odometry_heading_deg is None:  # the fix has found no motion
-            f.bank.forget(at.DRIFT, 0.0, min(f.bank.covariance[0, 3, 3] ** 0.5, 1.0))
-            f.bank.forget(at.OWN_VELOCITY, 0.0, min(f.bank.covariance[0, 5, 5] ** 0.5, 1.0))
-        [offset] = f.index(states.TIME_OFFSET, self._tune(f, settings))
-        per_second_m, covariance = found.position_per_time_offset_mps, f.bank.covariance
-        if per_second_m is not None and found.time_offset_sigma_s:
-            per_s2 = float(per_second_m @ np.linalg.solve(self.covariance_enu_m2, per_second_m))
-            variance_s2 = min(found.time_offset_sigma_s**2, _MOST_EXPLAINED / (per_s2 + 1e-30))
-            covariance[:, offset, at.POSITION] = per_second_m * variance_s2
-            covariance[:, at.POSITION, offset] = per_second_m * variance_s2
-        # What has moved the fix along the position–time ambiguity has moved the offset with it.
-        moves = np.eye(len(f.leader), 3)
-        if per_second_m is not None and settings.time_sigma_s is None:
-            moves[offset] = per_second_m / (per_second_m @ per_second_m + 1)
-        covariance[WARY] += moves @ _hidden_m2(found, self.covariance_enu_m2, settings) @ moves.T
+        f = filter_at(self.time_s, self.ecef_m, self.covariance_enu_m2, self.anchor, settings)
+        if self.anchor == START:
+            _allow_wrong_start(f, settings)
+        if self.solution is not None:
+            _give_motion(f, self.solution, inputs)
+            receiver = self._give_clock(f, settings)
+            _give_errors(f, self.solution, receiver, settings)
         return f
 
-    def _tune(self, f: Filter, settings: Settings) -> tuple:
-        """Give the fix's clock to a front end whose measurements the filter is not following."""
-        owner, found = front_end_of(f, ROVER, *self.front_end), self.solution
-        assert found is not None
-        if owner not in f.notes or f.time_s - FrontEnd(*f.notes[owner]).taken_s > 120:
-            sigma_mps = _CLOCK_SIGMA_MPS * (settings.clock != "none")
-            tune(f, owner, found.clock_offset_mps or 0.0, sigma_mps, settings)
-            offset = np.array(f.index(states.TIME_OFFSET, owner))
-            f.bank.forget(offset, found.time_offset_s or 0.0, found.time_offset_sigma_s or 0.0)
-            f.notes[owner] = FrontEnd(found.sigma_mps or 1.0, 20, f.time_s)
-        return owner
+    def _give_clock(self, f: Filter, settings: Settings) -> ReceiverKey | None:
+        solution = self.solution
+        if solution is None or not self.carrier_hz:
+            return None
+        key = receivers.receiver_key(f, Station.ROVER, self.tuner_id, self.carrier_hz)
+        if receivers.is_tracked(f, key):
+            return key
+        if key not in f.receivers:
+            receivers.open_receiver(f, key, settings, settings.time_sigma_s)
+        sigma_mps = 0.0 if settings.clock == "none" else receivers.REACQUIRED_SIGMA_MPS
+        receivers.reacquire(f, key, solution.clock_offset_mps or 0.0, sigma_mps)
+        variance_s2 = (solution.time_offset_sigma_s or 0.0) ** 2
+        offset = f.layout.of(states.TIME_OFFSET, key)
+        f.bank.reset(offset, solution.time_offset_s or 0.0, variance_s2)
+        noise_mps = solution.sigma_mps or f.receivers[key].noise_mps
+        f.receivers[key] = replace(
+            f.receivers[key], noise_mps=noise_mps, noise_samples=_NOISE_SAMPLES
+        )
+        return key
 
 
-def _hidden_m2(found: Solution, covariance_enu_m2: Floats, settings: Settings) -> Floats:
-    """What the faults that a fix's covariance leaves to its protection level add to it."""
-    [multiple] = risk_multiples(np.ones(1), np.ones(1, bool), settings.integrity_risk)
-    variance_m2, axes = np.linalg.eigh(covariance_enu_m2[at.LEVEL, at.LEVEL])
-    lacking_m2 = np.maximum(((found.protection_level_m or 0.0) / multiple) ** 2 - variance_m2, 0)
-    hidden_m2 = np.zeros((3, 3))
-    hidden_m2[at.LEVEL, at.LEVEL] = axes * lacking_m2 @ axes.T
-    if is_doubted(settings) and found.terrain in (None, "used"):
-        with_height = covariance_enu_m2[at.UP] / covariance_enu_m2[at.UP, at.UP]
-        hidden_m2 += np.outer(with_height, with_height) * WRONG_HEIGHT.size**2
-    return hidden_m2
+def _allow_wrong_start(f: Filter, settings: Settings) -> None:
+    """The independent sub-filter does without a start whose accuracy the user has not stated."""
+    f.record(START, received_s=f.time_s, fused_s=f.time_s)
+    if settings.start_sigma_m is None:
+        for row in (SUCCESSOR, INDEPENDENT):
+            f.bank.inflate(HORIZONTAL, faults.WRONG_START_SIGMA_M**2, row)
+
+
+def _give_motion(f: Filter, solution: Solution, inputs: NavigatorInputs) -> None:
+    """Pass on the fix's heading of the odometry, and its velocity or its drift."""
+    heading_deg = solution.odometry_heading_deg
+    if heading_deg is not None and solution.odometry_heading_sigma_deg:
+        sigma_rad = math.radians(solution.odometry_heading_sigma_deg)
+        reset_frame(f, math.radians(heading_deg), sigma_rad, inputs.settings)
+    # This finds the odometry at the fix's time.
+    predict(f, f.time_s, inputs)
+    has_odometry = f.odometry_m is not None
+
+    velocity_mps = solution.velocity_enu_mps
+    covariance = solution.velocity_covariance_enu_m2ps2
+    if velocity_mps is not None and covariance is not None:
+        sigma_mps = _VELOCITY_FACTOR * np.sqrt(covariance.diagonal()[:2]) + _VELOCITY_CHANGE_MPS
+        if not has_odometry:
+            f.bank.reset(OWN_VELOCITY, velocity_mps[:2], sigma_mps**2)
+        elif f.frame_sigma_rad < math.inf:
+            own_mps = as_complex(f.best[FRAME]) * f.odometry_mps
+            drift_mps = velocity_mps[:2] - [own_mps.real, own_mps.imag]
+            usual = f.bank.covariance[CONSERVATIVE, DRIFT, DRIFT].diagonal()
+            if np.all(sigma_mps**2 < usual):
+                f.bank.reset(DRIFT, drift_mps, sigma_mps**2)
+    elif heading_deg is None:
+        for velocity in (DRIFT, OWN_VELOCITY):
+            usual = f.bank.covariance[BEST, velocity, velocity].diagonal()
+            f.bank.reset(velocity, 0.0, np.minimum(usual, _AT_REST_MPS**2))
+
+
+def _give_errors(
+    f: Filter, solution: Solution, receiver: ReceiverKey | None, settings: Settings
+) -> None:
+    """Tie the position to the timestamps' offset, and pass on the fix's protection level."""
+    # How each state moves with the position.
+    moves = np.eye(f.layout.size, 3)
+    per_second_m = solution.position_per_time_offset_mps
+    if receiver is not None and per_second_m is not None:
+        [offset] = f.layout.of(states.TIME_OFFSET, receiver)
+        _correlate_with_time(f, offset, per_second_m, solution.time_offset_sigma_s or 0.0)
+        if settings.time_sigma_s is None:
+            # The 1 m²/s² keeps the quotient finite where the offset does not move the fix.
+            moves[offset] = per_second_m / (per_second_m @ per_second_m + 1.0)
+    of_level, of_height = _hidden_covariances_m2(solution, settings)
+    f.bank.add_covariance(moves @ (of_level + of_height) @ moves.T, [CONSERVATIVE])
+    f.bank.add_covariance(moves @ of_level @ moves.T, [SUCCESSOR, INDEPENDENT])
+
+
+def _correlate_with_time(f: Filter, offset: int, per_second_m: Floats, sigma_s: float) -> None:
+    position_m2 = f.bank.covariance[BEST, POSITION, POSITION]
+    information_per_s2 = float(per_second_m @ np.linalg.solve(position_m2, per_second_m))
+    variance_s2 = sigma_s**2
+    if information_per_s2 * variance_s2 > _MOST_EXPLAINED:
+        variance_s2 = _MOST_EXPLAINED / information_per_s2
+    cross = np.zeros((f.layout.size, f.layout.size))
+    cross[offset, POSITION] = per_second_m * variance_s2
+    f.bank.add_covariance(cross + cross.T)
+
+
+def _hidden_covariances_m2(solution: Solution, settings: Settings) -> tuple[Floats, Floats]:
+    """What a fix's covariance leaves to its protection level, and to a wrong height."""
+    covariance_m2 = np.asarray(solution.covariance_enu_m2)
+    [multiple] = risk_multiples(np.ones(1), np.ones(1, dtype=bool), settings.integrity_risk)
+    variance_m2, axes = np.linalg.eigh(covariance_m2[HORIZONTAL, HORIZONTAL])
+    needed_m2 = ((solution.protection_level_m or 0.0) / multiple) ** 2
+    of_level = np.zeros((3, 3))
+    of_level[HORIZONTAL, HORIZONTAL] = axes * np.maximum(needed_m2 - variance_m2, 0.0) @ axes.T
+    of_height = np.zeros((3, 3))
+    if height_may_be_wrong(settings) and solution.terrain in (None, "used"):
+        with_height = covariance_m2[UP] / covariance_m2[UP, UP]
+        of_height = np.outer(with_height, with_height) * faults.WRONG_HEIGHT.sigma**2
+    return of_level, of_height

@@ -4,38 +4,59 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
+from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
 from ..models.states import STATES
-from . import layout as at
-from .bank import Bank
-from .doppler import FrontEnd, OpenPass
-from .filter import Filter, Slot
-
-VERSION = 1
-_PLAIN = (
-    "time_s",
-    "anchor",
-    "anchored_s",
-    "born_s",
-    "made_for",
-    "resolved_rad",
-    "top_speed_mps",
-    "bias_m",
+from . import assumptions
+from .bank import BEST, CONSERVATIVE, Bank
+from .filter import SUB_FILTERS, Filter
+from .noise import Channel
+from .records import HEIGHT, AidRecord, ReceiverRecord
+from .state import (
+    BLOCK_SIZES,
+    BLOCKS,
+    VEHICLE_STATES,
+    BaseKey,
+    Key,
+    Layout,
+    ReceiverKey,
+    StateEntry,
+    Station,
 )
-_OF_BANK = "mean", "covariance", "weight", "levels"
+
+VERSION = 2
+_NUMBERS = (
+    *("time_s", "anchored_s", "born_s", "frame_sigma_rad", "top_speed_mps", "bias_m"),
+    *("travelled_s", "new_gnss_s"),
+)
+_OF_BANK = ("mean", "covariance", "weight", "levels", "coasting", "evidence")
+_VERSION_1_BLOCKS = 9
+# A base's position is stored under this word, and a receiver under its station.
+_BASE_POSITION = "station"
+
+Described = dict[str, Any]
+Arrays = Mapping[str, np.ndarray]
 
 
 def to_arrays(running: Filter) -> dict[str, np.ndarray]:
     f = running.copy()
-    f.drop({owner for owner, note in f.notes.items() if isinstance(note, OpenPass)})
+    f.marginalise(set(f.passes))
     described = {
         "version": VERSION,
-        **{name: getattr(f, name) for name in _PLAIN},
-        "height_miss_m": f.height_miss_m,
-        "slots": [[slot.state.name, slot.owner, slot.walk] for slot in f.slots],
-        "front_ends": list(f.notes.items()),
+        **{name: float(getattr(f, name)) for name in _NUMBERS},
+        "anchor": f.anchor,
+        "assumed": f.assumed,
+        "blocks": BLOCK_SIZES,
+        "branched_s": f.branched_s,
+        "slots": [[e.state.name, _listed(e.key), e.walk] for e in f.layout.entries],
+        "front_ends": [
+            [_listed(key), [record.noise_mps, record.noise_samples, record.fused_s]]
+            for key, record in f.receivers.items()
+        ],
+        "aids": {name: asdict(record) for name, record in f.aids.items()},
     }
     return {
         "json": np.frombuffer(json.dumps(described).encode(), np.uint8),
@@ -45,27 +66,105 @@ def to_arrays(running: Filter) -> dict[str, np.ndarray]:
     }
 
 
-def from_arrays(arrays: Mapping[str, np.ndarray]) -> Filter | None:
-    """None for a later version's. Damage raises ValueError, KeyError or TypeError."""
-    described, by_name = json.loads(arrays["json"].tobytes()), {s.name: s for s in STATES}
+def from_arrays(arrays: Arrays) -> Filter | None:
+    """None for a later version's. Damage raises ValueError, KeyError, IndexError or TypeError."""
+    described = json.loads(arrays["json"].tobytes())
     if described["version"] > VERSION:
         return None
+    if described["version"] == 1:
+        described, arrays = _from_version_1(described, arrays)
+    state_named = {state.name: state for state in STATES}
+    entries = [StateEntry(state_named[n], _key(key), walk) for n, key, walk in described["slots"]]
     bank = Bank(*(np.array(arrays[name], dtype=float) for name in _OF_BANK))
-    slots = tuple(
-        Slot(by_name[name], tuple(owner), walk) for name, owner, walk in described["slots"]
-    )
-    count, size = len(bank.weight), at.MOTION_STATES + len(slots)
-    shapes = [getattr(bank, name).shape for name in _OF_BANK]
-    if shapes != [(count, size), (count, size, size), (count,), (count, len(at.CHANNELS))]:
-        raise ValueError("the navigator's arrays do not fit one another")
+    _check(bank, sum(described["blocks"].values()) + len(entries))
     if not all(np.isfinite(arrays[name]).all() for name in (*_OF_BANK, "origin_m", "axes")):
         raise ValueError("the navigator's state is not finite")
+    receivers = {}
+    for listed, record in described["front_ends"]:
+        key = _key(listed)
+        if isinstance(key, ReceiverKey):
+            receivers[key] = ReceiverRecord(*record)
+    numbers: dict[str, Any] = {name: float(described[name]) for name in _NUMBERS}
     return Filter(
         origin_m=arrays["origin_m"].reshape(3),
         axes=arrays["axes"].reshape(3, 3),
-        bank=bank,
-        slots=slots,
-        notes={tuple(owner): FrontEnd(*note) for owner, note in described["front_ends"]},
-        height_miss_m=float(described.get("height_miss_m", 0.0)),
-        **{name: described[name] for name in _PLAIN},
+        bank=_with_present_blocks(bank, described["blocks"]),
+        anchor=str(described["anchor"]),
+        assumed=dict(described["assumed"]),
+        layout=Layout(tuple(entries)),
+        receivers=receivers,
+        aids={name: AidRecord(**record) for name, record in described["aids"].items()},
+        branched_s=tuple(np.reshape(described["branched_s"], SUB_FILTERS).tolist()),
+        **numbers,
     )
+
+
+def _from_version_1(described: Described, arrays: Arrays) -> tuple[Described, Arrays]:
+    """It had no sub-filters, which start as the conservative filter, and fewer blocks."""
+    count = len(arrays["weight"])
+    rows = [*range(count), *[CONSERVATIVE if count > CONSERVATIVE else BEST] * SUB_FILTERS]
+    bank = {name: arrays[name][rows] for name in ("mean", "covariance", "levels")}
+    bank["coasting"] = np.zeros(len(rows))
+    bank["evidence"] = np.zeros(SUB_FILTERS)
+    aids = {}
+    if height_error_m := described.get("height_miss_m"):
+        aids[HEIGHT] = {"fault": "the Doppler has contradicted it", "fault_size": height_error_m}
+    added = {
+        "assumed": {assumptions.CHECKSUM: described["made_for"], assumptions.FILTERS: count},
+        "blocks": dict(list(BLOCK_SIZES.items())[:_VERSION_1_BLOCKS]),
+        "frame_sigma_rad": described["resolved_rad"],
+        "travelled_s": np.inf,
+        "new_gnss_s": described["anchored_s"] if described["anchor"] == "gnss" else -np.inf,
+        "branched_s": [-np.inf] * SUB_FILTERS,
+        "aids": aids,
+    }
+    return described | added, {**arrays, **bank}
+
+
+def _check(bank: Bank, size: int) -> None:
+    count = len(bank.weight) + SUB_FILTERS
+    shapes = [getattr(bank, name).shape for name in _OF_BANK]
+    expected = [
+        (count, size),
+        (count, size, size),
+        (count - SUB_FILTERS,),
+        (count, len(Channel)),
+        (count,),
+        (SUB_FILTERS,),
+    ]
+    if shapes != expected:
+        raise ValueError("the navigator's arrays do not fit one another")
+
+
+def _with_present_blocks(bank: Bank, blocks: dict[str, int]) -> Bank:
+    """A block that was not stored starts at 0, with no variance."""
+    places: list[int] = []
+    for name, size in blocks.items():
+        if size != BLOCK_SIZES[name]:
+            raise ValueError(f"the navigator's {name} has the wrong size")
+        places += range(BLOCKS[name].start, BLOCKS[name].stop)
+    count, stored_size = bank.mean.shape
+    size = VEHICLE_STATES + stored_size - len(places)
+    index = np.array([*places, *range(VEHICLE_STATES, size)])
+    mean = np.zeros((count, size))
+    mean[:, index] = bank.mean
+    covariance = np.zeros((count, size, size))
+    covariance[:, index[:, None], index] = bank.covariance
+    return replace(bank, mean=mean, covariance=covariance)
+
+
+def _listed(key: Key) -> list:
+    if isinstance(key, ReceiverKey):
+        return [key.station.value, key.tuner_id, key.carrier_hz]
+    if isinstance(key, BaseKey):
+        return [_BASE_POSITION, *key.ecef_m, key.sigma_m]
+    return []
+
+
+def _key(listed: list) -> Key:
+    if not listed:
+        return None
+    kind, *rest = listed
+    if kind == _BASE_POSITION:
+        return BaseKey(tuple(rest[:3]), rest[3])
+    return ReceiverKey(Station(kind), *rest)

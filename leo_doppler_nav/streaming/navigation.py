@@ -15,12 +15,12 @@ from ..calibration import Calibration
 from ..formats.pressures import Pressure
 from ..gnss import GnssFix
 from ..measurements import Measurements
-from ..navigation.doppler import Listening
+from ..navigation.epoch_record import EpochRecord
 from ..navigation.estimate import Estimate, with_bias
-from ..navigation.navigator import Navigator, Past, World
+from ..navigation.inputs import BaseReceiver, NavigatorInputs, NavigatorSettings
+from ..navigation.navigator import Navigator
 from ..navigation.seeding import Seed
 from ..navigation.stored import from_arrays, to_arrays
-from ..navigation.threats import Assumed
 from ..odometry.track import OdometryTrack, has_motion, samples_of
 from ..orbits.geodesy import geodetic_to_ecef
 from ..settings import Settings
@@ -107,7 +107,7 @@ class Navigation:
         return self.latest is not None and self.latest.estimate is not None
 
     @property
-    def inputs(self) -> World:
+    def inputs(self) -> NavigatorInputs:
         context = self._context
         options = context.options
         settings = _assumed(context.settings, options.max_speed_mps)
@@ -116,20 +116,25 @@ class Navigation:
             sigma_m = stated_sigma_m(fix, settings)
             of_base = replace(settings, time_sigma_s=None, base_sigma_m=sigma_m)
             base_m = geodetic_to_ecef(fix.latitude_deg, fix.longitude_deg, fix.height_m)
-            base = Listening(context.catalog, of_base, base_m)
+            base = BaseReceiver(base_m, of_base)
         odometry = self._measured_motion
         if options.use_odometry and len(context.odometry):
             odometry = context.odometry
-        return World(settings, context.catalog, odometry, options.antenna_m, base)
+        return NavigatorInputs(
+            settings, context.catalog, odometry, options.antenna_m, base, self._calibration
+        )
 
     @property
     def warning(self) -> str | None:
         """Which measurements the navigator leaves out, if any."""
-        if not (tuners := sorted(self._navigator.set_aside)):
+        if not (set_aside := self._navigator.set_aside):
             return None
-        names = " and ".join(f"the {receiver}'s tuner {tuner_id}" for receiver, tuner_id in tuners)
+        names = " and ".join(
+            f"the {tuner.station.value}'s tuner {tuner.tuner_id} are {abs(offset_s):,.0f} s off"
+            for tuner, offset_s in sorted(set_aside.items())
+        )
         return (
-            f"The timestamps of {names} are minutes off, so the navigator does without those "
+            f"The timestamps of {names}, so the navigator does without those "
             "measurements until a certified fix. Set that clock to UTC."
         )
 
@@ -183,10 +188,10 @@ class Navigation:
             return self._report(time_s, None)
         return self._report(time_s, self._navigator.peek(time_s, self.inputs))
 
-    def past(self, time_s: float) -> Past | None:
+    def past(self, time_s: float) -> EpochRecord | None:
         """What the filter held at an earlier time."""
         self._advance()
-        return self._navigator.past(time_s)
+        return self._navigator.record_at(time_s)
 
     def audit_with(self, fix: Fix) -> str | None:
         """Compare with a valid fix, and start from it if need be. Returns a warning, if any."""
@@ -237,12 +242,10 @@ class Navigation:
         settings = self._context.settings
         if settings.start is None or self._navigator.filter is not None:
             return
-        start_m = geodetic_to_ecef(*settings.start)
-        covariance_m2 = settings.start_sigma_m**2 * np.eye(3)
-        seed = Seed(first_s - _JUST_BEFORE_S, start_m, covariance_m2, "start", restarts=False)
+        seed = Seed.of_start(first_s - _JUST_BEFORE_S, settings)
         self._navigator.add_seed(seed)
         if self.origin_m is None:
-            self.origin_m = start_m
+            self.origin_m = seed.ecef_m
 
     def _add_measured_motion(self, measurements: Measurements) -> None:
         for sample in samples_of(measurements):
@@ -297,13 +300,9 @@ class Navigation:
 
 def seed_of(fix: Fix, *, restarts: bool) -> Seed:
     """A valid fix, as the start of a filter."""
-    found = fix.solution
-    assert found.ecef_m is not None and found.covariance_enu_m2 is not None
-    return Seed(
-        fix.time_s, found.ecef_m, found.covariance_enu_m2, "fix", restarts, found, fix.front_end
-    )
+    return Seed.of_fix(fix.time_s, fix.solution, *fix.front_end, restarts=restarts)
 
 
 @lru_cache(maxsize=2)
-def _assumed(settings: Settings, max_speed_mps: float | None) -> Assumed:
-    return Assumed(**asdict(settings), max_speed_mps=max_speed_mps)
+def _assumed(settings: Settings, max_speed_mps: float | None) -> NavigatorSettings:
+    return NavigatorSettings(**asdict(settings), max_speed_mps=max_speed_mps)

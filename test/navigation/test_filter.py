@@ -13,8 +13,9 @@ from benchmarks.plain_filter import dead_reckoning, plain_filter
 from leo_doppler_nav import Settings
 from leo_doppler_nav.models.states import CLOCK_OFFSET
 from leo_doppler_nav.navigation import stored
-from leo_doppler_nav.navigation.bank import RIVALS, Bank
-from leo_doppler_nav.navigation.navigator import Navigator, World
+from leo_doppler_nav.navigation.bank import RETAINED, Bank
+from leo_doppler_nav.navigation.inputs import NavigatorInputs
+from leo_doppler_nav.navigation.navigator import Navigator
 from leo_doppler_nav.odometry.track import OdometryTrack
 from leo_doppler_nav.simulation.voyage import pressures_pa
 
@@ -42,7 +43,7 @@ def fed(trip, settings):
     for fix in trip.fixes:
         navigator.add_gnss(fix)
     navigator.add_measurements(trip.scene.measurements)
-    return navigator, World(settings, trip.scene.catalog, track)
+    return navigator, NavigatorInputs(settings, trip.scene.catalog, track)
 
 
 @pytest.fixture(scope="module")
@@ -50,12 +51,19 @@ def boat():
     return trip_of("boat")
 
 
+def bank_of(means, variances, weights):
+    """Filters of one state."""
+    bank = Bank.of(np.zeros(1), np.ones((1, 1)), np.zeros(1), len(means), 0)
+    bank.mean[:, 0] = means
+    bank.covariance[:, 0, 0] = variances
+    bank.weight = weights / weights.sum()
+    return bank
+
+
 def test_the_bank_updates_as_bayes_rule_does_on_a_grid():
     variances, value, noise = np.array([1.0, 25.0]), 4.0, 0.5
-    bank = Bank(
-        np.zeros((2, 1)), variances[:, None, None].copy(), np.array([0.9, 0.1]), np.zeros((2, 1))
-    )
-    bank.update(np.ones(1), value, noise)
+    bank = bank_of(np.zeros(2), variances, np.array([0.9, 0.1]))
+    bank.update(bank.innovations(np.ones(1), value), noise)
     x = np.linspace(-40, 40, 80_001)
     prior = (
         np.array([[0.9], [0.1]])
@@ -67,13 +75,13 @@ def test_the_bank_updates_as_bayes_rule_does_on_a_grid():
     assert bank.mean[:, 0] == pytest.approx(joint @ x / joint.sum(axis=1), rel=1e-6)
 
 
-def test_likely_filters_that_exclude_the_leader_and_each_other_become_its_rivals():
-    #                 leader, wary, still; the rivals' places; those that are mixed
+def test_likely_filters_that_exclude_the_best_and_each_other_are_retained():
+    # The best, the conservative and the one without drift; the retained; those that are mixed.
     mean = np.array([0.0, 0, 0, 0.5, 80, 90, 10, 10.5, -10, 1, 20])
     weight = np.array([40.0, 1, 1, 10, 0.01, 0.02, 20, 15, 8, 4, 0.5])
-    bank = Bank(mean[:, None].copy(), np.ones((11, 1, 1)), weight / weight.sum(), np.zeros((11, 1)))
-    bank.keep_rivals()
-    assert sorted(bank.mean[RIVALS, 0]) == [-10, 10, 20]
+    bank = bank_of(mean, 1.0, weight)
+    bank.retain()
+    assert sorted(bank.mean[RETAINED, 0]) == [-10, 10, 20]
     assert bank.weight[0] == pytest.approx(50 / weight.sum())
     assert bank.weight @ bank.mean[:, 0] == pytest.approx(weight @ mean / weight.sum())
 
@@ -121,7 +129,7 @@ def test_real_iridium_stays_within_the_level(name, vehicle):
 
 
 def test_wheels_keep_a_robot_within_metres():
-    table = table_of(trip_of("ground"), Settings(vehicle="ground"))
+    table = table_of(trip_of("ground"), Settings(vehicle="ground", trust_odometry=True))
     assert_safe(table)
     assert np.median(table[:, 0]) < 10 and table[-1, 3] < 150
 
@@ -140,10 +148,10 @@ def test_an_aircraft_crosses(place):
 
 def test_a_step_of_the_timestamps_is_estimated():
     trip = trip_of("boat", time_offset_s=0.3, time_step_s=1, time_fault_at_s=1100)
-    navigator, world = fed(trip, Settings(vehicle="boat"))
+    navigator, inputs = fed(trip, Settings(vehicle="boat"))
     times_s = bench.jammed_times_s(trip, 600)
-    assert_safe(bench.judged(trip, times_s, (navigator.estimate(t, world) for t in times_s)))
-    before, after = (navigator.past(t).time_offset_s for t in times_s[[0, -1]])
+    assert_safe(bench.judged(trip, times_s, (navigator.estimate(t, inputs) for t in times_s)))
+    before, after = (navigator.record_at(t).time_offset_s for t in times_s[[0, -1]])
     assert before == pytest.approx(0.3, abs=0.15) and abs(after - before) == pytest.approx(
         1, abs=0.15
     )
@@ -152,15 +160,15 @@ def test_a_step_of_the_timestamps_is_estimated():
 def test_input_that_comes_late_and_out_of_order_gives_the_same_estimate(boat):
     end_s, heard = boat.fixes[0].time_s + 300, boat.scene.measurements
     boat = replace(boat, fixes=boat.fixes[:100])
-    navigator, world = fed(boat, Settings(vehicle="boat"))
+    navigator, inputs = fed(boat, Settings(vehicle="boat"))
     late, _ = fed(
         replace(boat, scene=replace(boat.scene, measurements=heard[heard.time_s < end_s - 60])),
         None,
     )
-    without = late.estimate(end_s - 10, world)
+    without = late.estimate(end_s - 10, inputs)
     held_back = np.flatnonzero(heard.time_s >= end_s - 60)
     late.add_measurements(heard[np.random.default_rng(0).permutation(held_back)])
-    expected, found = (each.estimate(end_s, world) for each in (navigator, late))
+    expected, found = (each.estimate(end_s, inputs) for each in (navigator, late))
     assert (
         np.linalg.norm(found.ecef_m - expected.ecef_m)
         < 0.01
@@ -174,23 +182,24 @@ def test_false_gnss_is_undone_to_the_bit(boat):
         f._replace(latitude_deg=f.latitude_deg + k * 2e-5)
         for k, f in enumerate(boat.fixes[400:700])
     ]
-    (clean, world), (dragged, _) = (
+    (clean, inputs), (dragged, _) = (
         fed(replace(boat, fixes=fixes), Settings(vehicle="boat"))
         for fixes in (honest, honest + lies)
     )
-    expected = clean.estimate(end_s, world)
-    assert np.linalg.norm(dragged.estimate(end_s, world).ecef_m - expected.ecef_m) > 500
+    expected = clean.estimate(end_s, inputs)
+    assert np.linalg.norm(dragged.estimate(end_s, inputs).ecef_m - expected.ecef_m) > 500
     dragged.distrust_gnss(lies[0].time_s + (-lies[0].time_s) % 5 + 1)
-    assert np.linalg.norm(dragged.estimate(end_s, world).ecef_m - expected.ecef_m) < 30
+    assert np.linalg.norm(dragged.estimate(end_s, inputs).ecef_m - expected.ecef_m) < 30
 
 
 def test_hours_of_silence_widen_the_bound_and_then_lose_the_position(boat):
-    navigator, world = fed(replace(boat, fixes=boat.fixes[:60]), Settings(vehicle="boat"))
-    navigator._log = {k: v for k, v in navigator._log.items() if v.gnss}
-    world, start_s = replace(world, odometry=OdometryTrack()), boat.fixes[0].time_s
-    levels_m = [navigator.estimate(start_s + s, world).protection_level_m for s in (50, 600, 3600)]
+    silent = replace(boat.scene, measurements=boat.scene.measurements[:0])
+    trip = replace(boat, scene=silent, fixes=boat.fixes[:60], odometry=[])
+    navigator, inputs = fed(trip, Settings(vehicle="boat"))
+    start_s = boat.fixes[0].time_s
+    levels_m = [navigator.estimate(start_s + s, inputs).protection_level_m for s in (50, 600, 3600)]
     assert levels_m[0] < 100 and levels_m[1] > 3 * 540 and levels_m[2] > 3 * 3540
-    assert navigator.estimate(start_s + 5 * 86_400, world) is None
+    assert navigator.estimate(start_s + 5 * 86_400, inputs) is None
 
 
 @pytest.mark.slow
@@ -199,9 +208,9 @@ def test_a_stated_accuracy_of_the_height_wins_over_the_terrain(boat):
         fed(boat, Settings(vehicle="ground", height_sigma_m=sigma_m)) for sigma_m in (None, 1e4)
     )
     sigmas_m = []
-    for navigator, world in terrain, loose:
+    for navigator, inputs in terrain, loose:
         end_s = boat.fixes[-1].time_s + 500
-        sigmas_m.append(navigator.estimate(end_s, world).covariance_enu_m2[2, 2] ** 0.5)
+        sigmas_m.append(navigator.estimate(end_s, inputs).covariance_enu_m2[2, 2] ** 0.5)
     assert sigmas_m[0] < sigmas_m[1]
 
 
@@ -209,11 +218,11 @@ def test_a_stated_accuracy_of_the_height_wins_over_the_terrain(boat):
 @pytest.mark.parametrize(("above_m", "believed"), [(0, True), (700, False)])
 def test_a_height_that_gnss_has_contradicted_is_not_taken_again_in_a_jam(above_m, believed):
     trip = trip_of("air", place=(5, 30, 1_000))
-    navigator, world = fed(trip, Settings(vehicle="air", height_m=1_000.0 + above_m))
-    estimate = navigator.estimate(bench.jammed_times_s(trip, 600)[-1], world)
+    navigator, inputs = fed(trip, Settings(vehicle="air", height_m=1_000.0 + above_m))
+    estimate = navigator.estimate(bench.jammed_times_s(trip, 600)[-1], inputs)
     assert abs(estimate.height_m - 1_000) < 300
     resumed = stored.from_arrays(stored.to_arrays(navigator.filter))
-    assert resumed.height_miss_m == pytest.approx(above_m, abs=0 if believed else 300)
+    assert resumed.aid("height").fault_size == pytest.approx(above_m, abs=0 if believed else 300)
 
 
 @pytest.mark.parametrize("step_mps", [-400, 1_400, 8_000])
@@ -223,9 +232,9 @@ def test_a_receiver_that_comes_back_at_another_frequency_is_followed(boat, step_
     scene = replace(boat.scene, measurements=replace(heard, doppler_hz=heard.doppler_hz + step_hz))
     found = []
     for trip in boat, replace(boat, scene=scene):
-        navigator, world = fed(trip, Settings(vehicle="boat"))
-        estimate, f = navigator.estimate(jammed_s + 300, world), navigator.filter
-        found.append((f.leader[f.index(CLOCK_OFFSET)[0]], estimate))
+        navigator, inputs = fed(trip, Settings(vehicle="boat"))
+        estimate, f = navigator.estimate(jammed_s + 300, inputs), navigator.filter
+        found.append((f.best[f.layout.of_all(CLOCK_OFFSET)[0]], estimate))
     (before_mps, undisturbed), (after_mps, estimate) = found
     assert before_mps - after_mps == pytest.approx(step_mps, abs=5)
     assert math.dist(estimate.ecef_m, undisturbed.ecef_m) < 3 * undisturbed.horizontal_sigma_m
@@ -236,13 +245,13 @@ def test_a_barometer_holds_an_aircrafts_height():
     trip, errors_m = trip_of("air", climb_m=300, jammed_s=400), []
     end_s, route = trip.fixes[-1].time_s + 400, trip.scene.truth.route
     for barometer in False, True:
-        navigator, world = fed(trip, Settings(vehicle="air"))
+        navigator, inputs = fed(trip, Settings(vehicle="air"))
         times_s = np.arange(trip.fixes[0].time_s, end_s * barometer)
         for reading in zip(
             times_s, pressures_pa(route, trip.scenario, times_s) if barometer else (), strict=True
         ):
             navigator.add_pressure(*reading)
-        found = navigator.estimate(end_s, world)
+        found = navigator.estimate(end_s, inputs)
         up_m = abs(np.linalg.norm(found.ecef_m) - np.linalg.norm(route.ecef_m(end_s)))
         errors_m.append((up_m, found.covariance_enu_m2[2, 2] ** 0.5))
     (_, free_sigma_m), (error_m, sigma_m) = errors_m
@@ -250,13 +259,13 @@ def test_a_barometer_holds_an_aircrafts_height():
 
 
 def test_a_stored_filter_goes_on_and_other_settings_keep_its_position(boat):
-    navigator, world = fed(replace(boat, fixes=boat.fixes[:200]), Settings(vehicle="boat"))
+    navigator, inputs = fed(replace(boat, fixes=boat.fixes[:200]), Settings(vehicle="boat"))
     time_s = boat.fixes[199].time_s
-    before = navigator.estimate(time_s + 10, world)
-    for settings in world.settings, Settings(vehicle="air", time_sigma_s=1):
+    before = navigator.estimate(time_s + 10, inputs)
+    for settings in inputs.settings, Settings(vehicle="air", time_sigma_s=1):
         resumed = Navigator()
         resumed.resume(stored.from_arrays(stored.to_arrays(navigator.filter)))
-        after = resumed.estimate(time_s + 10, replace(world, settings=settings))
+        after = resumed.estimate(time_s + 10, replace(inputs, settings=settings))
         assert after.anchor == "gnss" and np.linalg.norm(after.ecef_m - before.ecef_m) < 40
 
 

@@ -145,12 +145,12 @@ def test_a_node_resumes_from_a_stored_state_file(tmp_path):
     assert "odometry" in values["scope"] and values["calibration"] == "used"
 
 
-def resumed_boat(tmp_path):
+def resumed_boat(tmp_path, **stated):
     """A boat that GNSS led for 700 s, saved 140 s into the jamming.
 
     Its odometry's frame is turned by 70°, and a current sets it. Its navigator had learnt both.
     """
-    engine = Driven(Settings(vehicle="boat"))
+    engine = Driven(Settings(vehicle="boat", **stated))
     saved_s = THIRD_READ["state"]["saved_s"]
     engine.resume(shutil.copy(THIRD / "state", tmp_path), wall_s=saved_s, now_s=saved_s)
     engine.close()
@@ -164,13 +164,13 @@ def test_a_state_file_with_a_navigator_opens_whole(tmp_path, caplog):
     assert not caplog.records
 
 
-@pytest.mark.xfail(strict=False, reason="a new setting makes the navigator start again")
 def test_a_stored_navigator_goes_on_with_all_that_it_had_learnt(tmp_path):
     """``resumed`` is what the release itself sent, from the same file and the same later input.
 
     A navigator that keeps only its position has no heading, and is 270 m away at the end.
+    That release's bounds took the odometry for sound, as ``trust_odometry`` does.
     """
-    engine = resumed_boat(tmp_path)
+    engine = resumed_boat(tmp_path, trust_odometry=True)
     later = [(row[0], "odometry", OdometrySample(*row)) for row in THIRD_READ["later_odometry"]]
     for time_ns, topic, message in doppler_messages(read_measurements(THIRD / "later.csv")):
         later.append((time_ns * 1e-9, topic, message))

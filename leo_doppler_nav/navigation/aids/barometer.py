@@ -1,0 +1,63 @@
+"""The barometer: the mean of an epoch's pressures, as a height with an unknown offset."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...formats.pressures import Pressure
+from ...solution import in_words
+from ..bank import CONSERVATIVE
+from ..filter import Filter
+from ..fusion import Aid, Fused, Linearised
+from ..inputs import NavigatorInputs
+from ..records import BAROMETER, GNSS
+from ..state import CLIMB, PRESSURE_ERROR, UP
+from .height import WRONG_HEIGHT_DENSITY
+
+_NOISE_M = 2.0
+# The troposphere of the International Standard Atmosphere (ISO 2533).
+_SEA_LEVEL_PA = 101_325.0
+_HEIGHT_SCALE_M = 44_330.8
+_EXPONENT = 0.190263
+# While GNSS is this recent, it tells the barometer's offset to the conservative filter too.
+_BESIDE_GNSS_S = 5.0
+# A smaller step of the offset is common in a manoeuvre, and is mended in silence.
+_NOTABLE_STEP_M = 50.0
+
+
+class BarometerAid(Aid):
+    name = BAROMETER
+
+    def linearise(
+        self, f: Filter, samples: list[Pressure], inputs: NavigatorInputs
+    ) -> Iterator[Linearised]:
+        if not samples:
+            return
+        time_s, pressure_pa = np.mean(samples, axis=0).tolist()
+        height_m = _HEIGHT_SCALE_M * (1 - (pressure_pa / _SEA_LEVEL_PA) ** _EXPONENT)
+        jacobian = np.zeros(f.layout.size)
+        jacobian[UP] = 1.0
+        jacobian[CLIMB] = time_s - f.time_s
+        jacobian[PRESSURE_ERROR] = 1.0
+        beside_gnss = f.time_s - f.aid(GNSS).fused_s < _BESIDE_GNSS_S
+        yield Linearised(
+            jacobian,
+            height_m - f.height_m,
+            _NOISE_M**2,
+            WRONG_HEIGHT_DENSITY,
+            ignored_by=() if beside_gnss else (CONSERVATIVE,),
+            tested=not beside_gnss,
+        )
+
+    def respond(self, f: Filter, measurement: Linearised, fused: Fused) -> None:
+        """A door or a rotor may have changed the offset, so the next reading sets it anew."""
+        if fused.accepted and not measurement.tested:
+            f.record(self.name, fault="", fault_size=0.0)
+        if fused.accepted or (measurement.tested and f.aid(self.name).fault):
+            return
+        f.bank.inflate([PRESSURE_ERROR], fused.innovation**2)
+        if abs(fused.innovation) > _NOTABLE_STEP_M:
+            remark = f"its offset has stepped by {in_words(abs(fused.innovation))}"
+            f.record(self.name, remark=remark, remarked_s=f.time_s)
