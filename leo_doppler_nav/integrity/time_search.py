@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..estimation.groups import indicators
 from ..estimation.sampling import evenly_spaced
 from ..limits import HORIZON_DEG
@@ -102,13 +102,19 @@ def scan(problem: Problem, catalog: Catalog, known_m: Floats) -> list[float]:
     return offsets_s
 
 
-def shifted_problem(problem: Problem, catalog: Catalog, shift_s: float) -> Problem | None:
-    """The problem with a shift added to its timestamps, if the orbits reach that far."""
-    states = shifted_states(problem.observations, catalog, np.array([shift_s]))
-    position_m, velocity_mps = states[0]
-    if np.isnan(position_m).any():
+def shifted_problem(
+    problem: Problem, catalog: Catalog, shift_s: float, only: Bools | None = None
+) -> Problem | None:
+    """The problem with a shift added to all or some timestamps, if the orbits reach that far."""
+    observations = problem.observations
+    states = shifted_states(observations, catalog, np.array([shift_s]))[0]
+    if only is not None:
+        states = np.where(
+            only[:, None], states, [observations.position_m, observations.velocity_mps]
+        )
+    if np.isnan(states).any():
         return None
-    return problem.observing(position_m=position_m, velocity_mps=velocity_mps)
+    return problem.observing(position_m=states[0], velocity_mps=states[1])
 
 
 def shifted_states(observations: Observations, catalog: Catalog, shifts_s: Floats) -> Floats:

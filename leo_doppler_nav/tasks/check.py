@@ -80,10 +80,10 @@ def _judged(
     """A claim stands if a fault of the receiver's clock, or of the orbits, explains its misfit."""
     found = _with_calibration(problem, claim_m, calibration, stated_s)
     doubt = found.verdict != CONSISTENT or found.calibration_dropped
-    if doubt and stated_s is None and (undone := without_time_step(problem, claim_m)):
-        again = _with_calibration(undone[0], claim_m, calibration, None)
+    if doubt and stated_s is None and (undone := without_time_step(problem, catalog, claim_m)):
+        again = _with_calibration(undone.problem, claim_m, calibration, None)
         if again.verdict != CONTRADICTED:
-            return replace(again, step_s=undone[1]) if again.verdict == CONSISTENT else again
+            return replace(again, step_s=undone.step_s) if again.verdict == CONSISTENT else again
     if found.fits:
         return found
     if reason := _wrong_clock(problem, claim_m, catalog):
