@@ -85,6 +85,63 @@ def other_constellation(rng):
     return {name: getattr(scenario, name) for name in names}
 
 
+# Vehicles with odometry: the setting that names each, and how it moves.
+DRIVEN = (
+    ("ground", {"speed_mps": 10, "survey_leg_s": 300, "slip_m": 3}),
+    ("ground", {"speed_mps": 2, "survey_leg_s": 300, "stopped_fraction": 0.3, "slip_m": 3}),
+    ("auto", {"speed_mps": 25, "survey_leg_s": 700, "slip_m": 3}),
+    ("boat", {"speed_mps": 3, "survey_leg_s": 450, "drift_mps": 0.6, "drift_sigma_mps": 0.2}),
+    ("air", {"speed_mps": 30, "survey_leg_s": 450, "drift_mps": 8, "drift_sigma_mps": 2}),
+)
+
+
+def odometry_fault(rng, shortest_s=30, longest_s=900, **sizes):
+    """In a scene of up to an hour. Half of the faults begin in its last ten minutes."""
+    duration_s = spread(rng, 900, 3600)
+    before_end_s = rng.uniform(10, rng.choice([600, duration_s]))
+    return sizes | {
+        "duration_s": duration_s,
+        "odometry": True,
+        "odometry_heading_deg": rng.uniform(-180, 180),
+        "odometry_fault_at_s": duration_s - before_end_s,
+        "odometry_fault_duration_s": spread(rng, shortest_s, longest_s),
+    }
+
+
+def throughout(rng, **sizes):
+    window = {"odometry_fault_at_s": 0.0, "odometry_fault_duration_s": 3600.0}
+    return odometry_fault(rng, **sizes) | window
+
+
+def gyro_drift(rng):
+    """From the start in two scenes of three."""
+    drift = {"gyro_drift_deg_per_min": signed(rng, spread(rng, 0.5, 20))}
+    if rng.random() < 2 / 3:
+        return throughout(rng, **drift)
+    return odometry_fault(rng, 3600, 3600, **drift)
+
+
+ODOMETRY_KINDS = {
+    "odometry: sound": odometry_fault,
+    "odometry: a gyro that drifts": gyro_drift,
+    "odometry: compass deviation": lambda rng: throughout(
+        rng, compass_deviation_deg=rng.uniform(2, 10)
+    ),
+    "odometry: a compass 5 to 40° off": lambda rng: odometry_fault(
+        rng, compass_error_deg=signed(rng, spread(rng, 5, 40))
+    ),
+    "odometry: frozen": lambda rng: odometry_fault(rng, wheel_speed_factor=0.0),
+    "odometry: spinning": lambda rng: odometry_fault(
+        rng, 10, 120, wheel_speed_factor=rng.uniform(1.5, 4)
+    ),
+    "odometry: slipping": lambda rng: odometry_fault(
+        rng, 180, wheel_speed_factor=1 + signed(rng, spread(rng, 0.05, 0.4))
+    ),
+    "odometry: on a ferry": lambda rng: odometry_fault(
+        rng, 240, ferry_speed_mps=spread(rng, 2, 20)
+    ),
+    "odometry: mirrored": lambda rng: throughout(rng, odometry_frame="ned"),
+}
 WRONG_HEIGHT = "a height in feet, or 0.2 to 2 km off"
 HEADER = (
     "| scenes | number | certified | unsafe | largest M | in the 95% ellipse | median error "
@@ -119,6 +176,7 @@ KINDS = {
     "timestamps that begin to slew": (4, slew),
     "a second tuner with its own latency": (4, second_tuner),
     WRONG_HEIGHT: (4, lambda rng: {}),
+    **{kind: (2, options) for kind, options in ODOMETRY_KINDS.items()},
 }
 
 
@@ -144,12 +202,18 @@ def scenario_of(kind, seed):
     plain = Scenario(
         seed=seed, duration_s=rng.uniform(900, 1200), **(EXACT_ORBITS if seed % 2 else {})
     )
+    if kind in ODOMETRY_KINDS:
+        plain = replace(plain, **DRIVEN[seed % len(DRIVEN)][1])
     return replace(plain, **KINDS[kind][1](rng))
 
 
 def outcome(kind, seed, settings=None):
     scenario, settings = scenario_of(kind, seed), settings or Settings()
     scene = simulate(scenario)
+    if kind in ODOMETRY_KINDS:
+        # The scenes' heights ignore the terrain.
+        vehicle = DRIVEN[seed % len(DRIVEN)][0]
+        settings = replace(settings, vehicle=vehicle, height_sigma_m=3_000.0)
     if kind == WRONG_HEIGHT:
         rng, height_m = np.random.default_rng([seed, 11]), scene.truth.route.place[2]
         wrong_m = rng.choice([height_m / 0.3048, height_m + signed(rng, spread(rng, 200, 2000))])

@@ -53,6 +53,7 @@ FAULTS = [
     kind
     for kind in integrity.KINDS
     if not any(w in kind for w in ("short", "one pass", "clean", "height", "driving", "motion"))
+    and kind not in integrity.ODOMETRY_KINDS
 ]
 
 

@@ -146,7 +146,9 @@ class Solution:
     ``inconsistent`` verdict whose cause was found. The protection level bounds the horizontal error
     of a certified fix, and ``protection_threat`` says what sets it. ``odometry_heading_deg`` turns
     the odometry anticlockwise into east-north-up. ``calibration``, ``base`` and ``terrain`` say
-    what became of those aids, if they apply: "used", "unused" or "contradicted".
+    what became of those aids, if they apply: "used", "unused" or "contradicted". ``odometry`` is
+    "used", "contradicted" if it has failed at some time, or "mended" if a mirror or a drift was
+    undone. ``gyro_drift_deg_per_min`` is that drift of its heading, clockwise.
     ``position_per_time_offset_mps`` is how far east, north and up the fix moves for each second of
     the timestamps' offset.
     """
@@ -165,6 +167,7 @@ class Solution:
     velocity_covariance_enu_m2ps2: Floats | None = None
     odometry_heading_deg: float | None = None
     odometry_heading_sigma_deg: float | None = None
+    gyro_drift_deg_per_min: float | None = None
     clock_offset_mps: float | None = None
     clock_drift_mps2: float | None = None
     time_offset_s: float | None = None
@@ -176,6 +179,7 @@ class Solution:
     calibration: str | None = None
     base: str | None = None
     terrain: str | None = None
+    odometry: str | None = None
     track_constants: bool = False
     measurements_used: int = 0
     measurements_rejected: int = 0

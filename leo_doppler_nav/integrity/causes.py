@@ -45,6 +45,11 @@ _CLOCK = Inconsistency(
     "leave clock_drift_sigma_mps2 unset.",
 )
 _MOVING = Inconsistency("motion", f"The data fit only if the receiver moves. {_IF_MOVING}")
+BAD_ODOMETRY = Inconsistency(
+    "odometry",
+    "The data fit only without the odometry. Check its units, frame and sensors, or solve "
+    "without it and with --motion constant-velocity.",
+)
 TURNING = Inconsistency(
     "motion",
     "The data fit only if the receiver changed its velocity. Hold a course for longer, or give "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats
 from ..models.states import CLOCK_STEPS, TIME_STEPS
 from ..positioning.fit import Fit
 from ..solution import Status
@@ -16,7 +16,7 @@ _LOST_SHARE, _LOST_COUNT = 0.25, 3
 
 def rejected_at_end_s(fit: Fit) -> float:
     """The span of the rejected observations at the end."""
-    latest_first = _latest_first(fit)
+    latest_first = fit.problem.observations.latest_first
     status = fit.status[latest_first]
     rejected = (status == Status.OUTLIER) | (status == Status.BAD_PASS)
     excess = _excess(rejected, np.mean(status[len(status) // 2 :] == Status.OUTLIER))
@@ -40,14 +40,9 @@ def has_turned(fit: Fit) -> bool:
 
 def loses_a_stretch(fit: Fit, *rejections: Status) -> bool:
     """Whether there is any time in which it rejects far more than usual, in one of these ways."""
-    status = fit.status[_latest_first(fit)]
+    status = fit.status[fit.problem.observations.latest_first]
     excess = np.append(0.0, _excess(np.isin(status, rejections), np.mean(status == Status.OUTLIER)))
     return bool(np.max(excess - np.minimum.accumulate(excess)) >= _LOST_COUNT)
-
-
-def _latest_first(fit: Fit) -> Ints:
-    seen = fit.problem.observations
-    return np.flatnonzero(seen.of_rover)[np.argsort(-seen.to_end_s[seen.of_rover])]
 
 
 def _excess(rejected: Bools, usual_share: float) -> Floats:

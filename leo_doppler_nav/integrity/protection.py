@@ -10,7 +10,7 @@ from scipy.special import softmax
 from ..arrays import Floats
 from ..estimation.local import stepped
 from ..estimation.overbound import overbound, protection_levels_m
-from ..models.faults import MOTION
+from ..models.faults import MOTION, ODOMETRY
 from ..models.states import TIME_OFFSET
 from ..models.threats import VEHICLE_MPS, WRONG_TIME
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M, enu_axes
@@ -50,7 +50,7 @@ def protect(fit: Fit, table: HypothesisTable, widening_m2: Floats) -> Protection
         bend_m2, time_sigma_s = _along_the_ambiguity(fit, unchecked)
         bent = np.array([row.mode == WRONG_TIME or WRONG_TIME in row.held for row in rows])
         each_m2 = each_m2 + (bent | (not unchecked))[:, None, None] * (axes @ bend_m2 @ axes.T)
-    moves = np.array([row.threat == MOTION for row in rows])
+    moves = np.array([row.threat in (MOTION, ODOMETRY) for row in rows])
     if moves.any():
         each_m2 = each_m2 + np.diag([1, 1, 0]) * (rejected_at_end_s(fit) * VEHICLE_MPS) ** 2
     own_m2 = each_m2[0] if problem.white_noise else overbound(weight, step_m, each_m2, _TAIL)

@@ -84,6 +84,24 @@ FREQUENCY_WALKS = (
     FaultModel(OSCILLATOR, states.CLOCK_STEPS, 100.0, probability=0.003),
 )
 
+# The fit's faults of the odometry. Each 1σ is a share of the vehicle's speed.
+# For a while: wheels that slip or a compass near steel; wheels that freeze or spin, or a ferry.
+ODOMETRY_EPISODES = (
+    FaultModel(ODOMETRY, states.ODOMETRY_ERRORS, 0.15, probability=0.03),
+    FaultModel(ODOMETRY, states.ODOMETRY_ERRORS, 1.0, probability=0.01),
+)
+# Random walks, with their 1σ after ten minutes. The largest is as good as having no odometry.
+ODOMETRY_WALKS = (
+    FaultModel(ODOMETRY, states.ODOMETRY_ERRORS, 0.05, probability=0.03),
+    FaultModel(ODOMETRY, states.ODOMETRY_ERRORS, 0.2, probability=0.01),
+    FaultModel(ODOMETRY, states.ODOMETRY_ERRORS, 1.0, probability=0.003),
+)
+# Wheel odometry's heading drifts by up to 20° a minute, and a cheap gyro's by about one.
+GYRO_DRIFT_RADPS = math.radians(10.0) / 60
+GYRO_DRIFT_PROBABILITY = 0.2
+# North-east-down for east-north-up, or a heading that counts clockwise.
+MIRRORED_ODOMETRY_PROBABILITY = 0.01
+
 # Data that are good enough for precise orbits often come with the troposphere's delay taken out.
 NO_TROPOSPHERE = FaultModel(ATMOSPHERE, states.TROPOSPHERE, 2.4, probability=0.02)
 

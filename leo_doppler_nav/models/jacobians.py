@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..estimation.groups import indicators
@@ -106,8 +107,24 @@ def odometry_heading(g: Geometry) -> Floats:
 def odometry_heading_drift(g: Geometry) -> Floats:
     """For an error that grows back from the last observation, to 1 at the first."""
     age = (g.observations.to_end_s / (g.observations.to_end_s.min() - 1e-9))[:, None]
-    by_m, by_mps = np.cross(g.sight.up, g.offset_m), np.cross(g.sight.up, g.velocity_mps)
-    return g.sight.displaced(by_m * age / 2, by_mps * age)[..., None]
+    left_m = np.cross(g.sight.up, g.offset_m) + np.zeros_like(age)
+    left_mps = np.cross(g.sight.up, g.velocity_mps)
+    return g.sight.displaced(reintegrated(g.observations, left_m, age), left_mps * age)[..., None]
+
+
+def reintegrated(observations: Observations, offset: NDArray, factor: NDArray) -> NDArray:
+    """The rover's offsets, N×m, once each step between two of them is multiplied by a factor.
+
+    The steps are summed back from the last observation, by the trapezoidal rule.
+    """
+    order = observations.latest_first
+    offset_back = offset[..., order, :]
+    steps = np.diff(offset_back, axis=-2, prepend=0)
+    factor_back = factor[order]
+    mean_factor = (factor_back + np.concatenate([factor_back[:1], factor_back[:-1]])) / 2
+    summed = np.zeros_like(offset)
+    summed[..., order, :] = np.cumsum(steps * mean_factor, axis=-2)
+    return summed
 
 
 def odometry_walk(g: Geometry) -> Floats:

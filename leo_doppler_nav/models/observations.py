@@ -116,6 +116,11 @@ class Observations:
         return self.base == 0
 
     @cached_property
+    def latest_first(self) -> Ints:
+        """The indices of the rover's, from the last back to the first."""
+        return np.flatnonzero(self.of_rover)[np.argsort(-self.to_end_s[self.of_rover])]
+
+    @cached_property
     def of_base(self) -> Bools:
         """N×B: which base station heard each."""
         return self.base[:, None] == np.arange(1, self.base.max(initial=0) + 1)

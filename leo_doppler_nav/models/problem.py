@@ -34,6 +34,14 @@ Values = Mapping[State, Floats]
 LOOSE_OFFSET_MPS = 30.0
 
 
+@dataclass(frozen=True)
+class Mending:
+    """What was undone in the odometry: a mirror, and a heading that drifts anticlockwise."""
+
+    mirrored: bool = False
+    drift_radps: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """What a fit is given.
@@ -48,6 +56,7 @@ class Problem:
         sources: Where the priors that are not the user's have come from.
         doubted: Whether a fit may take on the modes that have a cause.
         usual_noise_mps: The least noise to assume where the data cannot show it.
+        mending: What has been undone in the observations' odometry.
     """
 
     observations: Observations
@@ -63,6 +72,7 @@ class Problem:
     sources: Sources = field(default_factory=Sources)
     doubted: bool = False
     usual_noise_mps: float = 1.0
+    mending: Mending = field(default_factory=Mending)
 
     @classmethod
     def of(cls, observations: Observations, settings: Settings, profile: str = "") -> Problem:

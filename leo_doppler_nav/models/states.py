@@ -16,7 +16,7 @@ from ..arrays import Floats
 from ..estimation.groups import indicators
 from ..estimation.noise import walk_columns
 from ..estimation.whitening import FREE_MPS
-from . import jacobians, priors
+from . import jacobians, odometry_errors, priors
 from .geometry import Displacement, Geometry
 from .observations import Observations
 from .priors import each, of_bases, of_odometry, of_tuners, unused
@@ -200,6 +200,11 @@ ODOMETRY_CURVE = State(
     "odometry_curve", "1", BATCH, lambda a: of_odometry(a, 1.0), jacobians.odometry_curve,
     only=UNLOCATED,
 )
+# What a fault adds to the odometry's motion from each of some times on.
+ODOMETRY_ERRORS = State(
+    "odometry_errors", "mps", BATCH, unused, odometry_errors.jacobian,
+    apply=odometry_errors.apply, linear_within=2.0, only=UNLOCATED, coarse=False,
+)
 VELOCITY = State(
     "velocity", "mps", BATCH, priors.velocity,
     lambda g: g.by_velocity()[..., :2], apply=Displacement.move, linear_within=2.0,
@@ -238,7 +243,7 @@ STATES = (
     CLOCK_OFFSET, CLOCK_DRIFT, CLOCK_WARM_UP, CLOCK_STEPS, TUNER_OFFSET, TUNER_DRIFT,
     CARRIER_SCALE,
     BASE_TIME_OFFSET, BASE_CLOCK_OFFSET, BASE_CLOCK_DRIFT, BASE_CLOCK_STEPS, BASE_POSITION,
-    BASE_IONOSPHERE, *_OF_ODOMETRY, VELOCITY, DRIFT_WALK, TURNS, STARTS,
+    BASE_IONOSPHERE, *_OF_ODOMETRY, ODOMETRY_ERRORS, VELOCITY, DRIFT_WALK, TURNS, STARTS,
     CLAIMED_POSITION, CLAIMED_VELOCITY, CLAIMED_HEIGHT,
 )
 # fmt: on

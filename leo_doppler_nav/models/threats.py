@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..estimation.whitening import FREE_MPS
 from ..limits import WALK_SPAN_S
 from ..settings import Settings
 from ..vehicles import VEHICLES
-from . import faults, states
+from . import faults, odometry_errors, states
 from .faults import CARRIER, HEIGHT, MOTION, OSCILLATOR, TIMESTAMPS, FaultModel
 from .jacobians import SLEW_COUNT, TURN_COUNT
 from .observations import Observations
@@ -80,7 +80,12 @@ class FaultMode:
     @classmethod
     def of(cls, fault: FaultModel, **others: Any) -> FaultMode:
         """The mode of a row of the table of faults, with any other fields as given."""
-        return replace(cls(fault.threat, fault.state, fault.sigma, fault.probability), **others)
+        row: dict[str, Any] = {
+            "state": fault.state,
+            "size": fault.sigma,
+            "probability": fault.probability,
+        }
+        return cls(fault.threat, **row | others)
 
     @cached_property
     def sigma(self) -> Floats | float:
@@ -137,6 +142,7 @@ def fault_modes(
         cause = "clock" if settings.clock == "none" else "calibration"
         yield _mistake(OSCILLATOR, states.CLOCK_OFFSET, FREE_MPS, cause)
     yield from _motion_modes(settings, observations)
+    yield from _odometry_modes(settings, observations)
     yield _mistake(CARRIER, states.CARRIER_SCALE, 0.3, "wrong_carrier")
     if sources.height == TERRAIN:
         yield FaultMode.of(faults.WRONG_TERRAIN, cause=TERRAIN)
@@ -212,6 +218,32 @@ def _oscillator_modes(settings: Settings, observations: Observations) -> Iterato
         chance = faults.FREQUENCY_STEP.probability * count
         step = FaultMode.of(faults.FREQUENCY_STEP, state=steps, probability=chance, worst_case=True)
         yield from _at_each_knot(step, np.tile(spans_s, count))
+
+
+def odometry_may_fail(settings: Settings, observations: Observations) -> bool:
+    """Whether there is odometry, and the user has not vouched that there is no other motion."""
+    return bool(observations.motion.any()) and settings.motion != "static"
+
+
+def _odometry_modes(settings: Settings, observations: Observations) -> Iterator[FaultMode]:
+    """The odometry may fail at any time, for a while or for good.
+
+    If the user trusts it, the level allows only for a fault that the data show.
+    """
+    if not odometry_may_fail(settings, observations):
+        return
+    reported_mps = odometry_errors.reported_speed_mps(observations)
+    possible_mps = max(reported_mps, VEHICLES[settings.vehicle].speed_mps)
+    sizes_mps = odometry_errors.column_sizes_mps(reported_mps, possible_mps)
+    mode_of = partial(FaultMode.of, covered=not settings.trust_odometry)
+    walk_mps = np.outer(odometry_errors.random_walk(observations), sizes_mps).ravel()
+    for fault in faults.ODOMETRY_WALKS:
+        yield mode_of(fault, shape=walk_mps)
+    episodes_mps = [np.outer(changes, sizes_mps).ravel() for changes in odometry_errors.episodes()]
+    for fault in faults.ODOMETRY_EPISODES:
+        chance = fault.probability / len(episodes_mps)
+        for variant, shape in enumerate(episodes_mps):
+            yield mode_of(fault, probability=chance, variant=variant, shape=shape)
 
 
 def _motion_modes(settings: Settings, observations: Observations) -> Iterator[FaultMode]:

@@ -23,6 +23,7 @@ from ..models.faults import (
     BAD_SATELLITE_PROBABILITY,
     BASE,
     FAULT_FREE,
+    ODOMETRY,
     OSCILLATOR,
     SATELLITE,
     TIMESTAMPS,
@@ -218,7 +219,7 @@ def _explanations(
     taken: frozenset[FaultMode], modes: Sequence[FaultMode]
 ) -> list[frozenset[FaultMode]]:
     """The fit's modes, those less a threat's, and each of these with wrong timestamps too."""
-    doubted = (), (TIMESTAMPS,), (OSCILLATOR,), (TIMESTAMPS, OSCILLATOR)
+    doubted = (), (TIMESTAMPS,), (OSCILLATOR,), (TIMESTAMPS, OSCILLATOR), (ODOMETRY,)
     sets = [
         frozenset(m for m in taken if m.threat not in each or not m.covered) for each in doubted
     ]

@@ -48,7 +48,12 @@ def tiles(solution: Solution) -> list[tuple[str, str, str]]:
     if solution.odometry_heading_deg is not None and covariance is not None:
         angle = f"{solution.odometry_heading_deg:.1f}° ± {solution.odometry_heading_sigma_deg:.1f}°"
         found.append(("Odometry's heading", angle, "to east-north-up, anticlockwise"))
-    aids = {"Calibration": "calibration", "Base station": "base", "Terrain": "terrain"}
+    aids = {
+        "Calibration": "calibration",
+        "Base station": "base",
+        "Terrain": "terrain",
+        "Odometry": "odometry",
+    }
     found += [(title, use, "") for title, name in aids.items() if (use := getattr(solution, name))]
     if solution.track_constants:
         found.append(("Track constants", "estimated", "each track has a frequency of its own"))

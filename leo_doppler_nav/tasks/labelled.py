@@ -13,6 +13,7 @@ from ..integrity.lost_time import loses_a_stretch
 from ..integrity.mistakes import mistakes
 from ..integrity.model_choice import steady_transmitters
 from ..integrity.observability import solvable_problem, too_few
+from ..integrity.odometry_mending import mended_odometry, without_odometry
 from ..measurements import Measurements
 from ..models.observations import is_valid, prepare
 from ..models.threats import WATCHED
@@ -63,9 +64,11 @@ def _solved(
     problems = AidedProblems(plain, inputs, aids)
     doubts = (
         partial(steady_transmitters, problems.of),
+        mended_odometry,
         problems.without_aids,
         partial(mistakes, plain, problems.of, catalog),
         partial(time_zones, plain, catalog),
+        without_odometry,
     )
     best = explain(problems.of(), doubts)
     watched = best.fit.problem.sources.time == WATCHED

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -11,14 +12,16 @@ from ..arrays import Floats
 from ..integrity.ambiguity import AmbiguityTest
 from ..integrity.lost_time import rejected_at_end_s
 from ..integrity.model_choice import TRACK_CONSTANT_MPS
+from ..integrity.odometry_mending import gyro_drift_deg_per_min, has_failed
 from ..integrity.protection import Protection
 from ..limits import HORIZON_DEG
+from ..models.problem import Mending, Problem
 from ..models.profiles import profile_name
 from ..models.states import CLOCK_DRIFT, CLOCK_OFFSET, TIME_OFFSET, TRANSMITTER_OFFSET, VELOCITY
 from ..models.threats import TERRAIN, VEHICLE_MPS
 from ..orbits.geodesy import ecef_to_geodetic, enu_axes
 from ..positioning.fit import Fit
-from ..positioning.heading import heading_rad
+from ..positioning.heading import ANY_ANGLE_RAD, heading_rad
 from ..solution import Alternative, Certificate, Solution, Verdict
 from .accounts import Inputs, accounts
 
@@ -76,9 +79,20 @@ def _motion(fit: Fit) -> dict[str, Any]:
         found["velocity_enu_mps"] = np.array([velocity_mps.real, velocity_mps.imag, 0.0])
         found["velocity_covariance_enu_m2ps2"] = (covariance + covariance.T) / 2
     if heading:
-        degrees = np.degrees(heading).tolist()
-        found["odometry_heading_deg"], found["odometry_heading_sigma_deg"] = degrees
+        angle_rad, sigma_rad = heading
+        if has_failed(fit.problem) or fit.problem.mending.mirrored:
+            sigma_rad = ANY_ANGLE_RAD  # no one angle turns what the odometry reports now
+        found["odometry_heading_deg"] = math.degrees(angle_rad)
+        found["odometry_heading_sigma_deg"] = math.degrees(sigma_rad)
+        found["odometry"] = _odometry_use(fit.problem)
+        found["gyro_drift_deg_per_min"] = gyro_drift_deg_per_min(fit)
     return found
+
+
+def _odometry_use(problem: Problem) -> str:
+    if has_failed(problem):
+        return "contradicted"
+    return "used" if problem.mending == Mending() else "mended"
 
 
 def proven(
@@ -88,7 +102,8 @@ def proven(
     fit, certified = test.best, verdict is Verdict.CERTIFIED
     solution = unproven(inputs, fit, verdict, reason)
     spread = solution.velocity_covariance_enu_m2ps2
-    if spread is not None and (rejected_at_end_s(fit) or protection.motion_probability > 0.5):
+    may_have_turned = protection.motion_probability > 0.5 or has_failed(fit.problem)
+    if spread is not None and (may_have_turned or rejected_at_end_s(fit)):
         spread = spread + np.diag([1, 1, 0]) * VEHICLE_MPS**2
     certificate = _certificate(test, solution.profile)
     if certified and certificate.cubes and not test.time_held:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from ..integrity.ambiguity import ambiguity_test
 from ..integrity.diagnosis import Explanation
 from ..integrity.observability import enough_observations, too_few, unchecked_clock, undetermined
+from ..integrity.odometry_mending import odometry_notes
 from ..integrity.protection import protect
 from ..models.states import TIME_OFFSET
 from ..models.threats import WRONG_TIME
@@ -19,7 +20,10 @@ def judged(inputs: Inputs, best: Explanation) -> Solution:
     """The solution of the likeliest explanation. The first thing amiss gives the verdict."""
     fit, problem, settings = best.fit, best.fit.problem, inputs.settings
     if best.fault:
-        unsound = unproven(inputs, best.given_fit, Verdict.INCONSISTENT, best.fault.reason)
+        reason = best.fault.reason
+        if best.fault.cause is None and problem.observations.motion.any():
+            reason += " Check the odometry too, or solve without it."
+        unsound = unproven(inputs, best.given_fit, Verdict.INCONSISTENT, reason)
         return replace(unsound, cause=best.fault.cause)
     if not enough_observations(problem, fit.used & problem.observations.of_rover):
         reason = too_few(inputs.measurements, inputs.status_after(fit))
@@ -67,7 +71,7 @@ def judged(inputs: Inputs, best: Explanation) -> Solution:
         if problem.white_noise:
             reason += " The paper profile counts only white noise; the error may be far larger."
         reason += advice + _stale_table(inputs, best)
-    return proven(inputs, test, protection, verdict, reason)
+    return proven(inputs, test, protection, verdict, reason + odometry_notes(fit))
 
 
 def _stale_table(inputs: Inputs, best: Explanation) -> str:

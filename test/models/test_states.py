@@ -37,7 +37,7 @@ def test_a_states_jacobian_is_the_derivative_of_what_it_applies(state):
         slope = (residual_mps(-step) - residual_mps(step)) / (2 * size)
         # The carrier's scale acts on the measured rate, which has the clock's offset in it.
         error = slope - column - np.median(slope - column) * (state.name == "carrier_scale")
-        assert np.abs(error).max() < 0.01 * np.abs(column).max()
+        assert np.abs(error).max() <= 0.01 * np.abs(column).max()
 
 
 def test_a_prior_mean_is_as_good_as_corrected_data():

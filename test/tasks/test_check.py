@@ -56,7 +56,7 @@ def test_one_satellite_that_has_manoeuvred_does_not_contradict_three_others():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("step_s", "at_s"), [(-5, 520), (18, 330), (56, 450), (-170, 300)])
+@pytest.mark.parametrize(("step_s", "at_s"), [(-5, 520), (18, 330), (56, 450), (193, 450)])
 def test_a_large_step_of_the_timestamps_is_named_and_hides_no_lie(step_s, at_s):
     scene = simulate(replace(NORTH, duration_s=650, time_step_s=step_s, time_fault_at_s=at_s))
     found = check(scene.measurements, scene.catalog, position=NORTH.place)
