@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -29,7 +28,6 @@ class Fix:
     """A solution for the ``span_s`` seconds up to ``time_s``, and whether to navigate by it.
 
     Attributes:
-        speed_mps: The antenna's speed at the last measurement.
         front_end: The tuner and the carrier that the solution's clock is of.
         origin: The fix as it was solved, if this one is carried forward from it.
         repeat: How often it has been sent before.
@@ -40,7 +38,6 @@ class Fix:
     span_s: float
     valid: bool
     reason: str
-    speed_mps: float = 0.0
     front_end: tuple[int, float] = (0, 0.0)
     origin: Fix | None = None
     repeat: int = 0
@@ -65,8 +62,6 @@ def no_fix(time_s: float, reason: str) -> Fix:
 def fix_of(batch: Batch, solution: Solution, options: BatchOptions) -> Fix:
     """The fix at the last measurement, valid only if it is certified and within the limits."""
     first_s, last_s = batch.measurements.time_s[[0, -1]].tolist()
-    if (velocity_mps := solution.velocity_enu_mps) is None:
-        velocity_mps = batch.measurements.receiver_velocity_enu_mps[-1]
     tuner_ids = batch.measurements.tuner_id
     carriers_hz = batch.measurements.carrier_hz
     lowest = np.lexsort((carriers_hz, tuner_ids))[0]
@@ -76,7 +71,6 @@ def fix_of(batch: Batch, solution: Solution, options: BatchOptions) -> Fix:
         span_s=last_s - first_s,
         valid=solution.verdict is Verdict.CERTIFIED,
         reason=solution.reason,
-        speed_mps=math.hypot(*velocity_mps),
         front_end=(int(tuner_ids[lowest]), float(carriers_hz[lowest])),
     )
     remedy = "Waiting for more passes; a higher limit would give a worse fix sooner."

@@ -40,6 +40,8 @@ _RESTART_S = 60.0
 _FOLLOWS_GNSS_S = 15.0
 # GNSS's clock may be another, so it stands in only once nothing else has come for this long.
 _GNSS_ALONE_S = 3.0
+# The navigator has processed any input this long after its time.
+_EPOCH_DONE_S = 10.0
 # The stated start is placed this long before the first measurement, which then counts.
 _JUST_BEFORE_S = 1e-3
 # The share of a report's interval by which rounding may have moved its time.
@@ -96,6 +98,7 @@ class Navigation:
         self._reported_s = -math.inf
         self._first_gnss_s = math.inf
         self._last_gnss_s = -math.inf
+        self._asked_for_s = -math.inf
         self._speed_mps = 0.0
 
     @property
@@ -164,6 +167,7 @@ class Navigation:
     def distrust_gnss(self, after_s: float) -> None:
         """Undo what GNSS has said since a time."""
         self._navigator.distrust_gnss(after_s)
+        self._asked_for_s = self._context.time_s
         self._last_gnss_s = -math.inf
         self.known_m = None
 
@@ -184,6 +188,7 @@ class Navigation:
 
     def at(self, time_s: float) -> Report:
         """For a time near the present."""
+        self._asked_for_s = self._context.time_s
         if not self._advance():
             return self._report(time_s, None)
         return self._report(time_s, self._navigator.peek(time_s, self.inputs))
@@ -232,7 +237,12 @@ class Navigation:
 
     def _advance(self) -> bool:
         """False while the stream has no time."""
-        time_s = self._context.time_s
+        context = self._context
+        time_s = context.time_s
+        if not context.options.navigation_rate_hz:
+            # Nobody reads it in a silence, which it can cross later in far fewer steps.
+            needed_s = max(context.newest_measurement_s, self._last_gnss_s, self._asked_for_s)
+            time_s = min(time_s, needed_s + _EPOCH_DONE_S)
         if not math.isfinite(time_s):
             return False
         self._navigator.advance(time_s, self.inputs)

@@ -10,6 +10,7 @@ from driven import HOME_M, Driven, SentFix, certified
 from scipy.stats import rayleigh
 from vehicle import drive
 
+from benchmarks.navigation import VOYAGES
 from leo_doppler_nav import Measurements, Scenario, Settings, simulate
 from leo_doppler_nav.odometry.track import OdometrySample
 from leo_doppler_nav.orbits.geodesy import enu_axes
@@ -19,7 +20,8 @@ from leo_doppler_nav.streaming.events import Audience
 
 T0 = 1.6e9
 EAST, NORTH, _ = enu_axes(HOME_M)
-SETTINGS = Settings(odometry_heading_sigma_deg=1)
+ROVER = Settings(vehicle="ground", trust_odometry=True)
+SETTINGS = replace(ROVER, odometry_heading_sigma_deg=1)
 
 
 def eastward(second, start_m=5000.0):
@@ -68,19 +70,20 @@ def aged(solution, seconds, samples=(), settings=SETTINGS, *, arrivals_s=None, *
 
 def test_odometry_is_turned_by_its_estimated_heading():
     solution = certified(odometry_heading_deg=90.0, odometry_heading_sigma_deg=2.0)
-    later = aged(solution, 200, [eastward(s) for s in range(201)], Settings())
+    later = aged(solution, 200, [eastward(s) for s in range(201)], ROVER)
     assert later.valid and later.error_m(HOME_M + 3000 * NORTH) < 25
     # Two degrees are 105 m across the way, beside the fix's own 100 m.
     assert math.hypot(100, 105) < later.sigma_m < 220
 
 
 def test_odometry_of_unknown_heading_only_bounds_the_way():
-    later = aged(certified(), 200, [eastward(s) for s in range(201)], Settings())
+    later = aged(certified(), 200, [eastward(s) for s in range(201)], ROVER)
     assert later.valid and later.error_m(HOME_M) < 25 and later.sigma_m < 3250
     for truth_m in (HOME_M + 3000 * towards for towards in (EAST, NORTH, -EAST, -NORTH)):
         assert later.chi2(truth_m) < 2.1 and later.error_m(truth_m) < later.level_m
 
 
+@pytest.mark.slow
 def test_a_carried_fix_holds_the_truth_anywhere_on_earth():
     statistics = []
     for seed in range(100):
@@ -243,7 +246,8 @@ def test_a_filter_gets_each_fix_once_and_a_new_filter_gets_it_carried(mode):
     copy = review(1000, {b"a"})
     assert (copy.valid, copy.time_s, copy.values["repeat"]) == (True, T0 + 59, 1)
     for way_m in (0, 15 * 941):
-        assert copy.chi2(HOME_M + way_m * EAST) < 1 and way_m < copy.level_m
+        # Each end of the way is 1σ from the other, but for metres that the meridians turn it by.
+        assert copy.chi2(HOME_M + way_m * EAST) < 1.01 and way_m < copy.level_m
     assert not review(2000, {b"a"}).valid
     assert review(2001, {b"a", b"b"}) is None
     fix = review(2002, {b"b"})
@@ -273,3 +277,39 @@ def test_a_solved_seed_stays_true_for_25_km():
     fix = engine.answer(0, solution)
     assert fix.valid and fix.error_m(solution.ecef_m) > 24_000
     assert fix.chi2(scene.truth.route.ecef_m(fix.time_s)) < 11.8
+
+
+@pytest.mark.slow
+def test_an_aircraft_in_wind_stays_within_the_level_long_after_its_last_doppler():
+    scenario = Scenario(duration_s=2100, time_offset_s=0, **VOYAGES["air"] | {"drift_mps": 8})
+    scene = simulate(scenario)
+    route = scene.truth.route
+    first_s = scene.measurements.time_s[0]
+    early = scene.measurements[scene.measurements.time_s < first_s + 1100]
+    last_s = early.time_s[-1]
+    samples = odometry_samples(route, np.arange(first_s - 1, last_s + 901))
+    settings = Settings(vehicle="air", time_sigma_s=0.01, trust_odometry=True)
+    solution = None
+    for options in {"navigation_rate_hz": 0}, {"fix_mode": "seed"}:
+        engine = Driven(settings, scene.catalog.sources, max_horizontal_sigma_m=1e5, **options)
+        for sample in (each for each in samples if each.time_s < last_s + 2):
+            engine.hear("odometry", sample)
+        engine.hear("doppler", early)
+        batch = engine.batch(0, ended=True)
+        solution = solution or batch.run()
+        assert engine.answer(0, solution).valid
+        for sample in (each for each in samples if each.time_s >= last_s + 2):
+            engine.hear("odometry", sample)
+        fix = SentFix.among(engine.step(Audience(100, {b"a"}, {b"a"})).messages)
+        truth_m = route.ecef_m(samples[-1].time_s)
+        assert fix.valid and fix.error_m(truth_m) < fix.level_m and fix.chi2(truth_m) < 11.8
+        # Without the fix's wind, the vehicle's 10 m/s alone would give a level of 43 km.
+        assert fix.level_m < 35e3
+
+
+def test_by_default_the_bounds_cover_odometry_that_has_failed():
+    samples = [eastward(s) for s in range(101)]
+    later = aged(certified(), 100, samples, replace(SETTINGS, trust_odometry=False))
+    assert later.valid and later.error_m(HOME_M + 1500 * EAST) < 1
+    for truth_m in (HOME_M + 30 * 100 * towards for towards in (EAST, NORTH, -EAST)):
+        assert later.error_m(truth_m) < later.level_m < 6000 and later.chi2(truth_m) < 6**2

@@ -11,12 +11,15 @@ from driven import Driven, counted, health, save, stamp_s, values_of
 from benchmarks import streams
 from benchmarks.navigation import VOYAGES
 from benchmarks.streams import played, unsafe
-from leo_doppler_nav import Scenario, Settings, check, simulate, solve
+from leo_doppler_nav import Scenario, Settings, calibrate, check, simulate, solve
 from leo_doppler_nav.formats.rosmsg.navsat import navsat_fields
 from leo_doppler_nav.gnss import GnssFix
 from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic, enu_axes, geodetic_to_ecef
+from leo_doppler_nav.streaming.context import Context
+from leo_doppler_nav.streaming.engine import Engine
 from leo_doppler_nav.streaming.events import Heard
-from leo_doppler_nav.streaming.offline import doppler_messages
+from leo_doppler_nav.streaming.offline import doppler_messages, navigated
+from leo_doppler_nav.streaming.options import BatchOptions
 
 NORTH = Scenario(place=(58, 10, 50), duration_s=600, time_offset_s=0)
 BOAT = replace(NORTH, place=(58, 4, 40), **VOYAGES["boat"])
@@ -325,3 +328,21 @@ def test_gaps_of_six_seconds_in_gnss_are_filled_without_a_change_of_source(inter
     passed = [fields for fields in selected if fields["status"]["service"]]
     assert len(passed) == sum(fix.valid for fix in with_gaps(run.gnss.fixes))
     assert np.diff([stamp_s(fields) for fields in selected]).max() <= 4.5
+
+
+@pytest.mark.slow
+def test_the_users_calibration_helps_the_navigator():
+    """Near the equator only a calibration tells the timestamps' offset from a move."""
+    scenario = Scenario(place=(3, 30, 100), time_offset_s=-0.8, duration_s=1000)
+    scene = simulate(scenario)
+    is_early = scene.measurements.time_s < scene.measurements.time_s[0] + 500
+    made = calibrate(scene.measurements[is_early], scene.catalog, position=scenario.place)
+    settings = Settings(vehicle="fixed", height_m=100, start=scenario.place, start_sigma_m=20e3)
+    options = BatchOptions(solve_period_s=1e4, navigation_rate_hz=0.2)
+    errors_m = []
+    for calibration in None, made:
+        engine = Engine(Context(options, settings, scene.catalog), calibration)
+        last = navigated(doppler_messages(scene.measurements[~is_early]), engine).estimates[-1]
+        errors_m.append(math.dist(last.ecef_m, scene.truth.ecef_m))
+        assert last.anchor == "start" and errors_m[-1] < last.protection_level_m
+    assert errors_m[1] < errors_m[0] / 3
