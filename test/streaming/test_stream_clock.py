@@ -150,6 +150,7 @@ SECONDS = np.arange(200)
 def test_the_navigators_level_covers_the_way_made_in_a_step_for_a_minute(of_odometry_s, doubted):
     speed_mps = 30
     exact = {"odometry_heading_sigma_deg": 0.01, "odometry_scale_sigma": 1e-4}
+    exact["trust_odometry"] = True
     engine = Driven(Settings(vehicle="ground", start=(52, 4, 0), start_sigma_m=1, **exact))
     engine.hear("doppler", measured(0.0))
     levels_m = {}
