@@ -76,7 +76,7 @@ class ProtocolOutput:
 def read_fix(message: Any) -> HeardFix | None:
     """The fix of a ``sensor_msgs/NavSatFix``, if it has one. Raises MessageError."""
     fix = read_navsat(message)
-    if not fix.valid:
+    if not fix.valid or message.status.status < STATUS_FIX:
         return None
     return HeardFix(
         time_s=fix.time_s,

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from . import grid
+from .bad_rows import leave_out_if_few
 from .table.decimals import AmbiguousNumber, parse_numbers
 from .text import quote, read_text, source_name, split_lines
 from .times import EXAMPLE, UNIX_RANGE_S, parse_timestamp
@@ -33,8 +34,10 @@ def read_pressures(path: str) -> list[Pressure]:
     header = grid.find_header(lines, lambda names: int(None not in _columns(names)))
     if header is None:
         raise InputError(f"{source} is no barometer's log; name its columns time_s and pressure_pa")
-    readings, (of_time, of_pressure) = [], _columns(header.names)
+    readings: list[Pressure] = []
+    of_time, of_pressure = _columns(header.names)
     assert of_time is not None and of_pressure is not None
+    problems = []
     unit_pa = _PASCALS[_plain(header.names[of_pressure])]
     for line, row in grid.rows(lines, header):
         written, cell = (row[at].strip() if at < len(row) else "" for at in (of_time, of_pressure))
@@ -44,15 +47,20 @@ def read_pressures(path: str) -> list[Pressure]:
         time_s = parse_timestamp(written) if math.isnan(time_s) else time_s
         time_s /= next((k for k in (1, 1e3, 1e6, 1e9) if time_s / k <= UNIX_RANGE_S[1]), 1)
         if not UNIX_RANGE_S[0] <= time_s <= UNIX_RANGE_S[1]:
-            raise InputError(
+            problems.append(
                 f"{source}, line {line}: {quote(written)} is no time; write Unix time or {EXAMPLE}"
             )
-        if not PRESSURE_RANGE_PA[0] <= pressure_pa <= PRESSURE_RANGE_PA[1]:
-            raise InputError(
+        elif not PRESSURE_RANGE_PA[0] <= pressure_pa <= PRESSURE_RANGE_PA[1]:
+            problems.append(
                 f"{source}, line {line}: {quote(cell)} is no air pressure; write pascals under "
                 "pressure_pa, or hectopascals under pressure_hpa"
             )
-        readings.append(Pressure(time_s, pressure_pa))
+        elif line == len(lines) and readings and pressure_pa < readings[-1].pressure_pa / 2:
+            problems.append(f"{source}, line {line}: {quote(cell)} is cut off; delete that line")
+        else:
+            readings.append(Pressure(time_s, pressure_pa))
+    if problems:
+        leave_out_if_few(problems[0], len(problems), len(problems) + len(readings))
     if not readings:
         raise InputError(f"{source} has no readings; give a log with a row for each")
     return sorted(readings)

@@ -9,9 +9,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
+from .bad_rows import leave_out_if_few
 from .pressures import PRESSURE_RANGE_PA
 from .table.parser import Parser
-from .times import EXAMPLE
+from .times import EXAMPLE, UNIX_RANGE_S
 from .track_file import dated_cells, optional_numbers, places_of, track_cells
 
 _FASTEST_MPS = 1_000.0
@@ -59,11 +60,16 @@ def read_route(path: str) -> RouteLog:
     places = places_of(parser)
     rows = np.flatnonzero(np.isfinite(places[:, 0]))
     if time_s is not None:
-        if len(untimed := rows[~np.isfinite(time_s[rows])]):
-            raise InputError(
+        is_timed = np.isfinite(time_s)
+        if is_dated:
+            is_timed &= (UNIX_RANGE_S[0] <= time_s) & (time_s <= UNIX_RANGE_S[1])
+        if len(untimed := rows[~is_timed[rows]]):
+            problem = (
                 f"{parser.cells.describe('time', untimed[0])}; give every point a time, like "
                 f"{EXAMPLE}, or in a GPX route none of them"
             )
+            leave_out_if_few(problem, len(untimed), len(rows))
+            rows = np.setdiff1d(rows, untimed)
         time_s, first_at_each_time = np.unique(time_s[rows], return_index=True)
         rows = rows[first_at_each_time]
     if len(rows) < 2:

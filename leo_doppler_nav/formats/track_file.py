@@ -17,6 +17,7 @@ from ..gnss import GnssFix
 from ..orbits import geoid
 from ..orbits.frames import DAY_S
 from ..orbits.time_scales import BEHIND_TAI_S, GPS_EPOCH_S, tai_to_utc
+from .bad_rows import leave_out_if_few
 from .table.cells import Cells
 from .table.columns import plain
 from .table.decimals import AmbiguousNumber, parse_numbers
@@ -35,9 +36,18 @@ _HEIGHT_ROLES = "height", "above_ellipsoid", "above_sea", "ele", "elevation"
 _UNIX_CELL = re.compile(r"(?m)^ *(?:\d{9,10}(?:\.\d*)?|\d\.\d+[eE]\+?0?9) *$", re.ASCII)
 _WEEK_S = 7 * DAY_S
 _LARGEST_SEPARATION_M, _LARGEST_SIGMA_M = 120.0, 1e7
+# The 1σ on each horizontal axis for an HDOP of 1, and of the height for such a VDOP: a consumer
+# receiver's range error of about 4 m.
+_METRES_PER_HDOP = 3.0
+_METRES_PER_VDOP = 4.0
+_VDOP_PER_HDOP = 1.5
+_LARGEST_DOP = 100.0  # larger numbers stand for "unknown"
+# Rows that seem to be farther apart hold a count since boot, which has the size of Unix seconds
+# from 10 to 70 minutes after it.
+_LONGEST_STEP_S = 3600.0
 # The cells that say "no fix": of ROS and NMEA, of GPX, of MAVLink and u-blox, and of Android.
 _NO_FIX = {
-    "status": r"-[12](?:[.,]0*)?|v|no.?fix",
+    "status": r"-1(?:[.,]0*)?|v|no.?fix",
     "quality": r"0(?:[.,]0*)?|none|false|invalid|no.?fix",
     "fix_type": r"[01](?:[.,]0*)?|none|no.?fix",
     "provider": r"network|nlp",
@@ -63,7 +73,8 @@ def read_track(path: str, heights: str | None = None) -> list[GnssFix]:
     has_fix = np.isfinite(places[:, 0])
     timed = (UNIX_RANGE_S[0] <= time_s) & (time_s <= UNIX_RANGE_S[1])
     if len(untimed := np.flatnonzero(has_fix & ~timed)):
-        raise InputError(f"{cells.describe('time', untimed[0])}; write Unix time or {EXAMPLE}")
+        problem = f"{cells.describe('time', untimed[0])}; write Unix time or {EXAMPLE}"
+        leave_out_if_few(problem, len(untimed), int(has_fix.sum()))
     rows = np.column_stack([time_s, places, *_sigmas_m(parser)])
     rows[~has_fix, 1:] = np.nan
     if 2 * len(np.unique(time_s[has_fix])) < len(np.unique(rows[has_fix, :3], axis=0)):
@@ -117,6 +128,9 @@ def places_of(parser: Parser, heights: str | None = None) -> Floats:
     """Each row's latitude, longitude and height above the ellipsoid; NaN where it has no fix."""
     cells = parser.cells
     has_fix = ~np.any([_says(cells, role, words) for role, words in _NO_FIX.items()], axis=0)
+    mode = optional_numbers(parser, "mode")
+    if 3 in mode and not np.any(mode > 3):  # gpsd's, and no flight mode
+        has_fix &= ~(mode < 2)
     latitude_deg = _within(parser, "latitude", -90, 90, has_fix)
     longitude_deg = _within(parser, "longitude", -360, 360, has_fix)
     # Drivers with no fix write zeros, whatever their status.
@@ -134,8 +148,8 @@ def places_of(parser: Parser, heights: str | None = None) -> Floats:
 def _utc_s(parser: Parser) -> Floats | None:
     cells = parser.cells
     name = plain(cells.columns["time"].name)
-    if "week" in cells.text and re.search("gps|tow|utc", name):
-        of_week_s = optional_numbers(parser, "time")
+    if "week" in cells.text and re.search("gps|tow|utc|gms", name):
+        of_week_s = optional_numbers(parser, "time") * (1e-3 if name == "gms" else 1.0)
         if not np.any(of_week_s > _WEEK_S) and np.isfinite(of_week_s).any():
             time_s = GPS_EPOCH_S + optional_numbers(parser, "week") * _WEEK_S + of_week_s
             return time_s if "utc" in name else tai_to_utc(time_s + BEHIND_TAI_S["GPS"])
@@ -143,7 +157,11 @@ def _utc_s(parser: Parser) -> Floats | None:
         cells.text["time"] = _UNIX_CELL.sub(
             lambda cell: f"{np.datetime64(round(1e6 * float(cell[0])), 'us')}Z", cells.text["time"]
         )
+        _append_utc_offsets(cells)
     if (found := absolute_times(parser, by_size=True)) is None:
+        return None
+    steps_s = np.diff(np.unique(found.time_s[np.isfinite(found.time_s)]))
+    if 0 < found.unit_s <= 1 and len(steps_s) > 1 and np.median(steps_s) > _LONGEST_STEP_S:
         return None
     if re.search("secs?$", name) and "nanoseconds" in cells.text:
         return found.time_s + 1e-9 * optional_numbers(parser, "nanoseconds")
@@ -151,6 +169,15 @@ def _utc_s(parser: Parser) -> Floats | None:
         log.warning("%s: %s", cells.source, ZONELESS)
     # Loggers also call UTC from a receiver "GPS time", but a zone shows it.
     return in_utc(found.time_s, found, cells) if found.zoneless or found.unit_s else found.time_s
+
+
+def _append_utc_offsets(cells: Cells) -> None:
+    """Move a column of offsets like -05:00 on to the local times."""
+    is_local = re.match("lcl|local", plain(cells.columns["time"].name))
+    if "utc_offset" not in cells.text or not is_local:
+        return
+    pairs = zip(cells.text["time"].split("\n"), cells.text["utc_offset"].split("\n"), strict=True)
+    cells.text["time"] = "\n".join(time.strip() + offset.strip() for time, offset in pairs)
 
 
 def _heights_m(
@@ -190,7 +217,10 @@ def _heights_m(
 
 
 def _sigmas_m(parser: Parser) -> tuple[Floats, Floats]:
-    """The horizontal and the vertical σ. Loggers write 0 or −1 for one that they do not know."""
+    """The horizontal and the vertical σ as stated, or else from the dilution of precision.
+
+    Loggers write 0 or −1 for one that they do not know.
+    """
 
     def largest(own: str, *axes: str) -> Floats:
         stated_m = [optional_numbers(parser, f"{axis}_error") for axis in axes]
@@ -202,7 +232,19 @@ def _sigmas_m(parser: Parser) -> tuple[Floats, Floats]:
         return np.where(sigma_m <= _LARGEST_SIGMA_M, sigma_m, np.nan)
 
     known = optional_numbers(parser, "covariance_type") != 0
-    return largest("horizontal_sigma", "east", "north"), largest("vertical_sigma", "up")
+    horizontal_m = largest("horizontal_sigma", "east", "north")
+    vertical_m = largest("vertical_sigma", "up")
+    hdop, vdop = _dilution(parser, "hdop"), _dilution(parser, "vdop")
+    vdop = np.where(np.isnan(vdop), _VDOP_PER_HDOP * hdop, vdop)
+    return (
+        np.where(np.isnan(horizontal_m), _METRES_PER_HDOP * hdop, horizontal_m),
+        np.where(np.isnan(vertical_m), _METRES_PER_VDOP * vdop, vertical_m),
+    )
+
+
+def _dilution(parser: Parser, role: str) -> Floats:
+    dop = optional_numbers(parser, role)
+    return np.where((dop > 0) & (dop < _LARGEST_DOP), dop, np.nan)
 
 
 def _within(parser: Parser, role: str, low: float, high: float, needed: Bools) -> Floats:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import logging
 import re
+from itertools import groupby
 from typing import Any
 from xml.parsers import expat
 
@@ -23,13 +24,14 @@ NMEA_SENTENCE = re.compile(
 )
 
 _GPX_POINTS = "trkpt", "rtept", "wpt"
-_GPX_NAMES = "time", "lat", "lon", "ele", "geoidheight", "fix"
+_GPX_NAMES = "time", "lat", "lon", "ele", "geoidheight", "fix", "hdop", "vdop"
 # Each column, and what pynmeagps calls it.
 _NMEA_FIELDS = {
     "latitude": "lat",
     "longitude": "lon",
     "altitude_msl": "alt",
     "geoid_separation": "sep",
+    "hdop": "HDOP",
     "sdn": "stdLat",
     "sde": "stdLong",
     "sdu": "stdAlt",
@@ -117,7 +119,7 @@ def _epochs(lines: list[str], source: str) -> list[tuple[int, dict[str, Any]]]:
     found = [(n, each) for n, line in enumerate(lines, 1) for each in NMEA_SENTENCE.finditer(line)]
     # Old receivers write none. Then only a line break shows that the last sentence is whole.
     has_checksums = any(sentence[1] for _, sentence in found)
-    epochs: list[tuple[int, dict[str, Any]]] = []
+    sentences = []
     problems = []
     for number, sentence in found:
         try:
@@ -130,14 +132,47 @@ def _epochs(lines: list[str], source: str) -> list[tuple[int, dict[str, Any]]]:
                 "wrong checksum"
             )
             continue
-        if said and epochs and epochs[-1][1]["of_day_s"] == said["of_day_s"]:
-            epochs[-1][1].update(said)
-        elif said:
-            epochs.append((number, said))
-    if problems and not epochs:
+        if said:
+            sentences.append((number, said))
+    if problems and not sentences:
         raise InputError(f"{problems[0]}; check the baud rate, and record again")
     report([f"{problem} (sentence left out)" for problem in problems], source)
-    return epochs
+    runs = groupby(_without_idle_talkers(sentences, source), key=lambda each: each[1]["of_day_s"])
+    return [_merged(list(run)) for _, run in runs]
+
+
+def _without_idle_talkers(
+    sentences: list[tuple[int, dict[str, Any]]], source: str
+) -> list[tuple[int, dict[str, Any]]]:
+    """A second receiver on the bus that never has a fix says nothing about the first.
+
+    One receiver may change its talker when it gets a fix, so the two must take turns.
+    """
+    has_fix = ["latitude" in said and "fix" not in said for _, said in sentences]
+    fixes = np.flatnonzero(has_fix).tolist()
+    if not fixes:
+        return sentences
+    working = {sentences[at][1]["talker"] for at in fixes}
+    idle = {said["talker"] for _, said in sentences[fixes[0] : fixes[-1]] if _is_empty(said)}
+    idle -= working
+    if not idle:
+        return sentences
+    log.info("%s: the talker %s never has a fix, and is left out", source, ", ".join(sorted(idle)))
+    return [each for each in sentences if not (each[1]["talker"] in idle and _is_empty(each[1]))]
+
+
+def _merged(run: list[tuple[int, dict[str, Any]]]) -> tuple[int, dict[str, Any]]:
+    """One epoch. An empty "no fix", as a second receiver sends, does not cancel a position."""
+    has_position = any(said.get("latitude") for _, said in run)
+    epoch: dict[str, Any] = {}
+    for _, said in run:
+        if not (has_position and _is_empty(said)):
+            epoch.update(said)
+    return run[0][0], epoch
+
+
+def _is_empty(said: dict[str, Any]) -> bool:
+    return "fix" in said and not said.get("latitude")
 
 
 def _said(sentence: str, has_checksum: bool) -> dict[str, Any]:
@@ -150,10 +185,12 @@ def _said(sentence: str, has_checksum: bool) -> dict[str, Any]:
         return {}
     said = {name: fields[key] for name, key in _NMEA_FIELDS.items() if fields.get(key, "") != ""}
     said["of_day_s"] = time.hour * 3600 + time.minute * 60 + time.second + time.microsecond / 1e6
+    said["talker"] = sentence[1:3]
     if any(re.fullmatch(no_fix, str(fields.get(key))) for key, no_fix in _NO_FIX.items()):
         said["fix"] = "none"
     if fields.get("year"):
-        fields["date"] = datetime.date(fields["year"], fields["month"], fields["day"])
+        year = fields["year"] + 2000 if fields["year"] < 100 else fields["year"]
+        fields["date"] = datetime.date(year, fields["month"], fields["day"])
     if fields.get("date"):
         said["day"] = (fields["date"] - datetime.date(1970, 1, 1)).days
     return said

@@ -1,4 +1,4 @@
-"""A track's table as cells, with the habits of ROS's tools, RTKLIB and Android's GnssLogger."""
+"""A track's table as cells, with the habits of ROS's tools, RTKLIB, autopilots and loggers."""
 
 from __future__ import annotations
 
@@ -25,6 +25,26 @@ _ECHOED_NAMES = [
     *("sec", "nanosec", "frame_id", "status", "service", "latitude", "longitude", "altitude"),
     *(f"position_covariance_{each}" for each in (*range(9), "type")),
 ]
+# Nor does an Emlid Reach, whose LLH file is RTKLIB's solution in GPS time.
+_LLH = re.compile(r"\d{4}/\d\d/\d\d \d\d:\d\d:[\d.]+(?:\s+-?\d+\.\d+){3}\s+\d(?:\s+-?[\d.]+){9}\s*")
+_LLH_NAMES = [
+    *("GPST", "latitude", "longitude", "height", "Q", "ns"),
+    *("sdn", "sde", "sdu", "sdne", "sdeu", "sdun", "age", "ratio"),
+]
+# What some tools' names mean, in names that state it.
+_OF_ARDUPILOT = {"Status": "fix_type", "Alt": "alt_msl"}
+_OF_GARMIN = {"AltMSL": "alt_msl_ft", "AltGPS": "alt_wgs84_ft"}
+_OF_MAVLINK = {
+    "lat": "lat_degE7",
+    "lon": "lon_degE7",
+    "alt": "alt_msl_mm",
+    "alt_ellipsoid": "alt_ellipsoid_mm",
+    "eph": "hdop_e2",
+    "epv": "vdop_e2",
+    "h_acc": "h_acc_mm",
+    "v_acc": "v_acc_mm",
+}
+_MAVLINK_FIELD = re.compile(r"(?:GPS_RAW_INT|GPS2_RAW|GLOBAL_POSITION_INT)\.(\w+)")
 _WEEK_AND_SECONDS = re.compile(r"\s*\d{4}[,;\s]+\d{1,6}(?:\.\d+)?[,;\s]")
 
 
@@ -50,6 +70,8 @@ def _header(lines: list[str], source: str) -> grid.Header:
     header = grid.find_header(lines, track_score)
     if header is None or re.match(r'[\s\[]*\{\s*"', lines[header.start]):
         start = next((n for n, line in enumerate(lines) if line.lstrip(' "')[:1].isdigit()), 0)
+        if lines and _LLH.fullmatch(lines[start]):
+            return grid.Header(_LLH_NAMES, grid.SPACES, start, start)
         for delimiter in ",;\t":
             echoed = grid.Header(_ECHOED_NAMES, delimiter, start, start)
             rows = grid.rows(lines[: start + ROWS_TO_COMPARE], echoed)
@@ -63,9 +85,24 @@ def _header(lines: list[str], source: str) -> grid.Header:
             f"time_s,latitude_deg,longitude_deg,height_m, or {CONVERT}"
         )
     # RTKLIB has one name over the week and its seconds, and states the heights' datum above.
-    names = header.names
+    names = _explicit_names(header.names)
     if any("WGS84/geodetic" in line for line in lines[: header.start]):
         names = ["height_msl(m)" if name == "height(m)" else name for name in names]
     if names[0] in ("GPST", "UTC") and _WEEK_AND_SECONDS.match("".join(lines[header.end :][:1])):
         names = ["week", *names]
     return replace(header, names=names)
+
+
+def _explicit_names(names: list[str]) -> list[str]:
+    """The names with the units and meanings that their tool takes for granted."""
+    if {"GWk", "NSats"} & set(names) and {"TimeUS", "GMS"} & set(names):
+        return [_OF_ARDUPILOT.get(name, name) for name in names]
+    if "UTCOfst" in names:
+        return [_OF_GARMIN.get(name, name) for name in names]
+    explicit = []
+    for name in names:
+        field = _MAVLINK_FIELD.fullmatch(name)
+        if field and field[1] in _OF_MAVLINK:
+            name = name.removesuffix(field[1]) + _OF_MAVLINK[field[1]]
+        explicit.append(name)
+    return explicit

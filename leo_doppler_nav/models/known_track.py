@@ -12,6 +12,8 @@ from ..orbits.geodesy import enu_axes, geodetic_to_ecef
 
 # A track is smoothed over this long on either side, and does not reach farther.
 _HALF_WINDOW_S, _MOST_SMOOTHED = 5.0, 100
+_ROLLOVER_S = 1024 * 7 * 86_400.0  # of the GPS week number
+_ROLLOVER_MARGIN_S = 7 * 86_400.0
 # One that stays within this of its median is a receiver that stands still, with GNSS's noise.
 _STILL_M = 15.0
 
@@ -104,9 +106,15 @@ def no_overlap(measured_s: Floats, track_s: Floats) -> str | None:
     apart_s = max(track_s.min() - measured_s.max(), measured_s.min() - track_s.max())
     if apart_s <= 0:
         return None
+    remedy = "Give the track of that recording, and check the time zone and the clock of each."
+    if abs(apart_s - _ROLLOVER_S) < _ROLLOVER_MARGIN_S:
+        remedy = (
+            "They are 1,024 weeks apart, as when an old receiver's GPS week number rolls over. Add "
+            "7,168 days to the earlier dates."
+        )
     return (
         f"The track runs {_span(track_s)} and the measurements {_span(measured_s)}, so they do not "
-        "overlap. Give the track of that recording, and check the time zone and the clock of each."
+        f"overlap. {remedy}"
     )
 
 

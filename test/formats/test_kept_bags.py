@@ -8,10 +8,16 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from clouds import as_record
 
 from leo_doppler_nav import InputError, Scenario, read_measurements, simulate
+from leo_doppler_nav.formats.rosmsg.bag import bag_messages
 from leo_doppler_nav.formats.rosmsg.bag_writer import write_bag
+from leo_doppler_nav.formats.rosmsg.navsat import copied_fields, navsat_fields, read_navsat
+from leo_doppler_nav.formats.rosmsg.odometry import odometry_fields
 from leo_doppler_nav.formats.rosmsg.topics import recorded_messages
+from leo_doppler_nav.gnss import GnssFix
+from leo_doppler_nav.odometry.sample import OdometrySample
 
 rosbag2 = pytest.importorskip("rosbags.rosbag2")
 SCENE = simulate(Scenario(duration_s=120))
@@ -69,6 +75,62 @@ def test_split_bag_is_read_in_order_and_a_lost_part_is_named(tmp_path, caplog):
     (bag / "metadata.yaml").write_text("".join(f"  - bag_{n}.mcap\n" for n in (1, 2, 10, 11)))
     assert_whole(bag)
     assert "bag_1.mcap is missing" in caplog.text and "bag_11.mcap is missing" in caplog.text
+
+
+@pytest.mark.parametrize(("storage", "suffix"), [("mcap", "mcap"), ("sqlite3", "db3")])
+def test_a_last_part_with_nothing_whole_costs_no_other(tmp_path, caplog, storage, suffix):
+    write_bag(tmp_path / "bag", MESSAGES, storage=storage)
+    (tmp_path / "bag" / "metadata.yaml").unlink()
+    [whole] = (tmp_path / "bag").iterdir()
+    (tmp_path / "bag" / f"cut.{suffix}").write_bytes(whole.read_bytes()[:200])
+    assert_whole(tmp_path / "bag")
+    assert [f"cut.{suffix}" in each for each in caplog.messages] == [True]
+
+
+def fix_message(**changes):
+    return navsat_fields(GnssFix(1.7e9, 52.0, 4.0, 50.0), "gps") | changes
+
+
+def topics_read(tmp_path, named):
+    """The node's topics that a bag feeds, if it has these messages beside the clouds."""
+    slots = {"gnss": ["gnss", "base_fix"], "odometry": ["odometry", "navigation/odometry"]}
+    renamed = {slots[topic].pop(0): (name, fields) for name, (topic, fields) in named.items()}
+    extra = [(MESSAGES[-1][0], slot, fields) for slot, (_, fields) in renamed.items()]
+    write_bag(tmp_path / "bag", [*MESSAGES, *extra])
+    with closing(sqlite3.connect(tmp_path / "bag" / "bag.db3", isolation_level=None)) as database:
+        for slot, (name, _) in renamed.items():
+            database.execute("UPDATE topics SET name = ? WHERE name = ?", (name, f"/{slot}"))
+    return sorted(t for _, t, _ in bag_messages(tmp_path / "bag") if t in slots)
+
+
+GNSS = "gnss", fix_message()
+OUR_FIX = "gnss", fix_message(status={"status": 0, "service": 0})
+ODOMETRY = "odometry", odometry_fields(OdometrySample.from_row([1.7e9, 0, 0, 0, 1, *[0] * 9]))
+
+
+@pytest.mark.parametrize(
+    ("named", "read", "said"),
+    [
+        ({"/gps/fix": GNSS, "/odom": ODOMETRY}, ["gnss", "odometry"], "/odom is read as odometry"),
+        ({"/fix": GNSS}, ["gnss"], "/fix is read as gnss"),
+        ({"/gps/fix": GNSS, "/fix": OUR_FIX}, ["gnss"], "/gps/fix is read as gnss"),
+        ({"/fix_selected": GNSS, "/base/fix": GNSS, "/navigation/odometry": ODOMETRY}, [], None),
+        ({"/odom": ODOMETRY, "/vio": ODOMETRY}, [], "--odometry-topic"),
+    ],
+)
+def test_the_only_topic_of_a_sensors_type_is_used_and_named(tmp_path, caplog, named, read, said):
+    caplog.set_level("INFO")
+    assert topics_read(tmp_path, named) == read
+    assert said in caplog.text if said else not caplog.text
+
+
+@pytest.mark.parametrize(("status", "valid"), [(-2, True), (-1, False), (0, True)])
+def test_a_status_that_was_never_set_is_no_reason_to_drop_a_position(status, valid):
+    message = fix_message(status={"status": status, "service": 0})
+    assert read_navsat(as_record(message)).valid == valid
+    if valid:
+        assert copied_fields(as_record(message))["status"]["status"] == 0
+    assert not read_navsat(as_record(message | {"latitude": 0.0, "longitude": 0.0})).valid
 
 
 def test_mcap_of_a_recorder_that_was_killed(tmp_path, caplog):

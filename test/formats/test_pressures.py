@@ -24,3 +24,11 @@ def test_hectopascals_under_pascals_are_named(tmp_path):
     (tmp_path / "log").write_text("time_s,pressure_pa\n1767526211,1013.25\n")
     with pytest.raises(InputError, match=r"line 2.*pressure_hpa"):
         read_pressures(str(tmp_path / "log"))
+
+
+@pytest.mark.parametrize("last", ["0\n", "1013", "10132"])
+def test_one_bad_or_cut_reading_in_twenty_is_left_out_and_named(tmp_path, caplog, last):
+    rows = [f"{1767526211 + k},101325\n" for k in range(19)]
+    (tmp_path / "log").write_text(f"time_s,pressure_pa\n{''.join(rows)}1767526230,{last}")
+    assert [each.pressure_pa for each in read_pressures(str(tmp_path / "log"))] == [101_325] * 19
+    assert ["line 21" in each for each in caplog.messages] == [True]

@@ -122,35 +122,97 @@ WITH_SIGMAS = {
         lambda t, lat, lon, h: ((t - START_S + 60) * 10**6, t * 10**6, lat, lon, 0, h, 2.5, 4, 3),
     ),
     "nmea": written("", partial(nmea, kinds=("RMC", "GGA", "GST"))),
-}
-SAMPLES = WITH_SIGMAS | {
-    "milliseconds": table("timestamp,lat,lng,alt", lambda t, *at: (1000 * t, *at)),
-    "decimal commas": table("time,lat,lon,alt", lambda *fix: fix).translate({44: ";", 46: ","}),
-    "ros2 echo from a spreadsheet": written(
+    "emlid": written(
         "",
-        lambda t, *at: ";".join(map(str, (t, 0, '"a;b"', 0, 1, *at, *[0] * 10))).replace(".", ","),
+        lambda t, lat, lon, h: (
+            f"{when(t + 18, '%Y/%m/%d %H:%M:%S.000')}  {lat:.9f} {lon:.9f} {h:.4f}  5  9  "
+            "1.5000 2.5000 4.0000 0.1 -0.1 0.1 0.00 0.0"
+        ),
     ),
-    "gpsbabel": table(
-        "No,Latitude,Longitude,Altitude,Date,Time",
-        lambda t, *at: (1, *at, when(t, "%Y/%m/%d,%H:%M:%S")),
+}
+
+
+def with_second_receiver(talker, time_s):
+    idle = f"{talker}RMC,{{}}.00,V,,,,,,,060180,,,N"
+    return written(
+        "", lambda t, *at: f"{nmea(t, *at)}\n{sentence(idle.format(when(time_s(t), '%H%M%S')))}"
+    )
+
+
+# An HDOP of 0.8, and a VDOP of 1.2 or none.
+WITH_HDOP = {
+    "gpx with hdop": gpx(
+        lambda h: f"<ele>{h - 28.5}</ele><geoidheight>28.5</geoidheight><hdop>0.8</hdop>"
     ),
-    "plotjuggler": table(
-        "/fix/header/stamp/sec,/fix/header/stamp/nanosec,/fix/latitude,/fix/longitude,/fix/altitude",
-        lambda t, *at: (t, 0, *at),
+    "mavlogdump": table(
+        "timestamp,lat,lon,alt_ellipsoid,eph,epv".replace(",", ",GPS_RAW_INT."),
+        lambda t, lat, lon, h: (t, round(1e7 * lat), round(1e7 * lon), round(1e3 * h), 80, 120),
     ),
-    "hemispheres and feet": table(
-        "UTC,Latitude,N/S,Longitude,E/W,Altitude (ft)",
-        lambda t, lat, lon, h: (when(t), -lat, "S", -lon, "W", h / 0.3048),
-    ),
-    "units in a row": table("time,lat,lon,alt\ns,deg,deg,km", lambda *f: (*f[:3], f[3] / 1e3)),
-    "sea level": table("time,lat,lon,alt_msl,geoid_sep", lambda *f: (*f[:3], f[3] - 28.5, 28.5)),
-    "gpx": gpx(lambda h: f"<ele>{h - 28.5}</ele><geoidheight>28.5</geoidheight>"),
     "nmea with one date": written(
         nmea(*FIXES[0], kinds=["ZDA"]) + "\n", partial(nmea, kinds=["GNS"])
     ),
+    "nmea with a two-digit year": written(
+        sentence(f"GPZDA,{when(START_S, '%H%M%S.00,%d,%m,%y')},00,00") + "\n",
+        partial(nmea, kinds=["GGA"]),
+    ),
     "nmea without checksums": re.sub(r"\*..", "", written("", nmea)),
     "nmea among ubx": written("", nmea).replace("$", "\xb5b\x01\x07\0\0\x1b$"),
+    "nmea and a second receiver": with_second_receiver("GN", lambda t: t),
+    "nmea and one with its own clock": with_second_receiver("GP", lambda t: t - 5000),
 }
+SAMPLES = (
+    WITH_SIGMAS
+    | WITH_HDOP
+    | {
+        "milliseconds": table("timestamp,lat,lng,alt", lambda t, *at: (1000 * t, *at)),
+        "decimal commas": table("time,lat,lon,alt", lambda *fix: fix).translate({44: ";", 46: ","}),
+        "ros2 echo from a spreadsheet": written(
+            "",
+            lambda t, *at: ";".join(map(str, (t, 0, '"a;b"', 0, 1, *at, *[0] * 10))).replace(
+                ".", ","
+            ),
+        ),
+        "gpsbabel": table(
+            "No,Latitude,Longitude,Altitude,Date,Time",
+            lambda t, *at: (1, *at, when(t, "%Y/%m/%d,%H:%M:%S")),
+        ),
+        "plotjuggler": table(
+            "/fix/header/stamp/sec,/fix/header/stamp/nanosec,/fix/latitude,/fix/longitude,/fix/altitude",
+            lambda t, *at: (t, 0, *at),
+        ),
+        "hemispheres and feet": table(
+            "UTC,Latitude,N/S,Longitude,E/W,Altitude (ft)",
+            lambda t, lat, lon, h: (when(t), -lat, "S", -lon, "W", h / 0.3048),
+        ),
+        "units in a row": table("time,lat,lon,alt\ns,deg,deg,km", lambda *f: (*f[:3], f[3] / 1e3)),
+        "sea level": table(
+            "time,lat,lon,alt_msl,geoid_sep", lambda *f: (*f[:3], f[3] - 28.5, 28.5)
+        ),
+        "gpx": gpx(lambda h: f"<ele>{h - 28.5}</ele><geoidheight>28.5</geoidheight>"),
+        "microseconds since boot": table(
+            "timestamp,time_utc_usec,TimeUS,lat,lon,alt",
+            lambda t, *at: (
+                (t - START_S + 1260) * 10**6,
+                t * 10**6,
+                (t - START_S + 1260) * 10**6,
+                *at,
+            ),
+        ),
+        "garmin": table(
+            "#airframe_info\n#yyy-mm-dd, hh:mm:ss, hh:mm, degrees, degrees, ft wgs\n"
+            "Lcl Date, Lcl Time, UTCOfst, Latitude, Longitude, AltGPS",
+            lambda t, lat, lon, h: (
+                when(t - 5 * 3600, "%Y-%m-%d, %H:%M:%S"),
+                " -05:00",
+                lat,
+                lon,
+                h / 0.3048,
+            ),
+        ),
+        "status unknown": table("time,lat,lon,alt,status", lambda *fix: (*fix, -2)),
+        "flight mode": table("time,lat,lon,alt,mode", lambda t, *at: (t, *at, 2 * (t - START_S))),
+    }
+)
 
 
 @pytest.fixture
@@ -170,7 +232,8 @@ def assert_fixes(found, expected=FIXES):
 def test_each_tool_gives_the_same_fixes(fixes_of, caplog, name):
     found = fixes_of(SAMPLES[name])
     assert_fixes(found)
-    np.testing.assert_equal(found[:, 4:], [(2.5, 4) if name in WITH_SIGMAS else [np.nan] * 2] * 5)
+    sigmas_m = (2.4, 4.8) if name in WITH_HDOP else (np.nan, np.nan)
+    np.testing.assert_allclose(found[:, 4:], [(2.5, 4) if name in WITH_SIGMAS else sigmas_m] * 5)
     assert ["without a zone" in each for each in caplog.messages] == [True] * (name == "gpsbabel")
 
 
@@ -182,6 +245,7 @@ def test_each_tool_gives_the_same_fixes(fixes_of, caplog, name):
         ("status", 2, "1,2,3,-1"),
         ("fix_quality", 1, "99,999,3,0"),
         ("fix_type", 3, "1,2,3,1"),
+        ("mode", 3, "1,2,3,1"),
         ("provider", "gps", "1,2,3,network"),
         ("note", "a", "nan,nan,nan,b"),
     ],
@@ -190,6 +254,24 @@ def test_a_row_with_no_fix_keeps_only_its_time(fixes_of, names, good, bad):
     text = table(f"time,lat,lon,alt,{names}", lambda *fix: (*fix, good))
     found = fixes_of(f"{text}{START_S + 5},{bad}\n,{bad}\n")
     assert_fixes(found, [*FIXES, (START_S + 5, np.nan, np.nan, np.nan)])
+
+
+def test_ardupilots_status_1_is_no_fix_and_its_week_dates_it(fixes_of):
+    def row(t, lat, lon, _):
+        week, of_week_s = divmod(t + GPS_S, 604_800)
+        status = 3 if t < START_S + 3 else 1
+        return (t - START_S + 1260) * 10**6, status, 1000 * of_week_s, week, 12, lat, lon
+
+    found = fixes_of(table("TimeUS,Status,GMS,GWk,NSats,Lat,Lng", row))
+    assert found[:, 0].tolist() == [fix[0] for fix in FIXES]
+    assert np.isfinite(found[:, 1]).tolist() == [True, True, True, False, False]
+
+
+@pytest.mark.parametrize("bad", ["", "1980-01-06T00:00:03Z"])
+def test_one_row_in_twenty_with_no_time_is_left_out_and_named(fixes_of, caplog, bad):
+    rows = [f"{bad if k == 3 else when(START_S + k)},-33.5,-70.25,520\n" for k in range(20)]
+    assert len(fixes_of("time,lat,lon,alt\n" + "".join(rows))) == 19
+    assert ["line 5" in each for each in caplog.messages] == [True]
 
 
 def test_nmea_without_a_fix_or_with_a_wrong_checksum(fixes_of, caplog):
@@ -273,3 +355,4 @@ def test_a_track_that_misses_the_measurements_gives_both_spans():
         "2026-04-27T23:59:58Z to 2026-04-28T00:09:58Z, so they do not overlap"
     ) in why_uncovered(measured_s, START_S + np.array([7200.0, 7260]))
     assert "a fix every few seconds" in why_uncovered(measured_s, START_S + np.array([0.0, 60]))
+    assert "1,024 weeks" in no_overlap(measured_s, START_S - 7168 * 86_400 + np.array([0.0, 60]))

@@ -6,6 +6,7 @@ import logging
 import posixpath
 from array import array
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -24,7 +25,9 @@ from ..ephemeris.parsing import parse_orbits
 from .cloud import MessageError, read_cloud
 from .odometry import read_odometry, speed_sigma_mps
 from .storage import open_storages, storage_files, unpacked
-from .topics import BESIDE_DOPPLER, TYPES
+from .topics import BESIDE_DOPPLER, DEFAULT_FRAME_ID, NAVIGATION_OUTPUTS, TYPES
+
+_FOUND_BY_TYPE = "gnss", "odometry", "pressure"
 
 log = logging.getLogger(__name__)
 
@@ -190,17 +193,63 @@ def _choose_topics(
     for topic in BESIDE_DOPPLER:
         beside = [posixpath.join(posixpath.dirname(name), topic) for name in doppler]
         chosen[topic] = [name for name in of_type(topic) if names.get(topic) or name in beside]
+    taken = {name for found in chosen.values() for name in found}
+    for topic in _FOUND_BY_TYPE:
+        if doppler and not chosen[topic]:
+            others = [name for name in of_type(topic) if name not in taken]
+            sensors = [name for name in others if _is_a_sensors(readers, name, topic, doppler[0])]
+            chosen[topic] = _if_alone(sensors, topic, path)
     return {(name, TYPES[topic]): topic for topic, found in chosen.items() for name in found}
+
+
+def _if_alone(candidates: list[str], topic: str, path: str | PathLike[str]) -> list[str]:
+    if len(candidates) == 1:
+        log.info("%s: %s is read as %s, being the only such topic", path, candidates[0], topic)
+        return candidates
+    if candidates:
+        log.warning(
+            "%s: none of %s is read as %s; choose one with --%s-topic in `navigate` and `bag "
+            "solve`, or the replay node's %s_topic",
+            *(path, ", ".join(candidates), topic, topic, topic),
+        )
+    return []
+
+
+def _is_a_sensors(readers: list[Any], name: str, topic: str, doppler: str) -> bool:
+    """Whether a topic may be this robot's sensor: not a base's, another robot's, or our output."""
+    base_name = posixpath.basename(name)
+    if base_name == "base_fix" or "/base/" in name or "/base_station/" in name:
+        return False
+    # A name of ours in another namespace than the clouds' is another robot's.
+    if base_name == topic and posixpath.dirname(doppler) != "/":
+        return False
+    if base_name == "fix_selected" or name.endswith(tuple(f"/{n}" for n in NAVIGATION_OUTPUTS)):
+        return False
+    first = _first_message(readers, name, topic)
+    if first is None:
+        return False
+    if topic == "gnss" and not first.status.service:
+        # Our fix names no GNSS service. Where it has been remapped, it has the clouds' frame.
+        cloud = _first_message(readers, doppler, "doppler")
+        our_frames = {DEFAULT_FRAME_ID, cloud.header.frame_id} if cloud else {DEFAULT_FRAME_ID}
+        is_beside = name == posixpath.join(posixpath.dirname(doppler), "fix")
+        return not (is_beside or first.header.frame_id in our_frames)
+    # A pose in the map's frame has been corrected by fixes, perhaps by ours.
+    return topic != "odometry" or first.header.frame_id != "map"
 
 
 def _has_doppler(readers: list[Any], name: str) -> bool:
     """Whether the first cloud on a topic has Doppler shifts, which a lidar's has not."""
-    for _, _, data in _messages(readers, {(name, TYPES["doppler"]): "doppler"}):
-        try:
-            return any(f.name == "doppler_hz" for f in deserialize("doppler", data).fields)
-        except MessageError:
-            continue
-    return False
+    cloud = _first_message(readers, name, "doppler")
+    return cloud is not None and any(field.name == "doppler_hz" for field in cloud.fields)
+
+
+def _first_message(readers: list[Any], name: str, topic: str) -> Any:
+    """The first that can be read, or None."""
+    for _, _, data in _messages(readers, {(name, TYPES[topic]): topic}):
+        with suppress(MessageError):
+            return deserialize(topic, data)
+    return None
 
 
 def _messages(

@@ -11,7 +11,9 @@ from ...arrays import Floats
 from ...gnss import GnssFix
 from .cloud import Fields, MessageError, header_fields, nanoseconds, stamp_s
 
-STATUS_NO_FIX, STATUS_FIX = -1, 0
+STATUS_UNKNOWN = -2  # since Jazzy, what a driver sends that never sets the status
+STATUS_NO_FIX = -1
+STATUS_FIX = 0
 COVARIANCE_UNKNOWN, COVARIANCE_DIAGONAL, COVARIANCE_KNOWN = 0, 2, 3
 
 _SERVICE_GPS = 1
@@ -29,7 +31,8 @@ def read_navsat(message: Any) -> GnssFix:
     )
     # Drivers with no fix yet send exactly 0°, 0°, with no altitude or the geoid's there.
     unset = not (latitude_deg or longitude_deg)
-    if message.status.status < STATUS_FIX or unset or math.isnan(latitude_deg + longitude_deg):
+    says_no_fix = message.status.status < STATUS_FIX and message.status.status != STATUS_UNKNOWN
+    if says_no_fix or unset or math.isnan(latitude_deg + longitude_deg):
         return GnssFix(time_s)
     if not (abs(latitude_deg) <= 90 and abs(longitude_deg) <= 360):
         raise MessageError("invalid", "the latitude or longitude is out of range; send degrees")
@@ -74,9 +77,10 @@ def navsat_fields(fix: GnssFix, frame_id: str) -> Fields:
 
 
 def copied_fields(message: Any) -> Fields:
-    """The fields of a message, unchanged unless its covariance is none: that becomes unknown.
+    """The fields of a message that has a fix, unchanged but for what would mislead a consumer.
 
-    robot_localization uses the numbers whatever their type says.
+    A covariance that is none becomes unknown, as robot_localization uses the numbers whatever their
+    type says. An unknown status becomes a fix.
     """
     stamp, status = message.header.stamp, message.status
     plain = ("latitude", "longitude", "altitude", "position_covariance", "position_covariance_type")
@@ -86,7 +90,7 @@ def copied_fields(message: Any) -> Fields:
             "stamp": {"sec": stamp.sec, "nanosec": stamp.nanosec},
             "frame_id": message.header.frame_id,
         },
-        "status": {"status": status.status, "service": status.service},
+        "status": {"status": max(status.status, STATUS_FIX), "service": status.service},
         **{name: getattr(message, name) for name in plain},
         **({} if _is_covariance(np.reshape(message.position_covariance, (3, 3))) else unknown),
     }

@@ -42,17 +42,9 @@ def storage_files(path: Path) -> list[Path]:
 @contextmanager
 def open_storages(path: Path) -> Iterator[list[Any]]:
     """A rosbags reader for each storage file. Their errors become InputError."""
-    from rosbags.rosbag2 import Reader
-
     with TemporaryDirectory() as scratch, ExitStack() as stack:
         try:
-            readers = []
-            for number, file in enumerate(_listed_files(path)):
-                # rosbags goes by the suffix, not by the content.
-                plain = Path(scratch, f"{number}{_suffix(file)}")
-                _prepare(file, plain)
-                readers.append(stack.enter_context(Reader(plain)))
-            yield readers
+            yield _opened(_listed_files(path), Path(scratch), stack)
         except Exception as error:  # each storage has errors of its own
             if isinstance(error, InputError):
                 raise
@@ -63,6 +55,29 @@ def open_storages(path: Path) -> Iterator[list[Any]]:
                 f"{path}: the bag cannot be read ({cause}); copy it again, or repair it with "
                 "`mcap recover` or sqlite3's `.recover`"
             ) from None
+
+
+def _opened(files: list[Path], scratch: Path, stack: ExitStack) -> list[Any]:
+    """A part that cannot be opened, as a power cut leaves the last, costs no other."""
+    from rosbags.rosbag2 import Reader
+
+    readers = []
+    errors = {}
+    for number, file in enumerate(files):
+        # rosbags goes by the suffix, not by the content.
+        plain = scratch / f"{number}{_suffix(file)}"
+        try:
+            _prepare(file, plain)
+            readers.append(stack.enter_context(Reader(plain)))
+        except Exception as error:  # each storage has errors of its own
+            if isinstance(error, InputError) or is_out_of_memory(error):
+                raise
+            errors[file] = error
+    if not readers:
+        raise errors[files[0]]
+    for file in errors:
+        log.warning("%s: this part of the bag is cut off or damaged, and is left out", file)
+    return readers
 
 
 def unpacked(data: bytes) -> bytes:

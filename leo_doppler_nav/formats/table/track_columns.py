@@ -10,7 +10,8 @@ from ..text import quote
 from .columns import Column, plain
 
 _BARE = {"": 1.0}
-_DEGREES = dict.fromkeys(["deg", "", "degrees", "n", "e"], 1.0)
+_DEGREES = dict.fromkeys(["deg", "", "degrees", "n", "e"], 1.0) | {"dege7": 1e-7}
+_DILUTION = {"": 1.0, "e2": 0.01}
 _METRES = dict.fromkeys(["m", "", "meters", "metres"], 1.0) | {"mm": 1e-3, "km": 1e3}
 _METRES |= dict.fromkeys(["ft", "feet"], 0.3048)
 # The size of a count of time shows its unit, so these are only spellings.
@@ -28,11 +29,13 @@ def _heights(*datums: str) -> str:
 _ROLES: dict[str, tuple[str, dict[str, float]]] = {
     "time": (
         "fieldheaderstamp time timeutc utc timestamp unix utctime datetime unixtime unixtimestamp "
-        "isotime epoch stamp t mjd jd gpstime timegps gpst tai gpstow tow gpsseconds sec",
+        "isotime epoch stamp t mjd jd gpstime timegps gpst tai gpstow tow gpsseconds sec "
+        "gms lcltime localtime",
         _TIME_UNITS,
     ),
-    "date": ("date utcdate", {"": 1.0, "utc": 1.0}),
-    "week": ("gpsweek week", _BARE),
+    "date": ("date utcdate lcldate localdate", {"": 1.0, "utc": 1.0}),
+    "utc_offset": ("utcofst utcoffset", _BARE),
+    "week": ("gpsweek week gwk", _BARE),
     "nanoseconds": ("nanosec nsec nsecs stampnanosec stampnsec", _BARE),
     "latitude": ("latitudedeg latdeg latitude lat gpslatitude gpslat locationlatitude", _DEGREES),
     "longitude": (
@@ -55,6 +58,8 @@ _ROLES: dict[str, tuple[str, dict[str, float]]] = {
     "north_error": ("sdn horizontalaccuracy accuracy hacc eph", _METRES),
     "east_error": ("sde", _METRES),
     "up_error": ("sdu verticalaccuracy vacc epv", _METRES),
+    "hdop": ("hdop gpshdop", _DILUTION),
+    "vdop": ("vdop gpsvdop", _DILUTION),
     "east_variance": ("positioncovariance0", _BARE),
     "north_variance": ("positioncovariance4", _BARE),
     "up_variance": ("positioncovariance8", _BARE),
@@ -62,6 +67,7 @@ _ROLES: dict[str, tuple[str, dict[str, float]]] = {
     "status": ("status", _BARE),
     "quality": ("fixquality gpsqual quality q fix valid", _BARE),
     "fix_type": ("fixtype", _BARE),
+    "mode": ("mode", _BARE),
     "provider": ("provider", _BARE),
     # The vehicle's own sensors, for the simulator. A bare "speed" or "heading" is GNSS's.
     "own_speed": ("speed", {"mps": 1.0}),
