@@ -51,7 +51,9 @@ class RouteLog:
 def read_route(path: str) -> RouteLog:
     """Any file that ``read_track`` takes, a table with relative times, or a GPX with none."""
     cells, lines = track_cells(path, may_be_planned=True)
-    parser, time_s, is_dated = Parser(cells), None, False
+    parser = Parser(cells)
+    time_s = None
+    is_dated = False
     if cells.text["time"].strip():
         parser, time_s = dated_cells(cells, lines)
         is_dated = time_s is not None

@@ -69,7 +69,8 @@ def read_track(path: str, heights: str | None = None) -> list[GnssFix]:
             f"{first.describe('time', 0)}, which is not a date or Unix time; add the time at "
             "which the recording started to that column"
         )
-    cells, places = parser.cells, places_of(parser, heights)
+    cells = parser.cells
+    places = places_of(parser, heights)
     has_fix = np.isfinite(places[:, 0])
     timed = (UNIX_RANGE_S[0] <= time_s) & (time_s <= UNIX_RANGE_S[1])
     if len(untimed := np.flatnonzero(has_fix & ~timed)):
@@ -114,7 +115,8 @@ def track_cells(path: str, *, may_be_planned: bool = False) -> tuple[Cells, list
 
 def dated_cells(cells: Cells, lines: list[str]) -> tuple[Parser, Floats | None]:
     """The cells, and their times in UTC from the first column that has absolute ones, if any."""
-    first, skipped = Parser(cells), set()
+    first = Parser(cells)
+    skipped = set()
     parser = first
     while (time_s := _utc_s(parser)) is None:
         skipped.add(parser.cells.columns["time"].index)
@@ -227,14 +229,16 @@ def _sigmas_m(parser: Parser) -> tuple[Floats, Floats]:
         stated_m += [
             np.sqrt(optional_numbers(parser, f"{axis}_variance").clip(0)) * known for axis in axes
         ]
-        sigma_m, own_m = np.fmax.reduce(stated_m), optional_numbers(parser, own)
+        sigma_m = np.fmax.reduce(stated_m)
+        own_m = optional_numbers(parser, own)
         sigma_m = np.where(own_m >= 0, own_m, np.where(sigma_m > 0, sigma_m, np.nan))
         return np.where(sigma_m <= _LARGEST_SIGMA_M, sigma_m, np.nan)
 
     known = optional_numbers(parser, "covariance_type") != 0
     horizontal_m = largest("horizontal_sigma", "east", "north")
     vertical_m = largest("vertical_sigma", "up")
-    hdop, vdop = _dilution(parser, "hdop"), _dilution(parser, "vdop")
+    hdop = _dilution(parser, "hdop")
+    vdop = _dilution(parser, "vdop")
     vdop = np.where(np.isnan(vdop), _VDOP_PER_HDOP * hdop, vdop)
     return (
         np.where(np.isnan(horizontal_m), _METRES_PER_HDOP * hdop, horizontal_m),

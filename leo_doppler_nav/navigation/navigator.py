@@ -88,6 +88,12 @@ class Navigator:
         if processed is not None and time_s < processed * EPOCH_S - ODOMETRY_REACH_S:
             self._history.to_change(epoch_of(time_s))
 
+    def replay_from(self, time_s: float) -> None:
+        """Go through all input since a time again, as the odometry since then has been mended."""
+        processed = self._history.processed
+        if processed is not None:
+            self._history.replay_at_once(min(epoch_of(time_s), processed))
+
     def add_seed(self, seed: Seed) -> None:
         """Start again from a position, or learn the receiver's clock from it."""
         epoch = self._history.to_change(epoch_of(seed.time_s))

@@ -162,7 +162,8 @@ class _Leg:
         """The defect so far, or None at rest. Where two explanations fit, the present one stays."""
         if self.is_slower_than(_STILL_MPS):
             return None
-        span_s, way_m = max(self.span_s, 1.0), self.way_m
+        span_s = max(self.span_s, 1.0)
+        way_m = self.way_m
         if not any(self.by_body_m):
             return Defect.NO_TWIST
         x_m, y_m, z_m = self.by_body_m

@@ -44,12 +44,14 @@ def is_not_a_map(sample: OdometrySample) -> bool:
 
 
 class LocalLevel:
-    """Adds up each step in the level frame of its own place, so that a long way stays level."""
+    """Adds up each step in the level frame of its own place, so that a long way stays level.
 
-    def __init__(self) -> None:
-        self._ecef_m: Vector | None = None
-        self._east_m = 0.0
-        self._north_m = 0.0
+    It begins at the first position's x and y, so that a jump into this frame stays a jump.
+    """
+
+    def __init__(self, ecef_m: Vector) -> None:
+        self._ecef_m = ecef_m
+        self._east_m, self._north_m, _ = ecef_m
 
     def levelled(self, sample: OdometrySample) -> OdometrySample:
         ecef_m = sample.position_enu_m
@@ -57,7 +59,7 @@ class LocalLevel:
         to_meridian = quaternion_of((0.0, 0.0, math.radians(longitude_deg + 90)))
         from_pole = quaternion_of((math.radians(90 - latitude_deg), 0.0, 0.0))
         to_enu = inverse(composed(to_meridian, from_pole))
-        east_m, north_m, _ = rotated(to_enu, subtracted(ecef_m, self._ecef_m or ecef_m))
+        east_m, north_m, _ = rotated(to_enu, subtracted(ecef_m, self._ecef_m))
         self._ecef_m = ecef_m
         self._east_m += east_m
         self._north_m += north_m
@@ -67,11 +69,11 @@ class LocalLevel:
         )
 
     def to_array(self) -> Floats:
-        return np.array([self._east_m, self._north_m, *(self._ecef_m or ())])
+        return np.array([self._east_m, self._north_m, *self._ecef_m])
 
     @classmethod
     def from_array(cls, array: Floats) -> LocalLevel:
-        level = cls()
-        level._east_m, level._north_m, *ecef_m = array.tolist()
-        level._ecef_m = tuple(ecef_m) or None
+        east_m, north_m, x_m, y_m, z_m = array.tolist()
+        level = cls((x_m, y_m, z_m))
+        level._east_m, level._north_m = east_m, north_m
         return level

@@ -21,9 +21,9 @@ from .integration import LONGEST_STEP_S, trapezoid
 from .jumps import is_jump
 from .mirror import MirrorTest
 from .sample import (
+    FrameChange,
     OdometrySample,
     Quaternion,
-    composed,
     inverse,
     rotated,
     scaled,
@@ -100,22 +100,26 @@ class FrameRepair:
         self._local_level: LocalLevel | None = None
         self._mirror_test = MirrorTest()
         self._has_begun = False
-        self._mended_s = -math.inf
         self._reviewed: OdometrySample | None = None
         self._tilted_for_s = 0.0
         self._way_along_m = np.zeros(3)
         self._turns = _TurnComparison()
+
+    @property
+    def turns_world(self) -> bool:
+        return self._world is not Axes.Z_UP or self._local_level is not None
+
+    @property
+    def turns_body(self) -> bool:
+        return self._body is not Axes.Z_UP
 
     def add_fix(self, fix: GnssFix) -> None:
         self._mirror_test.add_fix(fix)
 
     def mended(
         self, sample: OdometrySample, names: FrameNames, *, is_dead_reckoned: bool = False
-    ) -> OdometrySample | None:
-        """None for a late sample from before a mend, which would not fit its neighbours."""
-        if self._mended_s - LONGEST_STEP_S < sample.time_s < self._mended_s:
-            return None
-        frame_before = self._world, self._local_level
+    ) -> OdometrySample:
+        world_before, change_before = self._world, self._change
         has_begun = self._has_begun
         sample = self._unless_earth_fixed(sample, names)
         if not has_begun:
@@ -124,9 +128,8 @@ class FrameRepair:
         world = self._mirror_test.add_sample(sample, self._world)
         if world is not self._world:
             self._adopt(world, sample, FrameEvidence.GNSS)
-        if has_begun and (self._world, self._local_level) != frame_before:
-            self._mended_s = sample.time_s
-            sample = sample._replace(starts_frame=True)
+        if has_begun and self._world is not world_before:
+            sample = sample._replace(mend=self._change.after(change_before))
         return self._turned(sample)
 
     def to_arrays(self) -> dict[str, Floats]:
@@ -152,6 +155,10 @@ class FrameRepair:
         repair.warning = repair._described()
         return repair
 
+    @property
+    def _change(self) -> FrameChange:
+        return FrameChange(self._world.to_enu, self._body.to_flu)
+
     def _unless_earth_fixed(self, sample: OdometrySample, names: FrameNames) -> OdometrySample:
         if not is_on_earth(sample):
             self._local_level = None
@@ -159,7 +166,7 @@ class FrameRepair:
         if self._local_level is None:
             if not (is_not_a_map(sample) or _EARTH_FIXED_NAMES & _words(names.world)):
                 return sample
-            self._local_level = LocalLevel()
+            self._local_level = LocalLevel(sample.position_enu_m)
             self.warning = self._described()
         return self._local_level.levelled(sample)
 
@@ -235,13 +242,7 @@ class FrameRepair:
             sample = sample._replace(turn_rate_body_radps=scaled(sample.turn_rate_body_radps, -1))
         if self._world is Axes.Z_UP and self._body is Axes.Z_UP:
             return sample
-        to_enu, to_flu = self._world.to_enu, self._body.to_flu
-        return sample._replace(
-            position_enu_m=rotated(to_enu, sample.position_enu_m),
-            orientation_wxyz=composed(to_enu, composed(sample.orientation_wxyz, inverse(to_flu))),
-            velocity_body_mps=rotated(to_flu, sample.velocity_body_mps),
-            turn_rate_body_radps=rotated(to_flu, sample.turn_rate_body_radps),
-        )
+        return self._change.applied_to(sample)
 
     def _described(self) -> str | None:
         if self._local_level is not None:

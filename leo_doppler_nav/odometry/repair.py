@@ -88,6 +88,12 @@ class OdometryRepair:
         sentence = self._frames.warning or _WARNINGS.get(self._first_defect)
         return sentence and f"odometry: {sentence}"
 
+    @property
+    def frames(self) -> FrameNames:
+        """The names of the frames that the output is in. One that has been turned has none."""
+        world = "" if self._frames.turns_world else self._names.world
+        return FrameNames(world, "" if self._frames.turns_body else self._names.body)
+
     def add(
         self, sample: OdometrySample, speed_sigma_mps: float = 0.0, frames: Sequence[str] = ()
     ) -> list[OdometrySample]:
@@ -123,12 +129,6 @@ class OdometryRepair:
     def flush(self) -> list[OdometrySample]:
         """The samples that are still held, at the end of the input or when it pauses."""
         return self._release(math.inf)
-
-    def with_known_frames(self) -> OdometryRepair:
-        """A new repair that knows this one's frames from the start, for a second pass."""
-        repair = OdometryRepair()
-        repair._frames = FrameRepair.from_arrays(self._frames.to_arrays())
-        return repair
 
     def to_arrays(self) -> dict[str, Floats]:
         """What is being repaired, and where dead reckoning has got to."""
@@ -174,13 +174,13 @@ class OdometryRepair:
             sample = self._repaired(*self._held.pop(0))
             if sample is not None:
                 sample = self._frames.mended(sample, self._names, is_dead_reckoned=is_dead_reckoned)
-            if sample is not None:
                 ready.append(sample)
         return ready
 
     def _repaired(self, given: OdometrySample, speed_sigma_mps: float) -> OdometrySample | None:
         """The sound sample, or None for one that is too late to be dead-reckoned."""
-        defect, last = self._check.defect, self._last or _Repaired(given, given)
+        defect = self._check.defect
+        last = self._last or _Repaired(given, given)
         step_s = given.time_s - last.sound.time_s
         added_m2 = speed_sigma_mps**2 * _CORRELATION_S * step_s
         # A driver that gives a heading and, on purpose, no position is not at fault.

@@ -16,10 +16,32 @@ UNTURNED: Quaternion = 1.0, 0.0, 0.0, 0.0
 ROW_LENGTH = 15
 
 
+class FrameChange(NamedTuple):
+    """The rotations of the world's and of the body's coordinates into other axes."""
+
+    world: Quaternion
+    body: Quaternion
+
+    def after(self, earlier: FrameChange) -> FrameChange:
+        """The change that takes what an earlier one gave to what this one gives."""
+        world = composed(self.world, inverse(earlier.world))
+        return FrameChange(world, composed(self.body, inverse(earlier.body)))
+
+    def applied_to(self, sample: OdometrySample) -> OdometrySample:
+        of_new_body = composed(sample.orientation_wxyz, inverse(self.body))
+        return sample._replace(
+            position_enu_m=rotated(self.world, sample.position_enu_m),
+            orientation_wxyz=composed(self.world, of_new_body),
+            velocity_body_mps=rotated(self.body, sample.velocity_body_mps),
+            turn_rate_body_radps=rotated(self.body, sample.turn_rate_body_radps),
+        )
+
+
 class OdometrySample(NamedTuple):
     """The body's pose in a level frame, its twist in its own, and its position's σ, or 0.
 
-    ``starts_frame`` marks the first sample after the odometry's frame has been mended.
+    The first sample after the odometry's frame has been mended holds the ``mend`` that the samples
+    before it need.
     """
 
     time_s: float
@@ -28,7 +50,7 @@ class OdometrySample(NamedTuple):
     velocity_body_mps: Vector
     turn_rate_body_radps: Vector
     sigma_m: float = 0.0
-    starts_frame: bool = False
+    mend: FrameChange | None = None
 
     @classmethod
     def from_row(cls, row: list[float]) -> OdometrySample:

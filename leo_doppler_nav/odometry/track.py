@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..measurements import Measurements
 from .jumps import MAX_GAP_S, is_jump
-from .sample import ROW_LENGTH, UNTURNED, ZERO, OdometrySample, Vector
+from .sample import ROW_LENGTH, UNTURNED, ZERO, FrameChange, OdometrySample, Vector
 
 __all__ = [
     "MAX_GAP_S",
@@ -28,6 +28,7 @@ __all__ = [
 
 _SAMPLES_PER_S = 10
 _RECENT_S = 7_500.0  # as far back as the navigator goes
+_MEND_REACH_S = 1_800.0  # the navigator goes through that time again at once
 _MOST_JUMPS = 1000
 _REACH_BACK_S = 1.0  # from the first sample
 _USUAL_TURN_RADPS = 0.05
@@ -85,16 +86,19 @@ class OdometryTrack:
 
     Attributes:
         latest_s: The time of the sample that came last.
+        mended_from_s: The time from which the last mend has changed the samples.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, mend_reach_s: float = _MEND_REACH_S) -> None:
         self.latest_s = -math.inf
+        self.mended_from_s = math.inf
+        self._mend_reach_s = mend_reach_s
+        self._restored_until_s = -math.inf
         self._buffer = np.empty((64, _COLUMNS))
         self._times_s = array("d")  # the table's first column, which is quicker to search
         # The times of the first samples after jumps, in order, and of those that were mends.
         self._jumps_s: list[float] = []
         self._mends_s: list[float] = []
-        self._mend_is_pending = False
         self._last: OdometrySample | None = None
         self._prune_at = _RECENT_S * _SAMPLES_PER_S
 
@@ -104,7 +108,8 @@ class OdometryTrack:
     def add(self, sample: OdometrySample) -> bool:
         """Take a sample, in any order. Returns whether it was kept."""
         self.latest_s = sample.time_s
-        self._mend_is_pending |= sample.starts_frame
+        if sample.mend is not None:
+            self._mend_past(sample.mend, sample.time_s)
         slot = _slot(sample.time_s)
         at = len(self)
         if at and sample.time_s < self._times_s[-1]:
@@ -114,12 +119,12 @@ class OdometryTrack:
                 # After a clock has been set back, the way that these samples cover is no jump.
                 self._last = sample
             return False
-        self._note_jump(sample)
+        if self._last is not None and is_jump(self._last, sample):
+            self._note_jump(max(sample.time_s, self._last.time_s))
         self._last = sample
         if at == len(self) or _slot(self._times_s[at]) != slot:
             self._make_room(at)
-        self._times_s[at] = sample.time_s
-        self._buffer[at] = *sample.to_row(), *sample.velocity_world_mps, sample.yaw_rad
+        self._store(at, sample)
         return True
 
     @property
@@ -153,6 +158,7 @@ class OdometryTrack:
         track = cls()
         for row in arrays["samples"].tolist():
             track.add(OdometrySample.from_row(row))
+        track._restored_until_s = track.latest_s
         track._jumps_s = sorted(arrays["jumps_s"].tolist())
         track._mends_s = arrays["mends_s"].tolist() if "mends_s" in arrays else []
         return track
@@ -208,7 +214,8 @@ class OdometryTrack:
     ) -> Followed | None:
         """None unless each time lies between near samples, or within ``reach_s`` after one."""
         times = times_s.tolist()
-        first_s, last_s = min(times), max(times)
+        first_s = min(times)
+        last_s = max(times)
         if not len(self) or first_s < self._times_s[0] - _REACH_BACK_S:
             return None
         indices = [self._neighbours(time_s, max_gap_s) for time_s in times]
@@ -256,16 +263,30 @@ class OdometryTrack:
             self._buffer[at + 1 : count + 1] = self._buffer[at:count]
         self._times_s.insert(at, math.nan)
 
-    def _note_jump(self, sample: OdometrySample) -> None:
-        is_mend = self._mend_is_pending
-        self._mend_is_pending = False
-        if self._last is None or not (is_mend or is_jump(self._last, sample)):
-            return
-        jump_s = max(sample.time_s, self._last.time_s)
-        insort(self._jumps_s, jump_s)
+    def _store(self, at: int, sample: OdometrySample) -> None:
+        self._times_s[at] = sample.time_s
+        self._buffer[at] = *sample.to_row(), *sample.velocity_world_mps, sample.yaw_rad
+
+    def _note_jump(self, time_s: float) -> None:
+        insort(self._jumps_s, time_s)
         del self._jumps_s[:-_MOST_JUMPS]
-        if is_mend:
-            self._mends_s.append(jump_s)
+
+    def _mend_past(self, mend: FrameChange, now_s: float) -> None:
+        """Mend the samples since the last jump. Where older ones stay, the mend is a jump.
+
+        Restored samples stay, as a restored navigator cannot go through their time again.
+        """
+        from_s = max(self._last_jump_s(now_s), now_s - self._mend_reach_s)
+        first = bisect_left(self._times_s, from_s)
+        first = max(first, bisect_right(self._times_s, min(self._restored_until_s, now_s)))
+        for at in range(first, len(self)):
+            self._store(at, mend.applied_to(OdometrySample.from_row(self._buffer[at].tolist())))
+        if self._last is not None:
+            self._last = mend.applied_to(self._last)
+        self.mended_from_s = self._times_s[first] if first < len(self) else now_s
+        if first:
+            self._note_jump(self.mended_from_s)
+            self._mends_s.append(self.mended_from_s)
             del self._mends_s[:-_MOST_JUMPS]
 
     def _last_jump_s(self, until_s: float) -> float:
@@ -290,7 +311,8 @@ class OdometryTrack:
     def _variance_at_m2(self, time_s: float) -> float:
         """As ``_variance_m2``, for one time."""
         after = self._first_from(time_s)
-        before_s, after_s = self._times_s[max(after - 1, 0)], self._times_s[after]
+        before_s = self._times_s[max(after - 1, 0)]
+        after_s = self._times_s[after]
         after_m2 = self._buffer.item(after, _SIGMA) ** 2
         if not before_s < time_s < after_s:
             return after_m2

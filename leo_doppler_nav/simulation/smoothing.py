@@ -206,7 +206,8 @@ def _reinsch(time_s: Floats, columns: Floats, variances: Floats) -> tuple[float,
 
     This is Reinsch's (1967) algorithm, with each point's variance over that of the acceleration.
     """
-    steps_s, inner = np.diff(time_s), len(time_s) - 2
+    steps_s = np.diff(time_s)
+    inner = len(time_s) - 2
     if inner < 1:
         return 0.0, columns
     before, after = 1 / steps_s[:-1], 1 / steps_s[1:]

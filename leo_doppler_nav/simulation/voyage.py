@@ -114,12 +114,12 @@ class Voyage(Route):
     @cached_property
     def _drift_mps(self) -> np.ndarray:
         """The current or the wind, as east + i·north."""
-        scenario, random = self.scenario, stream(self.scenario, "drift")
-        return _draw_drift_mps(scenario, random, len(self._grid_s))
+        return _draw_drift_mps(self.scenario, stream(self.scenario, "drift"), len(self._grid_s))
 
     @cached_property
     def _true(self) -> CubicHermiteSpline:
-        scenario, random = self.scenario, stream(self.scenario, "drift")
+        scenario = self.scenario
+        random = stream(scenario, "drift")
         drift_mps = _draw_drift_mps(scenario, random, len(self._grid_s))
         if scenario.ferry_speed_mps:
             course = np.exp(1j * np.radians(90 - self._headings_deg))

@@ -164,6 +164,9 @@ class Navigation:
     def note_odometry(self, time_s: float) -> None:
         self._navigator.note_odometry(time_s)
 
+    def replay_from(self, time_s: float) -> None:
+        self._navigator.replay_from(time_s)
+
     def distrust_gnss(self, after_s: float) -> None:
         """Undo what GNSS has said since a time."""
         self._navigator.distrust_gnss(after_s)

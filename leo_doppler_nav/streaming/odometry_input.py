@@ -26,6 +26,7 @@ class OdometryInput:
 
     Attributes:
         frames: The names of the odometry's frame and of the body's, once there is any odometry.
+            A frame that has been mended is not the driver's, so no transform may lead to it.
     """
 
     def __init__(self, context: Context, batcher: Batcher, navigation: Navigation) -> None:
@@ -43,13 +44,14 @@ class OdometryInput:
     def add(self, sample: OdometrySample, message: Any, now_s: float, out: Step) -> None:
         """Take a sample on the measurements' clock, with the message that it came in, if any."""
         if message is None:
-            self.frames = _ODOM_FRAME, _BODY_FRAME
+            names = _ODOM_FRAME, _BODY_FRAME
             sigma_mps = 0.0
         else:
             odom_frame = message.header.frame_id or _ODOM_FRAME
-            self.frames = odom_frame, message.child_frame_id or _BODY_FRAME
+            names = odom_frame, message.child_frame_id or _BODY_FRAME
             sigma_mps = speed_sigma_mps(message)
-        self._store(self._repair.add(sample, sigma_mps, self.frames), now_s, out)
+        self._store(self._repair.add(sample, sigma_mps, names), now_s, out)
+        self.frames = self._repair.frames.world, self._repair.frames.body or _BODY_FRAME
 
     def add_fix(self, fix: GnssFix) -> None:
         """Take a trusted fix, against which mirrored odometry shows."""
@@ -74,7 +76,11 @@ class OdometryInput:
         track = self._context.odometry
         for sample in samples:
             extends_from_s = min(sample.time_s, track.latest_s)
-            if not track.add(sample):
+            is_kept = track.add(sample)
+            if sample.mend is not None:
+                self._batcher.note_new_aid(now_s)
+                self._navigation.replay_from(track.mended_from_s)
+            if not is_kept:
                 continue
             self._batcher.note_odometry(now_s)
             if extends_from_s < self._context.newest_measurement_s:

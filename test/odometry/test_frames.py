@@ -8,6 +8,7 @@ from recordings import recording
 from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation
 
+from benchmarks.vehicles import Failure, played, simulated_case
 from leo_doppler_nav import Measurements, Scenario, read_measurements, simulate
 from leo_doppler_nav.formats.rosmsg.bag_writer import write_bag
 from leo_doppler_nav.formats.rosmsg.cloud import cloud_fields, nanoseconds
@@ -87,7 +88,7 @@ def assert_true(out, from_s=0.0, **turn):
 
 
 def mends_s(out):
-    return [each.time_s - T0 for each in out if each.starts_frame]
+    return [each.time_s - T0 for each in out if each.mend]
 
 
 @pytest.mark.parametrize(
@@ -150,6 +151,20 @@ def test_gnss_shows_a_mirrored_track_within_its_first_turn(turn_deg, drift_mps):
     assert mended(published(turn_deg=turn_deg), fixes=fixes)[1] == []
 
 
+@pytest.mark.parametrize(
+    ("world", "body", "given", "kept"),
+    [
+        (SAME, SAME, ("odom", "base"), ("odom", "base")),
+        (SAME, FRD, ("odom", "base_frd"), ("odom", "")),
+        (NED, FRD, ("odom_ned", "base_frd"), ("", "")),
+    ],
+)
+def test_a_frame_that_is_turned_loses_its_name(world, body, given, kept):
+    repair = OdometryRepair()
+    mended(published(world, body)[:5], given, repair=repair)
+    assert repair.frames == kept
+
+
 def test_gnss_shows_a_cameras_frame_on_a_straight_way():
     out, warnings = mended(published(OPTICAL, OPTICAL), fixes=fixes_of())
     assert len(warnings) == 1
@@ -174,15 +189,41 @@ def test_a_heading_that_turns_against_the_gyro_is_mended_without_gnss():
     assert mend_s < 75 and np.abs(assert_true(out, mend_s)).max() < 1e-9
 
 
-@pytest.mark.parametrize("rate_hz", [1, 50])
-def test_a_mend_is_a_jump_after_which_the_frames_angle_is_unknown(rate_hz):
-    track, still = OdometryTrack(), OdometrySample(T0, ZERO, (1, 0, 0, 0), ZERO, ZERO)
-    for k in range(10 * rate_hz):
-        track.add(still._replace(time_s=T0 + k / rate_hz, starts_frame=k == 4 * rate_hz + 1))
-    for each in track, OdometryTrack.from_arrays(track.to_arrays(T0 + np.arange(10.0))):
-        assert T0 + 4 < each.follow(T0 + np.array([8.0]), ZERO, 2, 2).jumped_s <= T0 + 5
-        assert each.turn_across_jumps(T0, T0 + 8)[1] == np.pi
-        assert each.turn_across_jumps(T0 + 5, T0 + 8) is None
+@pytest.mark.parametrize(
+    ("reach_s", "restored_at", "jump_s"), [(1e3, None, None), (30, None, 40), (1e3, 20, 20)]
+)
+def test_a_mend_reaches_back_and_is_a_jump_where_it_ends(reach_s, restored_at, jump_s):
+    out, _ = mended(published(NED, FRD), fixes=fixes_of())
+    track = OdometryTrack(reach_s)
+    for k, sample in enumerate(out):
+        if k == restored_at:
+            track = OdometryTrack.from_arrays(track.to_arrays(T0 + SECONDS))
+        track.add(sample)
+    from_s = track.mended_from_s - T0
+    assert from_s == pytest.approx(jump_s or 0, abs=10 if reach_s == 30 else 0)
+    found = track.follow(T0 + SECONDS[int(from_s) :], ZERO, 2, 2)
+    np.testing.assert_allclose(found.position_m, truth()[0][int(from_s) :], atol=1e-6)
+    for each in track, OdometryTrack.from_arrays(track.to_arrays(T0 + SECONDS)):
+        turn = each.turn_across_jumps(T0 - 1, T0 + 200)
+        assert turn is None if jump_s is None else turn[1] == np.pi
+
+
+@cache
+def navigated(frame):
+    """A car that turns once while it has GNSS, and once after."""
+    way = {"speed_mps": 10, "survey_leg_s": 150, "duration_s": 400, "odometry_frame": frame}
+    case = simulated_case("ground_car", 1, Failure(0, 400, way, {"attack_start_s": 240}))
+    return played(case)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("frame", ["ned", "clockwise"])
+def test_the_navigator_comes_out_as_with_sound_odometry_after_one_warning(frame):
+    control, found = navigated("enu"), navigated(frame)
+    assert len(found.warnings) == len(control.warnings) + 1
+    assert found.times_s.tolist() == control.times_s.tolist() and len(found.times_s) > 70
+    np.testing.assert_allclose(found.table[-30:, 0], control.table[-30:, 0], atol=1.0)
+    assert found.beyond_s == 0
 
 
 @pytest.mark.parametrize("frame", ["ned", "ecef"])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import posixpath
 from array import array
 from collections.abc import Iterator, Mapping
@@ -14,7 +15,6 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats
 from ...errors import InputError, require
 from ...measurements import Measurements
 from ...odometry.repair import OdometryRepair
@@ -80,33 +80,17 @@ def _repaired_track(
 ) -> OdometryTrack:
     """The track of samples that are packed as rows, each with its twist's σ, in any order."""
     rows = np.reshape(odometry, (-1, ROW_LENGTH + 1))
-    rows = rows[np.argsort(rows[:, 0], kind="stable")]
     repair = OdometryRepair()
-    track, was_mended = _track_through(repair, rows, frames)
-    if was_mended:
-        # The frames showed only on the way. A second pass mends what came before, too.
-        track, _ = _track_through(repair.with_known_frames(), rows, frames)
+    track = OdometryTrack(mend_reach_s=math.inf)
+    for at in np.argsort(rows[:, 0], kind="stable"):
+        *row, sigma_mps = rows[at].tolist()
+        for sample in repair.add(OdometrySample.from_row(row), sigma_mps, frames):
+            track.add(sample)
+    for sample in repair.flush():
+        track.add(sample)
     if repair.warning:
         log.warning("%s: %s", path, repair.warning)
     return track
-
-
-def _track_through(
-    repair: OdometryRepair, rows: Floats, frames: tuple[str, str]
-) -> tuple[OdometryTrack, bool]:
-    """The track, and whether its frame was mended on the way."""
-
-    def repaired() -> Iterator[OdometrySample]:
-        for *row, sigma_mps in map(np.ndarray.tolist, rows):
-            yield from repair.add(OdometrySample.from_row(row), sigma_mps, frames)
-        yield from repair.flush()
-
-    track = OdometryTrack()
-    was_mended = False
-    for sample in repaired():
-        track.add(sample)
-        was_mended |= sample.starts_frame
-    return track, was_mended
 
 
 def bag_messages(
