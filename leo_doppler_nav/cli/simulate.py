@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import logging
 import shlex
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -23,10 +24,18 @@ from ..orbits.geodesy import ecef_to_geodetic
 from ..outputs import protect_inputs, write_files
 from ..simulation import Scenario, Scene, simulate
 from ..simulation.gnss import GnssScenario, simulate_gnss
+from ..simulation.logged_voyage import LoggedVoyage
 from ..simulation.voyage import pressures_pa
 from .flags import add_options, from_flags
 
 _MOVE_THE_RECEIVER = "route", "speed_mps", "drift_mps", "drift_sigma_mps", "ferry_speed_mps"
+_ODOMETRY_FAULTS = (
+    *("odometry_frame", "odometry_restarts", "wheel_speed_factor", "gyro_drift_deg_per_min"),
+    *("compass_deviation_deg", "compass_error_deg"),
+)
+_BAROMETER_FAULTS = "barometer_step_pa", "barometer_sticks"
+
+log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -68,6 +77,7 @@ def run(arguments: argparse.Namespace) -> int:
             "no satellite is heard in this scene; raise --duration-s, lower "
             "--elevation-mask-deg, or choose another --place, --start-utc or --seed"
         )
+    _mention_unwritten(scene, scenario, has_barometer=arguments.barometer)
     files = {arguments.folder / name: text for name, text in _texts(scene, scenario).items()}
     if fixes := simulate_gnss(scene, scenario, gnss).fixes:
         files[arguments.folder / "gnss.csv"] = track_text(fixes)
@@ -94,6 +104,20 @@ def run(arguments: argparse.Namespace) -> int:
         f"Solve it with: leo-doppler solve {table} --orbits {orbits}{base}"
     )
     return 0
+
+
+def _mention_unwritten(scene: Scene, scenario: Scenario, *, has_barometer: bool) -> None:
+    """Name the sensors that the route or the options describe, and that no file will hold."""
+    has_odometry_input = bool(scenario.changed(_ODOMETRY_FAULTS))
+    has_barometer_input = bool(scenario.changed(_BAROMETER_FAULTS))
+    if isinstance(route := scene.truth.route, LoggedVoyage):
+        logged = route.smoothed.log
+        has_odometry_input |= bool(np.isfinite([logged.speed_mps, logged.heading_deg]).any())
+        has_barometer_input |= bool(np.isfinite(logged.pressure_pa).any())
+    if has_odometry_input and not scenario.odometry:
+        log.info("the odometry is not written; add --odometry for it")
+    if has_barometer_input and not has_barometer:
+        log.info("the pressure is not written; add --barometer for it")
 
 
 def _true_track(scene: Scene) -> list[GnssFix]:

@@ -20,7 +20,6 @@ __all__ = [
     "Followed",
     "OdometrySample",
     "OdometryTrack",
-    "Travel",
     "Vector",
     "has_motion",
     "samples_of",
@@ -47,21 +46,6 @@ _COLUMNS = 19
 
 # Turns a vector into the nine numbers of its cross product's matrix.
 _CROSS = np.cross(np.eye(3)[:, None], -np.eye(3)).reshape(3, 9)
-
-
-class Travel(NamedTuple):
-    """The antenna's way through some time, of which odometry saw the first ``measured_s``.
-
-    ``range_m`` is the farthest that it got from the start, and ``sigma_m`` the error that the
-    odometry says it gathered on the way.
-    """
-
-    offset_enu_m: Floats
-    range_m: float
-    measured_s: float
-    unmeasured_s: float
-    last_speed_mps: float
-    sigma_m: float = 0.0
 
 
 class Followed(NamedTuple):
@@ -184,31 +168,6 @@ class OdometryTrack:
             odometry_sigma_m=np.sqrt(_variance_m2(table, batch.time_s)),
         )
 
-    def travel(self, start_s: float, end_s: float, antenna_m: Vector, max_gap_s: float) -> Travel:
-        """The way from ``start_s`` to ``end_s``, as far as the odometry runs on without a jump."""
-        unseen = Travel(np.zeros(3), 0.0, 0.0, abs(end_s - start_s), 0.0)
-        if not len(self):
-            return unseen
-        table = self._around(min(start_s, end_s), max(start_s, end_s))
-        jump_s = min((s for s in self._jumps_s if s > start_s), default=math.inf)
-        way = table[(table[:, 0] > start_s) & (table[:, 0] <= end_s) & (table[:, 0] < jump_s)]
-        if not len(way):
-            return unseen
-        times_s = np.array([start_s, way[-1, 0], *([end_s] if end_s < jump_s else [])])
-        covered, position_m, velocity_mps = self._motion(table, times_s, antenna_m, max_gap_s)
-        if not covered[0]:
-            return unseen
-        reached_s = float(times_s[covered][-1])
-        gathered_m2 = np.diff(_variance_m2(table, np.array([start_s, reached_s])))[0]
-        return Travel(
-            offset_enu_m=position_m[-1] - position_m[0],
-            range_m=float(np.linalg.norm(way[:, 1:4] - position_m[0], axis=1).max()),
-            measured_s=reached_s - start_s,
-            unmeasured_s=end_s - reached_s,
-            last_speed_mps=math.hypot(*velocity_mps[-1]),
-            sigma_m=math.sqrt(max(gathered_m2, 0.0)),
-        )
-
     def follow(
         self, times_s: Floats, antenna_m: Vector, max_gap_s: float, reach_s: float
     ) -> Followed | None:
@@ -318,11 +277,6 @@ class OdometryTrack:
             return after_m2
         before_m2 = self._buffer.item(after - 1, _SIGMA) ** 2
         return before_m2 + (after_m2 - before_m2) * (time_s - before_s) / (after_s - before_s)
-
-    def _around(self, start_s: float, end_s: float) -> Floats:
-        """The samples between two times, and the next on either side."""
-        first = max(bisect_right(self._times_s, start_s) - 2, 0)
-        return self._table[first : bisect_right(self._times_s, end_s) + 1]
 
     def _motion(
         self, table: Floats, time_s: Floats, antenna_m: Vector, max_gap_s: float

@@ -123,3 +123,12 @@ def test_a_real_log_is_followed_within_its_scatter_and_with_no_wild_acceleration
     assert np.median(error_m) < scatter_m
     way_m = route.ecef_m(logged[0, 0] + np.arange(100.0, 1400))
     assert np.linalg.norm(np.diff(way_m, 2, axis=0), axis=1).max() < 7
+
+
+def test_the_command_names_the_logs_sensors_that_it_leaves_out(tmp_path, capsys):
+    seconds = np.arange(60.0)
+    path = log_of(tmp_path, seconds, speed_mps=0 * seconds + 5, pressure_pa=9e4 - seconds)
+    assert main(["simulate", str(tmp_path / "out"), "--route", str(path), "--barometer"]) == 0
+    said = capsys.readouterr().err
+    assert "--odometry" in said and "--barometer" not in said
+    assert (tmp_path / "out" / "pressure.csv").exists()
