@@ -59,14 +59,14 @@ def branch(f: Filter, step_s: float, settings: Settings) -> None:
     bank.retain()
     resolve_frame(f, settings)
     _follow_speed(f, step_s)
-    _raise_drift_levels(f, settings)
+    least_drift = _raise_drift_levels(f, settings)
 
     changes = bank.no_changes()
     turn_variance = np.zeros(f.layout.size)
     for row, hypothesis in enumerate(hypotheses):
         match hypothesis.change:
             case Change.NOISE_LEVEL | Change.MOTION_LEVEL:
-                _change_level(f, changes, row, hypothesis, step_s, settings)
+                _change_level(f, changes, row, hypothesis, least_drift, step_s, settings)
             case Change.RECEIVER_FAULT:
                 assert hypothesis.fault is not None
                 changes.probability[row] = step_s / hypothesis.fault.mean_time_s
@@ -91,27 +91,23 @@ def branch(f: Filter, step_s: float, settings: Settings) -> None:
     bank.symmetrise()
 
 
-def _uses_odometry(f: Filter) -> bool:
-    return not f.is_coasting(f.odometry_m is not None)[BEST]
-
-
 def _follow_speed(f: Filter, step_s: float) -> None:
     sure_mps = float(_sure_speeds_mps(f.bank, (DRIFT, OWN_VELOCITY))[BEST])
     f.top_speed_mps = max(f.top_speed_mps * math.exp(-step_s / _TOP_SPEED_S), sure_mps)
 
 
-def _raise_drift_levels(f: Filter, settings: Settings) -> None:
-    """A strong current or wind is unsteady, but no more so than the vehicle allows."""
-    levels = f.bank.levels[:, Channel.DRIFT]
-    levels[:] = np.maximum(levels, _least_drift_levels(f, settings))
+def _raise_drift_levels(f: Filter, settings: Settings) -> float:
+    """A strong current or wind is unsteady, but no more so than the vehicle allows.
 
-
-def _least_drift_levels(f: Filter, settings: Settings) -> Floats:
+    Returns the least level that this leaves the best filter.
+    """
     limits = level_limits(settings)
     least_mps = math.exp(limits.least[Channel.DRIFT])
     largest_mps = math.exp(limits.largest[Channel.DRIFT])
     unsteady_mps = _UNSTEADY_SHARE * _sure_speeds_mps(f.bank, (DRIFT,))
-    return np.log(np.clip(unsteady_mps, least_mps, largest_mps))
+    least = np.log(np.clip(unsteady_mps, least_mps, largest_mps))
+    f.bank.levels[:, Channel.DRIFT] = np.maximum(f.bank.levels[:, Channel.DRIFT], least)
+    return float(least[BEST])
 
 
 def _change_level(
@@ -119,21 +115,20 @@ def _change_level(
     changes: Changes,
     row: int,
     hypothesis: NavigatorHypothesis,
+    least_drift: float,
     step_s: float,
     settings: Settings,
 ) -> None:
     channel = hypothesis.channel
     if channel is None:
-        channel = Channel.DRIFT if _uses_odometry(f) else Channel.MANOEUVRE
+        channel = Channel.DRIFT if f.uses_odometry else Channel.MANOEUVRE
     limits = level_limits(settings)
-    least = limits.least[channel]
-    if channel is Channel.DRIFT:
-        least = _least_drift_levels(f, settings)[BEST]
+    least = least_drift if channel is Channel.DRIFT else limits.least[channel]
     present = f.bank.levels[BEST, channel]
     level = min(max(present + math.log(hypothesis.factor), least), limits.largest[channel])
     changes.levels[row, channel] = level
     changes.ending[row] = min(step_s / min(_LEVEL_S, _YOUNG_LEVEL_S + f.time_s - f.born_s), 1.0)
-    has_effect = channel is not Channel.ODOMETRY or _uses_odometry(f)
+    has_effect = channel is not Channel.ODOMETRY or f.uses_odometry
     if has_effect and abs(level - present) > _LEAST_LEVEL_CHANGE:
         changes.probability[row] = _LEVEL_PROBABILITY * changes.ending[row]
 
@@ -143,9 +138,9 @@ def _step_velocity(
 ) -> None:
     """The horizontal velocity jumps unseen. A larger jump is rarer."""
     vehicle = vehicle_of(settings)
-    if _uses_odometry(f):
+    if f.uses_odometry:
         if settings.vehicle == "ground":
-            # No current carries it off. Such a step is a fault of its odometry.
+            odometry_faults.carry_off(changes, row, factor, step_s, settings)
             return
         velocity = DRIFT
         mean_time_s = _DRIFT_STEP_S

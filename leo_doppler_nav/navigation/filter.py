@@ -43,6 +43,8 @@ GNSS_MONITORS = (-6, -5, -4, -3)
 SUCCESSOR = -2
 INDEPENDENT = -1
 SUB_FILTERS = 6
+# A filter coasts if failed odometry is the likelier part of it.
+_COASTING = 0.5
 
 
 class GnssFault(NamedTuple):
@@ -61,8 +63,10 @@ class Filter:
         anchor, anchored_s: What last told it where it is (gnss, start or fix), and when.
         assumed: The settings that it was made for.
         odometry_m: The odometry's position at ``time_s``, if odometry has covered the last step.
-        odometry_mps, acceleration_mps2: The odometry's velocity then, and its change in that step.
+        odometry_mps: The odometry's velocity then.
+        acceleration_mps2: For each filter, what the odometry has hinted at in that step.
         travelled_s: For how long in all the odometry has shown motion.
+        usual_step_mps: The recent RMS of the sudden steps of the odometry's velocity.
         frame_sigma_rad: The 1σ of the frame's angle when its length was last set.
         top_speed_mps: The highest speed that it has been sure of, slowly forgotten.
         bias_m: The 1σ on each axis of an error that all GNSS fixes so far may have shared.
@@ -86,8 +90,9 @@ class Filter:
     aids: dict[str, AidRecord] = field(default_factory=dict)
     odometry_m: Floats | None = None
     odometry_mps: complex = 0j
-    acceleration_mps2: float = 0.0
+    acceleration_mps2: Floats | float = 0.0
     travelled_s: float = 0.0
+    usual_step_mps: float = 0.0
     frame_sigma_rad: float = math.inf
     passes_opened: int = 0
     top_speed_mps: float = 0.0
@@ -127,6 +132,11 @@ class Filter:
     def velocity_mps(self) -> Floats:
         """Its horizontal velocity, in the filter's axes."""
         return self.best[OWN_VELOCITY] + self.best[DRIFT]
+
+    @property
+    def uses_odometry(self) -> bool:
+        """Whether there is odometry, and the most likely filter believes it."""
+        return self.odometry_m is not None and self.bank.coasting[BEST] <= _COASTING
 
     @property
     def height_m(self) -> float:
@@ -172,7 +182,7 @@ class Filter:
     def is_coasting(self, with_odometry: bool) -> Bools:
         """Which filters do without odometry."""
         if with_odometry:
-            return self.bank.coasting > 0.5
+            return self.bank.coasting > _COASTING
         return np.ones(len(self.bank.mean), dtype=bool)
 
     def motion_models(self, increment: OdometryIncrement | None) -> tuple[list[MotionModel], Ints]:

@@ -30,12 +30,13 @@ class Change(Enum):
     MOTION_LEVEL = auto()
     RECEIVER_FAULT = auto()
     BAD_SATELLITE = auto()
-    # A turn without odometry, and with it a sudden change of current or wind.
+    # A turn without odometry. With it, a sudden change of current or wind, or a ferry.
     VELOCITY_STEP = auto()
     CLIMB = auto()
     # The odometry fails, or else recovers.
     ODOMETRY_SWITCH = auto()
     HEADING_STEP = auto()
+    SCALE_STEP = auto()
     HEADING_DRIFT = auto()
     DEVIATION = auto()
 
@@ -88,8 +89,8 @@ def hypotheses_of(settings: Settings) -> tuple[NavigatorHypothesis, ...]:
             found.append(NavigatorHypothesis(ODOMETRY, Change.HEADING_DRIFT, factor))
         found.append(NavigatorHypothesis(ODOMETRY, Change.DEVIATION))
     if odometry_may_fail(settings):
-        found.append(NavigatorHypothesis(ODOMETRY, Change.ODOMETRY_SWITCH))
-        found.append(NavigatorHypothesis(ODOMETRY, Change.HEADING_STEP))
+        for change in (Change.ODOMETRY_SWITCH, Change.HEADING_STEP, Change.SCALE_STEP):
+            found.append(NavigatorHypothesis(ODOMETRY, change))
     for fault in _receiver_faults(settings):
         found.append(NavigatorHypothesis(fault.threat, Change.RECEIVER_FAULT, fault=fault))
     if not settings.trust_satellites:

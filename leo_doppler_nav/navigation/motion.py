@@ -88,23 +88,24 @@ class OdometryStep:
     """
 
     displacement_m: Floats
-    start_velocity_mps: Floats
     end_velocity_mps: Floats
     variance_m2: float
-
-    @property
-    def velocity_change_mps(self) -> float:
-        return math.dist(self.start_velocity_mps[:2], self.end_velocity_mps[:2])
 
 
 @dataclass(frozen=True, eq=False)
 class MotionInput:
-    """One step. ``meridian_turn_rad`` is how far east turns anticlockwise in the filter's axes."""
+    """One step.
+
+    Attributes:
+        meridian_turn_rad: How far east turns anticlockwise in the filter's axes.
+        manoeuvre_mps: For each filter, the 1σ of a change of velocity that the odometry hints at.
+    """
 
     duration_s: float
     vehicle: Vehicle
     odometry: OdometryStep | None
     meridian_turn_rad: float
+    manoeuvre_mps: Floats
 
 
 class Propagation(NamedTuple):
@@ -162,9 +163,7 @@ class Coasting:
         """Add the horizontal motion of some filters."""
         found.transition[filters, HORIZONTAL, OWN_VELOCITY] = step.duration_s * _EYE
         variance = walk_variance(np.exp(levels[filters, Channel.MANOEUVRE]), step.duration_s)
-        if step.odometry is not None:
-            # Odometry that is not believed still hints at a manoeuvre, and can only add noise.
-            variance += step.odometry.velocity_change_mps**2
+        variance += step.manoeuvre_mps[filters] ** 2
         _add_velocity_walk(found, filters, OWN_VELOCITY, variance, step.duration_s)
 
 

@@ -25,8 +25,9 @@ from .filter import Filter, GnssFault
 from .fusion import Aid, apply_aid
 from .history import EPOCH_S, LOGGED_EPOCHS, RECENT_EPOCHS, History, epoch_of
 from .inputs import NavigatorInputs
+from .odometry_faults import expect_fault
 from .passes import end_passes
-from .prediction import ODOMETRY_REACH_S, predict
+from .prediction import ODOMETRY_REACH_S, predict, velocity_step_mps
 from .records import GNSS, START
 from .seeding import Seed
 from .separation import review_sub_filters
@@ -186,7 +187,9 @@ class Navigator:
         if f is not None:
             step_s = max(number * EPOCH_S - f.time_s, EPOCH_S)
             evidence = f.bank.evidence.copy()
-            predict(f, number * EPOCH_S, inputs)
+            sudden_mps = velocity_step_mps(f.time_s, number * EPOCH_S, inputs)
+            expect_fault(f, sudden_mps, step_s, settings)
+            predict(f, number * EPOCH_S, inputs, sudden_mps)
             f.recentre()
             end_passes(f)
             for aid in AIDS:

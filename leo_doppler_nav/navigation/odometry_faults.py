@@ -1,9 +1,9 @@
 """What may be wrong with odometry, as hypotheses of the mixture, and what the user is told.
 
-A heading that drifts and a compass's deviation are estimated. Under any other fault a filter
-coasts: it does without the odometry, which then teaches it nothing. Such a filter stands for a
-failure at any time since, so it becomes the best one with the fault already undone. The same
-hypothesis, the other way round, takes the odometry back.
+A heading that drifts, a compass's deviation and a step of the heading or the scale are estimated.
+Under any other fault a filter coasts: it does without the odometry, which then teaches it nothing.
+Such a filter stands for a failure at any time since, so it becomes the best one with the fault
+already undone. The same hypothesis, the other way round, takes the odometry back.
 """
 
 from __future__ import annotations
@@ -17,26 +17,32 @@ from ..settings import Settings
 from .bank import BEST, Changes
 from .filter import Filter
 from .frame import frame_angle_rad
-from .hypotheses import Change, NavigatorHypothesis
+from .hypotheses import Change, NavigatorHypothesis, hypotheses_of
 from .inputs import odometry_may_fail, vehicle_of
 from .motion import as_complex, product_matrix
+from .prediction import UNUSUAL_STEP_FACTOR
 from .records import ODOMETRY
 from .state import DEVIATION, DRIFT, FRAME, HEADING_DRIFT, HORIZONTAL, OWN_VELOCITY
 
-# The mean time until odometry fails, until it then recovers, and between steps of its heading.
-_FAILURE_S = 2e4
+# The mean time until each sudden fault, and until odometry that has failed recovers.
+_FAULT_S = 2e4
 _RECOVERY_S = 300.0
-_HEADING_STEP_S = 2e4
+_SUDDEN_FAULTS = (Change.ODOMETRY_SWITCH, Change.HEADING_STEP, Change.SCALE_STEP)
 # When it fails, the true velocity may change unseen by this share of the vehicle's usual speed.
-_FAILURE_SPEED_SHARE = 0.1
+# On a ferry or a truck it changes by the second share, or by a multiple of that.
+_FAILURE_SPEED_SHARE = 0.05
+_CARRIED_SPEED_SHARE = 0.25
 # Steel beside a compass, or one wheel that has slipped.
 _HEADING_STEP_RAD = math.radians(20)
-# A heading drifts, or a compass has deviation, with this probability. Either may also begin later.
+# Wheels on sand, or weed on a log.
+_SCALE_STEP = 0.15
+
+# A heading drifts, or a compass has deviation, with this probability. It is spread over the first
+# minute under way. Either may also begin later, after this mean time.
 _FROM_START_PROBABILITY = 0.05
+_FIRST_MINUTE_S = 60.0
 _ONSET_S = 1e5
-# The first probability is spread over this much time under way.
-_YOUNG_S = 60.0
-# A consumer gyro's bias. Wheels drift as much at the present speed, or at this one if it is more.
+# A consumer gyro's bias. Wheels drift as much at the top speed, or at this one if it is more.
 _HEADING_DRIFT_RADPS = math.radians(1) / 60
 _WALKING_MPS = 1.0
 # Each term of the deviation of a compass that nobody has swung.
@@ -44,18 +50,27 @@ _DEVIATION_RAD = math.radians(3)
 # The noise of one sample of a sound odometer's velocity.
 _SPEED_NOISE_MPS = 0.2
 
+# Most faults begin and end with a sudden step of the odometry's velocity. These are the odds that
+# a step which is just unusual is a fault. They grow as the step's cube, but never name one alone.
+_UNUSUAL_STEP_ODDS = 0.002
+_LARGEST_ODDS = 2.0
+# A step of the frame changes the velocity by at most this share.
+_LARGEST_FRAME_STEP = 0.7
+# The usual size is that of about so many epochs.
+_USUAL_STEP_EPOCHS = 60
+
 # Odometry is rejected above the first probability of a failure, and used again below the second.
-_REJECTED_PROBABILITY = 0.99
+_REJECTED_PROBABILITY = 0.95
 _RECOVERED_PROBABILITY = 0.1
-# A step of the heading is named if it is this large, and this many σ of the angle before it.
-_NOTABLE_STEP_RAD = math.radians(5)
+# A step of the frame is named if it is this large, and this many σ of the frame before it.
+_NOTABLE_STEP = 0.04
 _NOTABLE_STEP_SIGMAS = 5.0
 
 
-class Heading(NamedTuple):
-    """The angle of the best filter's frame, and its 1σ."""
+class FrameBefore(NamedTuple):
+    """The best filter's frame before an election, and the 1σ of its angle."""
 
-    angle_rad: float
+    frame: complex
     sigma_rad: float
 
 
@@ -67,63 +82,106 @@ def change(
     step_s: float,
     settings: Settings,
 ) -> None:
-    """Fill in a hypothesis of the odometry, if there is odometry."""
+    """Fill in a hypothesis of the odometry for the next epoch, if there is odometry."""
     if f.odometry_m is None:
         return
-    has_failed = f.is_coasting(with_odometry=True)[BEST]
-    onset = step_s / _ONSET_S if odometry_may_fail(settings) else 0.0
-    if f.travelled_s < _YOUNG_S:
-        onset += _FROM_START_PROBABILITY * min(step_s / _YOUNG_S, 1.0)
-    match hypothesis.change:
-        case Change.ODOMETRY_SWITCH if has_failed:
-            changes.probability[row] = step_s / _RECOVERY_S * _agreement(f, 0.0)
-            changes.coasting[row] = 0.0
-        case Change.ODOMETRY_SWITCH:
-            sigma_mps = _FAILURE_SPEED_SHARE * vehicle_of(settings).speed_mps
-            changes.probability[row] = step_s / _FAILURE_S
-            changes.coasting[row] = 1.0
-            changes.variance[row, OWN_VELOCITY] = sigma_mps**2
-            changes.variance[row, HORIZONTAL] = (sigma_mps * step_s / 2) ** 2
-            changes.ending[row] = min(step_s / _FAILURE_S, 1.0)
-        case Change.HEADING_STEP:
-            changes.probability[row] = step_s / _HEADING_STEP_S
-            if has_failed:
-                changes.probability[row] *= _agreement(f, _HEADING_STEP_RAD)
-            changes.coasting[row] = 0.0
-            left = product_matrix(as_complex(f.best[FRAME]))[:, 1]
-            changes.direction[row, FRAME] = _HEADING_STEP_RAD * left
-            changes.variance[row, FRAME] = _HEADING_STEP_RAD**4 / 2
-        case Change.HEADING_DRIFT:
-            sigma_radps = hypothesis.factor * _HEADING_DRIFT_RADPS
-            speed_mps = max(f.top_speed_mps, _WALKING_MPS)
-            changes.probability[row] = onset
-            changes.coasting[row] = 0.0
-            changes.variance[row, HEADING_DRIFT] = np.square([sigma_radps, sigma_radps / speed_mps])
-        case Change.DEVIATION:
-            changes.probability[row] = onset
-            changes.coasting[row] = 0.0
-            changes.variance[row, DEVIATION] = _DEVIATION_RAD**2
+    if hypothesis.change in _SUDDEN_FAULTS:
+        _sudden_fault(f, changes, row, hypothesis.change, step_s, settings)
+        recovers = not f.uses_odometry and hypothesis.change is Change.ODOMETRY_SWITCH
+        changes.probability[row] = step_s / (_RECOVERY_S if recovers else _FAULT_S)
+        if not f.uses_odometry:
+            changes.probability[row] *= _agreement(f, changes.direction[row])
+        return
+    if hypothesis.change is Change.HEADING_DRIFT:
+        sigma_radps = hypothesis.factor * _HEADING_DRIFT_RADPS
+        sigma_radpm = sigma_radps / max(f.top_speed_mps, _WALKING_MPS)
+        changes.variance[row, HEADING_DRIFT] = sigma_radps**2, sigma_radpm**2
+    elif hypothesis.change is Change.DEVIATION:
+        changes.variance[row, DEVIATION] = _DEVIATION_RAD**2
+    else:
+        return
+    changes.coasting[row] = 0.0
+    if odometry_may_fail(settings):
+        changes.probability[row] = step_s / _ONSET_S
+    if 0 < f.travelled_s <= _FIRST_MINUTE_S and f.odometry_mps:
+        changes.probability[row] += _FROM_START_PROBABILITY * min(step_s / _FIRST_MINUTE_S, 1.0)
 
 
-def before_election(f: Filter) -> Heading:
-    return Heading(*frame_angle_rad(f))
+def carry_off(changes: Changes, row: int, factor: float, step_s: float, settings: Settings) -> None:
+    """Fill in the hypothesis that a ferry or a truck carries a ground vehicle."""
+    if odometry_may_fail(settings):
+        sigma_mps = factor * _CARRIED_SPEED_SHARE * vehicle_of(settings).speed_mps
+        _coast(changes, row, sigma_mps, step_s)
+        changes.probability[row] = step_s / (_FAULT_S * factor**2)
 
 
-def review(f: Filter, before: Heading) -> None:
+def expect_fault(f: Filter, step_mps: float, step_s: float, settings: Settings) -> None:
+    """Before an epoch with a sudden step in the odometry: a fault may begin or end there."""
+    if f.odometry_m is None or not odometry_may_fail(settings):
+        return
+    unusual_mps = UNUSUAL_STEP_FACTOR * f.usual_step_mps + _SPEED_NOISE_MPS
+    # One fault must not make the next look usual.
+    counted_mps = min(step_mps, unusual_mps)
+    change_m2ps2 = (counted_mps**2 - f.usual_step_mps**2) / _USUAL_STEP_EPOCHS
+    f.usual_step_mps = math.sqrt(f.usual_step_mps**2 + change_m2ps2)
+    if step_mps < unusual_mps:
+        return
+    odds = min(_UNUSUAL_STEP_ODDS * (step_mps / unusual_mps) ** 3, _LARGEST_ODDS)
+    # No turn of the frame and no usual slip stops the wheels, or starts them.
+    stops_or_starts = step_mps > _LARGEST_FRAME_STEP * abs(f.odometry_mps)
+    faults = (Change.ODOMETRY_SWITCH,) if stops_or_starts else _SUDDEN_FAULTS
+    changes = f.bank.no_changes()
+    for row, hypothesis in enumerate(hypotheses_of(settings)):
+        if hypothesis.change in faults:
+            _sudden_fault(f, changes, row, hypothesis.change, step_s, settings)
+            changes.probability[row] = odds
+    f.bank.spawn(changes)
+
+
+def before_election(f: Filter) -> FrameBefore:
+    return FrameBefore(complex(as_complex(f.best[FRAME])), frame_angle_rad(f)[1])
+
+
+def review(f: Filter, before: FrameBefore) -> None:
     """Keep the odometry's record, once the best filter has been elected."""
     if f.odometry_m is None:
         return
     failed_probability = float(f.bank.weight @ f.bank.coasting[f.bank.mixture])
-    record = f.aid(ODOMETRY)
-    if failed_probability > _REJECTED_PROBABILITY and not record.fault:
+    if failed_probability > _REJECTED_PROBABILITY and not f.aid(ODOMETRY).fault:
         f.record(ODOMETRY, fault=_disagreement(f))
     elif failed_probability < _RECOVERED_PROBABILITY:
         f.record(ODOMETRY, fault="", fused_s=f.time_s)
 
-    step_rad = abs(math.remainder(frame_angle_rad(f)[0] - before.angle_rad, math.tau))
-    if step_rad > max(_NOTABLE_STEP_RAD, _NOTABLE_STEP_SIGMAS * before.sigma_rad):
-        remark = f"its heading has stepped by {math.degrees(step_rad):.0f}°"
+    if not math.isfinite(before.sigma_rad):
+        return
+    ratio = complex(as_complex(f.best[FRAME])) / before.frame
+    if abs(ratio - 1) > max(_NOTABLE_STEP, _NOTABLE_STEP_SIGMAS * before.sigma_rad):
+        turn_rad = abs(np.angle(ratio))
+        remark = f"its heading has stepped by {math.degrees(turn_rad):.0f}°"
+        if abs(abs(ratio) - 1) > turn_rad:
+            remark = f"its scale has stepped by {1 / abs(ratio) - 1:+.0%}, as when wheels slip"
         f.record(ODOMETRY, remark=remark, remarked_s=f.time_s)
+
+
+def _sudden_fault(
+    f: Filter, changes: Changes, row: int, fault: Change, step_s: float, settings: Settings
+) -> None:
+    """All but its probability. From odometry that has failed, each of them is a recovery."""
+    changes.coasting[row] = 0.0
+    along, left = product_matrix(as_complex(f.best[FRAME])).T
+    if fault is Change.HEADING_STEP:
+        changes.direction[row, FRAME] = _HEADING_STEP_RAD * left
+    elif fault is Change.SCALE_STEP:
+        changes.direction[row, FRAME] = _SCALE_STEP * along
+    elif f.uses_odometry:
+        _coast(changes, row, _FAILURE_SPEED_SHARE * vehicle_of(settings).speed_mps, step_s)
+
+
+def _coast(changes: Changes, row: int, sigma_mps: float, step_s: float) -> None:
+    changes.coasting[row] = 1.0
+    changes.variance[row, OWN_VELOCITY] = sigma_mps**2
+    # The velocity may change at any moment of the step.
+    changes.variance[row, HORIZONTAL] = (sigma_mps * step_s / 2) ** 2
 
 
 def _disagreement(f: Filter) -> str:
@@ -131,17 +189,20 @@ def _disagreement(f: Filter) -> str:
     reported_mps = complex(as_complex(f.best[FRAME])) * f.odometry_mps
     found_mps = complex(as_complex(f.best[OWN_VELOCITY]))
     return (
-        f"it gives {abs(reported_mps):.1f} m/s, which is {abs(found_mps - reported_mps):.1f} m/s "
-        "from the velocity that GNSS or the Doppler shows"
+        f"it gives a speed of {abs(f.odometry_mps):.1f} m/s, and its velocity is "
+        f"{abs(found_mps - reported_mps):.1f} m/s from what GNSS or the Doppler shows"
     )
 
 
-def _agreement(f: Filter, heading_sigma_rad: float) -> float:
-    """From 0 to 1: how well the odometry's velocity fits that of the best filter, which coasts."""
+def _agreement(f: Filter, jump: np.ndarray) -> float:
+    """From 0 to 1: how well the odometry's velocity fits that of the best filter, which coasts.
+
+    ``jump`` is the 1σ of a step of the states that comes with the recovery.
+    """
     rows = np.zeros((2, f.layout.size))
     rows[:, OWN_VELOCITY] = np.eye(2)
     rows[:, FRAME] = -product_matrix(np.array(f.odometry_mps))
     apart_mps = rows @ f.best
-    covariance = rows @ f.bank.covariance[BEST] @ rows.T + f.bank.covariance[BEST, DRIFT, DRIFT]
-    covariance += ((heading_sigma_rad * abs(f.odometry_mps)) ** 2 + _SPEED_NOISE_MPS**2) * np.eye(2)
+    covariance = rows @ (f.bank.covariance[BEST] + np.outer(jump, jump)) @ rows.T
+    covariance += f.bank.covariance[BEST, DRIFT, DRIFT] + _SPEED_NOISE_MPS**2 * np.eye(2)
     return math.exp(-apart_mps @ np.linalg.solve(covariance, apart_mps) / 2)

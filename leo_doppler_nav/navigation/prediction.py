@@ -12,7 +12,7 @@ from ..odometry.track import Followed
 from .filter import Filter
 from .frame import forget_odometry, frame_angle_rad, reset_frame
 from .inputs import NavigatorInputs, vehicle_of
-from .motion import MotionInput, OdometryIncrement, OdometryStep
+from .motion import MotionInput, OdometryIncrement, OdometryStep, as_complex
 from .records import ODOMETRY
 
 # Odometry bridges a gap between samples this long, and reaches this far beyond the last one.
@@ -20,6 +20,10 @@ _ODOMETRY_GAP_S = 60.0
 ODOMETRY_REACH_S = 10.0
 # Anything slower may be the jitter of odometry at rest.
 _MOVING_MPS = 0.2
+# A step of the velocity is more than noise at this many times the usual size.
+UNUSUAL_STEP_FACTOR = 3.0
+# A longer stride crosses a silence, in which nothing could confirm a fault.
+_LONGEST_STEP_SEARCH_S = 30.0
 
 
 class Attitude(NamedTuple):
@@ -29,8 +33,8 @@ class Attitude(NamedTuple):
     climb_mps: float = 0.0
 
 
-def predict(f: Filter, time_s: float, inputs: NavigatorInputs) -> Attitude:
-    """The origin stays where it is."""
+def predict(f: Filter, time_s: float, inputs: NavigatorInputs, step_mps: float = 0.0) -> Attitude:
+    """The origin stays where it is. ``step_mps`` is from ``velocity_step_mps``."""
     end_s = max(time_s, f.time_s)
     duration_s = end_s - f.time_s
     followed = None
@@ -39,15 +43,18 @@ def predict(f: Filter, time_s: float, inputs: NavigatorInputs) -> Attitude:
     _follow_restart(f, end_s, inputs)
 
     odometry = None
+    manoeuvre_mps = np.zeros(len(f.bank.mean))
     if followed is not None:
         start_m = followed.position_m[0] if f.odometry_m is None else f.odometry_m
         displacement_m = _level_on_water(followed.position_m[1] - start_m, inputs)
         start_mps, end_mps = _level_on_water(followed.velocity_mps, inputs)
-        odometry = OdometryStep(displacement_m, start_mps, end_mps, followed.variance_m2)
+        odometry = OdometryStep(displacement_m, end_mps, followed.variance_m2)
+        manoeuvre_mps = _manoeuvre_mps(f, math.dist(start_mps[:2], end_mps[:2]), step_mps)
     if duration_s:
         turn_rad = f.meridian_turn_rad(duration_s)
-        f.predict(MotionInput(duration_s, vehicle_of(inputs.settings), odometry, turn_rad))
-        f.acceleration_mps2 = odometry.velocity_change_mps / duration_s if odometry else 0.0
+        vehicle = vehicle_of(inputs.settings)
+        f.predict(MotionInput(duration_s, vehicle, odometry, turn_rad, manoeuvre_mps))
+        f.acceleration_mps2 = manoeuvre_mps / duration_s
     f.time_s = end_s
 
     if followed is None or odometry is None:
@@ -72,6 +79,36 @@ def odometry_since(f: Filter, times_s: Floats, inputs: NavigatorInputs) -> Odome
         _level_on_water(f.odometry_m - followed.position_m, inputs),
         _level_on_water(followed.velocity_mps, inputs),
     )
+
+
+def velocity_step_mps(start_s: float, end_s: float, inputs: NavigatorInputs) -> float:
+    """The largest sudden step of the odometry's velocity between two times.
+
+    That is a change within two seconds that the acceleration on neither side explains. A vehicle
+    that brakes or turns has none.
+    """
+    if end_s - start_s > _LONGEST_STEP_SEARCH_S:
+        return 0.0
+    followed = _follow(np.arange(start_s - 2, end_s + 2.5), inputs)
+    if followed is None:
+        return 0.0
+    each_second_mps = np.diff(as_complex(followed.velocity_mps))
+    change_mps = each_second_mps[1:-2] + each_second_mps[2:-1]
+    against_before_mps = np.abs(change_mps - 2 * each_second_mps[:-3])
+    against_after_mps = np.abs(change_mps - 2 * each_second_mps[3:])
+    return float(np.minimum(against_before_mps, against_after_mps).max(initial=0.0))
+
+
+def _manoeuvre_mps(f: Filter, change_mps: float, step_mps: float) -> Floats:
+    """Odometry that a filter does not believe still hints at a manoeuvre, which only adds noise.
+
+    A filter of the mixture takes a sudden step for the fault. A sub-filter must allow for it.
+    """
+    manoeuvre_mps = np.full(len(f.bank.mean), change_mps)
+    if step_mps > UNUSUAL_STEP_FACTOR * f.usual_step_mps:
+        manoeuvre_mps[f.bank.mixture] = max(change_mps - step_mps, 0.0)
+    # The usual steps are the odometry's own noise.
+    return np.sqrt(np.maximum(manoeuvre_mps**2 - f.usual_step_mps**2, 0.0))
 
 
 def _follow(times_s: Floats, inputs: NavigatorInputs) -> Followed | None:

@@ -141,9 +141,9 @@ def _renew_monitor(f: Filter) -> None:
         if f.bank.evidence[row] < _ASTRAY_EVIDENCE or f.odometry_m is None:
             _set_branched(f, row, -math.inf)
     newest_s = max(f.branched_s[row] for row in GNSS_MONITORS)
-    uses_odometry = not f.is_coasting(f.odometry_m is not None)[BEST]
     has_gnss = f.aid(GNSS).fused_s == f.time_s
-    if f.time_s - max(newest_s, f.born_s) < _MONITOR_PERIOD_S or not (uses_odometry and has_gnss):
+    is_due = f.time_s - max(newest_s, f.born_s) >= _MONITOR_PERIOD_S
+    if not (is_due and has_gnss and f.uses_odometry):
         return
 
     def worth(row: int) -> tuple[bool, float]:

@@ -76,6 +76,7 @@ def filter_under(f: Filter, settings: Settings) -> Filter:
         return f
     if still_holds(f.assumed, settings):
         f.bank = f.bank.with_mixture_of(len(hypotheses_of(settings)))
+        f.acceleration_mps2 = 0.0
         f.assumed = assumed
         set_assumptions(f, settings)
         return f

@@ -30,7 +30,7 @@ from .state import (
 VERSION = 2
 _NUMBERS = (
     *("time_s", "anchored_s", "born_s", "frame_sigma_rad", "top_speed_mps", "bias_m"),
-    *("travelled_s", "new_gnss_s"),
+    *("travelled_s", "usual_step_mps", "new_gnss_s"),
 )
 _OF_BANK = ("mean", "covariance", "weight", "levels", "coasting", "evidence")
 _VERSION_1_BLOCKS = 9
@@ -114,6 +114,7 @@ def _from_version_1(described: Described, arrays: Arrays) -> tuple[Described, Ar
         "blocks": dict(list(BLOCK_SIZES.items())[:_VERSION_1_BLOCKS]),
         "frame_sigma_rad": described["resolved_rad"],
         "travelled_s": np.inf,
+        "usual_step_mps": 0.0,
         "new_gnss_s": described["anchored_s"] if described["anchor"] == "gnss" else -np.inf,
         "branched_s": [-np.inf] * SUB_FILTERS,
         "aids": aids,
