@@ -19,6 +19,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,15 @@ _CONSERVATIVE_MEMORY_S = 3_000.0
 _TAIL_SHARE = 0.03
 _TAIL_FACTOR = 4.0
 
+
+class Flag(IntEnum):
+    """What may have happened to the odometry in a filter's past."""
+
+    FAILED = 0
+    # Its frame has stepped, and the user has not been told yet.
+    STEPPED = 1
+
+
 States = slice | Sequence[int] | Ints
 
 
@@ -75,7 +85,7 @@ class Changes(NamedTuple):
     variance: Floats
     direction: Floats
     levels: Floats
-    coasting: Floats
+    flags: Floats
     ending: Floats
     recurs: Bools
 
@@ -87,7 +97,7 @@ class Bank:
     Attributes:
         weight: The probability of each filter of the mixture.
         levels: K×C, the logarithm of each filter's levels of noise.
-        coasting: The probability in each filter that the odometry has failed.
+        flags: K×F, the probability of each ``Flag`` in each filter.
         evidence: For each sub-filter, the log-likelihood ratio of its data against the mixture.
     """
 
@@ -95,7 +105,7 @@ class Bank:
     covariance: Floats
     weight: Floats
     levels: Floats
-    coasting: Floats
+    flags: Floats
     evidence: Floats
 
     @classmethod
@@ -109,7 +119,7 @@ class Bank:
             covariance=np.tile(covariance, (count, 1, 1)),
             weight=np.zeros(mixed),
             levels=np.tile(levels, (count, 1)),
-            coasting=np.zeros(count),
+            flags=np.zeros((count, len(Flag))),
             evidence=np.zeros(sub_filters),
         )
         bank.restart_from(BEST)
@@ -119,6 +129,15 @@ class Bank:
     def mixture(self) -> slice:
         return slice(len(self.weight))
 
+    @property
+    def coasting(self) -> Floats:
+        """The probability in each filter that the odometry has failed, as a view to write to."""
+        return self.flags[:, Flag.FAILED]
+
+    def probability(self, flag: Flag) -> float:
+        """That of the whole mixture."""
+        return float(self.weight @ self.flags[self.mixture, flag])
+
     def copy(self, states: slice | Ints = slice(None)) -> Bank:
         """The marginal of some states."""
         return Bank(
@@ -126,7 +145,7 @@ class Bank:
             covariance=self.covariance[:, states][:, :, states].copy(),
             weight=self.weight.copy(),
             levels=self.levels.copy(),
-            coasting=self.coasting.copy(),
+            flags=self.flags.copy(),
             evidence=self.evidence.copy(),
         )
 
@@ -147,7 +166,7 @@ class Bank:
             covariance=self.covariance[rows],
             weight=weight / weight.sum(),
             levels=self.levels[rows],
-            coasting=self.coasting[rows],
+            flags=self.flags[rows],
             evidence=self.evidence.copy(),
         )
 
@@ -302,7 +321,7 @@ class Bank:
             variance=np.zeros((count, self.mean.shape[1])),
             direction=np.zeros((count, self.mean.shape[1])),
             levels=np.tile(self.levels[BEST], (count, 1)),
-            coasting=np.full(count, self.coasting[BEST]),
+            flags=np.tile(self.flags[BEST], (count, 1)),
             ending=np.zeros(count),
             recurs=np.zeros(count, dtype=bool),
         )
@@ -328,7 +347,7 @@ class Bank:
         share[CONSERVATIVE] = 0.0
         self._mix(mixture, share, mean, covariance)
         self.levels[mixture] += share[:, None] * (changes.levels - self.levels[mixture])
-        self.coasting[mixture] += share * (changes.coasting - self.coasting[mixture])
+        self.flags[mixture] += share[:, None] * (changes.flags - self.flags[mixture])
         self.inflate(slice(None), share[:, None] * changes.variance, mixture)
 
     def symmetrise(self) -> None:
@@ -349,10 +368,10 @@ class Bank:
         self._mix(place, np.array([share]), self.mean[BEST], covariance)
         self.weight[CONSERVATIVE] = max(self.weight[CONSERVATIVE], CONSERVATIVE_WEIGHT)
         self.levels[CONSERVATIVE] = levels
-        self.coasting[CONSERVATIVE] = self.coasting[BEST]
+        self.flags[CONSERVATIVE] = self.flags[BEST]
 
     def copy_filter(self, source: int, places: slice | int) -> None:
-        for array in (self.mean, self.covariance, self.levels, self.coasting):
+        for array in (self.mean, self.covariance, self.levels, self.flags):
             array[places] = array[source].copy()
 
     def restart_from(self, source: int) -> None:
@@ -370,7 +389,7 @@ class Bank:
         return mean, np.tensordot(weight, self.covariance[likely], 1) + apart.T * weight @ apart
 
     def _move(self, rows: list[int], places: list[int]) -> None:
-        for array in (self.mean, self.covariance, self.weight, self.levels, self.coasting):
+        for array in (self.mean, self.covariance, self.weight, self.levels, self.flags):
             array[places] = array[rows]
 
     def _merge(self, row: int, into: int) -> None:

@@ -53,9 +53,8 @@ _CLIMB_FACTOR = 2.0
 def branch(f: Filter, step_s: float, settings: Settings) -> None:
     bank = f.bank
     hypotheses = hypotheses_of(settings)
-    before = odometry_faults.before_election(f)
     elected = bank.elect()
-    odometry_faults.review(f, before)
+    odometry_faults.review(f)
     bank.retain()
     resolve_frame(f, settings)
     _follow_speed(f, step_s)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -13,38 +12,21 @@ from scipy.special import ndtr
 from ..arrays import Floats
 from ..estimation.overbound import protection_levels_m, risk_multiples
 from ..orbits.geodesy import ecef_to_geodetic
-from ..settings import Settings
-from .bank import CONSERVATIVE
-from .filter import INDEPENDENT, Filter
-from .frame import frame_angle_rad
-from .hypotheses import hypotheses_of
-from .inputs import odometry_may_fail
 from .prediction import Attitude
-from .records import GNSS, ODOMETRY, START, AidStatus, statuses
-from .separation import gnss_is_believed
-from .state import CLIMB, DRIFT, OWN_VELOCITY, POSITION, VEHICLE_STATES
+from .records import ODOMETRY, AidStatus, statuses
+from .solutions import Solutions
 
 # The covariance is widened until each hypothesis's bound at this risk lies within so many of its σ.
 _COVARIANCE_RISK = 1e-5
 _SIGMAS_AT_LEVEL = 7.0
 # Once for each horizontal axis.
 _WIDENINGS = 2
-# The weights are raised to this power, so that a filter that is unlikely and far off does not pull
-# the estimate.
-_WEIGHT_POWER = 3
 # Without odometry the heading is the course, once the speed is this many of its σ.
 _MOVING_SIGMAS = 3.0
 # With odometry the heading is given once its 1σ is below this.
 _KNOWN_HEADING_RAD = 1.0
 # An error that is known only by its size is taken for so many σ.
 _BIAS_SIGMAS = 2.0
-
-# The position and the velocity, as rows over the vehicle's states.
-_OUTPUTS = np.zeros((6, VEHICLE_STATES))
-_OUTPUTS[:3, POSITION] = np.eye(3)
-_OUTPUTS[3:5, DRIFT] = np.eye(2)
-_OUTPUTS[3:5, OWN_VELOCITY] = np.eye(2)
-_OUTPUTS[5, CLIMB] = 1.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -80,62 +62,37 @@ class Estimate:
     aids: Mapping[str, AidStatus] = field(default_factory=dict)
 
 
-class _Solutions(NamedTuple):
-    """The position and velocity in east, north and up, under each hypothesis that is covered.
-
-    Attributes:
-        separation: Each one's difference from ``mean``.
-        worst_case: Those under which the level must hold, whatever their weight.
-    """
-
-    mean: Floats
-    separation: Floats
-    covariance: Floats
-    weight: Floats
-    worst_case: np.ndarray
-
-
-def estimate_of(
-    f: Filter, settings: Settings, attitude: Attitude | None = None, *, trust_aids: bool = False
-) -> Estimate:
-    """With ``trust_aids``, the bounds leave out the independent sub-filter."""
+def estimate_of(solutions: Solutions, attitude: Attitude | None = None) -> Estimate:
     attitude = attitude or Attitude()
-    to_enu = f.to_enu
-    solutions = _solutions(f, to_enu, independent=not (trust_aids or gnss_is_believed(f)))
     spread = solutions.separation[:, :, None] * solutions.separation[:, None]
-    moments = np.tensordot(solutions.weight, solutions.covariance + spread, 1)
+    moments = np.einsum("k,kij->ij", solutions.weight, solutions.covariance + spread)
     covariance_m2 = moments[:3, :3].copy()
     covariance_m2[:2, :2] = _covering(covariance_m2[:2, :2], solutions, spread[:, :2, :2])
-    levels_m = _levels_m(solutions, settings.integrity_risk)
-    threats = [each.threat for each in hypotheses_of(settings)] + [_lacking(f, settings)]
+    levels_m = _levels_m(solutions)
 
-    ecef_m = f.ecef_m(solutions.mean[:3] @ to_enu)
-    latitude_deg, longitude_deg, height_m = map(float, ecef_to_geodetic(ecef_m))
-    velocity_mps = solutions.mean[3:] + np.array([0.0, 0.0, attitude.climb_mps])
-    heading_deg, heading_sigma_deg = _heading_deg(
-        f, attitude.yaw_rad, to_enu, velocity_mps, moments[3:5, 3:5]
-    )
+    latitude_deg, longitude_deg, height_m = map(float, ecef_to_geodetic(solutions.ecef_m))
+    heading_deg, heading_sigma_deg = _heading_deg(solutions, attitude.yaw_rad, moments[3:5, 3:5])
     pose = None
-    if f.odometry_m is not None:
-        pose = (*f.odometry_m.tolist(), attitude.yaw_rad or 0.0)
+    if solutions.odometry_m is not None:
+        pose = (*solutions.odometry_m.tolist(), attitude.yaw_rad or 0.0)
     return Estimate(
-        time_s=f.time_s,
+        time_s=solutions.time_s,
         latitude_deg=latitude_deg,
         longitude_deg=longitude_deg,
         height_m=height_m,
-        ecef_m=ecef_m,
+        ecef_m=solutions.ecef_m,
         covariance_enu_m2=covariance_m2,
         horizontal_sigma_m=math.sqrt(_major_variance(covariance_m2)),
-        velocity_enu_mps=velocity_mps,
+        velocity_enu_mps=solutions.velocity_mps + np.array([0.0, 0.0, attitude.climb_mps]),
         velocity_covariance_enu_m2ps2=moments[3:, 3:],
         heading_deg=heading_deg,
         heading_sigma_deg=heading_sigma_deg,
         protection_level_m=float(levels_m.max()),
-        protection_threat=threats[int(levels_m.argmax())],
-        anchor=f.anchor,
-        anchored_s=f.anchored_s,
+        protection_threat=solutions.threat(int(levels_m.argmax())),
+        anchor=solutions.anchor,
+        anchored_s=solutions.anchored_s,
         odometry=pose,
-        aids=statuses(f.aids, f.time_s),
+        aids=statuses(solutions.aids, solutions.time_s),
     )
 
 
@@ -152,29 +109,13 @@ def with_bias(estimate: Estimate, bias_m: float) -> Estimate:
     )
 
 
-def _solutions(f: Filter, to_enu: Floats, *, independent: bool) -> _Solutions:
-    bank = f.bank
-    rows = list(range(len(bank.weight)))
-    weight = bank.weight
-    if independent:
-        rows.append(INDEPENDENT)
-        weight = np.append(weight, 0.0)
-    worst_case = np.zeros(len(rows), dtype=bool)
-    worst_case[[int(weight.argmax()), CONSERVATIVE]] = True
-    worst_case[len(bank.weight) :] = True
-
-    outputs = np.vstack([to_enu @ _OUTPUTS[:3], to_enu @ _OUTPUTS[3:]])
-    each = bank.mean[rows, :VEHICLE_STATES] @ outputs.T
-    covariance = outputs @ bank.covariance[rows, :VEHICLE_STATES, :VEHICLE_STATES] @ outputs.T
-    covariance[:, :3, :3] += f.bias_m**2 * np.eye(3)
-    sharpened = weight**_WEIGHT_POWER
-    mean = sharpened @ each / sharpened.sum()
-    return _Solutions(mean, each - mean, covariance, weight, worst_case)
-
-
-def _levels_m(solutions: _Solutions, risk: float) -> Floats:
+def _levels_m(solutions: Solutions) -> Floats:
     """Each hypothesis's bound: a box along its ellipse's axes, or a circle if that is tighter."""
-    _, separation, covariance, weight, worst_case = solutions
+    separation = solutions.separation
+    covariance = solutions.covariance
+    weight = solutions.weight
+    worst_case = solutions.worst_case
+    risk = solutions.settings.integrity_risk
     boxes_m = protection_levels_m(weight, worst_case, separation, covariance, risk)
     # A box has the risk of four tails of a Gaussian. A circle's follows Rayleigh's distribution.
     own_risk = np.minimum(4 * ndtr(-risk_multiples(weight, worst_case, risk)), 1.0)
@@ -189,7 +130,7 @@ def _major_variance(covariance: Floats) -> Floats:
     return (east + north) / 2 + np.hypot((east - north) / 2, covariance[..., 0, 1])
 
 
-def _covering(covariance: Floats, solutions: _Solutions, spread: Floats) -> Floats:
+def _covering(covariance: Floats, solutions: Solutions, spread: Floats) -> Floats:
     """The horizontal covariance, widened where some hypothesis's bound lies too far out."""
     multiple = risk_multiples(solutions.weight, solutions.worst_case, _COVARIANCE_RISK)
     covered = multiple > 0
@@ -209,20 +150,13 @@ def _covering(covariance: Floats, solutions: _Solutions, spread: Floats) -> Floa
     return covariance
 
 
-def _lacking(f: Filter, settings: Settings) -> str:
-    """The aid whose absence matters most to the independent sub-filter."""
-    if f.anchor == START and settings.start_sigma_m is None:
-        return START
-    if ODOMETRY in f.aids and odometry_may_fail(settings):
-        return ODOMETRY
-    return GNSS if f.anchor == GNSS else hypotheses_of(settings)[CONSERVATIVE].threat
-
-
 def _heading_deg(
-    f: Filter, yaw_rad: float | None, to_enu: Floats, velocity_mps: Floats, covariance: Floats
+    solutions: Solutions, yaw_rad: float | None, covariance: Floats
 ) -> tuple[float, float] | tuple[None, None]:
     """The heading and its 1σ. ``covariance`` is that of the horizontal velocity."""
-    if yaw_rad is None or f.aid(ODOMETRY).fault:
+    odometry = solutions.aids.get(ODOMETRY)
+    if yaw_rad is None or odometry is None or odometry.fault:
+        velocity_mps = solutions.velocity_mps
         angle_rad = math.atan2(velocity_mps[1], velocity_mps[0])
         speed_mps = math.hypot(*velocity_mps[:2])
         sigma_mps = math.sqrt(max(covariance.trace(), 0.0) / 2)
@@ -230,8 +164,8 @@ def _heading_deg(
             return None, None
         sigma_rad = sigma_mps / speed_mps
     else:
-        frame_rad, sigma_rad = frame_angle_rad(f)
+        frame_rad, sigma_rad = solutions.frame_rad
         if not sigma_rad < _KNOWN_HEADING_RAD:
             return None, None
-        angle_rad = yaw_rad + frame_rad + math.atan2(to_enu[1, 0], to_enu[0, 0])
+        angle_rad = yaw_rad + frame_rad
     return (90 - math.degrees(angle_rad)) % 360, math.degrees(sigma_rad)

@@ -67,6 +67,7 @@ class Filter:
         acceleration_mps2: For each filter, what the odometry has hinted at in that step.
         travelled_s: For how long in all the odometry has shown motion.
         usual_step_mps: The recent RMS of the sudden steps of the odometry's velocity.
+        steady_frame: The most likely frame, when last no step of it was suspected.
         frame_sigma_rad: The 1σ of the frame's angle when its length was last set.
         top_speed_mps: The highest speed that it has been sure of, slowly forgotten.
         bias_m: The 1σ on each axis of an error that all GNSS fixes so far may have shared.
@@ -93,6 +94,7 @@ class Filter:
     acceleration_mps2: Floats | float = 0.0
     travelled_s: float = 0.0
     usual_step_mps: float = 0.0
+    steady_frame: complex = 0j
     frame_sigma_rad: float = math.inf
     passes_opened: int = 0
     top_speed_mps: float = 0.0

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from ..arrays import groups
-from ..calibration import Calibration
 from ..formats.pressures import Pressure
 from ..gnss import GnssFix
 from ..measurements import Measurements
@@ -31,6 +30,7 @@ from .prediction import ODOMETRY_REACH_S, predict, velocity_step_mps
 from .records import GNSS, START
 from .seeding import Seed
 from .separation import review_sub_filters
+from .solutions import solutions_of
 from .starting import filter_from_gnss, filter_under
 from .state import HORIZONTAL
 from .time_faults import TimeFault, TimeFaultDetector, Tuner
@@ -126,11 +126,6 @@ class Navigator:
         epoch = self._history.get(min(epoch_of(time_s), processed))
         return None if epoch is None else epoch.record
 
-    def calibration_at(self, time_s: float) -> Calibration | None:
-        """The receiver's clock as the filter knew it then."""
-        record = self.record_at(time_s)
-        return None if record is None else record.calibration
-
     def estimate(self, time_s: float, inputs: NavigatorInputs) -> Estimate | None:
         """The estimate at a time, from all input up to then; None if the position is unknown."""
         self.advance(time_s, inputs)
@@ -154,7 +149,7 @@ class Navigator:
             return None
         attitude = predict(f, time_s, inputs)
         apply_aid(f, GNSS_AID, latest_fixes, inputs)
-        return estimate_of(f, inputs.settings, attitude)
+        return estimate_of(solutions_of(f, inputs.settings), attitude)
 
     def advance(self, time_s: float, inputs: NavigatorInputs) -> None:
         """Process every epoch that is complete at a time, again if input has come late."""

@@ -9,14 +9,12 @@ already undone. The same hypothesis, the other way round, takes the odometry bac
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ..settings import Settings
-from .bank import BEST, Changes
+from .bank import BEST, Changes, Flag
 from .filter import Filter
-from .frame import frame_angle_rad
 from .hypotheses import Change, NavigatorHypothesis, hypotheses_of
 from .inputs import odometry_may_fail, vehicle_of
 from .motion import as_complex, product_matrix
@@ -59,19 +57,11 @@ _LARGEST_FRAME_STEP = 0.7
 # The usual size is that of about so many epochs.
 _USUAL_STEP_EPOCHS = 60
 
-# Odometry is rejected above the first probability of a failure, and used again below the second.
-_REJECTED_PROBABILITY = 0.95
-_RECOVERED_PROBABILITY = 0.1
-# A step of the frame is named if it is this large, and this many σ of the frame before it.
-_NOTABLE_STEP = 0.04
-_NOTABLE_STEP_SIGMAS = 5.0
-
-
-class FrameBefore(NamedTuple):
-    """The best filter's frame before an election, and the 1σ of its angle."""
-
-    frame: complex
-    sigma_rad: float
+# A fault is named above the first probability, and counts as over below the second.
+_SURE_PROBABILITY = 0.97
+_UNLIKELY_PROBABILITY = 0.1
+# A smaller step of the frame, in radians or as a share, is common in a tack or on a slope.
+_NOTABLE_STEP = 0.1
 
 
 def change(
@@ -100,7 +90,7 @@ def change(
         changes.variance[row, DEVIATION] = _DEVIATION_RAD**2
     else:
         return
-    changes.coasting[row] = 0.0
+    changes.flags[row, Flag.FAILED] = 0.0
     if odometry_may_fail(settings):
         changes.probability[row] = step_s / _ONSET_S
     if 0 < f.travelled_s <= _FIRST_MINUTE_S and f.odometry_mps:
@@ -138,47 +128,55 @@ def expect_fault(f: Filter, step_mps: float, step_s: float, settings: Settings) 
     f.bank.spawn(changes)
 
 
-def before_election(f: Filter) -> FrameBefore:
-    return FrameBefore(complex(as_complex(f.best[FRAME])), frame_angle_rad(f)[1])
-
-
-def review(f: Filter, before: FrameBefore) -> None:
+def review(f: Filter) -> None:
     """Keep the odometry's record, once the best filter has been elected."""
     if f.odometry_m is None:
         return
-    failed_probability = float(f.bank.weight @ f.bank.coasting[f.bank.mixture])
-    if failed_probability > _REJECTED_PROBABILITY and not f.aid(ODOMETRY).fault:
+    failed = f.bank.probability(Flag.FAILED)
+    if failed > _SURE_PROBABILITY and not f.aid(ODOMETRY).fault:
         f.record(ODOMETRY, fault=_disagreement(f))
-    elif failed_probability < _RECOVERED_PROBABILITY:
+    elif failed < _UNLIKELY_PROBABILITY:
         f.record(ODOMETRY, fault="", fused_s=f.time_s)
 
-    if not math.isfinite(before.sigma_rad):
-        return
-    ratio = complex(as_complex(f.best[FRAME])) / before.frame
-    if abs(ratio - 1) > max(_NOTABLE_STEP, _NOTABLE_STEP_SIGMAS * before.sigma_rad):
-        turn_rad = abs(np.angle(ratio))
-        remark = f"its heading has stepped by {math.degrees(turn_rad):.0f}°"
-        if abs(abs(ratio) - 1) > turn_rad:
-            remark = f"its scale has stepped by {1 / abs(ratio) - 1:+.0%}, as when wheels slip"
-        f.record(ODOMETRY, remark=remark, remarked_s=f.time_s)
+    frame = complex(as_complex(f.best[FRAME]))
+    stepped = f.bank.probability(Flag.STEPPED)
+    if stepped < _UNLIKELY_PROBABILITY:
+        f.steady_frame = frame
+    elif stepped > _SURE_PROBABILITY:
+        f.bank.flags[:, Flag.STEPPED] = 0.0
+        if f.steady_frame and (remark := _step_in_words(frame / f.steady_frame)):
+            f.record(ODOMETRY, remark=remark, remarked_s=f.time_s)
+
+
+def _step_in_words(ratio: complex) -> str:
+    """Empty for a step of the frame that is not worth a warning."""
+    turn_rad = abs(float(np.angle(ratio)))
+    scale_change = 1 / abs(ratio) - 1
+    if max(turn_rad, abs(scale_change)) < _NOTABLE_STEP:
+        return ""
+    if turn_rad > abs(scale_change):
+        return f"its heading has stepped by {math.degrees(turn_rad):.0f}°"
+    return f"its scale has stepped by {scale_change:+.0%}, as when wheels slip"
 
 
 def _sudden_fault(
     f: Filter, changes: Changes, row: int, fault: Change, step_s: float, settings: Settings
 ) -> None:
     """All but its probability. From odometry that has failed, each of them is a recovery."""
-    changes.coasting[row] = 0.0
+    changes.flags[row, Flag.FAILED] = 0.0
     along, left = product_matrix(as_complex(f.best[FRAME])).T
     if fault is Change.HEADING_STEP:
         changes.direction[row, FRAME] = _HEADING_STEP_RAD * left
+        changes.flags[row, Flag.STEPPED] = 1.0
     elif fault is Change.SCALE_STEP:
         changes.direction[row, FRAME] = _SCALE_STEP * along
+        changes.flags[row, Flag.STEPPED] = 1.0
     elif f.uses_odometry:
         _coast(changes, row, _FAILURE_SPEED_SHARE * vehicle_of(settings).speed_mps, step_s)
 
 
 def _coast(changes: Changes, row: int, sigma_mps: float, step_s: float) -> None:
-    changes.coasting[row] = 1.0
+    changes.flags[row, Flag.FAILED] = 1.0
     changes.variance[row, OWN_VELOCITY] = sigma_mps**2
     # The velocity may change at any moment of the step.
     changes.variance[row, HORIZONTAL] = (sigma_mps * step_s / 2) ** 2

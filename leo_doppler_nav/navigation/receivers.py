@@ -20,7 +20,7 @@ from .records import OffsetCandidates, PassPoint, ReceiverRecord
 from .state import PassKey, ReceiverKey, StateEntry, Station
 
 MOST_RECEIVERS = 8
-CLOCK_STATES = (states.TIME_OFFSET, states.TIME_DRIFT, states.CLOCK_OFFSET, states.CLOCK_DRIFT)
+_CLOCK_STATES = (states.TIME_OFFSET, states.TIME_DRIFT, states.CLOCK_OFFSET, states.CLOCK_DRIFT)
 # A receiver of which nothing was accepted for this long is no longer tracked.
 _LOST_AFTER_S = 120.0
 # Timestamps of which nothing is stated follow NTP, or were set from it.
@@ -65,7 +65,7 @@ def open_receiver(
     f: Filter, key: ReceiverKey, settings: Settings, time_sigma_s: float | None
 ) -> None:
     """Add its states, of which only ``time_sigma_s`` may be known."""
-    sigmas = dict.fromkeys(CLOCK_STATES, 0.0)
+    sigmas = dict.fromkeys(_CLOCK_STATES, 0.0)
     if time_sigma_s is None:
         sigmas[states.TIME_OFFSET] = _USUAL_TIME_SIGMA_S
         sigmas[states.TIME_DRIFT] = states.TIME_DRIFT_SIGMA

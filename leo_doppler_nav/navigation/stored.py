@@ -11,7 +11,7 @@ import numpy as np
 
 from ..models.states import STATES
 from . import assumptions
-from .bank import BEST, CONSERVATIVE, Bank
+from .bank import BEST, CONSERVATIVE, Bank, Flag
 from .filter import SUB_FILTERS, Filter
 from .noise import Channel
 from .records import HEIGHT, AidRecord, ReceiverRecord
@@ -32,7 +32,7 @@ _NUMBERS = (
     *("time_s", "anchored_s", "born_s", "frame_sigma_rad", "top_speed_mps", "bias_m"),
     *("travelled_s", "usual_step_mps", "new_gnss_s"),
 )
-_OF_BANK = ("mean", "covariance", "weight", "levels", "coasting", "evidence")
+_OF_BANK = ("mean", "covariance", "weight", "levels", "flags", "evidence")
 _VERSION_1_BLOCKS = 9
 # A base's position is stored under this word, and a receiver under its station.
 _BASE_POSITION = "station"
@@ -104,7 +104,7 @@ def _from_version_1(described: Described, arrays: Arrays) -> tuple[Described, Ar
     count = len(arrays["weight"])
     rows = [*range(count), *[CONSERVATIVE if count > CONSERVATIVE else BEST] * SUB_FILTERS]
     bank = {name: arrays[name][rows] for name in ("mean", "covariance", "levels")}
-    bank["coasting"] = np.zeros(len(rows))
+    bank["flags"] = np.zeros((len(rows), len(Flag)))
     bank["evidence"] = np.zeros(SUB_FILTERS)
     aids = {}
     if height_error_m := described.get("height_miss_m"):
@@ -130,7 +130,7 @@ def _check(bank: Bank, size: int) -> None:
         (count, size, size),
         (count - SUB_FILTERS,),
         (count, len(Channel)),
-        (count,),
+        (count, len(Flag)),
         (SUB_FILTERS,),
     ]
     if shapes != expected:

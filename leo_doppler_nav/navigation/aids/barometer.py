@@ -8,7 +8,7 @@ import numpy as np
 
 from ...formats.pressures import Pressure
 from ...solution import in_words
-from ..bank import CONSERVATIVE
+from ..bank import BEST, CONSERVATIVE
 from ..filter import Filter
 from ..fusion import Aid, Fused, Linearised
 from ..inputs import NavigatorInputs
@@ -42,6 +42,8 @@ class BarometerAid(Aid):
         jacobian[CLIMB] = time_s - f.time_s
         jacobian[PRESSURE_ERROR] = 1.0
         beside_gnss = f.time_s - f.aid(GNSS).fused_s < _BESIDE_GNSS_S
+        if not beside_gnss:
+            _allow_climb(f)
         yield Linearised(
             jacobian,
             height_m - f.height_m,
@@ -61,3 +63,10 @@ class BarometerAid(Aid):
         if abs(fused.innovation) > _NOTABLE_STEP_M:
             remark = f"its offset has stepped by {in_words(abs(fused.innovation))}"
             f.record(self.name, remark=remark, remarked_s=f.time_s)
+
+
+def _allow_climb(f: Filter) -> None:
+    """The conservative filter does without the barometer, but allows for a climb that it shows."""
+    apart_mps = f.bank.mean[BEST, CLIMB] - f.bank.mean[CONSERVATIVE, CLIMB]
+    lacking = apart_mps**2 - f.bank.covariance[CONSERVATIVE, CLIMB, CLIMB]
+    f.bank.inflate([CLIMB], max(lacking, 0.0), CONSERVATIVE)
