@@ -20,6 +20,7 @@ from .estimate import Estimate, estimate_of
 from .inputs import NavigatorInputs, odometry_may_fail, stated_top_speed_mps, vehicle_of
 from .prediction import Attitude, predict
 from .seeding import Seed
+from .solutions import solutions_of
 
 # The threat of a level that is mostly due to the motion since the fix.
 AGE = "age"
@@ -80,8 +81,8 @@ def _dead_reckoned(seed: Seed, time_s: float, inputs: NavigatorInputs) -> tuple[
         attitude = predict(f, end_s, inputs)
         f.recentre()
         if measured is None and f.odometry_m is None:
-            measured = estimate_of(before, settings, attitude_before)
-    last = estimate_of(f, settings, attitude)
+            measured = estimate_of(solutions_of(before, settings), attitude_before)
+    last = estimate_of(solutions_of(f, settings), attitude)
     return measured or last, replace(last, time_s=time_s)
 
 

@@ -21,6 +21,7 @@ from .motion import (
     OdometryIncrement,
     Propagation,
     as_complex,
+    climb_effort,
 )
 from .noise import Channel, walk_variance
 from .records import AidRecord, PassRecord, ReceiverRecord
@@ -65,6 +66,7 @@ class Filter:
         odometry_m: The odometry's position at ``time_s``, if odometry has covered the last step.
         odometry_mps: The odometry's velocity then.
         acceleration_mps2: For each filter, what the odometry has hinted at in that step.
+        climb_effort: The factor on the level of the climb's noise, in that step.
         travelled_s: For how long in all the odometry has shown motion.
         usual_step_mps: The recent RMS of the sudden steps of the odometry's velocity.
         steady_frame: The most likely frame, when last no step of it was suspected.
@@ -92,6 +94,7 @@ class Filter:
     odometry_m: Floats | None = None
     odometry_mps: complex = 0j
     acceleration_mps2: Floats | float = 0.0
+    climb_effort: float = 0.0
     travelled_s: float = 0.0
     usual_step_mps: float = 0.0
     steady_frame: complex = 0j
@@ -200,7 +203,13 @@ class Filter:
         variance += (self.acceleration_mps2 * ago_s) ** 2
         return np.where(self.is_coasting(with_odometry), variance, 0.0)
 
+    def climb_variance(self, ago_s: float) -> Floats:
+        """The same for the rate of climb."""
+        walk_mps = self.climb_effort * np.exp(self.bank.levels[:, Channel.CLIMB])
+        return walk_variance(walk_mps, abs(ago_s))
+
     def predict(self, step: MotionInput) -> None:
+        self.climb_effort = climb_effort(step.vehicle, math.hypot(*self.velocity_mps))
         self.bank.predict(*self._vehicle_propagation(step))
         if self.layout.entries:
             self._predict_signals(step.duration_s)

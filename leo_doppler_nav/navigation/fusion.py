@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from ..arrays import Floats
 from ..solution import in_words
-from .bank import BEST, CONSERVATIVE, EXCLUDING_SIGMAS, Innovations
+from .bank import BEST, CONSERVATIVE, Innovations
 from .filter import Filter
 from .frame import keep_on_circle
 from .inputs import NavigatorInputs
@@ -27,8 +27,8 @@ class Linearised:
         outlier_density: The probability density of a gross error. Where a filter finds the value
             less likely than that, it rejects it. At 0 it never does.
         ignored_by: The filters that do without this aid.
-        tested: Whether the aid is to be tested against the conservative filter, and is left out
-            while it fails. Its value is then a length.
+        fails_at_sigmas: If set, the aid is tested against the conservative filter, and is left out
+            while it is further off than this. Its value is then a height.
         source: What the aid's ``respond`` needs to know of it.
     """
 
@@ -37,7 +37,7 @@ class Linearised:
     variance: Floats | float
     outlier_density: float = 0.0
     ignored_by: Sequence[int] = ()
-    tested: bool = False
+    fails_at_sigmas: float | None = None
     source: Hashable = None
 
 
@@ -84,30 +84,35 @@ def fuse(f: Filter, aid: str, measurement: Linearised) -> Fused:
     innovations = f.bank.innovations(measurement.jacobian, measurement.value)
     variance = innovations.variance + measurement.variance
     accepted = False
-    if not measurement.tested or _passes_test(f, aid, innovations, variance):
+    sigmas = measurement.fails_at_sigmas
+    if sigmas is None or _passes_test(f, aid, innovations, variance, sigmas):
         frames = as_complex(f.bank.mean[:, FRAME])
         accepted = f.bank.update(
             innovations, measurement.variance, measurement.outlier_density, measurement.ignored_by
         )
         keep_on_circle(f, frames)
     fused = Fused(accepted, float(innovations.value[BEST]), math.sqrt(variance[BEST]))
+    record = f.aid(aid)
     f.record(
         aid,
         received_s=f.time_s,
-        fused_s=f.time_s if accepted else f.aid(aid).fused_s,
+        fused_s=f.time_s if accepted else record.fused_s,
+        gated_from_s=math.inf if accepted else min(record.gated_from_s, f.time_s),
         test_ratio=abs(fused.innovation) / fused.sigma,
     )
     return fused
 
 
-def _passes_test(f: Filter, aid: str, innovations: Innovations, variance: Floats) -> bool:
+def _passes_test(
+    f: Filter, aid: str, innovations: Innovations, variance: Floats, sigmas: float
+) -> bool:
     """Test an aid against the conservative filter, and fall back to that filter if it fails.
 
     An aid that has failed stays so until the data exclude the error that it had. Otherwise it
     would be taken again as soon as the filter is unsure of itself.
     """
     error_m = float(innovations.value[CONSERVATIVE])
-    reach_m = EXCLUDING_SIGMAS * math.sqrt(variance[CONSERVATIVE])
+    reach_m = sigmas * math.sqrt(variance[CONSERVATIVE])
     record = f.aid(aid)
     if abs(error_m - record.fault_size) <= reach_m:
         return not record.fault_size

@@ -216,6 +216,13 @@ class DeadReckoning:
         found.noise[filters, HORIZONTAL, HORIZONTAL] += lost_m2[:, None, None] * _EYE
 
 
+def climb_effort(vehicle: Vehicle, speed_mps: float) -> float:
+    """The factor on the climb's noise. What stays on the ground climbs only as it moves."""
+    if not vehicle.grounded:
+        return 1.0
+    return min(speed_mps, _FASTEST_CLIMBING_SPEED_MPS) / _CLIMBING_SPEED_MPS
+
+
 def as_complex(vectors: Floats) -> np.ndarray:
     """The horizontal part of vectors that lie on the last axis."""
     return vectors[..., 0] + 1j * vectors[..., 1]
@@ -322,9 +329,7 @@ def _propagate_height(
     memory = math.exp(-duration_s / _CLIMB_S)
     found.transition[:, CLIMB, CLIMB] = memory
     found.transition[:, UP, CLIMB] = _CLIMB_S * (1 - memory)
-    climb_walk_mps = np.exp(levels[:, Channel.CLIMB])
-    if step.vehicle.grounded:
-        climb_walk_mps *= min(speed_mps, _FASTEST_CLIMBING_SPEED_MPS) / _CLIMBING_SPEED_MPS
+    climb_walk_mps = climb_effort(step.vehicle, speed_mps) * np.exp(levels[:, Channel.CLIMB])
     variance = walk_variance(climb_walk_mps, duration_s)
     shape = _integrated_walk(slice(UP, UP + 1), BLOCKS["climb"], duration_s)
     found.noise[:] += variance[:, None, None] * shape

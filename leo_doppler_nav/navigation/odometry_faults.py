@@ -18,6 +18,7 @@ from .filter import Filter
 from .hypotheses import Change, NavigatorHypothesis, hypotheses_of
 from .inputs import odometry_may_fail, vehicle_of
 from .motion import as_complex, product_matrix
+from .noise import Channel, level_limits
 from .prediction import UNUSUAL_STEP_FACTOR
 from .records import ODOMETRY
 from .state import DEVIATION, DRIFT, FRAME, HEADING_DRIFT, HORIZONTAL, OWN_VELOCITY
@@ -34,6 +35,8 @@ _CARRIED_SPEED_SHARE = 0.25
 _HEADING_STEP_RAD = math.radians(20)
 # Wheels on sand, or weed on a log.
 _SCALE_STEP = 0.15
+# Odometry that keeps failing may simply be this many times noisier, in rougher weather.
+_ROUGHER_FACTORS = {Channel.ODOMETRY: 10.0, Channel.DRIFT: 3.0}
 
 # A heading drifts, or a compass has deviation, with this probability. It is spread over the first
 # minute under way. Either may also begin later, after this mean time.
@@ -80,7 +83,7 @@ def change(
         recovers = not f.uses_odometry and hypothesis.change is Change.ODOMETRY_SWITCH
         changes.probability[row] = step_s / (_RECOVERY_S if recovers else _FAULT_S)
         if not f.uses_odometry:
-            changes.probability[row] *= _agreement(f, changes.direction[row])
+            changes.probability[row] *= _agreement(f, changes, row)
         return
     if hypothesis.change is Change.HEADING_DRIFT:
         sigma_radps = hypothesis.factor * _HEADING_DRIFT_RADPS
@@ -135,6 +138,9 @@ def review(f: Filter) -> None:
     failed = f.bank.probability(Flag.FAILED)
     if failed > _SURE_PROBABILITY and not f.aid(ODOMETRY).fault:
         f.record(ODOMETRY, fault=_disagreement(f))
+        # The fault may have passed for these before it was found.
+        for states in (HEADING_DRIFT, DEVIATION):
+            f.bank.inflate(states, f.bank.mean[:, states] ** 2)
     elif failed < _UNLIKELY_PROBABILITY:
         f.record(ODOMETRY, fault="", fused_s=f.time_s)
 
@@ -144,7 +150,9 @@ def review(f: Filter) -> None:
         f.steady_frame = frame
     elif stepped > _SURE_PROBABILITY:
         f.bank.flags[:, Flag.STEPPED] = 0.0
-        if f.steady_frame and (remark := _step_in_words(frame / f.steady_frame)):
+        # Until the frame is known well, its own settling looks like a step.
+        is_settled = f.travelled_s > _FIRST_MINUTE_S and f.steady_frame
+        if is_settled and (remark := _step_in_words(frame / f.steady_frame)):
             f.record(ODOMETRY, remark=remark, remarked_s=f.time_s)
 
 
@@ -168,6 +176,13 @@ def _sudden_fault(
     if fault is Change.HEADING_STEP:
         changes.direction[row, FRAME] = _HEADING_STEP_RAD * left
         changes.flags[row, Flag.STEPPED] = 1.0
+    elif fault is Change.SCALE_STEP and not f.uses_odometry:
+        # It may never have been as good as it was taken for, so it is learnt anew.
+        changes.variance[row, FRAME] = _HEADING_STEP_RAD**2
+        largest = level_limits(settings).largest
+        for channel, factor in _ROUGHER_FACTORS.items():
+            level = changes.levels[row, channel] + math.log(factor)
+            changes.levels[row, channel] = min(level, largest[channel])
     elif fault is Change.SCALE_STEP:
         changes.direction[row, FRAME] = _SCALE_STEP * along
         changes.flags[row, Flag.STEPPED] = 1.0
@@ -192,15 +207,16 @@ def _disagreement(f: Filter) -> str:
     )
 
 
-def _agreement(f: Filter, jump: np.ndarray) -> float:
+def _agreement(f: Filter, changes: Changes, row: int) -> float:
     """From 0 to 1: how well the odometry's velocity fits that of the best filter, which coasts.
 
-    ``jump`` is the 1σ of a step of the states that comes with the recovery.
+    The recovery comes with a row's change.
     """
     rows = np.zeros((2, f.layout.size))
     rows[:, OWN_VELOCITY] = np.eye(2)
     rows[:, FRAME] = -product_matrix(np.array(f.odometry_mps))
     apart_mps = rows @ f.best
-    covariance = rows @ (f.bank.covariance[BEST] + np.outer(jump, jump)) @ rows.T
+    jump = np.outer(changes.direction[row], changes.direction[row]) + np.diag(changes.variance[row])
+    covariance = rows @ (f.bank.covariance[BEST] + jump) @ rows.T
     covariance += f.bank.covariance[BEST, DRIFT, DRIFT] + _SPEED_NOISE_MPS**2 * np.eye(2)
     return math.exp(-apart_mps @ np.linalg.solve(covariance, apart_mps) / 2)

@@ -39,7 +39,7 @@ def predict(f: Filter, time_s: float, inputs: NavigatorInputs, step_mps: float =
     duration_s = end_s - f.time_s
     followed = None
     if inputs.settings.vehicle != "fixed":
-        followed = _follow(np.array([f.time_s, end_s]), inputs)
+        followed = follow_odometry(np.array([f.time_s, end_s]), inputs)
     _follow_restart(f, end_s, inputs)
 
     odometry = None
@@ -72,7 +72,7 @@ def odometry_since(f: Filter, times_s: Floats, inputs: NavigatorInputs) -> Odome
     """From some times to the filter's, if odometry has carried the filter there."""
     if f.odometry_m is None:
         return None
-    followed = _follow(times_s, inputs)
+    followed = follow_odometry(times_s, inputs)
     if followed is None:
         return None
     return OdometryIncrement(
@@ -89,7 +89,7 @@ def velocity_step_mps(start_s: float, end_s: float, inputs: NavigatorInputs) -> 
     """
     if end_s - start_s > _LONGEST_STEP_SEARCH_S:
         return 0.0
-    followed = _follow(np.arange(start_s - 2, end_s + 2.5), inputs)
+    followed = follow_odometry(np.arange(start_s - 2, end_s + 2.5), inputs)
     if followed is None:
         return 0.0
     each_second_mps = np.diff(as_complex(followed.velocity_mps))
@@ -111,7 +111,7 @@ def _manoeuvre_mps(f: Filter, change_mps: float, step_mps: float) -> Floats:
     return np.sqrt(np.maximum(manoeuvre_mps**2 - f.usual_step_mps**2, 0.0))
 
 
-def _follow(times_s: Floats, inputs: NavigatorInputs) -> Followed | None:
+def follow_odometry(times_s: Floats, inputs: NavigatorInputs) -> Followed | None:
     """The odometry at some times, unless it lacks one of them or jumps between them."""
     followed = inputs.odometry.follow(times_s, inputs.antenna_m, _ODOMETRY_GAP_S, ODOMETRY_REACH_S)
     if followed is None or followed.jumped_s > times_s.min():

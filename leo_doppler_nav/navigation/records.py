@@ -71,6 +71,7 @@ class AidRecord:
 
     Attributes:
         test_ratio: Its last innovation over that innovation's 1σ.
+        gated_from_s: Since when the gate has rejected all of its measurements, if it has.
         fault: Why it is rejected, or empty.
         fault_size: Its innovation when it was found to have failed, or 0.
         remark, remarked_s: A fault that has been mended, and when.
@@ -79,6 +80,7 @@ class AidRecord:
     received_s: float = -math.inf
     fused_s: float = -math.inf
     test_ratio: float = 0.0
+    gated_from_s: float = math.inf
     fault: str = ""
     fault_size: float = 0.0
     remark: str = ""
@@ -119,10 +121,13 @@ def statuses(records: dict[str, AidRecord], time_s: float) -> dict[str, AidStatu
     """Every aid's, by name."""
     found = dict.fromkeys(_ABSENT_AFTER_S, AidStatus(AidState.ABSENT))
     for name, record in records.items():
-        if time_s - record.received_s > _ABSENT_AFTER_S.get(name, _USUALLY_ABSENT_AFTER_S):
+        absent_after_s = _ABSENT_AFTER_S.get(name, _USUALLY_ABSENT_AFTER_S)
+        if time_s - record.received_s > absent_after_s:
             found[name] = AidStatus(AidState.ABSENT)
         elif record.fault:
             found[name] = AidStatus(AidState.REJECTED, record.fault)
+        elif record.received_s - record.gated_from_s > absent_after_s:
+            found[name] = AidStatus(AidState.REJECTED, "none of its recent measurements fits")
         elif time_s - record.remarked_s < _REMARK_S:
             found[name] = AidStatus(AidState.USED, record.remark)
         else:

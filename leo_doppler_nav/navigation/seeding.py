@@ -23,7 +23,17 @@ from .motion import as_complex
 from .prediction import predict
 from .records import START
 from .starting import filter_at
-from .state import DRIFT, FRAME, HORIZONTAL, OWN_VELOCITY, POSITION, UP, ReceiverKey, Station
+from .state import (
+    DRIFT,
+    FRAME,
+    HEADING_DRIFT,
+    HORIZONTAL,
+    OWN_VELOCITY,
+    POSITION,
+    UP,
+    ReceiverKey,
+    Station,
+)
 
 FIX = "fix"
 # The 1σ of a start that the user gives without one.
@@ -132,6 +142,9 @@ def _give_motion(f: Filter, solution: Solution, inputs: NavigatorInputs) -> None
     if heading_deg is not None and solution.odometry_heading_sigma_deg:
         sigma_rad = math.radians(solution.odometry_heading_sigma_deg)
         reset_frame(f, math.radians(heading_deg), sigma_rad, inputs.settings)
+    if drift_deg_per_min := solution.gyro_drift_deg_per_min:
+        drift_radps = math.radians(drift_deg_per_min) / 60
+        f.bank.inflate([HEADING_DRIFT.start], drift_radps**2)
     # This finds the odometry at the fix's time.
     predict(f, f.time_s, inputs)
     has_odometry = f.odometry_m is not None

@@ -16,7 +16,7 @@ from ..solution import Status, Verdict, in_words
 from ..streaming.engine import Engine
 from ..streaming.fix_messages import ERROR, OK, WARN, status_fields
 from ..streaming.jobs import SOLVER_FAILED
-from ..streaming.navigation_messages import status_values
+from ..streaming.navigation_messages import aid_values, rejected_aids, status_values
 from .messages import message_class, to_message
 
 _TYPE = "diagnostic_msgs/msg/DiagnosticArray"
@@ -84,7 +84,11 @@ class Health:
         }
         if alarm := self._engine.monitor.alarm:
             return ERROR, f"GNSS is not trusted. {alarm.reason} {self._summary()[1]}", values
-        return (*self._summary(), values)
+        level, message = self._summary()
+        report = engine.navigation.latest
+        if report is not None and (rejections := rejected_aids(report)):
+            return max(level, WARN), " ".join([*rejections, message]), values
+        return level, message, values
 
     def _rates(self) -> dict[str, float]:
         now_s = time.monotonic()
@@ -167,7 +171,7 @@ def _navigator(engine: Engine) -> dict[str, Any]:
         return {}
     values = status_values(report, engine.navigation)
     shown = "valid_fix", "protection_level_m", "anchor", "audit", "restarts"
-    return {f"navigation_{key}": values[key] for key in shown}
+    return {f"navigation_{key}": values[key] for key in (*shown, *aid_values(report))}
 
 
 def _latest_solve(engine: Engine) -> dict[str, Any]:

@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 from ..gnss import CONSISTENT, Check
 
+# A fault has gone if GNSS is within this share of its size from the navigator.
+_NEAR_SHARE = 0.5
+
 
 class Alarm(NamedTuple):
     """GNSS was ``size_m`` off at ``time_s``.
@@ -41,10 +44,13 @@ class GnssTrust:
         self.first_alarm_s = math.inf
         self.trusted_until_s = -math.inf
         self.trusted_from_s = -math.inf
+        # Since when GNSS has stayed near the navigator, which does without it.
+        self._near_from_s = math.inf
 
     def raise_alarm(self, alarm: Alarm, trusted_until_s: float | None = None) -> None:
         """Stop trusting GNSS, or put its recovery off."""
         before = self.alarm
+        self._near_from_s = math.inf
         self.first_alarm_s = min(self.first_alarm_s, alarm.time_s)
         if before is None:
             self.alarm = alarm
@@ -58,19 +64,27 @@ class GnssTrust:
             relies_on_calibration=alarm.relies_on_calibration and before.relies_on_calibration,
         )
 
+    def note_distance(self, time_s: float, distance_m: float) -> None:
+        """Take GNSS's distance from the navigator during an alarm."""
+        assert self.alarm is not None
+        is_near = distance_m < _NEAR_SHARE * self.alarm.size_m < math.inf
+        self._near_from_s = min(self._near_from_s, time_s) if is_near else math.inf
+
     def clear_if_passed(
         self, check: Check, time_s: float, recovery_s: float, longest_s: float
     ) -> None:
         """End the alarm once GNSS has passed for long enough, in a check that would show its fault.
 
-        After ``longest_s`` any check will do.
+        Any check will do if GNSS has stayed near the navigator meanwhile, or after ``longest_s``.
         """
         alarm = self.alarm
         if alarm is None or check.verdict != CONSISTENT:
             return
         passed_s = time_s - alarm.time_s
         would_show_fault = (check.detectable_m or math.inf) <= alarm.size_m
-        if passed_s >= recovery_s and (would_show_fault or passed_s >= longest_s):
+        has_stayed_near = time_s - self._near_from_s >= recovery_s
+        is_proven = would_show_fault or has_stayed_near or passed_s >= longest_s
+        if passed_s >= recovery_s and is_proven:
             self.trusted_from_s = alarm.time_s
             self.alarm = None
             self.first_alarm_s = math.inf

@@ -8,6 +8,7 @@ from ..arrays import Floats
 from ..formats.rosmsg.cloud import Fields, MessageError
 from ..gnss import CONTRADICTED, UNDECIDED, Check, GnssFix
 from ..orbits.geodesy import geodetic_to_ecef
+from ..solution import in_words
 from .alignment.gnss_offset import GnssTiming
 from .alignment.time_alignment import AlignedFix, GnssClockChange, TimeAlignment
 from .alignment.topic_clock import JITTER_S
@@ -15,8 +16,9 @@ from .context import Context
 from .events import Step
 from .fix import Fix
 from .fix_messages import check_message
+from .gnss_admission import Admission, GnssAdmission
 from .gnss_alarm import Alarm
-from .gnss_track import distance_m
+from .gnss_track import SMALLEST_JUMP_M, distance_m
 from .monitor import GnssMonitor
 from .navigation import Navigation
 from .selection import Selector
@@ -27,6 +29,8 @@ from .state_file import Restart, Sections
 _OFFSET_DELAY_S = 120.0
 # A jump takes a few fixes to confirm, which the navigator may have had.
 _ALARM_DELAY_S = 10.0
+# During an alarm, GNSS is compared with the navigator this often.
+_COMPARISON_S = 10.0
 # An honest receiver is within so many of the σ that it states.
 _GNSS_SIGMAS = 10.0
 _HELD_BACK = (
@@ -58,6 +62,10 @@ class GnssInput:
     def reset(self) -> None:
         self._last: GnssFix | None = None
         self._speed_mps = 0.0
+        self._admission = GnssAdmission()
+        # The time since the last fix that the monitor has had.
+        self._untracked_s = 0.0
+        self._compared_s = -math.inf
         self._last_came_during_alarm = False
         # How far off GNSS was when its timestamps stepped, if that was beyond the bound.
         self._error_at_step_m: float | None = None
@@ -94,11 +102,17 @@ class GnssInput:
         aligned = self._alignment.align_gnss(fix, now_s)
         if aligned.begins_step:
             self._note_step(aligned, out)
-        self._compare_if_returning(aligned, now_s)
-        is_trusted = self._monitor.add_fix(aligned.fix, aligned.elapsed_s)
-        if is_trusted and aligned.timing is not GnssTiming.STEPPED:
-            self._use(aligned, fields, out)
+        admission = self._admit(aligned, now_s)
+        self._untracked_s += aligned.elapsed_s
+        if admission is not Admission.FROZEN:
+            # The monitor gets every other fix, as a step may prove a spoofer's jump.
+            is_trusted = self._monitor.add_fix(aligned.fix, self._untracked_s)
+            self._untracked_s = 0.0
+            if is_trusted and aligned.timing is not GnssTiming.STEPPED:
+                self._use(aligned, admission, fields, out)
+        self._test_against_navigator(aligned.fix)
         self._publish_new_alarm(alarm_before, out)
+        self._tell_rejection()
 
     def follow_clock(self, change: GnssClockChange | None, out: Step) -> None:
         """Act on a comparison of GNSS's clock with that of the measurements."""
@@ -132,28 +146,80 @@ class GnssInput:
         if self._monitor.alarm is not None:
             self._undone_from_s = self._monitor.trust.trusted_until_s
 
-    def _use(self, aligned: AlignedFix, fields: Fields, out: Step) -> None:
-        self._speed_mps = self._speed_at(aligned.fix)
-        self._last = aligned.fix
-        self._cover_clock_offset()
-        if aligned.timing is GnssTiming.ALIGNED:
-            self._navigation.add_gnss(aligned.fix)
-        if self._selector.passes(aligned.received_s, self.unchecked):
-            out.publish("fix_selected", fields)
-
-    def _compare_if_returning(self, aligned: AlignedFix, now_s: float) -> None:
-        """GNSS that returns from a gap or an alarm must be where the Doppler allows."""
+    def _admit(self, aligned: AlignedFix, now_s: float) -> Admission:
+        fix = aligned.fix
+        admission = Admission.USED
+        if self._monitor.alarm is not None:
+            self._admission.forget()
+        elif aligned.timing is GnssTiming.ALIGNED:
+            admission = self._admission.review(
+                fix,
+                self._navigation.travelled_m,
+                lambda: self._beyond_bound_m(fix, fix.time_s) is not None,
+                self._context.options.gnss_recovery_s,
+            )
+        if admission in (Admission.FROZEN, Admission.REJECTED):
+            return admission
         ends_gap = self._selector.note_gnss(aligned.received_s, now_s)
         ends_alarm = self._last_came_during_alarm
         self._last_came_during_alarm = self._monitor.alarm is not None
-        if self._monitor.alarm or not (ends_gap or ends_alarm):
+        if self._monitor.alarm or admission is Admission.READMITTED:
+            return admission
+        if (ends_gap or ends_alarm) and not self._is_where_expected(aligned):
+            return Admission.REJECTED
+        return admission
+
+    def _use(self, aligned: AlignedFix, admission: Admission, fields: Fields, out: Step) -> None:
+        if admission in (Admission.HELD, Admission.REJECTED):
             return
+        if admission is not Admission.STALE:
+            self._speed_mps = self._speed_at(aligned.fix)
+            self._last = aligned.fix
+            self._cover_clock_offset()
+            if aligned.timing is GnssTiming.ALIGNED:
+                self._navigation.add_gnss(aligned.fix)
+        if self._selector.passes(aligned.received_s, self.unchecked):
+            out.publish("fix_selected", fields)
+
+    def _is_where_expected(self, aligned: AlignedFix) -> bool:
+        """GNSS that returns from a gap or an alarm must be where the Doppler allows.
+
+        An error that no check could confirm or clear raises no alarm, as it may be our own.
+        """
         is_aligned = aligned.timing is GnssTiming.ALIGNED
         time_s = aligned.fix.time_s if is_aligned else self._context.time_s
-        if error_m := self._beyond_bound_m(aligned.fix, time_s):
+        error_m = self._beyond_bound_m(aligned.fix, time_s)
+        if error_m is None:
+            return True
+        if is_aligned and error_m <= SMALLEST_JUMP_M:
+            self._admission.reject(aligned.fix.time_s, error_m)
+        else:
             size = f"{error_m / 1e3:,.1f} km"
             reason = f"GNSS has come {size} from the Doppler fix, beyond its bound."
             self._monitor.contradict(aligned.fix, reason, error_m)
+        return False
+
+    def _test_against_navigator(self, fix: GnssFix) -> None:
+        """Raise the alarm that solution separation has found, or gather what may clear one."""
+        trust = self._monitor.trust
+        fault = self._navigation.gnss_fault
+        if trust.alarm is None and fault is not None:
+            reason = (
+                f"GNSS has drifted {in_words(fault.distance_m)} from where the odometry and the "
+                "Doppler both put the vehicle."
+            )
+            self._monitor.contradict(fix, reason, fault.distance_m, since_s=fault.since_s)
+        elif trust.alarm is not None and abs(fix.time_s - self._compared_s) >= _COMPARISON_S:
+            self._compared_s = fix.time_s
+            if (estimate := self._navigation.at(fix.time_s).estimate) is not None:
+                own = GnssFix(fix.time_s, estimate.latitude_deg, estimate.longitude_deg)
+                trust.note_distance(fix.time_s, distance_m(fix, own))
+
+    def _tell_rejection(self) -> None:
+        alarm = self._monitor.alarm
+        reason = self._admission.reason if alarm is None else alarm.reason
+        self._navigation.reject_gnss(reason)
+        self._navigation.gnss_step_m = self._admission.covered_m
 
     def _beyond_bound_m(self, fix: GnssFix, time_s: float) -> float | None:
         """How far GNSS is from the Doppler's position at a time, if that is beyond the bound.

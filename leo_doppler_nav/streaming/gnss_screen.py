@@ -38,7 +38,7 @@ _LONGEST_GAP_S = 10.0
 # Steps have been undone if their sum is down to this share of the last one.
 _UNDONE_SHARE = 0.3
 
-Travelled = Callable[[float, float], "float | None"]
+Travelled = Callable[[float, float], float | None]
 
 
 class Continuity(NamedTuple):
@@ -146,13 +146,10 @@ class GnssScreen:
 
     def _reach_m(self, stride: _Stride, before: _Stride, sigma_m: float) -> float:
         """How far an honest fix may be from where the stride before it leads."""
-        unknown_share = 1 / (1 + self._misses) ** 2
-        usual_m = math.sqrt(
-            self._usual_miss_m2 + unknown_share * (_WHITE_MISS_SIGMAS * sigma_m) ** 2
-        )
-        noise_m = (_USUAL_MISSES * usual_m + _STEP_SIGMAS * sigma_m) * _extrapolation(
-            stride, before
-        )
+        assumed_m = _WHITE_MISS_SIGMAS * sigma_m / (1 + self._misses)
+        usual_m = math.sqrt(self._usual_miss_m2 + assumed_m**2)
+        noise_m = _USUAL_MISSES * usual_m + _STEP_SIGMAS * sigma_m
+        noise_m *= _extrapolation(stride, before)
         mean_duration_s = (stride.duration_s + before.duration_s) / 2
         return noise_m + _ACCELERATION_MPS2 * stride.duration_s * mean_duration_s
 

@@ -24,7 +24,7 @@ _STEP_SIGMAS = 10.0
 # So many successive fixes beyond reach are a jump, and fewer a glitch.
 _JUMP_COUNT = 3
 # A smaller step is below what Doppler can tell.
-_SMALLEST_JUMP_M = 2500.0
+SMALLEST_JUMP_M = 2500.0
 
 
 class Screened(NamedTuple):
@@ -82,7 +82,7 @@ class GnssTrack:
         if is_of_another_time:
             self._positions.clear()
         self._keep(fix, span_s)
-        if step_m <= _SMALLEST_JUMP_M:
+        if step_m <= SMALLEST_JUMP_M:
             return Screened()
         self.steps_s.append(fix.time_s)
         return Screened(jump_m=step_m if is_beyond_reach else 0.0)

@@ -117,11 +117,18 @@ class GnssMonitor:
             self.contradict(fix, reason, screened.jump_m)
         return self.alarm is None
 
-    def contradict(self, fix: GnssFix, reason: str, size_m: float) -> None:
-        """Raise the alarm for one fix, whose timestamp may be as false as its position."""
+    def contradict(
+        self, fix: GnssFix, reason: str, size_m: float, since_s: float | None = None
+    ) -> None:
+        """Raise the alarm for one fix, whose timestamp may be as false as its position.
+
+        GNSS may have been false from ``since_s`` on, where that is given.
+        """
         present_s = self._context.time_s
         time_s = present_s if abs(fix.time_s - present_s) < CHECK_SPAN_S else fix.time_s
-        self.trust.raise_alarm(Alarm(reason, size_m, time_s))
+        if since_s is not None:
+            self._calibrations.roll_back(since_s)
+        self.trust.raise_alarm(Alarm(reason, size_m, time_s), since_s)
 
     def restart_track(self) -> None:
         """Forget fixes whose timestamps have proved to be on another clock."""

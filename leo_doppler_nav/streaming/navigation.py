@@ -17,8 +17,11 @@ from ..gnss import GnssFix
 from ..measurements import Measurements
 from ..navigation.epoch_record import EpochRecord
 from ..navigation.estimate import Estimate, with_bias
+from ..navigation.filter import GnssFault
 from ..navigation.inputs import BaseReceiver, NavigatorInputs, NavigatorSettings
 from ..navigation.navigator import Navigator
+from ..navigation.prediction import follow_odometry
+from ..navigation.records import GNSS, AidState, AidStatus
 from ..navigation.seeding import Seed
 from ..navigation.stored import from_arrays, to_arrays
 from ..odometry.track import OdometryTrack, has_motion, samples_of
@@ -67,6 +70,7 @@ class Navigation:
         audit: The last one.
         known_m: The last position that anything has given, which a wrong clock cannot move.
         gnss_offset_m: How far GNSS's positions may be off because its clock is not the stream's.
+        gnss_step_m: How far they may be off because they have stepped.
         origin_m: That of the map frame: the first position, for good.
         counts: ``audits`` and ``restarts``, since the start.
     """
@@ -95,6 +99,9 @@ class Navigation:
         self.audit: Audit | None = None
         self.latest: Report | None = None
         self.gnss_offset_m = 0.0
+        self.gnss_step_m = 0.0
+        self._gnss_rejection = ""
+        self._gnss_rejected_s = -math.inf
         self._reported_s = -math.inf
         self._first_gnss_s = math.inf
         self._last_gnss_s = -math.inf
@@ -140,6 +147,29 @@ class Navigation:
             f"The timestamps of {names}, so the navigator does without those "
             "measurements until a certified fix. Set that clock to UTC."
         )
+
+    @property
+    def gnss_fault(self) -> GnssFault | None:
+        return self._navigator.gnss_fault
+
+    @property
+    def gnss_rejection(self) -> str:
+        """Why the GNSS fixes that still come are left out, or empty."""
+        is_recent = self._context.time_s - self._gnss_rejected_s < _FOLLOWS_GNSS_S
+        return self._gnss_rejection if is_recent else ""
+
+    def reject_gnss(self, reason: str) -> None:
+        """Say why the latest fix was left out. An empty reason says that it was not."""
+        self._gnss_rejection = reason
+        self._gnss_rejected_s = self._context.time_s
+
+    def travelled_m(self, since_s: float, time_s: float) -> float | None:
+        """The distance by the odometry, if there is any that the navigator has not rejected."""
+        running = self._navigator.filter
+        if running is None or not running.uses_odometry:
+            return None
+        followed = follow_odometry(np.array([since_s, time_s]), self.inputs)
+        return None if followed is None else math.dist(*followed.position_m[:, :2])
 
     def add_measurements(self, measurements: Measurements, *, of_base: bool = False) -> None:
         """Take usable measurements in order of time."""
@@ -290,6 +320,11 @@ class Navigation:
         if estimate is None:
             return Report(no_fix(time_s, _LOST), None)
         estimate = with_bias(estimate, self._timing_error_m(estimate))
+        if estimate.anchor == GNSS:
+            estimate = with_bias(estimate, self.gnss_step_m)
+        if rejection := self.gnss_rejection:
+            rejected = AidStatus(AidState.REJECTED, rejection)
+            estimate = replace(estimate, aids={**estimate.aids, GNSS: rejected})
         reason = (
             f"Within {in_words(estimate.protection_level_m)}, "
             f"{max(time_s - estimate.anchored_s, 0):,.0f} s after {_ANCHORS[estimate.anchor]}."
@@ -308,7 +343,7 @@ class Navigation:
         # A step may spoil the velocity as well, so the largest since just before it counts.
         self._speed_mps = max(speed_mps, self._speed_mps) if step_s else speed_mps
         error_m = self._speed_mps * step_s
-        return max(error_m, self.gnss_offset_m) if estimate.anchor == "gnss" else error_m
+        return max(error_m, self.gnss_offset_m) if estimate.anchor == GNSS else error_m
 
 
 def seed_of(fix: Fix, *, restarts: bool) -> Seed:

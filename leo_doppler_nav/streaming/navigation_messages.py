@@ -13,7 +13,9 @@ import numpy as np
 from ..arrays import Floats
 from ..formats.rosmsg.cloud import Fields, header_fields, nanoseconds
 from ..navigation.estimate import Estimate
+from ..navigation.records import AidState, statuses
 from ..orbits.geodesy import ecef_to_geodetic, enu_axes
+from .aid_log import in_a_sentence
 from .audit import DISAGREES
 from .fix_messages import OK, UNKNOWN_VARIANCE, WARN, nav_sat_fix, status_fields
 from .navigation import Navigation, Report
@@ -51,8 +53,10 @@ def navigation_messages(
     time_ns = nanoseconds(fix.time_s)
     values = status_values(report, navigation)
     is_good = fix.valid and not fix.solution.coarse and values["audit"] != DISAGREES
-    level = OK if is_good else WARN
-    status = status_fields("navigation", level, fix.reason, frames.antenna, values)
+    rejections = rejected_aids(report)
+    level = OK if is_good and not rejections else WARN
+    message = " ".join([fix.reason, *rejections])
+    status = status_fields("navigation", level, message, frames.antenna, values)
     header = header_fields(time_ns, frames.antenna)
     messages = [
         ("navigation/status", {"header": header, "status": [status]}),
@@ -85,7 +89,20 @@ def status_values(report: Report, navigation: Navigation) -> dict[str, Any]:
     values["map_origin"] = None
     if navigation.origin_m is not None:
         values["map_origin"] = [float(each) for each in ecef_to_geodetic(navigation.origin_m)]
-    return values
+    return values | aid_values(report)
+
+
+def aid_values(report: Report) -> dict[str, str]:
+    """By aid: used, absent, or rejected with the reason. None is used without a position."""
+    aids = statuses({}, report.fix.time_s) if report.estimate is None else report.estimate.aids
+    return {name: str(status) for name, status in aids.items()}
+
+
+def rejected_aids(report: Report) -> list[str]:
+    """A sentence for each."""
+    aids = {} if report.estimate is None else report.estimate.aids
+    rejected = {name: each for name, each in aids.items() if each.state is AidState.REJECTED}
+    return [in_a_sentence(name, status) for name, status in rejected.items()]
 
 
 def _pose_in_map(estimate: Estimate, origin_m: Floats) -> _MapPose:

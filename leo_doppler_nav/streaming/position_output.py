@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from .aid_log import AidLog
 from .batcher import Batcher
 from .context import Context
 from .events import Repeats, Step, Tick
@@ -36,6 +37,7 @@ class PositionOutput:
         self._navigation = navigation
         self._selector = selector
         self._warnings = Repeats()
+        self._aid_log = AidLog()
         self.has_navigation_topics = True
 
     def report(self, odometry_frames: tuple[str, ...], out: Step) -> None:
@@ -43,6 +45,9 @@ class PositionOutput:
         navigation = self._navigation
         out.reports = navigation.due()
         self._warnings.warn_once(navigation.warning, out)
+        for report in out.reports:
+            if report.estimate is not None:
+                self._aid_log.note(report.estimate.aids, out)
         if not self.has_navigation_topics:
             return
         frames = Frames(self._context.frame_id, *odometry_frames)
@@ -55,6 +60,7 @@ class PositionOutput:
         presence = selector.presence(tick, alarm)
         if presence is GnssPresence.PRESENT:
             return
+        rejection = self._navigation.gnss_rejection
         # The other modes feed filters, which must get nothing but each fix's own measurements.
         is_sliding = self._batcher.mode is FixMode.SLIDING
         if is_sliding and self._navigation.is_reporting_positions:
@@ -62,11 +68,12 @@ class PositionOutput:
                 if presence is GnssPresence.DROPOUT:
                     self._publish(selector.fill_in(report.fix), out)
                 else:
-                    self._publish(selector.select(report.fix, alarm), out)
+                    self._publish(selector.select(report.fix, alarm, rejection), out)
         elif presence is GnssPresence.ABSENT:
             time_s = selector.due_s(tick, self._solves.fix, repeats=is_sliding)
             if time_s is not None:
-                self._publish(selector.select(self._solves.fix_at(time_s), alarm), out)
+                fix = self._solves.fix_at(time_s)
+                self._publish(selector.select(fix, alarm, rejection), out)
 
     def withdraw(self, reason: str, out: Step) -> None:
         self._publish(self._selector.withdraw(reason), out)

@@ -162,15 +162,22 @@ class Selector:
         was_sent = not self._is_new and self._sent is not None and self._sent.time_s == time_s
         return None if time_s == -math.inf or was_sent else time_s
 
-    def select(self, fix: Fix, alarm: Alarm | None) -> Fix | None:
-        """The Doppler fix or "no fix" to send, unless that has been said already."""
+    def select(self, fix: Fix, alarm: Alarm | None, rejection: str) -> Fix | None:
+        """The Doppler fix or "no fix" to send, unless that has been said already.
+
+        ``rejection`` says why GNSS is left out without an alarm, if it is.
+        """
         is_new = self._is_new or self._is_on_gnss
         self._is_new = False
         said_no_fix = self._sent is not None and not self._sent.valid
         if not fix.valid and said_no_fix and not is_new:
             return None
         self._sent = fix
-        cause = alarm.reason if alarm else "GNSS is absent."
+        cause = "GNSS is absent."
+        if alarm is not None:
+            cause = alarm.reason
+        elif rejection:
+            cause = f"GNSS is rejected: {rejection}."
         if fix.valid:
             self._switch(self._filled_in_from_s or fix.time_s, FixSource.DOPPLER, cause)
         elif self.switches or alarm:

@@ -23,6 +23,8 @@ _HEIGHT_SCALE_M = 44_330.8
 _EXPONENT = 0.190263
 # While GNSS is this recent, it tells the barometer's offset to the conservative filter too.
 _BESIDE_GNSS_S = 5.0
+# It is tested every epoch, so only a large error is no chance.
+_FAILS_AT_SIGMAS = 5.0
 # A smaller step of the offset is common in a manoeuvre, and is mended in silence.
 _NOTABLE_STEP_M = 50.0
 
@@ -39,7 +41,8 @@ class BarometerAid(Aid):
         height_m = _HEIGHT_SCALE_M * (1 - (pressure_pa / _SEA_LEVEL_PA) ** _EXPONENT)
         jacobian = np.zeros(f.layout.size)
         jacobian[UP] = 1.0
-        jacobian[CLIMB] = time_s - f.time_s
+        ago_s = f.time_s - time_s
+        jacobian[CLIMB] = -ago_s
         jacobian[PRESSURE_ERROR] = 1.0
         beside_gnss = f.time_s - f.aid(GNSS).fused_s < _BESIDE_GNSS_S
         if not beside_gnss:
@@ -47,17 +50,18 @@ class BarometerAid(Aid):
         yield Linearised(
             jacobian,
             height_m - f.height_m,
-            _NOISE_M**2,
+            _NOISE_M**2 + f.climb_variance(ago_s) * ago_s**2 / 3,
             WRONG_HEIGHT_DENSITY,
             ignored_by=() if beside_gnss else (CONSERVATIVE,),
-            tested=not beside_gnss,
+            fails_at_sigmas=None if beside_gnss else _FAILS_AT_SIGMAS,
         )
 
     def respond(self, f: Filter, measurement: Linearised, fused: Fused) -> None:
         """A door or a rotor may have changed the offset, so the next reading sets it anew."""
-        if fused.accepted and not measurement.tested:
+        is_tested = measurement.fails_at_sigmas is not None
+        if fused.accepted and not is_tested:
             f.record(self.name, fault="", fault_size=0.0)
-        if fused.accepted or (measurement.tested and f.aid(self.name).fault):
+        if fused.accepted or (is_tested and f.aid(self.name).fault):
             return
         f.bank.inflate([PRESSURE_ERROR], fused.innovation**2)
         if abs(fused.innovation) > _NOTABLE_STEP_M:

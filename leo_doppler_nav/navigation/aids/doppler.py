@@ -101,6 +101,8 @@ class DopplerAid(Aid):
             variance += curvature_variance(f, arc, rates.curvature[index[0]])
             if base is None:
                 variance += f.manoeuvre_variance(f.time_s - time_s, increment is not None)
+                sine = math.sin(math.radians(rates.elevation_deg[index[0]]))
+                variance += sine**2 * f.climb_variance(f.time_s - time_s)
             jacobian = rates.jacobian[:, index].mean(axis=1)[rates.model_of_filter]
             value_mps = float(rates.value_mps[index].mean())
             yield Linearised(jacobian, value_mps, variance, _OUTLIER_DENSITY, source=arc.receiver)

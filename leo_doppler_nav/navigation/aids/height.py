@@ -11,7 +11,7 @@ from ...arrays import Floats
 from ...models.threats import STATED, STATED_HEIGHT_SIGMA_M, TERRAIN, height_source
 from ...orbits import terrain
 from ...settings import Settings
-from ..bank import BEST, CONSERVATIVE
+from ..bank import BEST, CONSERVATIVE, EXCLUDING_SIGMAS
 from ..filter import Filter
 from ..fusion import Aid, Linearised
 from ..inputs import NavigatorInputs
@@ -52,7 +52,7 @@ class HeightAid(Aid):
             sigma_m**2,
             WRONG_HEIGHT_DENSITY,
             ignored_by=(CONSERVATIVE,) if height_may_be_wrong(settings) else (),
-            tested=source == STATED,
+            fails_at_sigmas=EXCLUDING_SIGMAS if source == STATED else None,
         )
 
 
