@@ -13,7 +13,7 @@ from ..models import states
 from ..settings import Settings
 from .estimate import Estimate, estimate_of
 from .filter import Filter
-from .solutions import Solutions, solutions_of
+from .solutions import FilterSolutions, solutions_of
 from .state import Station
 
 # The 1σ of the timestamps' offset holds out to the tails of the unlikely filters, at this risk.
@@ -28,7 +28,7 @@ class EpochRecord:
         time_sigma_s: That of a Gaussian which overbounds the offsets of all the vehicle's tuners.
     """
 
-    solutions: Solutions
+    solutions: FilterSolutions
     time_offset_s: float = math.nan
     time_sigma_s: float = math.inf
 

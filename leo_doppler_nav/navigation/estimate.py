@@ -14,7 +14,7 @@ from ..estimation.overbound import protection_levels_m, risk_multiples
 from ..orbits.geodesy import ecef_to_geodetic
 from .prediction import Attitude
 from .records import ODOMETRY, AidStatus, statuses
-from .solutions import Solutions
+from .solutions import FilterSolutions
 
 # The covariance is widened until each hypothesis's bound at this risk lies within so many of its σ.
 _COVARIANCE_RISK = 1e-5
@@ -62,7 +62,7 @@ class Estimate:
     aids: Mapping[str, AidStatus] = field(default_factory=dict)
 
 
-def estimate_of(solutions: Solutions, attitude: Attitude | None = None) -> Estimate:
+def estimate_of(solutions: FilterSolutions, attitude: Attitude | None = None) -> Estimate:
     attitude = attitude or Attitude()
     spread = solutions.separation[:, :, None] * solutions.separation[:, None]
     moments = np.einsum("k,kij->ij", solutions.weight, solutions.covariance + spread)
@@ -109,7 +109,7 @@ def with_bias(estimate: Estimate, bias_m: float) -> Estimate:
     )
 
 
-def _levels_m(solutions: Solutions) -> Floats:
+def _levels_m(solutions: FilterSolutions) -> Floats:
     """Each hypothesis's bound: a box along its ellipse's axes, or a circle if that is tighter."""
     separation = solutions.separation
     covariance = solutions.covariance
@@ -130,7 +130,7 @@ def _major_variance(covariance: Floats) -> Floats:
     return (east + north) / 2 + np.hypot((east - north) / 2, covariance[..., 0, 1])
 
 
-def _covering(covariance: Floats, solutions: Solutions, spread: Floats) -> Floats:
+def _covering(covariance: Floats, solutions: FilterSolutions, spread: Floats) -> Floats:
     """The horizontal covariance, widened where some hypothesis's bound lies too far out."""
     multiple = risk_multiples(solutions.weight, solutions.worst_case, _COVARIANCE_RISK)
     covered = multiple > 0
@@ -151,7 +151,7 @@ def _covering(covariance: Floats, solutions: Solutions, spread: Floats) -> Float
 
 
 def _heading_deg(
-    solutions: Solutions, yaw_rad: float | None, covariance: Floats
+    solutions: FilterSolutions, yaw_rad: float | None, covariance: Floats
 ) -> tuple[float, float] | tuple[None, None]:
     """The heading and its 1σ. ``covariance`` is that of the horizontal velocity."""
     odometry = solutions.aids.get(ODOMETRY)

@@ -43,6 +43,8 @@ _ROUGHER_FACTORS = {Channel.ODOMETRY: 10.0, Channel.DRIFT: 3.0}
 _FROM_START_PROBABILITY = 0.05
 _FIRST_MINUTE_S = 60.0
 _ONSET_S = 1e5
+# Trusted odometry has them so much more rarely that the level leaves them out until they show.
+_TRUSTED_FACTOR = 1e-9
 # A consumer gyro's bias. Wheels drift as much at the top speed, or at this one if it is more.
 _HEADING_DRIFT_RADPS = math.radians(1) / 60
 _WALKING_MPS = 1.0
@@ -94,10 +96,11 @@ def change(
     else:
         return
     changes.flags[row, Flag.FAILED] = 0.0
-    if odometry_may_fail(settings):
-        changes.probability[row] = step_s / _ONSET_S
+    changes.probability[row] = step_s / _ONSET_S
     if 0 < f.travelled_s <= _FIRST_MINUTE_S and f.odometry_mps:
         changes.probability[row] += _FROM_START_PROBABILITY * min(step_s / _FIRST_MINUTE_S, 1.0)
+    if not odometry_may_fail(settings):
+        changes.probability[row] *= _TRUSTED_FACTOR
 
 
 def carry_off(changes: Changes, row: int, factor: float, step_s: float, settings: Settings) -> None:

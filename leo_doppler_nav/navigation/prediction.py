@@ -43,7 +43,7 @@ def predict(f: Filter, time_s: float, inputs: NavigatorInputs, step_mps: float =
     _follow_restart(f, end_s, inputs)
 
     odometry = None
-    manoeuvre_mps = np.zeros(len(f.bank.mean))
+    manoeuvre_mps: Floats = np.zeros(len(f.bank.mean))
     if followed is not None:
         start_m = followed.position_m[0] if f.odometry_m is None else f.odometry_m
         displacement_m = _level_on_water(followed.position_m[1] - start_m, inputs)

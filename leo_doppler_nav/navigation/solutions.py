@@ -30,7 +30,7 @@ _OUTPUTS[5, CLIMB] = 1.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Solutions:
+class FilterSolutions:
     """K solutions for the position and the velocity, in east, north and up.
 
     Attributes:
@@ -60,7 +60,7 @@ class Solutions:
         return hypotheses[index].threat if index < len(hypotheses) else self.last_threat
 
 
-def solutions_of(f: Filter, settings: Settings, *, trust_aids: bool = False) -> Solutions:
+def solutions_of(f: Filter, settings: Settings, *, trust_aids: bool = False) -> FilterSolutions:
     """The independent sub-filter is among them, unless ``trust_aids`` or GNSS is believed."""
     bank = f.bank
     rows = list(range(len(bank.weight)))
@@ -80,7 +80,7 @@ def solutions_of(f: Filter, settings: Settings, *, trust_aids: bool = False) -> 
     sharpened = weight**_WEIGHT_POWER
     mean = sharpened @ each / sharpened.sum()
     angle_rad, sigma_rad = frame_angle_rad(f)
-    return Solutions(
+    return FilterSolutions(
         time_s=f.time_s,
         ecef_m=f.ecef_m(mean[:3] @ to_enu),
         velocity_mps=mean[3:],

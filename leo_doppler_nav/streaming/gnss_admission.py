@@ -57,6 +57,10 @@ class GnssAdmission:
         self._earliest_readmission_s = -math.inf
         self._readmitted_s = -math.inf
 
+    def skip(self) -> None:
+        """A fix has come that is not reviewed."""
+        self._screen.interrupt()
+
     def review(
         self,
         fix: GnssFix,
@@ -107,9 +111,9 @@ class GnssAdmission:
         self, time_s: float, is_beyond_level: Callable[[], bool], longest_s: float
     ) -> Admission:
         assert self._rejected_from_s is not None
-        if time_s - self._rejected_from_s < longest_s:
-            if time_s < self._earliest_readmission_s or is_beyond_level():
-                return Admission.REJECTED
+        is_overdue = time_s - self._rejected_from_s >= longest_s
+        if not is_overdue and (time_s < self._earliest_readmission_s or is_beyond_level()):
+            return Admission.REJECTED
         self.reason = ""
         self.covered_m = self._error_m
         self._rejected_from_s = None

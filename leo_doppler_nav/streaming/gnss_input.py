@@ -151,7 +151,9 @@ class GnssInput:
         admission = Admission.USED
         if self._monitor.alarm is not None:
             self._admission.forget()
-        elif aligned.timing is GnssTiming.ALIGNED:
+        if self._monitor.alarm is not None or aligned.timing is not GnssTiming.ALIGNED:
+            self._admission.skip()
+        else:
             admission = self._admission.review(
                 fix,
                 self._navigation.travelled_m,
@@ -259,6 +261,7 @@ class GnssInput:
     def _forget_misaligned_fixes(self, change: GnssClockChange) -> None:
         self._monitor.restart_track()
         self._selector.forget_gnss()
+        self._admission = GnssAdmission()
         if self._monitor.alarm is None:
             since_s = change.time_s - _OFFSET_DELAY_S - abs(change.offset_change_s)
             self._navigation.distrust_gnss(since_s)

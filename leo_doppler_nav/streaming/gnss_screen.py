@@ -41,7 +41,7 @@ _UNDONE_SHARE = 0.3
 Travelled = Callable[[float, float], float | None]
 
 
-class Continuity(NamedTuple):
+class FixContinuity(NamedTuple):
     """What a fix is, beside the ones before it.
 
     Attributes:
@@ -77,14 +77,14 @@ class GnssScreen:
         self.offset_m = np.zeros(3)
         # The first fix at the latest position.
         self._last: GnssFix | None = None
-        self._last_m = np.zeros(3)
+        self._last_m: Floats = np.zeros(3)
         # The last stride that was no step, and one that may be.
         self._stride: _Stride | None = None
         self._suspect: _Stride | None = None
         self._usual_miss_m2 = 0.0
         self._misses = 0
 
-    def add(self, fix: GnssFix, travelled_m: Travelled) -> Continuity:
+    def add(self, fix: GnssFix, travelled_m: Travelled) -> FixContinuity:
         """``travelled_m`` is the odometry's distance between two times, if it has one."""
         last = self._last
         position_m = geodetic_to_ecef(fix.latitude_deg, fix.longitude_deg, 0.0)
@@ -92,19 +92,24 @@ class GnssScreen:
             return self._repeat(fix, last, travelled_m(last.time_s, fix.time_s))
         duration_s = math.inf if last is None else fix.time_s - last.time_s
         stride = _Stride(position_m - self._last_m, duration_s)
+        if 0 < duration_s <= _LONGEST_GAP_S:
+            self._test_for_step(stride, float(sigmas_m(fix)[0]))
+        else:
+            self.interrupt()
         self._last = fix
         self._last_m = position_m
-        if not 0 < duration_s <= _LONGEST_GAP_S:
-            self._stride = None
-            self._suspect = None
-            return Continuity()
-        self._test_for_step(stride, float(sigmas_m(fix)[0]))
-        return Continuity(may_have_stepped=self._suspect is not None)
+        return FixContinuity(may_have_stepped=self._suspect is not None)
+
+    def interrupt(self) -> None:
+        """The next fix need not continue the last."""
+        self._last = None
+        self._stride = None
+        self._suspect = None
 
     def forget_offset(self) -> None:
         self.offset_m = np.zeros(3)
 
-    def _repeat(self, fix: GnssFix, first: GnssFix, moved_m: float | None) -> Continuity:
+    def _repeat(self, fix: GnssFix, first: GnssFix, moved_m: float | None) -> FixContinuity:
         held_s = fix.time_s - first.time_s
         sigma_m = float(sigmas_m(fix)[0])
         stride_m = 0.0
@@ -117,7 +122,7 @@ class GnssScreen:
         reach_m = max(_FROZEN_SIGMAS * sigma_m, _FROZEN_STRIDES * stride_m)
         is_frozen = held_s >= _FROZEN_S and moved_m > reach_m
         is_stale = moved_m > min(sigma_m, _STATIC_HOLD_MPS * held_s)
-        return Continuity(is_stale or is_frozen, held_s if is_frozen else 0.0)
+        return FixContinuity(is_stale or is_frozen, held_s if is_frozen else 0.0)
 
     def _test_for_step(self, stride: _Stride, sigma_m: float) -> None:
         before = self._stride
@@ -132,7 +137,10 @@ class GnssScreen:
             self._add_step(suspect.displacement_m - before.velocity_mps * suspect.duration_s)
         miss_m = math.dist(stride.displacement_m, before.velocity_mps * stride.duration_s)
         if miss_m > self._reach_m(stride, before, sigma_m):
-            self._suspect = stride
+            # If the stride is as long as the last, only the timestamp has stepped.
+            unlike_last_m = math.dist(stride.displacement_m, before.displacement_m)
+            if unlike_last_m > self._reach_m(before, before, sigma_m):
+                self._suspect = stride
             return
         self._stride = stride
         self._misses = min(self._misses + 1, _USUAL_FIXES)
