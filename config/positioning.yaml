@@ -58,7 +58,7 @@
     # Unset: by vehicle. A number from 0 to 10000.
     max_speed_mps: unset
 
-    # How often the navigator reports. 0 turns it off. A number from 0 to 100.
+    # How often the navigator reports. 0 only silences it. A number from 0 to 100.
     navigation_rate_hz: 1.0
 
     # Also give the navigator's map to odom transform on /tf. True or false.

@@ -132,7 +132,8 @@ def _solve(arguments: argparse.Namespace) -> int:
     calibration = Calibration.load(arguments.calibration) if arguments.calibration else None
     given = from_flags(BatchOptions, arguments), from_flags(Settings, arguments)
     context = Context(*given, read_orbits(arguments.orbits or []))
-    engine, timeline = Engine(context, calibration), Timeline()
+    engine = Engine(context, calibration)
+    timeline = Timeline()
     names = topic_names(arguments)
 
     def output() -> Iterator[Any]:

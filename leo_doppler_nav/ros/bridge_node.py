@@ -33,7 +33,8 @@ class BridgeNode(Node):
         )
         self._inputs = inputs = BridgeInputs()
         self._bridge = Bridge(self._options[BridgeOptions], inputs)
-        self._diagnostics, self._logged = Diagnostics(self), ""
+        self._diagnostics = Diagnostics(self)
+        self._logged = ""
         self._listen(NavSatFix, "fix", lambda fix: inputs.hear_fix(fix, self._now()))
         self._listen(TimeReference, "time_reference", lambda t: inputs.hear_time(t, self._now()))
         self._listen(DiagnosticArray, "certificate", lambda m: inputs.hear_status("solve", m))
@@ -61,7 +62,8 @@ class BridgeNode(Node):
         level, message, values = self._bridge.report(self._now())
         self._diagnostics.publish(level, message, values)
         # The log gets a line when more than a number changes.
-        before, self._logged = self._logged, re.sub(r"[\d,]+", "", message)
+        before = self._logged
+        self._logged = re.sub(r"[\d,]+", "", message)
         if self._logged != before and level:
             self.get_logger().warning(message)
         elif self._logged != before:

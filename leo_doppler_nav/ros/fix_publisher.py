@@ -52,7 +52,8 @@ class FixPublisher:
 
     def clash(self) -> str | None:
         """The problem, if another node publishes on ``fix`` too."""
-        topic, own = self._publishers["fix"].topic_name, self._node.get_name()
+        topic = self._publishers["fix"].topic_name
+        own = self._node.get_name()
         for each in self._node.get_publishers_info_by_topic(topic):
             # A publisher whose node is not discovered yet has a placeholder for a name.
             if each.node_name not in (own, "_NODE_NAME_UNKNOWN_"):

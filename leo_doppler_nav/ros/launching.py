@@ -235,7 +235,8 @@ def _checked_file(path: str, name: str, namespace: str) -> str:
         raise InputError(f"the parameter file {path} cannot be read: {error}") from None
     if not isinstance(sections, dict):
         raise InputError(f"{path} holds no parameters; begin it with /**: and ros__parameters:")
-    keys, own = {str(key).strip("/") for key in sections}, f"{namespace.strip('/')}/{name}"
+    keys = {str(key).strip("/") for key in sections}
+    own = f"{namespace.strip('/')}/{name}"
     if namespace.strip("/") and name in keys and not keys & {own, f"**/{name}", own.split("/")[0]}:
         raise InputError(
             f"{path}: the section {name} does not apply in the namespace {namespace}; "

@@ -44,7 +44,8 @@ class SolverProcess:
         if self._process.poll() is not None:
             self._connection.close()
             self._spawn()
-        self.batch, self._started_s = batch, time.monotonic()
+        self.batch = batch
+        self._started_s = time.monotonic()
         self._answer = self._courier.submit(self._exchange, batch)
 
     def collect(self, timeout_s: float) -> Answer | None:

@@ -17,7 +17,8 @@ def utm_warning(manifest: Path) -> str | None:
     with suppress(OSError):
         text = manifest.read_text(errors="replace")
         if found := re.search(r"<version[^>]*>\s*(\d+)\.(\d+)\.(\d+)", text):
-            version, name = tuple(map(int, found.groups())), ".".join(found.groups())
+            version = tuple(map(int, found.groups()))
+            name = ".".join(found.groups())
             if version >= _FIRST and version not in _UNREPAIRED:
                 return None
     return (

@@ -63,7 +63,7 @@ class BatchOptions:
         1e4,
     )
     navigation_rate_hz: float = option(
-        1.0, "How often the navigator reports. 0 turns it off.", 0, 100
+        1.0, "How often the navigator reports. 0 only silences it.", 0, 100
     )
     publish_tf: bool = option(False, "Also give the navigator's map to odom transform on /tf.")
     use_odometry: bool = option(True, "Use odometry once any arrives.")

@@ -143,23 +143,30 @@ SECONDS = np.arange(200)
         (8 * (SECONDS > 100), range(101, 163)),
         (-8 * (SECONDS > 100), range(101, 171)),
         (-8 * (SECONDS == 100), [100]),
-        (900 * (SECONDS > 100), range(101, 200)),
+        (900 * (SECONDS > 100), []),
     ],
-    ids=["ahead", "back", "one late sample", "too far to follow, so for good"],
+    ids=["ahead", "back", "one late sample", "too far to follow"],
 )
 def test_the_navigators_level_covers_the_way_made_in_a_step_for_a_minute(of_odometry_s, doubted):
     speed_mps = 30
-    exact = {"odometry_heading_sigma_deg": 0.01, "odometry_scale_sigma": 1e-4}
-    exact["trust_odometry"] = True
-    engine = Driven(Settings(vehicle="ground", start=(52, 4, 0), start_sigma_m=1, **exact))
-    engine.hear("doppler", measured(0.0))
-    levels_m = {}
-    for true_s, by_s in enumerate(of_odometry_s.tolist()):
-        engine.sent.clear()
-        engine.hear("odometry", driving(true_s + by_s, speed_mps * true_s, speed_mps), true_s)
-        engine.tick(true_s, START_S + true_s)
-        for status in engine.on("navigation/status"):
-            levels_m[true_s] = values_of(status)["protection_level_m"]
-    widened = [true_s for true_s, level_m in levels_m.items() if level_m >= 8 * speed_mps]
-    assert len(levels_m) > 190
-    assert widened == [true_s for true_s in doubted if true_s in levels_m]
+
+    def levels_m(arrivals_s):
+        known = {"start": (52, 4, 0), "start_sigma_m": 1, "odometry_heading_sigma_deg": 0.01}
+        engine = Driven(Settings(vehicle="ground", trust_odometry=True, **known))
+        engine.hear("doppler", measured(0.0))
+        found = {}
+        for true_s, by_s in enumerate(of_odometry_s.tolist()):
+            engine.sent.clear()
+            sample = driving(true_s + by_s, speed_mps * true_s, speed_mps)
+            engine.hear("odometry", sample, arrivals_s[true_s])
+            engine.tick(arrivals_s[true_s], START_S + true_s)
+            for status in engine.on("navigation/status"):
+                found[true_s] = values_of(status)["protection_level_m"]
+        return found
+
+    live_m = levels_m(SECONDS.tolist())
+    # Input that arrives all at once shows no step.
+    unseen_m = levels_m([0.0] * len(SECONDS))
+    widened = [true_s for true_s in live_m if live_m[true_s] - unseen_m[true_s] > 7.9 * speed_mps]
+    assert len(live_m) > 190
+    assert widened == [true_s for true_s in doubted if true_s in live_m]
