@@ -15,6 +15,8 @@ from .whitening import FREE_MPS, Level, Whitener
 # Rows × positions in one array operation: enough to hide Python, little enough to stay in cache.
 _CHUNK = 40_000
 OPEN_SIGMA_M = 1e8
+# The key under which the latest linearisation's covariance is kept beside it.
+_COVARIANCE = b"covariance"
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +105,10 @@ class Cost:
     def covariance_m2(self, receiver_m: Floats) -> Floats:
         """``(JᵀJ)⁻¹`` in ECEF. A direction that the data leave open gets ``OPEN_SIGMA_M``."""
         jacobian = self.linearize(receiver_m)[1]
-        information, axes = np.linalg.eigh(jacobian.T @ jacobian)
-        return (axes / np.maximum(information, OPEN_SIGMA_M**-2)) @ axes.T
+        if _COVARIANCE not in self._latest:
+            information, axes = np.linalg.eigh(jacobian.T @ jacobian)
+            self._latest[_COVARIANCE] = (axes / np.maximum(information, OPEN_SIGMA_M**-2)) @ axes.T
+        return self._latest[_COVARIANCE].copy()
 
     def linear_solution(self, receiver_m: Floats) -> tuple[Floats, Floats]:
         """The Gauss-Newton step, and the ``d − g`` that it would leave if ``g`` were linear."""

@@ -9,6 +9,8 @@ from ..arrays import Bools, Floats
 
 _DIRECTIONS = 48
 _HALVINGS = 12
+# The components that are not followed take up at most this share of the tail.
+_SLIGHT_SHARE = 0.01
 
 
 def overbound(weight: Floats, mean: Floats, covariance: Floats, tail: float) -> Floats:
@@ -26,14 +28,20 @@ def overbound(weight: Floats, mean: Floats, covariance: Floats, tail: float) -> 
     circle = np.column_stack([np.cos(angle), np.sin(angle)])
     directions = circle / np.sqrt(np.maximum(variance, 1e-12 * variance[-1])) @ axes.T
     centre = directions @ mean.T
-    sigma = np.sqrt(
-        np.maximum(np.einsum("di,kij,dj->dk", directions, covariance, directions), 1e-18)
-    )
+    squares = (directions[:, :, None] * directions[:, None]).reshape(-1, 4)
+    sigma = np.sqrt(np.maximum(squares @ covariance.reshape(-1, 4).T, 1e-18))
     sigmas = -ndtri(tail)
     low, high = np.zeros(_DIRECTIONS), np.log(np.maximum(centre / sigmas + sigma, 1).max(axis=1))
+    # A component that adds next to nothing at the least answer counts with that much throughout.
+    most = weight * ndtr((centre - sigmas) / sigma)
+    slight = most.max(axis=0) < _SLIGHT_SHARE * tail / len(weight)
+    left = tail - most[:, slight].sum(axis=1)
+    weight = weight[~slight]
+    centre = centre[:, ~slight]
+    sigma = sigma[:, ~slight]
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        beyond = ndtr((centre - sigmas * np.exp(middle)[:, None]) / sigma) @ weight > tail
+        beyond = ndtr((centre - sigmas * np.exp(middle)[:, None]) / sigma) @ weight > left
         low, high = np.where(beyond, middle, low), np.where(beyond, high, middle)
     wanted = np.exp(2 * high)
     for _ in range(_DIRECTIONS):

@@ -6,11 +6,18 @@ from ..arrays import Floats
 
 # The largest curvature of u·v is this times ‖v‖/ρ².
 CURVATURE = 2 / np.sqrt(3)
+_NEXT = np.array([1, 2, 0])
+_LAST = np.array([2, 0, 1])
 
 
 def dot(a: Floats, b: Floats) -> Floats:
     """Dot products along the last axis."""
     return np.einsum("...i,...i", a, b)
+
+
+def cross(a: Floats, b: Floats) -> Floats:
+    """Cross products along the last axis. It is faster than ``np.cross`` on small arrays."""
+    return a[..., _NEXT] * b[..., _LAST] - a[..., _LAST] * b[..., _NEXT]
 
 
 def line_of_sight(sight_m: Floats, velocity_mps: Floats) -> tuple[Floats, Floats, Floats]:

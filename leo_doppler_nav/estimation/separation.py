@@ -16,6 +16,21 @@ from .statistics import log_volume
 Freed = tuple[Ints, Floats]
 
 
+class Choices:
+    """K sets of columns to free, stacked by their width so that each stack is solved at once."""
+
+    def __init__(self, choices: Sequence[Freed]) -> None:
+        self.count = len(choices)
+        by_width = defaultdict(list)
+        for k, (index, _) in enumerate(choices):
+            by_width[len(index)].append(k)
+        self.stacks: list[tuple[Ints, Ints, Floats]] = []
+        for alike in by_width.values():
+            index = np.array([choices[k][0] for k in alike])
+            sigma = np.array([choices[k][1] for k in alike])
+            self.stacks.append((np.array(alike), index, sigma))
+
+
 @dataclass(frozen=True, eq=False)
 class Solutions:
     """For each of K sets of freed columns: the deviance, the position's step and its covariance."""
@@ -58,22 +73,21 @@ class Separation:
             float(deviance), steps[:, 0], covariance_m2, steps[:, 1:], gram[0, 1:], gram[1:, 1:]
         )
 
-    def each(self, choices: Sequence[Freed]) -> Solutions:
+    def each(self, choices: Choices | Sequence[Freed]) -> Solutions:
         """The solution with each choice freed alone."""
-        count = len(choices)
-        deviance, step_m = np.empty(count), np.empty((count, 3))
-        covariance_m2 = np.empty((count, 3, 3))
-        by_width = defaultdict(list)
-        for k, choice in enumerate(choices):
-            by_width[len(choice[0])].append(k)
-        for alike in by_width.values():
-            index = np.array([choices[k][0] for k in alike])
-            sigma = np.array([choices[k][1] for k in alike])
+        if not isinstance(choices, Choices):
+            choices = Choices(choices)
+        deviance = np.empty(choices.count)
+        step_m = np.empty((choices.count, 3))
+        covariance_m2 = np.empty((choices.count, 3, 3))
+        responses = np.vstack([self.slope, self.gain]).T
+        for alike, index, sigma in choices.stacks:
             normal = self._normal(index, sigma)
-            sides = np.vstack([self.slope, self.gain]).T[index] * sigma[..., None]
+            sides = responses[index] * sigma[..., None]
             products = sides.swapaxes(1, 2) @ np.linalg.solve(normal, sides)
             deviance[alike] = np.linalg.slogdet(normal)[1] - products[:, 0, 0]
-            step_m[alike], covariance_m2[alike] = -products[:, 1:, 0], products[:, 1:, 1:]
+            step_m[alike] = -products[:, 1:, 0]
+            covariance_m2[alike] = products[:, 1:, 1:]
         return Solutions(
             self.deviance + deviance, self.step_m + step_m, self.covariance_m2 + covariance_m2
         )
@@ -97,8 +111,9 @@ class Separation:
         return -sigma * np.linalg.solve(self._normal(index, sigma), self.slope[index] * sigma)
 
     def _normal(self, index: Ints, sigma: Floats) -> Floats:
-        scaled = self.information[index[..., None], index[..., None, :]]
-        scaled = scaled * sigma[..., None] * sigma[..., None, :]
+        normal = self.information.take(index[..., None] * len(self.slope) + index[..., None, :])
+        normal *= sigma[..., None] * sigma[..., None, :]
+        diagonal = np.einsum("...ii->...i", normal)
         # The allowance keeps the matrix positive where rounding is larger than the prior.
-        allowance = 1e-12 * np.abs(scaled).max(axis=(-1, -2), keepdims=True)
-        return scaled + (1 + allowance) * np.eye(index.shape[-1])
+        diagonal += 1 + 1e-12 * np.abs(diagonal).max(axis=-1, keepdims=True)
+        return normal

@@ -125,5 +125,5 @@ class Whitener:
     def log_determinant(self) -> float:
         """``log det Σ`` over the rows that take part."""
         noise = -2 * np.log(self.weight[self.weight > 0]).sum()
-        blocks = (block for blocks in self.blocks for block in blocks)
-        return float(noise + sum(np.log1p(block.singular**2).sum() for block in blocks))
+        singular = np.hstack([0.0, *(block.singular for blocks in self.blocks for block in blocks)])
+        return float(noise + np.log1p(singular**2).sum())

@@ -49,7 +49,7 @@ class AmbiguityTest:
         return (axes * np.maximum(values, 0)) @ axes.T
 
 
-def ambiguity_test(fits: list[CheckedFit]) -> AmbiguityTest:
+def ambiguity_test(fits: list[CheckedFit], *, with_sdp: bool = True) -> AmbiguityTest:
     """Prove the first fit's cost; if a better position turns up, fit that and prove it instead.
 
     The SDP's solution, refined, is the first minimum that branch and bound knows. Both hold one
@@ -62,7 +62,7 @@ def ambiguity_test(fits: list[CheckedFit]) -> AmbiguityTest:
         fit, table, starts_m = fits[0].fit, fits[0].table, [each.fit.receiver_m for each in fits]
         time_held = _misleads_in_time(fit)
         cost = _cost_to_prove(fit, time_held)
-        relaxation = relax_cost(cost, fit.receiver_m, margin=margin)
+        relaxation = relax_cost(cost, fit.receiver_m, margin=margin) if with_sdp else None
         if relaxation and (relaxation.tight or relaxation.iterations > 1):
             starts_m.insert(0, np.array(relaxation.ecef_m))
         proof = prove(cost, starts_m, gap=settings.gap, margin=margin, max_cubes=max_cubes)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..estimation.range_rate import dot
+from ..estimation.range_rate import cross, dot
 from ..orbits.dynamics import advance, correct_light_time
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M, enu_axes
 from .line_of_sight import LineOfSight
@@ -58,7 +58,7 @@ class Displacement:
     def turn(self, cos: Floats, sin: Floats) -> None:
         """Multiply the horizontal motion by the complex number ``cos + i·sin``."""
         self.offset_enu_m, self.velocity_enu_mps = (
-            cos[..., None] * (enu - _UP * enu) + sin[..., None] * np.cross(_UP, enu) + _UP * enu
+            cos[..., None] * (enu - _UP * enu) + sin[..., None] * cross(_UP, enu) + _UP * enu
             for enu in (self.offset_enu_m, self.velocity_enu_mps)
         )
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..estimation.groups import indicators
-from ..estimation.range_rate import dot
+from ..estimation.range_rate import cross, dot
 from ..estimation.sampling import evenly_spaced
 from ..limits import WALK_SPAN_S
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M
@@ -100,15 +100,15 @@ def odometry_frame(g: Geometry) -> Floats:
 
 
 def odometry_heading(g: Geometry) -> Floats:
-    left = np.cross(g.sight.up, g.offset_m), np.cross(g.sight.up, g.velocity_mps)
+    left = cross(g.sight.up, g.offset_m), cross(g.sight.up, g.velocity_mps)
     return -g.sight.displaced(*left)[..., None]
 
 
 def odometry_heading_drift(g: Geometry) -> Floats:
     """For an error that grows back from the last observation, to 1 at the first."""
     age = (g.observations.to_end_s / (g.observations.to_end_s.min() - 1e-9))[:, None]
-    left_m = np.cross(g.sight.up, g.offset_m) + np.zeros_like(age)
-    left_mps = np.cross(g.sight.up, g.velocity_mps)
+    left_m = cross(g.sight.up, g.offset_m) + np.zeros_like(age)
+    left_mps = cross(g.sight.up, g.velocity_mps)
     return g.sight.displaced(reintegrated(g.observations, left_m, age), left_mps * age)[..., None]
 
 

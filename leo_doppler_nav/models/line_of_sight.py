@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats
-from ..estimation.range_rate import dot, line_of_sight
+from ..estimation.range_rate import cross, dot, line_of_sight
 from ..orbits.dynamics import advance, gravity_mps2
 from ..orbits.frames import spin
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M
@@ -109,7 +109,7 @@ class LineOfSight:
         level_mps = self._inertial_mps - out * dot(out, self._inertial_mps)[..., None]
         speed_mps = np.sqrt(dot(level_mps, level_mps))[..., None] + 1e-9
         ahead = level_mps / speed_mps
-        return out, ahead, np.cross(out, ahead), speed_mps / radius_m
+        return out, ahead, cross(out, ahead), speed_mps / radius_m
 
     def _phases(self, level: Floats, quarter_on: Floats) -> Floats:
         """The phase is the argument of latitude, so an error means the same in every batch."""

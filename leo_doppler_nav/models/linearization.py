@@ -35,10 +35,14 @@ class Linearization:
         self.point = problem.applied(values)
         self.geometry: Geometry = problem.geometry(receiver_m, self.point)
         self._jacobians: dict[State, Floats] = {}
+        self._latest_cost: Cost | None = None
 
     def under(self, problem: Problem) -> Linearization:
         """The same linearisation, with other priors."""
+        if problem is self.problem:
+            return self
         other = object.__new__(Linearization)
+        other._latest_cost = None
         other.problem, other.receiver_m, other.point = problem, self.receiver_m, self.point
         other.geometry, other._jacobians = self.geometry, self._jacobians
         return other
@@ -87,6 +91,13 @@ class Linearization:
 
     def cost(self, sigma_mps: Floats, used: Bools) -> Cost:
         """The cost of the used observations, given their noise."""
+        weight = used / sigma_mps
+        latest = self._latest_cost
+        if latest is None or not np.array_equal(latest.whitener.weight, weight):
+            latest = self._latest_cost = self._cost(weight)
+        return latest
+
+    def _cost(self, weight: Floats) -> Cost:
         observations, sight = self.problem.observations, self.geometry.sight
         groups = observations.pass_id, observations.orbit_id, np.zeros_like(observations.pass_id)
         columns = [self.columns(terms) for terms in self.terms]
@@ -95,7 +106,7 @@ class Linearization:
             columns[-1] = np.hstack([columns[-1], joint])
         levels = [Level(*each) for each in zip(columns, groups, strict=True)]
         height_sigma_m, height_m = map(float, self.problem.prior(HEIGHT))
-        whitener = Whitener(used / sigma_mps, levels)
+        whitener = Whitener(weight, levels)
         # With no velocity, the rate that a known station heard does not depend on the position.
         sought = observations.unlocated
         states = sight.position_m, sight.velocity_mps * sought[:, None]

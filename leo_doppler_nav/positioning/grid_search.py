@@ -6,6 +6,7 @@ best points downhill together while that loss's scale shrinks. It finds starts; 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -48,11 +49,15 @@ _MOST_CANDIDATES = 4
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A start for a fit. ``loss`` is 0 where every observation fits, and 1 where none does."""
+    """A start for a fit. ``loss`` is 0 where every observation fits, and 1 where none does.
+
+    ``heading_rad`` is the angle of the odometry's frame, if an earlier fit has found it.
+    """
 
     receiver_m: Floats
     values: Values
     loss: float = 0.0
+    heading_rad: float | None = None
 
 
 def sample_of_passes(problem: Problem) -> Ints:
@@ -77,6 +82,20 @@ def grid_search(problem: Problem) -> list[Candidate]:
     close = [each for each in found if each.loss <= found[0].loss + _LOSS_MARGIN]
     ends_m = np.array([each.receiver_m for each in close])
     return [close[k] for k in well_apart(ends_m, _CANDIDATE_SPACING_M, _MOST_CANDIDATES)]
+
+
+def search_near(problem: Problem, near_m: Floats) -> Candidate | None:
+    """The start near a position, unless one of its mirror images may be the answer as well."""
+    few = _coarse_problem(problem, _SAMPLE_SIZE // 2)
+    starts_m = np.vstack([near_m, _mirror_images(few, near_m)])
+    near, *mirrored = _descended(few, starts_m, _MIRROR_SCALES_MPS)
+    if math.dist(near.receiver_m, near_m) > _START_SPACING_M / 2:
+        return None  # those were the mirror images of another place
+    for other in mirrored:
+        is_apart = math.dist(other.receiver_m, near.receiver_m) > _CANDIDATE_SPACING_M
+        if is_apart and other.loss <= near.loss + _LOSS_MARGIN:
+            return None
+    return near
 
 
 def rough_losses(problem: Problem, states_of: Callable[[Observations], Floats]) -> Floats:

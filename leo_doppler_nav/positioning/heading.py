@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from ..models.faults import MOTION, ODOMETRY
 from ..models.problem import Problem
 from ..models.states import ODOMETRY_FRAME, ODOMETRY_HEADING
 from .fit import Fit
@@ -11,7 +14,7 @@ from .fit import Fit
 # The 1σ of an angle that may be anywhere on the circle.
 ANY_ANGLE_RAD = np.pi / np.sqrt(3)
 # Within this 1σ the circle is nearly straight.
-_RESOLVED_RAD = 0.2
+RESOLVED_RAD = 0.2
 
 
 def heading_rad(fit: Fit) -> tuple[float, float] | None:
@@ -29,10 +32,30 @@ def heading_rad(fit: Fit) -> tuple[float, float] | None:
     return (0.0, 0.0) if fit.problem.observations.motion.any() else None
 
 
+def resolved_heading_rad(fit: Fit) -> float | None:
+    """That angle, if it was unknown and the fit has shown it."""
+    if ODOMETRY_HEADING not in fit.problem.states:
+        return None
+    return float(fit.estimate(ODOMETRY_HEADING)[0])
+
+
 def with_heading_resolved(fit: Fit) -> Problem | None:
     """The problem with an angle in place of the unknown frame, if the fit has shown it."""
     found = heading_rad(fit) if ODOMETRY_FRAME in fit.problem.states else None
-    if found is None or found[1] > _RESOLVED_RAD:
+    if found is None or found[1] > RESOLVED_RAD:
         return None
-    problem = fit.problem.held(ODOMETRY_FRAME, 0.0)
-    return problem.with_prior(ODOMETRY_HEADING, ANY_ANGLE_RAD, found[0])
+    return with_heading(fit.problem, found[0])
+
+
+def with_heading(problem: Problem, angle_rad: float) -> Problem:
+    """The problem with a free angle, from this one on, in place of the unknown frame."""
+    return problem.held(ODOMETRY_FRAME, 0.0).with_prior(ODOMETRY_HEADING, ANY_ANGLE_RAD, angle_rad)
+
+
+def confirms_heading(fit: Fit, angle_rad: float) -> bool:
+    """Whether a fit that began at an angle has stayed there, and needs no other motion for it."""
+    found = heading_rad(fit)
+    if found is None or any(mode.threat in (MOTION, ODOMETRY) for mode in fit.problem.modes):
+        return False
+    moved_rad = math.remainder(found[0] - angle_rad, math.tau)
+    return max(abs(moved_rad), found[1]) < RESOLVED_RAD

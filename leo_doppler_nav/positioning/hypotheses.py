@@ -6,8 +6,9 @@ to take on. Fault exclusion, the cause of a misfit and the protection level read
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..estimation.cost import Cost
 from ..estimation.local import stepped
-from ..estimation.separation import Freed, Separation
+from ..estimation.separation import Choices, Freed, Separation
 from ..models import states
 from ..models.faults import (
     BAD_ORBIT,
@@ -30,6 +31,7 @@ from ..models.faults import (
 )
 from ..models.linearization import Linearization
 from ..models.problem import Problem
+from ..models.state import State
 from ..models.threats import WRONG_TIME, FaultMode
 from ..orbits.geodesy import enu_axes
 from .fit import Fit
@@ -73,7 +75,48 @@ class HypothesisTable:
     def estimate(self, row: Hypothesis) -> Floats:
         """The error that a row's further mode would find."""
         assert row.mode is not None
-        return self._scorer.under(row.held).estimate(*self._scorer.choice_of[row.mode])
+        return self._scorer.under(row.held).estimate(*self._scorer.layout.choice_of(row.mode))
+
+
+@dataclass(frozen=True, eq=False)
+class _Layout:
+    """Where the states of some modes have their columns, and which of them each mode frees.
+
+    Column 0 is of zeros. The first of ``choices`` frees it, and so changes nothing.
+    """
+
+    modes: tuple[FaultMode, ...]
+    span_of: dict[State, Ints]
+    choices: tuple[Freed, ...]
+
+    @classmethod
+    def of(cls, modes: Sequence[FaultMode], model: Linearization) -> _Layout:
+        span_of: dict[State, Ints] = {}
+        choices: list[Freed] = [(np.zeros(1, dtype=np.int64), np.ones(1))]
+        width = 1
+        for mode in modes:
+            if mode.state not in span_of:
+                span_of[mode.state] = width + np.arange(model.jacobian(mode.state).shape[1])
+                width += len(span_of[mode.state])
+            span = span_of[mode.state]
+            if mode.columns is None:
+                choices.append((span, np.full(len(span), mode.size)))
+            else:
+                choices.append((span[mode.columns], np.asarray(mode.sigma)[mode.columns]))
+        return cls(tuple(modes), span_of, tuple(choices))
+
+    def choice_of(self, mode: FaultMode) -> Freed:
+        return self.choices[1 + self._index_of[mode]]
+
+    def in_order(self, modes: Iterable[FaultMode]) -> list[FaultMode]:
+        """A set's own order would make the rounding depend on the process."""
+        return sorted(
+            (mode for mode in modes if mode in self._index_of), key=self._index_of.__getitem__
+        )
+
+    @cached_property
+    def _index_of(self) -> dict[FaultMode, int]:
+        return {mode: index for index, mode in enumerate(self.modes)}
 
 
 class _Scorer:
@@ -88,29 +131,23 @@ class _Scorer:
         others: Sequence[Floats] = (),
     ) -> None:
         """``cost`` has no modes. ``others`` are further sets of scaled columns."""
-        jacobians = {mode.state: model.jacobian(mode.state) for mode in modes}
-        # The first choice frees a column of zeros, and so changes nothing.
-        parts = [np.zeros((len(cost), 1)), *jacobians.values(), *others]
-        edges = np.cumsum([0, *(part.shape[1] for part in parts)])
-        spans = [np.arange(*edges[k : k + 2]) for k in range(len(parts))]
-        span_of = dict(zip(jacobians, spans[1:], strict=False))
-        self.choice_of: dict[FaultMode, Freed] = {}
-        for mode in modes:
-            span, some = span_of[mode.state], mode.columns
-            if some is None:
-                self.choice_of[mode] = span, np.full(len(span), mode.size)
-            else:
-                self.choice_of[mode] = span[some], np.asarray(mode.sigma)[some]
-        first, *rest = ((s, np.ones(len(s))) for s in (spans[0], *spans[1 + len(jacobians) :]))
-        self.choices = [first, *self.choice_of.values(), *rest]
-        of_height = np.isin(np.arange(edges[-1]), span_of.get(states.HEIGHT, []))
-        self.at_m, self._root = at_m, Separation.of(cost, at_m, np.hstack(parts), of_height)
+        self.at_m = at_m
+        self.layout = _Layout.of(modes, model)
+        parts = [np.zeros((len(cost), 1)), *map(model.jacobian, self.layout.span_of)]
+        choices = list(self.layout.choices)
+        width = sum(part.shape[1] for part in parts)
+        for other in others:
+            choices.append((width + np.arange(other.shape[1]), np.ones(other.shape[1])))
+            width += other.shape[1]
+        self.choices = Choices(choices)
+        of_height = np.zeros(width, dtype=bool)
+        of_height[self.layout.span_of.get(states.HEIGHT, [])] = True
+        self._root = Separation.of(cost, at_m, np.hstack([*parts, *others]), of_height)
 
     def under(self, held: frozenset[FaultMode]) -> Separation:
         separation = self._root
-        # A set's own order would make the rounding depend on the process.
-        for mode in (mode for mode in self.choice_of if mode in held) if held else ():
-            separation = separation.freed(*self.choice_of[mode])
+        for mode in self.layout.in_order(held):
+            separation = separation.freed(*self.layout.choice_of(mode))
         return separation
 
 
@@ -122,7 +159,8 @@ def with_likeliest_modes(
     Modes with a cause are among them only if the problem is ``doubted``. A random walk can pass for
     noise, so ``walks`` should wait until the noise is known.
     """
-    problem, nominal = model.problem, replace(model.problem, modes=())
+    problem = model.problem
+    nominal = replace(problem, modes=()) if problem.modes else problem
     modes = [
         mode
         for mode in (() if problem.white_noise else problem.possible_modes)
@@ -131,16 +169,20 @@ def with_likeliest_modes(
     if not modes:
         return nominal
     scorer = _Scorer(model, model.under(nominal).cost(sigma_mps, used), model.receiver_m, modes)
-    separation, choices = scorer.under(frozenset()), scorer.choices[1:]
-    price = np.array([mode.price - _HYSTERESIS * (mode in problem.modes) for mode in modes])
+    separation = scorer.under(frozenset())
+    price = np.array([mode.price for mode in modes])
+    if problem.modes:
+        price -= _HYSTERESIS * np.array([mode in problem.modes for mode in modes])
     chosen: list[int] = []
     while len(chosen) < _MOST_MODES:
-        change = separation.each(choices).deviance + price - separation.deviance
+        change = separation.each(scorer.choices).deviance[1:] + price - separation.deviance
         change[chosen] = np.inf
         if not change.min() < 0:
             break
         chosen.append(int(change.argmin()))
-        separation = separation.freed(*choices[chosen[-1]])
+        separation = separation.freed(*scorer.layout.choices[1 + chosen[-1]])
+    if not chosen:
+        return nominal
     return replace(nominal, modes=tuple(modes[k] for k in sorted(chosen)))
 
 
@@ -163,7 +205,8 @@ def hypothesis_table(fit: Fit, suspects: Bools | None = None) -> HypothesisTable
     for held in _explanations(taken, modes):
         scorer = own if WRONG_TIME in held else on_time
         found = scorer.under(held).each(scorer.choices)
-        changed = next((mode.threat for mode in modes if mode in held ^ taken), FAULT_FREE)
+        differing = scorer.layout.in_order(held ^ taken)
+        changed = differing[0].threat if differing else FAULT_FREE
         # The same set of modes can be reached from two explanations, and counts once.
         sets = [held | {mode} if mode else held for mode in further]
         fresh = [k for k, each in enumerate(sets) if of_satellite[k] or each not in earlier]
@@ -172,7 +215,9 @@ def hypothesis_table(fit: Fit, suspects: Bools | None = None) -> HypothesisTable
         for k in fresh:
             threat = mode.threat if (mode := further[k]) else SATELLITE if k else changed
             rows.append(Hypothesis(held, mode, threat, passes[k]))
-        deviance = found.deviance + penalty + sum(mode.penalty for mode in modes if mode in held)
+        deviance = (
+            found.deviance + penalty + sum(mode.penalty for mode in scorer.layout.in_order(held))
+        )
         solutions = scorer.at_m + found.step_m, found.covariance_m2
         columns.append(
             [c[fresh] for c in (deviance, covered, worst_case & (held == taken), *solutions)]
@@ -223,7 +268,8 @@ def _explanations(
     sets = [
         frozenset(m for m in taken if m.threat not in each or not m.covered) for each in doubted
     ]
-    sets += [each | {mode} for mode in modes if mode == WRONG_TIME for each in sets]
+    if WRONG_TIME in modes:
+        sets += [each | {modes[modes.index(WRONG_TIME)]} for each in sets]
     return list(dict.fromkeys(sets))
 
 

@@ -12,20 +12,21 @@ from ..estimation.cost import Cost
 from ..estimation.local import refine, stepped
 from ..estimation.robust import STEP_M
 from ..models.linearization import Linearization
-from ..models.problem import Problem
+from ..models.problem import Problem, Values
 from ..models.state import SharedBy
 from ..models.states import ODOMETRY_FRAME, TRANSMITTER_WALK
 from ..solution import Status
 from .fit import Fit
 from .gating import first_gate, gate
 from .grid_search import Candidate
-from .heading import with_heading_resolved
+from .heading import confirms_heading, with_heading, with_heading_resolved
 from .hypotheses import with_likeliest_modes
 from .noise_level import Noise, noise_from, stated_sigma_mps, walk_from
 
 Minimizer = Callable[[Cost, Floats], Floats]
 
 _ROUNDS = 14
+_HOPELESS_ROUNDS = 3
 # More rounds do not mend a cost of this much for each observation; excluding a pass may.
 _HOPELESS = 20
 # The iteration ends at this share of the distance over which the model is linear.
@@ -36,22 +37,36 @@ _SHORT_STEP_SIGMAS = 0.5
 def fit_from(
     problem: Problem, start: Candidate, minimize: Minimizer = refine, *, hopeless: bool = False
 ) -> Fit:
-    """Fit from within some tens of kilometres of the answer. A ``hopeless`` fit ends early."""
+    """Fit from within some tens of kilometres of the answer. A ``hopeless`` fit ends early.
+
+    Odometry of unknown heading takes two fits: one finds the heading, and one refines it.
+    """
+    if start.heading_rad is not None and ODOMETRY_FRAME in problem.states:
+        values = _without_frame(start.values)
+        turned = with_heading(problem, start.heading_rad)
+        fit = fit_from(turned, Candidate(start.receiver_m, values), minimize)
+        if confirms_heading(fit, start.heading_rad):
+            return fit
     model = Linearization(problem, start.receiver_m, start.values)
-    sigma_mps, status = stated_sigma_mps(problem)[0], first_gate(model, start.values)
+    sigma_mps = stated_sigma_mps(problem)[0]
+    status = first_gate(model, start.values)
     problem = with_likeliest_modes(model, sigma_mps, status == Status.USED, walks=False)
     fit = minimized(model.under(problem), Noise(sigma_mps, sigma_mps), status, minimize)
     none = np.zeros(len(problem), dtype=bool)
-    fit = iterate(fit, none, minimize, 3 if hopeless else _ROUNDS)
+    fit = iterate(fit, none, minimize, _HOPELESS_ROUNDS if hopeless else _ROUNDS)
     if (resolved := with_heading_resolved(fit)) is None:
         return fit
-    values = {state: value for state, value in fit.values.items() if state is not ODOMETRY_FRAME}
-    model = Linearization(resolved, fit.receiver_m, values)
+    model = Linearization(resolved, fit.receiver_m, _without_frame(fit.values))
     return iterate(minimized(model, fit.noise, fit.status, minimize), none, minimize)
+
+
+def _without_frame(values: Values) -> Values:
+    return {state: value for state, value in values.items() if state is not ODOMETRY_FRAME}
 
 
 def iterate(fit: Fit, excluded: Bools, minimize: Minimizer = refine, rounds: int = _ROUNDS) -> Fit:
     """Gate, estimate the noise, select modes, linearise and minimise, until nothing changes."""
+    modes_are_current = False
     for done in range(rounds):
         problem = fit.problem
         noise = noise_from(problem, fit.residual_mps, fit.used, fit.absorbed)
@@ -67,11 +82,18 @@ def iterate(fit: Fit, excluded: Bools, minimize: Minimizer = refine, rounds: int
             pass_residual_mps = fit.residual_mps + fit.explained_mps[SharedBy.PASS]
             walk_mps = walk_from(fit.model, pass_residual_mps, weight, noise)
             problem = problem.with_prior(TRANSMITTER_WALK, walk_mps[:, None])
-        if not late and (done or problem.modes):
+        settled = bool(done) and steady and fit.nonlinearity < _CLOSE_ENOUGH
+        settled = settled and _alike(problem, noise, fit)
+        # With the same inliers, noise and linearisation, the same modes would be chosen again.
+        if not late and (done or problem.modes) and not (settled and modes_are_current):
+            if settled:  # the fit's own cost is then as good, and is at hand
+                problem = fit.problem
+                noise = fit.noise
             model = fit.model.under(problem)
             problem = with_likeliest_modes(model, noise.effective_mps, used, walks=done > 0)
-        if done and steady and fit.nonlinearity < _CLOSE_ENOUGH and _alike(problem, noise, fit):
+        if settled and problem.modes == fit.problem.modes:
             break
+        modes_are_current = bool(done) and fit.nonlinearity < 1
         fit = minimized(
             _next_model(problem, fit, minimize is refine and not late), noise, status, minimize
         )
@@ -115,8 +137,6 @@ def _next_model(problem: Problem, fit: Fit, may_step: bool) -> Linearization:
 
 def _alike(problem: Problem, noise: Noise, fit: Fit) -> bool:
     walks_mps = problem.sigma(TRANSMITTER_WALK), fit.problem.sigma(TRANSMITTER_WALK)
-    return (
-        problem.modes == fit.problem.modes
-        and np.allclose(noise.effective_mps, fit.noise.effective_mps, rtol=0.01, atol=0)
-        and np.allclose(*walks_mps, rtol=0.5, atol=0)
-    )
+    return np.allclose(
+        noise.effective_mps, fit.noise.effective_mps, rtol=0.01, atol=0
+    ) and np.allclose(*walks_mps, rtol=0.5, atol=0)

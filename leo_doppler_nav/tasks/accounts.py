@@ -20,12 +20,16 @@ from ..solution import Evidence, Satellite, Status
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """What a solve was given, and the status of each measurement before any fit."""
+    """What a solve was given, and the status of each measurement before any fit.
+
+    ``with_sdp`` is false where nobody reads the relaxation. The method ``sdp`` solves it anyway.
+    """
 
     measurements: Measurements
     catalog: Catalog
     settings: Settings
     status: Ints
+    with_sdp: bool = True
 
     def status_after(self, fit: Fit) -> Ints:
         return _by_measurement(fit, fit.status, self.status)

@@ -59,12 +59,16 @@ class Aids:
     """``bases`` have their ECEF positions. ``time_sigma_s`` is the one that the user stated.
 
     ``height_m`` is a height with its 1σ that nobody has vouched for, such as GNSS's last.
+    ``previous`` is an earlier solution. It may save time, and is no evidence.
+    Without ``with_sdp`` the solution has no relaxation, which changes no verdict.
     """
 
     calibration: Calibration | None = None
     bases: tuple[tuple[Measurements, Floats], ...] = ()
     time_sigma_s: float | None = None
     height_m: tuple[float, float] | None = None
+    previous: Solution | None = None
+    with_sdp: bool = True
 
     @classmethod
     def of(

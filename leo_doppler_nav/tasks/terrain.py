@@ -18,6 +18,7 @@ from ..models.threats import TERRAIN, height_source
 from ..orbits import terrain
 from ..orbits.geodesy import enu_axes, height_and_up
 from ..positioning.grid_search import Candidate
+from ..positioning.heading import resolved_heading_rad
 from ..solution import Solution, Verdict
 from .accounts import Inputs
 from .aids import CONTRADICTED, UNUSED, USED
@@ -31,7 +32,20 @@ _REACH_SIGMAS = 2.0
 _READINGS = 2
 
 
-def on_terrain(inputs: Inputs, best: Explanation, free: Solution) -> Solution:
+def judged_on_terrain(inputs: Inputs, best: Explanation, *, expected: bool = False) -> Solution:
+    """The verdict on a fit, and then on the same position with the terrain's height.
+
+    Branch and bound proves both. If the terrain is ``expected`` to be used, the first has no SDP.
+    """
+    skips_sdp = expected and inputs.with_sdp
+    free = judged(replace(inputs, with_sdp=False) if skips_sdp else inputs, best)
+    solution = _on_terrain(inputs, best, free)
+    if skips_sdp and solution.terrain != USED:
+        return judged_on_terrain(inputs, best)
+    return solution
+
+
+def _on_terrain(inputs: Inputs, best: Explanation, free: Solution) -> Solution:
     """The solution with the terrain's height where that applies and holds, and else ``free``."""
     problem = best.fit.problem
     if height_source(inputs.settings) != TERRAIN or problem.white_noise:
@@ -44,7 +58,10 @@ def on_terrain(inputs: Inputs, best: Explanation, free: Solution) -> Solution:
     if problem.height.sigma < sigma_m or free.covariance_enu_m2[2, 2] < sigma_m**2 / 4:
         return replace(free, terrain=UNUSED)
     aided = replace(best.trial.problem.with_height(height_m, sigma_m, TERRAIN), doubted=False)
-    found = explain(aided, (), [Candidate(best.fit.receiver_m, best.fit.start_values)])
+    start = Candidate(
+        best.fit.receiver_m, best.fit.start_values, heading_rad=resolved_heading_rad(best.fit)
+    )
+    found = explain(aided, (), [start])
     kept = found.fit.used.sum() >= math.floor(0.95 * best.fit.used.sum())
     solution = judged(inputs, found)
     if kept and solution.verdict is Verdict.CERTIFIED:

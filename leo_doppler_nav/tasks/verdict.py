@@ -31,7 +31,7 @@ def judged(inputs: Inputs, best: Explanation) -> Solution:
     if too_weak := undetermined(fit.covariance_enu_m2, fit.time_sigma_s):
         return unproven(inputs, fit, Verdict.INSUFFICIENT, too_weak)
 
-    test = ambiguity_test(best.fits)
+    test = ambiguity_test(best.fits, with_sdp=inputs.with_sdp or settings.method == "sdp")
     protection = protect(test.best, test.table, test.widening_m2)
     advice = unchecked_clock(problem, protection.time_sigma_s)
     time_sigma_s = WRONG_TIME.size if advice else problem.sigma(TIME_OFFSET)[0]
