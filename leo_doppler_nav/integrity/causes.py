@@ -50,6 +50,11 @@ BAD_ODOMETRY = Inconsistency(
     "The data fit only without the odometry. Check its units, frame and sensors, or solve "
     "without it and with --motion constant-velocity.",
 )
+ODOMETRY_OR_CLOCK = Inconsistency(
+    "odometry",
+    "The data fit if the odometry has failed for a while. Check its wheels, gyro and compass. If "
+    "the clock is right, state time_sigma_s for a fix that allows for that.",
+)
 TURNING = Inconsistency(
     "motion",
     "The data fit only if the receiver changed its velocity. Hold a course for longer, or give "

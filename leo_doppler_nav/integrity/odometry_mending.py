@@ -19,8 +19,9 @@ from ..models.jacobians import reintegrated
 from ..models.observations import Observations
 from ..models.odometry_errors import Complexes, as_enu, level_motion, rate_columns
 from ..models.problem import Mending, Problem
-from ..models.threats import odometry_may_fail
+from ..models.threats import REFUSAL_PENALTY, odometry_may_fail
 from ..positioning.fit import Fit
+from ..settings import Settings
 from . import causes
 from .diagnosis import Explanation, Trial
 from .symptoms import lost_a_pass
@@ -34,6 +35,9 @@ _FASTEST_DRIFT_RADPS = 3 * faults.GYRO_DRIFT_RADPS
 _AT_ONCE = 32
 # A mending is fitted if it lowers the deviance by this much, before its prior odds.
 _LEAST_GAIN = 10.0
+# The deviance by which a wrong clock must beat the odometry: odds of a thousand to one.
+_CLEARLY_BETTER = REFUSAL_PENALTY
+_USUAL_TIME_SIGMA_S = 1.0
 
 
 def mended_odometry(best: Explanation) -> Iterator[Trial]:
@@ -53,19 +57,27 @@ def mended_odometry(best: Explanation) -> Iterator[Trial]:
 
 
 def without_odometry(best: Explanation) -> Iterator[Trial]:
-    """The receiver with a velocity that wanders freely, if nothing fits or the clock is blamed.
+    """The odometry as the cause, if nothing fits or the clock is blamed.
 
-    Passes of one plane fit a wrong clock too easily where the track is wrong. So the clock is
-    named only if it explains the data clearly better than this.
+    Passes of one plane fit a wrong clock too easily where the track is wrong. So the clock is named
+    only if it explains the data clearly better than a right clock does, with odometry that has
+    failed or with a velocity that wanders freely.
     """
-    problem = best.trial.problem
-    blames_clock = best.fault is not None and best.fault.cause in ("time_offset", "local_time")
-    if problem.white_noise or not problem.observations.motion.any():
+    given = best.given_fit.problem
+    if given.white_noise or not given.observations.motion.any():
         return
+    blames_clock = best.fault is not None and best.fault.cause in ("time_offset", "local_time")
     diverges = has_failed(best.fit.problem) and best.fit.nonlinearity > 1
     if best.sound and not (blames_clock or diverges):
         return
-    given = best.given_fit.problem
+    if blames_clock:
+        on_time = Problem.of(given.observations, _with_right_clock(given), given.profile)
+        yield Trial(
+            on_time,
+            -_CLEARLY_BETTER,
+            mistake=lambda _: causes.ODOMETRY_OR_CLOCK,
+            holds=_moves_unreported,
+        )
     unmoved = replace(
         given.observations,
         motion=np.zeros_like(given.observations.motion),
@@ -74,7 +86,20 @@ def without_odometry(best: Explanation) -> Iterator[Trial]:
     settings = replace(given.settings, motion="constant-velocity")
     free = Problem.of(unmoved, settings, given.profile)
     free = free.with_prior(states.DRIFT_WALK, free.prior(states.VELOCITY).sigma)
-    yield Trial(free, mistake=lambda _: causes.BAD_ODOMETRY)
+    yield Trial(
+        free, -_CLEARLY_BETTER if blames_clock else 0.0, mistake=lambda _: causes.BAD_ODOMETRY
+    )
+
+
+def _moves_unreported(fit: Fit) -> bool:
+    return any(mode.threat in (faults.ODOMETRY, faults.MOTION) for mode in fit.problem.modes)
+
+
+def _with_right_clock(problem: Problem) -> Settings:
+    """The settings with the timestamps' usual accuracy stated, which rules out their faults."""
+    if problem.settings.time_sigma_s is not None:
+        return problem.settings
+    return replace(problem.settings, time_sigma_s=_USUAL_TIME_SIGMA_S)
 
 
 def has_failed(problem: Problem) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from benchmarks.integrity import scenario_of
 from benchmarks.recordings import horizontal_error
 from leo_doppler_nav import Scenario, Settings, simulate, solve
 
@@ -91,3 +92,13 @@ def test_a_clock_that_is_wrong_is_still_named_beside_sound_odometry():
     scene = simulate(replace(CAR, time_offset_s=900))
     fix = solve(scene.measurements, scene.catalog, Settings(vehicle="ground"))
     assert fix.cause in ("time_offset", "local_time")
+
+
+@pytest.mark.slow
+def test_frozen_wheels_are_named_where_a_clock_five_hours_off_fits_a_little_better():
+    scene = simulate(scenario_of("odometry: frozen", 505))
+    fix = solve(scene.measurements, scene.catalog)
+    assert (fix.verdict, fix.cause) == ("inconsistent", "odometry")
+    right_clock = Settings(time_sigma_s=1.0)
+    fix = solve(scene.measurements, scene.catalog, right_clock)
+    assert horizontal_error(fix, scene.truth.ecef_m)[0] < fix.protection_level_m
