@@ -35,8 +35,8 @@ def solve(
     """Find where the receiver is, with no initial guess, and prove that no position fits better.
 
     Bad measurements are counted in the solution, never raised. ``catalog`` is needed for those
-    without a satellite state. ``previous``, an earlier fix, spares the searches for the position
-    and for the satellites' identities where the data fit it beyond doubt.
+    without a satellite state. ``previous``, an earlier fix, spares the search for the position,
+    or for the satellites' identities, where the data fit it beyond doubt.
     ``calibration`` is one from ``calibrate``, or its file. ``base`` holds a base station's
     measurements and ``base_position`` its latitude, longitude and height; both may be lists.
     """
@@ -54,11 +54,10 @@ def solve_with(
 ) -> Solution:
     started = time.perf_counter()
     settings = _for_vehicle(with_stated_time(aids.unaided(settings), measurements), measurements)
-    aids = replace(aids, previous=previous)
     if len(catalog) and np.any((measurements.norad_id == 0) & ~measurements.has_state):
-        solution = solve_unlabelled(measurements, catalog, settings, aids)
+        solution = solve_unlabelled(measurements, catalog, settings, aids, previous)
     else:
-        solution = solve_dense(measurements, catalog, settings, aids)
+        solution = solve_dense(measurements, catalog, settings, replace(aids, previous=previous))
     return replace(solution, solve_time_s=time.perf_counter() - started)
 
 

@@ -32,8 +32,9 @@ def solve_unlabelled(
     catalog: Catalog,
     settings: Settings,
     aids: Aids,
+    previous: Solution | None,
 ) -> Solution:
-    """A previous solution, if it is a fix, spares the search where the data fit it beyond doubt."""
+    """``previous``, if it is a fix, spares the search where the data fit it beyond doubt."""
     given = replace(measurements, norad_id=named_by_track(measurements))
     known = solve_dense(given, catalog, settings, aids)
     assert known.evidence is not None
@@ -48,7 +49,7 @@ def solve_unlabelled(
         return verdicts.too_few(known, len(unique))
 
     def attempt(identifier: Identifier) -> Solution:
-        finding = identifier.from_fix(known) if trusted else identifier.search(aids.previous)
+        finding = identifier.from_fix(known) if trusted else identifier.search(previous)
         if finding is None or not (trusted or finding.plausible):
             return known if trusted else verdicts.unexplained(known, finding, identifier)
         norad_id = given.norad_id.copy()

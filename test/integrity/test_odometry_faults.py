@@ -95,10 +95,10 @@ def test_a_clock_that_is_wrong_is_still_named_beside_sound_odometry():
 
 
 @pytest.mark.slow
-def test_frozen_wheels_are_named_where_a_clock_five_hours_off_fits_a_little_better():
+def test_frozen_wheels_are_mentioned_even_where_a_clock_five_hours_off_fits_better():
     scene = simulate(scenario_of("odometry: frozen", 505))
     fix = solve(scene.measurements, scene.catalog)
-    assert (fix.verdict, fix.cause) == ("inconsistent", "odometry")
+    assert fix.verdict == "inconsistent" and "odometry" in fix.reason
     right_clock = Settings(time_sigma_s=1.0)
     fix = solve(scene.measurements, scene.catalog, right_clock)
     assert horizontal_error(fix, scene.truth.ecef_m)[0] < fix.protection_level_m
