@@ -12,6 +12,7 @@ from ..errors import InputError
 from .bad_rows import leave_out_if_few
 from .pressures import PRESSURE_RANGE_PA
 from .table.parser import Parser
+from .text import BLANKS
 from .times import EXAMPLE, UNIX_RANGE_S
 from .track_file import dated_cells, optional_numbers, places_of, track_cells
 
@@ -94,13 +95,18 @@ def _relative_times_s(parser: Parser) -> Floats:
 
 
 def _readings(parser: Parser, role: str) -> Floats:
+    """NaN for a blank cell, and with a warning for one that holds no possible reading."""
     values = optional_numbers(parser, role)
+    if role not in parser.cells.text:
+        return values
     low, high = _SENSOR_RANGES[role]
-    absurd = np.flatnonzero((values < low) | (values > high))
-    if len(absurd):
+    texts = parser.cells.text[role].split("\n")
+    is_filled = np.array([text.strip().lower() not in BLANKS for text in texts])
+    unusable = np.flatnonzero(is_filled & ~((low <= values) & (values <= high)))
+    if len(unusable):
         log.warning(
-            "%s, which is not from %g to %g; %d such readings are left out",
-            *(parser.cells.describe(role, absurd[0]), low, high, len(absurd)),
+            "%s; write a number from %g to %g (%d such readings left out)",
+            *(parser.cells.describe(role, unusable[0]), low, high, len(unusable)),
         )
-        values[absurd] = np.nan
+        values[unusable] = np.nan
     return values

@@ -10,6 +10,7 @@ from functools import partial
 from ..errors import InputError
 from . import grid
 from .table.cells import ROWS_TO_COMPARE, Cells, Vocabulary, gather
+from .table.columns import plain
 from .table.track_columns import assign_track, is_track_unit_row, track_score
 from .text import HEAD_LINES, quote, refuse_web_page
 
@@ -32,8 +33,8 @@ _LLH_NAMES = [
     *("sdn", "sde", "sdu", "sdne", "sdeu", "sdun", "age", "ratio"),
 ]
 # What some tools' names mean, in names that state it.
-_OF_ARDUPILOT = {"Status": "fix_type", "Alt": "alt_msl"}
-_OF_GARMIN = {"AltMSL": "alt_msl_ft", "AltGPS": "alt_wgs84_ft"}
+_OF_ARDUPILOT = {"status": "fix_type", "alt": "alt_msl"}
+_OF_GARMIN = {"altmsl": "alt_msl_ft", "altgps": "alt_wgs84_ft"}
 _OF_MAVLINK = {
     "lat": "lat_degE7",
     "lon": "lon_degE7",
@@ -44,7 +45,7 @@ _OF_MAVLINK = {
     "h_acc": "h_acc_mm",
     "v_acc": "v_acc_mm",
 }
-_MAVLINK_FIELD = re.compile(r"(?:GPS_RAW_INT|GPS2_RAW|GLOBAL_POSITION_INT)\.(\w+)")
+_MAVLINK_FIELD = re.compile(r"(?:GPS_RAW_INT|GPS2_RAW|GLOBAL_POSITION_INT)\.(\w+)", re.IGNORECASE)
 _WEEK_AND_SECONDS = re.compile(r"\s*\d{4}[,;\s]+\d{1,6}(?:\.\d+)?[,;\s]")
 
 
@@ -95,14 +96,15 @@ def _header(lines: list[str], source: str) -> grid.Header:
 
 def _explicit_names(names: list[str]) -> list[str]:
     """The names with the units and meanings that their tool takes for granted."""
-    if {"GWk", "NSats"} & set(names) and {"TimeUS", "GMS"} & set(names):
-        return [_OF_ARDUPILOT.get(name, name) for name in names]
-    if "UTCOfst" in names:
-        return [_OF_GARMIN.get(name, name) for name in names]
+    keys = set(map(plain, names))
+    if {"gwk", "nsats"} & keys and {"timeus", "gms"} & keys:
+        return [_OF_ARDUPILOT.get(plain(name), name) for name in names]
+    if "utcofst" in keys:
+        return [_OF_GARMIN.get(plain(name), name) for name in names]
     explicit = []
     for name in names:
         field = _MAVLINK_FIELD.fullmatch(name)
-        if field and field[1] in _OF_MAVLINK:
-            name = name.removesuffix(field[1]) + _OF_MAVLINK[field[1]]
+        if field and field[1].lower() in _OF_MAVLINK:
+            name = name.removesuffix(field[1]) + _OF_MAVLINK[field[1].lower()]
         explicit.append(name)
     return explicit

@@ -256,13 +256,14 @@ def test_a_row_with_no_fix_keeps_only_its_time(fixes_of, names, good, bad):
     assert_fixes(found, [*FIXES, (START_S + 5, np.nan, np.nan, np.nan)])
 
 
-def test_ardupilots_status_1_is_no_fix_and_its_week_dates_it(fixes_of):
+@pytest.mark.parametrize("spelled", [str, str.upper])
+def test_ardupilots_status_1_is_no_fix_and_its_week_dates_it(fixes_of, spelled):
     def row(t, lat, lon, _):
         week, of_week_s = divmod(t + GPS_S, 604_800)
         status = 3 if t < START_S + 3 else 1
         return (t - START_S + 1260) * 10**6, status, 1000 * of_week_s, week, 12, lat, lon
 
-    found = fixes_of(table("TimeUS,Status,GMS,GWk,NSats,Lat,Lng", row))
+    found = fixes_of(table(spelled("TimeUS,Status,GMS,GWk,NSats,Lat,Lng"), row))
     assert found[:, 0].tolist() == [fix[0] for fix in FIXES]
     assert np.isfinite(found[:, 1]).tolist() == [True, True, True, False, False]
 

@@ -8,6 +8,7 @@ from recordings import recording
 
 from leo_doppler_nav import InputError, Scenario, read_measurements, simulate
 from leo_doppler_nav.cli.main import main
+from leo_doppler_nav.formats.route_file import read_route
 from leo_doppler_nav.formats.track_file import read_track
 from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic, enu_axes, geodetic_to_ecef
 from leo_doppler_nav.simulation.voyage import odometry_samples, pressures_pa
@@ -132,3 +133,10 @@ def test_the_command_names_the_logs_sensors_that_it_leaves_out(tmp_path, capsys)
     said = capsys.readouterr().err
     assert "--odometry" in said and "--barometer" not in said
     assert (tmp_path / "out" / "pressure.csv").exists()
+
+
+@pytest.mark.parametrize("cell", ["12 kn", "9999"])
+def test_a_reading_that_is_no_speed_is_named(tmp_path, caplog, cell):
+    (tmp_path / "route").write_text(f"time,lat,lon,speed_mps\n0,52,4,\n1,52,4,{cell}\n2,52,4,3\n")
+    np.testing.assert_equal(read_route(str(tmp_path / "route")).speed_mps, [np.nan, np.nan, 3])
+    assert ["line 3" in each for each in caplog.messages] == [True]
