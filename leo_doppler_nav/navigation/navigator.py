@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from typing import Any
 
@@ -20,6 +21,7 @@ from .bank import BEST
 from .branching import branch
 from .epoch_record import EpochRecord
 from .estimate import Estimate, estimate_of
+from .extrapolation import Extrapolation
 from .filter import Filter, GnssFault
 from .fusion import Aid, apply_aid
 from .history import EPOCH_S, LOGGED_EPOCHS, RECENT_EPOCHS, History, epoch_of
@@ -29,10 +31,10 @@ from .passes import end_passes
 from .prediction import ODOMETRY_REACH_S, predict, velocity_step_mps
 from .records import GNSS, START
 from .seeding import Seed
-from .separation import review_sub_filters
+from .separation import gnss_is_believed, review_sub_filters
 from .solutions import solutions_of
 from .starting import filter_from_gnss, filter_under
-from .state import HORIZONTAL
+from .state import FRAME, HORIZONTAL
 from .time_faults import TimeFault, TimeFaultDetector, Tuner
 
 # An epoch is processed this long after its end, when most of its input has come.
@@ -58,6 +60,8 @@ class Navigator:
         self.set_aside: dict[Tuner, float] = {}
         self._history = History()
         self._time_faults = TimeFaultDetector()
+        # From the last prediction of the filter, for as long as that filter stands.
+        self._extrapolation: Extrapolation | None = None
 
     @property
     def gnss_fault(self) -> GnssFault | None:
@@ -111,11 +115,12 @@ class Navigator:
             if epoch.seed is not None and epoch.seed.anchor != START:
                 # That fix may have had a calibration from the false GNSS.
                 epoch.seed = None
+        self._extrapolation = None
         self._history.replay_at_once(first)
         self._history.forget_unless_reaches(first)
 
     def resume(self, stored: Filter) -> None:
-        self.filter = stored
+        self._replace_filter(stored)
         self._history.begin_at(epoch_of(stored.time_s), stored)
 
     def record_at(self, time_s: float) -> EpochRecord | None:
@@ -136,20 +141,40 @@ class Navigator:
         processed = self._history.processed
         if processed is None or not 0 <= time_s - processed * EPOCH_S < LOGGED_EPOCHS * EPOCH_S:
             return None
-        f = None if self.filter is None else self.filter.of_vehicle()
-        latest_fixes: list[GnssFix] = []
+        seeds = []
+        fix = None
         for epoch in self._history.between(processed + 1, epoch_of(time_s)):
             if epoch.seed is not None and epoch.seed.time_s <= time_s:
-                f = epoch.seed.applied(f, inputs)
-            fixes = [fix for fix in epoch.samples.get(GNSS, []) if fix.time_s <= time_s]
-            latest_fixes = fixes[-1:] or latest_fixes
-        if f is None and latest_fixes:
-            f = filter_from_gnss(latest_fixes[0], inputs.settings)
+                seeds.append(epoch.seed)
+            for each in epoch.samples.get(GNSS, []):
+                if each.time_s <= time_s:
+                    fix = each
+        latest = self._extrapolation
+        is_recent = latest is not None and time_s - latest.estimate.time_s < EPOCH_S
+        if latest and is_recent and not seeds and (estimate := latest.at(time_s, fix, inputs)):
+            return estimate
+        self._extrapolation = self._predicted(time_s, seeds, fix, inputs)
+        return None if self._extrapolation is None else self._extrapolation.estimate
+
+    def _predicted(
+        self, time_s: float, seeds: list[Seed], fix: GnssFix | None, inputs: NavigatorInputs
+    ) -> Extrapolation | None:
+        """A copy of the whole bank at a time, with the seeds and the last fix since its own."""
+        f = None if self.filter is None else self.filter.of_vehicle()
+        for seed in seeds:
+            f = seed.applied(f, inputs)
+        if f is None and fix is not None:
+            f = filter_from_gnss(fix, inputs.settings)
         if f is None:
             return None
         attitude = predict(f, time_s, inputs)
-        apply_aid(f, GNSS_AID, latest_fixes, inputs)
-        return estimate_of(solutions_of(f, inputs.settings), attitude)
+        apply_aid(f, GNSS_AID, [] if fix is None else [fix], inputs)
+        solutions = solutions_of(f, inputs.settings)
+        frame = None
+        if f.uses_odometry:
+            frame = cmath.rect(math.hypot(*f.best[FRAME]), solutions.frame_rad[0])
+        estimate = estimate_of(solutions, attitude)
+        return Extrapolation(estimate, solutions, frame, fix, gnss_is_believed(f))
 
     def advance(self, time_s: float, inputs: NavigatorInputs) -> None:
         """Process every epoch that is complete at a time, again if input has come late."""
@@ -162,7 +187,7 @@ class Navigator:
             if suited is not self.filter:
                 self.resume(suited)
         if (first := history.replay_from(last)) is not None:
-            self.filter = history.go_back(first)
+            self._replace_filter(history.go_back(first))
         while history.processed is not None and history.processed < last:
             self._process(self._next_epoch(history.processed, last), inputs)
             if self.filter is not None:
@@ -194,8 +219,12 @@ class Navigator:
             review_sub_filters(f, evidence, settings)
             if not f.bank.covariance[BEST, HORIZONTAL, HORIZONTAL].trace() < _LOST_M**2:
                 f = None
-        self.filter = f
+        self._replace_filter(f)
         self._history.checkpoint(number, f)
+
+    def _replace_filter(self, f: Filter | None) -> None:
+        self.filter = f
+        self._extrapolation = None
 
     def _next_epoch(self, processed: int, last: int) -> int:
         """A long silence is crossed in strides."""
@@ -216,7 +245,7 @@ class Navigator:
             for aid in (DOPPLER_AID, BASE_AID):
                 samples = epoch.samples.get(aid.name, [])
                 epoch.samples[aid.name] = [self._not_set_aside(each, aid) for each in samples]
-        self.filter = self._history.go_back(first)
+        self._replace_filter(self._history.go_back(first))
 
     def _not_set_aside(self, measurements: Measurements, aid: DopplerAid) -> Measurements:
         tuner_ids = [each.tuner_id for each in self.set_aside if each.station is aid.station]
