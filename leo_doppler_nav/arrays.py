@@ -1,4 +1,4 @@
-"""Names for the array types in annotations, and indices grouped by a label."""
+"""Names for the array types in annotations, and two small operations on arrays."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -19,3 +19,11 @@ def groups(labels: Ints) -> Iterator[tuple[int, Ints]]:
     order = np.argsort(labels, kind="stable")
     values, starts = np.unique(labels[order], return_index=True)
     return zip(values.tolist(), np.split(order, starts[1:]), strict=False)
+
+
+def distance_to_segment(point: Floats, start: Floats, end: Floats) -> Floats:
+    """From points to straight segments, with the coordinates on the last axis."""
+    along = end - start
+    length2 = np.maximum(np.sum(along**2, axis=-1), np.finfo(float).tiny)
+    reach = np.clip(np.sum((point - start) * along, axis=-1), 0.0, length2)
+    return np.asarray(np.linalg.norm(point - start - (reach / length2)[..., None] * along, axis=-1))

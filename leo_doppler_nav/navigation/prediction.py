@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, distance_to_segment
 from ..odometry.track import Followed
 from .filter import Filter
 from .frame import forget_odometry, frame_angle_rad, reset_frame
 from .inputs import NavigatorInputs, vehicle_of
-from .motion import MotionInput, OdometryIncrement, OdometryStep, as_complex
+from .motion import MotionInput, OdometryIncrement, OdometryStep
 from .records import ODOMETRY
 
 # Odometry bridges a gap between samples this long, and reaches this far beyond the last one.
@@ -84,19 +84,18 @@ def odometry_since(f: Filter, times_s: Floats, inputs: NavigatorInputs) -> Odome
 def velocity_step_mps(start_s: float, end_s: float, inputs: NavigatorInputs) -> float:
     """The largest sudden step of the odometry's velocity between two times.
 
-    That is a change within two seconds that the acceleration on neither side explains. A vehicle
-    that brakes or turns has none.
+    That is a change within two seconds that no acceleration between those on its two sides
+    explains. A vehicle that brakes or turns has none.
     """
     if end_s - start_s > _LONGEST_STEP_SEARCH_S:
         return 0.0
     followed = follow_odometry(np.arange(start_s - 2, end_s + 2.5), inputs)
     if followed is None:
         return 0.0
-    each_second_mps = np.diff(as_complex(followed.velocity_mps))
+    each_second_mps = np.diff(followed.velocity_mps[:, :2], axis=0)
     change_mps = each_second_mps[1:-2] + each_second_mps[2:-1]
-    against_before_mps = np.abs(change_mps - 2 * each_second_mps[:-3])
-    against_after_mps = np.abs(change_mps - 2 * each_second_mps[3:])
-    return float(np.minimum(against_before_mps, against_after_mps).max(initial=0.0))
+    steps_mps = distance_to_segment(change_mps, 2 * each_second_mps[:-3], 2 * each_second_mps[3:])
+    return float(steps_mps.max(initial=0.0))
 
 
 def _manoeuvre_mps(f: Filter, change_mps: float, step_mps: float) -> Floats:

@@ -40,6 +40,8 @@ _FAR_SIGMAS = 5.0
 _SUSPECT_SIGMAS = 3.0
 # A sub-filter fits clearly better above this log-likelihood ratio: odds of 3,000 to 1.
 _CLEAR_EVIDENCE = 8.0
+# A start is wrong on this evidence alone, which is more than any one fault of the receiver gives.
+_WRONG_START_EVIDENCE = 14.0
 # A filter with wide priors always fits a little worse. The independent one is forgiven that,
 # as in Page's cumulative sum.
 _LEAST_EVIDENCE = -3.0
@@ -68,7 +70,7 @@ def review_sub_filters(f: Filter, evidence_before: np.ndarray, settings: Setting
         _test_gnss(f)
         _renew_independent(f)
         _renew_monitor(f)
-    elif _shows_fault(f, INDEPENDENT):
+    elif _shows_fault(f, INDEPENDENT) or _shows_wrong_start(f, settings):
         _fall_back(f)
     set_assumptions(f, settings)
 
@@ -95,6 +97,16 @@ def _shows_fault(f: Filter, row: int) -> bool:
     return f.bank.evidence[row] > _CLEAR_EVIDENCE and _separation_sigmas(f, row) > _FAR_SIGMAS
 
 
+def _shows_wrong_start(f: Filter, settings: Settings) -> bool:
+    """Distance shows little here: along the satellites' tracks it trades against the time."""
+    is_in_doubt = _rests_on_start(f) and settings.start_sigma_m is None
+    return is_in_doubt and f.bank.evidence[INDEPENDENT] > _WRONG_START_EVIDENCE
+
+
+def _rests_on_start(f: Filter) -> bool:
+    return f.anchor == START and not f.aid(START).fault
+
+
 def _allow_missed_change(f: Filter, row: int) -> None:
     """Widen the sub-filter where it disagrees. It takes nothing from the aids that it lacks."""
     apart2 = (f.best - f.bank.mean[row]) ** 2
@@ -105,7 +117,7 @@ def _allow_missed_change(f: Filter, row: int) -> None:
 def _fall_back(f: Filter) -> None:
     """Go on from the independent sub-filter, which no failed aid has taught anything."""
     distance = in_words(_distance_m(f, INDEPENDENT))
-    start_is_wrong = f.anchor == START and not f.aid(START).fault
+    start_is_wrong = _rests_on_start(f)
     coasting = f.bank.coasting[BEST if start_is_wrong else INDEPENDENT]
     f.bank.restart_from(INDEPENDENT)
     f.bank.coasting[f.bank.mixture] = coasting

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, distance_to_segment
 from ..gnss import GnssFix
 from ..navigation.aids.gnss import sigmas_m
 from ..orbits.geodesy import geodetic_to_ecef
@@ -170,8 +170,5 @@ def _extrapolation(stride: _Stride, before: _Stride) -> float:
 def _miss_of_turn_m(before: _Stride, suspect: _Stride, after: _Stride) -> float:
     """How far a stride is from any change between the velocities on its two sides."""
     at_old_m = before.velocity_mps * suspect.duration_s
-    change_m = after.velocity_mps * suspect.duration_s - at_old_m
-    beyond_m = suspect.displacement_m - at_old_m
-    # A square millimetre keeps the quotient finite where the velocity has not changed.
-    share = np.clip(beyond_m @ change_m / (change_m @ change_m + 1e-6), 0.0, 1.0)
-    return math.dist(beyond_m, share * change_m)
+    at_new_m = after.velocity_mps * suspect.duration_s
+    return float(distance_to_segment(suspect.displacement_m, at_old_m, at_new_m))
