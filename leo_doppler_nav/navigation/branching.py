@@ -54,7 +54,7 @@ def branch(f: Filter, step_s: float, settings: Settings) -> None:
     bank = f.bank
     hypotheses = hypotheses_of(settings)
     elected = bank.elect()
-    odometry_faults.review(f)
+    odometry_faults.review(f, settings)
     bank.retain()
     resolve_frame(f, settings)
     _follow_speed(f, step_s)

@@ -165,6 +165,10 @@ class Coasting:
         variance = walk_variance(np.exp(levels[filters, Channel.MANOEUVRE]), step.duration_s)
         variance += step.manoeuvre_mps[filters] ** 2
         _add_velocity_walk(found, filters, OWN_VELOCITY, variance, step.duration_s)
+        if step.odometry is not None:
+            # The drift goes on changing, which will matter once the odometry is taken back.
+            variance = walk_variance(np.exp(levels[filters, Channel.DRIFT]), step.duration_s)
+            _add_velocity_walk(found, filters, DRIFT, variance, step.duration_s)
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,7 +25,7 @@ from .state import DEVIATION, DRIFT, FRAME, HEADING_DRIFT, HORIZONTAL, OWN_VELOC
 
 # The mean time until each sudden fault, and until odometry that has failed recovers.
 _FAULT_S = 2e4
-_RECOVERY_S = 300.0
+_RECOVERY_S = 100.0
 _SUDDEN_FAULTS = (Change.ODOMETRY_SWITCH, Change.HEADING_STEP, Change.SCALE_STEP)
 # When it fails, the true velocity may change unseen by this share of the vehicle's usual speed.
 # On a ferry or a truck it changes by the second share, or by a multiple of that.
@@ -35,6 +35,10 @@ _CARRIED_SPEED_SHARE = 0.25
 _HEADING_STEP_RAD = math.radians(20)
 # Wheels on sand, or weed on a log.
 _SCALE_STEP = 0.15
+# A gust is this many times the drift's usual change in ten minutes.
+_GUST_FACTOR = 2.5
+# A failure is named only if it is beyond this many σ of a gust.
+_GUST_SIGMAS = 3.0
 # Odometry that keeps failing may simply be this many times noisier, in rougher weather.
 _ROUGHER_FACTORS = {Channel.ODOMETRY: 10.0, Channel.DRIFT: 3.0}
 
@@ -134,20 +138,27 @@ def expect_fault(f: Filter, step_mps: float, step_s: float, settings: Settings) 
     f.bank.spawn(changes)
 
 
-def review(f: Filter) -> None:
+def review(f: Filter, settings: Settings) -> None:
     """Keep the odometry's record, once the best filter has been elected."""
     if f.odometry_m is None:
         return
     failed = f.bank.probability(Flag.FAILED)
-    if failed > _SURE_PROBABILITY and not f.aid(ODOMETRY).fault:
-        f.record(ODOMETRY, fault=_disagreement(f))
+    own_mps = complex(as_complex(f.best[OWN_VELOCITY]))
+    frame = complex(as_complex(f.best[FRAME]))
+    error_mps = abs(own_mps - frame * f.odometry_mps)
+    is_no_gust = error_mps > _GUST_SIGMAS * _gust_mps(f, settings)
+    if failed > _SURE_PROBABILITY and is_no_gust and not f.aid(ODOMETRY).fault:
+        fault = (
+            f"it gives a speed of {abs(f.odometry_mps):.1f} m/s, and its velocity is "
+            f"{error_mps:.1f} m/s from what GNSS or the Doppler shows"
+        )
+        f.record(ODOMETRY, fault=fault)
         # The fault may have passed for these before it was found.
         for states in (HEADING_DRIFT, DEVIATION):
             f.bank.inflate(states, f.bank.mean[:, states] ** 2)
     elif failed < _UNLIKELY_PROBABILITY:
         f.record(ODOMETRY, fault="", fused_s=f.time_s)
 
-    frame = complex(as_complex(f.best[FRAME]))
     stepped = f.bank.probability(Flag.STEPPED)
     if stepped < _UNLIKELY_PROBABILITY:
         f.steady_frame = frame
@@ -191,6 +202,17 @@ def _sudden_fault(
         changes.flags[row, Flag.STEPPED] = 1.0
     elif f.uses_odometry:
         _coast(changes, row, _FAILURE_SPEED_SHARE * vehicle_of(settings).speed_mps, step_s)
+    else:
+        # On a straight course, a gust looks just like a small failure.
+        gust_mps = _gust_mps(f, settings)
+        changes.variance[row, DRIFT] = gust_mps**2
+        changes.levels[row, Channel.DRIFT] = math.log(gust_mps)
+
+
+def _gust_mps(f: Filter, settings: Settings) -> float:
+    """The 1σ of a change of the drift in weather that is rougher than the best filter's."""
+    level = f.bank.levels[BEST, Channel.DRIFT] + math.log(_GUST_FACTOR)
+    return math.exp(min(level, level_limits(settings).largest[Channel.DRIFT]))
 
 
 def _coast(changes: Changes, row: int, sigma_mps: float, step_s: float) -> None:
@@ -198,16 +220,6 @@ def _coast(changes: Changes, row: int, sigma_mps: float, step_s: float) -> None:
     changes.variance[row, OWN_VELOCITY] = sigma_mps**2
     # The velocity may change at any moment of the step.
     changes.variance[row, HORIZONTAL] = (sigma_mps * step_s / 2) ** 2
-
-
-def _disagreement(f: Filter) -> str:
-    """In words, how the odometry differs from the motion that the other measurements show."""
-    reported_mps = complex(as_complex(f.best[FRAME])) * f.odometry_mps
-    found_mps = complex(as_complex(f.best[OWN_VELOCITY]))
-    return (
-        f"it gives a speed of {abs(f.odometry_mps):.1f} m/s, and its velocity is "
-        f"{abs(found_mps - reported_mps):.1f} m/s from what GNSS or the Doppler shows"
-    )
 
 
 def _agreement(f: Filter, changes: Changes, row: int) -> float:
@@ -221,5 +233,6 @@ def _agreement(f: Filter, changes: Changes, row: int) -> float:
     apart_mps = rows @ f.best
     jump = np.outer(changes.direction[row], changes.direction[row]) + np.diag(changes.variance[row])
     covariance = rows @ (f.bank.covariance[BEST] + jump) @ rows.T
-    covariance += f.bank.covariance[BEST, DRIFT, DRIFT] + _SPEED_NOISE_MPS**2 * np.eye(2)
+    covariance += f.bank.covariance[BEST, DRIFT, DRIFT] + jump[DRIFT, DRIFT]
+    covariance += _SPEED_NOISE_MPS**2 * np.eye(2)
     return math.exp(-apart_mps @ np.linalg.solve(covariance, apart_mps) / 2)

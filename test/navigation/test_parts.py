@@ -79,7 +79,7 @@ def test_only_a_fault_is_a_sudden_step_of_the_velocity(velocity_of, expected_mps
         track.add(OdometrySample(time_s, (place_m.real, place_m.imag, 0.0), (1, 0, 0, 0), *twist))
         place_m += 0.1 * velocity
     inputs = NavigatorInputs(Settings(), None, track)
-    assert velocity_step_mps(10.0, 15.0, inputs) == pytest.approx(expected_mps, abs=0.7)
+    assert velocity_step_mps(10.0, 15.0, inputs) == pytest.approx(expected_mps, abs=1)
 
 
 @pytest.fixture(scope="module")

@@ -94,7 +94,7 @@ def test_a_chase_that_has_reached_two_minutes_is_undone_and_named():
     table = run.navigated()
     assert len(table) > 230 and not unsafe(table) and table[:, 0].max() < 3e3
     [warning] = [text for _, text in run.timeline.warnings]
-    assert "tuner 0 are minutes off" in warning
+    assert f"tuner 0 are {run.scene.truth.conditions.time_step_s:.0f} s off" in warning
     assert warning in run.on("navigation/status")[-1][1]["status"][0]["message"]
 
 
