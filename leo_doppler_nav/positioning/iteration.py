@@ -82,8 +82,9 @@ def iterate(fit: Fit, excluded: Bools, minimize: Minimizer = refine, rounds: int
             pass_residual_mps = fit.residual_mps + fit.explained_mps[SharedBy.PASS]
             walk_mps = walk_from(fit.model, pass_residual_mps, weight, noise)
             problem = problem.with_prior(TRANSMITTER_WALK, walk_mps[:, None])
-        settled = bool(done) and steady and fit.nonlinearity < _CLOSE_ENOUGH
-        settled = settled and _alike(problem, noise, fit)
+        settled = False
+        if done and steady and fit.nonlinearity < _CLOSE_ENOUGH:
+            settled = _alike(problem, noise, fit)
         # With the same inliers, noise and linearisation, the same modes would be chosen again.
         if not late and (done or problem.modes) and not (settled and modes_are_current):
             if settled:  # the fit's own cost is then as good, and is at hand

@@ -37,12 +37,11 @@ def judged_on_terrain(inputs: Inputs, best: Explanation, *, expected: bool = Fal
 
     Branch and bound proves both. If the terrain is ``expected`` to be used, the first has no SDP.
     """
-    skips_sdp = expected and inputs.with_sdp
-    free = judged(replace(inputs, with_sdp=False) if skips_sdp else inputs, best)
-    solution = _on_terrain(inputs, best, free)
-    if skips_sdp and solution.terrain != USED:
-        return judged_on_terrain(inputs, best)
-    return solution
+    if expected and inputs.with_sdp:
+        solution = _on_terrain(inputs, best, judged(replace(inputs, with_sdp=False), best))
+        if solution.terrain == USED:
+            return solution
+    return _on_terrain(inputs, best, judged(inputs, best))
 
 
 def _on_terrain(inputs: Inputs, best: Explanation, free: Solution) -> Solution:
