@@ -29,7 +29,7 @@ def test_a_fix_that_the_vehicle_has_left_is_carried_or_withdrawn(probe, fix_mode
     scene = simulate(Scenario(speed_mps=15, duration_s=2900, interval_s=10, time_offset_s=0))
     last_s, split_s = scene.measurements.time_s[-1], scene.measurements.time_s[0] + 1200
     # With less stated, the carried fix is about as wide as the way, and may reach the limit.
-    stated = {"vehicle": "ground", "time_sigma_s": 0.01}
+    stated = {"vehicle": "ground", "time_sigma_s": 0.01, "trust_odometry": True}
     receiver = Receiver(probe, fix_mode=fix_mode, solve_period_s=1100, odometry_gap_s=6, **stated)
     messages = drive(scene, rate_hz=0.2)
     for time_ns, topic, fields in messages:
