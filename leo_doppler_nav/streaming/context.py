@@ -20,6 +20,8 @@ class Context:
     Attributes:
         cloud_frame_id: That of the latest cloud that had one.
         frame_override: The user's, which wins over it.
+        is_for_track: Whether only the navigator's track is wanted. The engine then leaves out what
+            only messages show: the navigation topics, and each solve's relaxation.
     """
 
     options: BatchOptions = field(default_factory=BatchOptions)
@@ -29,6 +31,7 @@ class Context:
     newest_measurement_s: float = -math.inf
     cloud_frame_id: str = DEFAULT_FRAME_ID
     frame_override: str | None = None
+    is_for_track: bool = False
     # For how long the latest timestamp has stood at ``_silent_since_s``.
     _silence_s: float = 0.0
     _silent_since_s: float = -math.inf

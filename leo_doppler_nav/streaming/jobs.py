@@ -42,14 +42,15 @@ class Batch:
     base: Measurements | None = None
     base_position: tuple[float, ...] | None = None
     height_m: tuple[float, float] | None = None
+    with_sdp: bool = True
 
     def run(self) -> Solution:
         from ..tasks.aids import Aids
         from ..tasks.solve import solve_with
 
         aids = Aids.of(self.calibration, self.base, self.base_position, self.settings.time_sigma_s)
-        given = self.measurements, self.catalog, self.settings
-        found = solve_with(*given, replace(aids, height_m=self.height_m), self.previous)
+        aids = replace(aids, height_m=self.height_m, with_sdp=self.with_sdp)
+        found = solve_with(self.measurements, self.catalog, self.settings, aids, self.previous)
         return replace(found, evidence=None)
 
     def failed(self, cause: str) -> Solution:

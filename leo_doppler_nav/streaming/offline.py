@@ -73,7 +73,7 @@ def navigated(messages: Recorded, engine: Engine) -> Track:
     if not engine.context.options.navigation_rate_hz:
         raise InputError("the navigator's rate is 0, which silences it; give a positive rate")
     timeline = Timeline()
-    engine.output.has_navigation_topics = False
+    engine.context.is_for_track = True
     deque(play(messages, engine, timeline), maxlen=0)
     return Track(tuple(timeline.estimates), _why_no_position(engine), timeline)
 

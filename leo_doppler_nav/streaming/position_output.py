@@ -17,11 +17,7 @@ from .solves import Solves
 
 
 class PositionOutput:
-    """Publishes the positions that come from the Doppler between solves.
-
-    Attributes:
-        has_navigation_topics: If not, the navigator's reports are given but not made messages.
-    """
+    """Publishes the positions that come from the Doppler between solves."""
 
     def __init__(
         self,
@@ -38,7 +34,6 @@ class PositionOutput:
         self._selector = selector
         self._warnings = Repeats()
         self._aid_log = AidLog()
-        self.has_navigation_topics = True
 
     def report(self, odometry_frames: tuple[str, ...], out: Step) -> None:
         """Publish the navigator's reports whose time has come."""
@@ -48,7 +43,7 @@ class PositionOutput:
         for report in out.reports:
             if report.estimate is not None:
                 self._aid_log.note(report.estimate.aids, out)
-        if not self.has_navigation_topics:
+        if self._context.is_for_track:
             return
         frames = Frames(self._context.frame_id, *odometry_frames)
         for report in out.reports:

@@ -65,7 +65,8 @@ class Solves:
             if previous is None:
                 self._batcher.note_cold_start()
             if len(measurements):
-                return Batch(measurements, context.catalog, context.settings, previous)
+                batch = Batch(measurements, context.catalog, context.settings, previous)
+                return replace(batch, with_sdp=not context.is_for_track)
             self._batcher.finish()
         return None
 
