@@ -31,12 +31,15 @@ from .state import HORIZONTAL
 _GNSS_BELIEVED_S = 10.0
 # The independent sub-filter has last used GNSS one to two of these ago.
 _SUCCESSION_S = 30.0
-# One GNSS monitor begins anew this often.
+# One GNSS monitor begins anew this often, and none runs for longer than the second time.
 _MONITOR_PERIOD_S = 240.0
+_OLDEST_MONITOR_S = 1_800.0
 
 # A sub-filter is far from the best filter beyond this many of their joint σ.
 _FAR_SIGMAS = 5.0
-# Beyond this many, a monitor is kept for as long as there are others to replace.
+# GNSS has left a sub-filter that is this many times its own RMS error away.
+_LEFT_SIGMAS = 4.0
+# Beyond this many σ, a monitor is kept for as long as there are others to replace.
 _SUSPECT_SIGMAS = 3.0
 # A sub-filter fits clearly better above this log-likelihood ratio: odds of 3,000 to 1.
 _CLEAR_EVIDENCE = 8.0
@@ -58,6 +61,25 @@ def gnss_is_believed(f: Filter) -> bool:
     return f.time_s - f.new_gnss_s < _GNSS_BELIEVED_S
 
 
+def covered_sub_filters(f: Filter) -> list[int]:
+    """Those under which the protection level must hold.
+
+    While GNSS is believed, these are the ones that it has left, until the Doppler refutes them.
+    Without odometry any turn would leave them.
+    """
+    if not gnss_is_believed(f):
+        return [INDEPENDENT]
+    if f.odometry_m is None:
+        return []
+    rows = [row for row in (*GNSS_MONITORS, SUCCESSOR) if _is_running(f, row)]
+    apart_m = f.bank.mean[rows, HORIZONTAL] - f.bank.mean[f.bank.weight.argmax(), HORIZONTAL]
+    # The trace is at least the largest variance, and is quicker than the ellipse.
+    variance_m2 = f.bank.covariance[rows, HORIZONTAL, HORIZONTAL].trace(axis1=1, axis2=2)
+    has_left = np.sum(apart_m**2, axis=1) > _LEFT_SIGMAS**2 * variance_m2
+    is_possible = f.bank.evidence[rows] > -_CLEAR_EVIDENCE
+    return [row for row, covered in zip(rows, has_left & is_possible, strict=True) if covered]
+
+
 def review_sub_filters(f: Filter, evidence_before: np.ndarray, settings: Settings) -> None:
     """After an epoch: test the aids, and keep the sub-filters going."""
     gained = f.bank.evidence - evidence_before
@@ -70,8 +92,11 @@ def review_sub_filters(f: Filter, evidence_before: np.ndarray, settings: Setting
         _test_gnss(f)
         _renew_independent(f)
         _renew_monitor(f)
-    elif _shows_fault(f, INDEPENDENT) or _shows_wrong_start(f, settings):
-        _fall_back(f)
+    else:
+        for row in (*GNSS_MONITORS, SUCCESSOR):
+            _set_branched(f, row, -math.inf)
+        if _shows_fault(f, INDEPENDENT) or _shows_wrong_start(f, settings):
+            _fall_back(f)
     set_assumptions(f, settings)
 
 
@@ -135,22 +160,24 @@ def _test_gnss(f: Filter) -> None:
                 f.gnss_fault = GnssFault(since_s, _distance_m(f, row))
 
 
-def _is_running(f: Filter, monitor: int) -> bool:
-    return f.branched_s[monitor] > -math.inf
+def _is_running(f: Filter, row: int) -> bool:
+    return f.branched_s[row] > -math.inf
 
 
 def _renew_independent(f: Filter) -> None:
     if f.time_s - f.branched_s[SUCCESSOR] < _SUCCESSION_S:
         return
-    f.bank.copy_filter(SUCCESSOR, INDEPENDENT)
-    f.bank.evidence[INDEPENDENT] = 0.0
+    if _is_running(f, SUCCESSOR):
+        f.bank.copy_filter(SUCCESSOR, INDEPENDENT)
+        f.bank.evidence[INDEPENDENT] = 0.0
     _branch_off(f, SUCCESSOR)
 
 
 def _renew_monitor(f: Filter) -> None:
     """Without odometry a monitor is no quicker than the batch check, and would mistake turns."""
     for row in GNSS_MONITORS:
-        if f.bank.evidence[row] < _ASTRAY_EVIDENCE or f.odometry_m is None:
+        is_old = f.time_s - f.branched_s[row] > _OLDEST_MONITOR_S
+        if is_old or f.bank.evidence[row] < _ASTRAY_EVIDENCE or f.odometry_m is None:
             _set_branched(f, row, -math.inf)
     newest_s = max(f.branched_s[row] for row in GNSS_MONITORS)
     has_gnss = f.aid(GNSS).fused_s == f.time_s

@@ -9,12 +9,12 @@ import numpy as np
 from ..arrays import Bools, Floats
 from ..settings import Settings
 from .bank import CONSERVATIVE
-from .filter import INDEPENDENT, Filter
+from .filter import Filter
 from .frame import frame_angle_rad
 from .hypotheses import hypotheses_of
 from .inputs import odometry_may_fail
 from .records import GNSS, ODOMETRY, START, AidRecord
-from .separation import gnss_is_believed
+from .separation import covered_sub_filters, gnss_is_believed
 from .state import CLIMB, DRIFT, OWN_VELOCITY, POSITION, VEHICLE_STATES
 
 # The weights are raised to this power, so that a filter that is unlikely and far off does not pull
@@ -36,7 +36,7 @@ class FilterSolutions:
     Attributes:
         separation: K×6, each one's difference from the estimate.
         worst_case: Those under which the level must hold, whatever their weight.
-        last_threat: That of a solution beyond those of the mixture.
+        last_threat: That of the solutions beyond those of the mixture.
         frame_rad: The angle from the odometry's frame to east-north-up, and its 1σ.
     """
 
@@ -61,13 +61,12 @@ class FilterSolutions:
 
 
 def solutions_of(f: Filter, settings: Settings, *, trust_aids: bool = False) -> FilterSolutions:
-    """The independent sub-filter is among them, unless ``trust_aids`` or GNSS is believed."""
+    """With ``trust_aids``, no sub-filter is among them."""
     bank = f.bank
     rows = list(range(len(bank.weight)))
-    weight = bank.weight.copy()
-    if not (trust_aids or gnss_is_believed(f)):
-        rows.append(INDEPENDENT)
-        weight = np.append(weight, 0.0)
+    sub_filters = [] if trust_aids else covered_sub_filters(f)
+    rows += sub_filters
+    weight = np.append(bank.weight, np.zeros(len(sub_filters)))
     worst_case = np.zeros(len(rows), dtype=bool)
     worst_case[[int(weight.argmax()), CONSERVATIVE]] = True
     worst_case[len(bank.weight) :] = True
@@ -99,7 +98,9 @@ def solutions_of(f: Filter, settings: Settings, *, trust_aids: bool = False) -> 
 
 
 def _lacking(f: Filter, settings: Settings) -> str:
-    """The aid whose absence matters most to the independent sub-filter."""
+    """The aid whose absence matters most to the sub-filters that are covered."""
+    if gnss_is_believed(f):
+        return GNSS
     if f.anchor == START and settings.start_sigma_m is None:
         return START
     if ODOMETRY in f.aids and odometry_may_fail(settings):

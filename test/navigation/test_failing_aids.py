@@ -91,6 +91,22 @@ def test_a_drag_near_the_equator_raises_the_alarm_and_is_undone():
 
 
 @pytest.mark.slow
+def test_gnss_that_slides_off_before_a_jam_is_covered_within_seconds():
+    """No fix steps, so only the odometry shows it."""
+    case = short_case("ground", Failure(0, 0), 420, gnss_s=330)
+    last_s = max(fix.time_s for fix in case.on("gnss") if fix.valid)
+    messages = []
+    for time_ns, topic, content in case.messages:
+        if topic == "gnss":
+            north_m = 0.2 * max(content.time_s - last_s + 30, 0) ** 2
+            content = content._replace(latitude_deg=content.latitude_deg + north_m / 111e3)
+        messages.append((time_ns, topic, content))
+    outcome = played(case._replace(messages=messages), rate_hz=1.0, **NO_AUDITS)
+    assert len(outcome.table) > 400 and outcome.table[:, 0].max() > 100
+    assert outcome.beyond_s <= 10
+
+
+@pytest.mark.slow
 def test_wheels_that_slip_beside_honest_gnss_are_not_taken_for_a_drag():
     slip = of_odometry(300, 400, {"gnss": "healthy"}, wheel_speed_factor=1.4)
     outcome = played(short_case("ground_car", slip, 700, latitude_deg=-5), **NO_AUDITS)
