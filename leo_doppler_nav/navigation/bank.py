@@ -208,6 +208,13 @@ class Bank:
         self.covariance[row, states] = 0.0
         self.covariance[row, :, states] = 0.0
 
+    def condition_on_zero(self, states: slice, row: int, information: Floats) -> None:
+        """Tell one filter that some states are 0. ``information`` inverts their covariance."""
+        gain = self.covariance[row, :, states] @ information
+        self.mean[row] -= gain @ self.mean[row, states]
+        self.covariance[row] -= gain @ self.covariance[row, states]
+        self.hold_at_zero(states, row)
+
     def transform(self, states: slice, matrix: Floats) -> None:
         """Multiply some states by a matrix for each filter."""
         self.mean[:, states] = np.einsum("kij,kj->ki", matrix, self.mean[:, states])

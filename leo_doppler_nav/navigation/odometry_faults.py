@@ -23,9 +23,13 @@ from .prediction import UNUSUAL_STEP_FACTOR
 from .records import ODOMETRY
 from .state import DEVIATION, DRIFT, FRAME, HEADING_DRIFT, HORIZONTAL, OWN_VELOCITY
 
-# The mean time until each sudden fault, and until odometry that has failed recovers.
-_FAULT_S = 2e4
+# The mean time until odometry fails with no sudden step to show it, and until it then recovers.
+# Its frame steps unseen only at rest or by little, which is rarer.
+_FAILURE_S = 5e4
+_FRAME_STEP_S = 1e6
 _RECOVERY_S = 100.0
+# It seldom comes back with another frame.
+_CHANGED_RECOVERY_S = 1e4
 _SUDDEN_FAULTS = (Change.ODOMETRY_SWITCH, Change.HEADING_STEP, Change.SCALE_STEP)
 # When it fails, the true velocity may change unseen by this share of the vehicle's usual speed.
 # On a ferry or a truck it changes by the second share, or by a multiple of that.
@@ -86,10 +90,12 @@ def change(
         return
     if hypothesis.change in _SUDDEN_FAULTS:
         _sudden_fault(f, changes, row, hypothesis.change, step_s, settings)
-        recovers = not f.uses_odometry and hypothesis.change is Change.ODOMETRY_SWITCH
-        changes.probability[row] = step_s / (_RECOVERY_S if recovers else _FAULT_S)
-        if not f.uses_odometry:
-            changes.probability[row] *= _agreement(f, changes, row)
+        is_switch = hypothesis.change is Change.ODOMETRY_SWITCH
+        if f.uses_odometry:
+            changes.probability[row] = step_s / (_FAILURE_S if is_switch else _FRAME_STEP_S)
+        else:
+            mean_time_s = _RECOVERY_S if is_switch else _CHANGED_RECOVERY_S
+            changes.probability[row] = step_s / mean_time_s * _agreement(f, changes, row)
         return
     if hypothesis.change is Change.HEADING_DRIFT:
         sigma_radps = hypothesis.factor * _HEADING_DRIFT_RADPS
@@ -112,7 +118,7 @@ def carry_off(changes: Changes, row: int, factor: float, step_s: float, settings
     if odometry_may_fail(settings):
         sigma_mps = factor * _CARRIED_SPEED_SHARE * vehicle_of(settings).speed_mps
         _coast(changes, row, sigma_mps, step_s)
-        changes.probability[row] = step_s / (_FAULT_S * factor**2)
+        changes.probability[row] = step_s / (_FAILURE_S * factor**2)
 
 
 def expect_fault(f: Filter, step_mps: float, step_s: float, settings: Settings) -> None:
@@ -136,6 +142,22 @@ def expect_fault(f: Filter, step_mps: float, step_s: float, settings: Settings) 
             _sudden_fault(f, changes, row, hypothesis.change, step_s, settings)
             changes.probability[row] = odds
     f.bank.spawn(changes)
+
+
+def drop_unneeded_errors(f: Filter) -> None:
+    """Take a heading's drift or a deviation for 0 again, where the best filter does not need it.
+
+    Most odometry has neither, but the mixing leaks a little of each into every filter.
+    """
+    for states in (HEADING_DRIFT, DEVIATION):
+        covariance = f.bank.covariance[BEST, states, states]
+        if not covariance.any():
+            continue
+        information = np.linalg.pinv(covariance, hermitian=True)
+        # Its expected value is the number of states. The 1 is some slack.
+        chi2 = f.best[states] @ information @ f.best[states]
+        if chi2 < len(covariance) + 1:
+            f.bank.condition_on_zero(states, BEST, information)
 
 
 def review(f: Filter, settings: Settings) -> None:
