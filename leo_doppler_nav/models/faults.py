@@ -123,5 +123,7 @@ BAD_ORBIT = {
     states.RADIAL: 3e3,
     states.CROSS_TRACK: 6e3,
 }
+# The navigator follows a transmitter that is this far off, and its gate rejects a worse one.
+BAD_SATELLITE = {**BAD_ORBIT, states.TRANSMITTER_OFFSET: 10.0}
 # So wide that a pass says next to nothing: as good as excluding it, but defined for a lone one.
 BAD_PASS = {**BAD_ORBIT, states.TRANSMITTER_OFFSET: 300.0, states.TRANSMITTER_WALK: 100.0}

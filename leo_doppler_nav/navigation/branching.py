@@ -56,7 +56,7 @@ def branch(f: Filter, step_s: float, settings: Settings) -> None:
     elected = bank.elect()
     odometry_faults.review(f, settings)
     bank.retain()
-    odometry_faults.drop_unneeded_errors(f)
+    odometry_faults.drop_unneeded_errors(f, settings)
     resolve_frame(f, settings)
     _follow_speed(f, step_s)
     least_drift = _raise_drift_levels(f, settings)

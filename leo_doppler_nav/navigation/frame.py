@@ -16,7 +16,7 @@ from .filter import Filter
 from .motion import as_complex, product_matrix
 from .noise import Channel, level_limits
 from .priors import allow_no_drift, vehicle_prior
-from .state import DEVIATION, DRIFT, FRAME, HEADING_DRIFT
+from .state import DEVIATION, DRIFT, FRAME, HEADING_DRIFT, OWN_VELOCITY
 
 # The angle has shown once its 1σ is below this, and is as good as exact below the next.
 _RESOLVED_RAD = 0.35
@@ -29,6 +29,8 @@ _LOOSE_SCALE_FACTOR = 3.0
 _LEAST_SCALE_SIGMA = 1e-5
 # A scale far from 1, as of a wrong unit, is left as the data show it. This is its density.
 _WRONG_SCALE_DENSITY = 0.01
+# One sample of the odometry's velocity is within this, with what a turn has added meanwhile.
+_VELOCITY_NOISE_MPS = 1.0
 # A smaller turn changes the length by under two parts in a million.
 _NEGLIGIBLE_TURN_RAD = 0.002
 
@@ -58,6 +60,16 @@ def forget_odometry(f: Filter, settings: Settings) -> None:
     f.bank.coasting[f.bank.mixture] = 0.0
     f.travelled_s = 0.0
     allow_no_drift(f.bank, settings)
+
+
+def align_with_velocity(f: Filter, odometry_mps: complex) -> None:
+    """Odometry that returns in an unknown frame must give the velocity known without it."""
+    rows = np.zeros((2, f.layout.size))
+    rows[:, OWN_VELOCITY] = np.eye(2)
+    rows[:, FRAME] = -product_matrix(np.array(odometry_mps))
+    coasting = np.flatnonzero(f.is_coasting(with_odometry=True)).tolist()
+    for row in rows:
+        f.bank.update(f.bank.innovations(row, 0.0), _VELOCITY_NOISE_MPS**2, ignored_by=coasting)
 
 
 def frame_angle_rad(f: Filter, row: int = BEST) -> tuple[float, float]:

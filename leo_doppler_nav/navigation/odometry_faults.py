@@ -26,7 +26,7 @@ from .state import DEVIATION, DRIFT, FRAME, HEADING_DRIFT, HORIZONTAL, OWN_VELOC
 # The mean time until odometry fails with no sudden step to show it, and until it then recovers.
 # Its frame steps unseen only at rest or by little, which is rarer.
 _FAILURE_S = 5e4
-_FRAME_STEP_S = 1e6
+_FRAME_STEP_S = 1e7
 _RECOVERY_S = 100.0
 # It seldom comes back with another frame.
 _CHANGED_RECOVERY_S = 1e4
@@ -67,7 +67,7 @@ _UNUSUAL_STEP_ODDS = 0.002
 _LARGEST_ODDS = 2.0
 # A step of the frame changes the velocity by at most this share.
 _LARGEST_FRAME_STEP = 0.7
-# The usual size is that of about so many epochs.
+# The usual size is that of about so many epochs under way.
 _USUAL_STEP_EPOCHS = 60
 
 # A fault is named above the first probability, and counts as over below the second.
@@ -126,10 +126,12 @@ def expect_fault(f: Filter, step_mps: float, step_s: float, settings: Settings) 
     if f.odometry_m is None or not odometry_may_fail(settings):
         return
     unusual_mps = UNUSUAL_STEP_FACTOR * f.usual_step_mps + _SPEED_NOISE_MPS
-    # One fault must not make the next look usual.
-    counted_mps = min(step_mps, unusual_mps)
-    change_m2ps2 = (counted_mps**2 - f.usual_step_mps**2) / _USUAL_STEP_EPOCHS
-    f.usual_step_mps = math.sqrt(f.usual_step_mps**2 + change_m2ps2)
+    if abs(f.odometry_mps) > _SPEED_NOISE_MPS:
+        # One fault must not make the next look usual.
+        counted_mps = min(step_mps, unusual_mps)
+        epochs = min(1 + f.travelled_s / step_s, _USUAL_STEP_EPOCHS)
+        change_m2ps2 = (counted_mps**2 - f.usual_step_mps**2) / epochs
+        f.usual_step_mps = math.sqrt(f.usual_step_mps**2 + change_m2ps2)
     if step_mps < unusual_mps:
         return
     odds = min(_UNUSUAL_STEP_ODDS * (step_mps / unusual_mps) ** 3, _LARGEST_ODDS)
@@ -144,12 +146,17 @@ def expect_fault(f: Filter, step_mps: float, step_s: float, settings: Settings) 
     f.bank.spawn(changes)
 
 
-def drop_unneeded_errors(f: Filter) -> None:
-    """Take a heading's drift or a deviation for 0 again, where the best filter does not need it.
+def drop_unneeded_errors(f: Filter, settings: Settings) -> None:
+    """Take an error that most odometry lacks for 0 again, where the best filter does not need it.
 
-    Most odometry has neither, but the mixing leaks a little of each into every filter.
+    The mixing leaks a little of each such error into every filter.
     """
-    for states in (HEADING_DRIFT, DEVIATION):
+    errors = [HEADING_DRIFT, DEVIATION]
+    # On the ground, any drift is the odometry's own. Its noise is never quite 0.
+    least_drift = level_limits(settings).least[Channel.DRIFT]
+    if settings.vehicle == "ground" and f.bank.levels[BEST, Channel.DRIFT] < least_drift + 1:
+        errors.append(DRIFT)
+    for states in errors if f.uses_odometry else ():
         covariance = f.bank.covariance[BEST, states, states]
         if not covariance.any():
             continue

@@ -37,7 +37,7 @@ def open_pass(f: Filter, key: PassKey, problem: Problem) -> None:
     transmitter_walk_mps = float(problem.sigma(states.TRANSMITTER_WALK)[0])
     for state in PASS_STATES:
         sigma = float(problem.sigma(state)[0])
-        if sigma or state in faults.BAD_PASS:
+        if sigma or state in faults.BAD_SATELLITE:
             entry = StateEntry(state, key, transmitter_walk_mps * state.dynamics.walk)
             entries += [entry] * state.dynamics.columns
             sigmas += [sigma] * state.dynamics.columns
@@ -68,6 +68,6 @@ def _allow_bad_satellite(f: Filter, entries: list[StateEntry]) -> None:
     changes = f.bank.no_changes()
     row = -1 - f.passes_opened % SATELLITE_PLACES
     changes.probability[row] = faults.BAD_SATELLITE_PROBABILITY
-    sigmas = [faults.BAD_PASS.get(entry.state, 0.0) for entry in entries]
+    sigmas = [faults.BAD_SATELLITE.get(entry.state, 0.0) for entry in entries]
     changes.variance[row, -len(entries) :] = np.square(sigmas)
     f.bank.spawn(changes)

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats, distance_to_segment
 from ..odometry.track import Followed
 from .filter import Filter
-from .frame import forget_odometry, frame_angle_rad, reset_frame
+from .frame import align_with_velocity, forget_odometry, frame_angle_rad, reset_frame
 from .inputs import NavigatorInputs, vehicle_of
 from .motion import MotionInput, OdometryIncrement, OdometryStep
 from .records import ODOMETRY
@@ -48,6 +48,9 @@ def predict(f: Filter, time_s: float, inputs: NavigatorInputs, step_mps: float =
         start_m = followed.position_m[0] if f.odometry_m is None else f.odometry_m
         displacement_m = _level_on_water(followed.position_m[1] - start_m, inputs)
         start_mps, end_mps = _level_on_water(followed.velocity_mps, inputs)
+        has_returned = f.odometry_m is None and f.travelled_s > 0
+        if has_returned and f.frame_sigma_rad == math.inf:
+            align_with_velocity(f, complex(*start_mps[:2]))
         odometry = OdometryStep(displacement_m, end_mps, followed.variance_m2)
         manoeuvre_mps = _manoeuvre_mps(f, math.dist(start_mps[:2], end_mps[:2]), step_mps)
     if duration_s:
