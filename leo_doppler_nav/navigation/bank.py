@@ -307,8 +307,10 @@ class Bank:
         while len(kept) <= len(RETAINED):
             last = kept[-1]
             excludes = np.any((mean - mean[last]) ** 2 > reach2, axis=1)
+            # To merge a far wider hypothesis would blur the other for good.
+            is_alike = np.all(variance <= reach2[last], axis=1) & ~excludes
             for row in RETAINED:
-                if candidates[row] and not excludes[row] and row != last:
+                if candidates[row] and is_alike[row] and row != last:
                     self._merge(row, into=last)
             candidates &= excludes
             if not candidates.any():

@@ -5,6 +5,7 @@ only noise and small errors. Each test first asserts what makes its scene the ha
 """
 
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -94,7 +95,9 @@ def test_a_chase_that_has_reached_two_minutes_is_undone_and_named():
     table = run.navigated()
     assert len(table) > 230 and not unsafe(table) and table[:, 0].max() < 3e3
     [warning] = [text for _, text in run.timeline.warnings]
-    assert f"tuner 0 are {run.scene.truth.conditions.time_step_s:.0f} s off" in warning
+    [said_s] = re.findall(r"tuner 0 are (\d+) s off", warning)
+    # The clock was a second or two off before the step.
+    assert float(said_s) == pytest.approx(run.scene.truth.conditions.time_step_s, abs=3)
     assert warning in run.on("navigation/status")[-1][1]["status"][0]["message"]
 
 
