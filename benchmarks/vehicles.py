@@ -16,6 +16,7 @@ import numpy as np
 from leo_doppler_nav import Scenario, Settings, simulate
 from leo_doppler_nav.formats.pressures import Pressure
 from leo_doppler_nav.formats.rosmsg.cloud import nanoseconds
+from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic, enu_axes
 from leo_doppler_nav.simulation.gnss import GnssScenario, simulate_gnss
 from leo_doppler_nav.simulation.odometry_driver import published_odometry
 from leo_doppler_nav.simulation.voyage import pressures_pa
@@ -96,6 +97,8 @@ class Failure:
     scenario: dict = field(default_factory=dict)
     gnss: dict = field(default_factory=dict)
     barometer: bool = False
+    # East and north of the truth. With it the user states a start.
+    start_error_m: tuple[float, float] | None = None
 
 
 def case_of(scenario, scene, vehicle, failure, *, odometry=True):
@@ -113,10 +116,15 @@ def case_of(scenario, scene, vehicle, failure, *, odometry=True):
         aids["pressure"] = map(Pressure, seconds.tolist(), readings_pa.tolist())
     streams = [[(nanoseconds(each.time_s), topic, each) for each in aids[topic]] for topic in aids]
     begins_s = route.start_s + failure.at_s
+    start = None
+    if failure.start_error_m is not None:
+        true_m = route.ecef_m(heard.time_s[0])
+        wrong_m = true_m + failure.start_error_m @ enu_axes(true_m)[:2]
+        start = *map(float, ecef_to_geodetic(wrong_m)[:2]), float(ecef_to_geodetic(true_m)[2])
     return Case(
         scene,
         list(merged(*streams, doppler_messages(heard))),
-        Settings(vehicle=vehicle.partition("_")[0]),
+        Settings(vehicle=vehicle.partition("_")[0], start=start),
         (begins_s, min(begins_s + failure.duration_s, route.arrival_s)),
     )
 
@@ -250,6 +258,12 @@ def barometer_sticks(rng):
     return of_barometer(rng, barometer_sticks=True, climb_m=rng.uniform(100, 800))
 
 
+def wrong_start(rng):
+    """There is no GNSS at all."""
+    error_m = spread(rng, 1e3, 40e3) * np.exp(1j * rng.uniform(0, 2 * np.pi))
+    return Failure(0.0, np.inf, gnss={"gnss": "none"}, start_error_m=(error_m.real, error_m.imag))
+
+
 # How each fault is drawn, and the vehicles that it applies to.
 FAULTS = {
     "wheels frozen": (frozen_wheels, [*WHEELED, "boat"]),
@@ -270,6 +284,7 @@ FAULTS = {
     "GNSS gaps": (gnss_gaps, ["ground_car", "boat"]),
     "barometer steps": (barometer_steps, ["ground", "air"]),
     "barometer sticks": (barometer_sticks, ["air"]),
+    "start is wrong": (wrong_start, ["ground", "boat", "air"]),
 }
 
 

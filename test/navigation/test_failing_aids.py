@@ -1,13 +1,13 @@
 """Aids that fail, through the whole engine."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from recordings import recording
 
 from benchmarks import vehicles
 from benchmarks.vehicles import Failure, of_odometry, played, simulated_case
-from leo_doppler_nav import Settings
-from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic, enu_axes
 
 # One solve, at the end.
 NO_AUDITS = {"solve_period_s": 3_000.0}
@@ -16,9 +16,9 @@ NO_AUDITS = {"solve_period_s": 3_000.0}
 def short_case(vehicle, failure, duration_s, gnss_s=150.0, seed=11, latitude_deg=55, **settings):
     scenario = {"duration_s": duration_s} | failure.scenario
     gnss = {"attack_start_s": gnss_s} | failure.gnss
-    failure = Failure(failure.at_s, failure.duration_s, scenario, gnss, failure.barometer)
+    failure = replace(failure, scenario=scenario, gnss=gnss)
     case = simulated_case(vehicle, seed, failure, latitude_deg)
-    return case._replace(settings=Settings(vehicle=case.settings.vehicle, **settings))
+    return case._replace(settings=replace(case.settings, **settings))
 
 
 def assert_safe(outcome):
@@ -123,11 +123,8 @@ def test_a_barometer_that_sticks_in_a_climb_is_covered():
 
 
 def test_a_start_that_is_11_km_off_is_covered_and_named_and_left():
-    case = short_case("ground", Failure(0, 0, gnss={"gnss": "none"}), 300)
-    true_m = case.scene.truth.route.ecef_m(case.scene.truth.route.start_s)
-    latitude_deg, longitude_deg, _ = ecef_to_geodetic(true_m + 11e3 * enu_axes(true_m)[0])
-    start = float(latitude_deg), float(longitude_deg), 0.0
-    outcome = played(case._replace(settings=Settings(vehicle="ground", start=start)), **NO_AUDITS)
+    wrong = Failure(0, 0, gnss={"gnss": "none"}, start_error_m=(11e3, 0.0))
+    outcome = played(short_case("ground", wrong, 300), **NO_AUDITS)
     assert_safe(outcome)
     assert any("does without start" in text for text in warnings(outcome))
     assert outcome.table[0, 0] > 10e3 and outcome.table[-1, 0] < 5e3

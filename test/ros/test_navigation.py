@@ -22,6 +22,7 @@ def test_a_start_gives_a_steady_stream_also_while_nothing_is_heard(probe):
     )
     scene = simulate(Scenario(place=PLACE, duration_s=30))
     given = {"start": list(PLACE), "vehicle": "fixed", "navigation_rate_hz": 5.0}
+    given["start_sigma_m"] = 100.0
     receiver = Receiver(probe, start=False)
     probe.start("main:positioning_node", **given, publish_tf=True)
     receiver.connect("pressure")
