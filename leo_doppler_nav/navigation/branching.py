@@ -11,7 +11,7 @@ from ..settings import Settings
 from . import odometry_faults
 from .aids.height import hidden_height_error
 from .bank import BEST, CONSERVATIVE, Bank, Changes
-from .filter import INDEPENDENT, SUCCESSOR, Filter
+from .filter import INDEPENDENT, NEXT_INDEPENDENT, Filter
 from .frame import resolve_frame
 from .hypotheses import Change, NavigatorHypothesis, hypotheses_of
 from .inputs import vehicle_of
@@ -87,7 +87,7 @@ def branch(f: Filter, step_s: float, settings: Settings) -> None:
     bank.spawn(changes)
     bank.keep_conservative(step_s, levels, hidden_height_error(f, settings))
     if turn_variance.any():
-        bank.add_covariance(np.diag(turn_variance), [CONSERVATIVE, SUCCESSOR, INDEPENDENT])
+        bank.add_covariance(np.diag(turn_variance), [CONSERVATIVE, NEXT_INDEPENDENT, INDEPENDENT])
     bank.symmetrise()
 
 

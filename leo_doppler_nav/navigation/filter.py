@@ -41,7 +41,7 @@ from .state import (
 
 # The sub-filters, counted from the end of the bank. ``separation.py`` says what each does without.
 GNSS_MONITORS = (-6, -5, -4, -3)
-SUCCESSOR = -2
+NEXT_INDEPENDENT = -2
 INDEPENDENT = -1
 SUB_FILTERS = 6
 # A filter coasts if failed odometry is the likelier part of it.

@@ -89,7 +89,7 @@ class History:
         self._changed = min(self._changed, first)
         self._replay_budget = math.inf
 
-    def forget_unless_reaches(self, first: float) -> None:
+    def drop_filters_unless_one_precedes(self, first: float) -> None:
         """With no checkpoint before an epoch, no filter is free of what has happened since."""
         if not any(number < first for number in self._checkpoints):
             self._checkpoints = dict.fromkeys(sorted(self._checkpoints)[:1])

@@ -117,7 +117,7 @@ class Navigator:
                 epoch.seed = None
         self._extrapolation = None
         self._history.replay_at_once(first)
-        self._history.forget_unless_reaches(first)
+        self._history.drop_filters_unless_one_precedes(first)
 
     def resume(self, stored: Filter) -> None:
         self._replace_filter(stored)
@@ -182,12 +182,12 @@ class Navigator:
         last = epoch_of(time_s - _LAG_S) - 1
         if history.processed is None:
             history.begin(last)
+        if (first := history.replay_from(last)) is not None:
+            self._replace_filter(history.go_back(first))
         if self.filter is not None:
             suited = filter_under(self.filter, inputs.settings)
             if suited is not self.filter:
                 self.resume(suited)
-        if (first := history.replay_from(last)) is not None:
-            self._replace_filter(history.go_back(first))
         while history.processed is not None and history.processed < last:
             self._process(self._next_epoch(history.processed, last), inputs)
             if self.filter is not None:

@@ -16,7 +16,7 @@ from ..solution import Solution
 from . import receivers
 from .aids.height import height_may_be_wrong
 from .bank import BEST, CONSERVATIVE
-from .filter import INDEPENDENT, SUCCESSOR, Filter
+from .filter import INDEPENDENT, NEXT_INDEPENDENT, Filter
 from .frame import reset_frame
 from .inputs import NavigatorInputs
 from .motion import as_complex
@@ -132,7 +132,7 @@ def _allow_wrong_start(f: Filter, settings: Settings) -> None:
     """The independent sub-filter does without a start whose accuracy the user has not stated."""
     f.record(START, received_s=f.time_s, fused_s=f.time_s)
     if settings.start_sigma_m is None:
-        for row in (SUCCESSOR, INDEPENDENT):
+        for row in (NEXT_INDEPENDENT, INDEPENDENT):
             f.bank.inflate(HORIZONTAL, faults.WRONG_START_SIGMA_M**2, row)
 
 
@@ -182,7 +182,7 @@ def _give_errors(
             moves[offset] = per_second_m / (per_second_m @ per_second_m + 1.0)
     of_level, of_height = _hidden_covariances_m2(solution, settings)
     f.bank.add_covariance(moves @ (of_level + of_height) @ moves.T, [CONSERVATIVE])
-    f.bank.add_covariance(moves @ of_level @ moves.T, [SUCCESSOR, INDEPENDENT])
+    f.bank.add_covariance(moves @ of_level @ moves.T, [NEXT_INDEPENDENT, INDEPENDENT])
 
 
 def _correlate_with_time(f: Filter, offset: int, per_second_m: Floats, sigma_s: float) -> None:

@@ -6,7 +6,7 @@ methods" (2003).
 
 - The independent sub-filter does without the odometry and the ``start``, unless the user vouches
   for them, and without the last half minute of GNSS. The protection level covers it. While GNSS
-  works, its successor takes its place every half minute.
+  works, a younger copy takes its place every half minute.
 - Each GNSS monitor has last used GNSS some minutes ago, and goes on by odometry and the Doppler.
 
 An aid has failed if such a sub-filter is far from the best filter and also fits the Doppler
@@ -22,7 +22,7 @@ import numpy as np
 from ..settings import Settings
 from ..solution import in_words
 from .bank import BEST, CONSERVATIVE
-from .filter import GNSS_MONITORS, INDEPENDENT, SUCCESSOR, Filter, GnssFault
+from .filter import GNSS_MONITORS, INDEPENDENT, NEXT_INDEPENDENT, Filter, GnssFault
 from .inputs import odometry_may_fail
 from .records import GNSS, START
 from .state import HORIZONTAL
@@ -34,10 +34,12 @@ _SUCCESSION_S = 30.0
 # One GNSS monitor begins anew this often, and none runs for longer than the second time.
 _MONITOR_PERIOD_S = 240.0
 _OLDEST_MONITOR_S = 1_800.0
+# A longer gap of GNSS is an outage, in which a fault of the odometry could part a monitor from it.
+_OUTAGE_S = 60.0
 
 # A sub-filter is far from the best filter beyond this many of their joint σ.
 _FAR_SIGMAS = 5.0
-# GNSS has left a sub-filter that is this many times its own RMS error away.
+# A sub-filter is left behind at this many times its own RMS error.
 _LEFT_SIGMAS = 4.0
 # Beyond this many σ, a monitor is kept for as long as there are others to replace.
 _SUSPECT_SIGMAS = 3.0
@@ -62,39 +64,27 @@ def gnss_is_believed(f: Filter) -> bool:
 
 
 def covered_sub_filters(f: Filter) -> list[int]:
-    """Those under which the protection level must hold.
-
-    While GNSS is believed, these are the ones that it has left, until the Doppler refutes them.
-    Without odometry any turn would leave them.
-    """
-    if not gnss_is_believed(f):
-        return [INDEPENDENT]
-    if f.odometry_m is None:
-        return []
-    rows = [row for row in (*GNSS_MONITORS, SUCCESSOR) if _is_running(f, row)]
-    apart_m = f.bank.mean[rows, HORIZONTAL] - f.bank.mean[f.bank.weight.argmax(), HORIZONTAL]
-    # The trace is at least the largest variance, and is quicker than the ellipse.
-    variance_m2 = f.bank.covariance[rows, HORIZONTAL, HORIZONTAL].trace(axis1=1, axis2=2)
-    has_left = np.sum(apart_m**2, axis=1) > _LEFT_SIGMAS**2 * variance_m2
-    is_possible = f.bank.evidence[rows] > -_CLEAR_EVIDENCE
-    return [row for row, covered in zip(rows, has_left & is_possible, strict=True) if covered]
+    """Those under which the protection level must hold."""
+    if gnss_is_believed(f):
+        return _left_behind(f, (*GNSS_MONITORS, NEXT_INDEPENDENT))
+    return [*_left_behind(f, GNSS_MONITORS), INDEPENDENT]
 
 
 def review_sub_filters(f: Filter, evidence_before: np.ndarray, settings: Settings) -> None:
     """After an epoch: test the aids, and keep the sub-filters going."""
     gained = f.bank.evidence - evidence_before
-    for row in (*GNSS_MONITORS, SUCCESSOR, INDEPENDENT):
+    for row in (*GNSS_MONITORS, NEXT_INDEPENDENT, INDEPENDENT):
         if gained[row] < _MISSED_CHANGE_EVIDENCE:
             _allow_missed_change(f, row)
     f.bank.evidence[INDEPENDENT] = max(f.bank.evidence[INDEPENDENT], _LEAST_EVIDENCE)
 
+    _stop_monitors(f)
     if gnss_is_believed(f):
         _test_gnss(f)
         _renew_independent(f)
         _renew_monitor(f)
     else:
-        for row in (*GNSS_MONITORS, SUCCESSOR):
-            _set_branched(f, row, -math.inf)
+        _set_branched(f, NEXT_INDEPENDENT, -math.inf)
         if _shows_fault(f, INDEPENDENT) or _shows_wrong_start(f, settings):
             _fall_back(f)
     set_assumptions(f, settings)
@@ -105,7 +95,34 @@ def set_assumptions(f: Filter, settings: Settings) -> None:
     bank = f.bank
     bank.levels[len(bank.weight) :] = bank.levels[CONSERVATIVE]
     bank.coasting[list(GNSS_MONITORS)] = 0.0
-    bank.coasting[[SUCCESSOR, INDEPENDENT]] = 1.0 if odometry_may_fail(settings) else 0.0
+    bank.coasting[[NEXT_INDEPENDENT, INDEPENDENT]] = 1.0 if odometry_may_fail(settings) else 0.0
+
+
+def _left_behind(f: Filter, sub_filters: tuple[int, ...]) -> list[int]:
+    """Those that are far from the best filter, and that the Doppler does not rule out.
+
+    There are none without odometry, as any turn would then leave them behind.
+    """
+    rows = [row for row in sub_filters if _is_running(f, row)]
+    if f.odometry_m is None or not rows:
+        return []
+    apart_m = f.bank.mean[rows, HORIZONTAL] - f.bank.mean[f.bank.weight.argmax(), HORIZONTAL]
+    # The trace is at least the largest variance, and is quicker than the ellipse.
+    variance_m2 = f.bank.covariance[rows, HORIZONTAL, HORIZONTAL].trace(axis1=1, axis2=2)
+    is_far = np.sum(apart_m**2, axis=1) > _LEFT_SIGMAS**2 * variance_m2
+    is_possible = f.bank.evidence[rows] > -_CLEAR_EVIDENCE
+    return [row for row, covered in zip(rows, is_far & is_possible, strict=True) if covered]
+
+
+def _stop_monitors(f: Filter) -> None:
+    """In an outage, a monitor goes on only if it covers what GNSS did before."""
+    is_outage = f.time_s - f.new_gnss_s > _OUTAGE_S
+    needed = _left_behind(f, GNSS_MONITORS) if is_outage else GNSS_MONITORS
+    for row in GNSS_MONITORS:
+        is_old = f.time_s - f.branched_s[row] > _OLDEST_MONITOR_S
+        is_astray = f.bank.evidence[row] < _ASTRAY_EVIDENCE
+        if is_old or is_astray or f.odometry_m is None or row not in needed:
+            _set_branched(f, row, -math.inf)
 
 
 def _distance_m(f: Filter, row: int) -> float:
@@ -165,20 +182,16 @@ def _is_running(f: Filter, row: int) -> bool:
 
 
 def _renew_independent(f: Filter) -> None:
-    if f.time_s - f.branched_s[SUCCESSOR] < _SUCCESSION_S:
+    if f.time_s - f.branched_s[NEXT_INDEPENDENT] < _SUCCESSION_S:
         return
-    if _is_running(f, SUCCESSOR):
-        f.bank.copy_filter(SUCCESSOR, INDEPENDENT)
+    if _is_running(f, NEXT_INDEPENDENT):
+        f.bank.copy_filter(NEXT_INDEPENDENT, INDEPENDENT)
         f.bank.evidence[INDEPENDENT] = 0.0
-    _branch_off(f, SUCCESSOR)
+    _branch_off(f, NEXT_INDEPENDENT)
 
 
 def _renew_monitor(f: Filter) -> None:
     """Without odometry a monitor is no quicker than the batch check, and would mistake turns."""
-    for row in GNSS_MONITORS:
-        is_old = f.time_s - f.branched_s[row] > _OLDEST_MONITOR_S
-        if is_old or f.bank.evidence[row] < _ASTRAY_EVIDENCE or f.odometry_m is None:
-            _set_branched(f, row, -math.inf)
     newest_s = max(f.branched_s[row] for row in GNSS_MONITORS)
     has_gnss = f.aid(GNSS).fused_s == f.time_s
     is_due = f.time_s - max(newest_s, f.born_s) >= _MONITOR_PERIOD_S

@@ -17,11 +17,13 @@ from .bank import CONSERVATIVE, Bank
 from .filter import INDEPENDENT, SUB_FILTERS, Filter
 from .frame import forget_odometry
 from .hypotheses import hypotheses_of
+from .inputs import vehicle_of
 from .noise import level_limits
 from .priors import vehicle_prior
 from .records import GNSS
 from .separation import gnss_is_believed, set_assumptions
 from .state import (
+    OWN_VELOCITY,
     POSITION,
     UP,
     VEHICLE_STATES,
@@ -70,7 +72,7 @@ def filter_from_gnss(fix: GnssFix, settings: Settings) -> Filter:
 
 
 def filter_under(f: Filter, settings: Settings) -> Filter:
-    """The filter itself, or for other settings a new one that keeps only the position."""
+    """The filter itself, or for other settings a new one with its position and velocity."""
     assumed = assumed_by(settings)
     if f.assumed is assumed:
         return f
@@ -88,8 +90,16 @@ def filter_under(f: Filter, settings: Settings) -> Filter:
     covariance_m2 += moments_m2[CONSERVATIVE]
     ecef_m = f.ecef_m(f.best[POSITION])
     made = filter_at(f.time_s, ecef_m, covariance_m2, f.anchor, settings)
+    if vehicle_of(settings).speed_mps:
+        _pass_on_velocity(f, made)
     if not gnss_is_believed(f):
         independent_m2 = np.zeros((VEHICLE_STATES, VEHICLE_STATES))
         independent_m2[POSITION, POSITION] = moments_m2[INDEPENDENT]
         made.bank.add_covariance(independent_m2, [INDEPENDENT])
     return replace(made, anchored_s=f.anchored_s, bias_m=f.bias_m, new_gnss_s=f.new_gnss_s)
+
+
+def _pass_on_velocity(old: Filter, new: Filter) -> None:
+    """The new filter keeps its wide prior, but about the velocity that the old one had."""
+    new.bank.mean[:, OWN_VELOCITY] = old.to_enu[:2, :2] @ old.velocity_mps
+    new.top_speed_mps = old.top_speed_mps

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from enum import Enum, auto
+from typing import NamedTuple
 
 from ..gnss import GnssFix
 from ..solution import in_words
@@ -16,9 +17,9 @@ from .gnss_screen import GnssScreen, Travelled
 
 # Multipath mostly passes within this time.
 _MULTIPATH_S = 60.0
-# A step that has stood for this long after that has mended an earlier error, and is forgotten.
+# A step that lasts this long after readmission is taken as a correction, and is no longer covered.
 _STEP_STANDS_S = 600.0
-# GNSS that has been silent for this long starts with a clean record.
+# After a silence this long, GNSS is tested anew as one that returns.
 _OUTAGE_S = 15.0
 
 
@@ -34,6 +35,14 @@ class Admission(Enum):
     READMITTED = auto()
 
 
+class _Rejection(NamedTuple):
+    """``returned_m`` is how far off GNSS was at the end of a gap, if it is rejected for that."""
+
+    since_s: float
+    at_least_until_s: float
+    returned_m: float
+
+
 class GnssAdmission:
     """Give it each valid fix whose timestamp is on the clock of the measurements.
 
@@ -43,19 +52,24 @@ class GnssAdmission:
     """
 
     def __init__(self) -> None:
-        self._screen = GnssScreen()
-        self._last_s = -math.inf
-        self.forget()
-
-    def forget(self) -> None:
-        """Start with a clean record."""
-        self._screen.forget_offset()
         self.reason = ""
         self.covered_m = 0.0
-        self._error_m = 0.0
-        self._rejected_from_s: float | None = None
-        self._earliest_readmission_s = -math.inf
-        self._readmitted_s = -math.inf
+        self._screen = GnssScreen()
+        self._last_s = -math.inf
+        self._rejection: _Rejection | None = None
+        self._covered_from_s: float | None = None
+
+    def cover(self, error_m: float) -> None:
+        """Allow for an error, from the next fix on."""
+        self.covered_m = error_m
+        self._covered_from_s = None
+
+    def end_rejection(self) -> None:
+        """Forget the steps of the fixes that were rejected. What was admitted stays covered."""
+        if self._rejection is not None:
+            self._screen.forget_offset()
+        self._rejection = None
+        self.reason = ""
 
     def skip(self) -> None:
         """A fix has come that is not reviewed."""
@@ -69,53 +83,48 @@ class GnssAdmission:
         longest_s: float,
     ) -> Admission:
         """No step is rejected for longer than ``longest_s``, as the error may be our own."""
-        has_returned = abs(fix.time_s - self._last_s) > _OUTAGE_S
-        self._last_s = fix.time_s
-        is_rejecting = self._rejected_from_s is not None
-        has_stood = self.covered_m and fix.time_s - self._readmitted_s > _STEP_STANDS_S
-        if has_returned or (has_stood and not is_rejecting):
-            self.forget()
-
-        offset_before_m = self._screen.offset_m
+        self._pass_time(fix.time_s)
         continuity = self._screen.add(fix, travelled_m)
-        if continuity.frozen_s:
+        if continuity.is_frozen:
             self.reason = "it repeats one position while the vehicle moves"
             return Admission.FROZEN
-        if self._screen.offset_m is not offset_before_m:
+        if continuity.confirms_step:
             self._note_step(fix.time_s)
-        if self._rejected_from_s is not None:
-            return self._review_rejected(fix.time_s, is_beyond_level, longest_s)
+        if (rejection := self._rejection) is None:
+            self.reason = ""
+            if continuity.may_have_stepped:
+                return Admission.HELD
+            return Admission.STALE if continuity.is_stale else Admission.USED
+
+        is_overdue = fix.time_s - rejection.since_s >= longest_s
+        if not is_overdue and (fix.time_s < rejection.at_least_until_s or is_beyond_level()):
+            return Admission.REJECTED
+        self.cover(max(self.covered_m, rejection.returned_m + self._screen.offset_size_m))
+        self._rejection = None
         self.reason = ""
-        if continuity.may_have_stepped:
-            return Admission.HELD
-        return Admission.STALE if continuity.is_stale else Admission.USED
+        return Admission.READMITTED
 
     def reject(self, time_s: float, error_m: float) -> None:
         """A fix that ends a gap is beyond the navigator's protection level."""
         self.reason = f"it has returned {in_words(error_m)} from the navigator, beyond its bound"
-        self._error_m = error_m
-        self._rejected_from_s = time_s
+        self._rejection = _Rejection(time_s, time_s, error_m)
+
+    def _pass_time(self, time_s: float) -> None:
+        if abs(time_s - self._last_s) > _OUTAGE_S:
+            self.end_rejection()
+        self._last_s = time_s
+        if self._covered_from_s is None:
+            self._covered_from_s = time_s
+        has_stood = abs(time_s - self._covered_from_s) > _STEP_STANDS_S
+        if self.covered_m and has_stood and self._rejection is None:
+            self.covered_m = 0.0
+            self._screen.forget_offset()
 
     def _note_step(self, time_s: float) -> None:
-        offset_m = math.hypot(*self._screen.offset_m)
-        if not offset_m:
-            self.forget()
-            return
-        self.reason = f"its position has stepped by {in_words(offset_m)}, as from multipath"
-        self._error_m = offset_m
-        if self._rejected_from_s is None:
-            self._rejected_from_s = time_s
-            self._earliest_readmission_s = time_s + _MULTIPATH_S
-
-    def _review_rejected(
-        self, time_s: float, is_beyond_level: Callable[[], bool], longest_s: float
-    ) -> Admission:
-        assert self._rejected_from_s is not None
-        is_overdue = time_s - self._rejected_from_s >= longest_s
-        if not is_overdue and (time_s < self._earliest_readmission_s or is_beyond_level()):
-            return Admission.REJECTED
-        self.reason = ""
-        self.covered_m = self._error_m
-        self._rejected_from_s = None
-        self._readmitted_s = time_s
-        return Admission.READMITTED
+        offset_m = self._screen.offset_size_m
+        if offset_m:
+            self.reason = f"its position has stepped by {in_words(offset_m)}, as from multipath"
+            self._rejection = self._rejection or _Rejection(time_s, time_s + _MULTIPATH_S, 0.0)
+        elif self._rejection is None or not self._rejection.returned_m:
+            # It has stepped back.
+            self._rejection = None

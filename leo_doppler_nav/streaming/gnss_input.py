@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+
+import numpy as np
 
 from ..arrays import Floats
 from ..formats.rosmsg.cloud import Fields, MessageError
@@ -139,18 +142,21 @@ class GnssInput:
             self._undone_from_s = trust.trusted_until_s
 
     def save(self) -> Sections:
-        return {}
+        return {"gnss_step": {"covered_m": np.array(self._admission.covered_m)}}
 
     def restore(self, sections: Sections, restart: Restart) -> None:
         """A stored navigator has taken a stored alarm into account already."""
         if self._monitor.alarm is not None:
             self._undone_from_s = self._monitor.trust.trusted_until_s
+        if restart.is_recent and "gnss_step" in sections:
+            self._admission.cover(float(sections["gnss_step"]["covered_m"]))
+            self._navigation.gnss_step_m = self._admission.covered_m
 
     def _admit(self, aligned: AlignedFix, now_s: float) -> Admission:
         fix = aligned.fix
         admission = Admission.USED
         if self._monitor.alarm is not None:
-            self._admission.forget()
+            self._admission.end_rejection()
         if self._monitor.alarm is not None or aligned.timing is not GnssTiming.ALIGNED:
             self._admission.skip()
         else:
@@ -243,7 +249,8 @@ class GnssInput:
         """The navigator's fix, or the certified one if the navigator has only the user's word."""
         report = self._navigation.at(time_s)
         if report.estimate and report.estimate.anchor != "start":
-            return report.fix
+            # Its level holds even where it is beyond the user's limits.
+            return replace(report.fix, valid=True)
         return self._solves.fix_at(time_s)
 
     def _note_step(self, aligned: AlignedFix, out: Step) -> None:

@@ -24,15 +24,19 @@ _FROZEN_S = 3.0
 _FROZEN_SIGMAS = 3.0
 _FROZEN_STRIDES = 2.0
 
-# A step is a displacement that the last velocity misses by more than the sum of these: so many
-# times the usual miss, so many of the stated σ, and the distance at this acceleration.
-_USUAL_MISSES = 5.0
+# A fix has stepped if its residual against the last velocity exceeds the sum of these: so many
+# times the usual residual, so many of the stated σ, and the distance at this acceleration.
+_USUAL_RESIDUALS = 5.0
 _STEP_SIGMAS = 2.0
 _ACCELERATION_MPS2 = 3.0
-# Until it is known, the usual miss is that of white noise: √6 σ on each of two axes.
-_WHITE_MISS_SIGMAS = math.sqrt(12)
+# Until it is known, the usual residual is that of white noise: √6 σ on each of two axes.
+_WHITE_RESIDUAL_SIGMAS = math.sqrt(12)
 # It is the RMS of about so many fixes.
 _USUAL_FIXES = 60
+# No vehicle gains speed faster.
+_HARDEST_ACCELERATION_MPS2 = 10.0
+# After so many steps in a row, it is the last velocity that is wrong.
+_MOST_STEPS_IN_A_ROW = 3
 # Across a longer gap the last velocity says nothing.
 _LONGEST_GAP_S = 10.0
 # Steps have been undone if their sum is down to this share of the last one.
@@ -46,13 +50,15 @@ class FixContinuity(NamedTuple):
 
     Attributes:
         is_stale: It repeats an old position of a vehicle that has moved since.
-        frozen_s: For how long it has been repeated, once that is a fault of the receiver.
+        is_frozen: It has done so for long enough to be a fault of the receiver.
         may_have_stepped: The next fix will tell whether this one has stepped or has turned.
+        confirms_step: It shows that the one before it has stepped.
     """
 
     is_stale: bool = False
-    frozen_s: float = 0.0
+    is_frozen: bool = False
     may_have_stepped: bool = False
+    confirms_step: bool = False
 
 
 class _Stride(NamedTuple):
@@ -74,44 +80,58 @@ class GnssScreen:
     """
 
     def __init__(self) -> None:
-        self.offset_m = np.zeros(3)
-        # The first fix at the latest position.
-        self._last: GnssFix | None = None
-        self._last_m: Floats = np.zeros(3)
+        self.offset_m: Floats = np.zeros(3)
+        # The latest position, when it was first given, and when it was last known to be true.
+        self._last_m: Floats | None = None
+        self._first_s = -math.inf
+        self._last_s = -math.inf
         # The last stride that was no step, and one that may be.
         self._stride: _Stride | None = None
         self._suspect: _Stride | None = None
-        self._usual_miss_m2 = 0.0
-        self._misses = 0
+        self._steps_in_a_row = 0
+        self._usual_residual_m2 = 0.0
+        self._residuals = 0
+
+    @property
+    def offset_size_m(self) -> float:
+        return math.hypot(*self.offset_m)
 
     def add(self, fix: GnssFix, travelled_m: Travelled) -> FixContinuity:
         """``travelled_m`` is the odometry's distance between two times, if it has one."""
-        last = self._last
         position_m = geodetic_to_ecef(fix.latitude_deg, fix.longitude_deg, 0.0)
-        if last is not None and np.array_equal(position_m, self._last_m):
-            return self._repeat(fix, last, travelled_m(last.time_s, fix.time_s))
-        duration_s = math.inf if last is None else fix.time_s - last.time_s
-        stride = _Stride(position_m - self._last_m, duration_s)
-        if 0 < duration_s <= _LONGEST_GAP_S:
-            self._test_for_step(stride, float(sigmas_m(fix)[0]))
+        sigma_m = float(sigmas_m(fix)[0])
+        last_m = self._last_m
+        if last_m is not None and np.array_equal(position_m, last_m):
+            return self._repeat(fix.time_s, sigma_m, travelled_m(self._first_s, fix.time_s))
+        duration_s = fix.time_s - self._last_s
+        confirms_step = False
+        if last_m is not None and 0 < duration_s <= _LONGEST_GAP_S:
+            confirms_step = self._test_for_step(_Stride(position_m - last_m, duration_s), sigma_m)
         else:
             self.interrupt()
-        self._last = fix
         self._last_m = position_m
-        return FixContinuity(may_have_stepped=self._suspect is not None)
+        self._first_s = fix.time_s
+        self._last_s = fix.time_s
+        return FixContinuity(
+            may_have_stepped=self._suspect is not None, confirms_step=confirms_step
+        )
 
     def interrupt(self) -> None:
         """The next fix need not continue the last."""
-        self._last = None
+        self._last_m = None
         self._stride = None
         self._suspect = None
 
     def forget_offset(self) -> None:
         self.offset_m = np.zeros(3)
 
-    def _repeat(self, fix: GnssFix, first: GnssFix, moved_m: float | None) -> FixContinuity:
-        held_s = fix.time_s - first.time_s
-        sigma_m = float(sigmas_m(fix)[0])
+    def _repeat(self, time_s: float, sigma_m: float, moved_m: float | None) -> FixContinuity:
+        if (suspect := self._suspect) is not None and self._stride is not None:
+            # It has stepped to where it now stays.
+            self._suspect = None
+            self._add_step(suspect.displacement_m - self._stride.velocity_mps * suspect.duration_s)
+            return FixContinuity(is_stale=True, confirms_step=True)
+        held_s = time_s - self._first_s
         stride_m = 0.0
         speed_mps = 0.0
         if self._stride is not None:
@@ -119,44 +139,63 @@ class GnssScreen:
             speed_mps = stride_m / self._stride.duration_s
         if moved_m is None:
             moved_m = speed_mps * held_s if speed_mps > _STATIC_HOLD_MPS else 0.0
-        reach_m = max(_FROZEN_SIGMAS * sigma_m, _FROZEN_STRIDES * stride_m)
-        is_frozen = held_s >= _FROZEN_S and moved_m > reach_m
-        is_stale = moved_m > min(sigma_m, _STATIC_HOLD_MPS * held_s)
-        return FixContinuity(is_stale or is_frozen, held_s if is_frozen else 0.0)
+        threshold_m = max(_FROZEN_SIGMAS * sigma_m, _FROZEN_STRIDES * stride_m)
+        is_frozen = held_s >= _FROZEN_S and moved_m > threshold_m
+        is_stale = is_frozen or moved_m > min(sigma_m, _STATIC_HOLD_MPS * held_s)
+        if held_s >= _FROZEN_S and not is_stale and time_s > self._last_s:
+            # The vehicle is at rest, so its next position is tested against this one.
+            self._stride = _Stride(np.zeros(3), min(time_s - self._last_s, _FROZEN_S))
+            self._last_s = time_s
+        return FixContinuity(is_stale=is_stale, is_frozen=is_frozen)
 
-    def _test_for_step(self, stride: _Stride, sigma_m: float) -> None:
+    def _test_for_step(self, stride: _Stride, sigma_m: float) -> bool:
+        """Returns whether the stride before this one has proved a step."""
         before = self._stride
-        if before is None:
+        suspect = self._suspect
+        self._suspect = None
+        is_turn = before and suspect and self._is_turn(before, suspect, stride, sigma_m)
+        if before is None or is_turn or self._steps_in_a_row >= _MOST_STEPS_IN_A_ROW:
             self._stride = stride
-            return
-        if (suspect := self._suspect) is not None:
-            self._suspect = None
-            if _miss_of_turn_m(before, suspect, stride) < self._reach_m(suspect, before, sigma_m):
-                self._stride = stride
-                return
+            self._steps_in_a_row = 0
+            return False
+        if suspect is None:
+            self._steps_in_a_row = 0
+        else:
+            self._steps_in_a_row += 1
             self._add_step(suspect.displacement_m - before.velocity_mps * suspect.duration_s)
-        miss_m = math.dist(stride.displacement_m, before.velocity_mps * stride.duration_s)
-        if miss_m > self._reach_m(stride, before, sigma_m):
-            # If the stride is as long as the last, only the timestamp has stepped.
-            unlike_last_m = math.dist(stride.displacement_m, before.displacement_m)
-            if unlike_last_m > self._reach_m(before, before, sigma_m):
-                self._suspect = stride
-            return
-        self._stride = stride
-        self._misses = min(self._misses + 1, _USUAL_FIXES)
-        usual_m2 = (miss_m / _extrapolation(stride, before)) ** 2
-        self._usual_miss_m2 += (usual_m2 - self._usual_miss_m2) / self._misses
+
+        residual_m = math.dist(stride.displacement_m, before.velocity_mps * stride.duration_s)
+        unlike_last_m = math.dist(stride.displacement_m, before.displacement_m)
+        if residual_m <= self._threshold_m(stride, before, sigma_m):
+            self._stride = stride
+            self._residuals = min(self._residuals + 1, _USUAL_FIXES)
+            usual_m2 = (residual_m / _extrapolation(stride, before)) ** 2
+            self._usual_residual_m2 += (usual_m2 - self._usual_residual_m2) / self._residuals
+        elif unlike_last_m > self._threshold_m(before, before, sigma_m):
+            # Otherwise the stride is as long as the last, and only the timestamp has stepped.
+            self._suspect = stride
+        return suspect is not None
+
+    def _is_turn(self, before: _Stride, suspect: _Stride, after: _Stride, sigma_m: float) -> bool:
+        """Whether a stride fits a change between the velocities on its two sides."""
+        gained_mps = math.hypot(*after.velocity_mps) - math.hypot(*before.velocity_mps)
+        if gained_mps > _HARDEST_ACCELERATION_MPS2 * (suspect.duration_s + after.duration_s):
+            return False
+        at_old_m = before.velocity_mps * suspect.duration_s
+        at_new_m = after.velocity_mps * suspect.duration_s
+        residual_m = distance_to_segment(suspect.displacement_m, at_old_m, at_new_m)
+        return bool(residual_m < self._threshold_m(suspect, before, sigma_m))
 
     def _add_step(self, step_m: Floats) -> None:
         self.offset_m = self.offset_m + step_m
         if math.hypot(*self.offset_m) < _UNDONE_SHARE * math.hypot(*step_m):
             self.forget_offset()
 
-    def _reach_m(self, stride: _Stride, before: _Stride, sigma_m: float) -> float:
+    def _threshold_m(self, stride: _Stride, before: _Stride, sigma_m: float) -> float:
         """How far an honest fix may be from where the stride before it leads."""
-        assumed_m = _WHITE_MISS_SIGMAS * sigma_m / (1 + self._misses)
-        usual_m = math.sqrt(self._usual_miss_m2 + assumed_m**2)
-        noise_m = _USUAL_MISSES * usual_m + _STEP_SIGMAS * sigma_m
+        assumed_m = _WHITE_RESIDUAL_SIGMAS * sigma_m / (1 + self._residuals)
+        usual_m = math.sqrt(self._usual_residual_m2 + assumed_m**2)
+        noise_m = _USUAL_RESIDUALS * usual_m + _STEP_SIGMAS * sigma_m
         noise_m *= _extrapolation(stride, before)
         mean_duration_s = (stride.duration_s + before.duration_s) / 2
         return noise_m + _ACCELERATION_MPS2 * stride.duration_s * mean_duration_s
@@ -165,10 +204,3 @@ class GnssScreen:
 def _extrapolation(stride: _Stride, before: _Stride) -> float:
     """By what factor a stride that is longer than the one before magnifies that one's noise."""
     return max(stride.duration_s / before.duration_s, 1.0)
-
-
-def _miss_of_turn_m(before: _Stride, suspect: _Stride, after: _Stride) -> float:
-    """How far a stride is from any change between the velocities on its two sides."""
-    at_old_m = before.velocity_mps * suspect.duration_s
-    at_new_m = after.velocity_mps * suspect.duration_s
-    return float(distance_to_segment(suspect.displacement_m, at_old_m, at_new_m))

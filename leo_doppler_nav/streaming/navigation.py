@@ -245,11 +245,13 @@ class Navigation:
         self.counts["audits"] += 1
         if audit.restarted and audit.verdict == DISAGREES:
             self.counts["restarts"] += 1
-        if not follows_gnss:
+        if not follows_gnss or self._navigator.set_aside:
             self._navigator.add_seed(seed_of(fix, restarts=audit.restarted))
         return audit.warning
 
     def save(self) -> Sections:
+        # A rollback may be pending, and the stored filter must have been through it.
+        self._advance()
         running = self._navigator.filter
         places = {"known_m": self.known_m, "map_origin_m": self.origin_m}
         return {

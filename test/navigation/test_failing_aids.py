@@ -106,6 +106,21 @@ def test_gnss_that_slides_off_before_a_jam_is_covered_within_seconds():
     assert outcome.beyond_s <= 10
 
 
+def test_a_short_gap_does_not_end_the_cover_of_a_drag():
+    drag = {"gnss": "dragged", "spoof_speed_mps": 1.0}
+    case = short_case("ground", Failure(270, np.inf, gnss=drag), 400, 270)
+    gap_s = case.fault_s[0] + 80
+    # Without the Doppler, nothing can decide between GNSS and the odometry.
+    kept = [
+        (time_ns, topic, content)
+        for time_ns, topic, content in case.messages
+        if topic == "odometry" or (topic == "gnss" and not 0 < content.time_s - gap_s < 16)
+    ]
+    outcome = played(case._replace(messages=kept), **NO_AUDITS)
+    error_m, _, _, level_m = outcome.table[outcome.times_s > gap_s].T
+    assert len(error_m) > 5 and error_m[-1] > 100 and np.all(error_m < level_m)
+
+
 @pytest.mark.slow
 def test_wheels_that_slip_beside_honest_gnss_are_not_taken_for_a_drag():
     slip = of_odometry(300, 400, {"gnss": "healthy"}, wheel_speed_factor=1.4)

@@ -269,6 +269,19 @@ def test_a_stored_filter_goes_on_and_other_settings_keep_its_position(boat):
         assert after.anchor == "gnss" and np.linalg.norm(after.ecef_m - before.ecef_m) < 40
 
 
+def test_a_change_of_settings_keeps_the_velocity_of_a_fast_aircraft():
+    trip = trip_of("air", jammed_s=0, odometry=False, speed_mps=290, survey_leg_s=None)
+    silent = replace(trip.scene, measurements=trip.scene.measurements[:0])
+    navigator, inputs = fed(
+        replace(trip, scene=silent, fixes=trip.fixes[:60]), Settings(vehicle="air")
+    )
+    time_s = trip.fixes[59].time_s + 20
+    navigator.estimate(time_s, inputs)
+    changed = replace(inputs, settings=Settings(vehicle="air", max_cubes=1_000))
+    estimate = navigator.estimate(time_s + 60, changed)
+    assert math.dist(estimate.ecef_m, trip.scene.truth.route.ecef_m(time_s + 60)) < 1_000
+
+
 def test_an_error_that_all_gnss_fixes_share_does_not_average_out():
     trip = bench.trip_of("fixed", 0, odometry=False, real=False, jammed_s=300)
     latitude_deg, longitude_deg, height_m = trip.scenario.place

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from driven import Driven, stamp_s, values_of
 
-from leo_doppler_nav import Settings
+from leo_doppler_nav import Measurements, Settings
 from leo_doppler_nav.gnss import GnssFix
 from leo_doppler_nav.odometry.track import OdometrySample
 
@@ -21,6 +21,8 @@ def straight(speed_mps):
 def drive(way, said, seconds, *, odometry, noise_m=0.3, **settings):
     """On the equator. ``way`` is east + i·north at a second, and ``said`` is GNSS's, or None."""
     engine = Driven(Settings(vehicle="ground", **settings), gnss_recovery_s=RECOVERY_S)
+    # One measurement gives the stream its clock. With no orbits it tells nothing else.
+    engine.hear("doppler", Measurements(time_s=START_S, doppler_hz=0.0, carrier_hz=1.6e9))
     rng = np.random.default_rng(5)
     # A position that is said again is said with the same error.
     errors_m = {}
@@ -121,6 +123,35 @@ def test_a_step_that_stays_is_admitted_after_a_minute_and_covered():
     assert not passed(engine) & set(range(20, 80)) and passed(engine) > set(range(90, 100))
     rows = track(engine, way)
     assert len(rows) > 95 and not beyond(rows) and rows[99][0] > 100
+
+
+@pytest.mark.parametrize(
+    ("speed_mps", "error_of"),
+    [
+        (0.0, lambda s: 500j * (s >= 40)),
+        (5.0, lambda s: 250j * (s >= 40) + 250j * (s >= 41)),
+        (5.0, lambda s: None if 110 < s < 128 else 500j * (s >= 40)),
+    ],
+    ids=["from a held position", "over two fixes", "with a gap after its admission"],
+)
+def test_no_kind_of_step_escapes_the_level(speed_mps, error_of):
+    way = straight(speed_mps)
+
+    def said(second):
+        return None if error_of(second) is None else way(second) + error_of(second)
+
+    rows = track(drive(way, said, 140, odometry=False), way)
+    assert len(rows) > 130 and not beyond(rows) and rows[139][0] > 400
+
+
+def test_a_variance_that_stands_for_unknown_gives_no_nan():
+    engine = drive(straight(3.0), straight(3.0), 20, odometry=False)
+    for second in range(20, 35):
+        fix = GnssFix(START_S + second, 0.0, 3 * second / METRES_PER_DEG, 0.0, 1e154, 1e154)
+        engine.hear("gnss", fix, second)
+        engine.tick(second, START_S + second)
+    error_m, level_m, _ = track(engine, straight(3.0))[34]
+    assert error_m < level_m < 1e4
 
 
 def test_a_sharp_turn_and_a_noisy_receiver_are_no_step():

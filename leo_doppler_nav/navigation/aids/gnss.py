@@ -11,7 +11,7 @@ from ...arrays import Floats
 from ...gnss import GnssFix
 from ...orbits.geodesy import geodetic_to_ecef
 from ..bank import BEST
-from ..filter import GNSS_MONITORS, INDEPENDENT, SUCCESSOR, Filter
+from ..filter import GNSS_MONITORS, INDEPENDENT, NEXT_INDEPENDENT, Filter
 from ..fusion import Aid, Linearised
 from ..inputs import NavigatorInputs
 from ..prediction import odometry_since
@@ -21,6 +21,8 @@ from ..state import GNSS_ERROR, UP, VEHICLE_STATES
 # The horizontal 1σ of a receiver that states none, and the least that is believed.
 _USUAL_SIGMA_M = 5.0
 _LEAST_SIGMA_M = 0.02
+# Some drivers write the largest float for "unknown". This says as little, and has a square.
+_LARGEST_SIGMA_M = 1e7
 # The height is this many times less exact, as all satellites are above.
 _VERTICAL_FACTOR = 2.0
 # Beside its slow error, a fix has white noise of this share of its 1σ.
@@ -33,17 +35,17 @@ _LASTING_SHARE = 0.7
 _LOST_SIGMAS = 8.0
 # They then take the fix as if their 1σ were this many times their error.
 _LOST_WIDENING = 10.0
-_WITHOUT_GNSS = (*GNSS_MONITORS, SUCCESSOR, INDEPENDENT)
+_WITHOUT_GNSS = (*GNSS_MONITORS, NEXT_INDEPENDENT, INDEPENDENT)
 
 
 def sigmas_m(fix: GnssFix) -> Floats:
     """A fix's 1σ on each axis."""
     horizontal_m = _USUAL_SIGMA_M
     if fix.horizontal_sigma_m > 0:
-        horizontal_m = max(fix.horizontal_sigma_m, _LEAST_SIGMA_M)
+        horizontal_m = min(max(fix.horizontal_sigma_m, _LEAST_SIGMA_M), _LARGEST_SIGMA_M)
     vertical_m = _VERTICAL_FACTOR * horizontal_m
     if fix.vertical_sigma_m > 0:
-        vertical_m = fix.vertical_sigma_m
+        vertical_m = min(fix.vertical_sigma_m, _LARGEST_SIGMA_M)
     return np.array([horizontal_m, horizontal_m, vertical_m])
 
 
@@ -81,12 +83,12 @@ class GnssAid(Aid):
             variance_m2 = white_m2[axis] if axis == UP else white_m2[axis] + manoeuvre_m2
             jacobian = rows[model_of_filter, axis]
             measurement = Linearised(jacobian, values_m[axis], variance_m2, 0.0, _WITHOUT_GNSS)
-            _give_way(f, measurement, axis)
+            _inflate_if_lost(f, measurement, axis)
             yield measurement
         _note_anchor(f, fixes, float(sigma_m[0]))
 
 
-def _give_way(f: Filter, measurement: Linearised, axis: int) -> None:
+def _inflate_if_lost(f: Filter, measurement: Linearised, axis: int) -> None:
     """Our own error must never lock out GNSS that has been admitted."""
     innovations = f.bank.innovations(measurement.jacobian, measurement.value)
     variance_m2 = innovations.variance + measurement.variance
