@@ -15,6 +15,7 @@ from ..arrays import Floats, distance_to_segment
 from ..gnss import GnssFix
 from ..navigation.aids.gnss import sigmas_m
 from ..orbits.geodesy import geodetic_to_ecef
+from .gnss_track import FASTEST_MPS
 
 # A receiver holds its position only once it is slower than this.
 _STATIC_HOLD_MPS = 1.0
@@ -155,7 +156,9 @@ class GnssScreen:
         self._suspect = None
         is_turn = before and suspect and self._is_turn(before, suspect, stride, sigma_m)
         if before is None or is_turn or self._steps_in_a_row >= _MOST_STEPS_IN_A_ROW:
-            self._stride = stride
+            # The stride to or from a wild fix is no velocity to test the next fixes by.
+            is_possible = math.hypot(*stride.velocity_mps) <= FASTEST_MPS
+            self._stride = stride if is_possible else None
             self._steps_in_a_row = 0
             return False
         if suspect is None:

@@ -18,7 +18,7 @@ _SHORTEST_INTERVAL_S = 0.45
 _MOST_FIXES = 50_000
 _MOST_STEPS = 1000
 # No robot is faster, and no honest receiver's error steps by more.
-_FASTEST_MPS = 400.0
+FASTEST_MPS = 400.0
 _LARGEST_STEP_M = 200.0
 _STEP_SIGMAS = 10.0
 # So many successive fixes beyond reach are a jump, and fewer a glitch.
@@ -118,4 +118,4 @@ def _reach_m(fix: GnssFix, last: GnssFix, elapsed_s: float) -> float:
     """How far apart two honest fixes can be."""
     sigmas_m = fix.horizontal_sigma_m, last.horizontal_sigma_m
     sigma_m = sum(each for each in sigmas_m if not math.isnan(each))
-    return _LARGEST_STEP_M + _STEP_SIGMAS * sigma_m + _FASTEST_MPS * elapsed_s
+    return _LARGEST_STEP_M + _STEP_SIGMAS * sigma_m + FASTEST_MPS * elapsed_s
