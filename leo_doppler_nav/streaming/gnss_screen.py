@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Floats, distance_to_segment
 from ..gnss import GnssFix
-from ..navigation.aids.gnss import sigmas_m
+from ..navigation.aids.gnss import REPEATED_WITHIN_M, sigmas_m
 from ..orbits.geodesy import geodetic_to_ecef
 from .gnss_track import FASTEST_MPS
 
@@ -102,7 +102,8 @@ class GnssScreen:
         position_m = geodetic_to_ecef(fix.latitude_deg, fix.longitude_deg, 0.0)
         sigma_m = float(sigmas_m(fix)[0])
         last_m = self._last_m
-        if last_m is not None and np.array_equal(position_m, last_m):
+        if last_m is not None and math.dist(position_m, last_m) < REPEATED_WITHIN_M:
+            self._last_m = position_m
             return self._repeat(fix.time_s, sigma_m, travelled_m(self._first_s, fix.time_s))
         duration_s = fix.time_s - self._last_s
         confirms_step = False

@@ -79,6 +79,18 @@ def test_a_frozen_receiver_is_dropped_and_named_and_taken_back(odometry):
         assert sum("repeats one position" in line for line in engine.log) == 1
 
 
+def test_a_frozen_position_is_recognised_through_rounding_errors():
+    way = straight(3.0)
+
+    def said(second):
+        return way(second) if second <= 30 else way(30) + 2e-5 * second
+
+    engine = drive(way, said, 60, odometry=True, noise_m=0.0)
+    rows = track(engine, way)
+    assert len(rows) > 55 and not beyond(rows) and rows[59][0] < 10
+    assert rows[40][2] == "rejected: it repeats one position while the vehicle moves"
+
+
 def test_a_receiver_that_holds_its_position_at_rest_is_passed_on():
     def way(second):
         """It brakes gently from 2 m/s, and stands from 20 s on."""

@@ -35,6 +35,10 @@ _LASTING_SHARE = 0.7
 _LOST_SIGMAS = 8.0
 # They then take the fix as if their 1σ were this many times their error.
 _LOST_WIDENING = 10.0
+# A position within this distance of the last one repeats it. A driver that converts what it
+# repeats leaves rounding errors, and a receiver's own noise is larger.
+REPEATED_WITHIN_M = 1e-3
+_METRES_PER_DEG = 111e3
 _WITHOUT_GNSS = (*GNSS_MONITORS, NEXT_INDEPENDENT, INDEPENDENT)
 
 
@@ -105,7 +109,13 @@ def _note_anchor(f: Filter, fixes: list[GnssFix], sigma_m: float) -> None:
     own_sigma_m = math.sqrt(f.bank.covariance[BEST, 0, 0])
     f.bias_m = min(_LASTING_SHARE * sigma_m, max(f.bias_m, own_sigma_m))
     for fix in fixes:
-        position = fix.latitude_deg, fix.longitude_deg
-        if position != f.last_gnss_deg:
+        position_deg = fix.latitude_deg, fix.longitude_deg
+        if not _repeats(position_deg, f.last_gnss_deg):
             f.new_gnss_s = fix.time_s
-        f.last_gnss_deg = position
+        f.last_gnss_deg = position_deg
+
+
+def _repeats(position_deg: tuple[float, float], last_deg: tuple[float, float] | None) -> bool:
+    if last_deg is None:
+        return False
+    return math.dist(position_deg, last_deg) * _METRES_PER_DEG < REPEATED_WITHIN_M
