@@ -150,6 +150,9 @@ class Navigation:
 
     @property
     def gnss_fault(self) -> GnssFault | None:
+        """None after a clock step, which puts GNSS and the odometry beside the wrong past."""
+        if self._alignment.steps.recent_sizes_s(self._context.time_s):
+            return None
         return self._navigator.gnss_fault
 
     @property

@@ -346,3 +346,11 @@ def test_the_users_calibration_helps_the_navigator():
         errors_m.append(math.dist(last.ecef_m, scene.truth.ecef_m))
         assert last.anchor == "start" and errors_m[-1] < last.protection_level_m
     assert errors_m[1] < errors_m[0] / 3
+
+
+@pytest.mark.slow
+def test_a_step_of_every_clock_under_way_is_no_drift_of_gnss():
+    scenario = Scenario(seed=97005, duration_s=1300, **VOYAGES["ground"])
+    run = played(scenario, odometry=True, gnss="healthy", step=("all", 1106, -612))
+    assert run.alarm_s() == np.inf
+    assert len(run.navigated()) > 200 and not unsafe(run.navigated())

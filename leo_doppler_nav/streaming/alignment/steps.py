@@ -64,12 +64,17 @@ class StepDetector:
         self._usual_ahead_s = math.nan
         self._recent: dict[TopicClock, _RecentStep] = {}
 
-    def uncertainty_s(self, time_s: float) -> float:
-        """The size of a step that is so recent that a time may be from either side of it."""
+    def recent_sizes_s(self, time_s: float) -> list[float]:
+        """The steps that are so recent that a time may be from either side of them."""
         clocks = self._doppler, self._odometry
         sizes_s = [clock.step_s for clock in clocks if clock.step_is_certain]
         sizes_s += [step.size_s for step in self._recent.values() if time_s < step.counts_until_s]
-        return max((abs(each) for each in sizes_s if abs(each) <= FOLLOWED_S), default=0.0)
+        return [abs(each) for each in sizes_s]
+
+    def uncertainty_s(self, time_s: float) -> float:
+        """The largest recent step of those that the navigator follows."""
+        sizes_s = self.recent_sizes_s(time_s)
+        return max((each for each in sizes_s if each <= FOLLOWED_S), default=0.0)
 
     def add_odometry(self, stamp_s: float, now_s: float) -> float:
         """Returns the sample's time on the clock of the measurements."""
