@@ -14,7 +14,7 @@ from ..orbits.geodesy import geodetic_to_ecef
 from ..settings import Settings
 from ..solution import Solution
 from . import receivers
-from .aids.height import height_may_be_wrong
+from .aids.height import height_may_be_wrong, reject_contradicted_terrain
 from .bank import BEST, CONSERVATIVE
 from .filter import INDEPENDENT, NEXT_INDEPENDENT, Filter
 from .frame import reset_frame
@@ -97,6 +97,8 @@ class Seed:
         settings = inputs.settings
         if running is not None and not self.restarts:
             self._give_clock(running, settings)
+            if self.solution is not None:
+                reject_contradicted_terrain(running, self.solution)
             return running
         f = filter_at(self.time_s, self.ecef_m, self.covariance_enu_m2, self.anchor, settings)
         if self.anchor == START:
@@ -105,6 +107,7 @@ class Seed:
             _give_motion(f, self.solution, inputs)
             receiver = self._give_clock(f, settings)
             _give_errors(f, self.solution, receiver, settings)
+            reject_contradicted_terrain(f, self.solution)
         return f
 
     def _give_clock(self, f: Filter, settings: Settings) -> ReceiverKey | None:

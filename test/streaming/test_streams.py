@@ -350,7 +350,18 @@ def test_the_users_calibration_helps_the_navigator():
 
 @pytest.mark.slow
 def test_a_step_of_every_clock_under_way_is_no_drift_of_gnss():
-    scenario = Scenario(seed=97005, duration_s=1300, **VOYAGES["ground"])
+    scenario = Scenario(seed=97005, duration_s=1300, **VOYAGES["boat"])
     run = played(scenario, odometry=True, gnss="healthy", step=("all", 1106, -612))
     assert run.alarm_s() == np.inf
     assert len(run.navigated()) > 200 and not unsafe(run.navigated())
+
+
+@pytest.mark.slow
+def test_terrain_that_a_fix_has_ruled_out_is_not_followed():
+    """The robot is 1.9 km above the map's ground, and has no GNSS."""
+    scenario = Scenario(seed=97002, duration_s=2400, time_offset_s=0, **VOYAGES["ground"])
+    run = played(scenario, Settings(vehicle="ground", time_sigma_s=0.01), odometry=True)
+    assert run.timeline.fixes[-1].solution.terrain == "contradicted"
+    assert len(run.navigated()) > 300 and not unsafe(run.navigated())
+    assert last_status(run)["height"].startswith("rejected")
+    assert last_status(run)["odometry"] == "used"

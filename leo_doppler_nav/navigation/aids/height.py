@@ -11,6 +11,7 @@ from ...arrays import Floats
 from ...models.threats import STATED, STATED_HEIGHT_SIGMA_M, TERRAIN, height_source
 from ...orbits import terrain
 from ...settings import Settings
+from ...solution import Solution, in_words
 from ..bank import BEST, CONSERVATIVE, EXCLUDING_SIGMAS
 from ..filter import Filter
 from ..fusion import Aid, Linearised
@@ -45,6 +46,8 @@ class HeightAid(Aid):
         jacobian = np.zeros(f.layout.size)
         jacobian[UP] = 1.0
         jacobian[TERRAIN_ERROR] = sigma_m
+        # The terrain is tested only once a certified fix has found it wrong.
+        is_tested = source == STATED or bool(f.aid(HEIGHT).fault_size)
         # The terrain model is a staircase, so each reading also has an error of its own.
         yield Linearised(
             jacobian,
@@ -52,8 +55,21 @@ class HeightAid(Aid):
             sigma_m**2,
             WRONG_HEIGHT_DENSITY,
             ignored_by=(CONSERVATIVE,) if height_may_be_wrong(settings) else (),
-            fails_at_sigmas=EXCLUDING_SIGMAS if source == STATED else None,
+            fails_at_sigmas=EXCLUDING_SIGMAS if is_tested else None,
         )
+
+
+def reject_contradicted_terrain(f: Filter, solution: Solution) -> None:
+    """Do without terrain that a certified fix has ruled out, and undo what it has taught."""
+    if solution.terrain != "contradicted" or f.aid(HEIGHT).fault_size:
+        return
+    assert solution.ecef_m is not None and solution.height_m is not None
+    ground_m, _ = terrain.ground_at(solution.ecef_m, solution.horizontal_sigma_m or 0.0)
+    error_m = ground_m - solution.height_m
+    if f.aid(HEIGHT).fused_s > f.born_s:
+        f.bank.restart_from(CONSERVATIVE)
+    reason = f"the certified fix is {in_words(abs(error_m))} from the terrain"
+    f.record(HEIGHT, fault=reason, fault_size=error_m)
 
 
 def height_may_be_wrong(settings: Settings) -> bool:
