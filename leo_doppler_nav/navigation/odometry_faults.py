@@ -75,6 +75,8 @@ _SURE_PROBABILITY = 0.97
 _UNLIKELY_PROBABILITY = 0.1
 # A smaller step of the frame, in radians or as a share, is common in a tack or on a slope.
 _NOTABLE_STEP = 0.1
+# Less than this is what rounding has left of a state that was dropped. Its inverse may overflow.
+_NO_VARIANCE = 1e-30
 
 
 def change(
@@ -158,7 +160,7 @@ def drop_unneeded_errors(f: Filter, settings: Settings) -> None:
         errors.append(DRIFT)
     for states in errors if f.uses_odometry else ():
         covariance = f.bank.covariance[BEST, states, states]
-        if not covariance.any():
+        if covariance.trace() < _NO_VARIANCE:
             continue
         information = np.linalg.pinv(covariance, hermitian=True)
         # Its expected value is the number of states. The 1 is some slack.
