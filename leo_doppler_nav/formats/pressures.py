@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from ..arrays import Floats
 from ..errors import InputError
 from . import grid
 from .bad_rows import leave_out_if_few
@@ -16,6 +17,10 @@ from .times import EXAMPLE, UNIX_RANGE_S, parse_timestamp
 
 # From 30 km up to the bottom of a mine.
 PRESSURE_RANGE_PA = 1_200.0, 130_000.0
+# The troposphere of the International Standard Atmosphere (ISO 2533).
+_SEA_LEVEL_PA = 101_325.0
+_HEIGHT_SCALE_M = 44_330.8
+_EXPONENT = 0.190263
 _TIMES = "time_s", "time", "time_utc", "timestamp", "utc"
 _PASCALS = {"pressure_pa": 1, "fluid_pressure": 1, "pressure_hpa": 100, "pressure_mbar": 100}
 
@@ -87,3 +92,8 @@ def _number(cell: str) -> float:
         return float(parse_numbers(cell.replace("\n", " "), set())[0][0])
     except AmbiguousNumber:
         return math.nan
+
+
+def pressure_altitude_m(pressure_pa: Floats) -> Floats:
+    """The height above sea level at which the standard atmosphere has this pressure."""
+    return _HEIGHT_SCALE_M * (1 - (pressure_pa / _SEA_LEVEL_PA) ** _EXPONENT)

@@ -16,10 +16,11 @@ from .text import BLANKS
 from .times import EXAMPLE, UNIX_RANGE_S
 from .track_file import dated_cells, optional_numbers, places_of, track_cells
 
-_FASTEST_MPS = 1_000.0
+# No vehicle is faster, so a higher speed is a wrong unit.
+FASTEST_MPS = 1_000.0
 # The range of each of the vehicle's own sensors. A reversing vehicle's speed may be negative.
 _SENSOR_RANGES = {
-    "own_speed": (-_FASTEST_MPS, _FASTEST_MPS),
+    "own_speed": (-FASTEST_MPS, FASTEST_MPS),
     "own_heading": (-1e6, 1e6),  # a gyro's heading need not wrap
     "own_pressure": PRESSURE_RANGE_PA,
 }

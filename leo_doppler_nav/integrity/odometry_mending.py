@@ -37,7 +37,6 @@ _AT_ONCE = 32
 _LEAST_GAIN = 10.0
 # The deviance by which a wrong clock must beat the odometry: odds of a thousand to one.
 _CLEARLY_BETTER = REFUSAL_PENALTY
-_USUAL_TIME_SIGMA_S = 1.0
 
 
 def mended_odometry(best: Explanation) -> Iterator[Trial]:
@@ -99,7 +98,7 @@ def _with_right_clock(problem: Problem) -> Settings:
     """The settings with the timestamps' usual accuracy stated, which rules out their faults."""
     if problem.settings.time_sigma_s is not None:
         return problem.settings
-    return replace(problem.settings, time_sigma_s=_USUAL_TIME_SIGMA_S)
+    return replace(problem.settings, time_sigma_s=states.USUAL_TIME_SIGMA_S)
 
 
 def has_failed(problem: Problem) -> bool:

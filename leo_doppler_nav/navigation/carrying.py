@@ -16,8 +16,14 @@ import numpy as np
 from ..arrays import Floats
 from ..orbits.geodesy import enu_axes
 from ..settings import Settings
-from .estimate import Estimate, estimate_of
-from .inputs import NavigatorInputs, odometry_may_fail, stated_top_speed_mps, vehicle_of
+from .estimate import Estimate, estimate_of, horizontal_sigma_m
+from .inputs import (
+    SIGMAS_AT_TOP_SPEED,
+    NavigatorInputs,
+    odometry_may_fail,
+    stated_top_speed_mps,
+    vehicle_of,
+)
 from .prediction import Attitude, predict
 from .seeding import Seed
 from .solutions import solutions_of
@@ -30,8 +36,6 @@ _STEP_S = 20.0
 _MOST_STEPS = 20
 # This keeps the covariance of an exact position invertible.
 _EXACT_M2 = 1e-10 * np.eye(3)
-# Without odometry, a vehicle that goes straight at its top speed is this many σ from its start.
-_SIGMAS_AT_TOP_SPEED = 3.0
 # Odometry seldom fails, so the worst that it can then miss is put at this many σ.
 _SIGMAS_AT_FAILED_ODOMETRY = 6.0
 
@@ -57,7 +61,7 @@ def carry(seed: Seed, time_s: float, inputs: NavigatorInputs) -> Estimate:
     return replace(
         predicted,
         covariance_enu_m2=covariance_m2,
-        horizontal_sigma_m=_horizontal_sigma_m(covariance_m2),
+        horizontal_sigma_m=horizontal_sigma_m(covariance_m2),
         protection_level_m=fix_level_m + motion.level_m,
         protection_threat=threat,
     )
@@ -112,7 +116,7 @@ def _motion_bounds(
         level_m = max(level_m, worst_m)
 
     reach_m = speed_mps * abs(predicted.time_s - measured.time_s)
-    covariance_m2 = covariance_m2 + (reach_m / _SIGMAS_AT_TOP_SPEED) ** 2 * np.eye(3)
+    covariance_m2 = covariance_m2 + (reach_m / SIGMAS_AT_TOP_SPEED) ** 2 * np.eye(3)
     level_m += reach_m + math.dist(predicted.ecef_m, measured.ecef_m)
     return _Bounds(covariance_m2, level_m)
 
@@ -129,13 +133,9 @@ def _sum_of_correlated(first_m2: Floats, second_m2: Floats) -> Floats:
 
     The errors of the odometry and of the velocity are in the fix already.
     """
-    horizontal = _horizontal_sigma_m(second_m2) / _horizontal_sigma_m(first_m2)
+    horizontal = horizontal_sigma_m(second_m2) / horizontal_sigma_m(first_m2)
     vertical = math.sqrt(second_m2[2, 2] / (first_m2[2, 2] + _EXACT_M2[2, 2]))
     ratio = np.array([horizontal, horizontal, vertical])
     of_first = np.sqrt(1 + ratio)
     of_second = np.sqrt(1 + 1 / ratio)
     return first_m2 * np.outer(of_first, of_first) + second_m2 * np.outer(of_second, of_second)
-
-
-def _horizontal_sigma_m(covariance_m2: Floats) -> float:
-    return math.sqrt(np.linalg.eigvalsh(covariance_m2[:2, :2])[-1])

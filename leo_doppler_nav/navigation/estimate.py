@@ -82,7 +82,7 @@ def estimate_of(solutions: FilterSolutions, attitude: Attitude | None = None) ->
         height_m=height_m,
         ecef_m=solutions.ecef_m,
         covariance_enu_m2=covariance_m2,
-        horizontal_sigma_m=math.sqrt(_major_variance(covariance_m2)),
+        horizontal_sigma_m=horizontal_sigma_m(covariance_m2),
         velocity_enu_mps=solutions.velocity_mps + np.array([0.0, 0.0, attitude.climb_mps]),
         velocity_covariance_enu_m2ps2=moments[3:, 3:],
         heading_deg=heading_deg,
@@ -107,6 +107,11 @@ def with_bias(estimate: Estimate, bias_m: float) -> Estimate:
         horizontal_sigma_m=math.hypot(estimate.horizontal_sigma_m, sigma_m),
         protection_level_m=estimate.protection_level_m + bias_m,
     )
+
+
+def horizontal_sigma_m(covariance_m2: Floats) -> float:
+    """The semi-major axis of the horizontal 1σ ellipse."""
+    return math.sqrt(_major_variance(covariance_m2))
 
 
 def _levels_m(solutions: FilterSolutions) -> Floats:

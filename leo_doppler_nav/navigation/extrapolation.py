@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Floats
 from ..estimation.overbound import risk_multiples
 from ..gnss import GnssFix
+from ..models.odometry_errors import as_enu
 from ..odometry.track import Followed
 from ..orbits.geodesy import ecef_to_geodetic, enu_axes, geodetic_to_ecef
 from .aids.gnss import sigmas_m
@@ -65,8 +66,8 @@ class Extrapolation:
             displacement_m = np.diff(as_complex(odometry.position_m))[0]
             manoeuvre_m = displacement_m - velocities_mps[0] * step_s
             if self.frame is not None:
-                moved_m += _as_enu(self.frame * manoeuvre_m)
-                velocity_mps += _as_enu(self.frame * (velocities_mps[1] - velocities_mps[0]))
+                moved_m += as_enu(np.asarray(self.frame * manoeuvre_m))
+                velocity_mps += as_enu(self.frame * (velocities_mps[1] - velocities_mps[0]))
         ecef_m = start.ecef_m + moved_m @ self._axes
 
         if self.follows_gnss:
@@ -131,10 +132,6 @@ class Extrapolation:
             heading_deg = (heading_deg - math.degrees(turned_rad)) % 360
         pose = (*odometry.position_m[1].tolist(), odometry.yaw_rad)
         return replace(moved, heading_deg=heading_deg, odometry=pose)
-
-
-def _as_enu(horizontal: complex) -> Floats:
-    return np.array([horizontal.real, horizontal.imag, 0.0])
 
 
 def _widened(

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..estimation.range_rate import cross
 from ..orbits.geodesy import at_height, enu_axes, height_and_up
 from .assumptions import Assumed
 from .bank import BEST, Bank
@@ -223,9 +224,7 @@ class Filter:
         up = height_and_up(self.origin_m)[1]
         first = self.axes[0] - up * (self.axes[0] @ up)
         first /= math.hypot(*first)
-        # The cross product of up and the first axis, which np.cross is slow to give.
-        second = up[[1, 2, 0]] * first[[2, 0, 1]] - up[[2, 0, 1]] * first[[1, 2, 0]]
-        self.axes = np.array([first, second, up])
+        self.axes = np.array([first, cross(up, first), up])
 
     def meridian_turn_rad(self, step_s: float) -> float:
         """How far east turns anticlockwise in the filter's axes, at the most likely velocity."""

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from ..arrays import Floats
 from ..settings import Settings
 from .bank import BEST
 from .filter import Filter
@@ -62,11 +63,17 @@ def forget_odometry(f: Filter, settings: Settings) -> None:
     allow_no_drift(f.bank, settings)
 
 
-def align_with_velocity(f: Filter, odometry_mps: complex) -> None:
-    """Odometry that returns in an unknown frame must give the velocity known without it."""
+def velocity_residual_rows(f: Filter, odometry_mps: complex) -> Floats:
+    """2×n: the vehicle's own velocity, less the odometry's as the frame turns and scales it."""
     rows = np.zeros((2, f.layout.size))
     rows[:, OWN_VELOCITY] = np.eye(2)
     rows[:, FRAME] = -product_matrix(np.array(odometry_mps))
+    return rows
+
+
+def align_with_velocity(f: Filter, odometry_mps: complex) -> None:
+    """Odometry that returns in an unknown frame must give the velocity known without it."""
+    rows = velocity_residual_rows(f, odometry_mps)
     coasting = np.flatnonzero(f.is_coasting(with_odometry=True)).tolist()
     for row in rows:
         f.bank.update(f.bank.innovations(row, 0.0), _VELOCITY_NOISE_MPS**2, ignored_by=coasting)

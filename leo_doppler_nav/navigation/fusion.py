@@ -103,6 +103,14 @@ def fuse(f: Filter, aid: str, measurement: Linearised) -> Fused:
     return fused
 
 
+def reject_aid(f: Filter, aid: str, error_m: float, reason: str) -> None:
+    """Record a wrong height. If the aid was in use, go on from the conservative filter."""
+    record = f.aid(aid)
+    if not record.fault_size and record.fused_s > f.born_s:
+        f.bank.restart_from(CONSERVATIVE)
+    f.record(aid, fault=reason, fault_size=error_m)
+
+
 def _passes_test(
     f: Filter, aid: str, innovations: Innovations, variance: Floats, sigmas: float
 ) -> bool:
@@ -119,8 +127,6 @@ def _passes_test(
     if abs(error_m) <= reach_m:
         f.record(aid, fault="", fault_size=0.0)
         return True
-    if not record.fault_size and record.fused_s > f.born_s:
-        f.bank.restart_from(CONSERVATIVE)
     side = "high" if error_m > 0 else "low"
-    f.record(aid, fault=f"it is {in_words(abs(error_m))} too {side}", fault_size=error_m)
+    reject_aid(f, aid, error_m, f"it is {in_words(abs(error_m))} too {side}")
     return False

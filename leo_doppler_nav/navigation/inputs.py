@@ -12,7 +12,7 @@ from ..settings import Settings
 from ..vehicles import VEHICLES, Vehicle
 
 # A vehicle's top speed is this many σ of its velocity on one axis.
-_SIGMAS_AT_TOP_SPEED = 3.0
+SIGMAS_AT_TOP_SPEED = 3.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +55,7 @@ def vehicle_of(settings: Settings) -> Vehicle:
             speed_mps=0.0, drift_mps=0.0, drift_walk_mps=(0.0, 0.0), climb_mps=0.0
         )
     if top_speed_mps is not None:
-        return vehicle._replace(speed_mps=top_speed_mps / _SIGMAS_AT_TOP_SPEED)
+        return vehicle._replace(speed_mps=top_speed_mps / SIGMAS_AT_TOP_SPEED)
     return vehicle
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from ..settings import Settings
 from .bank import BEST, Changes, Flag
 from .filter import Filter
+from .frame import velocity_residual_rows
 from .hypotheses import Change, NavigatorHypothesis, hypotheses_of
 from .inputs import odometry_may_fail, vehicle_of
 from .motion import as_complex, product_matrix
@@ -75,7 +76,7 @@ _SURE_PROBABILITY = 0.97
 _UNLIKELY_PROBABILITY = 0.1
 # A smaller step of the frame, in radians or as a share, is common in a tack or on a slope.
 _NOTABLE_STEP = 0.1
-# Less than this is what rounding has left of a state that was dropped. Its inverse may overflow.
+# A variance below this counts as 0, as its inverse may overflow.
 _NO_VARIANCE = 1e-30
 
 
@@ -258,9 +259,7 @@ def _agreement(f: Filter, changes: Changes, row: int) -> float:
 
     The recovery comes with a row's change.
     """
-    rows = np.zeros((2, f.layout.size))
-    rows[:, OWN_VELOCITY] = np.eye(2)
-    rows[:, FRAME] = -product_matrix(np.array(f.odometry_mps))
+    rows = velocity_residual_rows(f, f.odometry_mps)
     apart_mps = rows @ f.best
     jump = np.outer(changes.direction[row], changes.direction[row]) + np.diag(changes.variance[row])
     covariance = rows @ (f.bank.covariance[BEST] + jump) @ rows.T

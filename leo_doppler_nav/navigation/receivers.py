@@ -23,8 +23,6 @@ MOST_RECEIVERS = 8
 _CLOCK_STATES = (states.TIME_OFFSET, states.TIME_DRIFT, states.CLOCK_OFFSET, states.CLOCK_DRIFT)
 # A receiver of which nothing was accepted for this long is no longer tracked.
 _LOST_AFTER_S = 120.0
-# Timestamps of which nothing is stated follow NTP, or were set from it.
-_USUAL_TIME_SIGMA_S = 1.0
 # A disciplined clock's offset walks by at most this share of its stated 1σ in ten minutes.
 _DISCIPLINED_WALK_SHARE = 0.1
 # An uncorrected crystal is within some 30 ppm, and a settled one drifts by this.
@@ -67,7 +65,7 @@ def open_receiver(
     """Add its states, of which only ``time_sigma_s`` may be known."""
     sigmas = dict.fromkeys(_CLOCK_STATES, 0.0)
     if time_sigma_s is None:
-        sigmas[states.TIME_OFFSET] = _USUAL_TIME_SIGMA_S
+        sigmas[states.TIME_OFFSET] = states.USUAL_TIME_SIGMA_S
         sigmas[states.TIME_DRIFT] = states.TIME_DRIFT_SIGMA
     else:
         sigmas[states.TIME_OFFSET] = time_sigma_s

@@ -138,7 +138,7 @@ class _Leg:
         return self.last.time_s - self.first.time_s
 
     @property
-    def way_m(self) -> float:
+    def distance_m(self) -> float:
         return max(math.hypot(*self.moved_m), math.hypot(*self.by_body_m))
 
     def extend(self, sample: OdometrySample) -> None:
@@ -156,20 +156,20 @@ class _Leg:
             self.moved_m = added(self.moved_m, turn_between(self.first, sample))
 
     def is_slower_than(self, speed_mps: float) -> bool:
-        return self.way_m < speed_mps * max(self.span_s, 1.0)
+        return self.distance_m < speed_mps * max(self.span_s, 1.0)
 
     def shows(self, present: Defect) -> Defect | None:
         """The defect so far, or None at rest. Where two explanations fit, the present one stays."""
         if self.is_slower_than(_STILL_MPS):
             return None
         span_s = max(self.span_s, 1.0)
-        way_m = self.way_m
+        distance_m = self.distance_m
         if not any(self.by_body_m):
             return Defect.NO_TWIST
         x_m, y_m, z_m = self.by_body_m
-        if not any(self.moved_m[:2]) and math.hypot(x_m, y_m) > way_m / 2:
+        if not any(self.moved_m[:2]) and math.hypot(x_m, y_m) > distance_m / 2:
             return Defect.NO_POSE
-        allowed_m = _SLIP_MPS * span_s + _SLIP_SHARE * way_m
+        allowed_m = _SLIP_MPS * span_s + _SLIP_SHARE * distance_m
         in_body_m = math.dist(self.moved_m, self.by_body_m)
         in_world_m = math.dist(self.moved_m, self.by_world_m)
         less_m, more_m = sorted((in_body_m, in_world_m))

@@ -46,7 +46,7 @@ _UPRIGHT_DEG = 20.0
 _ROUGHLY_UPRIGHT_DEG = 45.0
 # An axis is the vertical if the vehicle has moved along it by only this share of the other's way.
 _LEVEL_SHARE = 0.15
-_SHORTEST_WAY_M = 10.0
+_SHORTEST_DISTANCE_M = 10.0
 # The yaw and the turn rate are compared over spans in which a compass's lag and noise are small.
 _TURN_SPAN_S = 4.5
 _SMALLEST_TURN_RAD = 0.1
@@ -102,7 +102,7 @@ class FrameRepair:
         self._has_begun = False
         self._reviewed: OdometrySample | None = None
         self._tilted_for_s = 0.0
-        self._way_along_m = np.zeros(3)
+        self._distance_along_m = np.zeros(3)
         self._turns = _TurnComparison()
 
     @property
@@ -191,7 +191,7 @@ class FrameRepair:
         if last is None or not 0 < sample.time_s - last.time_s <= LONGEST_STEP_S:
             return
         if not is_jump(last, sample):
-            self._way_along_m += np.abs(subtracted(sample.position_enu_m, last.position_enu_m))
+            self._distance_along_m += np.abs(subtracted(sample.position_enu_m, last.position_enu_m))
         if rotated(self._turned(sample).orientation_wxyz, UP)[2] > _TILTED_COSINE:
             self._tilted_for_s = 0.0
         else:
@@ -207,8 +207,9 @@ class FrameRepair:
     def _stand_up(self, sample: OdometrySample) -> None:
         """The body seems to lie on its side or its back. Its way tells whether the world does."""
         other = Axes.Y_DOWN if self._world.vertical == 2 else Axes.Z_UP
-        climbed_m = self._way_along_m[self._world.vertical]
-        if climbed_m > max(_SHORTEST_WAY_M, self._way_along_m[other.vertical] / _LEVEL_SHARE):
+        climbed_m = self._distance_along_m[self._world.vertical]
+        along_other_m = self._distance_along_m[other.vertical]
+        if climbed_m > max(_SHORTEST_DISTANCE_M, along_other_m / _LEVEL_SHARE):
             by_body = axes_with_up(rotated(sample.orientation_wxyz, self._body.up), _UPRIGHT_DEG)
             if by_body is not None and by_body.vertical == other.vertical:
                 other = by_body

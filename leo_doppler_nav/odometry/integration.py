@@ -12,7 +12,8 @@ _LONGEST_TURN_S = 10.0  # over which a turn rate is integrated
 _LONGEST_GAP_S = 60.0  # over which a velocity is
 _ACCELERATION_MPS2 = 2.0  # the 1σ of an acceleration that no sample saw
 _UNSEEN_SPEED_MPS = 5.0  # a vehicle that is slow at both ends of a gap may have been faster in it
-_UNKNOWN_WAY_M = 10_000.0  # where a clock has been set, and the time that has passed is unknown
+# For a gap in which a clock has been set, so that the time that has passed is unknown.
+_UNKNOWN_DISTANCE_M = 10_000.0
 _REORDERED_S = 2.0
 
 
@@ -46,7 +47,7 @@ def gap_sigma_m(last: OdometrySample, sample: OdometrySample) -> float:
     if step_s <= LONGEST_STEP_S:
         return 0.0
     travelled_m = max(last.speed_mps, sample.speed_mps, _UNSEEN_SPEED_MPS) * step_s
-    return min(travelled_m, _ACCELERATION_MPS2 * step_s**2 / 4, _UNKNOWN_WAY_M)
+    return min(travelled_m, _ACCELERATION_MPS2 * step_s**2 / 4, _UNKNOWN_DISTANCE_M)
 
 
 class VelocityIntegrator:
@@ -70,7 +71,7 @@ class VelocityIntegrator:
             sigma_m = math.hypot(last.sigma_m, gap_sigma_m(last, sample))
         elif sample.time_s < last.time_s - _REORDERED_S:
             position_m = last.position_enu_m
-            sigma_m = math.hypot(last.sigma_m, _UNKNOWN_WAY_M)
+            sigma_m = math.hypot(last.sigma_m, _UNKNOWN_DISTANCE_M)
         else:
             return None
         self._last = sample._replace(position_enu_m=position_m, sigma_m=sigma_m)

@@ -13,7 +13,8 @@ from scipy.ndimage import uniform_filter1d
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..formats.route_file import RouteLog
+from ..formats.pressures import pressure_altitude_m
+from ..formats.route_file import FASTEST_MPS, RouteLog
 from ..orbits import geoid
 from ..orbits.geodesy import at_height, geodetic_to_ecef
 from .scenario import Scenario
@@ -24,7 +25,6 @@ _FEWEST_POINTS_TO_SMOOTH = 10
 _CORNER_ACCELERATION_MPS2 = 2.0  # a brisk turn of a car or an aircraft
 _SHORTEST_CORNER_S = 5.0
 _LONGEST_ROUTE_S = 3e6  # the longest scene
-_FASTEST_MPS = 1_000.0
 # The widths of the smoothing kernel that are tried. A narrower one follows a receiver's noise.
 _BANDWIDTHS_S = np.geomspace(0.7, 60.0, 14)
 # GNSS heights wander for minutes, which likelihood would take for climbs.
@@ -104,7 +104,7 @@ def _times_s(log: RouteLog, surface_m: Floats, scenario: Scenario) -> Floats:
             f"{log.source} lasts {time_s[-1]:.3g} s; give a route of 1 to {_LONGEST_ROUTE_S:g} s, "
             "and check its first and last time"
         )
-    if (speed_mps := np.median(legs_m / np.diff(time_s))) > _FASTEST_MPS:
+    if (speed_mps := np.median(legs_m / np.diff(time_s))) > FASTEST_MPS:
         raise InputError(
             f"{log.source} moves at {speed_mps:,.0f} m/s; give its times in seconds, and its "
             "positions in degrees"
@@ -120,13 +120,8 @@ def _heights_m(log: RouteLog, scenario: Scenario) -> Floats:
         return height_m
     sea_level_m = geoid.undulation_m(latitude_deg, longitude_deg)
     if np.isfinite(log.pressure_pa).any():
-        return sea_level_m + _pressure_altitude_m(log.pressure_pa)
+        return sea_level_m + pressure_altitude_m(log.pressure_pa)
     return sea_level_m
-
-
-def _pressure_altitude_m(pressure_pa: Floats) -> Floats:
-    """By the troposphere's formula of the International Standard Atmosphere."""
-    return 44_330.8 * (1 - (pressure_pa / 101_325.0) ** 0.190263)
 
 
 def _corner_s(time_s: Floats, surface_m: Floats) -> float:

@@ -9,6 +9,7 @@ Each part of the engine saves and restores its own sections:
     odometry     the samples at the measurements' times             OdometryInput
     repair       the odometry's fault, and its dead-reckoned pose   OdometryInput
     gnss         the calibrations and the alarm, as JSON            GnssMonitor
+    gnss_step    the step of GNSS that the level covers             GnssInput
     navigator    the filter                                         Navigation
     places       the last known position, and the map's origin      Navigation
     stream       ``saved_s``, ``present_s`` and ``frame_id``        Checkpoint

@@ -108,7 +108,7 @@ class GnssInput:
         admission = self._admit(aligned, now_s)
         self._untracked_s += aligned.elapsed_s
         if admission is not Admission.FROZEN:
-            # The monitor gets every other fix, as a step may prove a spoofer's jump.
+            # The monitor gets rejected fixes too, as a step may prove a spoofer's jump.
             is_trusted = self._monitor.add_fix(aligned.fix, self._untracked_s)
             self._untracked_s = 0.0
             if is_trusted and aligned.timing is not GnssTiming.STEPPED:

@@ -150,7 +150,10 @@ class Navigation:
 
     @property
     def gnss_fault(self) -> GnssFault | None:
-        """None after a clock step, which puts GNSS and the odometry beside the wrong past."""
+        """A drift of GNSS that the navigator has found, or None.
+
+        It is None soon after a clock step, when input from before and after the step is mixed.
+        """
         if self._alignment.steps.recent_sizes_s(self._context.time_s):
             return None
         return self._navigator.gnss_fault

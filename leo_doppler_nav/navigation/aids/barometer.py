@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...formats.pressures import Pressure
+from ...formats.pressures import Pressure, pressure_altitude_m
 from ...solution import in_words
 from ..bank import BEST, CONSERVATIVE
 from ..filter import Filter
@@ -17,10 +17,6 @@ from ..state import CLIMB, PRESSURE_ERROR, UP
 from .height import WRONG_HEIGHT_DENSITY
 
 _NOISE_M = 2.0
-# The troposphere of the International Standard Atmosphere (ISO 2533).
-_SEA_LEVEL_PA = 101_325.0
-_HEIGHT_SCALE_M = 44_330.8
-_EXPONENT = 0.190263
 # While GNSS is this recent, it tells the barometer's offset to the conservative filter too.
 _BESIDE_GNSS_S = 5.0
 # It is tested every epoch, so only a large error is no chance.
@@ -38,7 +34,7 @@ class BarometerAid(Aid):
         if not samples:
             return
         time_s, pressure_pa = np.mean(samples, axis=0).tolist()
-        height_m = _HEIGHT_SCALE_M * (1 - (pressure_pa / _SEA_LEVEL_PA) ** _EXPONENT)
+        height_m = float(pressure_altitude_m(pressure_pa))
         jacobian = np.zeros(f.layout.size)
         jacobian[UP] = 1.0
         ago_s = f.time_s - time_s

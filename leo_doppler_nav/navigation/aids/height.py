@@ -14,7 +14,7 @@ from ...settings import Settings
 from ...solution import Solution, in_words
 from ..bank import BEST, CONSERVATIVE, EXCLUDING_SIGMAS
 from ..filter import Filter
-from ..fusion import Aid, Linearised
+from ..fusion import Aid, Linearised, reject_aid
 from ..inputs import NavigatorInputs
 from ..records import GNSS, HEIGHT
 from ..state import HORIZONTAL, TERRAIN_ERROR, UP
@@ -66,10 +66,8 @@ def reject_contradicted_terrain(f: Filter, solution: Solution) -> None:
     assert solution.ecef_m is not None and solution.height_m is not None
     ground_m, _ = terrain.ground_at(solution.ecef_m, solution.horizontal_sigma_m or 0.0)
     error_m = ground_m - solution.height_m
-    if f.aid(HEIGHT).fused_s > f.born_s:
-        f.bank.restart_from(CONSERVATIVE)
     reason = f"the certified fix is {in_words(abs(error_m))} from the terrain"
-    f.record(HEIGHT, fault=reason, fault_size=error_m)
+    reject_aid(f, HEIGHT, error_m, reason)
 
 
 def height_may_be_wrong(settings: Settings) -> bool:
