@@ -86,7 +86,7 @@ def _write(arguments: argparse.Namespace) -> int:
     from ..formats.pressures import read_pressures
     from ..formats.rosmsg.bag_writer import write_bag
     from ..formats.rosmsg.topics import recorded_messages, with_base, with_gnss, with_pressure
-    from ..formats.track_file import read_track
+    from ..formats.tracks.reading import read_track
 
     if (arguments.base is None) != (arguments.base_position is None):
         raise InputError("--base and --base-position go together; give both or neither")

@@ -6,7 +6,7 @@ import argparse
 
 from numpy.typing import ArrayLike
 
-from ..formats.track_file import DATUMS, read_track
+from ..formats.tracks.reading import DATUMS, read_track
 from ..gnss import track_of
 from ..settings import Settings
 from . import inputs

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..formats.route_file import read_route
+from ..formats.tracks.route import read_route
 from ..measurements import SPEED_OF_LIGHT_MPS, Measurements
 from ..orbits.catalog import Catalog
 from ..orbits.ephemeris import Ephemeris

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from leo_doppler_nav import InputError
-from leo_doppler_nav.formats.track_file import read_track
+from leo_doppler_nav.formats.tracks.reading import read_track
 from leo_doppler_nav.models.known_track import no_overlap, why_uncovered
 from leo_doppler_nav.orbits import geoid
 

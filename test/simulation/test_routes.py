@@ -8,8 +8,8 @@ from recordings import recording
 
 from leo_doppler_nav import InputError, Scenario, read_measurements, simulate
 from leo_doppler_nav.cli.main import main
-from leo_doppler_nav.formats.route_file import read_route
-from leo_doppler_nav.formats.track_file import read_track
+from leo_doppler_nav.formats.tracks.reading import read_track
+from leo_doppler_nav.formats.tracks.route import read_route
 from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic, enu_axes, geodetic_to_ecef
 from leo_doppler_nav.simulation.voyage import odometry_samples, pressures_pa
 

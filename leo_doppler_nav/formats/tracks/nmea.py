@@ -1,4 +1,4 @@
-"""GPX files and NMEA 0183 logs, as the cells of a track's table."""
+"""An NMEA 0183 log, as the cells of a track's table."""
 
 from __future__ import annotations
 
@@ -7,24 +7,20 @@ import logging
 import re
 from itertools import groupby
 from typing import Any
-from xml.parsers import expat
 
 import numpy as np
 
-from ..errors import InputError, require
-from ..orbits.frames import DAY_S
-from .table.cells import Cells
-from .table.track_columns import assign_track
-from .text import quote, report
+from ...errors import InputError, require
+from ...orbits.frames import DAY_S
+from ..table.cells import Cells
+from ..text import quote, report
+from .tables import cells_of_records
 
-GPX_MARKER = re.compile(r"<(?:\w{1,20}:)?gpx[\s>]")
 # Sentences are searched for, as loggers put a time in front, and receivers binary messages between.
 NMEA_SENTENCE = re.compile(
     r"\$[A-OQ-Z][A-Z](?:GGA|GNS|RMC|GLL|GST|ZDA),[\w,.+-]{0,200}(\*[\dA-Fa-f]{2})?", re.ASCII
 )
 
-_GPX_POINTS = "trkpt", "rtept", "wpt"
-_GPX_NAMES = "time", "lat", "lon", "ele", "geoidheight", "fix", "hdop", "vdop"
 # Each column, and what pynmeagps calls it.
 _NMEA_FIELDS = {
     "latitude": "lat",
@@ -40,53 +36,6 @@ _NMEA_FIELDS = {
 _NO_FIX = {"quality": "[0678]", "status": "V", "posMode": "[NEMS]+"}
 
 log = logging.getLogger(__name__)
-
-
-def gpx_cells(text: str, source: str, *, may_be_planned: bool = False) -> Cells:
-    """The track points. Of a file that is cut off, the whole ones are read.
-
-    With ``may_be_planned`` they need no times, and a route's points or the waypoints will do.
-    """
-    parser, path = expat.ParserCreate(), []
-    found: dict[str, list[tuple[int, dict[str, Any]]]] = {kind: [] for kind in _GPX_POINTS}
-
-    def start(name: str, attributes: dict[str, str]) -> None:
-        path.append(name.rpartition(":")[2])
-        if path[-1] in found:
-            found[path[-1]].append((parser.CurrentLineNumber, attributes))
-
-    def characters(data: str) -> None:
-        if len(path) > 1 and path[-2] in found and path[-1] in _GPX_NAMES:
-            _, point = found[path[-2]][-1]
-            point[path[-1]] = point.get(path[-1], "") + data
-
-    def refuse_entity(*_: Any) -> None:
-        raise InputError(f"{source}: XML entities are never expanded; remove the DOCTYPE")
-
-    parser.StartElementHandler, parser.EndElementHandler = start, lambda _: path.pop()
-    parser.CharacterDataHandler, parser.EntityDeclHandler = characters, refuse_entity
-    try:
-        parser.Parse(re.sub(r"<\?xml [^>\n]*>", "", text, count=1), False)
-    except expat.ExpatError as error:
-        raise InputError(
-            f"{source}, line {error.lineno}: the GPX is damaged ({expat.ErrorString(error.code)}); "
-            "mend it, or export it again"
-        ) from None
-    if path:
-        log.warning("%s: the GPX is cut off; its whole points are read", source)
-        for kind in found.keys() & path:
-            found[kind].pop()
-    points = found["trkpt"]
-    if may_be_planned:
-        points = points or found["rtept"] or found["wpt"]
-        if not points:
-            raise InputError(f"{source}: this GPX has no points; export a track or a route")
-    elif not any("time" in point for _, point in points):
-        raise InputError(
-            f"{source}: this GPX has no track points with a time; export the recorded track, not "
-            "a route or waypoints"
-        )
-    return _cells(source, _GPX_NAMES, points)
 
 
 def nmea_cells(lines: list[str], source: str) -> Cells:
@@ -110,7 +59,7 @@ def nmea_cells(lines: list[str], source: str) -> Cells:
         known = dated[at][1]
         day = known["day"] + round((known["of_day_s"] - epoch["of_day_s"]) / DAY_S)
         epoch["time"] = day * DAY_S + epoch["of_day_s"]
-    return _cells(source, ("time", "fix", *_NMEA_FIELDS), positions)
+    return cells_of_records(source, ("time", "fix", *_NMEA_FIELDS), positions)
 
 
 def _epochs(lines: list[str], source: str) -> list[tuple[int, dict[str, Any]]]:
@@ -194,12 +143,3 @@ def _said(sentence: str, has_checksum: bool) -> dict[str, Any]:
     if fields.get("date"):
         said["day"] = (fields["date"] - datetime.date(1970, 1, 1)).days
     return said
-
-
-def _cells(source: str, names: tuple[str, ...], rows: list[tuple[int, dict[str, Any]]]) -> Cells:
-    columns = assign_track(list(names), source)
-    text = {
-        role: "\n".join(" ".join(str(row.get(column.name, "")).split()) for _, row in rows)
-        for role, column in columns.items()
-    }
-    return Cells(source, list(names), columns, text, [line for line, _ in rows])

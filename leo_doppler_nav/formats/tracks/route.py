@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
-from .bad_rows import leave_out_if_few
-from .pressures import PRESSURE_RANGE_PA
-from .table.parser import Parser
-from .text import BLANKS
-from .times import EXAMPLE, UNIX_RANGE_S
-from .track_file import dated_cells, optional_numbers, places_of, track_cells
+from ...arrays import Floats
+from ...errors import InputError
+from ..bad_rows import leave_out_if_few
+from ..pressures import PRESSURE_RANGE_PA
+from ..table.parser import Parser
+from ..text import BLANKS
+from ..times import EXAMPLE, UNIX_RANGE_S
+from .reading import dated_cells, optional_numbers, places_of, track_cells
 
 # No vehicle is faster, so a higher speed is a wrong unit.
 FASTEST_MPS = 1_000.0

@@ -6,8 +6,8 @@ import logging
 import re
 from collections.abc import Container
 
+from ..table.columns import Column, plain
 from ..text import quote
-from .columns import Column, plain
 
 _BARE = {"": 1.0}
 _DEGREES = dict.fromkeys(["deg", "", "degrees", "n", "e"], 1.0) | {"dege7": 1e-7}

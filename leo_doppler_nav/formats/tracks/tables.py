@@ -6,13 +6,14 @@ import re
 from collections.abc import Container
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
-from ..errors import InputError
-from . import grid
-from .table.cells import ROWS_TO_COMPARE, Cells, Vocabulary, gather
-from .table.columns import plain
-from .table.track_columns import assign_track, is_track_unit_row, track_score
-from .text import HEAD_LINES, quote, refuse_web_page
+from ...errors import InputError
+from .. import grid
+from ..table.cells import ROWS_TO_COMPARE, Cells, Vocabulary, gather
+from ..table.columns import plain
+from ..text import HEAD_LINES, quote, refuse_web_page
+from .columns import assign_track, is_track_unit_row, track_score
 
 CONVERT = (
     "give CSV, GPX or NMEA, as gpsbabel writes them, or `ros2 topic echo --csv` for a NavSatFix"
@@ -65,6 +66,18 @@ def table_cells(lines: list[str], source: str, skipped: Container[int] = ()) -> 
         lines = [*lines, ""]
     assign = partial(assign_track, skipped=skipped)
     return gather(lines, header, source, Vocabulary(track_score, assign, is_track_unit_row, None))
+
+
+def cells_of_records(
+    source: str, names: tuple[str, ...], rows: list[tuple[int, dict[str, Any]]]
+) -> Cells:
+    """The table of a format that has named values, each record with its line."""
+    columns = assign_track(list(names), source)
+    text = {
+        role: "\n".join(" ".join(str(row.get(column.name, "")).split()) for _, row in rows)
+        for role, column in columns.items()
+    }
+    return Cells(source, list(names), columns, text, [line for line, _ in rows])
 
 
 def _header(lines: list[str], source: str) -> grid.Header:
