@@ -26,6 +26,7 @@
   <!-- docs/install.md installs cvxpy, clarabel, sgp4, pyerfa and astropy-iers-data with pip. rosdep
        lacks keys for some, and its key for cvxpy may replace the numpy of the system. -->
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-rich</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-transforms3d</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
