@@ -24,6 +24,7 @@ from ..orbits.geodesy import ecef_to_geodetic
 from ..outputs import protect_inputs, write_files
 from ..simulation import Scenario, Scene, simulate
 from ..simulation.gnss import GnssScenario, simulate_gnss
+from ..simulation.iridium_log import IridiumLogScenario, iridium_log_text
 from ..simulation.logged_voyage import LoggedVoyage
 from ..simulation.voyage import pressures_pa
 from .flags import add_options, from_flags
@@ -56,14 +57,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="With --orbits: what the satellites really fly, such as later element sets.",
     )
     parser.add_argument("--barometer", action="store_true", help="Also write pressure.csv.")
+    parser.add_argument(
+        "--iridium-log",
+        action="store_true",
+        help="Also write iridium.log: the scene as iridium-parser.py prints it.",
+    )
     parser.add_argument("--overwrite", action="store_true", help="Replace files that are there.")
     add_options(parser.add_argument_group("scenario"), Scenario)
     add_options(parser.add_argument_group("GNSS receiver"), GnssScenario)
+    add_options(parser.add_argument_group("with --iridium-log"), IridiumLogScenario)
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Simulate, and write all files or none."""
     scenario, gnss = from_flags(Scenario, arguments), from_flags(GnssScenario, arguments)
+    log_scenario = _log_scenario(arguments)
     if scenario.route is not None and arguments.duration_s is None:
         scenario = replace(scenario, duration_s=options_of(Scenario)["duration_s"].high)
     if arguments.flown and not arguments.orbits:
@@ -88,6 +96,9 @@ def run(arguments: argparse.Namespace) -> int:
         files[arguments.folder / "pressure.csv"] = pressure_text(readings)
     if fixes or scenario.changed(_MOVE_THE_RECEIVER):
         files[arguments.folder / "truth.csv"] = track_text(_true_track(scene))
+    log_path = arguments.folder / "iridium.log"
+    if arguments.iridium_log:
+        files[log_path] = iridium_log_text(scene, scenario, log_scenario)
     routes = [scenario.route] if scenario.route else []
     protect_inputs(files, [*(arguments.orbits or []), *(arguments.flown or []), *routes])
     _check_free(files, arguments.folder, arguments.overwrite)
@@ -103,7 +114,17 @@ def run(arguments: argparse.Namespace) -> int:
         f"{latitude_deg:.5f}, {longitude_deg:.5f}, {height_m:.0f} m; the truth is in {truth}.\n"
         f"Solve it with: leo-doppler solve {table} --orbits {orbits}{base}"
     )
+    if arguments.iridium_log:
+        print(f"Or with no orbits: leo-doppler solve {shlex.quote(str(log_path))}")
     return 0
+
+
+def _log_scenario(arguments: argparse.Namespace) -> IridiumLogScenario:
+    for name in options_of(IridiumLogScenario):
+        if getattr(arguments, name) is not None and not arguments.iridium_log:
+            flag = "--" + name.replace("_", "-")
+            raise InputError(f"{flag} has no effect without --iridium-log; add it")
+    return from_flags(IridiumLogScenario, arguments)
 
 
 def _mention_unwritten(scene: Scene, scenario: Scenario, *, has_barometer: bool) -> None:

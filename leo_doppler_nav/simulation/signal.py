@@ -118,11 +118,24 @@ def antenna_at(time_s: Floats, route: Route, conditions: Conditions) -> Antenna:
     return Antenna(utc_s, position_m, height_and_up(position_m)[1], conditions)
 
 
+def satellite_ecef_m(orbit: Orbit, utc_s: Floats, conditions: Conditions) -> Floats:
+    """The satellite's Earth-fixed position, by the scene's own orientation of the Earth."""
+    states = orbit.teme_states if isinstance(orbit, ElementSet) else orbit.states
+    position_m, _ = states(utc_s)
+    if not isinstance(orbit, ElementSet) and orbit.earth_fixed:
+        return position_m
+    turned = turn_axes(position_m, sidereal_angle_rad(utc_s + conditions.ut1_utc_s))
+    return turned + np.cross(_tip_rad(conditions), turned)
+
+
 def _in_teme(vectors: Floats, utc_s: Floats, conditions: Conditions) -> Floats:
     """Earth-fixed vectors, tipped so that the pole is on the z axis, and turned back."""
-    tip_rad = np.radians([conditions.pole_y_arcsec, conditions.pole_x_arcsec, 0.0]) / 3600
-    tipped = vectors - np.cross(tip_rad, vectors)
+    tipped = vectors - np.cross(_tip_rad(conditions), vectors)
     return turn_axes(tipped, -sidereal_angle_rad(utc_s + conditions.ut1_utc_s))
+
+
+def _tip_rad(conditions: Conditions) -> Floats:
+    return np.radians([conditions.pole_y_arcsec, conditions.pole_x_arcsec, 0.0]) / 3600
 
 
 def path_rate_mps(

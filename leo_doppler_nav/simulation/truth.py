@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..orbits.catalog import Catalog
+from ..orbits.catalog import Catalog, Orbit
 from ..orbits.geodesy import geodetic_to_ecef
 from .route import Route
 from .signal import Conditions
@@ -41,6 +41,7 @@ class Truth:
         range_rate_mps: The rate of the signal's path, before any oscillator's error, noise or
             fault; NaN for clutter.
         base_position: The base station's latitude, longitude and height, if there is one.
+        pass_orbits: The true orbit in each pass, which may differ between a satellite's passes.
     """
 
     route: Route
@@ -51,6 +52,7 @@ class Truth:
     fault: Ints
     range_rate_mps: Floats
     base_position: tuple[float, float, float] | None = None
+    pass_orbits: tuple[Orbit, ...] = ()
 
     @property
     def ecef_m(self) -> Floats:
