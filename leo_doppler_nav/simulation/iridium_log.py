@@ -199,7 +199,7 @@ def _alerts(
     is_of_beam = (bursts.index + random.integers(2)) % 2 == 0
     satellite_m = _stated_position_m(heard, bursts, scene, scenario, options)
     position_m = np.where(is_of_beam[:, None], beam_m, satellite_m)
-    steps = np.round(position_m / _POSITION_STEP_M).astype(np.int64)
+    steps: Ints = np.round(position_m / _POSITION_STEP_M).astype(np.int64)
     steps = _with_wrong_bits(steps, options.corrupt_position_fraction, random)
 
     for index in range(count):
