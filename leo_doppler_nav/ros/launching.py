@@ -82,9 +82,28 @@ def positioning_node(arguments: Mapping[str, str], **parameters: Any) -> list[An
     parameters |= {name: value(arguments[name]) for name in _VALUES if arguments.get(name)}
     parameters |= {name: arguments[name] for name in _TEXTS if arguments.get(name)}
     remappings = [(name, arguments[name]) for name in _TOPICS if arguments.get(name)]
-    return node(
+    actions = node(
         "positioning_node", arguments["namespace"], parameters, arguments["params_file"], remappings
     )
+    return actions + _rviz(arguments, parameters.get("use_sim_time", False))
+
+
+def _rviz(arguments: Mapping[str, str], use_sim_time: Any) -> list[Any]:
+    """RViz in the receiver's namespace, if it is asked for. Closing it leaves the nodes running."""
+    wanted = value(arguments.get("rviz") or "false")
+    if not isinstance(wanted, bool):
+        raise InputError(f"rviz is {arguments['rviz']!r}; set it to true or false")
+    if not wanted:
+        return []
+    require_executable("rviz2", "rviz2")
+    viewer = Node(
+        package="rviz2",
+        executable="rviz2",
+        namespace=arguments["namespace"],
+        arguments=["-d", config("navigation.rviz")],
+        parameters=_typed({"use_sim_time": use_sim_time}),
+    )
+    return [viewer]
 
 
 def receiver_nodes(arguments: Mapping[str, str], **parameters: Any) -> list[Any]:
