@@ -22,6 +22,7 @@
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
+  <exec_depend>visualization_msgs</exec_depend>
 
   <!-- docs/install.md installs cvxpy, clarabel, sgp4, pyerfa and astropy-iers-data with pip. rosdep
        lacks keys for some, and its key for cvxpy may replace the numpy of the system. -->

@@ -34,7 +34,7 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
         (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
-        (f"share/{PACKAGE}/config", glob("config/*.yaml")),
+        (f"share/{PACKAGE}/config", glob("config/*.yaml") + glob("config/*.rviz")),
         *LINKS,
     ],
     install_requires=[
@@ -58,6 +58,7 @@ setup(
             "ros-nav-msgs",
             "ros-geometry-msgs",
             "ros-std-srvs",
+            "ros-visualization-msgs",
         ],
         "bags": ["rosbags>=0.11"],
         "bridges": [

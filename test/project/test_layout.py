@@ -15,7 +15,7 @@ import leo_doppler_nav
 LAYERS = [
     {"cli", "ros", "__main__", "__init__"},
     {"streaming", "report", "paper", "bridges"},
-    {"navigation"},
+    {"navigation", "reception"},
     {"tasks"},
     {"association"},
     {"integrity"},
