@@ -11,7 +11,6 @@ import stat
 import threading
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
@@ -24,11 +23,10 @@ from ..formats.iridium.log_file import UNCONFIRMED, UNMATCHED
 from ..formats.iridium.stream import AlertStream
 from ..formats.labels import label_files
 from ..formats.reading import read_orbits
-from ..formats.rosmsg.topics import DEFAULT_FRAME_ID
 from ..formats.text import STANDARD_INPUT, follow_lines, quote, source_name
-from ..options import check_options, option
 from ..orbits.catalog import Catalog
 from . import doppler_message
+from .options import IridiumOptions
 from .run import every, run_node
 
 _TICK_S = 1.0
@@ -39,24 +37,9 @@ _DELIVERY_S = 10.0
 _REPEAT_WARNING_S = 30.0
 
 
-@dataclass(frozen=True, kw_only=True)
-class IridiumOptions:
-    """The parameters of ``iridium_node``."""
-
-    input: str = option(STANDARD_INPUT, "File or named pipe of parsed frames; - is standard input.")
-    orbits: str = option("", "Orbit files. Orbits on the ephemeris topic are added to them.")
-    start_time: str = option(
-        "", "Start of a recording with no absolute time, as ISO 8601. Empty: a pipe is live."
-    )
-    frame_id: str = option(DEFAULT_FRAME_ID, "The antenna's frame.")
-
-    def __post_init__(self) -> None:
-        check_options(self)
-
-
 def main() -> int:
     """Run the node until its input ends."""
-    return run_node(lambda: _Driver().node)
+    return run_node("iridium_node", lambda: _Driver().node)
 
 
 class _Driver:

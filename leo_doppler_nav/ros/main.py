@@ -33,4 +33,4 @@ def dead_reckoning_node() -> int:
 
 
 def _run(module: str, name: str) -> int:
-    return run_node(lambda: getattr(import_module(f".{module}", __package__), name)())
+    return run_node(module, lambda: getattr(import_module(f".{module}", __package__), name)())

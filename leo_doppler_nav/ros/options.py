@@ -71,3 +71,15 @@ class ReplayOptions(_Checked):
     odometry_topic: str = option("", "A bag's odometry topic, if not odometry beside doppler.")
     gnss_topic: str = option("", "A bag's GNSS topic, if not gnss beside doppler.")
     pressure_topic: str = option("", "A bag's barometer topic, if not pressure beside doppler.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class IridiumOptions(_Checked):
+    """Of iridium_node."""
+
+    input: str = option("-", "File or named pipe of parsed frames; - is standard input.")
+    orbits: str = option("", "Orbit files. Orbits on the ephemeris topic are added to them.")
+    start_time: str = option(
+        "", "Start of a recording with no absolute time, as ISO 8601. Empty: a pipe is live."
+    )
+    frame_id: str = option("leo_antenna", "The antenna's frame.")

@@ -8,21 +8,28 @@ import signal
 import sys
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from ..errors import InputError, require
+from .usage import asks_for_help, usage
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
-def run_node(factory: Callable[[], Any]) -> int:
+def run_node(name: str, factory: Callable[[], Any]) -> int:
     """Build a node and spin it until SIGINT or SIGTERM. Returns the exit status.
 
     An InputError ends it with its message and status 2, and a callback may end it by raising
     SystemExit. Any other error in a callback is logged, and the node goes on. The node's
     ``destroy_node`` is always called. Import ROS and numpy inside ``factory``, so that a missing
-    installation gets a message and an early signal a clean exit.
+    installation gets a message and an early signal a clean exit. With ``--help`` on the command
+    line, the usage is printed and nothing is started.
     """
+    if asks_for_help(sys.argv[1:]):
+        with suppress(BrokenPipeError):
+            print(usage(name), flush=True)
+        return 0
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     stop: list[int] = []
 
