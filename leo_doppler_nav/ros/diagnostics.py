@@ -130,7 +130,7 @@ class Health:
         said = fix.reason if fix.origin else "The fix is certified."
         if fix.solution.coarse:
             said += f" It is coarse: within {in_words(fix.solution.protection_level_m or 0)}."
-        return WARN if problem else OK, said + problem
+        return WARN if problem or self._engine.latched.is_overdue else OK, said + problem
 
 
 def _orbit_age_days(engine: Engine) -> float | None:

@@ -19,6 +19,8 @@ from .state_file import Restart, Sections
 
 # A best-effort subscriber may miss what is sent just after it appears.
 _REPEATS = 3
+# A new fix is due after one solve_period_s. The rest is for the solve itself.
+_OVERDUE_PERIODS = 1.5
 
 
 class LatchedFix:
@@ -47,6 +49,15 @@ class LatchedFix:
         self._original: Fix | None = None
         # That fix, carried to the last time that the published one has been made to cover.
         self._covered: Fix | None = None
+
+    @property
+    def is_overdue(self) -> bool:
+        """Whether the fix is valid, but has been carried past the time when a new one was due."""
+        if self.fix is None or not self.fix.valid:
+            return False
+        options = self._context.options
+        due_s = max(options.max_fix_age_s, _OVERDUE_PERIODS * options.solve_period_s)
+        return self.fix.carried_s > due_s
 
     def latch(self, fix: Fix, now_s: float, out: Step) -> None:
         """Publish a new fix."""
@@ -125,12 +136,22 @@ class LatchedFix:
         """The log gets a line when the reason changes, or an uncertainty halves or doubles."""
         self.fix = fix
         out.messages += fix_messages(fix, self._context.frame_id).items()
-        solution = fix.solution
         if fix.valid:
-            sizes_m = solution.horizontal_sigma_m, solution.protection_level_m
-            binary_exponents = [math.frexp(size_m or 0)[1] for size_m in sizes_m]
-            if self._log.is_new(binary_exponents):
-                used = solution.measurements_used
-                out.inform(f"certified fix: {describe(fix)}, from {used} measurements")
+            self._log_valid(fix, out)
         elif self._log.is_new(re.sub(r"[\d,.]+", "", fix.reason)):
-            out.inform(f"no fix ({solution.verdict}): {fix.reason}")
+            out.inform(f"no fix ({fix.solution.verdict}): {fix.reason}")
+
+    def _log_valid(self, fix: Fix, out: Step) -> None:
+        solution = fix.solution
+        sizes_m = solution.horizontal_sigma_m, solution.protection_level_m
+        binary_exponents = [math.frexp(size_m or 0)[1] for size_m in sizes_m]
+        is_overdue = self.is_overdue
+        if not self._log.is_new((is_overdue, binary_exponents)):
+            return
+        if is_overdue:
+            out.warn(f"no new fix has been solved; check the receiver. Old fix: {describe(fix)}")
+        elif fix.origin and not fix.carried_s:
+            out.inform(f"old fix, widened to cover the motion since: {describe(fix)}")
+        else:
+            used = solution.measurements_used
+            out.inform(f"certified fix: {describe(fix)}, from {used} measurements")
