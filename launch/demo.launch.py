@@ -5,7 +5,7 @@ from leo_doppler_nav.ros.launching import declare, from_arguments, node, positio
 
 
 def generate_launch_description():
-    declared = declare("params_file", "namespace", "fix", "vehicle", rate="100")
+    declared = declare("params_file", "namespace", "fix", "vehicle", "rviz", rate="100")
     return LaunchDescription([*declared, from_arguments(nodes)])
 
 

@@ -16,6 +16,7 @@ ARGUMENTS: dict[str, tuple[str | None, str]] = {
     "fix_mode": ("", "In place of that in params_file."),
     "state_file": ("", "Where to keep the window across a restart."),
     "calibration": ("", "A file from leo-doppler calibrate."),
+    "rviz": ("false", "true to open RViz on the track, the ellipse and the protection level."),
     "use_sim_time": ("false", "Follow /clock."),
     "odometry": ("odometry", "The topic of the odometry, which must not use the fixes."),
     "gnss": ("", "The topic of a GNSS driver, if there is one."),
@@ -41,7 +42,7 @@ ARGUMENTS: dict[str, tuple[str | None, str]] = {
     "robot_namespace": ("", "Of the filters, navsat_transform, the IMU and the odometry topics."),
 }
 
-RECEIVER = ("params_file", "namespace", "fix", "vehicle", "time_sigma_s", "max_speed_mps")
+RECEIVER = ("params_file", "namespace", "fix", "vehicle", "time_sigma_s", "max_speed_mps", "rviz")
 ROBOT = (
     *("orbits", *RECEIVER, "state_file", "calibration", "use_sim_time"),
     *("odometry", "gnss", "pressure", "base_doppler", "base_fix"),

@@ -19,6 +19,7 @@ from ..streaming.events import Audience, Configure, Done, Event, Heard, Step, Ti
 from ..streaming.options import BatchOptions
 from ..streaming.state_file import StateFile
 from .diagnostics import Health
+from .display_publisher import DisplayPublisher
 from .fix_publisher import FixPublisher
 from .messages import message_class
 from .options import NodeOptions, StartOptions
@@ -51,6 +52,7 @@ class Session:
         self.engine.context.frame_override = options[NodeOptions].frame_id
         self._checkpoint = self._resume(start) if start.state_file else None
         self._publisher = FixPublisher(node)
+        self._display = DisplayPublisher(node)
         self.solver = SolverProcess()
         self._subscriptions = {
             topic: AnyQosSubscription(
@@ -66,6 +68,9 @@ class Session:
             self._save()
         if self._active and (problem := self._publisher.publish(step.messages)):
             self._warn(problem)
+        if isinstance(event, Withdraw):
+            self._display.withdraw()
+        self._display.follow(step)
         if step.job is not None:
             self.solver.submit(step.job)
         for warning, text in step.news:
@@ -117,6 +122,7 @@ class Session:
             self._checkpoint.file.close()
         self.solver.close()
         self._publisher.destroy()
+        self._display.destroy()
         for subscription in self._subscriptions.values():
             subscription.destroy()
 
