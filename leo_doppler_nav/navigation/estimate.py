@@ -61,6 +61,13 @@ class Estimate:
     odometry: tuple[float, ...] | None = None
     aids: Mapping[str, AidStatus] = field(default_factory=dict)
 
+    def __repr__(self) -> str:
+        return (
+            f"<Estimate at {self.time_s:.3f} s: {self.latitude_deg:.6f}°, "
+            f"{self.longitude_deg:.6f}°, {self.height_m:.0f} m, "
+            f"1σ {self.horizontal_sigma_m:,.0f} m, within {self.protection_level_m:,.0f} m>"
+        )
+
 
 def estimate_of(solutions: FilterSolutions, attitude: Attitude | None = None) -> Estimate:
     attitude = attitude or Attitude()
@@ -71,7 +78,11 @@ def estimate_of(solutions: FilterSolutions, attitude: Attitude | None = None) ->
     levels_m = _levels_m(solutions)
 
     latitude_deg, longitude_deg, height_m = map(float, ecef_to_geodetic(solutions.ecef_m))
-    heading_deg, heading_sigma_deg = _heading_deg(solutions, attitude.yaw_rad, moments[3:5, 3:5])
+    odometry = solutions.aids.get(ODOMETRY)
+    yaw_rad = None if odometry is None or odometry.fault else attitude.yaw_rad
+    heading_deg, heading_sigma_deg = heading_of(
+        yaw_rad, solutions.frame_rad, solutions.velocity_mps, moments[3:5, 3:5]
+    )
     pose = None
     if solutions.odometry_m is not None:
         pose = (*solutions.odometry_m.tolist(), attitude.yaw_rad or 0.0)
@@ -155,13 +166,14 @@ def _covering(covariance: Floats, solutions: FilterSolutions, spread: Floats) ->
     return covariance
 
 
-def _heading_deg(
-    solutions: FilterSolutions, yaw_rad: float | None, covariance: Floats
+def heading_of(
+    yaw_rad: float | None, frame_rad: tuple[float, float], velocity_mps: Floats, covariance: Floats
 ) -> tuple[float, float] | tuple[None, None]:
-    """The heading and its 1σ. ``covariance`` is that of the horizontal velocity."""
-    odometry = solutions.aids.get(ODOMETRY)
-    if yaw_rad is None or odometry is None or odometry.fault:
-        velocity_mps = solutions.velocity_mps
+    """The heading and its 1σ in degrees: by the odometry's yaw if that is given, or the course.
+
+    ``frame_rad`` is as in ``FilterSolutions``. ``covariance`` is that of the horizontal velocity.
+    """
+    if yaw_rad is None:
         angle_rad = math.atan2(velocity_mps[1], velocity_mps[0])
         speed_mps = math.hypot(*velocity_mps[:2])
         sigma_mps = math.sqrt(max(covariance.trace(), 0.0) / 2)
@@ -169,8 +181,8 @@ def _heading_deg(
             return None, None
         sigma_rad = sigma_mps / speed_mps
     else:
-        frame_rad, sigma_rad = solutions.frame_rad
+        angle_rad, sigma_rad = frame_rad
         if not sigma_rad < _KNOWN_HEADING_RAD:
             return None, None
-        angle_rad = yaw_rad + frame_rad
+        angle_rad += yaw_rad
     return (90 - math.degrees(angle_rad)) % 360, math.degrees(sigma_rad)

@@ -127,10 +127,10 @@ class Extrapolation:
         """With the odometry's pose, and the heading turned as the odometry has."""
         assert self.estimate.odometry is not None
         heading_deg = moved.heading_deg
-        if heading_deg is not None and self.frame is not None:
+        if heading_deg is not None and self.frame is not None and odometry.yaw_rad is not None:
             turned_rad = odometry.yaw_rad - self.estimate.odometry[3]
             heading_deg = (heading_deg - math.degrees(turned_rad)) % 360
-        pose = (*odometry.position_m[1].tolist(), odometry.yaw_rad)
+        pose = (*odometry.position_m[1].tolist(), odometry.yaw_rad or 0.0)
         return replace(moved, heading_deg=heading_deg, odometry=pose)
 
 

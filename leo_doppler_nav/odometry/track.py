@@ -32,6 +32,8 @@ _MOST_JUMPS = 1000
 _REACH_BACK_S = 1.0  # from the first sample
 _USUAL_TURN_RADPS = 0.05
 _YAW_SIGMA_RAD = 0.01
+# The direction of anything slower may be that of jitter at rest.
+_UNDER_WAY_MPS = 0.2
 
 # The table's columns: a sample's row, and then what is derived from it once.
 _TIME = 0
@@ -52,7 +54,7 @@ class Followed(NamedTuple):
     """The antenna's K×3 positions and velocities at some times, in the odometry's frame.
 
     Attributes:
-        yaw_rad: The body's at the last time.
+        yaw_rad: The body's at the last time, or None if nothing has shown it.
         variance_m2: What the odometry says that it has lost from the first time to the last, and
             what a turn since its last sample may have done.
         jumped_s: The time of its last jump up to then.
@@ -60,7 +62,7 @@ class Followed(NamedTuple):
 
     position_m: Floats
     velocity_mps: Floats
-    yaw_rad: float
+    yaw_rad: float | None
     variance_m2: float
     jumped_s: float
 
@@ -68,12 +70,19 @@ class Followed(NamedTuple):
 class OdometryTrack:
     """The first odometry sample of every tenth of a second.
 
+    Odometry that ``lacks_attitude``, as a table's does, is taken to face the way it last moved.
+    So is any that moves sideways while its orientation has always been exactly the identity.
+
     Attributes:
         latest_s: The time of the sample that came last.
         mended_from_s: The time from which the last mend has changed the samples.
     """
 
-    def __init__(self, mend_reach_s: float = _MEND_REACH_S) -> None:
+    def __init__(
+        self, mend_reach_s: float = _MEND_REACH_S, *, lacks_attitude: bool = False
+    ) -> None:
+        self._lacks_attitude = lacks_attitude
+        self._has_turned = False
         self.latest_s = -math.inf
         self.mended_from_s = math.inf
         self._mend_reach_s = mend_reach_s
@@ -191,7 +200,8 @@ class OdometryTrack:
         row = neighbours[-1, 0].tolist()
         yaw_rad = row[_YAW] + row[_YAW_RATE] * (times[-1] - row[_TIME])
         jumped_s = self._last_jump_s(last_s)
-        return Followed(position_m, velocity_mps, yaw_rad, lost_m2 + swerve_m**2, jumped_s)
+        known_rad = None if math.isnan(yaw_rad) else yaw_rad
+        return Followed(position_m, velocity_mps, known_rad, lost_m2 + swerve_m**2, jumped_s)
 
     def turn_across_jumps(self, start_s: float, end_s: float) -> tuple[float, float] | None:
         """How far the frame's angle changes at the jumps in a span, with its 1σ; None for none.
@@ -207,6 +217,9 @@ class OdometryTrack:
         sigma_rad = _YAW_SIGMA_RAD + _USUAL_TURN_RADPS * (new[_TIME] - old[_TIME])
         if any(start_s < mend_s <= end_s for mend_s in self._mends_s):
             sigma_rad = math.pi
+        if math.isnan(old[_YAW]) or (self._lacks_attitude and not self._has_turned):
+            # Its axes are east and north on both sides of the jump.
+            return 0.0, sigma_rad
         return old[_YAW] - new[_YAW], sigma_rad
 
     @property
@@ -224,7 +237,18 @@ class OdometryTrack:
 
     def _store(self, at: int, sample: OdometrySample) -> None:
         self._times_s[at] = sample.time_s
-        self._buffer[at] = *sample.to_row(), *sample.velocity_world_mps, sample.yaw_rad
+        self._buffer[at] = *sample.to_row(), *sample.velocity_world_mps, self._yaw_rad(at, sample)
+
+    def _yaw_rad(self, at: int, sample: OdometrySample) -> float:
+        """That of the sample which is stored at an index. NaN if nothing has shown it yet."""
+        self._has_turned |= sample.orientation_wxyz != UNTURNED
+        forward_mps, left_mps, _ = sample.velocity_body_mps
+        self._lacks_attitude |= abs(left_mps) > _UNDER_WAY_MPS
+        if self._has_turned or not self._lacks_attitude:
+            return sample.yaw_rad
+        if math.hypot(forward_mps, left_mps) > _UNDER_WAY_MPS:
+            return math.atan2(left_mps, forward_mps)
+        return self._buffer.item(at - 1, _YAW) if at else math.nan
 
     def _note_jump(self, time_s: float) -> None:
         insort(self._jumps_s, time_s)
@@ -305,7 +329,7 @@ def has_motion(batch: Measurements) -> bool:
 
 
 def samples_of(batch: Measurements) -> list[OdometrySample]:
-    """The odometry, of a body that faces east, that gives the measurements their motion back."""
+    """The odometry, with no attitude, that gives the measurements their motion back."""
     motion = batch.receiver_offset_enu_m, batch.receiver_velocity_enu_mps
     columns = batch.time_s, *motion, np.nan_to_num(batch.odometry_sigma_m)
     rows = zip(*(column.tolist() for column in columns), strict=True)

@@ -95,7 +95,7 @@ class Navigation:
         """Forget all that has a time."""
         self._navigator = Navigator()
         # The motion that the measurements hold themselves, which stands in for absent odometry.
-        self._measured_motion = OdometryTrack()
+        self._measured_motion = OdometryTrack(lacks_attitude=True)
         self.audit: Audit | None = None
         self.latest: Report | None = None
         self.gnss_offset_m = 0.0
