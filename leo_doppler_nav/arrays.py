@@ -1,10 +1,11 @@
-"""Names for the array types in annotations, and two small operations on arrays."""
+"""Names for the array types in annotations, and some small operations on arrays."""
 
+import datetime
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 if TYPE_CHECKING:
     Floats = NDArray[np.floating[Any]]
@@ -12,6 +13,33 @@ if TYPE_CHECKING:
     Bools = NDArray[np.bool_]
 else:  # numpy 1.21 cannot subscript its scalar types at run time
     Floats = Ints = Bools = np.ndarray
+
+
+def float_array(given: ArrayLike) -> Floats:
+    """A new array of floats, with dates as Unix seconds and durations as seconds.
+
+    NumPy itself would give the count of a ``datetime64``'s own unit. A date with no zone is UTC.
+    """
+    array = np.asarray(given)
+    if array.dtype.kind == "O":
+        return np.array([_number(each) for each in array.flat], np.float64).reshape(array.shape)
+    if array.dtype.kind in "Mm":
+        return np.asarray(_seconds(array), np.float64)
+    return np.array(array, np.float64)
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, datetime.datetime):
+        if value != value:  # pandas's NaT
+            return np.nan
+        return value.replace(tzinfo=value.tzinfo or datetime.timezone.utc).timestamp()
+    return _seconds(value) if isinstance(value, np.datetime64 | np.timedelta64) else value
+
+
+def _seconds(times: Any) -> Any:
+    if times.dtype.kind == "M":
+        times = times - np.datetime64(0, "s")
+    return times / np.timedelta64(1, "s")
 
 
 def groups(labels: Ints) -> Iterator[tuple[int, Ints]]:

@@ -78,6 +78,13 @@ class Calibration:
         """Those whose orbits it corrects."""
         return tuple(sorted({each.norad_id for each in self.states} - {0}))
 
+    def __repr__(self) -> str:
+        return (
+            f"<Calibration from {(self.end_s - self.start_s) / 60:,.0f} minutes: add "
+            f"{self.time_offset_s:+.3f} ± {self.time_offset_sigma_s:.3f} s for UTC, "
+            f"{len(self.satellites)} orbits corrected>"
+        )
+
     def to_dict(self) -> dict[str, Any]:
         """The content of its file."""
         required = "name", "unit", "value", "sigma", "time_s"

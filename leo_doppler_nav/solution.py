@@ -150,7 +150,7 @@ class Solution:
     "used", "contradicted" if it has failed at some time, or "mended" if a mirror or a drift was
     undone. ``gyro_drift_deg_per_min`` is that drift of its heading, clockwise.
     ``position_per_time_offset_mps`` is how far east, north and up the fix moves for each second of
-    the timestamps' offset.
+    the timestamps' offset. ``clock_change_mps`` is the oscillator's largest change in ten minutes.
     """
 
     verdict: Verdict
@@ -170,6 +170,7 @@ class Solution:
     gyro_drift_deg_per_min: float | None = None
     clock_offset_mps: float | None = None
     clock_drift_mps2: float | None = None
+    clock_change_mps: float | None = None
     time_offset_s: float | None = None
     time_offset_sigma_s: float | None = None
     position_per_time_offset_mps: Floats | None = None
@@ -197,6 +198,31 @@ class Solution:
         if self.covariance_enu_m2 is None:
             return None
         return math.sqrt(np.linalg.eigvalsh(self.covariance_enu_m2[:2, :2])[-1])
+
+    @property
+    def residuals(self) -> dict[str, np.ndarray]:
+        """Columns with an entry for each measurement, in their order. Empty if nothing was fitted.
+
+        ``status`` is "used", or else a key of ``rejections``.
+        """
+        if (evidence := self.evidence) is None:
+            return {}
+        names = np.array([each.name.lower() for each in Status])
+        return {
+            "norad_id": evidence.norad_id,
+            "residual_hz": evidence.residual_hz,
+            "azimuth_deg": evidence.azimuth_deg,
+            "elevation_deg": evidence.elevation_deg,
+            "status": names[evidence.status],
+        }
+
+    def __repr__(self) -> str:
+        if self.verdict is not Verdict.CERTIFIED or self.latitude_deg is None:
+            return f"<Solution {self.verdict}: {self.reason}>"
+        place = f"{self.latitude_deg:.5f}°, {self.longitude_deg:.5f}°, {self.height_m:.0f} m"
+        level_m = self.protection_level_m
+        bound = f", within {in_words(level_m)}" if level_m and math.isfinite(level_m) else ""
+        return f"<Solution certified: {place}{bound}, from {self.measurements_used:,} measurements>"
 
     @property
     def coarse(self) -> bool:
