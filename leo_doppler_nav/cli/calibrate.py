@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+from .. import progress
 from ..calibration import Calibration
 from ..errors import InputError
 from ..outputs import protect_inputs
@@ -38,7 +39,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     from ..tasks.calibrate import calibrate  # slow to import, so bad input is refused first
 
-    found = calibrate(measurements, catalog, settings, position=position)
+    with progress.task("Calibrating"):
+        found = calibrate(measurements, catalog, settings, position=position)
     found.save(output)
     sigma_s = found.time_offset_sigma_s
     print(

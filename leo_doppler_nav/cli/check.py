@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 
+from .. import progress
 from ..calibration import Calibration
 from ..gnss import CONSISTENT
 from ..settings import Settings
@@ -28,7 +29,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     from ..tasks.check import check  # slow to import, so bad input is refused first
 
-    found = check(measurements, catalog, settings, position=position, calibration=calibration)
+    with progress.task("Checking"):
+        found = check(measurements, catalog, settings, position=position, calibration=calibration)
     text = f"{found.verdict.upper()}: {found.reason}"
     print(json.dumps(found.to_dict(), allow_nan=False) if arguments.json else text)
     return 0 if found.verdict == CONSISTENT else 1

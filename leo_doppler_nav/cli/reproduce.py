@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .. import progress
 from ..errors import InputError, require
 from ..options import check_options, option
 from ..outputs import drafts_of, protect_inputs, write_files
@@ -58,8 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     options = from_flags(_Options, arguments)
-    for module in "matplotlib", "rich":
-        require(module, "plots", "reproduce")
+    require("matplotlib", "plots", "reproduce")
     folder: Path = arguments.folder
     if folder.exists() and not folder.is_dir():
         raise InputError(
@@ -106,20 +106,13 @@ def _real_scene(path: Path, options: _Options) -> PaperScene:
 
 def _write_results(folder: Path, real: PaperScene | None, options: _Options) -> str:
     """Write each result as it comes, and return the short tables as Markdown."""
-    from rich.console import Console
-    from rich.progress import Progress
-
     from ..paper.experiments import FULL, QUICK, run_all
     from ..report.drawing import house_style
 
     sections = []
-    with Progress(console=Console(stderr=True)) as bars, house_style():
-        for result in run_all(
-            real,
-            QUICK if options.quick else FULL,
-            options.seed,
-            lambda steps, description: bars.track(steps, description=description),
-        ):
+    with house_style():
+        size = QUICK if options.quick else FULL
+        for result in run_all(real, size, options.seed, progress.tracked):
             table = result.table
             write_files({folder / f"{table.name}.csv": table.csv()})
             if result.draw:
