@@ -66,6 +66,7 @@ class Filter:
         assumed: The settings that it was made for.
         odometry_m: The odometry's position at ``time_s``, if odometry has covered the last step.
         odometry_mps: The odometry's velocity then.
+        last_step: The input of the last prediction, unless that took no time.
         acceleration_mps2: For each filter, what the odometry has hinted at in that step.
         climb_effort: The factor on the level of the climb's noise, in that step.
         travelled_s: For how long in all the odometry has shown motion.
@@ -94,6 +95,7 @@ class Filter:
     aids: dict[str, AidRecord] = field(default_factory=dict)
     odometry_m: Floats | None = None
     odometry_mps: complex = 0j
+    last_step: MotionInput | None = None
     acceleration_mps2: Floats | float = 0.0
     climb_effort: float = 0.0
     travelled_s: float = 0.0
@@ -211,7 +213,9 @@ class Filter:
 
     def predict(self, step: MotionInput) -> None:
         self.climb_effort = climb_effort(step.vehicle, math.hypot(*self.velocity_mps))
-        self.bank.predict(*self._vehicle_propagation(step))
+        coasting = self.is_coasting(step.odometry is not None)
+        mean = self.bank.mean[:, :VEHICLE_STATES]
+        self.bank.predict(*Propagation.of(mean, self.bank.levels, coasting, step))
         if self.layout.entries:
             self._predict_signals(step.duration_s)
         self.time_s += step.duration_s
@@ -234,20 +238,9 @@ class Filter:
         longitude_radps = (x * velocity_mps[1] - y * velocity_mps[0]) / (x * x + y * y + 1.0)
         return float(longitude_radps * step_s * z / math.hypot(x, y, z))
 
-    def _vehicle_propagation(self, step: MotionInput) -> Propagation:
-        mean = self.bank.mean[:, :VEHICLE_STATES]
-        found = Propagation.of_either_model(mean, self.bank.levels, step)
-        coasting = self.is_coasting(step.odometry is not None)
-        for model, rows in ((Coasting, coasting), (DeadReckoning, ~coasting)):
-            if rows.any():
-                model.propagate(found, np.flatnonzero(rows), mean, self.bank.levels, step)
-        return found
-
     def _predict_signals(self, step_s: float) -> None:
-        dynamics = _dynamics_of(self.layout)
-        # The last column is the level of the walks that have no channel.
-        levels = np.column_stack([self.bank.levels, np.zeros(len(self.bank.levels))])
-        variance = walk_variance(dynamics.walk * np.exp(levels[:, dynamics.channel]), step_s)
+        dynamics = signal_dynamics(self.layout)
+        variance = dynamics.walk_variances(self.bank.levels, step_s)
         of_rates = variance[:, dynamics.rates - VEHICLE_STATES]
         self.bank.integrate(dynamics.integrals, dynamics.rates, of_rates, step_s)
         self.bank.inflate(slice(VEHICLE_STATES, None), variance)
@@ -256,7 +249,7 @@ class Filter:
 _NEVER_RECEIVED = AidRecord()
 
 
-class _SignalDynamics(NamedTuple):
+class SignalDynamics(NamedTuple):
     """Each entry's walk and channel, and which states are the rates of which."""
 
     walk: Floats
@@ -264,9 +257,15 @@ class _SignalDynamics(NamedTuple):
     rates: Ints
     integrals: Ints
 
+    def walk_variances(self, levels: Floats, step_s: float) -> Floats:
+        """What each entry gains in a step, for each row of levels."""
+        # The last column is the level of the walks that have no channel.
+        levels = np.column_stack([levels, np.zeros(len(levels))])
+        return walk_variance(self.walk * np.exp(levels[:, self.channel]), step_s)
+
 
 @lru_cache(maxsize=8)
-def _dynamics_of(layout: Layout) -> _SignalDynamics:
+def signal_dynamics(layout: Layout) -> SignalDynamics:
     channels = []
     rates = []
     integrals = []
@@ -277,6 +276,6 @@ def _dynamics_of(layout: Layout) -> _SignalDynamics:
             rates.append(index)
             integrals.append(layout.of(dynamics.rate_of, entry.key)[0])
     walks = np.array([entry.walk for entry in layout.entries])
-    return _SignalDynamics(
+    return SignalDynamics(
         walks, np.array(channels), np.array(rates, dtype=int), np.array(integrals, dtype=int)
     )

@@ -44,7 +44,7 @@ def reset_frame(f: Filter, angle_rad: float, sigma_rad: float, settings: Setting
         f.frame_sigma_rad = math.inf
         return
     axes = product_matrix(np.exp(1j * np.array(angle_rad)))
-    variances = np.array([_scale_variance(settings, sigma_rad), sigma_rad**2])
+    variances = np.array([scale_variance(settings, sigma_rad), sigma_rad**2])
     f.bank.reset(FRAME, axes[:, 0], axes * variances @ axes.T)
     f.frame_sigma_rad = sigma_rad
 
@@ -99,7 +99,7 @@ def resolve_frame(f: Filter, settings: Settings) -> None:
     along = np.zeros(f.layout.size)
     along[FRAME] = math.cos(angle_rad), math.sin(angle_rad)
     length = f.bank.innovations(along, 1.0)
-    f.bank.update(length, _scale_variance(settings, sigma_rad), _WRONG_SCALE_DENSITY)
+    f.bank.update(length, scale_variance(settings, sigma_rad), _WRONG_SCALE_DENSITY)
 
 
 def keep_on_circle(f: Filter, before: np.ndarray) -> None:
@@ -123,7 +123,7 @@ def keep_on_circle(f: Filter, before: np.ndarray) -> None:
     f.bank.mean[turns, FRAME] = np.column_stack([frame.real, frame.imag])[turns]
 
 
-def _scale_variance(settings: Settings, angle_sigma_rad: float) -> float:
+def scale_variance(settings: Settings, angle_sigma_rad: float) -> float:
     """Along the frame's direction, where an uncertain angle bends the circle away too."""
     factor = 1.0 if settings.vehicle == "ground" else _LOOSE_SCALE_FACTOR
     scale_sigma = factor * settings.odometry_scale_sigma + _LEAST_SCALE_SIGMA

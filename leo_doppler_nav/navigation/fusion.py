@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..arrays import Floats
+from ..gnss import GnssFix
 from ..solution import in_words
 from .bank import BEST, CONSERVATIVE, Innovations
 from .filter import Filter
@@ -74,9 +75,47 @@ class Aid(ABC):
         return sorted([*others, sample], key=lambda each: each.time_s)
 
 
-def apply_aid(f: Filter, aid: Aid, samples: list, inputs: NavigatorInputs) -> None:
+class Recorder:
+    """Is told what the filter does in each epoch. This one keeps nothing; the smoother's does.
+
+    The smoother sees only the measurements that go through ``apply_aid``.
+    """
+
+    def begin_epoch(
+        self, number: int, f: Filter, replaced: Filter | None, inputs: NavigatorInputs
+    ) -> None:
+        """Before the prediction. ``replaced`` is the filter that a seed has just replaced."""
+
+    def note_prediction(self, f: Filter, inputs: NavigatorInputs) -> None:
+        """Before the origin is moved."""
+
+    def note_states(self, f: Filter) -> None:
+        """Before a measurement is fused, when states that are new still have their priors."""
+
+    def note_measurement(self, aid: str, measurement: Linearised, fused: Fused) -> None:
+        """After it is fused."""
+
+    def end_epoch(self, f: Filter, fixes: list[GnssFix], inputs: NavigatorInputs) -> None:
+        """After the election."""
+
+    def forget_from(self, number: int) -> None:
+        """This epoch and the later ones are to be processed again."""
+
+    def note_distrust(self, after_s: float) -> None:
+        """GNSS since this time is about to be taken out of the log."""
+
+
+NO_RECORDER = Recorder()
+
+
+def apply_aid(
+    f: Filter, aid: Aid, samples: list, inputs: NavigatorInputs, recorder: Recorder = NO_RECORDER
+) -> None:
     for measurement in aid.linearise(f, samples, inputs):
-        aid.respond(f, measurement, fuse(f, aid.name, measurement))
+        recorder.note_states(f)
+        fused = fuse(f, aid.name, measurement)
+        recorder.note_measurement(aid.name, measurement, fused)
+        aid.respond(f, measurement, fused)
 
 
 def fuse(f: Filter, aid: str, measurement: Linearised) -> Fused:

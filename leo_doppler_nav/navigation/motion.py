@@ -13,7 +13,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..vehicles import Vehicle
 from .bank import BEST
 from .noise import Channel, walk_variance
@@ -116,7 +116,16 @@ class Propagation(NamedTuple):
     noise: Floats
 
     @classmethod
-    def of_either_model(cls, mean: Floats, levels: Floats, step: MotionInput) -> Propagation:
+    def of(cls, mean: Floats, levels: Floats, coasting: Bools, step: MotionInput) -> Propagation:
+        """Each filter's, linearised at its mean. Those that do not coast follow the odometry."""
+        found = cls._of_either_model(mean, levels, step)
+        for model, rows in ((Coasting, coasting), (DeadReckoning, ~coasting)):
+            if rows.any():
+                model.propagate(found, np.flatnonzero(rows), mean, levels, step)
+        return found
+
+    @classmethod
+    def _of_either_model(cls, mean: Floats, levels: Floats, step: MotionInput) -> Propagation:
         """All but the horizontal motion, which each filter's model then adds."""
         count = len(mean)
         found = cls(

@@ -23,7 +23,7 @@ from .epoch_record import EpochRecord
 from .estimate import Estimate, estimate_of
 from .extrapolation import Extrapolation
 from .filter import Filter, GnssFault
-from .fusion import Aid, apply_aid
+from .fusion import NO_RECORDER, Aid, Recorder, apply_aid
 from .history import EPOCH_S, LOGGED_EPOCHS, RECENT_EPOCHS, History, epoch_of
 from .inputs import NavigatorInputs
 from .odometry_faults import expect_fault
@@ -55,7 +55,8 @@ class Navigator:
             lack. Their measurements are left out until a certified fix has come.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, recorder: Recorder = NO_RECORDER) -> None:
+        self._recorder = recorder
         self.filter: Filter | None = None
         self.set_aside: dict[Tuner, float] = {}
         self._history = History()
@@ -109,6 +110,7 @@ class Navigator:
 
     def distrust_gnss(self, after_s: float) -> None:
         """Go back to a time, and on again without GNSS. From before the log, only a fix helps."""
+        self._recorder.note_distrust(after_s)
         first = epoch_of(after_s) if math.isfinite(after_s) else -math.inf
         for epoch in self._history.since(first):
             epoch.samples.pop(GNSS, None)
@@ -171,7 +173,7 @@ class Navigator:
         apply_aid(f, GNSS_AID, [] if fix is None else [fix], inputs)
         solutions = solutions_of(f, inputs.settings)
         frame = None
-        if f.uses_odometry:
+        if f.uses_odometry and attitude.yaw_rad is not None:
             frame = cmath.rect(math.hypot(*f.best[FRAME]), solutions.frame_rad[0])
         estimate = estimate_of(solutions, attitude)
         return Extrapolation(estimate, solutions, frame, fix, gnss_is_believed(f))
@@ -195,28 +197,39 @@ class Navigator:
                 if fault is not None and fault.tuner not in self.set_aside:
                     self._go_on_without(fault)
 
+    def finish(self, time_s: float, inputs: NavigatorInputs) -> None:
+        """Process all input up to a time, as no more will come."""
+        self._history.replay_at_once()
+        self.advance(time_s + EPOCH_S + _LAG_S, inputs)
+
     def _process(self, number: int, inputs: NavigatorInputs) -> None:
         epoch = self._history.to_process(number)
         settings = inputs.settings
-        f = None if self.filter is None else filter_under(self.filter, settings)
+        recorder = self._recorder
+        recorder.forget_from(number)
+        running = None if self.filter is None else filter_under(self.filter, settings)
+        f = running
         if epoch.seed is not None:
             f = epoch.seed.applied(f, inputs)
         if f is None and epoch.samples.get(GNSS):
             f = filter_from_gnss(epoch.samples[GNSS][0], settings)
         epoch.record = None
         if f is not None:
+            recorder.begin_epoch(number, f, None if f is running else running, inputs)
             step_s = max(number * EPOCH_S - f.time_s, EPOCH_S)
             evidence = f.bank.evidence.copy()
             sudden_mps = velocity_step_mps(f.time_s, number * EPOCH_S, inputs)
             expect_fault(f, sudden_mps, step_s, settings)
             predict(f, number * EPOCH_S, inputs, sudden_mps)
+            recorder.note_prediction(f, inputs)
             f.recentre()
             end_passes(f)
             for aid in AIDS:
-                apply_aid(f, aid, epoch.samples.get(aid.name, []), inputs)
+                apply_aid(f, aid, epoch.samples.get(aid.name, []), inputs, recorder)
             epoch.record = EpochRecord.of(f, settings)
             branch(f, step_s, settings)
             review_sub_filters(f, evidence, settings)
+            recorder.end_epoch(f, epoch.samples.get(GNSS, []), inputs)
             if not f.bank.covariance[BEST, HORIZONTAL, HORIZONTAL].trace() < _LOST_M**2:
                 f = None
         self._replace_filter(f)

@@ -27,7 +27,7 @@ _LONGEST_STEP_SEARCH_S = 30.0
 
 
 class Attitude(NamedTuple):
-    """The body's yaw in the odometry's frame, if there is odometry, and the odometry's climb."""
+    """The body's yaw in the odometry's frame, if that is known, and the odometry's climb."""
 
     yaw_rad: float | None = None
     climb_mps: float = 0.0
@@ -53,10 +53,12 @@ def predict(f: Filter, time_s: float, inputs: NavigatorInputs, step_mps: float =
             align_with_velocity(f, complex(*start_mps[:2]))
         odometry = OdometryStep(displacement_m, end_mps, followed.variance_m2)
         manoeuvre_mps = _manoeuvre_mps(f, math.dist(start_mps[:2], end_mps[:2]), step_mps)
+    f.last_step = None
     if duration_s:
         turn_rad = f.meridian_turn_rad(duration_s)
         vehicle = vehicle_of(inputs.settings)
-        f.predict(MotionInput(duration_s, vehicle, odometry, turn_rad, manoeuvre_mps))
+        f.last_step = MotionInput(duration_s, vehicle, odometry, turn_rad, manoeuvre_mps)
+        f.predict(f.last_step)
         f.acceleration_mps2 = manoeuvre_mps / duration_s
     f.time_s = end_s
 
