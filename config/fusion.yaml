@@ -23,8 +23,9 @@
     frequency: 10.0
     # Take the datum from the first valid fix.
     wait_for_datum: false
-    # Take the heading from the IMU, which must read 0 when it faces east.
-    use_odometry_yaw: false
+    # Take the heading from the map filter, whose yaw must be 0 when the robot faces east. With
+    # false the node reads the IMU and then drops that subscription, which stalls some versions.
+    use_odometry_yaw: true
     yaw_offset: 0.0
     # Set this for your site if the IMU's heading is magnetic.
     magnetic_declination_radians: 0.0

@@ -14,7 +14,7 @@
   ros__parameters:
     frequency: 10.0
     wait_for_datum: false
-    use_odometry_yaw: false
+    use_odometry_yaw: true
     yaw_offset: 0.0
     magnetic_declination_radians: 0.0
     zero_altitude: true

@@ -24,7 +24,7 @@ UNKNOWN_VARIANCE = 1e6
 _OBSERVED_OFFSET_S = 0.5
 
 
-def fix_messages(fix: Fix, frame_id: str) -> dict[str, Fields]:
+def fix_messages(fix: Fix, frame_id: str, *, for_filter: bool = False) -> dict[str, Fields]:
     """The fields of each message by topic. Only a valid fix has a pose.
 
     The n-th repeat is stamped n nanoseconds earlier. robot_localization drops a timestamp older
@@ -34,7 +34,7 @@ def fix_messages(fix: Fix, frame_id: str) -> dict[str, Fields]:
     header = header_fields(time_ns, frame_id)
     messages = {
         "certificate": {"header": header, "status": [_certificate(fix, frame_id)]},
-        "fix": nav_sat_fix(fix, frame_id),
+        "fix": nav_sat_fix(fix, frame_id, for_filter=for_filter),
     }
     if fix.valid:
         messages["pose"] = {"header": header_fields(time_ns, "earth"), "pose": _pose(fix)}
@@ -114,16 +114,25 @@ def _certificate(fix: Fix, frame_id: str) -> Fields:
     return status_fields("certificate", OK if fix.valid else WARN, fix.reason, frame_id, values)
 
 
-def nav_sat_fix(fix: Fix, frame_id: str) -> Fields:
+def nav_sat_fix(fix: Fix, frame_id: str, *, for_filter: bool) -> Fields:
+    """``for_filter`` leaves out the covariance's terms between the height and the horizontal.
+
+    robot_localization's ``two_d_mode`` sets the height's variance to 10⁻⁶ m² and keeps those terms.
+    The matrix is then not positive definite, and the filter ignores the fix along one direction.
+    """
     solution = fix.solution
     valid = fix.valid
+    covariance_m2 = np.array(solution.covariance_enu_m2) if valid else np.zeros(9)
+    if valid and for_filter:
+        covariance_m2[:2, 2] = 0.0
+        covariance_m2[2, :2] = 0.0
     return {
         "header": header_fields(nanoseconds(fix.time_s) - fix.repeat, frame_id),
         "status": {"status": STATUS_FIX if valid else STATUS_NO_FIX, "service": 0},
         "latitude": solution.latitude_deg if valid else math.nan,
         "longitude": solution.longitude_deg if valid else math.nan,
         "altitude": solution.height_m if valid else math.nan,
-        "position_covariance": solution.covariance_enu_m2 if valid else np.zeros(9),
+        "position_covariance": covariance_m2,
         "position_covariance_type": COVARIANCE_KNOWN if valid else COVARIANCE_UNKNOWN,
     }
 

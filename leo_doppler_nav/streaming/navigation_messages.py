@@ -60,7 +60,7 @@ def navigation_messages(
     header = header_fields(time_ns, frames.antenna)
     messages = [
         ("navigation/status", {"header": header, "status": [status]}),
-        ("navigation/fix", nav_sat_fix(fix, frames.antenna)),
+        ("navigation/fix", nav_sat_fix(fix, frames.antenna, for_filter=False)),
     ]
     if estimate is None or not fix.valid or navigation.origin_m is None:
         return messages
@@ -70,11 +70,22 @@ def navigation_messages(
     child = frames.body or frames.antenna
     fields = _odometry(estimate, pose, antenna_m)
     messages.append(("navigation/odometry", {"header": header, "child_frame_id": child, **fields}))
-    if options.publish_tf and frames.odom and estimate.odometry is not None:
-        transform = _map_to_odom(estimate, pose)
-        stamped = {"header": header, "child_frame_id": frames.odom, "transform": transform}
-        messages.append(("tf", {"transforms": [stamped]}))
     return messages
+
+
+def map_to_odom(report: Report, origin_m: Floats | None) -> Fields | None:
+    """The transform that takes the antenna's pose in the odometry's frame to that in the map.
+
+    There is none without a valid position, or without odometry.
+    """
+    fix, estimate = report
+    if not fix.valid or estimate is None or estimate.odometry is None or origin_m is None:
+        return None
+    pose = _pose_in_map(estimate, origin_m)
+    *in_odom_m, odometry_yaw_rad = estimate.odometry
+    angle_rad = 0.0 if estimate.heading_deg is None else pose.yaw_rad - odometry_yaw_rad
+    translation_m = pose.antenna_m - _turn(angle_rad) @ in_odom_m
+    return {"translation": _named(translation_m), "rotation": _quaternion(angle_rad)}
 
 
 def status_values(report: Report, navigation: Navigation) -> dict[str, Any]:
@@ -132,15 +143,6 @@ def _odometry(estimate: Estimate, pose: _MapPose, antenna_m: tuple[float, ...]) 
         "pose": {"pose": body_pose, "covariance": pose_covariance},
         "twist": {"twist": twist, "covariance": twist_covariance},
     }
-
-
-def _map_to_odom(estimate: Estimate, pose: _MapPose) -> Fields:
-    """The transform that takes the antenna's pose in the odometry's frame to that in the map."""
-    assert estimate.odometry is not None
-    *in_odom_m, odometry_yaw_rad = estimate.odometry
-    angle_rad = 0.0 if estimate.heading_deg is None else pose.yaw_rad - odometry_yaw_rad
-    translation_m = pose.antenna_m - _turn(angle_rad) @ in_odom_m
-    return {"translation": _named(translation_m), "rotation": _quaternion(angle_rad)}
 
 
 def _turn(yaw_rad: float) -> Floats:

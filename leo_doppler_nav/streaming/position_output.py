@@ -9,8 +9,9 @@ from .events import Repeats, Step, Tick
 from .fix import Fix
 from .fix_messages import nav_sat_fix
 from .gnss_alarm import Alarm
+from .map_transform import MapTransform
 from .navigation import Navigation
-from .navigation_messages import Frames, navigation_messages
+from .navigation_messages import Frames, map_to_odom, navigation_messages
 from .options import FixMode
 from .selection import GnssPresence, Selector
 from .solves import Solves
@@ -34,9 +35,15 @@ class PositionOutput:
         self._selector = selector
         self._warnings = Repeats()
         self._aid_log = AidLog()
+        self._map_transform = MapTransform()
 
-    def report(self, odometry_frames: tuple[str, ...], out: Step) -> None:
-        """Publish the navigator's reports whose time has come."""
+    def report(
+        self, odometry_frames: tuple[str, ...], out: Step, odometry_shift_s: float = 0.0
+    ) -> None:
+        """Publish the navigator's reports whose time has come.
+
+        ``odometry_shift_s`` has been added to the odometry's timestamps.
+        """
         navigation = self._navigation
         out.reports = navigation.due()
         self._warnings.warn_once(navigation.warning, out)
@@ -48,6 +55,8 @@ class PositionOutput:
         frames = Frames(self._context.frame_id, *odometry_frames)
         for report in out.reports:
             out.messages += navigation_messages(report, navigation, frames, self._context.options)
+        if self._context.options.publish_tf and frames.odom:
+            self._publish_transform(frames.odom, self._context.time_s - odometry_shift_s, out)
 
     def stand_in_for_gnss(self, tick: Tick, alarm: Alarm | None, out: Step) -> None:
         """Select the reports just made, or else the certified fix, if GNSS is not to be had."""
@@ -74,5 +83,13 @@ class PositionOutput:
         self._publish(self._selector.withdraw(reason), out)
 
     def _publish(self, fix: Fix | None, out: Step) -> None:
+        # In any mode this topic takes the place of a GNSS driver's, which may feed a filter.
         if fix is not None:
-            out.publish("fix_selected", nav_sat_fix(fix, self._context.frame_id))
+            out.publish("fix_selected", nav_sat_fix(fix, self._context.frame_id, for_filter=True))
+
+    def _publish_transform(self, odom_frame: str, time_s: float, out: Step) -> None:
+        navigation = self._navigation
+        if navigation.latest is None or not navigation.is_reporting_positions:
+            return
+        if transform := map_to_odom(navigation.latest, navigation.origin_m):
+            self._map_transform.publish(transform, odom_frame, time_s, out)
