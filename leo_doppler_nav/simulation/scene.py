@@ -119,6 +119,7 @@ def simulate(
         fault=records["fault"],
         range_rate_mps=records["path_mps"],
         base_position=base_position,
+        pass_orbits=tuple(each.elements for each in passes),
     )
     return Scene(_measurements(records, route, scenario), catalog, truth, base)
 
