@@ -13,6 +13,7 @@ from importlib import import_module
 
 from .. import __version__
 from ..errors import InputError, is_out_of_memory
+from . import progress_bar
 from .memory import load_libraries_first
 
 # Each is a module here with add_arguments(parser) and run(arguments) -> exit status.
@@ -49,7 +50,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if words and words[0] in COMMANDS:
             load_libraries_first(solves=words[0] != "simulate")
         arguments = _parser(words).parse_args(words)
-        status: int = arguments.run(arguments)
+        with progress_bar.on_terminal():
+            status: int = arguments.run(arguments)
         sys.stdout.flush()
         return status
     except BrokenPipeError:

@@ -6,6 +6,7 @@ import argparse
 import json
 import logging
 
+from .. import progress
 from ..calibration import Calibration
 from ..errors import InputError
 from ..formats.reading import files_read
@@ -61,14 +62,15 @@ def run(arguments: argparse.Namespace) -> int:
 
     from ..tasks.solve import solve  # slow to import, so bad input is refused first
 
-    solution = solve(
-        measurements,
-        catalog,
-        settings,
-        calibration=calibration,
-        base=bases or None,
-        base_position=arguments.base_position or None,
-    )
+    with progress.task("Solving"):
+        solution = solve(
+            measurements,
+            catalog,
+            settings,
+            calibration=calibration,
+            base=bases or None,
+            base_position=arguments.base_position or None,
+        )
     print(json.dumps(solution.to_dict(), allow_nan=False) if arguments.json else summary(solution))
     if arguments.report:
         sources = [*arguments.measurements, *arguments.base, *arguments.orbits]
