@@ -135,7 +135,8 @@ class LatchedFix:
     def _publish(self, fix: Fix, out: Step) -> None:
         """The log gets a line when the reason changes, or an uncertainty halves or doubles."""
         self.fix = fix
-        out.messages += fix_messages(fix, self._context.frame_id).items()
+        for_filter = self._context.options.fix_mode != FixMode.SLIDING.value
+        out.messages += fix_messages(fix, self._context.frame_id, for_filter=for_filter).items()
         if fix.valid:
             self._log_valid(fix, out)
         elif self._log.is_new(re.sub(r"[\d,.]+", "", fix.reason)):
