@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..formats.catalogs import Orbits, catalog_of
 from ..formats.tracks.route import read_route
 from ..measurements import SPEED_OF_LIGHT_MPS, Measurements
 from ..orbits.catalog import Catalog
@@ -53,12 +54,15 @@ class Scene:
     truth: Truth
     base: Measurements | None = None
 
+    def __repr__(self) -> str:
+        return f"<Scene: {self.measurements!r}, {self.catalog!r}>"
+
 
 def simulate(
     scenario: Scenario | None = None,
-    catalog: Catalog | None = None,
+    catalog: Orbits = None,
     *,
-    flown: Catalog | None = None,
+    flown: Orbits = None,
 ) -> Scene:
     """Simulate a recording of the catalogue's satellites, or of a generated constellation.
 
@@ -66,6 +70,8 @@ def simulate(
     that the scenario sets are added. The scene has no measurements if no satellite rises.
     """
     scenario = scenario or Scenario()
+    catalog = None if catalog is None else catalog_of(catalog)
+    flown = None if flown is None else catalog_of(flown)
     log = None
     if scenario.route is not None:
         log = smoothed(read_route(scenario.route), scenario)
