@@ -53,6 +53,55 @@ _TEXT = [
     (r"\$G[A-Z]{4},", "a GNSS receiver's NMEA log", _TRACK),
     (r"(?s:.*)<gpx\s", "a GPX track", _TRACK),
 ]
+_GPSBABEL = "convert it with `gpsbabel -i {} -f {{path}} {}-o gpx -F track.gpx`"
+_MAVLOGDUMP = "convert it with pymavlink's `mavlogdump.py --format csv --types {} {{path}}`"
+_CANBOAT = "convert it with canboat's `{} | n2kd --nmea0183 > track.nmea`"
+_OF_CAN_GATEWAYS = (
+    r"[\d:.TZ-]{12,30},[0-7],\d{5,6}(?:,\d{1,3}){3},[\da-fA-F]{2}\b"  # canboat's own
+    r"|[\d:.]{12} [RT] [\dA-F]{8} "  # Yacht Devices
+    r"|A\d{6}\.\d{3} [\dA-F]{5} [\dA-F]{5} "  # Actisense
+    r"|\$PCDIN,[\dA-F]{6},|!PDGY,\d{5,6},"  # SeaSmart; iKonvert
+)
+_OF_CANDUMP = r"(?:\([\d.]+\))? *\w*can\d+ +[\dA-F]{8}[# ]|<0x[\da-f]{8}> \[\d\] "
+# The logs of vehicles, which hold a track.
+_VEHICLE_LOGS = [
+    (
+        r"A[A-Z\d]{3}.*\n(?:.*\n){0,20}?H[FOP]DTE",
+        "a glider's IGC log",
+        _GPSBABEL.format("igc", "-x track,name=GNSSALTTRK "),
+    ),
+    (r"(?s:.{8})\.FIT", "a FIT file", _GPSBABEL.format("garmin_fit", "")),
+    (r"(?s:.{0,500})<kml[\s>]", "a KML file", _GPSBABEL.format("kml", "")),
+    # Each packet follows its time in microseconds.
+    (r"\0[\x04-\x07](?s:.{6})[\xfd\xfe]", "a MAVLink tlog", _MAVLOGDUMP.format("GPS_RAW_INT")),
+    (r"\xa3\x95\x80|FMT, ?128, ?89,", "an ArduPilot log", _MAVLOGDUMP.format("GPS")),
+    (
+        r"ULog\x01\x12\x35",
+        "a PX4 ULog",
+        "convert it with pyulog's `ulog2csv -m vehicle_gps_position {path}`",
+    ),
+    (
+        r'(?:.*\n){0,20}?\{"class": ?"(?:VERSION|DEVICES?|WATCH|TPV|SKY)"',
+        "gpsd's JSON",
+        "convert it with `gpscsv --file {path} -f time,mode,status,lat,lon,altHAE,eph,epv`",
+    ),
+    (
+        rf"(?:.*\n){{0,20}}?(?:{_OF_CAN_GATEWAYS})",
+        "an NMEA 2000 log",
+        _CANBOAT.format("analyzer -json -nv < {path}"),
+    ),
+    (
+        rf"(?:.*\n){{0,20}}?(?:{_OF_CANDUMP})",
+        "a CAN log, as of NMEA 2000",
+        _CANBOAT.format("candump2analyzer {path} | analyzer -json -nv"),
+    ),
+    (
+        r"\x1b\x01[\x01\x03\x07]",
+        "an NMEA 2000 log of Actisense",
+        _CANBOAT.format("actisense-serial -r {path} | analyzer -json -nv"),
+    ),
+]
+_HEAD_CHARACTERS = 4096
 
 
 def refuse_binary_format(data: bytes, source: str, remedy: str = "") -> None:
@@ -63,7 +112,13 @@ def refuse_binary_format(data: bytes, source: str, remedy: str = "") -> None:
 
 def refuse_text_format(text: str, source: str) -> None:
     """Raise if text that no reader takes is of a known format."""
-    _refuse(_TEXT, text[:4096], source)
+    logs = [(start, name, _TRACK) for start, name, _ in _VEHICLE_LOGS]
+    _refuse(_TEXT + logs, text[:_HEAD_CHARACTERS], source)
+
+
+def refuse_vehicle_log(text: str, source: str) -> None:
+    """Raise if a track or an aid is in a format that must be converted. Bytes are Latin-1."""
+    _refuse(_VEHICLE_LOGS, text[:_HEAD_CHARACTERS], source)
 
 
 def _refuse(formats: list[tuple[str, str, str]], head: str, source: str) -> None:

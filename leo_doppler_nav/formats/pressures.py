@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-import math
-import re
 from collections.abc import Iterable
 from typing import NamedTuple
+
+import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
 from . import grid
 from .bad_rows import leave_out_if_few
-from .table.decimals import AmbiguousNumber, parse_numbers
-from .text import quote, read_text, source_name, split_lines
-from .times import EXAMPLE, UNIX_RANGE_S, parse_timestamp
+from .text import source_name, split_lines
+from .tracks.log_file import open_log
+from .tracks.names import Names
+from .tracks.tables import cells_under
+from .tracks.times import required_dates, usable_times
+from .tracks.values import numbers_within
 
 # From 30 km up to the bottom of a mine.
 PRESSURE_RANGE_PA = 1_200.0, 130_000.0
@@ -21,8 +24,13 @@ PRESSURE_RANGE_PA = 1_200.0, 130_000.0
 _SEA_LEVEL_PA = 101_325.0
 _HEIGHT_SCALE_M = 44_330.8
 _EXPONENT = 0.190263
-_TIMES = "time_s", "time", "time_utc", "timestamp", "utc"
-_PASCALS = {"pressure_pa": 1, "fluid_pressure": 1, "pressure_hpa": 100, "pressure_mbar": 100}
+_PASCALS = {"pa": 1.0, "hpa": 100.0, "mbar": 100.0, "mb": 100.0, "kpa": 1e3, "": 1.0}
+_NAMES = Names(
+    {"pressure": ("fluidpressure pressure baropressure staticpressure press", _PASCALS)},
+    needed={"pressure"},
+)
+_NAME_COLUMNS = "name its columns time_s and pressure_pa"
+_UNIT_REMEDY = "write pascals under pressure_pa, or hectopascals under pressure_hpa"
 
 
 class Pressure(NamedTuple):
@@ -33,65 +41,33 @@ class Pressure(NamedTuple):
 
 
 def read_pressures(path: str) -> list[Pressure]:
-    """The readings by time. A row with a blank pressure is left out."""
+    """The readings by time. A row with a blank pressure is left out, and a bad one is named."""
     source = source_name(path)
-    lines = split_lines(read_text(path), source)
-    header = grid.find_header(lines, lambda names: int(None not in _columns(names)))
+    text = open_log(path, f"give a table, and {_NAME_COLUMNS}")
+    lines = split_lines(text, source) if isinstance(text, str) else []
+    header = grid.find_header(lines, _NAMES.score)
     if header is None:
-        raise InputError(f"{source} is no barometer's log; name its columns time_s and pressure_pa")
-    readings: list[Pressure] = []
-    of_time, of_pressure = _columns(header.names)
-    assert of_time is not None and of_pressure is not None
-    problems = []
-    unit_pa = _PASCALS[_plain(header.names[of_pressure])]
-    for line, row in grid.rows(lines, header):
-        written, cell = (row[at].strip() if at < len(row) else "" for at in (of_time, of_pressure))
-        if cell.lower() in ("", "nan", "n/a", "na"):
-            continue
-        time_s, pressure_pa = _number(written), unit_pa * _number(cell)
-        time_s = parse_timestamp(written) if math.isnan(time_s) else time_s
-        time_s /= next((k for k in (1, 1e3, 1e6, 1e9) if time_s / k <= UNIX_RANGE_S[1]), 1)
-        if not UNIX_RANGE_S[0] <= time_s <= UNIX_RANGE_S[1]:
-            problems.append(
-                f"{source}, line {line}: {quote(written)} is no time; write Unix time or {EXAMPLE}"
-            )
-        elif not PRESSURE_RANGE_PA[0] <= pressure_pa <= PRESSURE_RANGE_PA[1]:
-            problems.append(
-                f"{source}, line {line}: {quote(cell)} is no air pressure; write pascals under "
-                "pressure_pa, or hectopascals under pressure_hpa"
-            )
-        elif line == len(lines) and readings and pressure_pa < readings[-1].pressure_pa / 2:
-            problems.append(f"{source}, line {line}: {quote(cell)} is cut off; delete that line")
-        else:
-            readings.append(Pressure(time_s, pressure_pa))
-    if problems:
-        leave_out_if_few(problems[0], len(problems), len(problems) + len(readings))
-    if not readings:
+        raise InputError(f"{source} is no barometer's log; {_NAME_COLUMNS}")
+    parser, time_s = required_dates(cells_under(header, lines, source, _NAMES))
+    cells = parser.cells
+    pressure_pa, _ = numbers_within(parser, "pressure", PRESSURE_RANGE_PA, _UNIT_REMEDY)
+    is_unended = cells.line_numbers[-1] == len(lines)
+    if is_unended and len(pressure_pa) > 1 and pressure_pa[-1] < pressure_pa[-2] / 2:
+        problem = f"{cells.describe('pressure', len(time_s) - 1)}, which is cut off; delete it"
+        leave_out_if_few(problem, 1, len(pressure_pa))
+        pressure_pa[-1] = np.nan
+    time_s = usable_times(cells, time_s, np.isfinite(pressure_pa))
+    rows = np.column_stack([time_s, pressure_pa])
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    if not len(rows):
         raise InputError(f"{source} has no readings; give a log with a row for each")
-    return sorted(readings)
+    return sorted(map(Pressure._make, rows.tolist()))
 
 
 def pressure_text(readings: Iterable[Pressure]) -> str:
     """The file that ``read_pressures`` reads."""
     rows = (f"{each.time_s:.6f},{each.pressure_pa:.2f}" for each in readings)
     return "\n".join([",".join(Pressure._fields), *rows, ""])
-
-
-def _columns(names: list[str]) -> list[int | None]:
-    lower = [_plain(name) for name in names]
-    return [next((lower.index(n) for n in each if n in lower), None) for each in (_TIMES, _PASCALS)]
-
-
-def _plain(name: str) -> str:
-    """``Pressure (hPa)`` is ``pressure_hpa``."""
-    return "_".join(re.findall("[a-z]+", name.lower()))
-
-
-def _number(cell: str) -> float:
-    try:
-        return float(parse_numbers(cell.replace("\n", " "), set())[0][0])
-    except AmbiguousNumber:
-        return math.nan
 
 
 def pressure_altitude_m(pressure_pa: Floats) -> Floats:

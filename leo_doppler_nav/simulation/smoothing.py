@@ -14,7 +14,8 @@ from scipy.ndimage import uniform_filter1d
 from ..arrays import Floats
 from ..errors import InputError
 from ..formats.pressures import pressure_altitude_m
-from ..formats.tracks.route import FASTEST_MPS, RouteLog
+from ..formats.tracks.odometry import FASTEST_MPS
+from ..formats.tracks.route import RouteLog
 from ..orbits import geoid
 from ..orbits.geodesy import at_height, geodetic_to_ecef
 from .scenario import Scenario

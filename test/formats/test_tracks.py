@@ -29,11 +29,27 @@ def test_delimiters_and_lines_without_data_change_nothing(tmp_path, delimiter, b
 
 
 @pytest.mark.parametrize(
-    "row", ["#VALUE!,48,11,500\n", "1600000000,48,11\n", "1600000000,98,1,5\n"]
+    "row",
+    [
+        "#VALUE!,48,11,500",
+        "1600000000,48,11",
+        "1600000000,48,1600000000,48,11,500",
+        "1600000000,98,1,5",
+        "1600000000,48,1l.5,5",
+        "1900000000,48,11,500",
+        "1980-01-06T00:00:00Z,48,11,500",
+        "logger restarted",
+    ],
 )
-def test_a_damaged_row_is_named(tmp_path, row):
-    with pytest.raises(InputError, match="line 3"):
-        read(tmp_path, TRACK.format(row))
+def test_a_damaged_row_is_named_and_costs_only_itself(tmp_path, caplog, row):
+    assert read(tmp_path, TRACK.format(row + "\n")) == read(tmp_path, TRACK.format(""))
+    assert ["line 3" in each for each in caplog.messages] == [True]
+
+
+def test_a_damaged_height_costs_only_the_height(tmp_path, caplog):
+    found = read(tmp_path, TRACK.format("1600000000.5,48,11,-99999\n"))
+    np.testing.assert_array_equal(found[1], (1.6e9 + 0.5, 48, 11, np.nan))
+    assert "line 3" in caplog.text
 
 
 # Five fixes in the south-west, across midnight UTC, and how each tool writes them.
@@ -52,6 +68,14 @@ def written(head, row, tail=""):
 
 def table(names, row):
     return written(names + "\n", lambda *fix: ",".join(map(str, row(*fix))))
+
+
+def scaled(lat, lon, h):
+    return round(1e7 * lat), round(1e7 * lon), round(1e3 * h)
+
+
+def week_and_ms(time_s):
+    return divmod(1000 * (time_s + GPS_S), 604_800_000)
 
 
 def sentence(body):
@@ -121,6 +145,23 @@ WITH_SIGMAS = {
         "eph,epv,fix_type",
         lambda t, lat, lon, h: ((t - START_S + 60) * 10**6, t * 10**6, lat, lon, 0, h, 2.5, 4, 3),
     ),
+    "px4 in integers": table(
+        "timestamp,time_utc_usec,lat,lon,alt,alt_ellipsoid,eph,epv,fix_type",
+        lambda t, *at: (
+            10**9 + t - START_S,
+            t * 10**6,
+            *scaled(*at)[:2],
+            0,
+            1000 * at[2],
+            2.5,
+            4,
+            3,
+        ),
+    ),
+    "u-blox": table(
+        "week,iTOW,fixType,lat,lon,height,hMSL,hAcc,vAcc",
+        lambda t, *at: (*week_and_ms(t), 3, *scaled(*at), 0, 2500, 4000),
+    ),
     "nmea": written("", partial(nmea, kinds=("RMC", "GGA", "GST"))),
     "emlid": written(
         "",
@@ -147,6 +188,14 @@ WITH_HDOP = {
     "mavlogdump": table(
         "timestamp,lat,lon,alt_ellipsoid,eph,epv".replace(",", ",GPS_RAW_INT."),
         lambda t, lat, lon, h: (t, round(1e7 * lat), round(1e7 * lon), round(1e3 * h), 80, 120),
+    ),
+    "mavlink with bare names": table(
+        "time_usec,fix_type,lat,lon,alt_ellipsoid,eph,epv",
+        lambda t, lat, lon, h: (t * 10**6, 3, *scaled(lat, lon, h), 80, 120),
+    ),
+    "nmea under a comment that looks like a header": written("# time, latitude, lon\n", nmea),
+    "nmea with an idle device's date": written(
+        "", lambda *fix: nmea(*fix) + "\n" + sentence("IIZDA,000005,01,01,2000,00,00")
     ),
     "nmea with one date": written(
         nmea(*FIXES[0], kinds=["ZDA"]) + "\n", partial(nmea, kinds=["GNS"])
@@ -209,6 +258,40 @@ SAMPLES = (
                 h / 0.3048,
             ),
         ),
+        "milliseconds since boot": table(
+            "time_ms,timestamp,lat,lon,alt", lambda t, *at: (6e8 + 200 * (t - START_S), t, *at)
+        ),
+        "time elapsed": table(
+            "time,unix,lat,lon,alt", lambda t, *at: (f"00:21:0{t - START_S}", t, *at)
+        ),
+        "a blank time": table("time,timestamp,lat,lon,alt", lambda *fix: ("", *fix)),
+        "since boot beside a date": table(
+            "time,date,lat,lon,alt", lambda t, *at: (t - START_S, when(t), *at)
+        ),
+        "local time beside unix time": table(
+            "time,unix,lat,lon,alt", lambda t, *at: (when(t + 7200, "%Y-%m-%d %H:%M:%S"), t, *at)
+        ),
+        **{
+            f"local time with {name} {offset}": table(
+                f"Date,Time,UTC Time,{name},lat,lon,alt",
+                lambda t, *at, offset=offset: (
+                    when(t - 12_600, "%Y-%m-%d,%H:%M:%S"),
+                    when(t, "%H:%M:%S"),
+                    offset,
+                    *at,
+                ),
+            )
+            for name, offset in [
+                ("UTC Offset (hh:mm)", "-03:30"),
+                ("timezone", "UTC-0330"),
+                ("utc_offset", -3.5),
+                ("utc_offset_min", -210),
+            ]
+        },
+        "a second receiver with no fix": written(
+            "time,device,mode,lat,lon,alt\n",
+            lambda t, lat, lon, h: f"{t},/dev/b,1,,,\n{t},/dev/a,3,{lat},{lon},{h}",
+        ),
         "status unknown": table("time,lat,lon,alt,status", lambda *fix: (*fix, -2)),
         "flight mode": table("time,lat,lon,alt,mode", lambda t, *at: (t, *at, 2 * (t - START_S))),
     }
@@ -244,7 +327,13 @@ def test_each_tool_gives_the_same_fixes(fixes_of, caplog, name):
         ("status", 0, "0.0,0.0,47.1,0"),
         ("status", 2, "1,2,3,-1"),
         ("fix_quality", 1, "99,999,3,0"),
+        ("fix_quality", 1, "1,2,3,6"),
         ("fix_type", 3, "1,2,3,1"),
+        ("fix_type", "GPS_FIX_TYPE_3D_FIX", "1,2,3,GPS_FIX_TYPE_NO_FIX"),
+        ("Status", 3, "1,2,3,1"),
+        ("GPSfix", "3D", "1,2,3,NoSoln"),
+        ("mode", 2, "1,2,3,1"),
+        ("mode,status", "3,1", "1,2,3,3,5"),
         ("mode", 3, "1,2,3,1"),
         ("provider", "gps", "1,2,3,network"),
         ("note", "a", "nan,nan,nan,b"),
@@ -266,6 +355,75 @@ def test_ardupilots_status_1_is_no_fix_and_its_week_dates_it(fixes_of, spelled):
     found = fixes_of(table(spelled("TimeUS,Status,GMS,GWk,NSats,Lat,Lng"), row))
     assert found[:, 0].tolist() == [fix[0] for fix in FIXES]
     assert np.isfinite(found[:, 1]).tolist() == [True, True, True, False, False]
+
+
+def test_older_ardupilots_time_of_the_week_is_no_unix_time(fixes_of):
+    def row(t, lat, lon, _):
+        of_week_ms = 600_000_000 + 1000 * (t - START_S)
+        return 3, of_week_ms, 1871, 12, lat, lon
+
+    found = fixes_of(table("Status,TimeMS,Week,NSats,Lat,Lng", row))
+    assert when(found[0, 0]) == "2015-11-21T22:39:43Z"
+
+
+def test_ardupilots_second_receiver_stands_in_only_where_the_first_has_no_fix(fixes_of):
+    rows = ["TimeUS,I,Status,GMS,GWk,Lat,Lng"]
+    for k in range(30):
+        week, of_week_ms = week_and_ms(START_S + k)
+        rows.append(f"{k},0,{1 if 10 <= k < 20 else 3},{of_week_ms},{week},10,20")
+        rows.append(f"{k},1,{3 if k < 15 else 1},{of_week_ms},{week},11,20")
+    found = fixes_of("\n".join([*rows, ""]))
+    np.testing.assert_array_equal(np.unique(found[:, 0]), START_S + np.arange(30))
+    assert found[np.isfinite(found[:, 1]), 1].tolist() == [10] * 10 + [11] * 5 + [10] * 10
+
+
+@pytest.mark.parametrize("talker", ["GN", "GP"])
+@pytest.mark.parametrize("ahead_s", [0, 0.5, 7, 5000])
+@pytest.mark.parametrize("position", [",,,", "1000.000,N,02000.000,E"])
+def test_a_receiver_with_no_fix_erases_nothing(fixes_of, talker, ahead_s, position):
+    def idle(t):
+        clock = when(t + ahead_s, "%H%M%S.%f")[:9]
+        return sentence(f"{talker}GLL,{position},{clock},V,N")
+
+    found = fixes_of(written("", lambda t, *at: f"{idle(t)}\n{nmea(t, *at)}"))
+    assert_fixes(found[found[:, 0] <= FIXES[-1][0]])
+    assert found[-1, 0] <= FIXES[-1][0] + 1
+
+
+def test_a_plotters_coarse_echo_is_not_mixed_into_the_track(fixes_of):
+    echo = "IIRMC,{},A,3330.1,S,07015.1,W,2.1,50.0,,,,A"
+    text = written("", lambda t, *at: f"{nmea(t, *at)}\n{sentence(echo.format(when(t, '%H%M%S')))}")
+    assert_fixes(fixes_of(text))
+
+
+def test_a_receiver_that_changes_its_talker_keeps_every_fix(fixes_of):
+    lines = re.sub(r"\*..", "", written("", nmea)).split("\n")
+    lines[2:4] = [line.replace("$GN", "$GP") for line in lines[2:4]]
+    assert_fixes(fixes_of("\n".join(lines)))
+
+
+def test_a_date_1024_weeks_off_is_named_and_mended_where_the_log_shows_it(fixes_of, caplog):
+    def rolled_over(until_s):
+        return written("", lambda t, *at: nmea(t - 7168 * 86_400 * (t < until_s), *at))
+
+    assert_fixes(fixes_of(rolled_over(START_S + 3)))
+    assert "3 dates are 1,024 weeks behind" in caplog.text
+    assert when(fixes_of(rolled_over(np.inf))[-1, 0]) == "2006-09-12T00:00:02Z"
+    assert "If it is of 2026-04-28, 1,024 weeks later" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("sound", "damaged"),
+    [("522.0</ele>", "522.0</el>"), ("522.0</ele>", "5\0\0\0"), ('lat="-33.50002"', "lat=-33")],
+)
+def test_a_damaged_point_of_a_gpx_costs_only_itself(fixes_of, caplog, sound, damaged):
+    text = gpx().replace(sound, damaged).replace("<trk>", "<trk><name>Tom & Ann</name>")
+    assert_fixes(fixes_of(text, "ellipsoid"), FIXES[:2] + FIXES[3:])
+    assert ["line 7: the GPX is damaged" in each for each in caplog.messages] == [True]
+
+
+def test_a_first_row_with_a_bad_time_of_day_costs_only_itself(fixes_of):
+    assert_fixes(fixes_of(SAMPLES["gpsbabel"].replace("23:59:58", "?!")), FIXES[1:])
 
 
 @pytest.mark.parametrize("bad", ["", "1980-01-06T00:00:03Z"])
@@ -340,8 +498,18 @@ def test_times_that_have_lost_digits_are_said(fixes_of, caplog):
         ("header:\n  stamp:\n    sec: 1\nlatitude: 52.0\n", "echo --csv"),
         ("SQLite format 3\0", "ROS 2 bag.*echo --csv"),
         ('{"time": 1, "lat": 2, "lon": 3}\n', "gpsbabel"),
+        (table("time,lat,lon,alt", lambda t, *at: (t, *scaled(*at))), "lat_degE7"),
+        (table("TimeUS,lat,lon", lambda t, *at: (6e8 + 2e5 * (t - START_S), 1, 2)), "not a date"),
+        ("AXYZ001\r\nHFDTE280426\r\nB1200003330000S07015000WA0052000520\r\n", "gpsbabel -i igc"),
+        ("2026-04-28T00:00:00.000Z,2,129025,1,255,8,00,01,02,03,04,05,06,07\n", "2000.*n2kd"),
+        ("12:00:00.000 R 09F80101 00 01 02 03 04 05 06 07\n", "NMEA 2000.*analyzer"),
+        ("(1777334398.000000) can0 09F80101#0001020304050607\n", "candump2analyzer"),
+        ("\0\x06\x50\x7a\x01\x02\x03\x04\xfd\x1e\0\0", "tlog.*--types GPS_RAW_INT"),
+        ("FMT, 128, 89, FMT\nFMT, 9, 9, GPS, QLL, TimeUS,Lat,Lng\n", "ArduPilot.*mavlogdump"),
+        ("ULog\x01\x12\x35\x01\0\0", "ulog2csv"),
+        ('{"class":"TPV","mode":1}\n', "gpscsv --file"),
     ],
-    ids=range(11),
+    ids=range(21),
 )
 def test_an_unusable_track_is_refused_with_its_cause(fixes_of, text, cause):
     with pytest.raises(InputError, match=cause):

@@ -54,7 +54,7 @@ class Cells:
 class Vocabulary(NamedTuple):
     """What one kind of table calls its columns and units.
 
-    A row may end before the ``optional`` roles. With None, a row of the wrong length is an error.
+    A row may end before the ``optional`` roles. With None, it needs every cell.
     """
 
     score: Callable[[list[str]], int]
@@ -110,11 +110,6 @@ def gather(
                     "it is whole, end it with a line break"
                 )
             elif odd and not _fits(cells, needed, width):
-                if kind.optional is None:
-                    raise InputError(
-                        f"{source}, line {number} has {len(cells)} cells, and the header {width}; "
-                        "mend or delete it, and put numbers with a comma in quotes"
-                    )
                 problems.append(
                     f"{source}, line {number}: {len(cells)} cells under {width} column names, so "
                     "the row is left out; give each column one cell, and put numbers with a "

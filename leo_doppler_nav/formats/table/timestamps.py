@@ -21,6 +21,8 @@ from .parser import Parser
 ZONELESS = "times without a zone are taken as UTC; if they are local, add the offset, like +02:00"
 
 _NUMBER = re.compile(r"(?m)^ *[+-]?\d[\d., ']{0,40}(?:[eEdD][+-]?\d+)? *$")
+_TIME_OF_DAY = re.compile(r"(?m)^ *\d\d?:")
+_FILLED = re.compile(r"(?m)^ *\S")
 _SAMPLE_LENGTH = 20_000  # characters: hundreds of cells, to tell numbers from dates
 
 log = logging.getLogger(__name__)
@@ -86,10 +88,16 @@ def in_utc(
     return tai_to_utc(time_s + BEHIND_TAI_S[scale], table)
 
 
+def holds_times_of_day(column: str) -> bool:
+    """Whether most of the first cells that are not blank are times with no date."""
+    sample = column.lstrip()[:_SAMPLE_LENGTH]
+    return 2 * len(_TIME_OF_DAY.findall(sample)) >= max(len(_FILLED.findall(sample)), 1)
+
+
 def _written(parser: Parser) -> Timestamps:
     cells = parser.cells
     texts = cells.text["time"].split("\n")
-    dated_apart = "date" in cells.text and re.match(r"\s*\d\d?:", cells.text["time"])
+    dated_apart = "date" in cells.text and holds_times_of_day(cells.text["time"])
     if dated_apart:
         days = cells.text["date"].split("\n")
         texts = [f"{day.strip()} {text.strip()}" for day, text in zip(days, texts, strict=True)]

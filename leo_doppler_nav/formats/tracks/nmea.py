@@ -1,145 +1,90 @@
-"""An NMEA 0183 log, as the cells of a track's table."""
+"""An NMEA 0183 log, and its fixes as the cells of a track's table."""
 
 from __future__ import annotations
 
-import datetime
-import logging
-import re
-from itertools import groupby
+import math
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, require
-from ...orbits.frames import DAY_S
+from ...errors import InputError
 from ..table.cells import Cells
-from ..text import quote, report
+from .nmea_reports import COLUMNS, Report, dated_reports, parse_reports
+from .nmea_sentences import find_sentences
 from .tables import cells_of_records
 
-# Sentences are searched for, as loggers put a time in front, and receivers binary messages between.
-NMEA_SENTENCE = re.compile(
-    r"\$[A-OQ-Z][A-Z](?:GGA|GNS|RMC|GLL|GST|ZDA),[\w,.+-]{0,200}(\*[\dA-Fa-f]{2})?", re.ASCII
-)
-
-# Each column, and what pynmeagps calls it.
-_NMEA_FIELDS = {
-    "latitude": "lat",
-    "longitude": "lon",
-    "altitude_msl": "alt",
-    "geoid_separation": "sep",
-    "hdop": "HDOP",
-    "sdn": "stdLat",
-    "sde": "stdLong",
-    "sdu": "stdAlt",
-}
-# No fix, dead reckoning, and a position that was entered or simulated.
-_NO_FIX = {"quality": "[0678]", "status": "V", "posMode": "[NEMS]+"}
-
-log = logging.getLogger(__name__)
+_SAME_POSITION_DEG = 2e-5  # the 0.001′ to which the coarsest sentences are rounded
 
 
-def nmea_cells(lines: list[str], source: str) -> Cells:
-    """A row for each time of day that has a position or says "no fix", dated by its neighbours."""
-    epochs = _epochs(lines, source)
-    positions = [(line, epoch) for line, epoch in epochs if "latitude" in epoch or "fix" in epoch]
-    if not any("latitude" in epoch for _, epoch in positions):
-        raise InputError(f"{source}: no NMEA sentence has a position; record GGA and RMC outdoors")
-    # Until it has a fix, a receiver may give any date.
-    dated = [(line, each) for line, each in epochs if "day" in each and "fix" not in each]
-    if not dated:
-        raise InputError(
-            f"{source}: the NMEA log has no date, which only RMC and ZDA give; record one of "
-            "them, or convert it with `gpsbabel -i nmea,date=YYYYMMDD -f LOG -o gpx -F track.gpx`"
-        )
-    dated_lines = np.array([line for line, _ in dated])
-    nearest = np.searchsorted(
-        (dated_lines[1:] + dated_lines[:-1]) / 2, [line for line, _ in positions]
-    )
-    for (_, epoch), at in zip(positions, nearest, strict=True):
-        known = dated[at][1]
-        day = known["day"] + round((known["of_day_s"] - epoch["of_day_s"]) / DAY_S)
-        epoch["time"] = day * DAY_S + epoch["of_day_s"]
-    return cells_of_records(source, ("time", "fix", *_NMEA_FIELDS), positions)
+class NmeaLog:
+    """Its ``sentences``, and the ``reports`` of its receivers that have a trusted date and time."""
 
+    def __init__(self, text: str, source: str) -> None:
+        self.source = source
+        self.sentences = find_sentences(text)
+        undated = parse_reports(self.sentences, source)
+        self._has_position = any(each.has_position for each in undated)
+        self.reports = dated_reports(undated, source)
+        self._has_date = any(each.day is not None for each in undated)
 
-def _epochs(lines: list[str], source: str) -> list[tuple[int, dict[str, Any]]]:
-    """What each run of sentences with one time of day says, with its first line."""
-    require("pynmeagps", "bridges", "An NMEA log")
-    found = [(n, each) for n, line in enumerate(lines, 1) for each in NMEA_SENTENCE.finditer(line)]
-    # Old receivers write none. Then only a line break shows that the last sentence is whole.
-    has_checksums = any(sentence[1] for _, sentence in found)
-    sentences = []
-    problems = []
-    for number, sentence in found:
-        try:
-            said = _said(sentence[0], has_checksums or number == len(lines))
-        except MemoryError:
-            raise
-        except Exception:  # pynmeagps has errors of its own, and lets others through
-            problems.append(
-                f"{source}, line {number}: {quote(sentence[0])} is cut off, damaged or has a "
-                "wrong checksum"
+    def cells(self) -> Cells:
+        """A row for each time and talker that has a position or says "no fix"."""
+        if not self._has_position:
+            raise InputError(
+                f"{self.source}: no NMEA sentence has a position; record GGA and RMC outdoors"
             )
+        if not self._has_date:
+            raise InputError(
+                f"{self.source}: the NMEA log has no date, which only RMC and ZDA give; record one "
+                "of them, or convert it with `gpsbabel -i nmea,date=YYYYMMDD -f LOG -o gpx -F "
+                "track.gpx`"
+            )
+        epochs = defaultdict(list)
+        for each in self.reports:
+            epochs[each.time_s].append(each)
+        rows = [row for epoch in epochs.values() for row in _rows(epoch)]
+        if not rows:
+            raise InputError(f"{self.source}: no row has a fix; record where the receiver has one")
+        return cells_of_records(self.source, ("time", "receiver", *COLUMNS), rows)
+
+
+def _rows(epoch: list[Report]) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Each talker's row, with its line, from the reports of one time."""
+    time = f"{np.datetime64(round(1e6 * epoch[0].time_s), 'us')}Z"
+    fixes = [each for each in epoch if each.is_fix]
+    doubts = [each for each in epoch if each.says_no_fix]
+    # A receiver may send a dead-reckoned position as valid in RMC, and say the truth in GGA. Where
+    # one kind of sentence says both, it comes from two receivers.
+    kinds = {each.sentence.kind for each in fixes}
+    denials = [each for each in doubts if each.sentence.kind not in kinds]
+    fixes = [each for each in fixes if not any(_agree(each, denial) for denial in denials)]
+    # One that gives a height has the most digits.
+    fixes.sort(key=lambda each: "altitude_msl" not in each.values)
+    talkers = {each.sentence.talker for each in fixes}
+    done = set()
+    for first in fixes + doubts:
+        talker = first.sentence.talker
+        if talker in done:
             continue
-        if said:
-            sentences.append((number, said))
-    if problems and not sentences:
-        raise InputError(f"{problems[0]}; check the baud rate, and record again")
-    report([f"{problem} (sentence left out)" for problem in problems], source)
-    runs = groupby(_without_idle_talkers(sentences, source), key=lambda each: each[1]["of_day_s"])
-    return [_merged(list(run)) for _, run in runs]
+        done.add(talker)
+        row: dict[str, Any] = {"time": time, "receiver": talker}
+        if talker in talkers:
+            errors = [each for each in epoch if _gives_errors_of(each, talker, talkers)]
+            for each in [*errors, *(fix for fix in fixes if _agree(fix, first)), first]:
+                row |= each.values
+        yield first.sentence.line, row
 
 
-def _without_idle_talkers(
-    sentences: list[tuple[int, dict[str, Any]]], source: str
-) -> list[tuple[int, dict[str, Any]]]:
-    """A second receiver on the bus that never has a fix says nothing about the first.
-
-    One receiver may change its talker when it gets a fix, so the two must take turns.
-    """
-    has_fix = ["latitude" in said and "fix" not in said for _, said in sentences]
-    fixes = np.flatnonzero(has_fix).tolist()
-    if not fixes:
-        return sentences
-    working = {sentences[at][1]["talker"] for at in fixes}
-    idle = {said["talker"] for _, said in sentences[fixes[0] : fixes[-1]] if _is_empty(said)}
-    idle -= working
-    if not idle:
-        return sentences
-    log.info("%s: the talker %s never has a fix, and is left out", source, ", ".join(sorted(idle)))
-    return [each for each in sentences if not (each[1]["talker"] in idle and _is_empty(each[1]))]
+def _agree(one: Report, other: Report) -> bool:
+    """Whether two reports have the same position, as those of one receiver do."""
+    return all(
+        abs(one.values.get(name, math.nan) - other.values.get(name, math.nan)) < _SAME_POSITION_DEG
+        for name in ("latitude", "longitude")
+    )
 
 
-def _merged(run: list[tuple[int, dict[str, Any]]]) -> tuple[int, dict[str, Any]]:
-    """One epoch. An empty "no fix", as a second receiver sends, does not cancel a position."""
-    has_position = any(said.get("latitude") for _, said in run)
-    epoch: dict[str, Any] = {}
-    for _, said in run:
-        if not (has_position and _is_empty(said)):
-            epoch.update(said)
-    return run[0][0], epoch
-
-
-def _is_empty(said: dict[str, Any]) -> bool:
-    return "fix" in said and not said.get("latitude")
-
-
-def _said(sentence: str, has_checksum: bool) -> dict[str, Any]:
-    """A sentence's values by column; none if it has no time."""
-    from pynmeagps import NMEAReader
-
-    whole = sentence if has_checksum else sentence + "*00"
-    fields = vars(NMEAReader.parse(whole.encode(), validate=int(has_checksum)))
-    if not (time := fields.get("time")):
-        return {}
-    said = {name: fields[key] for name, key in _NMEA_FIELDS.items() if fields.get(key, "") != ""}
-    said["of_day_s"] = time.hour * 3600 + time.minute * 60 + time.second + time.microsecond / 1e6
-    said["talker"] = sentence[1:3]
-    if any(re.fullmatch(no_fix, str(fields.get(key))) for key, no_fix in _NO_FIX.items()):
-        said["fix"] = "none"
-    if fields.get("year"):
-        year = fields["year"] + 2000 if fields["year"] < 100 else fields["year"]
-        fields["date"] = datetime.date(year, fields["month"], fields["day"])
-    if fields.get("date"):
-        said["day"] = (fields["date"] - datetime.date(1970, 1, 1)).days
-    return said
+def _gives_errors_of(report: Report, talker: str, with_fix: set[str]) -> bool:
+    """A receiver may send its GST under another talker than its positions."""
+    return report.sentence.kind == "GST" and report.sentence.talker not in with_fix - {talker}

@@ -4,38 +4,35 @@ from __future__ import annotations
 
 import logging
 import math
-import os
-import re
 from collections.abc import Iterable
-from contextlib import suppress
+from itertools import compress
 
 import numpy as np
 
-from ...arrays import Bools, Floats
+from ...arrays import Bools, Floats, Ints
 from ...errors import InputError
 from ...gnss import GnssFix
 from ...orbits import geoid
-from ...orbits.frames import DAY_S
-from ...orbits.time_scales import BEHIND_TAI_S, GPS_EPOCH_S, tai_to_utc
-from ..bad_rows import leave_out_if_few
 from ..table.cells import Cells
-from ..table.columns import plain
-from ..table.decimals import AmbiguousNumber, parse_numbers
 from ..table.parser import Parser
-from ..table.timestamps import ZONELESS, absolute_times, in_utc
-from ..text import BLANKS, HEAD_CHARACTERS, decode, read_bytes, source_name, split_lines
-from ..times import EXAMPLE, UNIX_RANGE_S
-from .columns import assign_track
+from ..text import HEAD_CHARACTERS, source_name, split_lines
 from .gpx import GPX_MARKER, gpx_cells
-from .nmea import NMEA_SENTENCE, nmea_cells
-from .tables import CONVERT, has_track_header, table_cells
+from .log_file import open_log
+from .nmea import NmeaLog
+from .nmea_odometry import nmea_odometry
+from .receivers import rows_of_one_track
+from .rollover import warn_if_rolled_over
+from .status import says, says_no_fix
+from .tables import CONVERT, table_cells
+from .times import required_dates, usable_times
+from .values import numbers_within, optional_numbers
 
 ELLIPSOID, SEA_LEVEL = DATUMS = "ellipsoid", "sea-level"
 
 _HEIGHT_ROLES = "height", "above_ellipsoid", "above_sea", "ele", "elevation"
-# Unix seconds, which may stand among written dates.
-_UNIX_CELL = re.compile(r"(?m)^ *(?:\d{9,10}(?:\.\d*)?|\d\.\d+[eE]\+?0?9) *$", re.ASCII)
-_WEEK_S = 7 * DAY_S
+_HEIGHT_RANGE_M = -12_000.0, 100_000.0  # from the deepest sea to the edge of space
+_LATITUDE_REMEDY = "write -90 to 90 decimal degrees, or name a column of integers lat_degE7"
+_LONGITUDE_REMEDY = "write -360 to 360 decimal degrees, or name a column of integers lon_degE7"
 _LARGEST_SEPARATION_M, _LARGEST_SIGMA_M = 120.0, 1e7
 # The 1σ on each horizontal axis for an HDOP of 1, and of the height for such a VDOP: a consumer
 # receiver's range error of about 4 m.
@@ -43,49 +40,24 @@ _METRES_PER_HDOP = 3.0
 _METRES_PER_VDOP = 4.0
 _VDOP_PER_HDOP = 1.5
 _LARGEST_DOP = 100.0  # larger numbers stand for "unknown"
-# Rows that seem to be farther apart hold a count since boot, which has the size of Unix seconds
-# from 10 to 70 minutes after it.
-_LONGEST_STEP_S = 3600.0
-# The cells that say "no fix": of ROS and NMEA, of GPX, of MAVLink and u-blox, and of Android.
-_NO_FIX = {
-    "status": r"-1(?:[.,]0*)?|v|no.?fix",
-    "quality": r"0(?:[.,]0*)?|none|false|invalid|no.?fix",
-    "fix_type": r"[01](?:[.,]0*)?|none|no.?fix",
-    "provider": r"network|nlp",
-}
 
 log = logging.getLogger(__name__)
 
 
 def read_track(path: str, heights: str | None = None) -> list[GnssFix]:
-    """Every row of a track, by time, with NaN for no fix, no height or no stated σ.
+    """A track's rows by time, with NaN for no fix, no height or no stated σ.
 
-    Heights come back above the ellipsoid. ``heights`` says which of ``DATUMS`` the file's are
-    above, in place of what the file says.
+    Heights come back above the ellipsoid. ``heights``, "ellipsoid" or "sea-level", says what the
+    file's are above, in place of what the file says.
     """
-    first, lines = track_cells(path)
-    parser, time_s = dated_cells(first, lines)
-    if time_s is None:
-        raise InputError(
-            f"{first.describe('time', 0)}, which is not a date or Unix time; add the time at "
-            "which the recording started to that column"
-        )
-    cells = parser.cells
-    places = places_of(parser, heights)
-    has_fix = np.isfinite(places[:, 0])
-    timed = (UNIX_RANGE_S[0] <= time_s) & (time_s <= UNIX_RANGE_S[1])
-    if len(untimed := np.flatnonzero(has_fix & ~timed)):
-        problem = f"{cells.describe('time', untimed[0])}; write Unix time or {EXAMPLE}"
-        leave_out_if_few(problem, len(untimed), int(has_fix.sum()))
-    rows = np.column_stack([time_s, places, *_sigmas_m(parser)])
-    rows[~has_fix, 1:] = np.nan
-    if 2 * len(np.unique(time_s[has_fix])) < len(np.unique(rows[has_fix, :3], axis=0)):
-        log.warning(
-            "%s, and most positions share their time with others; save the times with all their "
-            "digits",
-            cells.describe("time", int(has_fix.argmax())),
-        )
-    return sorted(map(GnssFix._make, rows[timed].tolist()), key=lambda fix: fix.time_s)
+    return _fixes(track_cells(path), heights)
+
+
+def read_track_and_odometry(path: str, heights: str | None) -> tuple[list[GnssFix], Floats]:
+    """The track, and the rows of ``read_odometry`` if it is an NMEA log that has them."""
+    opened = open_log(path, CONVERT)
+    fixes = _fixes(_cells(opened, source_name(path)), heights)
+    return fixes, nmea_odometry(opened) if isinstance(opened, NmeaLog) else np.zeros((0, 3))
 
 
 def track_text(fixes: Iterable[GnssFix]) -> str:
@@ -98,89 +70,72 @@ def track_text(fixes: Iterable[GnssFix]) -> str:
     return "\n".join([",".join(GnssFix._fields), *rows, ""])
 
 
-def track_cells(path: str, *, may_be_planned: bool = False) -> tuple[Cells, list[str]]:
-    """The file's cells, and its lines if it is a table. A planned GPX route needs no times."""
-    if os.path.isdir(path):
-        raise InputError(f"{path} is a folder; {CONVERT}")
-    source, data = source_name(path), read_bytes(path)
-    is_mixed = b"\0" in data and NMEA_SENTENCE.search(data[:HEAD_CHARACTERS].decode("latin-1"))
-    text = data.decode("latin-1") if is_mixed else decode(data, source, CONVERT)
-    head = text[:HEAD_CHARACTERS]
-    if GPX_MARKER.search(head):
-        return gpx_cells(text, source, may_be_planned=may_be_planned), []
-    if NMEA_SENTENCE.search(head) and not has_track_header(head):
-        return nmea_cells(text.split("\n"), source), []
-    lines = split_lines(text, source)
-    return table_cells(lines, source), lines
+def track_cells(path: str, *, may_be_planned: bool = False) -> Cells:
+    """The file's cells. A planned GPX route needs no times."""
+    return _cells(open_log(path, CONVERT), source_name(path), may_be_planned=may_be_planned)
 
 
-def dated_cells(cells: Cells, lines: list[str]) -> tuple[Parser, Floats | None]:
-    """The cells, and their times in UTC from the first column that has absolute ones, if any."""
-    first = Parser(cells)
-    skipped = set()
-    parser = first
-    while (time_s := _utc_s(parser)) is None:
-        skipped.add(parser.cells.columns["time"].index)
-        if not lines or "time" not in assign_track(cells.names, cells.source, skipped):
-            return first, None
-        parser = Parser(table_cells(lines, cells.source, skipped))
-    return parser, time_s
+def places_of(parser: Parser, heights: str | None = None) -> tuple[Floats, Bools]:
+    """Each row's latitude, longitude and height above the ellipsoid, and which rows are damaged.
 
-
-def places_of(parser: Parser, heights: str | None = None) -> Floats:
-    """Each row's latitude, longitude and height above the ellipsoid; NaN where it has no fix."""
+    Those rows are NaN, and so are the rows that have no fix.
+    """
     cells = parser.cells
-    has_fix = ~np.any([_says(cells, role, words) for role, words in _NO_FIX.items()], axis=0)
-    mode = optional_numbers(parser, "mode")
-    if 3 in mode and not np.any(mode > 3):  # gpsd's, and no flight mode
-        has_fix &= ~(mode < 2)
-    latitude_deg = _within(parser, "latitude", -90, 90, has_fix)
-    longitude_deg = _within(parser, "longitude", -360, 360, has_fix)
+    has_fix = ~says_no_fix(parser)
+    latitude_deg, is_bad = numbers_within(parser, "latitude", (-90, 90), _LATITUDE_REMEDY, has_fix)
+    has_fix &= ~is_bad
+    longitude_deg, is_also_bad = numbers_within(
+        parser, "longitude", (-360, 360), _LONGITUDE_REMEDY, has_fix
+    )
     # Drivers with no fix write zeros, whatever their status.
     has_fix &= np.abs(latitude_deg) + np.abs(longitude_deg) > 0
     if not has_fix.any():
         raise InputError(f"{cells.source}: no row has a fix; record where the receiver has one")
-    latitude_deg = np.where(_says(cells, "south", "s"), -np.abs(latitude_deg), latitude_deg)
-    longitude_deg = np.where(_says(cells, "west", "w"), -np.abs(longitude_deg), longitude_deg)
+    latitude_deg = np.where(says(cells, "south", "s"), -np.abs(latitude_deg), latitude_deg)
+    longitude_deg = np.where(says(cells, "west", "w"), -np.abs(longitude_deg), longitude_deg)
     height_m = _heights_m(parser, latitude_deg, longitude_deg, has_fix, heights)
     places = np.column_stack([latitude_deg, longitude_deg, height_m])
     places[~has_fix] = np.nan
-    return places
+    return places, is_bad | is_also_bad
 
 
-def _utc_s(parser: Parser) -> Floats | None:
-    cells = parser.cells
-    name = plain(cells.columns["time"].name)
-    if "week" in cells.text and re.search("gps|tow|utc|gms", name):
-        of_week_s = optional_numbers(parser, "time") * (1e-3 if name == "gms" else 1.0)
-        if not np.any(of_week_s > _WEEK_S) and np.isfinite(of_week_s).any():
-            time_s = GPS_EPOCH_S + optional_numbers(parser, "week") * _WEEK_S + of_week_s
-            return time_s if "utc" in name else tai_to_utc(time_s + BEHIND_TAI_S["GPS"])
-    if ":" in cells.text["time"]:
-        cells.text["time"] = _UNIX_CELL.sub(
-            lambda cell: f"{np.datetime64(round(1e6 * float(cell[0])), 'us')}Z", cells.text["time"]
+def rows_to_keep(cells: Cells, time_s: Floats, places: Floats) -> Ints:
+    """The rows that have a time, without those that a better receiver makes needless."""
+    is_timed = np.isfinite(time_s)
+    receivers = [""] * len(time_s)
+    if "receiver" in cells.text:
+        receivers = [name.strip() for name in cells.text["receiver"].split("\n")]
+    receivers = list(compress(receivers, is_timed))
+    is_kept = rows_of_one_track(time_s[is_timed], places[is_timed], receivers, cells.source)
+    return np.flatnonzero(is_timed)[is_kept]
+
+
+def _cells(opened: NmeaLog | str, source: str, *, may_be_planned: bool = False) -> Cells:
+    if isinstance(opened, NmeaLog):
+        return opened.cells()
+    if GPX_MARKER.search(opened[:HEAD_CHARACTERS]):
+        return gpx_cells(opened, source, may_be_planned=may_be_planned)
+    return table_cells(split_lines(opened, source), source)
+
+
+def _fixes(cells: Cells, heights: str | None) -> list[GnssFix]:
+    parser, time_s = required_dates(cells)
+    places, is_damaged = places_of(parser, heights)
+    has_fix = np.isfinite(places[:, 0])
+    time_s = usable_times(parser.cells, time_s, has_fix)
+    time_s[is_damaged] = np.nan
+    rows = np.column_stack([time_s, places, *_sigmas_m(parser)])
+    rows[~has_fix, 1:] = np.nan
+    rows = rows[rows_to_keep(cells, time_s, places)]
+    fixes = rows[np.isfinite(rows[:, 1]), :3]
+    if 2 * len(np.unique(fixes[:, 0])) < len(np.unique(fixes, axis=0)):
+        log.warning(
+            "%s, and most positions share their time with others; save the times with all their "
+            "digits",
+            parser.cells.describe("time", int(has_fix.argmax())),
         )
-        _append_utc_offsets(cells)
-    if (found := absolute_times(parser, by_size=True)) is None:
-        return None
-    steps_s = np.diff(np.unique(found.time_s[np.isfinite(found.time_s)]))
-    if 0 < found.unit_s <= 1 and len(steps_s) > 1 and np.median(steps_s) > _LONGEST_STEP_S:
-        return None
-    if re.search("secs?$", name) and "nanoseconds" in cells.text:
-        return found.time_s + 1e-9 * optional_numbers(parser, "nanoseconds")
-    if found.zoneless and not re.search("utc|gps|tai", name):
-        log.warning("%s: %s", cells.source, ZONELESS)
-    # Loggers also call UTC from a receiver "GPS time", but a zone shows it.
-    return in_utc(found.time_s, found, cells) if found.zoneless or found.unit_s else found.time_s
-
-
-def _append_utc_offsets(cells: Cells) -> None:
-    """Move a column of offsets like -05:00 on to the local times."""
-    is_local = re.match("lcl|local", plain(cells.columns["time"].name))
-    if "utc_offset" not in cells.text or not is_local:
-        return
-    pairs = zip(cells.text["time"].split("\n"), cells.text["utc_offset"].split("\n"), strict=True)
-    cells.text["time"] = "\n".join(time.strip() + offset.strip() for time, offset in pairs)
+    warn_if_rolled_over(fixes[:, 0].max(), cells.source)
+    return sorted(map(GnssFix._make, rows.tolist()), key=lambda fix: fix.time_s)
 
 
 def _heights_m(
@@ -189,7 +144,8 @@ def _heights_m(
     """Above the ellipsoid, from the first column that has any."""
     cells = parser.cells
     for role in (each for each in _HEIGHT_ROLES if each in cells.text):
-        height_m = _within(parser, role, -12_000, 100_000, has_fix)
+        remedy = "write {:.0f} to {:.0f} metres".format(*_HEIGHT_RANGE_M)
+        height_m, _ = numbers_within(parser, role, _HEIGHT_RANGE_M, remedy, has_fix)
         if np.isfinite(height_m[has_fix]).any():
             break
     else:
@@ -250,30 +206,3 @@ def _sigmas_m(parser: Parser) -> tuple[Floats, Floats]:
 def _dilution(parser: Parser, role: str) -> Floats:
     dop = optional_numbers(parser, role)
     return np.where((dop > 0) & (dop < _LARGEST_DOP), dop, np.nan)
-
-
-def _within(parser: Parser, role: str, low: float, high: float, needed: Bools) -> Floats:
-    """A column in degrees or metres. Each cell that is ``needed`` must be blank or in range."""
-    values, texts = np.asarray(parser.scaled(role)), parser.cells.text[role].split("\n")
-    inside = (low <= values) & (values <= high)
-    for row in np.flatnonzero(needed & ~inside).tolist():
-        if texts[row].strip().lower() not in BLANKS:
-            unit = "metres" if role in _HEIGHT_ROLES else "decimal degrees"
-            raise InputError(f"{parser.cells.describe(role, row)}; write {low} to {high} {unit}")
-    return np.where(inside, values, np.nan)
-
-
-def optional_numbers(parser: Parser, role: str) -> Floats:
-    """A column's numbers, with NaN for every other cell, and throughout if there is none."""
-    if role in parser.cells.text:
-        with suppress(AmbiguousNumber):
-            values = parse_numbers(parser.cells.text[role], parser.marks)[0]
-            values[~(np.abs(values) < 1e30)] = np.nan
-            return values * parser.cells.columns[role].scale
-    return np.full(len(parser.cells.line_numbers), np.nan)
-
-
-def _says(cells: Cells, role: str, words: str) -> Bools:
-    texts = cells.text[role].split("\n") if role in cells.text else [""] * len(cells.line_numbers)
-    saying = {text for text in set(texts) if re.fullmatch(words, text.strip().lower())}
-    return np.array([text in saying for text in texts])

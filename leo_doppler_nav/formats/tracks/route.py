@@ -13,15 +13,15 @@ from ..bad_rows import leave_out_if_few
 from ..pressures import PRESSURE_RANGE_PA
 from ..table.parser import Parser
 from ..text import BLANKS
-from ..times import EXAMPLE, UNIX_RANGE_S
-from .reading import dated_cells, optional_numbers, places_of, track_cells
+from ..times import EXAMPLE
+from .odometry import HEADING_RANGE_DEG, SPEED_RANGE_MPS
+from .reading import places_of, rows_to_keep, track_cells
+from .times import UNIT_S, dated_cells, usable_times
+from .values import optional_numbers
 
-# No vehicle is faster, so a higher speed is a wrong unit.
-FASTEST_MPS = 1_000.0
-# The range of each of the vehicle's own sensors. A reversing vehicle's speed may be negative.
 _SENSOR_RANGES = {
-    "own_speed": (-FASTEST_MPS, FASTEST_MPS),
-    "own_heading": (-1e6, 1e6),  # a gyro's heading need not wrap
+    "own_speed": SPEED_RANGE_MPS,
+    "own_heading": HEADING_RANGE_DEG,
     "own_pressure": PRESSURE_RANGE_PA,
 }
 
@@ -52,28 +52,28 @@ class RouteLog:
 
 def read_route(path: str) -> RouteLog:
     """Any file that ``read_track`` takes, a table with relative times, or a GPX with none."""
-    cells, lines = track_cells(path, may_be_planned=True)
+    cells = track_cells(path, may_be_planned=True)
     parser = Parser(cells)
     time_s = None
     is_dated = False
     if cells.text["time"].strip():
-        parser, time_s = dated_cells(cells, lines)
+        parser, time_s = dated_cells(cells)
         is_dated = time_s is not None
         if time_s is None:
             time_s = _relative_times_s(parser)
-    places = places_of(parser)
-    rows = np.flatnonzero(np.isfinite(places[:, 0]))
+    places, _ = places_of(parser)
+    has_fix = np.isfinite(places[:, 0])
+    rows = np.flatnonzero(has_fix)
     if time_s is not None:
-        is_timed = np.isfinite(time_s)
         if is_dated:
-            is_timed &= (UNIX_RANGE_S[0] <= time_s) & (time_s <= UNIX_RANGE_S[1])
-        if len(untimed := rows[~is_timed[rows]]):
+            time_s = usable_times(parser.cells, time_s, has_fix)
+        elif len(untimed := rows[~np.isfinite(time_s[rows])]):
             problem = (
                 f"{parser.cells.describe('time', untimed[0])}; give every point a time, like "
                 f"{EXAMPLE}, or in a GPX route none of them"
             )
             leave_out_if_few(problem, len(untimed), len(rows))
-            rows = np.setdiff1d(rows, untimed)
+        rows = np.intersect1d(rows, rows_to_keep(cells, time_s, places))
         time_s, first_at_each_time = np.unique(time_s[rows], return_index=True)
         rows = rows[first_at_each_time]
     if len(rows) < 2:
@@ -91,8 +91,7 @@ def read_route(path: str) -> RouteLog:
 
 def _relative_times_s(parser: Parser) -> Floats:
     """With no date, only the column's name can give the unit."""
-    unit_s = {"ms": 1e-3, "millis": 1e-3, "us": 1e-6, "usec": 1e-6, "ns": 1e-9}
-    return parser.numbers("time") * unit_s.get(parser.cells.columns["time"].unit, 1.0)
+    return parser.numbers("time") * UNIT_S.get(parser.cells.columns["time"].unit, 1.0)
 
 
 def _readings(parser: Parser, role: str) -> Floats:

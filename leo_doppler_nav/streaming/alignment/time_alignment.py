@@ -11,6 +11,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ...formats.tracks.rollover import is_rollover
 from ...gnss import GnssFix
 from ...measurements import Measurements
 from ...odometry.track import OdometrySample
@@ -125,6 +126,11 @@ class TimeAlignment:
         if stamp_s < GPS_EPOCH_S:
             return "header.stamp is before 1980; stamp each fix with UTC"
         apart_s = stamp_s - self._context.time_s
+        if is_rollover(apart_s):
+            return (
+                "header.stamp is 1,024 weeks from the measurements', as when a receiver's GPS week "
+                "number rolls over; update its firmware, or stamp each fix with the computer's UTC"
+            )
         if DAY_S < abs(apart_s) < math.inf:
             days = f"{apart_s / DAY_S:+,.0f} days"
             return f"header.stamp is {days} from the measurements'; stamp both with UTC"

@@ -1,0 +1,69 @@
+"""Which rows of a track have a fix, by the status codes of receivers, autopilots and gpsd."""
+
+from __future__ import annotations
+
+import logging
+import re
+
+import numpy as np
+
+from ...arrays import Bools, Floats
+from ..table.cells import Cells
+from ..table.parser import Parser
+from ..text import quote
+from .values import optional_numbers
+
+_NO_FIX_WORDS = (
+    r".*no.?(?:fix|gps|soln)|none|false|invalid|v|void|dr|dead.?reckoning|estimated|simulated"
+)
+# What else says "no fix" in each column.
+_NO_FIX_CODES = {
+    "status": [-1],  # ROS
+    "gga_quality": [0, 6, 7, 8],  # also dead reckoning, and an entered or simulated position
+    "quality": [0],
+    "fix": [0],
+    "fix_type": [0, 1],  # MAVLink, u-blox, PX4 and ArduPilot
+    "mode": [],
+}
+# gpsd's status beside its mode: dead reckoning, and simulated.
+_GPSD_NO_FIX_STATUS = [5, 8]
+_FIX_2D, _FIX_3D = 2, 3
+
+log = logging.getLogger(__name__)
+
+
+def says_no_fix(parser: Parser) -> Bools:
+    """The rows in which some column says that the position is not from GNSS."""
+    cells = parser.cells
+    numbers = {role: optional_numbers(parser, role) for role in _NO_FIX_CODES}
+    no_fix = says(cells, "provider", "network|nlp")
+    for role, codes in _NO_FIX_CODES.items():
+        words = ".*no.?fix" if role == "mode" else _NO_FIX_WORDS  # it may be a flight mode
+        no_fix |= says(cells, role, words) | np.isin(numbers[role], codes)
+    # These names have several meanings. Only a count of the fix's dimensions has a 3 for good
+    # fixes: ROS's status ends at 2, and NMEA's quality 3 is for military receivers.
+    of_dimensions = [role for role in ("status", "fix") if np.sum(numbers[role] == _FIX_3D) > 1]
+    if _is_gpsds(numbers["mode"]):
+        of_dimensions = ["mode"]
+        no_fix |= np.isin(numbers["status"], _GPSD_NO_FIX_STATUS)
+    for role in of_dimensions:
+        too_few = np.isin(numbers[role], _NO_FIX_CODES["fix_type"])
+        if count := np.sum(too_few & ~no_fix):
+            name = quote(cells.columns[role].name)
+            log.info("%s: %d rows have no fix, as %s is 0 or 1", cells.source, count, name)
+        no_fix |= too_few
+    return no_fix
+
+
+def says(cells: Cells, role: str, words: str) -> Bools:
+    """The rows whose cell is one of the words, in any case."""
+    texts = cells.text[role].split("\n") if role in cells.text else [""] * len(cells.line_numbers)
+    saying = {text for text in set(texts) if re.fullmatch(words, text.strip().lower())}
+    return np.array([text in saying for text in texts])
+
+
+def _is_gpsds(mode: Floats) -> bool:
+    """gpsd's mode is 0 to 3. A flight mode goes beyond that, in more than one damaged row."""
+    if np.sum(mode > _FIX_3D) > 1:
+        return False
+    return _FIX_3D in mode or (_FIX_2D in mode and 0 not in mode)
