@@ -87,6 +87,19 @@ def test_a_last_part_with_nothing_whole_costs_no_other(tmp_path, caplog, storage
     assert [f"cut.{suffix}" in each for each in caplog.messages] == [True]
 
 
+def test_a_part_that_is_damaged_in_its_middle_costs_no_other(tmp_path, caplog):
+    (bag := tmp_path / "bag").mkdir()
+    for number, part in enumerate([MESSAGES[:2], MESSAGES[2:], MESSAGES[2:]]):
+        write_bag(tmp_path / "part", part, storage="mcap", overwrite=True)
+        (tmp_path / "part" / "part.mcap").rename(bag / f"bag_{number}.mcap")
+    data = (bag / "bag_1.mcap").read_bytes()
+    (bag / "bag_1.mcap").write_bytes(data[:60] + b"\xff" * 2000 + data[2060:])
+    assert_whole(bag)
+    assert ["bag_1.mcap is damaged" in each for each in caplog.messages] == [True]
+    with pytest.raises(InputError):
+        read_measurements(bag / "bag_1.mcap")
+
+
 def fix_message(**changes):
     return navsat_fields(GnssFix(1.7e9, 52.0, 4.0, 50.0), "gps") | changes
 
@@ -94,8 +107,8 @@ def fix_message(**changes):
 def topics_read(tmp_path, named):
     """The node's topics that a bag feeds, if it has these messages beside the clouds."""
     slots = {"gnss": ["gnss", "base_fix"], "odometry": ["odometry", "navigation/odometry"]}
-    renamed = {slots[topic].pop(0): (name, fields) for name, (topic, fields) in named.items()}
-    extra = [(MESSAGES[-1][0], slot, fields) for slot, (_, fields) in renamed.items()]
+    renamed = {slots[topic].pop(0): (name, sent) for name, (topic, *sent) in named.items()}
+    extra = [(MESSAGES[-1][0], slot, each) for slot, (_, sent) in renamed.items() for each in sent]
     write_bag(tmp_path / "bag", [*MESSAGES, *extra])
     with closing(sqlite3.connect(tmp_path / "bag" / "bag.db3", isolation_level=None)) as database:
         for slot, (name, _) in renamed.items():
@@ -106,6 +119,11 @@ def topics_read(tmp_path, named):
 GNSS = "gnss", fix_message()
 OUR_FIX = "gnss", fix_message(status={"status": 0, "service": 0})
 ODOMETRY = "odometry", odometry_fields(OdometrySample.from_row([1.7e9, 0, 0, 0, 1, *[0] * 9]))
+UNSET_FIX = "gnss", fix_message(status={"status": -2, "service": 0})
+
+
+def in_frame(frame_id, topic, fields):
+    return topic, fields | {"header": fields["header"] | {"frame_id": frame_id}}
 
 
 @pytest.mark.parametrize(
@@ -115,6 +133,18 @@ ODOMETRY = "odometry", odometry_fields(OdometrySample.from_row([1.7e9, 0, 0, 0, 
         ({"/fix": GNSS}, ["gnss"], "/fix is read as gnss"),
         ({"/gps/fix": GNSS, "/fix": OUR_FIX}, ["gnss"], "/gps/fix is read as gnss"),
         ({"/fix_selected": GNSS, "/base/fix": GNSS, "/navigation/odometry": ODOMETRY}, [], None),
+        ({"/fix": UNSET_FIX}, ["gnss"], "/fix is read as gnss"),
+        ({"/gps/filtered": OUR_FIX}, [], "/gps/filtered is not read as gnss"),
+        ({"/position": in_frame("base_link", *OUR_FIX)}, [], "--gnss-topic"),
+        ({"/gps/fix": (*GNSS, in_frame("leo_antenna", *OUR_FIX)[1])}, [], "is not read as gnss"),
+        (
+            {"/mavros/global_position/global": GNSS, "/mavros/global_position/raw/fix": GNSS},
+            ["gnss"],
+            "raw/fix is read as gnss",
+        ),
+        ({"/pose": in_frame("robot/map", *ODOMETRY)}, [], "/pose is not read as odometry"),
+        ({"/odometry/filtered": ODOMETRY}, ["odometry"], "filtered is read as odometry"),
+        ({"/odometry/filtered": ODOMETRY, "/odometry/gps": ODOMETRY}, [], "--odometry-topic"),
         ({"/odom": ODOMETRY, "/vio": ODOMETRY}, [], "--odometry-topic"),
     ],
 )

@@ -24,8 +24,9 @@ from ...orbits.catalog import Catalog, Source
 from ..ephemeris.parsing import parse_orbits
 from .cloud import MessageError, read_cloud
 from .odometry import read_odometry, speed_sigma_mps
-from .storage import open_storages, storage_files, unpacked
-from .topics import BESIDE_DOPPLER, DEFAULT_FRAME_ID, NAVIGATION_OUTPUTS, TYPES
+from .sensors import is_computed_fix, is_corrected_odometry, is_ours_or_anothers
+from .storage import Part, open_storages, storage_files, unpacked
+from .topics import BESIDE_DOPPLER, DEFAULT_FRAME_ID, TYPES
 
 _FOUND_BY_TYPE = "gnss", "odometry", "pressure"
 
@@ -101,13 +102,25 @@ def bag_messages(
     ``names`` maps the node's topics to those of the bag, where those differ.
     """
     typestore()
-    with open_storages(Path(path)) as readers:
-        topics = _choose_topics(readers, path, names or {})
+    with open_storages(Path(path)) as parts:
+        topics = _choose_topics(parts, path, names or {})
         if "doppler" not in topics.values() and (need_doppler or not topics):
             raise InputError(
                 f"{path}: no topic holds clouds with a doppler_hz field; record `doppler`"
             )
-        yield from _messages(readers, topics)
+        is_empty = True
+        for message in _messages(parts, topics):
+            is_empty = False
+            yield message
+        if is_empty and (errors := [part.error for part in parts if part.error]):
+            raise errors[0]
+
+
+def has_odometry(path: str | PathLike[str]) -> bool:
+    """Whether a bag has any topic of odometry."""
+    typestore()
+    with open_storages(Path(path)) as parts:
+        return any(each.msgtype == TYPES["odometry"] for it in parts for each in it.connections)
 
 
 def deserialize(topic: str, data: bytes) -> Any:
@@ -139,10 +152,10 @@ def typestore() -> Any:
 
 
 def _choose_topics(
-    readers: list[Any], path: str | PathLike[str], names: Mapping[str, str]
+    parts: list[Part], path: str | PathLike[str], names: Mapping[str, str]
 ) -> dict[tuple[str, str], str]:
     """The node's topic for each (name, type) in the bag that feeds one."""
-    connections = [each for reader in readers for each in reader.connections]
+    connections = [each for part in parts for each in part.connections]
 
     def of_type(topic: str) -> list[str]:
         found = sorted({each.topic for each in connections if each.msgtype == TYPES[topic]})
@@ -162,7 +175,7 @@ def _choose_topics(
         or (
             posixpath.basename(name) != "base_doppler"
             and name.strip("/") != (names.get("base_doppler") or "").strip("/")
-            and (posixpath.basename(name) == "doppler" or _has_doppler(readers, name))
+            and (posixpath.basename(name) == "doppler" or _has_doppler(parts, name))
         )
     ]
     if len(doppler) > 1:
@@ -179,9 +192,10 @@ def _choose_topics(
         chosen[topic] = [name for name in of_type(topic) if names.get(topic) or name in beside]
     taken = {name for found in chosen.values() for name in found}
     for topic in _FOUND_BY_TYPE:
-        if doppler and not chosen[topic]:
+        has_data = any(_has_messages(parts, name, topic) for name in chosen[topic])
+        if doppler and not (names.get(topic) or has_data):
             others = [name for name in of_type(topic) if name not in taken]
-            sensors = [name for name in others if _is_a_sensors(readers, name, topic, doppler[0])]
+            sensors = _sensors_among(others, parts, topic, doppler[0], path)
             chosen[topic] = _if_alone(sensors, topic, path)
     return {(name, TYPES[topic]): topic for topic, found in chosen.items() for name in found}
 
@@ -199,48 +213,59 @@ def _if_alone(candidates: list[str], topic: str, path: str | PathLike[str]) -> l
     return []
 
 
-def _is_a_sensors(readers: list[Any], name: str, topic: str, doppler: str) -> bool:
-    """Whether a topic may be this robot's sensor: not a base's, another robot's, or our output."""
-    base_name = posixpath.basename(name)
-    if base_name == "base_fix" or "/base/" in name or "/base_station/" in name:
-        return False
-    # A name of ours in another namespace than the clouds' is another robot's.
-    if base_name == topic and posixpath.dirname(doppler) != "/":
-        return False
-    if base_name == "fix_selected" or name.endswith(tuple(f"/{n}" for n in NAVIGATION_OUTPUTS)):
-        return False
-    first = _first_message(readers, name, topic)
-    if first is None:
-        return False
-    if topic == "gnss" and not first.status.service:
-        # Our fix names no GNSS service. Where it has been remapped, it has the clouds' frame.
-        cloud = _first_message(readers, doppler, "doppler")
-        our_frames = {DEFAULT_FRAME_ID, cloud.header.frame_id} if cloud else {DEFAULT_FRAME_ID}
-        is_beside = name == posixpath.join(posixpath.dirname(doppler), "fix")
-        return not (is_beside or first.header.frame_id in our_frames)
-    # A pose in the map's frame has been corrected by fixes, perhaps by ours.
-    return topic != "odometry" or first.header.frame_id != "map"
+def _sensors_among(
+    names: list[str], parts: list[Part], topic: str, doppler: str, path: str | PathLike[str]
+) -> list[str]:
+    """The topics that may be this robot's sensor. If there is none, fused ones are named."""
+    cloud = _first_message(parts, doppler, "doppler")
+    our_frames = {DEFAULT_FRAME_ID, cloud.header.frame_id} if cloud else {DEFAULT_FRAME_ID}
+    all_names = {each.topic for part in parts for each in part.connections}
+    sensors: list[str] = []
+    fused: list[str] = []
+    for name in names:
+        if is_ours_or_anothers(name, topic, doppler) or not _has_messages(parts, name, topic):
+            continue
+        messages = _readable_messages(parts, name, topic)
+        is_fused = False
+        if topic == "gnss":
+            is_fused = is_computed_fix(name, messages, doppler, our_frames)
+        elif topic == "odometry":
+            is_fused = is_corrected_odometry(name, next(messages), all_names)
+        (fused if is_fused else sensors).append(name)
+    if fused and not sensors:
+        log.info(
+            "%s: %s is not read as %s, as it may hold this package's positions; if it is a "
+            "sensor's own, give it with --%s-topic",
+            *(path, ", ".join(fused), topic, topic),
+        )
+    return sensors
 
 
-def _has_doppler(readers: list[Any], name: str) -> bool:
+def _has_doppler(parts: list[Part], name: str) -> bool:
     """Whether the first cloud on a topic has Doppler shifts, which a lidar's has not."""
-    cloud = _first_message(readers, name, "doppler")
+    cloud = _first_message(parts, name, "doppler")
     return cloud is not None and any(field.name == "doppler_hz" for field in cloud.fields)
 
 
-def _first_message(readers: list[Any], name: str, topic: str) -> Any:
+def _has_messages(parts: list[Part], name: str, topic: str) -> bool:
+    return _first_message(parts, name, topic) is not None
+
+
+def _first_message(parts: list[Part], name: str, topic: str) -> Any:
     """The first that can be read, or None."""
-    for _, _, data in _messages(readers, {(name, TYPES[topic]): topic}):
+    return next(_readable_messages(parts, name, topic), None)
+
+
+def _readable_messages(parts: list[Part], name: str, topic: str) -> Iterator[Any]:
+    for _, _, data in _messages(parts, {(name, TYPES[topic]): topic}):
         with suppress(MessageError):
-            return deserialize(topic, data)
-    return None
+            yield deserialize(topic, data)
 
 
 def _messages(
-    readers: list[Any], topics: Mapping[tuple[str, str], str]
+    parts: list[Part], topics: Mapping[tuple[str, str], str]
 ) -> Iterator[tuple[int, str, bytes]]:
-    for reader in readers:
-        wanted = [each for each in reader.connections if (each.topic, each.msgtype) in topics]
-        # To rosbags, no connections means all.
-        for connection, time_ns, data in reader.messages(wanted) if wanted else ():
+    for part in parts:
+        wanted = [each for each in part.connections if (each.topic, each.msgtype) in topics]
+        for connection, time_ns, data in part.messages(wanted):
             yield time_ns, topics[connection.topic, connection.msgtype], unpacked(bytes(data))

@@ -26,6 +26,7 @@ _MCAP_DATA_RECORDS = {1, 3, 4, 5, 6, 7, 9, 12}
 _MCAP_MESSAGE_RECORDS = {5, 6}
 # A footer that points to no summary, so that the records are scanned.
 _MCAP_END = _MCAP_RECORD.pack(2, 20) + bytes(20) + _MCAP_MAGIC
+_REPAIR = "repair it with `mcap recover` or sqlite3's `.recover`"
 
 log = logging.getLogger(__name__)
 
@@ -39,9 +40,33 @@ def storage_files(path: Path) -> list[Path]:
     return sorted((each for each in files if each.with_suffix("") not in files), key=_in_order)
 
 
+class Part:
+    """One storage file of a bag. Damage in it ends its messages, and costs no other part."""
+
+    def __init__(self, file: Path, reader: Any) -> None:
+        self.connections = reader.connections
+        self.error: Exception | None = None
+        self._file = file
+        self._reader = reader
+
+    def messages(self, connections: list[Any]) -> Iterator[tuple[Any, int, bytes]]:
+        """Each with its connection and its time in nanoseconds."""
+        if not connections:  # to rosbags, none means all
+            return
+        try:
+            yield from self._reader.messages(connections)
+        except Exception as error:  # each storage has errors of its own
+            if self.error is None:
+                log.warning(
+                    "%s is damaged, and is read only up to there; copy it again, or %s",
+                    *(self._file, _REPAIR),
+                )
+            self.error = error
+
+
 @contextmanager
-def open_storages(path: Path) -> Iterator[list[Any]]:
-    """A rosbags reader for each storage file. Their errors become InputError."""
+def open_storages(path: Path) -> Iterator[list[Part]]:
+    """The parts that can be opened. Errors of the storage become InputError."""
     with TemporaryDirectory() as scratch, ExitStack() as stack:
         try:
             yield _opened(_listed_files(path), Path(scratch), stack)
@@ -52,40 +77,44 @@ def open_storages(path: Path) -> Iterator[list[Any]]:
             if is_out_of_memory(error):
                 cause = "out of memory: a record is very large, or its length is damaged"
             raise InputError(
-                f"{path}: the bag cannot be read ({cause}); copy it again, or repair it with "
-                "`mcap recover` or sqlite3's `.recover`"
+                f"{path}: the bag cannot be read ({cause}); copy it again, or {_REPAIR}"
             ) from None
 
 
-def _opened(files: list[Path], scratch: Path, stack: ExitStack) -> list[Any]:
+def _opened(files: list[Path], scratch: Path, stack: ExitStack) -> list[Part]:
     """A part that cannot be opened, as a power cut leaves the last, costs no other."""
     from rosbags.rosbag2 import Reader
 
-    readers = []
+    parts = []
     errors = {}
     for number, file in enumerate(files):
         # rosbags goes by the suffix, not by the content.
         plain = scratch / f"{number}{_suffix(file)}"
         try:
             _prepare(file, plain)
-            readers.append(stack.enter_context(Reader(plain)))
+            parts.append(Part(file, stack.enter_context(Reader(plain))))
         except Exception as error:  # each storage has errors of its own
-            if isinstance(error, InputError) or is_out_of_memory(error):
+            if isinstance(error, InputError):
                 raise
             errors[file] = error
-    if not readers:
+    if not parts:
         raise errors[files[0]]
     for file in errors:
         log.warning("%s: this part of the bag is cut off or damaged, and is left out", file)
-    return readers
+    return parts
 
 
 def unpacked(data: bytes) -> bytes:
     """A message's bytes, also from a bag that compresses each message."""
     if not data.startswith(ZSTD_MAGIC):
         return data
-    with open_zstd(io.BytesIO(data)) as file:
-        return read_within_limit(file, "a message of the bag, unpacked")
+    try:
+        with open_zstd(io.BytesIO(data)) as file:
+            return read_within_limit(file, "a message of the bag, unpacked")
+    except Exception as error:  # each unpacker has errors of its own
+        if isinstance(error, InputError | ModuleNotFoundError) or is_out_of_memory(error):
+            raise
+        return data  # which is then named as an unreadable message
 
 
 def _listed_files(path: Path) -> list[Path]:
