@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..calibration import Calibration
 from ..errors import InputError
 from ..formats.rosmsg.topics import BESIDE_DOPPLER
@@ -15,7 +17,7 @@ from ..outputs import protect_inputs
 from ..settings import Settings
 from ..streaming.options import BatchOptions
 from ..streaming.timeline import Timeline
-from . import claims, inputs
+from . import aids, inputs
 from .flags import add_options, from_flags, three_numbers
 
 log = logging.getLogger(__name__)
@@ -28,9 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     write = actions.add_parser("write", help=summary, description=summary, allow_abbrev=False)
     inputs.add_arguments(write)
     write.add_argument("--frame-id", default="leo_antenna", help="The antenna's frame.")
-    write.add_argument("--gnss", metavar="FILE", help="A track, for the gnss topic.")
-    claims.add_track_heights(write)
-    write.add_argument("--pressure", metavar="FILE", help="A barometer's log, for pressure.")
+    aids.add_arguments(write)
     write.add_argument("--base", metavar="MEASUREMENTS", help="For the base_doppler topic.")
     write.add_argument(
         "--base-position", type=three_numbers, metavar="LAT,LON,HEIGHT", help="For base_fix."
@@ -83,22 +83,27 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _write(arguments: argparse.Namespace) -> int:
-    from ..formats.pressures import read_pressures
     from ..formats.rosmsg.bag_writer import write_bag
-    from ..formats.rosmsg.topics import recorded_messages, with_base, with_gnss, with_pressure
-    from ..formats.tracks.reading import read_track
+    from ..formats.rosmsg.topics import (
+        recorded_messages,
+        with_base,
+        with_gnss,
+        with_odometry,
+        with_pressure,
+    )
+    from ..odometry.compass import compass_samples
 
     if (arguments.base is None) != (arguments.base_position is None):
         raise InputError("--base and --base-position go together; give both or neither")
-    others = filter(None, [arguments.gnss, arguments.pressure, arguments.base])
+    others = filter(None, [*aids.paths(arguments), arguments.base])
     protect_inputs([arguments.output], [*inputs.paths(arguments), *others])
     bases = [[arguments.base]] if arguments.base else []
     (measurements, *heard), catalog = inputs.load_with(arguments, bases)
     messages = recorded_messages(measurements, catalog, arguments.frame_id)
-    if arguments.gnss:
-        messages = with_gnss(messages, read_track(arguments.gnss, arguments.track_heights))
-    if arguments.pressure:
-        messages = with_pressure(messages, read_pressures(arguments.pressure))
+    given = aids.beside_measurements(arguments, measurements)
+    messages = with_gnss(messages, given.get("gnss", []))
+    messages = with_odometry(messages, compass_samples(given.get("odometry", np.zeros((0, 3)))))
+    messages = with_pressure(messages, given.get("pressure", []))
     if heard:
         messages = with_base(messages, heard[0], arguments.base_position)
     counts = write_bag(
