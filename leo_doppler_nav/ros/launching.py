@@ -107,12 +107,13 @@ def _rviz(arguments: Mapping[str, str], use_sim_time: Any) -> list[Any]:
 
 
 def receiver_nodes(arguments: Mapping[str, str], **parameters: Any) -> list[Any]:
-    """The positioning node, and the node that publishes its orbit files."""
+    """The positioning node, and the node that publishes its orbit files if there are any."""
     clock = {"use_sim_time": value(arguments["use_sim_time"])}
-    return [
-        *positioning_node(arguments, **clock, **parameters),
-        *node("ephemeris_node", arguments["namespace"], {"orbits": arguments["orbits"], **clock}),
-    ]
+    actions = positioning_node(arguments, **clock, **parameters)
+    if arguments["orbits"]:
+        orbits = {"orbits": arguments["orbits"], **clock}
+        actions += node("ephemeris_node", arguments["namespace"], orbits)
+    return actions
 
 
 def navigator_nodes(arguments: Mapping[str, str]) -> list[Any]:
