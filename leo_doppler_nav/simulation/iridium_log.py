@@ -173,8 +173,7 @@ def _passes(scene: Scene, scenario: Scenario) -> Iterator[_Pass]:
         rows = np.flatnonzero(truth.pass_id == pass_id)
         norad_id = int(truth.norad_id[rows[0]])
         label = int(measurements.norad_id[rows].max()) or norad_id
-        orbit = truth.catalog.nearest(norad_id, measurements.time_s[rows[0]])
-        yield _Pass(pass_id, rows, orbit, numbers[label])
+        yield _Pass(pass_id, rows, truth.pass_orbits[pass_id - 1], numbers[label])
 
 
 def _alerts(
