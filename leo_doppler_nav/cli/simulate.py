@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .. import progress
 from ..errors import InputError
 from ..formats import read_orbits
 from ..formats.ephemeris.writing import orbit_text
@@ -79,7 +80,8 @@ def run(arguments: argparse.Namespace) -> int:
     served, flown = (
         read_orbits(each) if each else None for each in (arguments.orbits, arguments.flown)
     )
-    scene = simulate(scenario, served, flown=flown)
+    with progress.task("Simulating"):
+        scene = simulate(scenario, served, flown=flown)
     if not len(scene.measurements):
         raise InputError(
             "no satellite is heard in this scene; raise --duration-s, lower "
