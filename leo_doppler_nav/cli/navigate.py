@@ -15,7 +15,7 @@ from ..outputs import protect_inputs
 from ..settings import Settings
 from ..solution import in_words
 from ..streaming.options import BatchOptions
-from . import bag, claims, inputs
+from . import aids, bag, inputs
 from .flags import add_options, from_flags, three_numbers
 
 _OF_NODE_ALONE = "settle_s", "fix_mode", "publish_tf"
@@ -27,13 +27,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output", "-o", required=True, type=Path, metavar="TRACK", help="A .csv or .gpx file."
     )
     parser.add_argument("--report", metavar="FILE.html", help="Also write a page with the track.")
-    aids = parser.add_argument_group("aids")
-    aids.add_argument("--gnss", metavar="TRACK", help="What GNSS said: GPX, NMEA or a table.")
-    claims.add_track_heights(aids)
-    aids.add_argument("--pressure", metavar="FILE", help="A table of time_s and pressure_pa.")
-    aids.add_argument("--base", metavar="MEASUREMENTS", help="A base station's.")
-    aids.add_argument("--base-position", type=three_numbers, metavar="LAT,LON,HEIGHT")
-    aids.add_argument("--calibration", metavar="FILE.json", help="From leo-doppler calibrate.")
+    group = parser.add_argument_group("aids")
+    aids.add_arguments(group)
+    group.add_argument("--base", metavar="MEASUREMENTS", help="A base station's.")
+    group.add_argument("--base-position", type=three_numbers, metavar="LAT,LON,HEIGHT")
+    group.add_argument("--calibration", metavar="FILE.json", help="From leo-doppler calibrate.")
     bag.add_topics(parser.add_argument_group("a bag's topics"))
     add_options(parser.add_argument_group("navigator"), BatchOptions, skip=_OF_NODE_ALONE)
     add_options(parser.add_argument_group("solver"), Settings)
@@ -47,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ..streaming.offline import navigated
     from ..streaming.track import is_gpx
 
-    others = arguments.gnss, arguments.pressure, arguments.base, arguments.calibration
+    others = *aids.paths(arguments), arguments.base, arguments.calibration
     sources = [*inputs.paths(arguments), *filter(None, others)]
     is_gpx(arguments.output)
     protect_inputs([arguments.output], sources)
@@ -84,26 +82,22 @@ def run(arguments: argparse.Namespace) -> int:
 def _messages(arguments: argparse.Namespace) -> tuple[Any, Any]:
     """Bags are played with all of their topics, and a file replaces the topic of its kind."""
     from ..formats import read_orbits
-    from ..formats.pressures import read_pressures
     from ..formats.rosmsg.bag import bag_messages, decoded, is_bag
-    from ..formats.track_file import read_track
     from ..streaming.offline import aid_messages, doppler_messages, merged
 
     if (arguments.base is None) != (arguments.base_position is None):
         raise InputError("--base and --base-position go together; give both or neither")
     bases = [[arguments.base]] if arguments.base else []
-    files: dict[str, Any] = {
-        "gnss": arguments.gnss and read_track(arguments.gnss, arguments.track_heights),
-        "pressure": arguments.pressure and read_pressures(arguments.pressure),
-    }
     own: Any
     measured_s: Any
     if all(map(is_bag, arguments.measurements)) and not bases:
+        files = aids.beside_bags(arguments)
         bags = (bag_messages(path, bag.topic_names(arguments)) for path in arguments.measurements)
-        own = (each for each in decoded(chain(*bags)) if not files.get(each[1]))
+        own = (each for each in decoded(chain(*bags)) if each[1] not in files)
         measured_s, catalog = np.zeros(0), read_orbits(arguments.orbits)
     else:
         (measurements, *heard), catalog = inputs.load_with(arguments, bases)
+        files = aids.beside_measurements(arguments, measurements)
         own, measured_s = doppler_messages(measurements), measurements.time_s
         files |= {"base": heard[0], "base_position": arguments.base_position} if heard else {}
     return merged(*aid_messages(measured_s, **files), own), catalog

@@ -18,12 +18,14 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..calibration import Calibration
 from ..errors import InputError
+from ..formats.aids import read_aids
 from ..formats.pressures import PRESSURE_RANGE_PA, Pressure
 from ..formats.rosmsg.cloud import nanoseconds
 from ..gnss import GnssFix
 from ..measurements import Measurements
 from ..models.known_track import ecef_of, no_overlap
-from ..odometry.track import OdometrySample
+from ..odometry.compass import compass_samples
+from ..odometry.track import OdometrySample, has_motion
 from ..orbits.catalog import Catalog
 from ..settings import Settings
 from .context import Context
@@ -37,7 +39,10 @@ from .window import LARGEST_TIME_S, usable_in_order
 log = logging.getLogger(__name__)
 
 Recorded = Iterable[tuple[int, str, Any]]
-_ODOMETRY = "time, x, y and z, yaw in radians, and the velocity along x, y and z"
+_ODOMETRY = (
+    "time, speed and heading in degrees; or time, x, y and z, yaw in radians, and the velocity "
+    "along x, y and z"
+)
 
 
 def navigate(
@@ -45,9 +50,9 @@ def navigate(
     catalog: Catalog | None = None,
     settings: Settings | None = None,
     *,
-    gnss: ArrayLike | None = None,
-    odometry: ArrayLike | None = None,
-    pressure: ArrayLike | None = None,
+    gnss: ArrayLike | os.PathLike[str] | None = None,
+    odometry: ArrayLike | os.PathLike[str] | None = None,
+    pressure: ArrayLike | os.PathLike[str] | None = None,
     calibration: Calibration | str | os.PathLike[str] | None = None,
     base: Measurements | None = None,
     base_position: ArrayLike | None = None,
@@ -58,14 +63,17 @@ def navigate(
     Each aid is rows that begin with Unix time, on the clock of the measurements. ``gnss`` goes on
     with latitude, longitude and height, and perhaps the horizontal and vertical 1σ; NaN is no fix.
     ``odometry`` goes on with x, y and z, the yaw in radians, and the velocity along x, y and z, all
-    in one level frame. Without it, the measurements' own motion is used. ``pressure`` has pascals.
+    in one level frame; or with a speed and a heading in degrees. Without it, the measurements' own
+    motion is used. ``pressure`` has pascals. Each aid may also be the path of a file.
     """
     if calibration is not None and not isinstance(calibration, Calibration):
         calibration = Calibration.load(calibration)
     context = Context(
         BatchOptions(navigation_rate_hz=rate_hz), settings or Settings(), catalog or Catalog()
     )
-    aids = aid_messages(measurements.time_s, gnss, odometry, pressure, base, base_position)
+    given = {"gnss": gnss, "odometry": odometry, "pressure": pressure}
+    rows = read_aids(given, lambda: has_motion(measurements))
+    aids = aid_messages(measurements.time_s, **rows, base=base, base_position=base_position)
     return navigated(merged(*aids, doppler_messages(measurements)), Engine(context, calibration))
 
 
@@ -122,16 +130,14 @@ def aid_messages(
             "gnss has a position that is not on Earth; give degrees and metres, or NaN"
         )
     fixes[(fixes[:, 1] == 0) & (fixes[:, 2] == 0), 1:] = np.nan
-    poses = _rows("odometry", odometry, (8,), _ODOMETRY, measured_s)
-    if not np.isfinite(poses).all():
-        raise InputError("odometry holds a number that is not finite; leave such rows out")
+    samples = _odometry_samples(_rows("odometry", odometry, (8, 3), _ODOMETRY, measured_s))
     readings = _rows("pressure", pressure, (2,), "time and pascals", measured_s)
     lowest_pa, highest_pa = PRESSURE_RANGE_PA
     if not np.all((readings[:, 1] >= lowest_pa) & (readings[:, 1] <= highest_pa)):
         raise InputError("pressure holds a value that is no air pressure; give pascals")
     streams: list[Recorded] = [
         ((nanoseconds(row[0]), "gnss", GnssFix(*row)) for row in fixes.tolist()),
-        ((nanoseconds(row[0]), "odometry", _sample(*row)) for row in poses.tolist()),
+        ((nanoseconds(each.time_s), "odometry", each) for each in samples),
         ((nanoseconds(row[0]), "pressure", Pressure(*row)) for row in readings.tolist()),
     ]
     if (base is None) != (base_position is None):
@@ -160,6 +166,13 @@ def _rows(
     if problem := no_overlap(measured_s, rows[:, 0]):
         raise InputError(f"{name}: {problem}")
     return rows[np.argsort(rows[:, 0], kind="stable")]
+
+
+def _odometry_samples(rows: Floats) -> Iterator[OdometrySample]:
+    is_of_compass = rows.shape[1] == 3
+    if np.isinf(rows).any() or (np.isnan(rows).any() and not is_of_compass):
+        raise InputError("odometry holds a number that is not finite; leave such rows out")
+    return compass_samples(rows) if is_of_compass else (_sample(*row) for row in rows.tolist())
 
 
 def _sample(
