@@ -6,7 +6,7 @@ None is no default. An empty text leaves the parameter or the topic as it is.
 from __future__ import annotations
 
 ARGUMENTS: dict[str, tuple[str | None, str]] = {
-    "orbits": (None, "An orbit file, or a folder of them."),
+    "orbits": ("", "An orbit file, or a folder of them. Iridium's ring alerts need none."),
     "params_file": ("positioning.yaml", "Parameters of the positioning node."),
     "namespace": ("", "One for each receiver."),
     "fix": ("fix", "The topic of the Doppler fixes, if a GNSS driver has fix."),
