@@ -1,10 +1,11 @@
-"""The positioning node's health, and the publisher of ``/diagnostics``."""
+"""The positioning node's health, and how the nodes say theirs: ``/diagnostics`` and the log."""
 
 from __future__ import annotations
 
 import time
 from collections import deque
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,17 +13,20 @@ import numpy as np
 from ..formats.rosmsg.cloud import header_fields
 from ..formats.rosmsg.topics import INPUTS
 from ..orbits.frames import DAY_S
+from ..reception.assessment import Assessment, assess
+from ..reception.input_checks import Arrivals
+from ..reception.news import FindingLog
 from ..solution import Status, Verdict, in_words
 from ..streaming.engine import Engine
 from ..streaming.fix_messages import ERROR, OK, WARN, status_fields
 from ..streaming.jobs import SOLVER_FAILED
 from ..streaming.navigation_messages import aid_values, rejected_aids, status_values
+from ..streaming.receiver_watch import ReceiverWatch
 from .messages import message_class, to_message
 
 _TYPE = "diagnostic_msgs/msg/DiagnosticArray"
 _RATE_SAMPLES = 11
 _PROBLEM_SHOWS_S = 10.0
-_SILENT_S = 60.0
 _DROP_CAUSES = ("invalid", "repeated", "late", "thinned")
 
 
@@ -42,11 +46,32 @@ class Diagnostics:
         self._publisher.publish(to_message(_TYPE, {"header": header, "status": [status]}))
 
 
+class ReceiverLog:
+    """Puts the findings about the receiver in a node's log."""
+
+    def __init__(self, node: Any) -> None:
+        self._log = node.get_logger()
+        self._findings = FindingLog()
+
+    def note(self, assessment: Assessment) -> None:
+        news = self._findings.news(assessment, time.monotonic())
+        for warning in news.warnings:
+            self._log.warning(warning)
+        for recovery in news.recoveries:
+            self._log.info(recovery)
+
+
 class Health:
-    """What the positioning node has taken in and given out."""
+    """What the positioning node has taken in and given out.
+
+    Attributes:
+        assessment: Of the receiver, as of the last report.
+    """
 
     def __init__(self, engine: Engine) -> None:
+        self.assessment = Assessment()
         self._engine = engine
+        self._watch = ReceiverWatch(engine)
         self._totals: deque[tuple[float, dict[str, int]]] = deque(maxlen=_RATE_SAMPLES)
         self._problem, self._problem_at_s = "", -np.inf
         self._received_at_s = time.monotonic()
@@ -82,13 +107,25 @@ class Health:
             **_aids(self._engine),
             **_navigator(self._engine),
         }
-        if alarm := self._engine.monitor.alarm:
-            return ERROR, f"GNSS is not trusted. {alarm.reason} {self._summary()[1]}", values
+        self.assessment = self._assess()
+        values |= self.assessment.values()
         level, message = self._summary()
+        if findings := self.assessment.findings:
+            level = max(level, WARN)
+            message = " ".join([message, *map(str, findings)])
+        if alarm := self._engine.monitor.alarm:
+            return ERROR, f"GNSS is not trusted. {alarm.reason} {message}", values
         report = engine.navigation.latest
         if report is not None and (rejections := rejected_aids(report)):
             return max(level, WARN), " ".join([*rejections, message]), values
         return level, message, values
+
+    def _assess(self) -> Assessment:
+        """Once the seed has been given, the receiver may be switched off."""
+        if self._engine.batcher.is_finished:
+            return Assessment()
+        arrivals = Arrivals(since_input_s=time.monotonic() - self._received_at_s)
+        return assess(replace(self._watch.observed(), arrivals=arrivals))
 
     def _rates(self) -> dict[str, float]:
         now_s = time.monotonic()
@@ -125,8 +162,6 @@ class Health:
         if batcher.is_finished:
             said = fix.reason if fix.origin else "The seed has been given."
             return WARN if problem else OK, said + problem
-        if now_s - self._received_at_s > _SILENT_S:
-            problem += f" No measurements for {now_s - self._received_at_s:.0f} s."
         said = fix.reason if fix.origin else "The fix is certified."
         if fix.solution.coarse:
             said += f" It is coarse: within {in_words(fix.solution.protection_level_m or 0)}."

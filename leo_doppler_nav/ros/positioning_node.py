@@ -15,7 +15,7 @@ from ..settings import Settings
 from ..streaming.events import SolveNow, Withdraw
 from ..streaming.fix_messages import WARN
 from ..streaming.options import BatchOptions
-from .diagnostics import Diagnostics
+from .diagnostics import Diagnostics, ReceiverLog
 from .options import NodeOptions, StartOptions
 from .parameters import Parameters
 from .run import every
@@ -38,6 +38,7 @@ class PositioningNode(LifecycleNode):
             self, Settings, BatchOptions, NodeOptions, fixed=[StartOptions], on_change=self._apply
         )
         self._diagnostics = Diagnostics(self)
+        self._receiver_log = ReceiverLog(self)
         self.create_service(Trigger, "~/solve_now", self._solve_now)
         self.create_service(Trigger, "~/reset", self._reset)
         every(self, _POLL_S, self._poll)
@@ -101,6 +102,7 @@ class PositioningNode(LifecycleNode):
             self._diagnostics.publish(WARN, "Not configured: configure and activate the node.", {})
             return
         level, message, values = self._session.health.report()
+        self._receiver_log.note(self._session.health.assessment)
         values["solving_for_s"] = round(self._session.solver.busy_for_s, 3)
         if not self._active:
             level, message = WARN, "Inactive: activate the node to get fixes."

@@ -6,6 +6,7 @@ import json
 import math
 import re
 from collections.abc import Sequence
+from enum import Enum
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -39,7 +40,7 @@ _FRAME = re.compile(
 _ALERT = re.compile(
     r"IRA: +(?P<run>\S{1,300}) +(?P<time>\d{1,13}(?:\.\d+)?) +"
     r"(?:(?P<hz>\d{1,11})|(?P<band>S|\d\d)\.(?P<access>\d\d?)\|(?P<offset>[+-]\d{1,6}))"
-    r" +\d+% +\S{1,40} +(?:(?P<symbols>\d{1,9}) +)?(?:L:\w+ +)?(?:DL +)?"
+    r" +\d+% +(?P<signal>\S{1,40}) +(?:(?P<symbols>\d{1,9}) +)?(?:L:\w+ +)?(?:DL +)?"
     r"sat:(?P<sat>\d{1,3}) +(?:beam|cell):\d+ +"
     r"(?:xyz=\((?P<x>[+-]?\d{1,4}),(?P<y>[+-]?\d{1,4}),(?P<z>[+-]?\d{1,4})\)"
     r"|pos=\((?P<lat>[+-]?\d{1,2}\.\d+)/(?P<lon>[+-]?\d{1,3}\.\d+)\) +alt=(?P<alt>-?\d{1,5}) )"
@@ -50,10 +51,28 @@ _BROADCAST = re.compile(
     r"(?:\d+ +)?(?:L:\w+ +)?(?:DL +)?bc:0 .{1,40} slot:(?P<slot>[01]) .{1,120}"
     r" time:(?P<printed>\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d\dZ)"
 )
+# The level, the noise and their ratio. Parsers from before 2021 print only a level.
+_SIGNAL = re.compile(r"[^|]+\|[^|]+\|(?P<snr>-?\d{1,3}\.\d+)")
+# The extractor prints a burst's noise or its unique word's state where the parser has a confidence.
+_FRAME_START = re.compile(
+    r"(?P<type>[A-Z][A-Z\d]{2}): +(?P<run>\S{1,300}) +(?P<time>\d{1,13}(?:\.\d+)?) +\S{0,20}\d"
+    r" +(?:\d+%|(?P<unparsed>[AN]:))"
+)
 _COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
 _ERROR_COUNTS = re.compile(r"-(?:e\d{3}|(?:UW|LCW|FIX):\S*)$")
 _UNIX_NAME = re.compile(r"[pij]-(\d{1,10}(?:\.\d+)?)(?:-[a-z]1(?:-o[+-]\d+|\.([a-z])([a-z])\S*)?)?")
 _DATED_NAME = re.compile(r"(\d\d)-(\d\d)-(20\d\d)T(\d\d)-(\d\d)-(\d\d)-[sr]1")
+
+
+class LineKind(Enum):
+    """What a line is. ``UNDECODED`` is the parser's word on a burst that it cannot read."""
+
+    ALERT = "ring alerts"
+    DAMAGED_ALERT = "damaged ring alerts"
+    OTHER_FRAME = "other frames"
+    UNDECODED = "undecoded bursts"
+    UNPARSED = "unparsed bursts"
+    OTHER_TEXT = "other lines"
 
 
 class Alert(NamedTuple):
@@ -67,6 +86,7 @@ class Alert(NamedTuple):
         number: Iridium's own number for the satellite.
         position_m: ECEF, of the satellite or else of the centre of its beam.
         symbols: The burst's length after its unique word, or NaN.
+        snr_db: The extractor's signal-to-noise ratio, or NaN.
     """
 
     run: str
@@ -76,6 +96,7 @@ class Alert(NamedTuple):
     number: int
     position_m: tuple[float, float, float]
     symbols: float = math.nan
+    snr_db: float = math.nan
 
 
 class Broadcast(NamedTuple):
@@ -108,7 +129,9 @@ def parse_alert(line: str) -> Alert | None:
     if match := _ALERT.search(line):
         frequency_hz, position_m = _frequency_hz(match), _position_m(match)
         time, symbols = float(match["time"]), float(match["symbols"] or math.nan)
-        return _alert(match["run"], time, frequency_hz, match["sat"], position_m, symbols)
+        alert = _alert(match["run"], time, frequency_hz, match["sat"], position_m, symbols)
+        signal = _SIGNAL.fullmatch(match["signal"])
+        return alert._replace(snr_db=float(signal["snr"])) if signal else alert
     frame = _FRAME.search(line)
     if frame[1] == "IRA" if frame else re.search(r"(?:^\s*|:)IRA:", line):
         raise ValueError("is cut off or is not a ring alert as iridium-parser.py prints it")
@@ -137,6 +160,19 @@ def parse_broadcast(line: str) -> Broadcast | None:
 def parse_frame(line: str) -> Alert | Broadcast | None:
     """The line's ring alert or broadcast time, if any. ValueError for a damaged ring alert."""
     return parse_alert(line) or parse_broadcast(line)
+
+
+def classify(line: str) -> tuple[LineKind, float | None]:
+    """The kind of a line that is no ring alert, and its elapsed time if it states one."""
+    line = _plain(line)
+    match = _FRAME_START.search(line)
+    if match is None:
+        return LineKind.OTHER_FRAME if _FRAME.search(line) else LineKind.OTHER_TEXT, None
+    _, _, elapsed_s = _recording_time(match["run"], float(match["time"]))
+    if match["unparsed"]:
+        return LineKind.UNPARSED, elapsed_s
+    is_undecoded = match["type"] in ("RAW", "ERR")
+    return LineKind.UNDECODED if is_undecoded else LineKind.OTHER_FRAME, elapsed_s
 
 
 def goes_back(before: Alert | Broadcast, after: Alert | Broadcast) -> bool:
@@ -169,9 +205,10 @@ def _json_alert(line: str) -> Alert:
             "is iridium-parser.py's JSON, but is cut off or lacks the recording's name or the "
             "broadcast position; use -o line"
         ) from None
-    return _alert(
-        name, time, frequency_hz, number, (x, y, z), symbols if symbols >= 0 else math.nan
-    )
+    symbols = symbols if symbols >= 0 else math.nan
+    alert = _alert(name, time, frequency_hz, number, (x, y, z), symbols)
+    snr_db = frame.get("snr")
+    return alert._replace(snr_db=snr_db) if isinstance(snr_db, float) else alert
 
 
 def _alert(
