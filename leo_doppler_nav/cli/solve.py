@@ -41,6 +41,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="Where the base stands: once for all --base files, or once for each.",
     )
     output = parser.add_argument_group("output")
+    output.add_argument(
+        "--verbose",
+        action="store_true",
+        help="Also print the proofs, the states and the satellites.",
+    )
     output.add_argument("--json", action="store_true", help="Print one JSON object.")
     output.add_argument("--report", metavar="FILE.html", help="Also write a page with pictures.")
     add_options(parser.add_argument_group("solver settings"), Settings)
@@ -48,6 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from .. import report
+    from ..reception.assessment import assess, observed_in
     from ..solution import Verdict
     from .summary import summary
 
@@ -71,10 +77,18 @@ def run(arguments: argparse.Namespace) -> int:
             base=bases or None,
             base_position=arguments.base_position or None,
         )
-    print(json.dumps(solution.to_dict(), allow_nan=False) if arguments.json else summary(solution))
+    assessment = assess(observed_in(measurements, solution, catalog))
+    if arguments.json:
+        print(json.dumps(solution.to_dict(), allow_nan=False))
+        for finding in assessment.findings:
+            _log.warning("%s", finding)
+    else:
+        print(summary(solution, assessment.findings, verbose=arguments.verbose))
     if arguments.report:
         sources = [*arguments.measurements, *arguments.base, *arguments.orbits]
-        report.write_report(arguments.report, solution, measurements, list(map(str, sources)))
+        report.write_report(
+            arguments.report, solution, measurements, list(map(str, sources)), assessment
+        )
     return 0 if solution.verdict is Verdict.CERTIFIED else 1
 
 

@@ -8,7 +8,9 @@ from pathlib import Path
 
 from ..errors import InputError, require
 from ..measurements import Measurements
+from ..orbits.catalog import Catalog
 from ..outputs import protect_inputs, write_files
+from ..reception.assessment import Assessment, assess, observed_in
 from ..solution import Solution
 from ..streaming.timeline import Timeline
 
@@ -33,16 +35,18 @@ def write_report(
     solution: Solution,
     measurements: Measurements,
     sources: Sequence[str],
+    assessment: Assessment | None = None,
 ) -> None:
     """Write the page for ``solution``, which was solved from ``measurements``.
 
     ``sources`` names the input files. An earlier page at ``path`` is replaced, unless it is one
-    of them.
+    of them. Without an ``assessment`` of the receiver, one is made that knows no orbits.
     """
     check_report(path, sources)
     from .page import page
 
-    write_files({Path(path): page(solution, measurements, sources)})
+    assessment = assessment or assess(observed_in(measurements, solution, Catalog()))
+    write_files({Path(path): page(solution, measurements, sources, assessment)})
 
 
 def write_timeline(

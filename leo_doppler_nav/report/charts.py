@@ -26,15 +26,21 @@ def sky_plot(tracks: Sequence[SkyTrack]) -> Figure | None:
     if not any(np.isfinite(track.elevation_deg).any() for track in tracks):
         return None
     figure = Figure(figsize=(3.9, 3.7))
-    axes = figure.add_subplot(projection="polar", theta_offset=np.pi / 2, theta_direction=-1)
+    axes = sky_axes(figure)
     _draw_marks(
         axes, tracks, lambda t: (np.radians(t.azimuth_deg), np.minimum(90 - t.elevation_deg, 90))
     )
+    return figure
+
+
+def sky_axes(figure: Figure) -> Axes:
+    """Polar axes of the azimuth in radians, and of the angle from the zenith in degrees."""
+    axes = figure.add_subplot(projection="polar", theta_offset=np.pi / 2, theta_direction=-1)
     axes.set_ylim(0, 92)
     axes.set_xticks(np.radians(range(0, 360, 45)), ["N", "", "E", "", "S", "", "W", ""])
     axes.set_yticks([30, 60], ["60°", "30°"])
     axes.tick_params(pad=-1)
-    return figure
+    return axes
 
 
 def track_plot(solution: Solution, measurements: Measurements) -> Figure | None:

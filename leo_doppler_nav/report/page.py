@@ -8,8 +8,9 @@ from html import escape
 from matplotlib.figure import Figure
 
 from ..measurements import Measurements
+from ..reception.assessment import Assessment
 from ..solution import Solution
-from . import charts, coastlines, facts, maps
+from . import charts, coastlines, facts, maps, reception
 from .drawing import house_style, inline_svg
 from .markup import card, cells, document, figure_card, pairs, table
 from .tracks import SkyTrack, tracks_of
@@ -39,6 +40,12 @@ _CARDS = {
         "",
         "The satellites, seen from the estimate. Passes on all sides give the best fix.",
     ),
+    "coverage": (
+        "Heard against expected",
+        "",
+        "A mark for each 20 s of each Iridium satellite above 15°. Misses on one side show an "
+        "obstacle, and misses all over a weak signal.",
+    ),
     "bound": (
         "Branch and bound",
         "",
@@ -58,7 +65,9 @@ _ABSENT = {
 }
 
 
-def page(solution: Solution, measurements: Measurements, sources: Sequence[str]) -> str:
+def page(
+    solution: Solution, measurements: Measurements, sources: Sequence[str], assessment: Assessment
+) -> str:
     tracks = tracks_of(solution, measurements)
     with house_style():
         figures = {
@@ -75,6 +84,9 @@ def page(solution: Solution, measurements: Measurements, sources: Sequence[str])
             shown["track"] = track
             shown["doppler"] = shown.pop("doppler", None)
         cards = [_figure(figure, name) for name, figure in shown.items()]
+        cards.append(reception.figures_card(assessment))
+        if coverage := reception.coverage_plot(assessment.sky):
+            cards.append(_figure(coverage, "coverage"))
         panels = _satellite_panels(solution, tracks)
     if solution.alternatives:
         listed = table(facts.ALTERNATIVE_COLUMNS, [*map(cells, facts.alternative_rows(solution))])
@@ -88,7 +100,7 @@ def page(solution: Solution, measurements: Measurements, sources: Sequence[str])
     body = f"""
 <header><h1>{facts.HEADLINES[solution.verdict]}</h1><p>{escape(solution.reason)}</p></header>
 <dl class="tiles">{tiles}</dl>
-<div class="cards">{"".join(cards)}
+<div class="cards">{reception.findings_card(assessment)}{"".join(cards)}
 {_proof("Proof by branch and bound", *facts.bound_facts(solution))}
 {_proof("Proof by semidefinite relaxation", *facts.sdp_facts(solution))}
 {card("Input and fit", inputs, "")}</div>

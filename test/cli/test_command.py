@@ -1,8 +1,10 @@
 """``leo-doppler solve`` as a user runs it, and the settings behind its flags."""
 
 import json
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -43,6 +45,21 @@ def test_the_summary_the_report_and_a_southern_start(files, capsys, tmp_path):
     assert out.startswith("UNCERTIFIED")
     assert "best guess   -34." in out
     assert "doppler.csv" in page.read_text()
+
+
+def test_the_summary_is_short_and_names_a_weak_antenna(files, capsys, tmp_path):
+    def labels(*words):
+        assert main(["solve", *words]) == 0
+        return re.findall(r"^  (\S.{11})", capsys.readouterr().out, re.MULTILINE)
+
+    plain = [label.strip() for label in labels(*files)]
+    assert plain == ["position", "1σ", "protection", "certificate", "to improve"]
+    assert {"SDP", "satellites", *plain} < {each.strip() for each in labels(*files, "--verbose")}
+
+    lines = Path(files[0]).read_text().splitlines(keepends=True)
+    (tmp_path / "few.csv").write_text("".join(lines[::9]))
+    main(["solve", str(tmp_path / "few.csv"), *files[1:]])
+    assert "warning      Weak signal." in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

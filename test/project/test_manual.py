@@ -36,7 +36,7 @@ def test_the_readmes_commands_print_what_it_shows(tmp_path, monkeypatch, capsys)
     for command in re.findall(r"^\$ leo-doppler (.*)", session, re.MULTILINE):
         assert main(shlex.split(command)) == 0
     printed = capsys.readouterr().out
-    for start in r"CERTIFIED.*", r"  position +\d+\.\d{3}", r"  measurements .*":
+    for start in r"CERTIFIED.*", r"  position +\d+\.\d{3}", r"  protection .*":
         assert re.search(start, session).group() in printed
 
 
