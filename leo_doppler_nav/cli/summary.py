@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 
 from ..models import faults
-from ..reception.findings import Finding
+from ..reception.findings import ReceiverFinding
 from ..solution import Satellite, Solution, Verdict
 
 _MOST_SATELLITES = 20
@@ -34,7 +34,9 @@ _IMPROVEMENTS = {
 Fact = tuple[str, str]
 
 
-def summary(solution: Solution, findings: Sequence[Finding] = (), *, verbose: bool = False) -> str:
+def summary(
+    solution: Solution, findings: Sequence[ReceiverFinding] = (), *, verbose: bool = False
+) -> str:
     """The verdict and its reason, then one labelled line for each fact, and what to do."""
     heading = textwrap.fill(f"{solution.verdict.value.upper()}: {solution.reason}", _WIDTH)
     facts = [*_position(solution), *_certificate(solution)]

@@ -15,7 +15,7 @@ from ..orbits.catalog import Catalog
 from ..orbits.frames import DAY_S
 from ..solution import Solution, Verdict
 from . import signal_checks
-from .findings import Finding, Symptom
+from .findings import ReceiverFinding, Symptom
 from .input_checks import Arrivals, line_finding, measurement_finding, outage_finding
 from .sky import SkyCoverage, sky_coverage
 from .slots import is_iridium
@@ -61,7 +61,7 @@ class Observed:
 class Assessment:
     """The findings, of which a healthy receiver has none, and the figures behind them."""
 
-    findings: tuple[Finding, ...] = ()
+    findings: tuple[ReceiverFinding, ...] = ()
     snr_db: float | None = None
     oscillator_ppm: float | None = None
     oscillator_change_ppm: float | None = None
@@ -141,7 +141,7 @@ def orbit_age_days(measurements: Measurements, catalog: Catalog) -> float | None
     return float(np.median(ages_s)) / DAY_S
 
 
-def _input_finding(observed: Observed, *, is_explained: bool) -> Finding | None:
+def _input_finding(observed: Observed, *, is_explained: bool) -> ReceiverFinding | None:
     """``is_explained`` says that another finding accounts for a recording's silences."""
     if observed.arrivals is None:
         return None if is_explained else outage_finding(observed.burst_times_s)
@@ -150,7 +150,7 @@ def _input_finding(observed: Observed, *, is_explained: bool) -> Finding | None:
     return line_finding(observed.lines, observed.arrivals)
 
 
-def _signal_findings(observed: Observed) -> list[Finding | None]:
+def _signal_findings(observed: Observed) -> list[ReceiverFinding | None]:
     """A blocked sector explains the bursts that are missing, but not a low ratio of the others."""
     sky = observed.sky
     weak = signal_checks.low_snr(observed.snr_db)
@@ -174,7 +174,9 @@ def _oscillator_ppm(solution: Solution | None) -> tuple[float | None, float | No
     return offset_ppm, change_ppm
 
 
-def _oscillator_finding(solution: Solution | None, change_ppm: float | None) -> Finding | None:
+def _oscillator_finding(
+    solution: Solution | None, change_ppm: float | None
+) -> ReceiverFinding | None:
     if solution is not None and solution.cause == "clock":
         evidence = "The frequency moves more than the setting clock allows."
     elif change_ppm is not None and change_ppm > _DRIFTING_PPM:
@@ -182,21 +184,23 @@ def _oscillator_finding(solution: Solution | None, change_ppm: float | None) -> 
     else:
         return None
     remedy = "Let the radio warm up, keep it out of sun and draughts, or use one with a TCXO."
-    return Finding(Symptom.DRIFTING_OSCILLATOR, evidence, remedy)
+    return ReceiverFinding(Symptom.DRIFTING_OSCILLATOR, evidence, remedy)
 
 
-def _loss_finding(lost_s: float | None) -> Finding | None:
+def _loss_finding(lost_s: float | None) -> ReceiverFinding | None:
     if lost_s is None or lost_s < _NOTABLE_LOSS_S:
         return None
-    return Finding(
+    return ReceiverFinding(
         Symptom.LOST_SAMPLES,
         f"The timestamps show that {lost_s:,.1f} s of the signal never reached the extractor.",
         "Lower the sample rate, give the radio a USB port of its own, or free the processor.",
     )
 
 
-def _orbit_finding(age_days: float | None) -> Finding | None:
+def _orbit_finding(age_days: float | None) -> ReceiverFinding | None:
     if age_days is None or age_days <= _OLD_ORBIT_DAYS:
         return None
     evidence = f"The orbits are dated {age_days:,.0f} days from the measurements."
-    return Finding(Symptom.OLD_ORBITS, evidence, "Fetch those of that day, and check the date.")
+    return ReceiverFinding(
+        Symptom.OLD_ORBITS, evidence, "Fetch those of that day, and check the date."
+    )

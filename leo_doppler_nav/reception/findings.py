@@ -19,7 +19,7 @@ class Symptom(str, Enum):
     OLD_ORBITS = "old orbits"
 
 
-class Finding(NamedTuple):
+class ReceiverFinding(NamedTuple):
     """A symptom, what shows it, and what to do. Both texts are whole sentences."""
 
     symptom: Symptom

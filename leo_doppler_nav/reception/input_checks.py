@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..formats.iridium.lines import LineKind
 from ..formats.iridium.tally import LineReport
-from .findings import Finding, Symptom
+from .findings import ReceiverFinding, Symptom
 from .slots import SWITCHED_OFF_S
 
 # Some Iridium satellite is always up. The longest gap in the real recordings is 43 s.
@@ -37,15 +37,17 @@ class Arrivals:
     has_ended: bool = False
 
 
-def measurement_finding(arrivals: Arrivals) -> Finding | None:
+def measurement_finding(arrivals: Arrivals) -> ReceiverFinding | None:
     """For a consumer of a driver's measurements, which sees no lines."""
     if arrivals.since_input_s <= _LONGEST_GAP_S:
         return None
     evidence = f"No measurements for {arrivals.since_input_s:,.0f} s."
-    return Finding(Symptom.NO_INPUT, evidence, "Check the antenna, the radio and its driver.")
+    return ReceiverFinding(
+        Symptom.NO_INPUT, evidence, "Check the antenna, the radio and its driver."
+    )
 
 
-def outage_finding(burst_times_s: Floats) -> Finding | None:
+def outage_finding(burst_times_s: Floats) -> ReceiverFinding | None:
     """For a recording of Iridium: its longest silence, if no healthy receiver has such."""
     gaps_s = np.diff(np.sort(burst_times_s))
     longest_s = gaps_s[gaps_s <= SWITCHED_OFF_S].max(initial=0.0)
@@ -53,16 +55,16 @@ def outage_finding(burst_times_s: Floats) -> Finding | None:
         return None
     evidence = f"The recording has no burst for {longest_s:,.0f} s on end."
     remedy = "Check that the antenna sees the whole sky, and that the radio ran all the time."
-    return Finding(Symptom.NO_INPUT, evidence, remedy)
+    return ReceiverFinding(Symptom.NO_INPUT, evidence, remedy)
 
 
-def line_finding(lines: LineReport, arrivals: Arrivals) -> Finding | None:
+def line_finding(lines: LineReport, arrivals: Arrivals) -> ReceiverFinding | None:
     """Why no ring alerts come, if none do."""
     has_worked = bool(lines.counts.get(LineKind.ALERT))
     patience_s = _LONGEST_GAP_S if has_worked else _FIRST_WAIT_S
     if has_worked and arrivals.since_input_s > patience_s and not arrivals.has_ended:
         evidence = f"No line has come for {arrivals.since_input_s:,.0f} s."
-        return Finding(Symptom.NO_INPUT, evidence, _CHECK_THE_RADIO)
+        return ReceiverFinding(Symptom.NO_INPUT, evidence, _CHECK_THE_RADIO)
     others = lines.since_alert
     waited_s = max(arrivals.since_alert_s, lines.without_alert_s)
     is_overdue = waited_s > patience_s or (arrivals.has_ended and not has_worked)
@@ -73,35 +75,37 @@ def line_finding(lines: LineReport, arrivals: Arrivals) -> Finding | None:
         return None
     if not others:
         when = "before the input ended" if arrivals.has_ended else f"in {waited_s:,.0f} s"
-        return Finding(Symptom.NO_INPUT, f"No line has come {when}.", _CHECK_THE_RADIO)
+        return ReceiverFinding(Symptom.NO_INPUT, f"No line has come {when}.", _CHECK_THE_RADIO)
     return _from_other_lines(lines)
 
 
-def _from_other_lines(lines: LineReport) -> Finding:
+def _from_other_lines(lines: LineReport) -> ReceiverFinding:
     """The frames that have got farthest through the chain show where it breaks."""
     others = lines.since_alert
     if count := others.get(LineKind.DAMAGED_ALERT):
         evidence = f"{count:,} ring alerts cannot be used, such as {lines.example}."
-        return Finding(Symptom.UNPARSED_INPUT, evidence, "Pass on the parser's lines unchanged.")
+        return ReceiverFinding(
+            Symptom.UNPARSED_INPUT, evidence, "Pass on the parser's lines unchanged."
+        )
     if count := others.get(LineKind.UNPARSED):
-        return Finding(
+        return ReceiverFinding(
             Symptom.UNPARSED_INPUT,
             f"{count:,} lines are the extractor's RAW: bursts, which have not been parsed.",
             "Put python3 -u iridium-parser.py in the pipe, after the extractor.",
         )
     if count := others.get(LineKind.OTHER_FRAME):
-        return Finding(
+        return ReceiverFinding(
             Symptom.NO_RING_ALERTS,
             f"{count:,} Iridium frames in a row have had no IRA: line among them.",
             "Tune the radio so that its band includes 1626.27 MHz, and filter out no IRA: lines.",
         )
     if count := others.get(LineKind.UNDECODED):
-        return Finding(
+        return ReceiverFinding(
             Symptom.UNPARSED_INPUT,
             f"The parser has decoded none of the last {count:,} bursts.",
             "Check the sample format, as swapped I and Q mirror the spectrum, and the antenna.",
         )
-    return Finding(
+    return ReceiverFinding(
         Symptom.UNPARSED_INPUT,
         f"{others[LineKind.OTHER_TEXT]:,} lines are not Iridium frames, such as {lines.example}.",
         "Give the output of iridium-parser.py.",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats
-from .findings import Finding, Symptom
+from .findings import ReceiverFinding, Symptom
 from .sky import ENOUGH_SLOTS, LOWEST_EXPECTED_DEG, Sector, SkyCoverage
 from .slots import SLOT_S, listening_slots
 
@@ -38,7 +38,7 @@ def median_snr_db(snr_db: Floats) -> float | None:
     return float(np.median(known_db)) if len(known_db) >= _ENOUGH_ALERTS else None
 
 
-def low_snr(each_snr_db: Floats) -> Finding | None:
+def low_snr(each_snr_db: Floats) -> ReceiverFinding | None:
     snr_db = median_snr_db(each_snr_db)
     if snr_db is None:
         return None
@@ -50,10 +50,10 @@ def low_snr(each_snr_db: Floats) -> Finding | None:
         f"The ring alerts' median signal-to-noise ratio is {snr_db:.1f} dB, and should be over "
         f"{_WEAK_SNR_DB:.0f} dB."
     )
-    return Finding(Symptom.WEAK_SIGNAL, evidence, _MEND_THE_ANTENNA)
+    return ReceiverFinding(Symptom.WEAK_SIGNAL, evidence, _MEND_THE_ANTENNA)
 
 
-def sparse_bursts(time_s: Floats) -> Finding | None:
+def sparse_bursts(time_s: Floats) -> ReceiverFinding | None:
     """Some satellite is always up, so this test needs no position and no orbits."""
     burst_slots = np.floor(time_s / SLOT_S).astype(np.int64)
     heard = np.isin(listening_slots(burst_slots), burst_slots)
@@ -65,10 +65,10 @@ def sparse_bursts(time_s: Floats) -> Finding | None:
         f"Only {len(time_s):,} bursts were heard in {len(heard) * SLOT_S / 60:,.0f} minutes. A "
         "good antenna hears at least one every 10 s."
     )
-    return Finding(Symptom.WEAK_SIGNAL, evidence, _MEND_THE_ANTENNA)
+    return ReceiverFinding(Symptom.WEAK_SIGNAL, evidence, _MEND_THE_ANTENNA)
 
 
-def missed_satellites(sky: SkyCoverage) -> Finding | None:
+def missed_satellites(sky: SkyCoverage) -> ReceiverFinding | None:
     heard = sky.heard[~sky.in_longest_silence]
     if len(heard) < ENOUGH_SLOTS or heard.mean() >= _WEAK_SHARE:
         return None
@@ -76,17 +76,17 @@ def missed_satellites(sky: SkyCoverage) -> Finding | None:
         f"Satellites above {LOWEST_EXPECTED_DEG:.0f}° were heard for only "
         f"{sky.heard.mean():.0%} of the time expected."
     )
-    return Finding(Symptom.WEAK_SIGNAL, evidence, _MEND_THE_ANTENNA)
+    return ReceiverFinding(Symptom.WEAK_SIGNAL, evidence, _MEND_THE_ANTENNA)
 
 
-def blockage(sky: SkyCoverage, sector: Sector) -> Finding:
+def blockage(sky: SkyCoverage, sector: Sector) -> ReceiverFinding:
     inside = sky.within(sector)
     evidence = (
         f"{_in_words(sector)}, satellites were heard for {sky.heard[inside].mean():.0%} of the "
         f"time expected, and elsewhere for {sky.heard[~inside].mean():.0%}."
     )
     remedy = "Raise the antenna, or move it away from what stands there."
-    return Finding(Symptom.BLOCKED_SKY, evidence, remedy)
+    return ReceiverFinding(Symptom.BLOCKED_SKY, evidence, remedy)
 
 
 def _in_words(sector: Sector) -> str:

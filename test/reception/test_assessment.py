@@ -13,7 +13,7 @@ from benchmarks.reception import ANTENNAS, assessed
 from leo_doppler_nav import Catalog, Scenario, read_measurements, read_orbits, simulate, solve
 from leo_doppler_nav.orbits.geodesy import geodetic_to_ecef
 from leo_doppler_nav.reception.assessment import Assessment, Observed, assess, observed_in
-from leo_doppler_nav.reception.findings import Finding, Symptom
+from leo_doppler_nav.reception.findings import ReceiverFinding, Symptom
 from leo_doppler_nav.reception.news import FindingLog
 from leo_doppler_nav.ros.diagnostics import Health
 from leo_doppler_nav.streaming.fix_messages import OK, WARN
@@ -126,7 +126,7 @@ def test_the_node_has_the_findings_on_diagnostics(every, named):
 
 
 def test_the_log_has_a_findings_start_a_reminder_and_its_end_however_it_flickers():
-    weak = Assessment(findings=(Finding(Symptom.WEAK_SIGNAL, "Few.", "Move."),))
+    weak = Assessment(findings=(ReceiverFinding(Symptom.WEAK_SIGNAL, "Few.", "Move."),))
     log = FindingLog()
     said = {}
     for now_s in range(500):
