@@ -71,7 +71,6 @@ _VEHICLE_LOGS = [
         _GPSBABEL.format("igc", "-x track,name=GNSSALTTRK "),
     ),
     (r"(?s:.{8})\.FIT", "a FIT file", _GPSBABEL.format("garmin_fit", "")),
-    (r"(?s:.{0,500})<kml[\s>]", "a KML file", _GPSBABEL.format("kml", "")),
     # Each packet follows its time in microseconds.
     (r"\0[\x04-\x07](?s:.{6})[\xfd\xfe]", "a MAVLink tlog", _MAVLOGDUMP.format("GPS_RAW_INT")),
     (r"\xa3\x95\x80|FMT, ?128, ?89,", "an ArduPilot log", _MAVLOGDUMP.format("GPS")),

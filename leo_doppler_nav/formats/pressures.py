@@ -30,7 +30,9 @@ _NAMES = Names(
     needed={"pressure"},
 )
 _NAME_COLUMNS = "name its columns time_s and pressure_pa"
-_UNIT_REMEDY = "write pascals under pressure_pa, or hectopascals under pressure_hpa"
+_UNIT_REMEDY = (
+    "write an air pressure, in pascals under pressure_pa or in hectopascals under pressure_hpa"
+)
 
 
 class Pressure(NamedTuple):

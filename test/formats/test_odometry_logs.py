@@ -139,6 +139,12 @@ def test_a_log_with_no_compass_gives_no_odometry_and_says_so(odometry_of, caplog
     assert "it has VWVHW, but no heading" in caplog.text
 
 
+def test_a_log_that_is_jammed_from_its_start_is_odometry_alone(odometry_of, tmp_path):
+    with pytest.raises(InputError, match="--odometry"):
+        odometry_of(lambda k: no_fix(k) + log_and_compass(k))
+    assert_voyage(read_odometry(str(tmp_path / "log")))
+
+
 def test_other_odometry_wins_over_the_logs(odometry_of, tmp_path):
     assert len(odometry_of(lambda k: fix(k) + log_and_compass(k)))
     assert "odometry" not in read_aids({"gnss": tmp_path / "log"}, lambda: True)

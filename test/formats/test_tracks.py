@@ -292,6 +292,10 @@ SAMPLES = (
             "time,device,mode,lat,lon,alt\n",
             lambda t, lat, lon, h: f"{t},/dev/b,1,,,\n{t},/dev/a,3,{lat},{lon},{h}",
         ),
+        "an ellipsoidal height that was never set": table(
+            "time,lat,lon,alt_ellipsoid,alt_msl,geoid_sep",
+            lambda *fix: (*fix[:3], 0, fix[3] - 28.5, 28.5),
+        ),
         "status unknown": table("time,lat,lon,alt,status", lambda *fix: (*fix, -2)),
         "flight mode": table("time,lat,lon,alt,mode", lambda t, *at: (t, *at, 2 * (t - START_S))),
     }

@@ -24,11 +24,9 @@ _LARGEST_CORRELATION = 1.1
 
 def read_navsat(message: Any) -> GnssFix:
     """The message's fix. A height or covariance that is missing or absurd is NaN."""
-    time_s, latitude_deg, longitude_deg = (
-        stamp_s(message.header),
-        message.latitude,
-        message.longitude,
-    )
+    time_s = stamp_s(message.header)
+    latitude_deg = message.latitude
+    longitude_deg = message.longitude
     # Drivers with no fix yet send exactly 0°, 0°, with no altitude or the geoid's there.
     unset = not (latitude_deg or longitude_deg)
     says_no_fix = message.status.status < STATUS_FIX and message.status.status != STATUS_UNKNOWN

@@ -119,13 +119,15 @@ def unpacked(data: bytes) -> bytes:
 
 def _listed_files(path: Path) -> list[Path]:
     """The storage files that hold anything, with a warning for each one that is lost."""
-    files, lost = storage_files(path), set()
+    files = storage_files(path)
+    lost = set()
     if (path / "metadata.yaml").is_file():
         metadata = (path / "metadata.yaml").read_text(errors="replace")
         listed = {_plain_name(name) for name in _LISTED.findall(metadata)}
         # Other files beside those listed are copies. If none is there, all were renamed.
         if known := [file for file in files if _plain_name(file.name) in listed]:
-            files, lost = known, listed - {_plain_name(file.name) for file in known}
+            files = known
+            lost = listed - {_plain_name(file.name) for file in known}
     usable = [file for file in files if _suffix(file)]
     if not usable:
         raise InputError(
@@ -188,14 +190,17 @@ def _lacks_its_end(path: Path, suffix: str) -> bool:
 
 def _end_after_whole_records(path: Path) -> bool:
     """Give a cut-off MCAP file an end, if any message is whole."""
-    size, end, has_messages = path.stat().st_size, len(_MCAP_MAGIC), False
+    size = path.stat().st_size
+    end = len(_MCAP_MAGIC)
+    has_messages = False
     with path.open("r+b") as file:
         while end + _MCAP_RECORD.size <= size:
             file.seek(end)
             kind, length = _MCAP_RECORD.unpack(file.read(_MCAP_RECORD.size))
             if kind not in _MCAP_DATA_RECORDS or file.tell() + length > size:
                 break
-            end, has_messages = file.tell() + length, has_messages or kind in _MCAP_MESSAGE_RECORDS
+            end = file.tell() + length
+            has_messages |= kind in _MCAP_MESSAGE_RECORDS
         if has_messages:
             file.seek(end)
             file.truncate()

@@ -74,7 +74,8 @@ def recorded_messages(
     new_second = np.flatnonzero(np.diff(np.floor(time_s))) + 1
     starts = np.union1d(new_second, np.arange(0, len(batch), MAX_POINTS)).tolist()
     for start, end in pairwise([*starts, len(batch)]):
-        time_ns, cloud = nanoseconds(time_s[end - 1]), batch[start:end]
+        time_ns = nanoseconds(time_s[end - 1])
+        cloud = batch[start:end]
         if moving:
             for sample in samples_of(cloud):
                 yield time_ns, "odometry", odometry_fields(sample)

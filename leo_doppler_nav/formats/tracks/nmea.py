@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..table.cells import Cells
-from .nmea_reports import COLUMNS, Report, dated_reports, parse_reports
+from .nmea_reports import COLUMNS, GnssReport, dated_reports, parse_reports
 from .nmea_sentences import find_sentences
 from .tables import cells_of_records
 
@@ -33,7 +33,8 @@ class NmeaLog:
         """A row for each time and talker that has a position or says "no fix"."""
         if not self._has_position:
             raise InputError(
-                f"{self.source}: no NMEA sentence has a position; record GGA and RMC outdoors"
+                f"{self.source}: no NMEA sentence has a position; record GGA and RMC outdoors, or "
+                "give the log with --odometry for its speed and heading alone"
             )
         if not self._has_date:
             raise InputError(
@@ -50,7 +51,7 @@ class NmeaLog:
         return cells_of_records(self.source, ("time", "receiver", *COLUMNS), rows)
 
 
-def _rows(epoch: list[Report]) -> Iterator[tuple[int, dict[str, Any]]]:
+def _rows(epoch: list[GnssReport]) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each talker's row, with its line, from the reports of one time."""
     time = f"{np.datetime64(round(1e6 * epoch[0].time_s), 'us')}Z"
     fixes = [each for each in epoch if each.is_fix]
@@ -74,10 +75,10 @@ def _rows(epoch: list[Report]) -> Iterator[tuple[int, dict[str, Any]]]:
             errors = [each for each in epoch if _gives_errors_of(each, talker, talkers)]
             for each in [*errors, *(fix for fix in fixes if _agree(fix, first)), first]:
                 row |= each.values
-        yield first.sentence.line, row
+        yield epoch[0].sentence.line, row
 
 
-def _agree(one: Report, other: Report) -> bool:
+def _agree(one: GnssReport, other: GnssReport) -> bool:
     """Whether two reports have the same position, as those of one receiver do."""
     return all(
         abs(one.values.get(name, math.nan) - other.values.get(name, math.nan)) < _SAME_POSITION_DEG
@@ -85,6 +86,6 @@ def _agree(one: Report, other: Report) -> bool:
     )
 
 
-def _gives_errors_of(report: Report, talker: str, with_fix: set[str]) -> bool:
+def _gives_errors_of(report: GnssReport, talker: str, with_fix: set[str]) -> bool:
     """A receiver may send its GST under another talker than its positions."""
     return report.sentence.kind == "GST" and report.sentence.talker not in with_fix - {talker}

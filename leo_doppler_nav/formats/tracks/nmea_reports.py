@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from statistics import mode
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ _LONGEST_SILENCE_S = 600.0  # after the last fix, a longer step is a receiver's 
 
 
 @dataclass
-class Report:
+class GnssReport:
     """One sentence. ``values`` has the columns that it fills, and ``day`` counts from 1970."""
 
     sentence: Sentence
@@ -59,7 +60,7 @@ class Report:
         return self.has_position and not self.says_no_fix
 
 
-def parse_reports(sentences: list[Sentence], source: str) -> list[Report]:
+def parse_reports(sentences: list[Sentence], source: str) -> list[GnssReport]:
     """Those that have a time of day. Each damaged sentence is named."""
     require("pynmeagps", "bridges", "An NMEA log")
     reports = []
@@ -80,7 +81,7 @@ def parse_reports(sentences: list[Sentence], source: str) -> list[Report]:
     return reports
 
 
-def dated_reports(reports: list[Report], source: str) -> list[Report]:
+def dated_reports(reports: list[GnssReport], source: str) -> list[GnssReport]:
     """The reports whose clock can be trusted, with their ``time_s``; none if no date is given."""
     dating = _with_best_dates(reports)
     if not dating:
@@ -93,7 +94,7 @@ def dated_reports(reports: list[Report], source: str) -> list[Report]:
     return _in_sequence(reports)
 
 
-def _parsed(sentence: Sentence) -> Report | None:
+def _parsed(sentence: Sentence) -> GnssReport | None:
     from pynmeagps import NMEAReader
 
     if not sentence.is_whole:
@@ -115,10 +116,10 @@ def _parsed(sentence: Sentence) -> Report | None:
             year = _FIRST_YEAR + (year - _FIRST_YEAR) % 100
         date = datetime.date(year, fields["month"], fields["day"])
     day = (date - datetime.date(1970, 1, 1)).days if date else None
-    return Report(sentence, values, says_no_fix, of_day_s, day)
+    return GnssReport(sentence, values, says_no_fix, of_day_s, day)
 
 
-def _with_best_dates(reports: list[Report]) -> list[Report]:
+def _with_best_dates(reports: list[GnssReport]) -> list[GnssReport]:
     """Until it has a fix, a receiver may give any date, and a ZDA does not say if it has one."""
     dated = [each for each in reports if each.day is not None]
     of_fixes = _orders(each for each in dated if each.is_fix)
@@ -132,14 +133,17 @@ def _with_best_dates(reports: list[Report]) -> list[Report]:
     ]
 
 
-def _in_sequence(reports: list[Report]) -> list[Report]:
+def _in_sequence(reports: list[GnssReport]) -> list[GnssReport]:
     """The fixes, and the other reports whose time goes on from theirs.
 
     A receiver with no fix runs on its own clock, which may be anywhere.
     """
     fixes = [each for each in reports if each.is_fix]
     if not fixes:
-        return [each for each in reports if each.day is not None and not each.says_no_fix]
+        # The log was jammed from its start. One device's clock must then do for the odometry.
+        dated = _with_best_dates(reports)
+        talker = mode(each.sentence.talker for each in dated)
+        return [each for each in dated if each.sentence.talker == talker]
     fixes_s = np.array([-np.inf, *(each.time_s for each in fixes), np.inf])
     following = 1 + np.searchsorted(_orders(fixes), _orders(reports))
     next_fix_s = fixes_s[following]
@@ -162,7 +166,7 @@ def _in_sequence(reports: list[Report]) -> list[Report]:
     return kept
 
 
-def _talkers_astray(reports: list[Report], last_fix_s: Floats, next_fix_s: Floats) -> set[str]:
+def _talkers_astray(reports: list[GnssReport], last_fix_s: Floats, next_fix_s: Floats) -> set[str]:
     """Those that have given a time far from that of the fixes on both sides."""
     time_s = np.array([each.time_s for each in reports])
     is_between = np.abs(next_fix_s - last_fix_s) <= _SAME_CLOCK_S
@@ -170,7 +174,7 @@ def _talkers_astray(reports: list[Report], last_fix_s: Floats, next_fix_s: Float
     return {reports[at].sentence.talker for at in np.flatnonzero(is_astray)}
 
 
-def _orders(reports: Iterable[Report]) -> Ints:
+def _orders(reports: Iterable[GnssReport]) -> Ints:
     return np.array([each.sentence.order for each in reports], dtype=np.int64)
 
 

@@ -31,6 +31,7 @@ ELLIPSOID, SEA_LEVEL = DATUMS = "ellipsoid", "sea-level"
 
 _HEIGHT_ROLES = "height", "above_ellipsoid", "above_sea", "ele", "elevation"
 _HEIGHT_RANGE_M = -12_000.0, 100_000.0  # from the deepest sea to the edge of space
+_HEIGHT_REMEDY = "write {:.0f} to {:.0f} metres".format(*_HEIGHT_RANGE_M)
 _LATITUDE_REMEDY = "write -90 to 90 decimal degrees, or name a column of integers lat_degE7"
 _LONGITUDE_REMEDY = "write -360 to 360 decimal degrees, or name a column of integers lon_degE7"
 _LARGEST_SEPARATION_M, _LARGEST_SIGMA_M = 120.0, 1e7
@@ -143,9 +144,11 @@ def _heights_m(
 ) -> Floats:
     """Above the ellipsoid, from the first column that has any."""
     cells = parser.cells
-    for role in (each for each in _HEIGHT_ROLES if each in cells.text):
-        remedy = "write {:.0f} to {:.0f} metres".format(*_HEIGHT_RANGE_M)
-        height_m, _ = numbers_within(parser, role, _HEIGHT_RANGE_M, remedy, has_fix)
+    roles = [each for each in _HEIGHT_ROLES if each in cells.text]
+    # MAVLink sends zeros for a height that the autopilot does not know, so those come last.
+    roles.sort(key=lambda role: not np.any(np.abs(optional_numbers(parser, role)[has_fix]) > 0))
+    for role in roles:
+        height_m, _ = numbers_within(parser, role, _HEIGHT_RANGE_M, _HEIGHT_REMEDY, has_fix)
         if np.isfinite(height_m[has_fix]).any():
             break
     else:
