@@ -116,7 +116,7 @@ def receiver_nodes(arguments: Mapping[str, str], **parameters: Any) -> list[Any]
     return actions
 
 
-def navigator_nodes(arguments: Mapping[str, str]) -> list[Any]:
+def navigator_nodes(arguments: Mapping[str, str], **of_bridge: Any) -> list[Any]:
     """The receiver's nodes in the sliding mode and, if there is an endpoint, a bridge to it."""
     stated = {name: value(arguments[name]) for name in NAVIGATOR if arguments[name]}
     if arguments["start"]:
@@ -124,7 +124,7 @@ def navigator_nodes(arguments: Mapping[str, str]) -> list[Any]:
     actions = receiver_nodes({**arguments, "fix_mode": "sliding"}, **stated)
     if not arguments["endpoint"]:
         return actions
-    parameters: dict[str, Any] = {name: arguments[name] for name in ("protocol", "endpoint")}
+    parameters = of_bridge | {name: arguments[name] for name in ("protocol", "endpoint")}
     parameters["use_sim_time"] = value(arguments["use_sim_time"])
     for name in ("baud", "system_id"):
         if text := arguments[name]:
