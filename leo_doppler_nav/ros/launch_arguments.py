@@ -31,6 +31,7 @@ ARGUMENTS: dict[str, tuple[str | None, str]] = {
     "endpoint": ("", "udp://HOST:PORT, tcp://HOST:PORT or a serial device. Empty: no bridge."),
     "baud": ("", "Of a serial endpoint, if not the protocol's usual rate."),
     "system_id": ("", "The vehicle's MAVLink system id, if not 1."),
+    "aid_limit_m": (None, "The protection level beyond which the boat is no longer aided."),
     "mavros": ("mavros", "The namespace of mavros, which you start yourself."),
     "measurements": (None, "A bag or a measurement file."),
     "rate": ("1", "Speed of the replay; 0 for full speed."),
