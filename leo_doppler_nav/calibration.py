@@ -65,6 +65,11 @@ class Calibration:
     watched_until_s: float = -math.inf
 
     @property
+    def knows_utc(self) -> bool:
+        """Whether it has the timestamps' offset. Broadcast positions alone do not give one."""
+        return any(each.name == "time_offset" for each in self.states)
+
+    @property
     def time_offset_s(self) -> float:
         """What to add to the timestamps to get UTC."""
         return next((each.value for each in self.states if each.name == "time_offset"), 0.0)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Bools, Floats, Ints
+from .arrays import Bools, Floats, Ints, float_array
 from .errors import InputError
 
 SPEED_OF_LIGHT_MPS = 299_792_458.0
@@ -35,6 +35,8 @@ class Measurements:
         time_sigma_s: Standard deviation of the timestamp's offset from UTC, or NaN if unknown.
         odometry_sigma_m: That of the error that the odometry has gathered so far, or NaN.
         tuner_id: Those that differ in it come through tuners or LNBs with oscillators of their own.
+        broadcast_position_m: ECEF, N×3, where an Iridium satellite said that it was in this burst;
+            NaN where it did not. A pass with three or more needs neither orbits nor UTC.
     """
 
     time_s: Floats
@@ -50,6 +52,7 @@ class Measurements:
     time_sigma_s: Floats
     odometry_sigma_m: Floats
     tuner_id: Ints
+    broadcast_position_m: Floats
 
     def __init__(
         self,
@@ -67,6 +70,7 @@ class Measurements:
         time_sigma_s: ArrayLike = np.nan,
         odometry_sigma_m: ArrayLike = np.nan,
         tuner_id: ArrayLike = 0,
+        broadcast_position_m: ArrayLike = np.nan,
     ) -> None:
         given = locals()
         count = np.size(doppler_hz)
@@ -75,6 +79,12 @@ class Measurements:
 
     def __len__(self) -> int:
         return len(self.time_s)
+
+    def __repr__(self) -> str:
+        times_s = self.time_s[np.isfinite(self.time_s)]
+        minutes = np.ptp(times_s) / 60 if len(times_s) else 0.0
+        named = len(np.unique(self.norad_id[self.norad_id != 0]))
+        return f"<Measurements: {len(self):,} in {minutes:,.1f} minutes, {named} satellites named>"
 
     def __getitem__(self, rows: Bools | Ints | slice) -> Measurements:
         """The measurements that a mask, an index array or a slice selects."""
@@ -119,12 +129,17 @@ class Measurements:
         state = np.hstack([self.satellite_position_m, self.satellite_velocity_mps])
         return np.asarray(np.isfinite(state).all(axis=1))
 
+    @property
+    def carries_orbits(self) -> bool:
+        """Whether any says where its satellite is, so that it can be solved with no catalogue."""
+        return bool(self.has_state.any() or np.isfinite(self.broadcast_position_m).any())
+
 
 def _column(name: str, values: ArrayLike, count: int) -> Floats | Ints:
     """``values`` as a read-only array of the column's type and shape."""
-    shape = (count, 3) if name.startswith(("satellite_", "receiver_")) else (count,)
+    shape = (count, 3) if name.startswith(("satellite_", "receiver_", "broadcast_")) else (count,)
     try:
-        array = np.array(values, dtype=np.float64)
+        array = float_array(values)
     except (TypeError, ValueError) as error:
         raise InputError(f"Measurements.{name}: {error}; pass numbers") from None
     if array.shape not in (shape, shape[1:], ()):

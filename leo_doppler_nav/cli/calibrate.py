@@ -42,10 +42,12 @@ def run(arguments: argparse.Namespace) -> int:
     with progress.task("Calibrating"):
         found = calibrate(measurements, catalog, settings, position=position)
     found.save(output)
-    sigma_s = found.time_offset_sigma_s
+    timestamps = "UTC is unknown, and is not needed"
+    if found.knows_utc:
+        timestamps = f"add {found.time_offset_s:+.3f} ± {found.time_offset_sigma_s:.3f} s for UTC"
     print(
         f"Wrote {output}, from {(found.end_s - found.start_s) / 60:,.0f} minutes.\n"
-        f"  timestamps   add {found.time_offset_s:+.3f} ± {sigma_s:.3f} s for UTC\n"
+        f"  timestamps   {timestamps}\n"
         f"  noise        {found.noise_mps:.3g} m/s\n"
         f"  orbits       corrected for {len(found.satellites)} satellites"
     )

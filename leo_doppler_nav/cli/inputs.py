@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 
+from .. import progress
 from ..errors import InputError
 from ..formats.reading import files_read, read_orbits, read_receivers
 from ..formats.text import STANDARD_INPUT
@@ -54,7 +55,11 @@ def load_with(
     if sum(STANDARD_INPUT in paths for paths in (*receivers, arguments.orbits)) > 1:
         raise InputError("standard input cannot hold both measurements and orbits; name a file")
     labels = {name: _by_pattern(getattr(arguments, name) or [], _flag(name)) for name in _LABELS}
-    return read_receivers(receivers, read_orbits(arguments.orbits), **labels)
+    if STANDARD_INPUT in arguments.measurements:
+        # Whatever feeds the pipe may be writing to the terminal.
+        return read_receivers(receivers, read_orbits(arguments.orbits), **labels)
+    with progress.task("Reading"):
+        return read_receivers(receivers, read_orbits(arguments.orbits), **labels)
 
 
 def paths(arguments: argparse.Namespace) -> list[str]:

@@ -48,22 +48,32 @@ MEASUREMENT_FORMATS = [
 
 
 def read_orbits(paths: Paths) -> Catalog:
-    """The orbits of TLE, OMM, SP3, OEM or Starlink files, with any IERS table; "-" is stdin.
+    """The orbits of TLE, OMM, SP3, OEM or Starlink files or of bags, with any IERS table.
 
-    A bad entry is logged and left out. A file with no usable entry raises InputError.
+    "-" is standard input. A bad entry is logged and left out. A file with no usable entry raises
+    InputError.
     """
     sources: list[Source] = []
     for path in _listed(paths):
+        if is_bag(path):
+            sources += _orbits_of_bag(path)
+            continue
         found, problems = parse_orbits(text.read_text(path), text.source_name(path))
         text.report(problems, text.source_name(path))
         sources += found
     return Catalog(sources)
 
 
+def _orbits_of_bag(path: str) -> list[Source]:
+    if sources := read_bag(path)[1].sources:
+        return sources
+    raise InputError(f"{path}: this bag holds no orbits; record `ephemeris`, or name an orbit file")
+
+
 def read_measurements(
     paths: Paths,
     *,
-    catalog: Catalog | None = None,
+    catalog: Catalog | Paths | None = None,
     carrier_hz: PerFile[float | str] = None,
     satellite: PerFile[int | str] = None,
     start_time: PerFile[float | str] = None,
@@ -80,6 +90,8 @@ def read_measurements(
         satellite: NORAD number, or a name in the orbits.
         start_time: The UTC from which relative times count, as ISO 8601 or Unix seconds.
     """
+    if catalog is not None and not isinstance(catalog, Catalog):
+        catalog = read_orbits(catalog)
     return read_recording(
         paths, catalog, carrier_hz=carrier_hz, satellite=satellite, start_time=start_time
     )[0]

@@ -44,6 +44,9 @@ def table_text(measurements: Measurements) -> str:
     if measurements.has_state.any():
         state = np.hstack([measurements.satellite_position_m, measurements.satellite_velocity_mps])
         columns.update(zip(_STATE, map(_cells, state.T), strict=True))
+    if np.isfinite(measurements.broadcast_position_m).any():
+        names = [f"broadcast_{axis}_m" for axis in "xyz"]
+        columns.update(zip(names, map(_cells, measurements.broadcast_position_m.T), strict=True))
     motion = np.hstack([measurements.receiver_offset_enu_m, measurements.receiver_velocity_enu_mps])
     if motion.any():
         names = [f"receiver_{name}" for name in _MOTION]

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats
 from ..estimation.statistics import log_volume
 from ..gnss import CONSISTENT, CONTRADICTED, UNDECIDED
-from ..models.faults import MOTION
+from ..models.faults import BROADCAST, MOTION
 from ..models.linearization import Linearization
 from ..models.problem import Problem
 from ..models.states import ALONG_TRACK, TIME_OFFSET, TIME_SLEWS, TIME_STEPS, VELOCITY
@@ -222,10 +222,12 @@ def _excess(held: Fit, free: Fit) -> float:
 
 
 def _taken_as_given(problem: Problem, *fits: Fit) -> list[FaultMode]:
-    """The smooth faults that the fits found, and a jump of timestamps that nobody vouched for."""
-    jumps = [
-        mode for mode in problem.possible_modes if mode.state is TIME_OFFSET and mode.worst_case
-    ]
+    """The smooth faults that the fits found, and those that pass for a move unseen.
+
+    These are a jump of timestamps that nobody vouched for, and errors of the broadcast positions.
+    """
+    worst_cases = [mode for mode in problem.possible_modes if mode.worst_case]
+    jumps = [mode for mode in worst_cases if mode.state is TIME_OFFSET or mode.threat == BROADCAST]
     found = [mode for fit in fits for mode in fit.problem.modes if mode.state.coarse]
     return [mode for mode in (*jumps, *found) if mode.covered and mode.threat != MOTION]
 

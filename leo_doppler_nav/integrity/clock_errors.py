@@ -81,9 +81,9 @@ def time_zones(problem: Problem, catalog: Catalog, best: Explanation) -> Iterato
 
 
 def _can_shift(problem: Problem) -> bool:
-    """Given states cannot be propagated anew, and one pass fits somewhere at any hour."""
+    """Arcs and given states cannot be propagated anew. One pass fits somewhere at any hour."""
     seen = problem.observations
-    return bool(seen.pass_id[-1]) and not np.isnan(seen.age_days).any()
+    return bool(seen.pass_id[-1]) and not np.isnan(seen.epoch_s).any()
 
 
 def _time_offset(shift_s: float, fit: Fit) -> Inconsistency | None:

@@ -23,7 +23,8 @@ _UNCHECKED_S = 0.3
 _REMEDIES = {
     Status.INVALID: "hold NaN or impossible values; check their numbers and units",
     Status.DUPLICATE: "repeat others",
-    Status.UNKNOWN_SATELLITE: "are of satellites with no orbit ({ids}); give their elements",
+    Status.UNKNOWN_SATELLITE: "are of satellites with no orbit ({ids}); give their elements, "
+    "or for Iridium record for a few minutes more",
     Status.STALE_ORBIT: "are too far from their elements' epoch ({ids}); check their date, "
     "or give elements from that date",
     Status.PROPAGATION_FAILED: "are of satellites that SGP4 fails on ({ids}); give newer elements",

@@ -81,8 +81,8 @@ def clear_offset_s(problem: Problem, catalog: Catalog, known_m: Floats) -> float
 
 def scan(problem: Problem, catalog: Catalog, known_m: Floats) -> list[float]:
     """The offsets that may explain the data, each to a few seconds, the best first."""
-    if np.isnan(problem.observations.age_days).any():
-        return []  # states that were given cannot be propagated anew
+    if np.isnan(problem.observations.epoch_s).any():
+        return []  # arcs, and states that were given, cannot be propagated anew
     sample = sample_of_passes(problem)
     few = problem[sample[evenly_spaced(len(sample), _SCANNED_OBSERVATIONS)]]
     shifts_s = _shifts_in_view_s(few.observations, catalog, known_m)

@@ -56,6 +56,7 @@ def calibrated(problem: Problem, calibration: Calibration, moved_s: float | None
     priors, carried = dict(problem.priors), {}
     for state in CARRIED:
         share = np.stack([_memory(state, each, problem.observations) for each in entries], -1)
+        share *= ~problem.observations.on_arc[:, None, None]
         if share.any():
             carried[state] = share @ table
             forgotten = np.sqrt(1 - np.minimum(share.sum(axis=-1)[:, :1], 1) ** 2)
@@ -68,7 +69,7 @@ def calibrated(problem: Problem, calibration: Calibration, moved_s: float | None
         if each.tuner_id == problem.observations.first_tuner_id
     }
     row_of = {each.name: k for k, each in own.items()}
-    with_time = problem.settings.time_sigma_s is None
+    with_time = problem.settings.time_sigma_s is None and not problem.observations.on_arc.all()
     with_time &= {TIME_OFFSET.name, TIME_DRIFT.name} <= set(row_of)
     if with_time:
         offset, drift = row_of[TIME_OFFSET.name], row_of[TIME_DRIFT.name]
@@ -87,7 +88,7 @@ def calibrated(problem: Problem, calibration: Calibration, moved_s: float | None
     time_source = (WATCHED if watched else CALIBRATED) if with_time else ""
     if CLOCK_OFFSET in problem.states:
         priors[CLOCK_OFFSET] = _oscillator(problem, tuple(own.values()))
-    if moved_s is not None or time_source == WATCHED:
+    if TIME_OFFSET in problem.states and (moved_s is not None or time_source == WATCHED):
         settings = replace(problem.settings, time_sigma_s=float(priors[TIME_OFFSET].sigma))
         assumed = Assumptions(problem.observations, settings, problem.drifting)
         priors[TIME_CURVATURE] = TIME_CURVATURE.prior(assumed)

@@ -22,6 +22,7 @@ ATMOSPHERE = "atmosphere"
 CARRIER = "carrier"
 HEIGHT = "height"
 BASE = "base"
+BROADCAST = "broadcast_positions"
 # What sets a protection level when no fault does.
 FAULT_FREE = "noise"
 
@@ -113,6 +114,13 @@ WRONG_TERRAIN = FaultModel(HEIGHT, states.HEIGHT, 1_000.0, probability=0.01)
 MISPLACED_BASE = FaultModel(BASE, states.BASE_POSITION, 1e3, probability=0.01)
 # A start from the wrong harbour, or with a wrong digit.
 WRONG_START_SIGMA_M = 20e3
+
+# Iridium's broadcast positions have never been compared with precise orbits. They may be of the
+# frame before or after, worse in each pass, or cut to their steps of 4 km and not rounded.
+LATE_POSITIONS = FaultModel(BROADCAST, states.BROADCAST_LAG, 0.09, probability=0.1)
+# Five real positions were within 0.5 km radially. This is 1.2 km over the three axes.
+BIASED_PASSES = FaultModel(BROADCAST, states.PASS_BIASES, 700.0, probability=0.1)
+BIASED_POSITIONS = FaultModel(BROADCAST, states.BROADCAST_BIAS, 2e3, probability=0.003)
 
 # The probability that any one satellite is bad, and the 1σ of its orbit's errors if it is.
 # A manoeuvre of a metre a second puts a satellite some ten kilometres off for each hour since.

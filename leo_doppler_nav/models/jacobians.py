@@ -10,6 +10,7 @@ from ..estimation.groups import indicators
 from ..estimation.range_rate import cross, dot
 from ..estimation.sampling import evenly_spaced
 from ..limits import WALK_SPAN_S
+from ..orbits.arcs import BIAS_ERRORS
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M
 from .geometry import Geometry
 from .observations import Observations
@@ -20,12 +21,28 @@ TURN_COUNT, SLEW_COUNT = 12, 8
 # Turns are closer towards the end, where a change moves the fix most and shows least.
 _TURN_AGES = np.linspace(0.95, 0.12, TURN_COUNT) ** 2
 _ODOMETRY_STRETCHES = 6
+# Half an hour has about this many passes.
+_BIASED_PASSES = 10
 # Over this distance the ionosphere differs by as much as it is uncertain.
 _IONOSPHERE_SCALE_M = 1_500e3
 
 
 def time_offset(g: Geometry) -> Floats:
     return (g.sight.along_orbit + g.sight.earth_turned)[..., None]
+
+
+def of_arc(g: Geometry, columns: slice) -> Floats:
+    """For some columns of the arcs' errors."""
+    errors = g.observations.arc_errors[..., columns]
+    by_state = np.concatenate([g.sight.turning_radps, g.sight.direction], axis=-1)
+    return np.einsum("...ni,nim->...nm", by_state, errors)
+
+
+def pass_biases(g: Geometry) -> Floats:
+    """For an ECEF bias of each pass's positions. Passes far apart in the list share theirs."""
+    group = g.observations.pass_id % _BIASED_PASSES
+    columns = indicators(group)[:, :, None] * of_arc(g, BIAS_ERRORS)[:, None]
+    return columns.reshape(len(columns), -1)
 
 
 def warm_up(g: Geometry) -> Floats:

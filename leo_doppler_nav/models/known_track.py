@@ -5,15 +5,14 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, float_array
 from ..errors import InputError
+from ..formats.tracks.rollover import is_rollover
 from ..measurements import Measurements
 from ..orbits.geodesy import enu_axes, geodetic_to_ecef
 
 # A track is smoothed over this long on either side, and does not reach farther.
 _HALF_WINDOW_S, _MOST_SMOOTHED = 5.0, 100
-_ROLLOVER_S = 1024 * 7 * 86_400.0  # of the GPS week number
-_ROLLOVER_MARGIN_S = 7 * 86_400.0
 # One that stays within this of its median is a receiver that stands still, with GNSS's noise.
 _STILL_M = 15.0
 
@@ -64,13 +63,13 @@ def along_track(measurements: Measurements, position: ArrayLike) -> tuple[Measur
 
 def lacks_heights(position: ArrayLike) -> bool:
     """Whether most of the heights of a position or a track are NaN."""
-    return bool(np.isnan(np.asarray(position, float)[..., -1]).mean() > 0.5)
+    return bool(np.isnan(float_array(position)[..., -1]).mean() > 0.5)
 
 
 def _with_heights(position: ArrayLike) -> ArrayLike:
     """Heights that are NaN become those of the fixes around them, or 0 if there are none."""
     try:
-        given = np.array(position, dtype=np.float64, ndmin=1)
+        given = np.atleast_1d(float_array(position))
     except (TypeError, ValueError):
         return position
     rows = given.reshape(-1, given.shape[-1]) if given.size else np.zeros((0, 1))
@@ -107,7 +106,7 @@ def no_overlap(measured_s: Floats, track_s: Floats) -> str | None:
     if apart_s <= 0:
         return None
     remedy = "Give the track of that recording, and check the time zone and the clock of each."
-    if abs(apart_s - _ROLLOVER_S) < _ROLLOVER_MARGIN_S:
+    if is_rollover(apart_s):
         remedy = (
             "They are 1,024 weeks apart, as when an old receiver's GPS week number rolls over. Add "
             "7,168 days to the earlier dates."
@@ -137,7 +136,7 @@ def _span(time_s: Floats) -> str:
 
 def _numbers(given: ArrayLike) -> Floats:
     try:
-        numbers = np.array(given, dtype=np.float64)
+        numbers = float_array(given)
     except (TypeError, ValueError):
         return np.zeros(0)
     return numbers if np.isfinite(numbers).all() else np.zeros(0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +19,7 @@ from ..orbits.frames import DAY_S
 from ..orbits.geodesy import POLAR_RADIUS_M
 from ..settings import Settings
 from ..solution import Status
+from .arc_orbits import ArcOrbits, arc_orbits
 
 # Carriers further apart than this ratio may come from different front ends.
 BAND_RATIO = 1.03
@@ -41,6 +42,10 @@ class Observations:
         constellation, growth_m: An element set's, as in ``States``.
         orbit_sigma_m: N×3, the radial, along-track and cross-track 1σ of a precise orbit, or NaN.
         ut1_sigma_s: The 1σ of the Earth's angle in the satellite's state.
+        on_arc: Whether its satellite's state is from the pass's broadcast positions. That state is
+            then on the timestamps' own time scale, and ``age_days`` is of any elements that helped.
+        arc_errors: N×6×m, the errors of that state, as in ``Arc.states``. With no arcs, m is 0.
+        arc_time_offset_s: N×2, the timestamps' offset by those elements and its 1σ, or NaN.
         motion: N×2×3, the receiver's ENU offset and velocity.
         odometry_variance: N×2, the variance of that offset's random walk, and its rate.
         base: 0 for the rover's, and from 1 for each base station's.
@@ -68,6 +73,9 @@ class Observations:
     growth_m: Floats
     orbit_sigma_m: Floats
     ut1_sigma_s: Floats
+    on_arc: Bools
+    arc_errors: Floats
+    arc_time_offset_s: Floats
     motion: Floats
     odometry_variance: Floats
     base: Ints
@@ -94,6 +102,9 @@ class Observations:
             "sigma_mps": SPEED_OF_LIGHT_MPS * m.sigma_hz / m.carrier_hz,
             "motion": np.stack([m.receiver_offset_enu_m, m.receiver_velocity_enu_mps], axis=1),
             "epoch_s": np.full(len(m), np.nan),
+            "on_arc": np.zeros(len(m), dtype=bool),
+            "arc_errors": np.zeros((len(m), 6, 0)),
+            "arc_time_offset_s": np.full((len(m), 2), np.nan),
             "odometry_variance": np.zeros((len(m), 2)),
             "base": np.zeros(len(m), dtype=np.int64),
             "tuner": np.zeros(len(m), dtype=np.int64),
@@ -114,6 +125,21 @@ class Observations:
     @cached_property
     def of_rover(self) -> Bools:
         return self.base == 0
+
+    @cached_property
+    def needs_utc(self) -> Bools:
+        """Which of the rover's depend on the timestamps' offset."""
+        return self.of_rover & ~self.on_arc
+
+    def unabsorbed(self, error_s: Floats) -> Floats:
+        """N×m errors of the timestamps, less each arc's mean, which the arc has taken up."""
+        if not self.on_arc.any():
+            return error_s
+        absorbing = 1.0 * (self.on_arc & self.of_rover)
+        first = np.flatnonzero(np.diff(self.pass_id, prepend=-1))
+        count = np.maximum(np.add.reduceat(absorbing, first), 1)
+        mean_s = np.add.reduceat(error_s * absorbing[:, None], first) / count[:, None]
+        return np.asarray(error_s - mean_s[self.pass_id])
 
     @cached_property
     def latest_first(self) -> Ints:
@@ -203,8 +229,11 @@ def prepare(
         index, batch, receiver, tuner = index[order], batch[order], receiver[order], tuner[order]
 
     given = batch.has_state
+    arcs = arc_orbits(batch, pass_id, receiver == 0, catalog, settings)
+    on_arc = np.zeros(len(batch), dtype=bool) if arcs is None else arcs.on_arc
+    from_catalog = ~given & ~on_arc
     states = catalog.states(
-        np.where(given, -1, batch.norad_id),
+        np.where(from_catalog, batch.norad_id, -1),
         batch.time_s,
         settings.ut1_utc_s,
         nearest_to_s=means(pass_id, batch.time_s),
@@ -213,11 +242,13 @@ def prepare(
     from_elements = np.isnan(states.sigma_m[:, 0])
     repeated = labels(pass_id, receiver, tuner, batch.time_s, batch.doppler_hz, batch.carrier_hz)
     status[index[np.diff(repeated, prepend=-1) == 0]] = Status.DUPLICATE
-    status[index[~given & np.isnan(states.position_m[:, 0])]] = Status.PROPAGATION_FAILED
+    status[index[from_catalog & np.isnan(states.position_m[:, 0])]] = Status.PROPAGATION_FAILED
     status[index[(np.abs(age_days) > settings.max_orbit_age_days) & from_elements]] = (
         Status.STALE_ORBIT
     )
-    status[index[~given & np.isnan(states.epoch_s)]] = Status.UNKNOWN_SATELLITE
+    status[index[from_catalog & np.isnan(states.epoch_s)]] = Status.UNKNOWN_SATELLITE
+    if arcs is not None:
+        status[index[arcs.unplaced]] = Status.UNKNOWN_SATELLITE
 
     solvable = status[index] == Status.USED
     observations = Observations.of(
@@ -239,10 +270,27 @@ def prepare(
             receiver
         ],
         band=band,
-        orbit_id=labels(band, satellite, np.where(given, pass_id, states.epoch_s)),
+        orbit_id=labels(band, satellite, np.where(from_catalog, states.epoch_s, pass_id)),
         pass_id=pass_id,
     )
+    if arcs is not None:
+        observations = _on_arcs(observations, arcs)
     return observations[solvable], status
+
+
+def _on_arcs(observations: Observations, arcs: ArcOrbits) -> Observations:
+    """An arc's errors are all in ``arc_errors``, so it counts as a precise orbit with a σ of 0."""
+    mine = arcs.on_arc[:, None]
+    return replace(
+        observations,
+        position_m=np.where(mine, arcs.position_m, observations.position_m),
+        velocity_mps=np.where(mine, arcs.velocity_mps, observations.velocity_mps),
+        age_days=np.where(arcs.on_arc, arcs.age_days, observations.age_days),
+        orbit_sigma_m=np.where(mine, 0.0, observations.orbit_sigma_m),
+        on_arc=arcs.on_arc,
+        arc_errors=arcs.errors,
+        arc_time_offset_s=arcs.time_offset_s,
+    )
 
 
 def _odometry_variance(batch: Measurements, mine: Bools, settings: Settings) -> Floats:

@@ -74,7 +74,16 @@ def off_track(a: Assumptions, axis: int, name: str) -> Prior:
 
 def time_curvature(a: Assumptions) -> Prior:
     variance_s2 = a.stated("time_sigma_s", 1.0) ** 2 + np.max(along_track(a).sigma) ** 2
-    return Prior(min(float(variance_s2), 4) / 2)
+    return if_utc_matters(a, min(float(variance_s2), 4) / 2)
+
+
+def if_utc_matters(a: Assumptions, sigma: float) -> Prior:
+    """Arcs alone neither show the timestamps' offset nor depend on it."""
+    return Prior(0.0 if a.observations.on_arc.all() else sigma)
+
+
+def of_arcs(a: Assumptions, sigma: float) -> Prior:
+    return Prior(sigma if a.observations.on_arc.any() else 0.0)
 
 
 def of_bases(a: Assumptions, sigma: float) -> Prior:

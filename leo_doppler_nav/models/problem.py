@@ -92,7 +92,7 @@ class Problem:
             -90.0 if paper else settings.elevation_mask_deg,
             profile,
             assumed.drifting,
-            ~(paper & np.isnan(observations.age_days)),
+            ~(paper & np.isnan(observations.age_days) & ~observations.on_arc),
         )
 
     def __len__(self) -> int:

@@ -16,27 +16,33 @@ from ..arrays import Floats
 from ..estimation.groups import indicators
 from ..estimation.noise import walk_columns
 from ..estimation.whitening import FREE_MPS
+from ..orbits import arcs
 from . import jacobians, odometry_errors, priors
 from .geometry import Displacement, Geometry
 from .observations import Observations
-from .priors import each, of_bases, of_odometry, of_tuners, unused
+from .priors import each, if_utc_matters, of_arcs, of_bases, of_odometry, of_tuners, unused
 from .state import Dynamics, Prior, SharedBy, State
 
 PASS, ELEMENT_SET, BATCH = SharedBy
 ROVER, UNLOCATED = attrgetter("of_rover"), attrgetter("unlocated")
+NEEDS_UTC = attrgetter("needs_utc")
 
 
 def _of_timestamps(
     name: str, unit: str, shape: Callable[[Observations], Floats], linear_within: float
 ) -> State:
     """An error of the rover's timestamps, with N×m seconds for each unit of its columns."""
+
+    def seconds(observations: Observations) -> Floats:
+        return observations.unabsorbed(shape(observations))
+
     return State(
         name,
         unit,
         BATCH,
         unused,
-        lambda g: jacobians.time_offset(g) * shape(g.observations),
-        apply=lambda moved, value: moved.delay((value * shape(moved.observations)).sum(-1)),
+        lambda g: jacobians.time_offset(g) * seconds(g.observations),
+        apply=lambda moved, value: moved.delay((value * seconds(moved.observations)).sum(-1)),
         linear_within=linear_within,
         only=ROVER,
         coarse=False,
@@ -68,6 +74,30 @@ UT1 = State(
     lambda g: g.sight.earth_turned[..., None],
     apply=lambda moved, value: moved.advance(0.0, value[..., 0]), coarse=False, dynamics=Dynamics(),
 )
+
+# The arcs through broadcast positions. Each has six errors of its own, scaled to unit priors.
+ARC = State(
+    "arc", "1", PASS, lambda a: of_arcs(a, 1.0), lambda g: jacobians.of_arc(g, arcs.OWN_ERRORS),
+    coarse=False,
+)
+# The instant that the positions refer to is unverified. Half a burst and the light time are 16 ms.
+BROADCAST_LAG = State(
+    "broadcast_lag", "s", BATCH, lambda a: of_arcs(a, 0.015),
+    lambda g: jacobians.of_arc(g, arcs.LAG_ERROR), coarse=False,
+)
+# An ECEF bias of all positions, and one of each pass's beyond what its arc allows for.
+BROADCAST_BIAS = State(
+    "broadcast_bias", "m", BATCH, unused, lambda g: jacobians.of_arc(g, arcs.BIAS_ERRORS),
+    coarse=False,
+)
+PASS_BIASES = State("pass_biases", "m", BATCH, unused, jacobians.pass_biases, coarse=False)
+# The navigator has an arc's perturbations as the states of an element set, and this one. Its
+# Jacobian needs the arc's own epoch, which the navigator supplies, so it is in no list.
+SEMI_MAJOR_AXIS = State(
+    "semi_major_axis", "m", PASS, unused, lambda g: np.zeros((len(g.observations), 1))
+)
+
+# The transmitters.
 TRANSMITTER_OFFSET = State(
     "transmitter_offset", "mps", PASS, lambda a: each(a["transmitter_offset_sigma_mps"]),
     lambda g: np.ones((len(g.observations), 1)), dynamics=Dynamics(2.5, "transmitter"),
@@ -96,9 +126,10 @@ TROPOSPHERE = State(
 USUAL_TIME_SIGMA_S = 1.0
 # The receiver's timestamps and oscillator. Offsets are those at the middle of the batch.
 TIME_OFFSET = State(
-    "time_offset", "s", BATCH, lambda a: Prior(a.stated("time_sigma_s", USUAL_TIME_SIGMA_S)),
+    "time_offset", "s", BATCH,
+    lambda a: if_utc_matters(a, a.stated("time_sigma_s", USUAL_TIME_SIGMA_S)),
     jacobians.time_offset,
-    apply=lambda moved, value: moved.delay(value[..., 0]), linear_within=0.5, only=ROVER,
+    apply=lambda moved, value: moved.delay(value[..., 0]), linear_within=0.5, only=NEEDS_UTC,
     heavy_tailed=True, dynamics=Dynamics(0.004),  # buffering moves them by 10 ms in an hour
 )
 TIME_DRIFT = _of_timestamps("time_drift", "s/s", lambda seen: seen.from_middle_s[:, None], 5e-4)
@@ -113,7 +144,8 @@ TUNER_LATENCY = _of_timestamps("tuner_latency", "s", attrgetter("of_front_end"),
 # only to first order. Without this state, precise data would seem to tell the two apart.
 TIME_CURVATURE = State(
     "time_curvature", "s2", BATCH, priors.time_curvature,
-    lambda g: g.sight.along_orbit_curvature()[..., None], only=UNLOCATED, coarse=False,
+    lambda g: g.sight.along_orbit_curvature()[..., None],
+    only=lambda observations: observations.unlocated & ~observations.on_arc, coarse=False,
 )
 CLOCK_OFFSET = State(
     "clock_offset", "mps", BATCH, lambda a: Prior(FREE_MPS * (a.settings.clock != "none")),
@@ -240,6 +272,7 @@ _OF_ODOMETRY = (
 )
 STATES = (
     ALONG_TRACK, RADIAL, CROSS_TRACK, COMMON_ALONG_TRACK, UT1,
+    ARC, BROADCAST_LAG, BROADCAST_BIAS, PASS_BIASES,
     TRANSMITTER_OFFSET, TRANSMITTER_DRIFT, TRANSMITTER_WALK, IONOSPHERE, TROPOSPHERE,
     TIME_OFFSET, TIME_DRIFT, TIME_STEPS, TIME_SLEWS, TUNER_LATENCY, TIME_CURVATURE,
     CLOCK_OFFSET, CLOCK_DRIFT, CLOCK_WARM_UP, CLOCK_STEPS, TUNER_OFFSET, TUNER_DRIFT,

@@ -153,13 +153,17 @@ def fault_modes(
     if observations.base.any():
         stated = settings.base_sigma_m is not None
         yield replace(MISPLACED_BASE, covered=not stated)
-    if settings.troposphere and not np.isnan(observations.orbit_sigma_m).all():
+    if observations.on_arc.any():
+        yield FaultMode.of(faults.LATE_POSITIONS, worst_case=True)
+        yield FaultMode.of(faults.BIASED_PASSES, worst_case=True)
+        yield FaultMode.of(faults.BIASED_POSITIONS)
+    has_precise_orbit = ~np.isnan(observations.orbit_sigma_m[:, 0]) & ~observations.on_arc
+    if settings.troposphere and has_precise_orbit.any():
         yield FaultMode.of(faults.NO_TROPOSPHERE)
 
 
-def _timestamp_modes(
-    settings: Settings, observations: Observations, source: str
-) -> Iterator[FaultMode]:
+def _offset_modes(settings: Settings, source: str) -> Iterator[FaultMode]:
+    """Those of the timestamps' offset from UTC."""
     cause = "calibration" if source else None
     if settings.time_sigma_s is not None or source == WATCHED:
         if (settings.time_sigma_s or 0) < WRONG_TIME.size:
@@ -168,6 +172,13 @@ def _timestamp_modes(
         yield replace(WRONG_TIME, cause=cause)
         if source:
             yield FaultMode.of(faults.NEW_LATENCY, cause=cause)
+
+
+def _timestamp_modes(
+    settings: Settings, observations: Observations, source: str
+) -> Iterator[FaultMode]:
+    if not observations.on_arc.all():
+        yield from _offset_modes(settings, source)
     if settings.time_sigma_s is not None:
         return
     if source != WATCHED:

@@ -25,7 +25,7 @@ from .motion import (
     climb_effort,
 )
 from .noise import Channel, walk_variance
-from .records import AidRecord, PassRecord, ReceiverRecord
+from .records import AidRecord, BroadcastRecord, PassRecord, ReceiverRecord
 from .state import (
     DRIFT,
     FRAME,
@@ -64,6 +64,7 @@ class Filter:
         origin_m, axes: Where the position counts from, and the rows of its level and vertical axes.
         anchor, anchored_s: What last told it where it is (gnss, start or fix), and when.
         assumed: The settings that it was made for.
+        broadcasts: The broadcast positions of each satellite that is being received.
         odometry_m: The odometry's position at ``time_s``, if odometry has covered the last step.
         odometry_mps: The odometry's velocity then.
         last_step: The input of the last prediction, unless that took no time.
@@ -92,6 +93,7 @@ class Filter:
     layout: Layout = field(default_factory=Layout)
     receivers: dict[ReceiverKey, ReceiverRecord] = field(default_factory=dict)
     passes: dict[PassKey, PassRecord] = field(default_factory=dict)
+    broadcasts: dict[int, BroadcastRecord] = field(default_factory=dict)
     aids: dict[str, AidRecord] = field(default_factory=dict)
     odometry_m: Floats | None = None
     odometry_mps: complex = 0j
@@ -117,6 +119,7 @@ class Filter:
             bank=self.bank.copy(),
             receivers=dict(self.receivers),
             passes=dict(self.passes),
+            broadcasts=dict(self.broadcasts),
             aids=dict(self.aids),
         )
 
@@ -128,6 +131,7 @@ class Filter:
             layout=Layout(),
             receivers={},
             passes={},
+            broadcasts={},
             aids=dict(self.aids),
         )
 

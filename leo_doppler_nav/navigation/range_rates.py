@@ -12,6 +12,7 @@ from ..models.geometry import Displacement, Geometry
 from ..models.observations import Observations
 from ..models.state import State
 from ..orbits.geodesy import height_and_up
+from ..orbits.perturbations import Perturbation, perturbation_shapes
 from ..settings import Settings
 from .bank import BEST
 from .filter import Filter
@@ -144,8 +145,11 @@ def _signal_jacobian(f: Filter, geometry: Geometry, arcs: list[Arc], ago_s: Floa
     }
     columns[states.COMMON_ALONG_TRACK] = columns[states.ALONG_TRACK]
     columns[states.CLOCK_OFFSET] = np.ones((len(ago_s), 1))
+    columns[states.PASS_BIASES] = np.zeros((len(ago_s), 3))
     jacobian = np.zeros((len(ago_s), f.layout.size))
     for arc in arcs:
+        if (prior := f.passes[arc.pass_key].prior) is not None:
+            columns[states.SEMI_MAJOR_AXIS] = _by_semi_major_axis(geometry, prior.middle_s)
         own_states = f.layout.by_key[arc.receiver] | f.layout.by_key[arc.pass_key]
         for state, places in own_states.items():
             column: Floats
@@ -159,6 +163,14 @@ def _signal_jacobian(f: Filter, geometry: Geometry, arcs: list[Arc], ago_s: Floa
             [place] = f.layout.of(state, None)
             jacobian[arc.rows, place] = sigma * columns[state][arc.rows, 0]
     return jacobian
+
+
+def _by_semi_major_axis(geometry: Geometry, middle_s: float) -> Floats:
+    sight = geometry.sight
+    age_s = geometry.observations.time_s - middle_s
+    shapes = perturbation_shapes(sight.position_m, sight.velocity_mps, age_s)
+    change = shapes[..., Perturbation.SEMI_MAJOR_AXIS]
+    return sight.displaced(change[:, :3], change[:, 3:])[:, None]
 
 
 def _linearisation_point(f: Filter) -> Floats:

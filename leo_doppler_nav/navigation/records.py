@@ -8,6 +8,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from ..arrays import Floats
+from ..orbits.iridium import IridiumPath
 from .state import ReceiverKey
 
 DOPPLER = "doppler"
@@ -16,6 +17,7 @@ ODOMETRY = "odometry"
 BAROMETER = "barometer"
 HEIGHT = "height"
 START = "start"
+BROADCAST = "broadcast_positions"
 
 
 class OffsetCandidates(NamedTuple):
@@ -51,6 +53,39 @@ class PassPoint(NamedTuple):
     residual_mps: float
 
 
+class BroadcastPosition(NamedTuple):
+    """Where a satellite said that it was. ``spacing_s`` is the time since the one before."""
+
+    receiver: ReceiverKey
+    time_s: float
+    spacing_s: float
+    position_m: Floats
+
+
+class PathPrior(NamedTuple):
+    """A pass's path, with the mean and the 1σ of its perturbations before any position is fused.
+
+    Attributes:
+        middle_s: From which the perturbations count their age.
+        common_sigma_s: The 1σ of the along-track error that its elements share with others.
+    """
+
+    path: IridiumPath
+    middle_s: float
+    mean: Floats
+    sigmas: Floats
+    common_sigma_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class BroadcastRecord:
+    """A satellite's positions that wait to be fused, and its path once they have placed one."""
+
+    waiting: tuple[BroadcastPosition, ...] = ()
+    latest_s: float = -math.inf
+    prior: PathPrior | None = None
+
+
 @dataclass(frozen=True)
 class PassRecord:
     """A pass under way.
@@ -58,11 +93,13 @@ class PassRecord:
     Attributes:
         shared_sigmas: The 1σ, for this pass, of each of the states that all passes share.
         points: The last two of each receiver.
+        prior: Its path, if it is on one and not on the catalogue's orbit.
     """
 
     received_s: float
     shared_sigmas: tuple[float, ...]
     points: tuple[PassPoint, ...] = ()
+    prior: PathPrior | None = None
 
 
 @dataclass(frozen=True)
@@ -112,7 +149,7 @@ _ABSENT_AFTER_S = {
     HEIGHT: 130.0,
     START: math.inf,
 }
-_USUALLY_ABSENT_AFTER_S = 60.0
+_USUALLY_ABSENT_AFTER_S = 120.0
 # A mended fault is shown for this long.
 _REMARK_S = 120.0
 

@@ -121,9 +121,10 @@ class Seed:
             receivers.open_receiver(f, key, settings, settings.time_sigma_s)
         sigma_mps = 0.0 if settings.clock == "none" else receivers.REACQUIRED_SIGMA_MPS
         receivers.reacquire(f, key, solution.clock_offset_mps or 0.0, sigma_mps)
-        variance_s2 = (solution.time_offset_sigma_s or 0.0) ** 2
-        offset = f.layout.of(states.TIME_OFFSET, key)
-        f.bank.reset(offset, solution.time_offset_s or 0.0, variance_s2)
+        if solution.time_offset_s is not None:
+            variance_s2 = (solution.time_offset_sigma_s or 0.0) ** 2
+            offset = f.layout.of(states.TIME_OFFSET, key)
+            f.bank.reset(offset, solution.time_offset_s, variance_s2)
         noise_mps = solution.sigma_mps or f.receivers[key].noise_mps
         f.receivers[key] = replace(
             f.receivers[key], noise_mps=noise_mps, noise_samples=_NOISE_SAMPLES

@@ -16,6 +16,7 @@ from .element_errors import constellation_of, disagreement, growth_m
 from .elements import ElementSet, consistent_states, teme_states
 from .ephemeris import Ephemeris
 from .frames import teme_to_ecef
+from .iridium import own_number_name
 from .naming import catalog_numbers, plain_name
 
 Orbit = ElementSet | Ephemeris
@@ -78,6 +79,9 @@ class Catalog:
         """The number of satellites."""
         return len(self._orbits)
 
+    def __repr__(self) -> str:
+        return f"<Catalog of {len(self):,} satellites>"
+
     def __contains__(self, norad_id: int) -> bool:
         return bool(self._of(norad_id))
 
@@ -114,7 +118,9 @@ class Catalog:
     def name(self, norad_id: int) -> str:
         """The satellite's latest name, by preference an element set's, or "" if it has none."""
         named = [each for each in reversed(self._of(norad_id)) if each.name]
-        return min(named, key=lambda each: isinstance(each, Ephemeris)).name if named else ""
+        if not named:
+            return own_number_name(norad_id)
+        return min(named, key=lambda each: isinstance(each, Ephemeris)).name
 
     def numbers_named(self, name: str) -> set[int]:
         """The satellites with this name or designator, whatever its case and punctuation."""

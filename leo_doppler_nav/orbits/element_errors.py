@@ -46,6 +46,7 @@ CONSTELLATIONS = (
         "starlink", (43.0, 53.1, 70.0), (330, 600), (9e3, 2e3, 2.5), (150, 1e3, 220), (470, 200)
     ),
 )
+IRIDIUM = [each.name for each in CONSTELLATIONS].index("iridium")
 # The share of the along-track growth that a constellation's satellites have in common.
 SHARED_GROWTH = 0.5
 _INCLINATION_SLACK_DEG = 0.25
@@ -77,6 +78,13 @@ def growth_m(elements: ElementSet, constellation: int, time_s: Floats) -> Floats
         b *= math.exp(min((_HEIGHT_KM - elements.height_m / 1e3) / _SCALE_HEIGHT_KM, 5))
     days2 = ((time_s - elements.epoch_s) / DAY_S) ** 2
     return np.sqrt(days2 * (a * a + b * b * days2) + (k * elements.drag_shift_m(time_s)) ** 2)
+
+
+def orbit_sigmas_m(constellation: int, grown_m: float, age_days: float) -> Floats:
+    """The radial, along-track and cross-track 1σ of a set, given its along-track growth."""
+    kind = CONSTELLATIONS[constellation]
+    radial_m, cross_m = np.multiply(kind.off_track_m_per_day, age_days)
+    return np.hypot(kind.floor_m, [radial_m, grown_m, cross_m])
 
 
 def disagreement(elements: ElementSet, others: Sequence[ElementSet]) -> float:

@@ -90,7 +90,7 @@ def noise_from(
         level = np.where(seen.dof >= LEAST_DOF, seen.sigma * small_sample_factor(seen.dof), unseen)
         correlation = seen.correlation
     # Under the walk that is always there, a lower level gains nothing but a longer proof.
-    of_elements = np.isnan(problem.observations.orbit_sigma_m[:, 0])
+    of_elements = np.isnan(problem.observations.orbit_sigma_m[:, 0]) | problem.observations.on_arc
     least_mps = np.where(of_elements, _LEAST_MPS, _LEAST_IF_PRECISE_MPS)
     least_mps = np.maximum(least_mps, walk_limits_mps(problem, least_mps)[0] / 2)
     sigma_mps = np.maximum(level * base_mps, np.where(stated, base_mps, least_mps))

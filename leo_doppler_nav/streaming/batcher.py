@@ -170,7 +170,7 @@ class Batcher:
     def has_orbits(self, measurements: Measurements) -> bool:
         if not len(measurements):
             return False
-        return bool(len(self._context.catalog) or measurements.has_state.any())
+        return bool(len(self._context.catalog) or measurements.carries_orbits)
 
     def save(self) -> Sections:
         return {

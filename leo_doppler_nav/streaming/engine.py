@@ -219,7 +219,7 @@ class Engine:
         if self._job is None:
             self._job = self._next_job(tick)
             out.job = self._job
-        self.output.report(self.odometry.frames, out)
+        self.output.report(self.odometry.frames, out, self.alignment.steps.odometry_shift_s)
         self.output.stand_in_for_gnss(tick, self.monitor.alarm, out)
 
     def _next_job(self, tick: Tick) -> Job | None:

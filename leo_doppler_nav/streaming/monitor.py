@@ -208,7 +208,7 @@ class GnssMonitor:
         return max(self._context.options.window_s, _KEPT_SPANS * CHECK_SPAN_S)
 
     def _has_orbits(self) -> bool:
-        return bool(len(self._context.catalog) or self._window.measurements().has_state.any())
+        return bool(len(self._context.catalog) or self._window.measurements().carries_orbits)
 
     def _stretch_at(self, time_s: float) -> _Stretch:
         """The track on each side of a step is checked by itself."""

@@ -22,7 +22,7 @@ from ..models.calibrated import calibrated
 from ..models.known_track import ecef_of
 from ..models.observations import prepare
 from ..models.problem import Problem
-from ..models.states import BASE_TIME_OFFSET
+from ..models.states import BASE_TIME_OFFSET, TIME_DRIFT, TIME_OFFSET, USUAL_TIME_SIGMA_S
 from ..settings import Settings
 from ..solution import Solution
 from .accounts import Inputs
@@ -61,6 +61,7 @@ class Aids:
     ``height_m`` is a height with its 1σ that nobody has vouched for, such as GNSS's last.
     ``previous`` is an earlier solution. It may save time, and is no evidence.
     Without ``with_sdp`` the solution has no relaxation, which changes no verdict.
+    ``time_drift`` is the rate at which the timestamps fall behind, as association has found it.
     """
 
     calibration: Calibration | None = None
@@ -69,6 +70,7 @@ class Aids:
     height_m: tuple[float, float] | None = None
     previous: Solution | None = None
     with_sdp: bool = True
+    time_drift: float = 0.0
 
     @classmethod
     def of(
@@ -118,6 +120,8 @@ class AidedProblems:
             of_bases = problem.prior(BASE_TIME_OFFSET).sigma
             problem = Problem.of(problem.observations, problem.settings, profile)
             problem = problem.with_prior(BASE_TIME_OFFSET, of_bases)
+        if self._aids.time_drift:
+            problem = _with_lost_samples(problem, self._aids.time_drift)
         if self._aids.height_m and HEIGHT not in dropped:
             problem = problem.with_height(*self._aids.height_m, "gnss")
         if self._aids.calibration and CALIBRATION in set(self._usable) - set(dropped):
@@ -162,6 +166,13 @@ class AidedProblems:
         return replace(solution, reason=reason, **outcomes)  # type: ignore[arg-type]
 
 
+def _with_lost_samples(problem: Problem, rate: float) -> Problem:
+    """The problem with wide priors about that rate, and about the lag that it has built up."""
+    lag_s = rate * float(np.ptp(problem.observations.time_s)) / 2
+    problem = problem.with_prior(TIME_OFFSET, float(np.hypot(USUAL_TIME_SIGMA_S, lag_s)), lag_s)
+    return problem.with_prior(TIME_DRIFT, abs(rate), rate)
+
+
 def _with_bases(problem: Problem, inputs: Inputs, aids: Aids) -> Problem | None:
     """The problem of all receivers together, if a base heard any of the rover's satellites."""
     rover, settings = problem.observations, problem.settings
@@ -178,6 +189,10 @@ def _with_bases(problem: Problem, inputs: Inputs, aids: Aids) -> Problem | None:
     base = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     together = Measurements.concatenate(parts)
     seen = prepare(together, inputs.catalog, settings, base, np.reshape(stations_m, (-1, 3)))[0]
+    if seen.on_arc.any() and settings.time_sigma_s is None:
+        # The arcs are on the rover's time scale, so a base's offset is from that and not from UTC.
+        seen = seen[seen.of_rover | seen.on_arc]
+        time_sigmas_s = [None] * len(time_sigmas_s)
     if not np.isin(seen.orbit_id[~seen.of_rover], seen.orbit_id[seen.of_rover]).any():
         return None
     seen = replace(seen, index=rover.index[np.where(seen.of_rover, seen.index, 0)])

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..calibration import CalibratedState, Calibration
 from ..errors import InputError
+from ..formats.catalogs import Orbits, catalog_of
 from ..integrity.fault_exclusion import checked_fit
 from ..integrity.model_choice import alternatives
 from ..integrity.observability import enough_observations, solvable_problem, too_few
@@ -27,13 +28,13 @@ from ..models.states import (
     TIME_OFFSET,
     TUNER_LATENCY,
 )
-from ..orbits.catalog import Catalog
 from ..positioning.fit import Fit
 from ..positioning.held import held_at, start_at
 from ..settings import Settings
 from .aids import with_stated_time
 from .known_position import for_claim, for_known_motion, labelled_near
 from .thinning import thinned
+from .utc import time_offset_of
 
 # The orbits of only so many satellites are kept: those heard last.
 _MOST_SATELLITES = 24
@@ -41,7 +42,7 @@ _MOST_SATELLITES = 24
 
 def calibrate(
     measurements: Measurements,
-    catalog: Catalog | None = None,
+    catalog: Orbits = None,
     settings: Settings | None = None,
     *,
     position: ArrayLike,
@@ -51,7 +52,7 @@ def calibrate(
     ``position`` is latitude, longitude and height, or a track with rows of Unix time and those
     three. An InputError says why, if the measurements are too few or do not fit there.
     """
-    catalog = catalog or Catalog()
+    catalog = catalog_of(catalog)
     settings = for_known_motion(settings or Settings(), of_track=np.ndim(position) == 2)
     settings = with_stated_time(settings, measurements)
     heard = thinned(measurements)
@@ -100,10 +101,14 @@ def _calibration_of(fit: Fit) -> Calibration:
     ]
     sigma = np.sqrt(np.maximum(covariance.diagonal(), 0))
     entries = [replace(each, sigma=float(s)) for each, s in zip(entries, sigma, strict=True)]
+    if seen.on_arc.all():
+        entries = [_with_utc(each, fit) for each in entries]
     oscillator = list(_oscillator(fit))
     correlation = np.eye(len(entries) + len(oscillator))
     among = np.clip(covariance / (np.outer(sigma, sigma) + 1e-300), -1, 1)
     correlation[: len(entries), : len(entries)] = np.round((among + among.T) / 2, 6) + 0.0
+    if seen.on_arc.all():
+        np.fill_diagonal(correlation, 1.0)
     return Calibration(
         start_s=float(seen.time_s[fit.used].min()),
         end_s=float(seen.time_s[fit.used].max()),
@@ -113,13 +118,22 @@ def _calibration_of(fit: Fit) -> Calibration:
     )
 
 
+def _with_utc(entry: CalibratedState, fit: Fit) -> CalibratedState:
+    """Arcs do not show the timestamps' offset, so its entry takes what is known beside them."""
+    offset_s, sigma_s = time_offset_of(fit)
+    if entry.name != TIME_OFFSET.name or offset_s is None or sigma_s is None:
+        return entry
+    return replace(entry, value=offset_s, sigma=sigma_s)
+
+
 def _carried(fit: Fit) -> Iterator[tuple[State, int, CalibratedState]]:
     """Each state to keep, the observation at which to read it, and its entry without numbers."""
     seen, used = fit.problem.observations, np.flatnonzero(fit.used)
     latest_first = used[np.argsort(-seen.time_s[used], kind="stable")]
     named = latest_first[(seen.norad_id[latest_first] > 0) & ~np.isnan(seen.epoch_s[latest_first])]
     last_of_each = named[np.sort(np.unique(seen.norad_id[named], return_index=True)[1])]
-    for state in TIME_OFFSET, TIME_DRIFT, *(each for each in CARRIED if each in fit.problem.states):
+    of_time = () if time_offset_of(fit).offset_s is None else (TIME_OFFSET, TIME_DRIFT)
+    for state in *of_time, *(each for each in CARRIED if each in fit.problem.states):
         entry = CalibratedState(state.name, state.unit, 0.0, 0.0, seen.middle_s)
         if state.shared_by is SharedBy.BATCH:
             tuner_id = seen.first_tuner_id * (state not in CARRIED)

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..formats.catalogs import Orbits
 from ..measurements import Measurements
-from ..orbits.catalog import Catalog
 from ..settings import Settings
 from ..solution import Solution, Verdict
 from .outcome import alternative, gap, position_fields
@@ -23,7 +23,7 @@ _MOST_EXCESS = 1.0
 def certify(
     ecef_m: ArrayLike,
     measurements: Measurements,
-    catalog: Catalog | None = None,
+    catalog: Orbits = None,
     settings: Settings | None = None,
 ) -> Solution:
     """Judge a position from elsewhere: ``certified`` only if it is the proven global optimum.

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..calibration import Calibration
+from ..formats.catalogs import Orbits, catalog_of
 from ..gnss import CONSISTENT, CONTRADICTED, UNDECIDED, Check
 from ..integrity.claims import Judgement, judge_claim
 from ..integrity.diagnosis import Explanation, Trial, explain
@@ -41,7 +42,7 @@ _ORBIT_ALLOWANCE = 2.0
 
 def check(
     measurements: Measurements,
-    catalog: Catalog | None = None,
+    catalog: Orbits = None,
     settings: Settings | None = None,
     *,
     position: ArrayLike,
@@ -51,7 +52,8 @@ def check(
 
     A height that is NaN is left free.
     """
-    catalog, aids = catalog or Catalog(), Aids.of(calibration, None, None, None)
+    catalog = catalog_of(catalog)
+    aids = Aids.of(calibration, None, None, None)
     given = for_known_motion(settings or Settings(), of_track=np.ndim(position) == 2)
     settings = with_stated_time(aids.unaided(given), measurements)
     heard = thinned(measurements)

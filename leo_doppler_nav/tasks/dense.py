@@ -111,6 +111,9 @@ def _normal_points(
     weight, mean_mps = averaged(point, 1.0 * inlier, deviation_mps)
     deviation_mps -= mean_mps[point]
     middle = np.searchsorted(point, np.arange(len(weight))) + np.bincount(point) // 2
+    # A measurement with a broadcast position stands for its bin, so that the arcs keep theirs.
+    located = np.flatnonzero(np.isfinite(measurements.broadcast_position_m[order, 0]))
+    middle[point[located]] = located
     points = measurements[order[middle]]
     hz_per_mps = points.carrier_hz / SPEED_OF_LIGHT_MPS
     sigma_hz = np.fmax(points.sigma_hz, sigma_mps[middle] * hz_per_mps) / np.maximum(weight, 1)

@@ -24,6 +24,8 @@ from ..positioning.fit import Fit
 from ..positioning.heading import ANY_ANGLE_RAD, heading_rad
 from ..solution import Alternative, Certificate, Solution, Verdict
 from .accounts import Inputs, accounts
+from .oscillator import clock_change_mps
+from .utc import time_offset_of
 
 # The vertical velocity is held at 0. This σ only keeps its covariance invertible.
 _LEVEL_SIGMA_MPS = 0.1
@@ -40,7 +42,8 @@ def unproven(inputs: Inputs, fit: Fit, verdict: Verdict, reason: str) -> Solutio
     mine = fit.used & problem.observations.of_rover
     if mine.sum() < 3:
         return without_fit(replace(inputs, status=inputs.status_after(fit)), verdict, reason)
-    timed, drifts = TIME_OFFSET in problem.priors, CLOCK_DRIFT in problem.states
+    time_offset_s, time_sigma_s = time_offset_of(fit)
+    drifts = CLOCK_DRIFT in problem.states
     offsets_mps = fit.estimate(CLOCK_OFFSET)
     main_band = np.bincount(problem.observations.band, mine)[: len(offsets_mps)].argmax()
     return Solution(
@@ -50,8 +53,9 @@ def unproven(inputs: Inputs, fit: Fit, verdict: Verdict, reason: str) -> Solutio
         covariance_enu_m2=fit.covariance_enu_m2,
         clock_offset_mps=float(offsets_mps[main_band]),
         clock_drift_mps2=float(fit.estimate(CLOCK_DRIFT)[0]) if drifts else None,
-        time_offset_s=float(fit.estimate(TIME_OFFSET)[0]) if timed else None,
-        time_offset_sigma_s=fit.time_sigma_s if timed else None,
+        time_offset_s=time_offset_s,
+        time_offset_sigma_s=time_sigma_s,
+        clock_change_mps=clock_change_mps(fit),
         position_per_time_offset_mps=(
             enu_axes(fit.receiver_m) @ fit.position_per_second_m if fit.time_sigma_s else None
         ),
@@ -110,6 +114,9 @@ def proven(
         # The proof is of one model. The protection level answers for the faults beyond it.
         reach_m = max(test.proof.minima[0].reach_m, protection.level_m)
         certificate = replace(certificate, unique_within_m=reach_m)
+    time_sigma_s = solution.time_offset_sigma_s
+    if TIME_OFFSET in fit.problem.states:
+        time_sigma_s = protection.time_sigma_s
     assert solution.evidence is not None
     return replace(
         solution,
@@ -117,7 +124,7 @@ def proven(
         velocity_covariance_enu_m2ps2=spread,
         protection_level_m=protection.level_m if certified else None,
         protection_threat=protection.threat if certified else None,
-        time_offset_sigma_s=None if solution.time_offset_s is None else protection.time_sigma_s,
+        time_offset_sigma_s=time_sigma_s,
         certificate=certificate,
         relaxation=test.relaxation,
         alternatives=tuple(
@@ -177,6 +184,8 @@ def _scope(test: AmbiguityTest, profile: str) -> str:
     )
     if test.time_held:
         scope += "; with the timestamps' offset held at its estimate"
+    if fit.problem.observations.on_arc.any():
+        scope += "; with orbits fitted to the broadcast positions, and their errors as nuisances"
     if fit.problem.observations.motion.any():
         scope += "; conditional on the odometry, turned by the heading that was estimated or stated"
     if VELOCITY in fit.problem.states:

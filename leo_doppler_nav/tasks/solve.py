@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..calibration import Calibration
+from ..formats.catalogs import Orbits, catalog_of
 from ..measurements import Measurements
 from ..models.priors import drifts
 from ..odometry.track import has_motion
@@ -24,7 +25,7 @@ from .unlabelled import solve_unlabelled
 
 def solve(
     measurements: Measurements,
-    catalog: Catalog | None = None,
+    catalog: Orbits = None,
     settings: Settings | None = None,
     *,
     previous: Solution | None = None,
@@ -42,7 +43,7 @@ def solve(
     """
     settings = settings or Settings()
     aids = Aids.of(calibration, base, base_position, settings.time_sigma_s)
-    return solve_with(measurements, catalog or Catalog(), settings, aids, previous)
+    return solve_with(measurements, catalog_of(catalog), settings, aids, previous)
 
 
 def solve_with(

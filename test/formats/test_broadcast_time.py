@@ -18,7 +18,7 @@ from ring_alerts import (
 )
 from skyfield.api import wgs84
 
-from leo_doppler_nav import InputError, Measurements, Scenario, read_measurements, simulate
+from leo_doppler_nav import Measurements, Scenario, read_measurements, simulate
 from leo_doppler_nav.formats.iridium.frame_count import sent_s
 from leo_doppler_nav.formats.iridium.lines import parse_broadcast, parse_frame
 from leo_doppler_nav.formats.iridium.stream import AlertStream
@@ -203,9 +203,10 @@ def test_time_that_goes_wrong_halfway_is_used_until_then(read):
     assert errors_s(found)[later].max() < TOLERANCE_S
 
 
-def test_wrong_time_does_not_date_a_log(read):
-    with pytest.raises(InputError, match="no satellite"):
-        read(log_of(bursts=passes()[3] + [[10**6], [0], [0]], run="u-sdr"))
+def test_wrong_time_names_no_satellite(read, caplog):
+    found = read(log_of(bursts=passes()[3] + [[10**6], [0], [0]], run="u-sdr"))
+    assert len(found) and not np.isin(found.norad_id, passes()[1].norad_ids).any()
+    assert "the orbits are not used" in caplog.text
 
 
 def test_errors_of_the_orbits_stay_out_of_the_time(read):

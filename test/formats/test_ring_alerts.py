@@ -139,7 +139,7 @@ def test_spare_seconds_behind_a_satellite_is_not_taken_for_it(read):
     )
 
 
-def test_wrong_bits_and_missing_satellites_are_left_out_and_counted(read, caplog):
+def test_wrong_bits_are_left_out_and_a_missing_satellite_goes_by_its_own_number(read, caplog):
     measurements, catalog, position_km = passes()
     absent = measurements.norad_id[len(measurements) // 2]
     position_km = position_km.copy()
@@ -148,7 +148,10 @@ def test_wrong_bits_and_missing_satellites_are_left_out_and_counted(read, caplog
     lines[7] = lines[7].replace("sat:0", "sat:1")
     lines[9] = lines[9][:100] + "\n"
     found = read(lines, Catalog(each for each in catalog if each.norad_id != absent))
-    assert_recovered(found, measurements[measurements.norad_id != absent], share=0.9)
+    unnamed = ~np.isin(found.norad_id, catalog.norad_ids)
+    assert len(set(found.norad_id[unnamed])) == 1
+    named = replace(found, norad_id=np.where(unnamed, absent, found.norad_id))
+    assert_recovered(named, measurements, share=0.9)
     assert (
         f"{len(measurements) - 1 - len(found)} of {len(measurements) - 1} ring alerts"
         in caplog.text
@@ -157,24 +160,28 @@ def test_wrong_bits_and_missing_satellites_are_left_out_and_counted(read, caplog
 
 
 @pytest.mark.parametrize("hours", [3, 4, 8, 12, 24, -5, -24])
-def test_wrong_start_time_is_refused_and_not_matched_by_accident(read, hours):
+def test_wrong_start_time_is_kept_and_not_matched_by_accident(read, caplog, hours):
     measurements, catalog, position_km = passes()
-    with pytest.raises(InputError, match="line 1: no satellite"):
-        read(alert_lines(measurements, position_km, hours * 3600), catalog)
+    found = read(alert_lines(measurements, position_km, hours * 3600), catalog)
+    assert not np.isin(found.norad_id, catalog.norad_ids).any()
+    assert found.time_s == pytest.approx(measurements.time_s - hours * 3600, rel=0, abs=1e-5)
+    assert "the orbits are not used" in caplog.text
 
 
 @pytest.mark.parametrize("run", ["u-capture.cf32", "p-289693"])
-def test_log_without_absolute_time_needs_a_rough_start(read, run):
+def test_log_without_absolute_time_needs_a_rough_start_for_its_orbits(read, caplog, run):
     measurements, catalog, position_km = passes()
     lines = alert_lines(measurements, position_km, run=run)
-    with pytest.raises(InputError, match=r"line 1: .*no absolute time.*--start-time"):
-        read(lines, catalog)
+    assert not np.isin(read(lines, catalog).norad_id, catalog.norad_ids).any()
+    assert "a start time" in caplog.text
     assert_recovered(read(lines, catalog, start_time=start_of(measurements) + 700), measurements)
 
 
-def test_log_without_orbits_or_alerts_says_what_it_needs(read):
-    with pytest.raises(InputError, match="--orbits"):
-        read([LINE], None)
+def test_log_that_is_short_or_has_no_alerts_says_what_it_needs(read):
+    for catalog in (None, passes()[1]):
+        with pytest.raises(InputError, match="record for five minutes") as refusal:
+            read([LINE], catalog)
+        assert "elements" not in str(refusal.value)
     with pytest.raises(InputError, match=r"iridium-parser\.py"):
         read(
             ["RAW: i-1777291200-t1 0000922.8643 1626149248 N:33.10-87.82 I:01 100% 0.06 4 01"], None

@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...arrays import Floats, Ints
 
-_FULL_SYMBOLS = 432  # as logged, without the unique word
+FULL_SYMBOLS = 432  # as logged, without the unique word
 # Within this time, five alerts lie on a cubic to a few hertz overhead, and far closer elsewhere.
 _RUN, _LONGEST_RUN_S = 5, 50.0
 _OUTLIER_HZ = 200.0
@@ -25,15 +25,33 @@ _GROWTHS = np.append(0, np.geomspace(2e-3, 2, 21))
 # Log-likelihoods: the gain that shows the effect, and the loss at which a smaller one is preferred.
 _EVIDENCE, _AS_LIKELY = 15.0, 3.0
 _ROUNDING_HZ = 0.3  # the log has whole hertz
+# gr-iridium v1.0.0 holds the frequency in single precision, which has these steps at 1.6 GHz.
+_COARSE_STEP_HZ = 128
+# By chance, nearly all of so many frequencies never share their remainder.
+_FEWEST_FREQUENCIES = 10
+_NEARLY_ALL = 0.9
+
+COARSE_STEPS = (
+    f"the frequencies come in steps of {_COARSE_STEP_HZ} Hz, as from gr-iridium v1.0.0, which "
+    "makes a fix several times worse; build a newer gr-iridium, from its master branch"
+)
+
+
+def is_in_coarse_steps(doppler_hz: Floats) -> bool:
+    """Whether the frequencies are as coarse as that version gives them."""
+    distinct_hz = np.unique(np.round(doppler_hz)).astype(np.int64)
+    if len(distinct_hz) < _FEWEST_FREQUENCIES:
+        return False
+    return bool(np.bincount(distinct_hz % _COARSE_STEP_HZ).max() > _NEARLY_ALL * len(distinct_hz))
 
 
 def burst_sigma_hz(
     time_s: Floats, doppler_hz: Floats, symbols: Floats, passes: Iterable[Ints]
 ) -> Floats:
     """Each alert's σ, or NaN for all unless the scatter shows that the length matters."""
-    unknown, missing = np.full(len(time_s), np.nan), np.maximum(_FULL_SYMBOLS - symbols, 0)
+    unknown, missing = np.full(len(time_s), np.nan), np.maximum(FULL_SYMBOLS - symbols, 0)
     # Runs of full bursts alone show their noise, which that of short neighbours hides.
-    stated = (rows[missing[rows] <= most] for rows in passes for most in (0, _FULL_SYMBOLS))
+    stated = (rows[missing[rows] <= most] for rows in passes for most in (0, FULL_SYMBOLS))
     runs = np.vstack(
         [np.zeros((0, _RUN), dtype=int)]
         + [sliding_window_view(rows, _RUN) for rows in stated if len(rows) >= _RUN]

@@ -7,23 +7,22 @@ before an alert bounds its lag from below, and the one after it from above.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...measurements import SPEED_OF_LIGHT_MPS
 from ...orbits.catalog import Catalog
-from ..frequencies import IRIDIUM_RING_HZ
-from .frame_count import sent_s
+from .frame_count import FIRST_ERA_S, MIDDLE_OF_LATEST_ERA_S, sent_s
+from .frame_phase import MAX_CLOCK_ERROR
 from .lag import OUTLIER_S, RESOLUTION_S
-from .lines import MAX_SHIFT_HZ, Broadcast
-from .matching import Matched
+from .lines import Broadcast
+from .run import Matched
 
 MIN_BROADCASTS = 3  # so that a corrupt one is outnumbered
 REACH_S = 60.0  # how long before the first broadcast or after the last no loss is assumed
 
-_MAX_CLOCK_ERROR = MAX_SHIFT_HZ / IRIDIUM_RING_HZ  # one crystal tunes and samples: 123 ppm
 _GROUND_RADIUS_M = (6.357e6, 6.39e6)  # a pole, and an aircraft over the equator
 _TIMING_S = 2e-3  # for the demodulator's timestamp, the guard times, and a horizon that dips
 _NEIGHBOURS = 3  # broadcasts compared on each side
@@ -33,24 +32,41 @@ _PRECISE_S = 0.05  # 375 m along the track, which is under the error of fresh el
 _NEARLY_ALL = 0.95
 
 
-def broadcast_start_s(broadcasts: Sequence[Broadcast], catalog: Catalog) -> float | None:
-    """The start of the recording by its first broadcasts, unchecked; None if there are too few."""
-    if len(broadcasts) < MIN_BROADCASTS or not len(catalog):
-        return None
-    elapsed_s, time_s = _times(broadcasts[:_START_BROADCASTS], catalog)
-    return float(np.sort(time_s - elapsed_s)[len(time_s) // 2])
+@dataclass(frozen=True, eq=False)
+class BroadcastTimes:
+    """The broadcasts' elapsed times in ascending order, and the UTC at which each was sent."""
+
+    elapsed_s: Floats
+    sent_s: Floats
+
+    @classmethod
+    def of(
+        cls, broadcasts: Sequence[Broadcast], starts_s: Sequence[float], catalog: Catalog
+    ) -> BroadcastTimes:
+        """Their era is that of the orbits or the recording's start, or else the latest."""
+        columns = sorted((each.elapsed_s, each.frame, each.slot) for each in broadcasts)
+        elapsed_s, frame, slot = np.array(columns).T
+        near_s = [each.epoch_s for each in catalog] + [s for s in starts_s if s > FIRST_ERA_S]
+        near_s = near_s or [MIDDLE_OF_LATEST_ERA_S]
+        return cls(
+            elapsed_s, sent_s(frame.astype(np.int64), slot.astype(np.int64), np.array(near_s))
+        )
+
+    @property
+    def start_s(self) -> float:
+        """The start of the recording by its first broadcasts, unchecked."""
+        starts_s = (self.sent_s - self.elapsed_s)[:_START_BROADCASTS]
+        return float(np.sort(starts_s)[len(starts_s) // 2])
 
 
-def with_broadcast_time(
-    matched: Matched, broadcasts: Sequence[Broadcast], catalog: Catalog
-) -> Matched:
+def with_broadcast_time(matched: Matched, times: BroadcastTimes) -> Matched:
     """The match with the lag that the broadcasts give, wherever the positions bear that out."""
-    if len(broadcasts) < MIN_BROADCASTS or not matched.usable.any():
+    if not matched.usable.any():
         return matched
     timestamp_s, usable = matched.timestamp_s, matched.usable
-    elapsed_s, time_s = _times(broadcasts, catalog)
-    at_s = matched.start_s + elapsed_s
-    least_s, most_s = (time_s - at_s + light_s for light_s in _light_time_s(matched.radius_m))
+    at_s = matched.start_s + times.elapsed_s
+    radius_m = np.linalg.norm(matched.alerts.position_m[np.isfinite(matched.own_lag_s)], axis=1)
+    least_s, most_s = (times.sent_s - at_s + light_s for light_s in _light_time_s(radius_m))
     order = np.flatnonzero(usable)[np.argsort(timestamp_s[usable])]
     kept = np.abs(least_s - np.interp(at_s, timestamp_s[order], matched.lag_s[order])) < OUTLIER_S
     kept[kept] = _in_order(at_s[kept], least_s[kept], most_s[kept])
@@ -71,13 +87,6 @@ def with_broadcast_time(
     return replace(matched, lag_s=lag_s, sigma_s=np.where(timed, sigma_s, np.nan))
 
 
-def _times(broadcasts: Sequence[Broadcast], catalog: Catalog) -> tuple[Floats, Floats]:
-    """The elapsed times in ascending order, and the UTC of sending, in the era of the orbits."""
-    elapsed_s, frame, slot = np.array(sorted((b.elapsed_s, b.frame, b.slot) for b in broadcasts)).T
-    epochs_s = np.array([each.epoch_s for each in catalog])
-    return elapsed_s, sent_s(frame.astype(np.int64), slot.astype(np.int64), epochs_s)
-
-
 def _light_time_s(radius_m: Floats) -> tuple[float, float]:
     """The least and the most for satellites at these radii: from overhead and from the horizon."""
     overhead_m = radius_m.min() - _GROUND_RADIUS_M[1]
@@ -88,7 +97,7 @@ def _light_time_s(radius_m: Floats) -> tuple[float, float]:
 def _in_order(at_s: Floats, least_s: Floats, most_s: Floats) -> Bools:
     """The broadcasts that remain once those that make the lag fall are dropped, the worst first."""
     kept = np.ones(len(at_s), dtype=bool)
-    least_s, most_s = (each + _MAX_CLOCK_ERROR * at_s for each in (least_s, most_s))
+    least_s, most_s = (each + MAX_CLOCK_ERROR * at_s for each in (least_s, most_s))
     for too_many in range(2 * _NEIGHBOURS, 0, -1):
         conflicts = np.zeros(kept.sum(), dtype=int)
         for shift in range(1, _NEIGHBOURS + 1):
@@ -108,18 +117,18 @@ def _bounded_lag(
     sigma is that of an error spread evenly as far as the farther bound.
     """
     middle_s = (least_s + most_s) / 2
-    steps = np.abs(np.diff(middle_s)) > (most_s - least_s)[1:] + _MAX_CLOCK_ERROR * np.diff(at_s)
+    steps = np.abs(np.diff(middle_s)) > (most_s - least_s)[1:] + MAX_CLOCK_ERROR * np.diff(at_s)
     stretch = np.append(0, np.cumsum(steps))
     fit_s = np.clip(_lines(at_s - at_s[0], middle_s, stretch), least_s, most_s)
     lag_s = np.interp(timestamp_s, at_s, fit_s)
 
     following = np.searchsorted(at_s, timestamp_s)
     before, after = np.maximum(following - 1, 0), np.minimum(following, len(at_s) - 1)
-    low_s = least_s[before] - _MAX_CLOCK_ERROR * np.abs(timestamp_s - at_s[before])
-    high_s = most_s[after] + _MAX_CLOCK_ERROR * np.abs(timestamp_s - at_s[after])
+    low_s = least_s[before] - MAX_CLOCK_ERROR * np.abs(timestamp_s - at_s[before])
+    high_s = most_s[after] + MAX_CLOCK_ERROR * np.abs(timestamp_s - at_s[after])
     # Beyond the broadcasts nothing bounds a loss, so they must show that this receiver has none.
     span_s = at_s[-1] - at_s[0]
-    lossless = not steps.any() and least_s[-1] - most_s[0] < _MAX_CLOCK_ERROR * span_s
+    lossless = not steps.any() and least_s[-1] - most_s[0] < MAX_CLOCK_ERROR * span_s
     beyond_s = np.abs(timestamp_s - np.clip(timestamp_s, at_s[0], at_s[-1]))
     known = (beyond_s <= (min(span_s, REACH_S) if lossless else 0)) & (low_s < high_s)
     sigma_s = np.maximum(lag_s - low_s, high_s - lag_s) / np.sqrt(3)

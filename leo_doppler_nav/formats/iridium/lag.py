@@ -12,7 +12,7 @@ import numpy as np
 from ...arrays import Bools, Floats
 
 RESOLUTION_S = 0.5  # the 4 km steps and the orbits' errors cannot show less
-_NOISE_S = 0.16  # 4 km / √12, at 7.5 km/s
+ESTIMATE_SIGMA_S = 0.16  # 4 km / √12, at 7.5 km/s
 _SIGNIFICANCE = 6.0  # σ; high, as every estimate is tried as the start of a step
 OUTLIER_S = 1.5  # 6σ of the difference of two estimates
 _NEIGHBOURS = 5  # an estimate and two on each side, so that one wrong bit is outnumbered
@@ -87,7 +87,7 @@ def _piece(at_s: Floats, lag_s: Floats, expected_s: float) -> Floats | int:
         line_s = centred_s * (centred_s @ (lag_s - mean_s)) / (centred_s @ centred_s)
         if (
             abs(line_s[-1] - line_s[0]) > RESOLUTION_S
-            and line_s @ line_s > max(step_squares, (_SIGNIFICANCE * _NOISE_S) ** 2)
+            and line_s @ line_s > max(step_squares, (_SIGNIFICANCE * ESTIMATE_SIGMA_S) ** 2)
             and not _largest_step(lag_s - line_s, RESOLUTION_S / 2)[0]
         ):
             fit_s, split = mean_s + line_s, 0
@@ -102,6 +102,6 @@ def _largest_step(lag_s: Floats, at_least_s: float) -> tuple[int, float]:
     weight = before * (len(lag_s) - before) / len(lag_s)
     step_s = np.cumsum(lag_s - lag_s.mean())[:-1] / weight
     squares = np.where(np.abs(step_s) > at_least_s, weight * step_s**2, 0)
-    if squares.max(initial=0) < (_SIGNIFICANCE * _NOISE_S) ** 2:
+    if squares.max(initial=0) < (_SIGNIFICANCE * ESTIMATE_SIGMA_S) ** 2:
         return 0, 0.0
     return int(squares.argmax()) + 1, float(squares.max())

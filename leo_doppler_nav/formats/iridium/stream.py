@@ -11,27 +11,39 @@ from ...arrays import Bools
 from ...measurements import Measurements
 from ...orbits.catalog import Catalog
 from .clock import MIN_BROADCASTS, REACH_S
-from .dating import best_match
+from .dating import Start, best_match
+from .frame_phase import Anchor
 from .lines import Alert, Broadcast, restarts
+from .run import Matched
 
 _WINDOW_S = 600.0  # about one pass, so that its neighbours can confirm its lag
 _HOLD_S = 15.0  # a step in the lag shows only after a few more positions
+# Orbits and broadcasts mostly date a run within a minute.
+_FIRST_WAIT_S = 120.0
 _MAX_WINDOW_FRAMES = 30_000  # four satellites, each with an alert every 90 ms
 
 
 class AlertStream:
     """Holds the alerts of one run until their satellite and time are resolved.
 
-    ``start_s`` is None where only the broadcast time can date the run. ``left_out`` counts the
-    alerts that never were resolved, and ``lag_s`` is the latest correction of the timestamps.
+    ``start_s`` is None where the run has no absolute time.
+
+    Attributes:
+        left_out: How many alerts were never resolved.
+        lag_s: The latest correction of the timestamps.
+        lost_s: The time that lost samples have cost so far.
     """
 
     def __init__(self, run: str, start_s: float | None) -> None:
         self.run = run
         self.left_out = 0
         self.lag_s = 0.0
+        self.lost_s = 0.0
         self.has_broadcasts = False
-        self._start_s, self._start_is_stated = start_s, True
+        self._is_dated = start_s is not None
+        self._start_s = start_s
+        self._start_is_stated = start_s is not None
+        self._anchor: Anchor | None = None
         self._latest: list[Alert | Broadcast] = []
         self._alerts: list[Alert] = []
         self._broadcasts: list[Broadcast] = []
@@ -41,7 +53,7 @@ class AlertStream:
     @property
     def is_undated(self) -> bool:
         """Whether the run has had neither a start nor a broadcast time."""
-        return self._start_s is None and not self.has_broadcasts
+        return not self._is_dated and not self.has_broadcasts
 
     def add(
         self, frames: Iterable[Alert | Broadcast], catalog: Catalog, *, last: bool = False
@@ -55,7 +67,9 @@ class AlertStream:
             # The receiver has started again under the same name, some time after that frame.
             if self._start_s is not None:
                 self._start_s += frames[end - 1].elapsed_s + self.lag_s
-            self.lag_s, self._start_is_stated = 0.0, False
+            self.lag_s = 0.0
+            self._start_is_stated = False
+            self._anchor = None
         return Measurements.concatenate([*parts, self._add(frames[bounds[-2] :], catalog, last)])
 
     def _add(self, frames: list[Alert | Broadcast], catalog: Catalog, last: bool) -> Measurements:
@@ -74,29 +88,48 @@ class AlertStream:
     def _resolve(self, catalog: Catalog, last: bool) -> Measurements:
         if not self._alerts:
             return Measurements.concatenate([])
-        starts = [] if self._start_s is None else [(self._start_s, self._start_is_stated)]
+        starts = [] if self._start_s is None else [Start(self._start_s, self._start_is_stated)]
         matched = best_match(
-            self._alerts,
-            self._broadcasts,
-            starts,
-            catalog,
-            expected_lag_s=self.lag_s,
-            known=self._known,
+            self._alerts, self._broadcasts, starts, catalog, anchor=self._anchor, known=self._known
         )
-        if matched is None:
-            return Measurements.concatenate([])
         resolved = self._waiting & matched.usable
         if not last:
             resolved &= matched.timestamp_s < matched.checked_until_s - _HOLD_S
-            resolved &= matched.timestamp_s < matched.start_s + self._bounded_until_s()
-        for index in np.flatnonzero(resolved):
-            self._known[self._alerts[index].number] = int(matched.norad_id[index])
-            if self._start_s is None:
-                self._start_s = matched.start_s
-            self.lag_s = float(matched.lag_s[index]) + (matched.start_s - self._start_s)
-            self._start_is_stated = True
+            resolved &= matched.alerts.elapsed_s < self._bounded_until_s()
+            resolved &= not self._awaits_dating(matched, catalog)
+        if resolved.any():
+            self._note_resolved(matched, resolved)
         self._waiting &= ~resolved
         return matched.measurements(resolved)
+
+    def _awaits_dating(self, matched: Matched, catalog: Catalog) -> bool:
+        """Whether the first alerts should wait, as their times might jump a moment later."""
+        is_dated = self._anchor is not None or matched.timed.any() or matched.identified.any()
+        may_be_dated = len(catalog) > 0 or len(self._broadcasts) > 0
+        return bool(may_be_dated and not is_dated and np.ptp(matched.timestamp_s) < _FIRST_WAIT_S)
+
+    def _note_resolved(self, matched: Matched, resolved: Bools) -> None:
+        """Keep what the next alerts go on from."""
+        alerts = matched.alerts
+        named = resolved & matched.identified
+        pairs = zip(alerts.number[named].tolist(), matched.norad_id[named].tolist(), strict=True)
+        self._known.update(pairs)
+        rows = np.flatnonzero(resolved)
+        latest = rows[alerts.elapsed_s[rows].argmax()]
+        before = rows[alerts.elapsed_s[rows].argmin()]
+        if self._anchor is not None:
+            if alerts.elapsed_s[latest] < self._anchor.elapsed_s:
+                return
+            before = np.abs(alerts.elapsed_s - self._anchor.elapsed_s).argmin()
+        self.lost_s += float(np.nan_to_num(matched.lost_s[latest] - matched.lost_s[before]))
+        if self._start_s is None:
+            self._start_s = matched.start_s
+        self.lag_s = float(matched.lag_s[latest]) + (matched.start_s - self._start_s)
+        self._start_is_stated |= bool(matched.identified[latest] or matched.timed[latest])
+        frame_time_s = matched.frame_time_s if matched.timed[latest] else None
+        if frame_time_s and self._anchor and self._anchor.frame_time_s and not self._broadcasts:
+            frame_time_s = self._anchor.frame_time_s  # one that is found anew each time would drift
+        self._anchor = Anchor(float(alerts.elapsed_s[latest]), self.lag_s, frame_time_s)
 
     def _bounded_until_s(self) -> float:
         """While broadcasts keep coming, the elapsed time after which alerts wait for the next."""

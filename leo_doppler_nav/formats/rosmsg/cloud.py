@@ -35,6 +35,7 @@ _NAMES = {
     "time_s": ("time_offset_s",),
     "satellite_position_m": _STATE[:3],
     "satellite_velocity_mps": _STATE[3:],
+    "broadcast_position_m": tuple(f"broadcast_{axis}_m" for axis in "xyz"),
     "receiver_offset_enu_m": tuple(f"receiver_{axis}_m" for axis in _ENU),
     "receiver_velocity_enu_mps": tuple(f"receiver_{axis}_mps" for axis in _ENU),
 }

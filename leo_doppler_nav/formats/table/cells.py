@@ -14,6 +14,7 @@ from ...errors import InputError
 from .. import grid
 from ..text import quote, report
 from .columns import (
+    BROADCAST_POSITION,
     POSITION,
     VELOCITY,
     Column,
@@ -27,7 +28,7 @@ from .columns import (
 _ROWS_PER_BLOCK = 5000  # split at once: quick, and a few MB
 ROWS_TO_COMPARE = 30  # enough to show how long a column's values are
 _TOTAL = re.compile(r"\s*(?:(?:grand )?totals?|sum|mean|average)\W*", re.IGNORECASE)
-_OPTIONAL = ("satellite", "sigma", "time_sigma", "track", *POSITION, *VELOCITY)
+_OPTIONAL = ("satellite", "sigma", "time_sigma", "track", *POSITION, *VELOCITY, *BROADCAST_POSITION)
 
 log = logging.getLogger(__name__)
 

@@ -10,6 +10,7 @@ from ..text import quote
 
 POSITION = ("x", "y", "z")
 VELOCITY = ("vx", "vy", "vz")
+BROADCAST_POSITION = ("broadcast_x", "broadcast_y", "broadcast_z")
 RECEIVER_OFFSET = ("receiver_east_m", "receiver_north_m", "receiver_up_m")
 RECEIVER_VELOCITY = ("receiver_east_mps", "receiver_north_mps", "receiver_up_mps")
 
@@ -66,6 +67,7 @@ _ROLES: dict[str, tuple[str, dict[str, float]]] = {
     "track": ("trackid track", _NO_UNIT),
     **{a: (f"sat{a} satposition{a} satpos{a} satellite{a} {a}", _METRES) for a in POSITION},
     **{v: (f"sat{v} satvelocity{v[1]} satvel{v[1]} satellite{v} {v}", _SPEEDS) for v in VELOCITY},
+    **{name: (name.replace("_", ""), _METRES) for name in BROADCAST_POSITION},
     **{name: (name.replace("_", ""), _NO_UNIT) for name in RECEIVER_OFFSET + RECEIVER_VELOCITY},
 }
 

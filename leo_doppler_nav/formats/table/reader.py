@@ -21,7 +21,15 @@ from ..rounded_times import check_timestamps
 from ..text import BLANKS, quote
 from ..text_file import TextFile
 from .cells import Cells, gather
-from .columns import POSITION, RECEIVER_OFFSET, RECEIVER_VELOCITY, VELOCITY, header_score, plain
+from .columns import (
+    BROADCAST_POSITION,
+    POSITION,
+    RECEIVER_OFFSET,
+    RECEIVER_VELOCITY,
+    VELOCITY,
+    header_score,
+    plain,
+)
 from .parser import Parser
 from .timestamps import in_utc, read_times
 
@@ -69,6 +77,7 @@ def read_table(file: TextFile) -> Measurements:
     odometry_sigma_m = parser.scaled("odometry_sigma")
     offset_enu_m = _motion(parser, RECEIVER_OFFSET)
     velocity_enu_mps = _motion(parser, RECEIVER_VELOCITY)
+    broadcast_position_m = _broadcast_positions(parser)
     doppler_hz[parser.report_unreadable()] = np.nan
     _mention_unread(cells)
     measurements = Measurements(
@@ -85,6 +94,7 @@ def read_table(file: TextFile) -> Measurements:
         receiver_offset_enu_m=offset_enu_m,
         receiver_velocity_enu_mps=velocity_enu_mps,
         odometry_sigma_m=np.nan if odometry_sigma_m is None else odometry_sigma_m,
+        broadcast_position_m=broadcast_position_m,
     )
     if absolute:
         step = written_step(cells.text["time"])
@@ -175,6 +185,20 @@ def _states(parser: Parser) -> tuple[Floats | None, Floats | None]:
             ", ".join(missing),
         )
     return None, None
+
+
+def _broadcast_positions(parser: Parser) -> Floats | float:
+    missing = [role for role in BROADCAST_POSITION if role not in parser.cells.columns]
+    if not missing:
+        return _vectors(parser, BROADCAST_POSITION, _ORBIT_RADIUS_M)
+    if len(missing) < len(BROADCAST_POSITION):
+        log.warning(
+            "%s: the broadcast positions are not read, as there is no column for %s; they take "
+            "all of broadcast_x_m, broadcast_y_m, broadcast_z_m",
+            parser.cells.source,
+            ", ".join(missing),
+        )
+    return np.nan
 
 
 def _vectors(parser: Parser, roles: tuple[str, ...], limits: tuple[float, float]) -> Floats:

@@ -2,6 +2,7 @@
 
 from ..fusion import Aid
 from .barometer import BarometerAid
+from .broadcast import BroadcastAid
 from .doppler import DopplerAid
 from .gnss import GnssAid
 from .height import HeightAid
@@ -11,4 +12,12 @@ BAROMETER_AID = BarometerAid()
 BASE_AID = DopplerAid(of_base=True)
 DOPPLER_AID = DopplerAid(of_base=False)
 # In the order of their updates. The base comes before the rover, as it corrects the orbits.
-AIDS: tuple[Aid, ...] = (GNSS_AID, BAROMETER_AID, HeightAid(), BASE_AID, DOPPLER_AID)
+# The broadcast positions come last, as the Doppler opens their passes.
+AIDS: tuple[Aid, ...] = (
+    GNSS_AID,
+    BAROMETER_AID,
+    HeightAid(),
+    BASE_AID,
+    DOPPLER_AID,
+    BroadcastAid(),
+)

@@ -19,6 +19,7 @@ from ...settings import Settings
 from .. import receivers
 from ..association import associated
 from ..bank import BEST, EXCLUDING_SIGMAS
+from ..broadcast_paths import note_positions, on_their_paths
 from ..filter import Filter
 from ..fusion import Aid, Fused, Linearised
 from ..inputs import BaseReceiver, NavigatorInputs
@@ -74,8 +75,10 @@ class DopplerAid(Aid):
                 # The fix that the filter has started from holds these already.
                 measurements = measurements[measurements.time_s > f.born_s]
             measurements = associated(f, measurements, inputs)
+            note_positions(f, measurements, inputs)
         if not len(measurements):
             return
+        measurements = on_their_paths(f, measurements)
         observations = prepare(measurements, inputs.catalog, settings)[0]
         if not len(observations):
             return
