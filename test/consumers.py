@@ -1,6 +1,7 @@
 """The other end of a bridge, on loopback, and what the makers' parsers read there."""
 
 import io
+import math
 import socket
 from contextlib import suppress
 from types import SimpleNamespace
@@ -32,8 +33,26 @@ def fix_fields(time_s, status=0, service=0, **changes):
 
 
 def status_fields(time_s, level):
-    values = [{"key": "anchor", "value": "fix"}, {"key": "protection_level_m", "value": level}]
-    return {"header": {"stamp": stamp(time_s)}, "status": [{"values": values}]}
+    return diagnostic_fields(time_s, anchor="fix", protection_level_m=level)
+
+
+def diagnostic_fields(time_s, message="", **values):
+    pairs = [{"key": key, "value": value} for key, value in values.items()]
+    return {"header": {"stamp": stamp(time_s)}, "status": [{"message": message, "values": pairs}]}
+
+
+def odometry_fields(time_s, body_mps, yaw_deg=0.0, sigma_mps=0.5):
+    """The navigator's. The yaw is anticlockwise from the map's east."""
+    half_rad = math.radians(yaw_deg) / 2
+    zero = dict.fromkeys("xyz", 0.0)
+    orientation = {**zero, "z": math.sin(half_rad), "w": math.cos(half_rad)}
+    covariance = [sigma_mps**2 if at in (0, 7) else 0.0 for at in range(36)]
+    twist = {"linear": dict(zip("xyz", body_mps, strict=True)), "angular": zero}
+    return {
+        "header": {"stamp": stamp(time_s)},
+        "pose": {"pose": {"position": zero, "orientation": orientation}, "covariance": [0.0] * 36},
+        "twist": {"twist": twist, "covariance": covariance},
+    }
 
 
 def time_fields(time_s, offset_s):
@@ -99,10 +118,12 @@ def mavlink(system=1, component=1):
     return dialect.MAVLink(None, system, component)
 
 
+def of_type(kind, data):
+    return [each for each in mavlink().parse_buffer(data) or [] if each.get_type() == kind]
+
+
 def estimates(data):
-    """All that is not a heartbeat."""
-    messages = mavlink().parse_buffer(data) or []
-    return [each for each in messages if each.get_type() != "HEARTBEAT"]
+    return of_type("COMMAND_INT", data)
 
 
 def heartbeat(autopilot=3, system=1):

@@ -5,15 +5,16 @@ from __future__ import annotations
 from typing import Any
 
 from ..errors import require
+from ..odometry.sample import OdometrySample
+from ..streaming.fix_messages import ERROR, OK, WARN
 from .inputs import BridgeInputs, Clocks
 from .link import Link, parse_endpoint
 from .mavlink import MavlinkOutput
 from .nmea import NmeaOutput
 from .options import USUAL_BAUD, BridgeOptions
-from .output import Knowledge, ProtocolOutput
+from .output import BridgeFinding, Knowledge, ProtocolOutput
 from .ubx import UbxOutput
 
-_OK, _WARN, _ERROR = 0, 1, 2
 _OUTPUTS: dict[str, type[ProtocolOutput]] = {
     "nmea": NmeaOutput,
     "ubx": UbxOutput,
@@ -58,7 +59,6 @@ class Bridge:
         """The level, the message and the values of the diagnostics."""
         link, options = self._link, self._options
         known, reason = self._inputs.known(now, self._max_age_s)
-        problem, own = self._output.report(known.fix, now.steady_s)
         values = {
             "protocol": options.protocol,
             "endpoint": options.endpoint,
@@ -66,15 +66,22 @@ class Bridge:
             "link_failures": link.failures if link else 0,
             "valid_fix": known.fix is not None,
             "fix_age_s": known.fix and round(known.age_s, 2),
-            **own,
+            "speed_mps": known.track and round(known.track.speed_mps, 2),
+            **self._output.values(now.steady_s),
         }
         if link is None:
-            return _WARN, "Nothing is sent; set endpoint.", values
+            return WARN, "Nothing is sent; set endpoint.", values
         if link.problem:
-            return _ERROR, link.problem, values
-        if reason or problem:
-            return _WARN, f"No fix: {reason}" if reason else problem, values
-        return _OK, f"The fix goes to {options.endpoint}.", values
+            return ERROR, link.problem, values
+        findings = [BridgeFinding(WARN, f"No fix: {reason}")] if reason else []
+        findings += self._output.findings(known, now.steady_s)
+        findings.append(BridgeFinding(OK, f"The fix goes to {options.endpoint}."))
+        worst = max(findings, key=lambda finding: finding.level)
+        return worst.level, worst.message, values
+
+    def odometry(self, now: Clocks) -> OdometrySample | None:
+        """A new sample for ``throttle_odometry``, if there is one. Call it after each step."""
+        return self._output.odometry(now.stamp_s, now.steady_s)
 
     def close(self, now: Clocks) -> None:
         """Withdraw the fix, where the protocol can, and end the connection."""

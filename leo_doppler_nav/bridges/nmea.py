@@ -8,13 +8,15 @@ from typing import Any
 
 from ..orbits import geoid
 from .options import BridgeOptions
-from .output import HeardFix, Knowledge, ProtocolOutput
+from .output import BridgeFinding, GroundTrack, HeardFix, Knowledge, ProtocolOutput
 
 # Fixes that come once a second go out as they come, and 4,800 baud keeps up with faster ones.
 _NEW_S, _REPEAT_S = 0.8, 1.2
 _STEPS_PER_MINUTE = 100_000
 # A NavSatFix has no count. gpsd drops a fix with an empty one, and its height with fewer than four.
 _SATELLITES = "04"
+_KNOT_MPS = 1852 / 3600
+_NO_FIX = {"RMC": ",V,,,,,,,,,,N", "GGA": ",,,,,0,00,,,,,,,"}
 
 
 class NmeaOutput(ProtocolOutput):
@@ -33,24 +35,28 @@ class NmeaOutput(ProtocolOutput):
         if not lost and now_s - self._sent_at_s < wait_s:
             return []
         self._sent, self._sent_at_s = known.fix, now_s
-        return sentences(known.fix)
+        return sentences(known.fix, known.track)
 
-    def report(self, fix: HeardFix | None, now_s: float) -> tuple[str, dict[str, Any]]:
-        return "", {"geoid": "EGM96" if geoid.available() else f"no altitudes: {geoid.REMEDY}"}
+    def findings(self, known: Knowledge, now_s: float) -> list[BridgeFinding]:
+        """A fix with no covariance is sent all the same."""
+        return []
+
+    def values(self, now_s: float) -> dict[str, Any]:
+        return {"geoid": "EGM96" if geoid.available() else f"no altitudes: {geoid.REMEDY}"}
 
 
-def sentences(fix: HeardFix | None) -> list[bytes]:
+def sentences(fix: HeardFix | None, track: GroundTrack | None = None) -> list[bytes]:
     """One cycle. Whatever is unknown is an empty field, which pynmeagps would fill with 0."""
     from pynmeagps import GET, NMEAMessage
 
-    payloads = _payloads(fix) if fix else {"RMC": ",V,,,,,,,,,,N", "GGA": ",,,,,0,00,,,,,,,"}
+    payloads = _payloads(fix, track) if fix else _NO_FIX
     return [
         NMEAMessage("GP", name, GET, payload=payload.split(",")).serialize()
         for name, payload in payloads.items()
     ]
 
 
-def _payloads(fix: HeardFix) -> dict[str, str]:
+def _payloads(fix: HeardFix, track: GroundTrack | None) -> dict[str, str]:
     seconds, hundredths = divmod(round(fix.time_s * 100), 100)
     utc = datetime.fromtimestamp(seconds, timezone.utc)
     time = f"{utc:%H%M%S}.{hundredths:02d}"
@@ -65,10 +71,17 @@ def _payloads(fix: HeardFix) -> dict[str, str]:
         "" if each is None else f"{each:.{2 if each < 10 else 1}f}" for each in errors
     )
     return {
-        "RMC": f"{time},A,{place},,,{utc:%d%m%y},,,{mode}",
+        "RMC": f"{time},A,{place},{_speed_and_course(track)},{utc:%d%m%y},,,{mode}",
         "GGA": f"{time},{place},{quality},{_SATELLITES},,{heights},,",
         "GST": f"{time},,{sigmas}",
     }
+
+
+def _speed_and_course(track: GroundTrack | None) -> str:
+    """OpenCPN takes a course of 360 for unknown, and gives no collision warning without one."""
+    if track is None:
+        return ","
+    return f"{track.speed_mps / _KNOT_MPS:.1f},{round(track.course_deg, 1) % 360:.1f}"
 
 
 def _angle(angle_deg: float, digits: int, signs: str) -> str:

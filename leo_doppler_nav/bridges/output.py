@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..formats.rosmsg.navsat import COVARIANCE_UNKNOWN, STATUS_FIX, read_navsat
+from ..odometry.sample import OdometrySample, Vector
+from ..streaming.fix_messages import WARN
 from .options import BridgeOptions
 
-NO_COVARIANCE = "The fix has no covariance, so it is not sent; fill in position_covariance."
+_NO_COVARIANCE = "The fix has no covariance, so it is not sent; fill in position_covariance."
 
 _LARGEST_M2 = 1e14
 
@@ -40,16 +42,47 @@ class HeardFix:
     is_augmented: bool
 
 
+class HeardVelocity(NamedTuple):
+    """The navigator's, along the body's axes and the map's, and its largest horizontal 1σ."""
+
+    time_s: float
+    body_mps: Vector
+    map_mps: Vector
+    sigma_mps: float
+
+
+class GroundTrack(NamedTuple):
+    """The speed and the course over the ground, clockwise from true north."""
+
+    speed_mps: float
+    course_deg: float
+
+
+class BridgeFinding(NamedTuple):
+    """Something for the diagnostics, with the level of a ``diagnostic_msgs/DiagnosticStatus``."""
+
+    level: int
+    message: str
+
+
 class Knowledge(NamedTuple):
     """What holds now. ``fix`` is None unless it is valid and recent; so is whatever is unknown.
 
     ``bound_m`` is a distance that the fix's horizontal error should not exceed.
+    ``uses_odometry`` is the navigator's word, and ``looped_odometry`` that odometry's topic if it
+    is the autopilot's own velocity. ``gnss_alarm`` says why GNSS is false, or is empty.
     """
 
     fix: HeardFix | None = None
     age_s: float = 0.0
     bound_m: float | None = None
     utc_s: float | None = None
+    track: GroundTrack | None = None
+    velocity: HeardVelocity | None = None
+    velocity_age_s: float = 0.0
+    uses_odometry: bool = False
+    looped_odometry: str = ""
+    gnss_alarm: str = ""
 
 
 class ProtocolOutput:
@@ -68,9 +101,17 @@ class ProtocolOutput:
     def hear(self, data: bytes, now_s: float) -> None:
         """Take what the other end has sent."""
 
-    def report(self, fix: HeardFix | None, now_s: float) -> tuple[str, dict[str, Any]]:
-        """What keeps a fix from being used, or nothing, and values for the diagnostics."""
-        return ("" if fix is None or fix.error else NO_COVARIANCE), {}
+    def odometry(self, stamp_s: float, now_s: float) -> OdometrySample | None:
+        """A new sample of the vehicle's motion, if the other end tells any."""
+        return None
+
+    def findings(self, known: Knowledge, now_s: float) -> list[BridgeFinding]:
+        """What the user should know. Of those with the highest level, the first is shown."""
+        return [BridgeFinding(WARN, _NO_COVARIANCE)] if known.fix and not known.fix.error else []
+
+    def values(self, now_s: float) -> dict[str, Any]:
+        """For the diagnostics."""
+        return {}
 
 
 def read_fix(message: Any) -> HeardFix | None:

@@ -7,13 +7,19 @@ from leo_doppler_nav.bridges.options import BridgeOptions
 
 
 class Bench:
-    """A bridge on real sockets, under clocks that the test moves. It begins at 2024-02-29 12:00."""
+    """A bridge on real sockets, under clocks that the test moves. It begins at 2024-02-29 12:00.
 
-    def __init__(self, protocol, endpoint=None, **options):
+    With MAVLink it has by then waited for the autopilot to tell its state, unless it is ``new``.
+    """
+
+    def __init__(self, protocol, endpoint=None, *, new=False, **options):
         self.end, self.inputs, self.now = UdpEnd(), BridgeInputs(), Clocks(1_709_208_000.0, 1000.0)
         endpoint = self.end.endpoint if endpoint is None else endpoint
         options = BridgeOptions(protocol=protocol, endpoint=endpoint, **options)
         self.bridge = Bridge(options, self.inputs)
+        if protocol == "mavlink" and not new:
+            for before_s in (3, 2):
+                self.bridge.step(Clocks(*(each - before_s for each in self.now)))
         self.bridge.step(self.now)
 
     def hear(self, age_s=0.0, **fields):

@@ -22,8 +22,8 @@ from consumers import (
 
 from leo_doppler_nav.orbits import geoid
 
-ARDUPILOT, PX4 = 3, 12
-ACCEPTED, TEMPORARILY_REJECTED, UNSUPPORTED, FAILED = 0, 1, 3, 4
+PX4 = 12
+ACCEPTED, UNSUPPORTED, FAILED = 0, 3, 4
 UNUSABLE = {
     "withdrawn": ({"status": -1}, "has no position"),
     "status unknown": ({"status": -2}, "has no position"),
@@ -209,9 +209,9 @@ def test_mavlink_sends_each_fix_once_with_its_sigma_and_age(bench):
 @pytest.mark.parametrize(
     ("reply", "level", "words"),
     [
-        (lambda: answer(ACCEPTED), 0, "goes to"),
-        (lambda: b"\x01noise" + answer(ACCEPTED, to=(0, 0)), 0, "goes to"),
-        (lambda: answer(FAILED), 1, "FAILED to the estimate: it takes one only while it dead"),
+        (lambda: answer(ACCEPTED), 1, "sends no EKF_STATUS_REPORT"),
+        (lambda: b"\x01noise" + answer(ACCEPTED, to=(0, 0)), 1, "sends no EKF_STATUS_REPORT"),
+        (lambda: answer(FAILED), 1, "FAILED to the estimate: it has GNSS, or no source of"),
         (lambda: answer(UNSUPPORTED), 1, "use a firmware"),
         (lambda: answer(200), 1, "UNKNOWN"),
         (lambda: answer(ACCEPTED, command=400), 1, "does not answer"),
@@ -232,19 +232,6 @@ def test_mavlink_notices_an_autopilot_that_falls_silent(bench):
     rig.stream(1)
     rig.end.write(heartbeat(PX4) + answer(ACCEPTED))
     rig.stream(1)
-    assert rig.health["level"] == 0 and rig.health["autopilot_heard"]
+    assert rig.health["autopilot_heard"] and "does not answer" not in rig.health["message"]
     rig.stream(3)
     assert rig.health["level"] == 1 and "does not answer" in rig.health["message"]
-
-
-@pytest.mark.parametrize(
-    ("autopilot", "result", "count"),
-    [(ARDUPILOT, ACCEPTED, 130), (PX4, ACCEPTED, 3), (PX4, TEMPORARILY_REJECTED, 130)],
-)
-def test_px4_which_fuses_each_estimate_gets_one_a_minute(bench, autopilot, result, count):
-    rig, sent = bench("mavlink"), 0
-    for _ in range(130):
-        new = len(estimates(rig.stream(1)))
-        rig.end.write(heartbeat(autopilot) + answer(result) * new)
-        sent += new
-    assert sent == count

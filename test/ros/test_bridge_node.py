@@ -19,6 +19,7 @@ from consumers import (
 )
 from receiver import Receiver
 
+from leo_doppler_nav.ros.autopilot_topics import looped_odometry
 from leo_doppler_nav.ros.messages import message_class, to_message
 
 FIX = "sensor_msgs/NavSatFix"
@@ -111,3 +112,23 @@ def test_a_reset_of_the_autopilots_position_does_not_reach_the_odometry(probe):
         (0, 10 * (last[0] - first[0])), abs=1e-6
     )
     assert "not finite" in process.output() and "Traceback" not in process.output()
+
+
+def test_odometry_that_is_the_autopilots_velocity_is_found_in_the_graph(probe):
+    import rclpy
+
+    kind = message_class("nav_msgs/Odometry")
+    navigator, integrator = (
+        rclpy.create_node(name, context=probe.context, start_parameter_services=False)
+        for name in ("positioning_node", "dead_reckoning_node")
+    )
+    integrator.create_publisher(kind, "velocity_odometry", 1)
+    probe.node.create_subscription(kind, "mavros/local_position/odom", print, 1)
+    navigator.create_subscription(kind, "throttle_odometry", print, 1)
+    assert not looped_odometry(probe.node)
+    for topic in ("/velocity_odometry", "/mavros/local_position/odom"):
+        subscription = navigator.create_subscription(kind, topic, print, 1)
+        probe.until(lambda topic=topic: looped_odometry(probe.node) == topic, topic)
+        navigator.destroy_subscription(subscription)
+    navigator.destroy_node()
+    integrator.destroy_node()
