@@ -16,7 +16,7 @@ from ..orbits.frames import DAY_S
 from ..settings import Settings
 from ..solution import Solution, Verdict
 from .labelling import label
-from .matching import Match
+from .matching import Match, match
 from .search import match_near, sample_of, search, search_near
 from .sky import SkyModel, ever_in_view
 from .tracks import find_tracks, numbered_passes
@@ -66,12 +66,19 @@ class Finding:
 class Identifier:
     """Finds the satellites of distinct measurements, which are in order of time."""
 
-    def __init__(self, measurements: Measurements, catalog: Catalog, settings: Settings) -> None:
+    def __init__(
+        self,
+        measurements: Measurements,
+        catalog: Catalog,
+        settings: Settings,
+        time_drift_sigma: float = 0.0,
+    ) -> None:
         self._measurements, self._catalog, self._settings = measurements, catalog, settings
-        self._model = SkyModel(measurements, catalog, settings)
+        self._model = SkyModel(measurements, catalog, settings, time_drift_sigma)
         self._tracks = find_tracks(measurements)
         self._sample, self._seed_tracks = sample_of(measurements, self._tracks)
         self.drifting = self._model.drifting
+        self.fits_time_drift = time_drift_sigma > 0
 
     def search(self, previous: Solution | None = None) -> Finding | None:
         """The finding at the previous fix if that is beyond doubt, and else from no guess."""
@@ -111,12 +118,24 @@ class Identifier:
             return []
         for number in np.unique(finding.norad_id[finding.norad_id != 0]):
             rest = self._measurements[finding.norad_id != number]
-            found = Identifier(rest, self._catalog, self._settings)._matches() if len(rest) else []
+            found = self._of(rest)._matches() if len(rest) else []
             here = [each for each in found if _is_near(each, finding.best)]
             least = max((each.significance for each in here), default=0.0) - _LEAD
             if others := [e for e in found if e not in here and e.significance > max(least, 0)]:
                 return others
         return []
+
+    def time_drift_at(self, finding: Finding, sigma: float) -> float:
+        """The rate at which the timestamps fall behind, if it has this 1σ, near a finding."""
+        model = SkyModel(self._measurements, self._catalog, self._settings, sigma)
+        receiver = finding.best.receiver
+        found = match(receiver, model.sky(self._sample, self._in_view(receiver.ecef_m)))
+        return found.receiver.time_drift if found else 0.0
+
+    @property
+    def passes(self) -> int:
+        """The number of tracks that are too long to be clutter."""
+        return sum(map(self._is_pass, self._tracks))
 
     @cached_property
     def fits_flipped(self) -> bool:
@@ -127,8 +146,11 @@ class Identifier:
         if sum(map(len, find_tracks(falling))) <= 2 * sum(map(len, find_tracks(rising))):
             return False
         flipped = replace(given, doppler_hz=falling.doppler_hz)
-        finding = Identifier(flipped, self._catalog, self._settings).search()
+        finding = self._of(flipped).search()
         return finding is not None and finding.plausible
+
+    def _of(self, others: Measurements) -> Identifier:
+        return Identifier(others, self._catalog, self._settings, self._model.time_drift_sigma)
 
     def _matches(self) -> list[Match]:
         return search(self._model.sky(self._sample, self._catalog.norad_ids), self._seed_tracks)
@@ -139,12 +161,13 @@ class Identifier:
     def _finding(self, found: list[Match], in_view: Ints) -> Finding:
         norad_id, margins = label(self._measurements, found[0], in_view, self._model)
         unmatched = sum(
-            len(track) >= _PASS_SIZE
-            and np.ptp(self._measurements.time_s[track]) >= _PASS_SPAN_S
-            and np.mean(norad_id[track] != 0) < 0.5
-            for track in self._tracks
+            self._is_pass(track) and np.mean(norad_id[track] != 0) < 0.5 for track in self._tracks
         )
         return Finding(found[0], tuple(found[1:]), norad_id, margins, int(unmatched))
+
+    def _is_pass(self, track: Ints) -> bool:
+        span_s = np.ptp(self._measurements.time_s[track])
+        return len(track) >= _PASS_SIZE and bool(span_s >= _PASS_SPAN_S)
 
 
 def _is_near(one: Match, other: Match) -> bool:

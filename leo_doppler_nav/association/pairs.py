@@ -16,7 +16,7 @@ from ..estimation.groups import labels
 from ..limits import PASS_GAP_S
 from ..models.problem import Problem, Values
 from ..models.state import SharedBy, State
-from ..models.states import CLOCK_OFFSET
+from ..models.states import CLOCK_OFFSET, TIME_DRIFT
 from ..orbits.geodesy import enu_axes
 from .sky import Sky
 
@@ -34,6 +34,10 @@ class Receiver:
     @property
     def clock_mps(self) -> float:
         return float(np.sum(self.values.get(CLOCK_OFFSET, 0.0)))
+
+    @property
+    def time_drift(self) -> float:
+        return float(np.sum(self.values.get(TIME_DRIFT, 0.0)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +147,7 @@ def linearize(pairs: Pairs, receiver: Receiver, own: Design | None = None) -> Pa
     """``own``, the blocks' design at a receiver nearby, saves computing it again."""
     problem = pairs.problem
     geometry = problem.geometry(receiver.ecef_m, receiver.values, coarse=True)
-    states = [state for state in problem.states if state.coarse]
+    states = [state for state in problem.states if state.coarse or state is TIME_DRIFT]
     shared = {s: s.jacobian(geometry) for s in states if s.shared_by is SharedBy.BATCH}
     own = own or Design.of({s: s.jacobian(geometry) for s in states if s not in shared}, problem)
     residual_mps = geometry.measured_mps - geometry.sight.rate_mps

@@ -14,7 +14,7 @@ from ..limits import HORIZON_DEG
 from ..measurements import Measurements
 from ..models.observations import BAND_RATIO, Observations
 from ..models.problem import LOOSE_OFFSET_MPS, Problem
-from ..models.states import CLOCK_OFFSET, TIME_OFFSET, TRANSMITTER_OFFSET
+from ..models.states import CLOCK_OFFSET, TIME_DRIFT, TIME_OFFSET, TRANSMITTER_OFFSET
 from ..orbits.catalog import Catalog
 from ..orbits.frames import DAY_S
 from ..settings import Settings
@@ -35,9 +35,19 @@ _MOST_NOISE_MPS, _MOST_NOISE_IF_DRIFTING_MPS = 25.0, 80.0
 
 
 class SkyModel:
-    """What association assumes of a batch. The receiver's offset is that at its main carrier."""
+    """What association assumes of a batch. The receiver's offset is that at its main carrier.
 
-    def __init__(self, batch: Measurements, catalog: Catalog, settings: Settings) -> None:
+    ``time_drift_sigma`` is the 1σ of the rate at which the timestamps fall behind.
+    """
+
+    def __init__(
+        self,
+        batch: Measurements,
+        catalog: Catalog,
+        settings: Settings,
+        time_drift_sigma: float = 0.0,
+    ) -> None:
+        self.time_drift_sigma = time_drift_sigma
         self.catalog, self.batch_s = catalog, batch.time_s
         # Association needs the states' tails, which the paper's model does not have.
         self.settings = replace(settings, profile=settings.profile.replace("paper", "auto"))
@@ -76,6 +86,7 @@ class SkyModel:
         problem = Problem.of(observations, self.settings)
         if self.settings.time_sigma_s is None:
             problem = problem.with_prior(TIME_OFFSET, _TIME_SIGMA_S)
+        problem = problem.with_prior(TIME_DRIFT, self.time_drift_sigma)
         if CLOCK_OFFSET not in problem.states:
             return problem
         apart = np.abs(np.log(observations.carrier_hz / self.main_carrier_hz)) > np.log(BAND_RATIO)

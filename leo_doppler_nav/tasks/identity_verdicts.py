@@ -19,6 +19,8 @@ from .outcome import alternative, position_fields
 # A pass that matches nothing shows that the catalogue has gaps, and so the true position may be
 # out of the running. Each of the first two such passes raises the odds needed by this much.
 _PER_UNMATCHED = 20.0
+# Lost samples are rare, and their rate is one more unknown with which a chance match can fit.
+_FOR_TIME_DRIFT = 10.0
 _MOST_ALTERNATIVES = 10
 # The solver's own model and its many more measurements may move the fix by this much.
 _SOLVER_MOVES_M = 30e3
@@ -55,6 +57,8 @@ def judged(
     assert solution.ecef_m is not None and solution.certificate is not None
     best = finding.best
     beyond_chance = BEYOND_CHANCE + _PER_UNMATCHED * min(finding.unmatched, 2)
+    if identifier.fits_time_drift:
+        beyond_chance += _FOR_TIME_DRIFT
     if finding.unmatched and best.significance < beyond_chance:
         reason = (
             f"{finding.unmatched} of the passes match no satellite, and the others are too few to "
@@ -100,6 +104,21 @@ def unexplained(known: Solution, finding: Finding | None, identifier: Identifier
     return replace(solution, **position_fields(finding.best.receiver.ecef_m))
 
 
+def with_lost_samples(solution: Solution, rate: float) -> Solution:
+    """The solution, saying at what rate its timestamps fall behind."""
+    note = f"{_lost_samples(rate)} The solution allows for that."
+    return replace(solution, reason=f"{solution.reason} {note}")
+
+
+def refused_for_lost_samples(solution: Solution, rate: float, settings: Settings) -> Solution:
+    """The satellites fit at that rate, but the solver cannot follow it, or must not."""
+    remedy = "Correct the timestamps, or solve a shorter stretch."
+    if settings.time_sigma_s is not None:
+        remedy = "Correct the timestamps, or leave time_sigma_s unset to have that estimated."
+    refused = _overruled(solution, Verdict.INCONSISTENT, f"{_lost_samples(rate)} {remedy}")
+    return replace(refused, cause="time_offset")
+
+
 def no_orbits(known: Solution, settings: Settings) -> Solution:
     """The measurements without names are too far in time from every element set."""
     if known.verdict is not Verdict.INSUFFICIENT:
@@ -120,6 +139,12 @@ def too_few(known: Solution, count: int) -> Solution:
         "passes of ten or more measurements each."
     )
     return replace(known, reason=reason)
+
+
+def _lost_samples(rate: float) -> str:
+    if rate < 0:
+        return f"The timestamps run {-rate / (1 + rate):.1%} fast; check the stated sample rate."
+    return f"The timestamps run {rate / (1 + rate):.1%} slow, as when a receiver loses samples."
 
 
 def _excess_cost(other: Match, best: Match) -> float:

@@ -6,7 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..association.identify import Identifier, distinct, has_orbits, named_by_track
+from ..association.identify import (
+    BEYOND_CHANCE,
+    Finding,
+    Identifier,
+    distinct,
+    has_orbits,
+    named_by_track,
+)
+from ..association.lost_samples import loss_rate, may_lose_samples, stretched_identifier
 from ..integrity.model_choice import behind_an_lnb, with_loose_tracks, with_loose_transmitters
 from ..measurements import Measurements
 from ..orbits.catalog import Catalog
@@ -48,8 +56,7 @@ def solve_unlabelled(
     if len(unique) < _LEAST_MEASUREMENTS and not trusted:
         return verdicts.too_few(known, len(unique))
 
-    def attempt(identifier: Identifier) -> Solution:
-        finding = identifier.from_fix(known) if trusted else identifier.search(previous)
+    def solved(identifier: Identifier, finding: Finding | None, aids: Aids = aids) -> Solution:
         if finding is None or not (trusted or finding.plausible):
             return known if trusted else verdicts.unexplained(known, finding, identifier)
         norad_id = given.norad_id.copy()
@@ -60,9 +67,30 @@ def solve_unlabelled(
         solution = verdicts.with_identities(solution, finding, norad_id[nameless])
         return solution if trusted else verdicts.judged(solution, finding, identifier, settings)
 
+    def attempt(identifier: Identifier) -> Solution:
+        return solved(identifier, identifier.search(previous))
+
+    def attempt_with_loss(rate: float, failed: Solution) -> Solution:
+        stretched = stretched_identifier(unique, rate, catalog, settings)
+        finding = stretched.search()
+        if finding is None or not finding.plausible or finding.best.significance < BEYOND_CHANCE:
+            return failed
+        if settings.time_sigma_s is None:
+            solution = solved(stretched, finding, replace(aids, time_drift=rate))
+            if solution.verdict is not Verdict.INCONSISTENT:
+                return verdicts.with_lost_samples(solution, rate)
+            if solution.cause not in (None, "time_offset"):
+                return failed
+        return failed if failed.cause else verdicts.refused_for_lost_samples(failed, rate, settings)
+
     identifier = Identifier(unique, catalog, settings)
-    solution = attempt(identifier)
-    unexplained = solution.verdict is Verdict.INCONSISTENT and solution.cause != "flipped_sign"
+    if trusted:
+        return solved(identifier, identifier.from_fix(known))
+    finding = identifier.search(previous)
+    solution = solved(identifier, finding)
+    if solution.verdict is Verdict.CERTIFIED or solution.cause == "flipped_sign":
+        return solution
+    unexplained = solution.verdict is Verdict.INCONSISTENT
     if unexplained and behind_an_lnb(unique.carrier_hz) and not identifier.drifting:
         loose = attempt(Identifier(unique, catalog, with_loose_tracks(settings)))
         if loose.track_constants:
@@ -72,4 +100,6 @@ def solve_unlabelled(
         drifting = attempt(Identifier(unique, catalog, with_loose_transmitters(settings)))
         if drifting.profile == "cubesat":
             return drifting
+    if may_lose_samples(identifier, finding) and (rate := loss_rate(unique, catalog, settings)):
+        return attempt_with_loss(rate, solution)
     return solution
