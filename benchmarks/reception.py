@@ -7,12 +7,14 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from leo_doppler_nav import Scenario, Solution, Verdict, simulate
+from leo_doppler_nav import Catalog, Scenario, Solution, Verdict, simulate
 from leo_doppler_nav.arrays import Bools, Floats
 from leo_doppler_nav.orbits.geodesy import look_angles
+from leo_doppler_nav.orbits.iridium import POSITION_STEP_M
 from leo_doppler_nav.reception.assessment import Assessment, assess, observed_in
 from leo_doppler_nav.simulation.scene import Scene
 
@@ -38,13 +40,18 @@ def assessed(scene: Scene, antenna: Antenna, *, with_orbits: bool = True) -> Ass
     random = np.random.default_rng(len(measurements))
     heard = antenna(azimuth_deg, elevation_deg, measurements.time_s, random)
     fix = Solution(verdict=Verdict.CERTIFIED, reason="", ecef_m=scene.truth.ecef_m)
-    return assess(observed_in(measurements[heard], fix, scene.catalog))
+    if with_orbits:
+        return assess(observed_in(measurements[heard], fix, scene.catalog))
+    broadcast_m = POSITION_STEP_M * np.round(states.position_m / POSITION_STEP_M)
+    broadcast_m[1::2] = np.nan
+    alerts = replace(measurements, broadcast_position_m=broadcast_m)
+    return assess(observed_in(alerts[heard], fix, Catalog()))
 
 
 def main() -> None:
     places = np.linspace((-70, -180, 0), (70, 170, 0), SCENES)
     scenes = [simulate(Scenario(seed=seed, place=tuple(at))) for seed, at in enumerate(places)]
-    for with_orbits in (True,):
+    for with_orbits in (True, False):
         for name, antenna in ANTENNAS.items():
             named: Counter[str] = Counter()
             for scene in scenes:

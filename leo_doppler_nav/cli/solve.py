@@ -9,7 +9,9 @@ import logging
 from .. import progress
 from ..calibration import Calibration
 from ..errors import InputError
+from ..formats.iridium.log_notes import collected_notes
 from ..formats.reading import files_read
+from ..formats.text import source_name
 from ..settings import Settings
 from . import inputs
 from .flags import add_options, from_flags, three_numbers
@@ -53,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from .. import report
-    from ..reception.assessment import assess, observed_in
+    from ..reception.assessment import assess, observed_in, with_notes
     from ..solution import Verdict
     from .summary import summary
 
@@ -64,7 +66,8 @@ def run(arguments: argparse.Namespace) -> int:
         aids = [*files_read(arguments.base), *filter(None, [arguments.calibration])]
         report.check_report(arguments.report, [*inputs.paths(arguments), *aids])
     calibration = Calibration.load(arguments.calibration) if arguments.calibration else None
-    (measurements, *bases), catalog = inputs.load_with(arguments, _base_files(arguments))
+    with collected_notes() as notes:
+        (measurements, *bases), catalog = inputs.load_with(arguments, _base_files(arguments))
 
     from ..tasks.solve import solve  # slow to import, so bad input is refused first
 
@@ -77,7 +80,8 @@ def run(arguments: argparse.Namespace) -> int:
             base=bases or None,
             base_position=arguments.base_position or None,
         )
-    assessment = assess(observed_in(measurements, solution, catalog))
+    own_notes = [note for note in notes if note.source not in map(source_name, arguments.base)]
+    assessment = assess(with_notes(observed_in(measurements, solution, catalog), own_notes))
     if arguments.json:
         print(json.dumps(solution.to_dict(), allow_nan=False))
         for finding in assessment.findings:
@@ -93,7 +97,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _base_files(arguments: argparse.Namespace) -> list[list[str]]:
-    files, positions = arguments.base, len(arguments.base_position)
+    files = arguments.base
+    positions = len(arguments.base_position)
     if positions == len(files):
         return [[file] for file in files]
     if files and positions == 1:

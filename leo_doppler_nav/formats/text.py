@@ -19,6 +19,7 @@ from typing import Any
 
 from ..errors import InputError, is_out_of_memory
 from .foreign import refuse_binary_format
+from .growing_file import GrowingFile
 
 STANDARD_INPUT = "-"
 MAX_BYTES = 256 * 2**20  # a table of this size takes about 1 GB to read
@@ -76,8 +77,11 @@ def read_bytes(path: str) -> bytes:
     return _unpack(data, source)
 
 
-def follow_lines(path: str) -> Iterator[str]:
-    """Lines as they arrive, with no limit on their number. The end of a long one is dropped."""
+def follow_lines(path: str, *, growing: bool = False) -> Iterator[str]:
+    """Lines as they arrive, with no limit on their number. The end of a long one is dropped.
+
+    With ``growing``, a file that is not compressed has no end, as under ``tail -F``.
+    """
     source = source_name(path)
     try:
         # Not sys.stdin, whose lock a waiting thread would hold while Python exits.
@@ -86,6 +90,8 @@ def follow_lines(path: str) -> Iterator[str]:
         ) as raw:
             opener = unpacker(raw.peek(8))
             file = opener(raw) if opener else raw
+            if growing and not opener:
+                file = io.BufferedReader(GrowingFile(path))
             encoding = _marked_encoding(file.peek(400)[:400]) or "utf-8"
             text = io.TextIOWrapper(file, encoding, errors="replace")
             at_start = True

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
+from ..formats.iridium.lines import NO_START_S
+from ..formats.iridium.log_notes import LogNote
 from ..formats.iridium.tally import LineReport
-from ..limits import WALK_SPAN_S
 from ..measurements import SPEED_OF_LIGHT_MPS, Measurements
 from ..orbits.catalog import Catalog
 from ..orbits.frames import DAY_S
@@ -30,6 +32,7 @@ _NOTABLE_LOSS_S = 0.1
 _OLD_ORBIT_DAYS = 5.0
 # A median of so many stands for a catalogue of any size.
 _SAMPLED_ORBITS = 100
+_LONGEST_UNDATED_RUN_S = 365 * DAY_S
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -123,12 +126,21 @@ def observed_in(
     )
 
 
+def with_notes(observed: Observed, notes: Sequence[LogNote]) -> Observed:
+    """With what the parser's logs have shown, if the measurements are from any."""
+    if not notes:
+        return observed
+    snr_db = np.concatenate([note.snr_db for note in notes])
+    return replace(observed, snr_db=snr_db, lost_s=sum(note.lost_s for note in notes))
+
+
 def orbit_age_days(measurements: Measurements, catalog: Catalog) -> float | None:
     """The median age of the measured satellites' orbits, or of all if they name none of those.
 
-    None where no orbits are needed or given.
+    None where no orbits are needed or given, and for a log of Iridium's that has no date.
     """
-    needs_orbit = ~measurements.has_state & np.isfinite(measurements.time_s)
+    is_undated = np.abs(measurements.time_s - NO_START_S) < _LONGEST_UNDATED_RUN_S
+    needs_orbit = ~measurements.has_state & np.isfinite(measurements.time_s) & ~is_undated
     if not needs_orbit.any() or not len(catalog):
         return None
     norad_id = measurements.norad_id[needs_orbit]
@@ -166,10 +178,9 @@ def _oscillator_ppm(solution: Solution | None) -> tuple[float | None, float | No
     """Its offset, and its largest change in ten minutes. Only a fix tells them from Doppler."""
     if solution is None or solution.verdict is not Verdict.CERTIFIED:
         return None, None
-    change_mps = solution.clock_drift_mps2 and abs(solution.clock_drift_mps2) * WALK_SPAN_S
     offset_ppm, change_ppm = (
         None if each_mps is None else each_mps / _MPS_PER_PPM
-        for each_mps in (solution.clock_offset_mps, change_mps)
+        for each_mps in (solution.clock_offset_mps, solution.clock_change_mps)
     )
     return offset_ppm, change_ppm
 

@@ -14,7 +14,7 @@ from ..measurements import Measurements
 from ..orbits.catalog import Catalog
 from ..orbits.geodesy import look_angles
 from ..solution import Solution, Verdict
-from .expected import expected_positions_m
+from .expected import expected_satellites
 from .slots import SLOT_S, is_iridium, listening_slots
 
 # Under this elevation a healthy receiver misses much: the real recordings fade out from 9° to 15°.
@@ -57,10 +57,12 @@ class Sector(NamedTuple):
 class SkyCoverage:
     """One entry for each satellite in each slot of time in which it should have been heard.
 
-    ``in_longest_silence`` marks those in the longest run of slots with no burst of any satellite.
+    Attributes:
+        satellite: An index that tells the satellites apart.
+        in_longest_silence: Whether it is in the longest run of slots with no burst at all.
     """
 
-    norad_id: Ints
+    satellite: Ints
     azimuth_deg: Floats
     elevation_deg: Floats
     heard: Bools
@@ -89,19 +91,22 @@ def sky_coverage(
         return None
     burst_slots = np.floor(measurements.time_s / SLOT_S).astype(np.int64)
     slots = listening_slots(burst_slots)[-_MOST_SLOTS:]
-    numbers, position_m = expected_positions_m(
-        measurements, catalog, (slots + 0.5) * SLOT_S, solution.time_offset_s or 0.0
-    )
-    if not len(numbers) or not len(slots):
+    if not len(slots):
         return None
+    time_s = (slots + 0.5) * SLOT_S
+    satellites = expected_satellites(measurements, catalog, time_s, solution.time_offset_s or 0.0)
+    if not satellites:
+        return None
+    position_m = np.array([each.position_m for each in satellites])
     azimuth_deg, elevation_deg = look_angles(solution.ecef_m, position_m)
-    heard = np.array([np.isin(slots, burst_slots[measurements.norad_id == n]) for n in numbers])
+    own_bursts = [np.isin(measurements.norad_id, each.norad_ids) for each in satellites]
+    heard = np.array([np.isin(slots, burst_slots[own]) for own in own_bursts])
     is_crowded = np.sum(elevation_deg > _SERVICE_ELEVATION_DEG, axis=0) >= _CROWD
     is_ample = heard.sum(axis=0) >= np.where(is_crowded, _AMPLE_OF_CROWD, _AMPLE_SATELLITES)
     expected = (elevation_deg >= LOWEST_EXPECTED_DEG) & (heard | ~is_ample)
     satellite, slot = np.nonzero(expected)
     return SkyCoverage(
-        norad_id=numbers[satellite],
+        satellite=satellite,
         azimuth_deg=azimuth_deg[expected],
         elevation_deg=elevation_deg[expected],
         heard=heard[expected],
@@ -135,7 +140,7 @@ def _sectors() -> list[Sector]:
 
 def _is_borne_out(sky: SkyCoverage, inside: Bools) -> bool:
     missed = inside & ~sky.heard
-    _, misses_by_satellite = np.unique(sky.norad_id[missed], return_counts=True)
+    _, misses_by_satellite = np.unique(sky.satellite[missed], return_counts=True)
     outside = sky.heard[~inside]
     return bool(
         np.sum(misses_by_satellite >= _WITNESS_SLOTS) >= 2

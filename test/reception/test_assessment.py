@@ -39,7 +39,20 @@ def symptoms(assessment):
     ],
 )
 def test_an_antenna(latitude_deg, antenna, named):
-    assert symptoms(assessed(scene_at(latitude_deg), ANTENNAS[antenna])) == named
+    for with_orbits in (True, False):
+        assessment = assessed(scene_at(latitude_deg), ANTENNAS[antenna], with_orbits=with_orbits)
+        assert symptoms(assessment) == named
+
+
+def test_the_satellites_heard_show_where_a_whole_plane_is_missed():
+    def antenna(azimuth_deg, *_):
+        return azimuth_deg > 180
+
+    scene = scene_at(52.0)
+    by_orbits = assessed(scene, antenna)
+    by_formation = assessed(scene, antenna, with_orbits=False)
+    assert symptoms(by_orbits) == symptoms(by_formation) == ["blocked sky"]
+    assert by_formation.sky_heard_share == pytest.approx(by_orbits.sky_heard_share, abs=0.1)
 
 
 @pytest.mark.parametrize("towards_deg", [0, 90, 180, 270])
