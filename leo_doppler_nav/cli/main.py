@@ -19,6 +19,7 @@ from .memory import load_libraries_first
 # Each is a module here with add_arguments(parser) and run(arguments) -> exit status.
 COMMANDS = {
     "solve": "find and certify a position from measurement files",
+    "monitor": "show whether an Iridium receiver works, while it runs",
     "navigate": "follow a vehicle through recorded data, and write its track",
     "calibrate": "learn the clock's and the orbits' errors at a known position",
     "check": "test a claimed position or track against the Doppler",
