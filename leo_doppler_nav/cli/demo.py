@@ -34,15 +34,19 @@ def run(arguments: argparse.Namespace) -> int:
 
     # A SIGTERM must stop the nodes too, as a Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    scene, gnss, odometry, vehicle = demo = demo_of(arguments.attack)
-    measurements, truth_m = scene.measurements, scene.truth.ecef_m
+    demo = demo_of(arguments.attack)
+    measurements = demo.measurements
+    gnss = demo.gnss
+    truth_m = demo.scene.truth.ecef_m
     rate = _RATE if gnss.attack_s is None else _RATE / 3
     log.info(
         "playing %d simulated Iridium bursts (%.0f minutes) to positioning_node at %.0f× speed",
         len(measurements),
-        (measurements.time_s[-1] - measurements.time_s[0]) / 60,
+        (measurements.time_s.max() - measurements.time_s.min()) / 60,
         rate,
     )
+    if not len(demo.catalog):
+        log.info("there is no orbit file: the bursts say where their satellites are")
     if gnss.attack_s is not None:
         minutes = (gnss.attack_s - measurements.time_s[0]) / 60
         log.info(
@@ -51,8 +55,8 @@ def run(arguments: argparse.Namespace) -> int:
             minutes,
         )
     last_s = float(measurements.time_s.max())
-    fix, values, navigated = outputs_of(last_s, rate, arguments.attack, vehicle)
-    if odometry:
+    fix, values, navigated = outputs_of(last_s, rate, arguments.attack, demo.vehicle)
+    if demo.odometry:
         _print_voyage(demo, navigated)
     print(f"verdict      {values['verdict']}")
     if values["valid_fix"] != "true":

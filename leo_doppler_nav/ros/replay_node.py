@@ -124,9 +124,11 @@ def _source(options: ReplayOptions) -> Callable[[], Messages]:
         raise InputError("set either the parameter measurements, to a file or a bag, or simulate")
     catalog = read_orbits(orbit_paths) if orbit_paths else Catalog()
     if options.simulate:
-        scene, gnss, odometry, _ = demo_of(options.attack)
-        heard = scene.measurements, scene.catalog
-        return lambda: with_odometry(with_gnss(recorded_messages(*heard), gnss.fixes), odometry)
+        demo = demo_of(options.attack)
+        return lambda: with_odometry(
+            with_gnss(recorded_messages(demo.measurements, demo.catalog), demo.gnss.fixes),
+            demo.odometry,
+        )
     if len(paths) == 1 and is_bag(paths[0]):
         names = {
             each: getattr(options, f"{each}_topic")

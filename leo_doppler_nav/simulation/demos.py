@@ -5,8 +5,14 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import NamedTuple
 
+from ..formats.iridium.log_file import read_frame_log
+from ..formats.labels import FileLabels
+from ..formats.text_file import TextFile
+from ..measurements import Measurements
 from ..odometry.track import OdometrySample
+from ..orbits.catalog import Catalog
 from .gnss import GnssScenario, GnssScene, simulate_gnss
+from .iridium_log import IridiumLogScenario, iridium_log_text
 from .scenario import Scenario
 from .scene import Scene, simulate
 from .voyage import odometry_samples
@@ -19,20 +25,37 @@ _BOAT = {"speed_mps": 3, "survey_leg_s": 900, "drift_mps": 0.6, "drift_sigma_mps
 
 
 class Demo(NamedTuple):
+    """``measurements`` and ``catalog`` are what the nodes are given of the scene."""
+
     scene: Scene
+    measurements: Measurements
+    catalog: Catalog
     gnss: GnssScene
     odometry: list[OdometrySample]
     vehicle: str
 
 
 def demo_of(attack: str) -> Demo:
-    """A receiver at rest, or under jamming a boat with a log and a compass in a current."""
-    if attack != "jamming":
-        scenario = DEMO if attack == "none" else _LATE
-        scene = simulate(scenario)
-        gnss = GnssScenario(gnss="none") if attack == "none" else _DRAG
-        return Demo(scene, simulate_gnss(scene, scenario, gnss), [], "auto")
+    """A receiver at rest, or under jamming a boat with a log and a compass in a current.
+
+    With no attack, the receiver has only its log of Iridium's bursts, and no orbits.
+    """
+    if attack == "none":
+        scene = simulate(DEMO)
+        no_gnss = simulate_gnss(scene, DEMO, GnssScenario(gnss="none"))
+        return Demo(scene, _from_its_log(scene, DEMO), Catalog(), no_gnss, [], "auto")
+    if attack == "spoofing":
+        scene = simulate(_LATE)
+        dragged = simulate_gnss(scene, _LATE, _DRAG)
+        return Demo(scene, scene.measurements, scene.catalog, dragged, [], "auto")
     scenario = replace(_LATE, place=(52.3, 4.0, 44.0), **_BOAT)  # type: ignore[arg-type]
     scene = simulate(scenario)
-    said = simulate_gnss(scene, scenario, GnssScenario(gnss="jammed", attack_start_s=900))
-    return Demo(scene, said, odometry_samples(scene.truth.route, said.sent_s), "boat")
+    jammed = simulate_gnss(scene, scenario, GnssScenario(gnss="jammed", attack_start_s=900))
+    odometry = odometry_samples(scene.truth.route, jammed.sent_s)
+    return Demo(scene, scene.measurements, scene.catalog, jammed, odometry, "boat")
+
+
+def _from_its_log(scene: Scene, scenario: Scenario) -> Measurements:
+    """The scene's log, from a receiver with no clock, through the reader of a user's files."""
+    lines = iridium_log_text(scene, scenario, IridiumLogScenario(undated=True)).splitlines()
+    return read_frame_log(TextFile("the simulated log", lines, FileLabels(), Catalog(), {}, []))

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from recordings import ROOT
-from ring_alerts import broadcast_positions_km, broadcasts, timed_log
 
 from leo_doppler_nav import Scenario, simulate
 from leo_doppler_nav.cli.main import main
 from leo_doppler_nav.formats.writers import omm_json_text
 from leo_doppler_nav.orbits.catalog import Catalog
 from leo_doppler_nav.orbits.geodesy import chord_m
+from leo_doppler_nav.simulation.iridium_log import iridium_log_text
 
 SITE, FIELD = (52.0, 4.4, 20.0), (51.0, 5.0, 20.0)
 
@@ -40,17 +40,16 @@ def folder(tmp_path, monkeypatch):
 
 
 def test_iridium(capsys):
-    site = Scenario(place=SITE, start_utc="2026-04-27T12:00:00Z", time_offset_s=0)
+    site = Scenario(place=SITE, start_utc="2026-04-27T12:00:00Z")
+    field = replace(site, place=FIELD, start_utc="2026-04-27T14:00:00Z")
     first = simulate(site)
-    later = simulate(replace(site, place=FIELD, start_utc="2026-04-27T14:00:00Z"), first.catalog)
     Path("iridium.json").write_text(omm_json_text(first.catalog))
-    for name, scene in ("site.log", first), ("field.log", later):
-        heard, orbits = scene.measurements, scene.truth.catalog
-        bursts = broadcasts(heard, orbits, scene.truth.ecef_m)
-        lines = timed_log(heard, broadcast_positions_km(heard, orbits), bursts)
-        Path(name).write_text("\n".join(lines) + "\n")
-    plain, _, calibrated, checked = run(0, capsys)
-    assert max(error_m(plain, SITE), error_m(calibrated, FIELD)) < 1_000
+    Path("site.log").write_text(iridium_log_text(first, site))
+    Path("field.log").write_text(iridium_log_text(simulate(field, first.catalog), field))
+    plain, with_orbits, _, calibrated, checked = run(0, capsys)
+    assert error_m(plain, SITE) < 1_000
+    assert error_m(with_orbits, SITE) < 1_000
+    assert error_m(calibrated, FIELD) < 1_000
     assert checked.startswith("CONSISTENT")
     assert "<svg" in Path("fix.html").read_text()
 

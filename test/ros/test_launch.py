@@ -17,6 +17,7 @@ from receiver import Receiver
 from leo_doppler_nav import Catalog
 from leo_doppler_nav.formats.writers import table_text, tle_text
 from leo_doppler_nav.ros.messages import message_class, to_message
+from leo_doppler_nav.simulation.demos import demo_of
 
 pytestmark = pytest.mark.skipif(
     find_spec("launch_testing") is None, reason="needs ROS 2's launch, which PyPI does not have"
@@ -161,6 +162,16 @@ def test_gnss_launch_puts_the_node_between_the_driver_and_the_filter(probe, laun
     ]:
         probe.until(lambda f=listed, t=topic, n=name: {e.node_name for e in f(t)} == {n}, topic)
     assert not probe.node.get_publishers_info_by_topic("/fix")
+
+
+@pytest.mark.parametrize("name", ["navigate", "live"])
+def test_ring_alerts_give_a_fix_with_no_orbits(probe, launch, name):
+    process = launch(name)
+    demo = demo_of("none")
+    receiver = Receiver(probe, start=False)
+    receiver.play(demo.measurements, Catalog())
+    assert receiver.result_over(demo.measurements)[1]["valid_fix"]
+    assert not any("ephemeris_node" in command for command in members(process).values())
 
 
 def test_navigate_launch_gives_a_fix_with_only_orbits_and_a_vehicle(probe, launch, scene, orbits):
