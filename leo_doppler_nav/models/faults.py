@@ -116,10 +116,12 @@ MISPLACED_BASE = FaultModel(BASE, states.BASE_POSITION, 1e3, probability=0.01)
 WRONG_START_SIGMA_M = 20e3
 
 # Iridium's broadcast positions have never been compared with precise orbits. They may be of the
-# frame before or after, worse in each pass, or cut to their steps of 4 km and not rounded.
+# frame before or after, or worse in each pass.
 LATE_POSITIONS = FaultModel(BROADCAST, states.BROADCAST_LAG, 0.09, probability=0.1)
 # Five real positions were within 0.5 km radially. This is 1.2 km over the three axes.
 BIASED_PASSES = FaultModel(BROADCAST, states.PASS_BIASES, 700.0, probability=0.1)
+# The same five show that they are rounded, not cut to their steps of 4 km. So the level allows for
+# that only where the data show it.
 BIASED_POSITIONS = FaultModel(BROADCAST, states.BROADCAST_BIAS, 2e3, probability=0.003)
 
 # The probability that any one satellite is bad, and the 1σ of its orbit's errors if it is.

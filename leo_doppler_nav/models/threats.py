@@ -156,7 +156,7 @@ def fault_modes(
     if observations.on_arc.any():
         yield FaultMode.of(faults.LATE_POSITIONS, worst_case=True)
         yield FaultMode.of(faults.BIASED_PASSES, worst_case=True)
-        yield FaultMode.of(faults.BIASED_POSITIONS)
+        yield FaultMode.of(faults.BIASED_POSITIONS, covered=False)
     has_precise_orbit = ~np.isnan(observations.orbit_sigma_m[:, 0]) & ~observations.on_arc
     if settings.troposphere and has_precise_orbit.any():
         yield FaultMode.of(faults.NO_TROPOSPHERE)
