@@ -231,22 +231,17 @@ def test_each_restart_is_dated_by_its_own_broadcasts(read):
 
 
 @pytest.mark.slow
-def test_node_dates_a_file_with_no_absolute_time_or_says_what_it_needs(tmp_path):
+def test_node_dates_a_file_with_no_absolute_time(tmp_path):
     lines = log_of(run="u-sdr", parser="2021-03")
     (tmp_path / "log").write_text("".join(lines))
-    (tmp_path / "alerts").write_text("".join(line for line in lines if "IRA" in line))
     (tmp_path / "orbits").write_text(tle_text(passes()[1]))
     with confined() as probe:
         from sensor_msgs.msg import PointCloud2
 
-        node, undated = (
-            probe.start("iridium_node:main", input=tmp_path / name, orbits=tmp_path / "orbits")
-            for name in ("log", "alerts")
-        )
+        node = probe.start("iridium_node:main", input=tmp_path / "log", orbits=tmp_path / "orbits")
         clouds = probe.listen(PointCloud2, "doppler")
-        probe.until(lambda: None not in (node.poll(), undated.poll()), "the exits")
+        probe.until(lambda: node.poll() is not None, "the exit")
         assert node.returncode == 0
-        assert undated.returncode == 2 and "start_time" in undated.output()
         probe.until(lambda: f"{sum(c.width for c in clouds)} ring alerts publ" in node.output())
     assert_timed(Measurements.concatenate([read_cloud(cloud) for cloud in clouds]))
 

@@ -14,7 +14,7 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints
 from ...measurements import SPEED_OF_LIGHT_MPS
 from ...orbits.catalog import Catalog
-from .frame_count import FIRST_ERA_S, MIDDLE_OF_LATEST_ERA_S, sent_s
+from .frame_count import FIRST_ERA_S, in_latest_era_s, sent_s
 from .frame_phase import MAX_CLOCK_ERROR
 from .lag import OUTLIER_S, RESOLUTION_S
 from .lines import Broadcast
@@ -47,7 +47,7 @@ class BroadcastTimes:
         columns = sorted((each.elapsed_s, each.frame, each.slot) for each in broadcasts)
         elapsed_s, frame, slot = np.array(columns).T
         near_s = [each.epoch_s for each in catalog] + [s for s in starts_s if s > FIRST_ERA_S]
-        near_s = near_s or [MIDDLE_OF_LATEST_ERA_S]
+        near_s = near_s or [in_latest_era_s(float(np.median(frame)))]
         return cls(
             elapsed_s, sent_s(frame.astype(np.int64), slot.astype(np.int64), np.array(near_s))
         )

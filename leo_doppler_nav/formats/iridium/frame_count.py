@@ -15,8 +15,6 @@ _EPOCH_S = 1_399_818_235  # 2014-05-11T14:23:55Z, from which frames are numbered
 # The frames of 2007-03-08T03:50:21Z, of that epoch, and of 2025-02-14T18:14:17Z.
 _ERAS = (-0x96000000, 0, 0xE1000000)
 FIRST_ERA_S = 1_173_325_821
-# The count of the latest era lasts from 2025 to 2037.
-MIDDLE_OF_LATEST_ERA_S = 1_932_830_000
 # Unix times after the leap seconds since the first era began. Two came before the epoch.
 _LEAPS_S = np.array([1_230_768_000, 1_341_100_800, 1_435_708_800, 1_483_228_800])
 _LEAPS_BEFORE_EPOCH = 2
@@ -39,6 +37,13 @@ def printed_frame(printed_s: float) -> int | None:
         if not rest:
             return frame
     return None
+
+
+def in_latest_era_s(frame: float) -> float:
+    """About when a frame of the latest era was, even if an older parser has numbered it."""
+    if frame < _ERAS[-1]:
+        frame += _ERAS[-1]
+    return _EPOCH_S + frame * _FRAME_CS / 100
 
 
 def sent_s(frame: Ints, slot: Ints, near_s: Floats) -> Floats:
