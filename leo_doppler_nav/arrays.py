@@ -49,6 +49,12 @@ def groups(labels: Ints) -> Iterator[tuple[int, Ints]]:
     return zip(values.tolist(), np.split(order, starts[1:]), strict=False)
 
 
+def runs(flags: Bools) -> list[tuple[int, int]]:
+    """The start and the stop of each run of true values."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
 def distance_to_segment(point: Floats, start: Floats, end: Floats) -> Floats:
     """From points to straight segments, with the coordinates on the last axis."""
     along = end - start

@@ -35,11 +35,11 @@ _TOP_SPEED_S = 3_600.0
 # A speed is sure as far as it exceeds this many times its 1σ.
 _SURE_SIGMAS = 2.0
 # Without odometry: the mean time between turns under way, and between starts from rest.
-_TURN_S = 300.0
+TURN_S = 300.0
 _START_S = 1_500.0
 _UNDER_WAY_MPS = 0.5
 # A start reaches this share of the vehicle's usual speed.
-_START_SHARE = 0.25
+START_SHARE = 0.25
 # With odometry: the mean time between sudden changes of current or wind, and their size.
 _DRIFT_STEP_S = 20_000.0
 _DRIFT_STEP_SHARE = 0.5
@@ -148,8 +148,8 @@ def _step_velocity(
     else:
         velocity = OWN_VELOCITY
         speed_mps = max(math.hypot(*f.velocity_mps), f.top_speed_mps)
-        mean_time_s = _TURN_S if speed_mps > _UNDER_WAY_MPS else _START_S
-        sigma_mps = max(speed_mps, _START_SHARE * vehicle.speed_mps)
+        mean_time_s = TURN_S if speed_mps > _UNDER_WAY_MPS else _START_S
+        sigma_mps = max(speed_mps, START_SHARE * vehicle.speed_mps)
     changes.probability[row] = step_s / (mean_time_s * factor**2)
     changes.recurs[row] = True
     changes.variance[row, velocity] = (factor * sigma_mps) ** 2

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import ndtr
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..estimation.overbound import protection_levels_m, risk_multiples
 from ..orbits.geodesy import ecef_to_geodetic
 from .prediction import Attitude
@@ -26,7 +26,7 @@ _MOVING_SIGMAS = 3.0
 # With odometry the heading is given once its 1σ is below this.
 _KNOWN_HEADING_RAD = 1.0
 # An error that is known only by its size is taken for so many σ.
-_BIAS_SIGMAS = 2.0
+BIAS_SIGMAS = 2.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,7 +74,13 @@ def estimate_of(solutions: FilterSolutions, attitude: Attitude | None = None) ->
     spread = solutions.separation[:, :, None] * solutions.separation[:, None]
     moments = np.einsum("k,kij->ij", solutions.weight, solutions.covariance + spread)
     covariance_m2 = moments[:3, :3].copy()
-    covariance_m2[:2, :2] = _covering(covariance_m2[:2, :2], solutions, spread[:, :2, :2])
+    covariance_m2[:2, :2] = covering(
+        covariance_m2[:2, :2],
+        solutions.weight,
+        solutions.worst_case,
+        solutions.covariance[:, :2, :2],
+        spread[:, :2, :2],
+    )
     levels_m = _levels_m(solutions)
 
     latitude_deg, longitude_deg, height_m = map(float, ecef_to_geodetic(solutions.ecef_m))
@@ -111,7 +117,7 @@ def with_bias(estimate: Estimate, bias_m: float) -> Estimate:
     """The estimate with bounds that also cover a horizontal error of this size."""
     if not bias_m:
         return estimate
-    sigma_m = bias_m / _BIAS_SIGMAS
+    sigma_m = bias_m / BIAS_SIGMAS
     return replace(
         estimate,
         covariance_enu_m2=estimate.covariance_enu_m2 + np.diag([sigma_m**2, sigma_m**2, 0.0]),
@@ -146,12 +152,17 @@ def _major_variance(covariance: Floats) -> Floats:
     return (east + north) / 2 + np.hypot((east - north) / 2, covariance[..., 0, 1])
 
 
-def _covering(covariance: Floats, solutions: FilterSolutions, spread: Floats) -> Floats:
-    """The horizontal covariance, widened where some hypothesis's bound lies too far out."""
-    multiple = risk_multiples(solutions.weight, solutions.worst_case, _COVARIANCE_RISK)
+def covering(
+    covariance: Floats, weight: Floats, worst_case: Bools, of_each: Floats, spread: Floats
+) -> Floats:
+    """The horizontal covariance, widened where some hypothesis's bound lies too far out.
+
+    ``of_each`` holds their covariances, and ``spread`` the outer products of their separations.
+    """
+    multiple = risk_multiples(weight, worst_case, _COVARIANCE_RISK)
     covered = multiple > 0
     # The square of a sum is at most twice the sum of the squares, and mostly less.
-    bounds = multiple[covered, None, None] ** 2 * solutions.covariance[covered, :2, :2]
+    bounds = multiple[covered, None, None] ** 2 * of_each[covered]
     bounds = (bounds + 2 * spread[covered]) / _SIGMAS_AT_LEVEL**2
     # The constant keeps an exact position's covariance invertible.
     covariance = (covariance + covariance.T) / 2 + 1e-9 * np.eye(2)

@@ -20,7 +20,7 @@ from .priors import allow_no_drift, vehicle_prior
 from .state import DEVIATION, DRIFT, FRAME, HEADING_DRIFT, OWN_VELOCITY
 
 # The angle has shown once its 1σ is below this, and is as good as exact below the next.
-_RESOLVED_RAD = 0.35
+RESOLVED_RAD = 0.35
 _EXACT_RAD = 0.03
 # A frame that is shorter than this has no angle to speak of.
 _SHORTEST = 0.5
@@ -38,7 +38,7 @@ _NEGLIGIBLE_TURN_RAD = 0.002
 
 def reset_frame(f: Filter, angle_rad: float, sigma_rad: float, settings: Settings) -> None:
     """Start the frame anew, at an angle in the filter's axes."""
-    if not sigma_rad < _RESOLVED_RAD:
+    if not sigma_rad < RESOLVED_RAD:
         # A point anywhere on the unit circle has a variance of a half on each axis.
         f.bank.reset(FRAME, 0.0, 0.5)
         f.frame_sigma_rad = math.inf
@@ -81,19 +81,23 @@ def align_with_velocity(f: Filter, odometry_mps: complex) -> None:
 
 def frame_angle_rad(f: Filter, row: int = BEST) -> tuple[float, float]:
     """The angle that turns the odometry into the filter's axes, and its 1σ."""
-    x, y = f.bank.mean[row, FRAME].tolist()
+    return angle_of_frame_rad(f.bank.mean[row, FRAME], f.bank.covariance[row, FRAME, FRAME])
+
+
+def angle_of_frame_rad(frame: Floats, covariance: Floats) -> tuple[float, float]:
+    x, y = frame.tolist()
     length = math.hypot(x, y)
     if length < _SHORTEST:
         return math.atan2(y, x), math.inf
     left = np.array([-y, x])
-    variance = left @ f.bank.covariance[row, FRAME, FRAME] @ left
+    variance = left @ covariance @ left
     return math.atan2(y, x), math.sqrt(max(variance, 0.0)) / length**2
 
 
 def resolve_frame(f: Filter, settings: Settings) -> None:
     """Set the length again each time that the angle's 1σ has halved."""
     angle_rad, sigma_rad = frame_angle_rad(f)
-    if f.frame_sigma_rad <= _EXACT_RAD or sigma_rad >= min(_RESOLVED_RAD, f.frame_sigma_rad / 2):
+    if f.frame_sigma_rad <= _EXACT_RAD or sigma_rad >= min(RESOLVED_RAD, f.frame_sigma_rad / 2):
         return
     f.frame_sigma_rad = sigma_rad
     along = np.zeros(f.layout.size)
@@ -113,7 +117,7 @@ def keep_on_circle(f: Filter, before: np.ndarray) -> None:
     has_angle = np.abs(before) > _SHORTEST
     change = as_complex(f.bank.mean[:, FRAME]) / np.where(has_angle, before, 1.0) - 1
     variance = f.bank.covariance[:, FRAME, FRAME].trace(axis1=1, axis2=2)
-    turns = has_angle & (np.abs(change) < 1) & (variance < _RESOLVED_RAD**2)
+    turns = has_angle & (np.abs(change) < 1) & (variance < RESOLVED_RAD**2)
     turned_rad = np.where(turns, change.imag, 0.0)
     if np.abs(turned_rad).max() < _NEGLIGIBLE_TURN_RAD:
         return

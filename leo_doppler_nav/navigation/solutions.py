@@ -22,11 +22,11 @@ from .state import CLIMB, DRIFT, OWN_VELOCITY, POSITION, VEHICLE_STATES
 _WEIGHT_POWER = 3
 
 # The position and the velocity, as rows over the vehicle's states.
-_OUTPUTS = np.zeros((6, VEHICLE_STATES))
-_OUTPUTS[:3, POSITION] = np.eye(3)
-_OUTPUTS[3:5, DRIFT] = np.eye(2)
-_OUTPUTS[3:5, OWN_VELOCITY] = np.eye(2)
-_OUTPUTS[5, CLIMB] = 1.0
+OUTPUTS = np.zeros((6, VEHICLE_STATES))
+OUTPUTS[:3, POSITION] = np.eye(3)
+OUTPUTS[3:5, DRIFT] = np.eye(2)
+OUTPUTS[3:5, OWN_VELOCITY] = np.eye(2)
+OUTPUTS[5, CLIMB] = 1.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,7 +72,7 @@ def solutions_of(f: Filter, settings: Settings, *, trust_aids: bool = False) -> 
     worst_case[len(bank.weight) :] = True
 
     to_enu = f.to_enu
-    outputs = np.vstack([to_enu @ _OUTPUTS[:3], to_enu @ _OUTPUTS[3:]])
+    outputs = np.vstack([to_enu @ OUTPUTS[:3], to_enu @ OUTPUTS[3:]])
     each = bank.mean[rows, :VEHICLE_STATES] @ outputs.T
     covariance = outputs @ bank.covariance[rows, :VEHICLE_STATES, :VEHICLE_STATES] @ outputs.T
     covariance[:, :3, :3] += f.bias_m**2 * np.eye(3)

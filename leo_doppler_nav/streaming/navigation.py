@@ -23,6 +23,8 @@ from ..navigation.navigator import Navigator
 from ..navigation.prediction import follow_odometry
 from ..navigation.records import GNSS, AidState, AidStatus
 from ..navigation.seeding import Seed
+from ..navigation.smoother.estimates import smoothed_estimates
+from ..navigation.smoother.tape import Tape
 from ..navigation.stored import from_arrays, to_arrays
 from ..odometry.track import OdometryTrack, has_motion, samples_of
 from ..orbits.geodesy import geodetic_to_ecef
@@ -33,6 +35,7 @@ from .audit import DISAGREES, Audit, audit_of
 from .base_station import stated_sigma_m
 from .context import Context
 from .fix import Fix, gated, no_fix, position_of
+from .options import BatchOptions
 from .state_file import Restart, Sections
 
 # After a delay it reports this much of the time that it has missed.
@@ -82,6 +85,8 @@ class Navigation:
         self._alignment = alignment
         self._calibration = calibration
         self._has_had_measurements = False
+        # One for each navigator so far, if the track is to be smoothed.
+        self._tapes: list[Tape] | None = None
         self.origin_m: Floats | None = None
         self.counts: Counter[str] = Counter()
         self.reset()
@@ -94,6 +99,9 @@ class Navigation:
     def start_again(self) -> None:
         """Forget all that has a time."""
         self._navigator = Navigator()
+        if self._tapes is not None:
+            self._tapes.append(Tape())
+            self._navigator = Navigator(self._tapes[-1])
         # The motion that the measurements hold themselves, which stands in for absent odometry.
         self._measured_motion = OdometryTrack(lacks_attitude=True)
         self.audit: Audit | None = None
@@ -107,6 +115,23 @@ class Navigation:
         self._last_gnss_s = -math.inf
         self._asked_for_s = -math.inf
         self._speed_mps = 0.0
+
+    def record_for_smoothing(self) -> None:
+        """Call it before any input. The record grows for as long as the stream lasts."""
+        self._tapes = []
+        self.start_again()
+
+    def smoothed(self) -> list[Estimate]:
+        """The best track from all input, once that has ended. It is gated like the reports."""
+        assert self._tapes is not None
+        options = self._context.options
+        estimates = []
+        if math.isfinite(self._reported_s):
+            self._navigator.finish(self._reported_s, self.inputs)
+        for tape in self._tapes:
+            end_s = self._reported_s if tape is self._tapes[-1] else math.inf
+            estimates += smoothed_estimates(tape, options.navigation_rate_hz, end_s)
+        return [each for each in estimates if _gated_fix(each, "", options).valid]
 
     @property
     def is_reporting_positions(self) -> bool:
@@ -327,9 +352,11 @@ class Navigation:
     def _report(self, time_s: float, estimate: Estimate | None) -> Report:
         if estimate is None:
             return Report(no_fix(time_s, _LOST), None)
-        estimate = with_bias(estimate, self._timing_error_m(estimate))
-        if estimate.anchor == GNSS:
-            estimate = with_bias(estimate, self.gnss_step_m)
+        timing_error_m = self._timing_error_m(estimate)
+        step_m = self.gnss_step_m if estimate.anchor == GNSS else 0.0
+        estimate = with_bias(with_bias(estimate, timing_error_m), step_m)
+        if self._tapes:
+            self._tapes[-1].note_bias(time_s, timing_error_m + step_m)
         if rejection := self.gnss_rejection:
             rejected = AidStatus(AidState.REJECTED, rejection)
             estimate = replace(estimate, aids={**estimate.aids, GNSS: rejected})
@@ -339,10 +366,7 @@ class Navigation:
         )
         if warning := self.warning:
             reason += f" {warning}"
-        solution = Solution(verdict=Verdict.UNCERTIFIED, reason=reason, **position_of(estimate))
-        fix = Fix(solution=solution, time_s=time_s, span_s=0.0, valid=True, reason=reason)
-        remedy = "Waiting for passes, or for GNSS."
-        return Report(gated(fix, self._context.options, "The navigator's", remedy), estimate)
+        return Report(_gated_fix(estimate, reason, self._context.options), estimate)
 
     def _timing_error_m(self, estimate: Estimate) -> float:
         """The distance travelled in a clock step that is recent, or in GNSS's offset."""
@@ -352,6 +376,12 @@ class Navigation:
         self._speed_mps = max(speed_mps, self._speed_mps) if step_s else speed_mps
         error_m = self._speed_mps * step_s
         return max(error_m, self.gnss_offset_m) if estimate.anchor == GNSS else error_m
+
+
+def _gated_fix(estimate: Estimate, reason: str, options: BatchOptions) -> Fix:
+    solution = Solution(verdict=Verdict.UNCERTIFIED, reason=reason, **position_of(estimate))
+    fix = Fix(solution=solution, time_s=estimate.time_s, span_s=0.0, valid=True, reason=reason)
+    return gated(fix, options, "The navigator's", "Waiting for passes, or for GNSS.")
 
 
 def seed_of(fix: Fix, *, restarts: bool) -> Seed:

@@ -1,0 +1,1 @@
+"""The best track after the fact, from a record of the navigator. Start at ``smoothing.py``."""
