@@ -17,7 +17,7 @@ from ..outputs import protect_inputs
 from ..settings import Settings
 from ..streaming.options import BatchOptions
 from ..streaming.timeline import Timeline
-from . import aids, inputs
+from . import aids, inputs, trial
 from .flags import add_options, from_flags, three_numbers
 
 log = logging.getLogger(__name__)
@@ -47,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_topics(solve)
     solve.add_argument("--calibration", metavar="FILE.json", help="From leo-doppler calibrate.")
     solve.add_argument("--report", metavar="FILE.html", help="Also write a page with a timeline.")
+    trial.add_arguments(solve)
     solve.set_defaults(action=_solve)
 
     for action in (write, solve):
@@ -129,7 +130,7 @@ def _solve(arguments: argparse.Namespace) -> int:
     sources = [
         str(arguments.bag),
         *(arguments.orbits or []),
-        *filter(None, [arguments.calibration]),
+        *filter(None, [arguments.calibration, arguments.truth]),
     ]
     protect_inputs([arguments.output], sources)
     if arguments.report:
@@ -140,9 +141,11 @@ def _solve(arguments: argparse.Namespace) -> int:
     engine = Engine(context, calibration)
     timeline = Timeline()
     names = topic_names(arguments)
+    asked = trial.trial_of(arguments)
 
     def output() -> Iterator[Any]:
-        yield from play(decoded(bag_messages(arguments.bag, names)), engine, timeline)
+        recorded = decoded(bag_messages(arguments.bag, names))
+        yield from play(asked.passed(recorded), engine, timeline)
         if engine.solves.fix is None:
             raise InputError(
                 "the bag gives nothing to solve; it needs measurements, orbits (on ephemeris, or "
@@ -160,6 +163,8 @@ def _solve(arguments: argparse.Namespace) -> int:
         share = len(timeline.estimates) / timeline.reports
         print(f"The navigator has a position for {share:.0%} of the time.")
     print_switches(timeline)
+    asked.score(timeline, context.settings.vehicle)
+    trial.print_scores(timeline)
     if arguments.report:
         report.write_timeline(arguments.report, timeline, sources)
     fix = engine.solves.fix

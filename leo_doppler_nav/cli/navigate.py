@@ -5,18 +5,24 @@ from __future__ import annotations
 import argparse
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .. import progress
+from ..arrays import Floats
 from ..calibration import Calibration
 from ..errors import InputError
+from ..orbits.catalog import Catalog
 from ..outputs import protect_inputs
 from ..settings import Settings
 from ..solution import in_words
 from ..streaming.options import BatchOptions
-from . import aids, bag, inputs
+from . import aids, bag, inputs, trial
 from .flags import add_options, from_flags, three_numbers
+
+if TYPE_CHECKING:
+    from ..streaming.track import Track
 
 _OF_NODE_ALONE = "settle_s", "fix_mode", "publish_tf"
 
@@ -24,9 +30,19 @@ _OF_NODE_ALONE = "settle_s", "fix_mode", "publish_tf"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_arguments(parser)
     parser.add_argument(
-        "--output", "-o", required=True, type=Path, metavar="TRACK", help="A .csv or .gpx file."
+        "--output",
+        "-o",
+        type=Path,
+        metavar="TRACK",
+        help="A .csv or .gpx file. A trial or a report can do without it.",
+    )
+    parser.add_argument(
+        "--smooth",
+        action="store_true",
+        help="Give the best track after the fact, in which each position uses all the data.",
     )
     parser.add_argument("--report", metavar="FILE.html", help="Also write a page with the track.")
+    trial.add_arguments(parser)
     group = parser.add_argument_group("aids")
     aids.add_arguments(group)
     group.add_argument("--base", metavar="MEASUREMENTS", help="A base station's.")
@@ -43,35 +59,30 @@ def run(arguments: argparse.Namespace) -> int:
     from ..streaming.context import Context
     from ..streaming.engine import Engine
     from ..streaming.offline import navigated
-    from ..streaming.track import is_gpx
 
-    others = *aids.paths(arguments), arguments.base, arguments.calibration
+    others = *aids.paths(arguments), arguments.base, arguments.calibration, arguments.truth
     sources = [*inputs.paths(arguments), *filter(None, others)]
-    is_gpx(arguments.output)
-    protect_inputs([arguments.output], sources)
-    if arguments.output.is_dir() or not arguments.output.parent.is_dir():
-        raise InputError(
-            f"{arguments.output} cannot be written; name a file in a folder that exists"
-        )
-    if arguments.report:
-        report.check_report(arguments.report, [*sources, str(arguments.output)])
+    _check_outputs(arguments, sources)
     given = from_flags(BatchOptions, arguments), from_flags(Settings, arguments)
     calibration = Calibration.load(arguments.calibration) if arguments.calibration else None
-    messages, catalog = _messages(arguments)
-    track = navigated(messages, Engine(Context(*given, catalog), calibration))
+    messages, catalog, measured_s = _messages(arguments)
+    engine = Engine(Context(*given, catalog), calibration)
+    asked = trial.trial_of(arguments, measured_s)
+    track = navigated(messages, engine, asked, smooth=arguments.smooth)
     if not track.estimates:
         print(f"No track is written. {track.reason}")
         return 1
-    track.save(arguments.output)
-    timeline, last = track.timeline, track.estimates[-1]
-    count, share = len(track.estimates), len(track.estimates) / timeline.reports
-    print(f"Wrote {count:,} positions, for {share:.0%} of the time, to {arguments.output}.")
+    timeline = track.timeline
+    _save(track, arguments.output)
     bag.print_switches(timeline)
+    trial.print_scores(timeline)
     if arguments.report:
-        report.write_timeline(arguments.report, timeline, sources)
+        with progress.task("Drawing the report"):
+            report.write_timeline(arguments.report, timeline, sources)
     if track.reason:
         print(f"At the end there is no position. {track.reason}")
         return 1
+    last = track.estimates[-1]
     print(
         f"The last is {last.latitude_deg:.6f}°, {last.longitude_deg:.6f}°, {last.height_m:.0f} m, "
         f"within {in_words(last.protection_level_m)} (1σ {last.horizontal_sigma_m:,.0f} m)."
@@ -79,8 +90,37 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _messages(arguments: argparse.Namespace) -> tuple[Any, Any]:
-    """Bags are played with all of their topics, and a file replaces the topic of its kind."""
+def _check_outputs(arguments: argparse.Namespace, sources: list[str]) -> None:
+    from .. import report
+    from ..streaming.track import is_gpx
+
+    output = arguments.output
+    if output is not None:
+        is_gpx(output)
+        protect_inputs([output], sources)
+        if output.is_dir() or not output.parent.is_dir():
+            raise InputError(f"{output} cannot be written; name a file in a folder that exists")
+    elif not (arguments.report or arguments.truth or arguments.withhold_gnss):
+        raise InputError("the track would go nowhere; name a file with --output (-o)")
+    if arguments.report:
+        report.check_report(arguments.report, [*sources, str(output)] if output else sources)
+
+
+def _save(track: Track, output: Path | None) -> None:
+    if output is None:
+        return
+    track.save(output)
+    count = len(track.estimates)
+    share = min(count / track.timeline.reports, 1.0)
+    kind = "" if track.timeline.smoothed is None else "smoothed "
+    print(f"Wrote {count:,} {kind}positions, for {share:.0%} of the time, to {output}.")
+
+
+def _messages(arguments: argparse.Namespace) -> tuple[Any, Catalog, Floats]:
+    """The messages, the orbits, and the measurements' times where they are known beforehand.
+
+    Bags are played with all of their topics, and a file replaces the topic of its kind.
+    """
     from ..formats import read_orbits
     from ..formats.rosmsg.bag import bag_messages, decoded, is_bag
     from ..streaming.offline import aid_messages, doppler_messages, merged
@@ -100,4 +140,4 @@ def _messages(arguments: argparse.Namespace) -> tuple[Any, Any]:
         files = aids.beside_measurements(arguments, measurements)
         own, measured_s = doppler_messages(measurements), measurements.time_s
         files |= {"base": heard[0], "base_position": arguments.base_position} if heard else {}
-    return merged(*aid_messages(measured_s, **files), own), catalog
+    return merged(*aid_messages(measured_s, **files), own), catalog, measured_s

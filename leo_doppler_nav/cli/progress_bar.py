@@ -27,7 +27,7 @@ def on_terminal() -> AbstractContextManager[None]:
 
 @contextmanager
 def _shown(description: str, total: float | None) -> Iterator[progress.ReportDone]:
-    bar = _new_bar()
+    bar = _new_bar(has_total=bool(total))
     # A task that has not started pulses, in every release of rich.
     task = bar.add_task(description, total=total or 1, start=bool(total))
     handlers = [
@@ -61,11 +61,15 @@ def _shown(description: str, total: float | None) -> Iterator[progress.ReportDon
             point_log_at_stderr()
 
 
-def _new_bar() -> Progress:
+def _new_bar(*, has_total: bool) -> Progress:
     from rich.console import Console
     from rich.progress import Progress
 
+    description, bar, *share_and_time_left = Progress.get_default_columns()
     return Progress(
+        description,
+        bar,
+        *(share_and_time_left if has_total else ()),
         console=Console(file=sys.stderr, soft_wrap=True),
         transient=True,
         refresh_per_second=_REFRESHES_PER_S,

@@ -15,18 +15,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
+from .. import progress
+from ..arrays import Floats, float_array
 from ..calibration import Calibration
 from ..errors import InputError
 from ..formats.aids import read_aids
+from ..formats.catalogs import Orbits, catalog_of
 from ..formats.pressures import PRESSURE_RANGE_PA, Pressure
 from ..formats.rosmsg.cloud import nanoseconds
-from ..gnss import GnssFix
+from ..formats.tracks.reading import read_track
+from ..gnss import GnssFix, track_of
 from ..measurements import Measurements
 from ..models.known_track import ecef_of, no_overlap
 from ..odometry.compass import compass_samples
 from ..odometry.track import OdometrySample, has_motion
-from ..orbits.catalog import Catalog
 from ..settings import Settings
 from .context import Context
 from .engine import Engine
@@ -34,6 +36,7 @@ from .options import BatchOptions
 from .playback import play
 from .timeline import Timeline
 from .track import Track
+from .trial import Trial, withheld_minutes
 from .window import LARGEST_TIME_S, usable_in_order
 
 log = logging.getLogger(__name__)
@@ -47,7 +50,7 @@ _ODOMETRY = (
 
 def navigate(
     measurements: Measurements,
-    catalog: Catalog | None = None,
+    catalog: Orbits = None,
     settings: Settings | None = None,
     *,
     gnss: ArrayLike | os.PathLike[str] | None = None,
@@ -57,6 +60,9 @@ def navigate(
     base: Measurements | None = None,
     base_position: ArrayLike | None = None,
     rate_hz: float = 1.0,
+    smooth: bool = False,
+    withhold_gnss: float | tuple[float, float | None] | None = None,
+    truth: ArrayLike | os.PathLike[str] | None = None,
 ) -> Track:
     """Follow a vehicle as the node would have: each estimate uses only the data up to its time.
 
@@ -65,25 +71,56 @@ def navigate(
     ``odometry`` goes on with x, y and z, the yaw in radians, and the velocity along x, y and z, all
     in one level frame; or with a speed and a heading in degrees. Without it, the measurements' own
     motion is used. ``pressure`` has pascals. Each aid may also be the path of a file.
+
+    With ``smooth``, each estimate uses all the data instead. ``withhold_gnss`` hides GNSS from a
+    minute of the recording on, or between two, and scores the track against it. ``truth`` is
+    another track to score it against.
     """
     if calibration is not None and not isinstance(calibration, Calibration):
         calibration = Calibration.load(calibration)
     context = Context(
-        BatchOptions(navigation_rate_hz=rate_hz), settings or Settings(), catalog or Catalog()
+        BatchOptions(navigation_rate_hz=rate_hz), settings or Settings(), catalog_of(catalog)
     )
     given = {"gnss": gnss, "odometry": odometry, "pressure": pressure}
     rows = read_aids(given, lambda: has_motion(measurements))
     aids = aid_messages(measurements.time_s, **rows, base=base, base_position=base_position)
-    return navigated(merged(*aids, doppler_messages(measurements)), Engine(context, calibration))
+    trial = Trial()
+    if withhold_gnss is not None:
+        trial.withheld_min = withheld_minutes(withhold_gnss, "withhold_gnss", "10 or (10, 50)")
+    if truth is not None:
+        trial.truth = true_track(truth, measurements.time_s)
+    messages = merged(*aids, doppler_messages(measurements))
+    return navigated(messages, Engine(context, calibration), trial, smooth=smooth)
 
 
-def navigated(messages: Recorded, engine: Engine) -> Track:
+def navigated(
+    messages: Recorded, engine: Engine, trial: Trial | None = None, *, smooth: bool = False
+) -> Track:
     if not engine.context.options.navigation_rate_hz:
         raise InputError("the navigator's rate is 0, which silences it; give a positive rate")
     timeline = Timeline()
     engine.context.is_for_track = True
-    deque(play(messages, engine, timeline), maxlen=0)
-    return Track(tuple(timeline.estimates), _why_no_position(engine), timeline)
+    trial = trial or Trial()
+    if smooth:
+        engine.navigation.record_for_smoothing()
+    deque(play(trial.passed(messages), engine, timeline), maxlen=0)
+    if smooth:
+        timeline.smoothed = engine.navigation.smoothed()
+    trial.score(timeline, engine.context.settings.vehicle)
+    return Track(tuple(timeline.best), _why_no_position(engine), timeline)
+
+
+def true_track(given: ArrayLike | os.PathLike[str], measured_s: Floats) -> Floats:
+    """The rows of a track or of its file, as a trial takes them."""
+    name = "truth"
+    if isinstance(given, str | os.PathLike):
+        name = os.fspath(given)
+        given = read_track(name)
+    rows = _track_rows(name, given, measured_s)
+    truth = track_of(GnssFix(*row) for row in rows.tolist())
+    if not len(truth):
+        raise InputError(f"{name} holds no fix; give a track with positions to score against")
+    return truth
 
 
 def _why_no_position(engine: Engine) -> str:
@@ -111,7 +148,8 @@ def doppler_messages(given: Measurements, topic: str = "doppler") -> Iterator[tu
     if left_out := len(given) - len(measurements):
         log.warning("%d measurements left out, as they are not valid", left_out)
     starts = np.flatnonzero(np.diff(np.floor(measurements.time_s), prepend=-np.inf)).tolist()
-    for start, end in pairwise([*starts, len(measurements)]):
+    seconds = pairwise([*starts, len(measurements)])
+    for start, end in progress.tracked(seconds, "Navigating", len(starts)):
         yield nanoseconds(measurements.time_s[end - 1]), topic, measurements[start:end]
 
 
@@ -124,12 +162,7 @@ def aid_messages(
     base_position: ArrayLike | None = None,
 ) -> list[Recorded]:
     """The aids of ``navigate``, each as messages. One that misses the measurements is an error."""
-    fixes = _rows("gnss", gnss, (4, 5, 6), "time, latitude, longitude and height", measured_s)
-    if np.any(np.abs(fixes[:, 1]) > 90) or np.isinf(fixes).any():
-        raise InputError(
-            "gnss has a position that is not on Earth; give degrees and metres, or NaN"
-        )
-    fixes[(fixes[:, 1] == 0) & (fixes[:, 2] == 0), 1:] = np.nan
+    fixes = _track_rows("gnss", gnss, measured_s)
     samples = _odometry_samples(_rows("odometry", odometry, (8, 3), _ODOMETRY, measured_s))
     readings = _rows("pressure", pressure, (2,), "time and pascals", measured_s)
     lowest_pa, highest_pa = PRESSURE_RANGE_PA
@@ -151,11 +184,21 @@ def aid_messages(
     return streams
 
 
+def _track_rows(name: str, given: ArrayLike | None, measured_s: Floats) -> Floats:
+    fixes = _rows(name, given, (4, 5, 6), "time, latitude, longitude and height", measured_s)
+    if np.any(np.abs(fixes[:, 1]) > 90) or np.isinf(fixes).any():
+        raise InputError(
+            f"{name} has a position that is not on Earth; give degrees and metres, or NaN"
+        )
+    fixes[(fixes[:, 1] == 0) & (fixes[:, 2] == 0), 1:] = np.nan
+    return fixes
+
+
 def _rows(
     name: str, given: ArrayLike | None, widths: tuple[int, ...], columns: str, measured_s: Floats
 ) -> Floats:
     try:
-        rows = np.array([] if given is None else given, dtype=np.float64)
+        rows = float_array([] if given is None else given)
     except (TypeError, ValueError):
         rows = np.zeros(1)
     if not rows.size:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
+from ..arrays import Floats
 from ..gnss import Check, GnssFix
 from ..navigation.estimate import Estimate
 from .audit import Audit
 from .events import Step
 from .fix import Fix
+from .score import Score
 from .selection import FixSource, Switch
 
 if TYPE_CHECKING:
@@ -19,21 +21,34 @@ if TYPE_CHECKING:
 
 @dataclass
 class Timeline:
-    """``gnss`` is GNSS's latest fix at each solve.
+    """``gnss`` is GNSS's latest fix at each solve, and ``rejected_gnss`` some that were not used.
 
-    ``estimates`` are the valid ones among the navigator's ``reports``.
+    ``estimates`` are the valid ones among the navigator's ``reports``. ``smoothed`` is set if the
+    track has been smoothed. A trial sets ``scores``, the ``truth``, and words for what it has been
+    ``scored_against``.
     """
 
     start_s: float = math.inf
     end_s: float = -math.inf
     fixes: list[Fix] = field(default_factory=list)
     gnss: list[GnssFix] = field(default_factory=list)
+    rejected_gnss: list[GnssFix] = field(default_factory=list)
     checks: list[tuple[float, Check]] = field(default_factory=list)
     switches: list[Switch] = field(default_factory=list)
     estimates: list[Estimate] = field(default_factory=list)
     audits: list[Audit] = field(default_factory=list)
     reports: int = 0
     warnings: list[tuple[float, str]] = field(default_factory=list)
+    smoothed: list[Estimate] | None = None
+    scores: dict[str, Score] = field(default_factory=dict)
+    truth: Floats | None = None
+    scored_against: str = ""
+    is_gnss_withheld: bool = False
+
+    @property
+    def best(self) -> list[Estimate]:
+        """The smoothed estimates if there are any, and else the live ones."""
+        return self.estimates if self.smoothed is None else self.smoothed
 
     def note(self, engine: Engine, step: Step) -> None:
         """Add what the engine's last step has brought."""
@@ -43,9 +58,14 @@ class Timeline:
             self.end_s = max(self.end_s, time_s)
         monitor = engine.monitor
         if engine.solves.counts["fixes"] > len(self.fixes) and engine.solves.fix:
-            self.fixes.append(engine.solves.fix)
+            fix = engine.solves.fix
+            # The evidence holds the whole batch, which over a day would take gigabytes.
+            self.fixes.append(replace(fix, solution=replace(fix.solution, evidence=None)))
             if monitor.track.last is not None:
                 self.gnss.append(monitor.track.last)
+        said = monitor.track.last
+        if step.reports and said and engine.navigation.gnss_rejection:
+            self.rejected_gnss.append(said)
         if monitor.counts["checks"] > len(self.checks) and monitor.check:
             self.checks.append((monitor.checked_s, monitor.check))
         self._note_switch(engine, time_s)

@@ -6,13 +6,18 @@ import datetime
 import math
 import os
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
+
+import numpy as np
 
 from ..errors import InputError
 from ..navigation.estimate import Estimate
 from ..orbits import geoid
 from ..outputs import write_files
+from ..solution import in_words
+from .score import GAP_INTERVALS, Score
 from .timeline import Timeline
 
 VERSION = 1
@@ -31,8 +36,7 @@ _COLUMNS = {
     "up_mps": 3,
     "heading_deg": 2,
 }
-# A longer gap between two estimates begins another segment of a GPX track.
-_GAP_INTERVALS = 1.5
+_NAMES = (*_COLUMNS, "anchor")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,21 +50,47 @@ class Track:
     reason: str = ""
     timeline: Timeline = field(default_factory=Timeline, repr=False)
 
+    @cached_property
+    def columns(self) -> dict[str, np.ndarray]:
+        """Those of its CSV file, with NaN for no heading. Each is also an attribute."""
+        table = np.array([_numbers(each) for each in self.estimates], dtype=float)
+        found = dict(zip(_COLUMNS, table.reshape(-1, len(_COLUMNS)).T, strict=True))
+        return found | {"anchor": np.array([each.anchor for each in self.estimates], dtype=str)}
+
+    @property
+    def scores(self) -> dict[str, Score]:
+        """After a trial, by name: ``smoothed``, ``live`` and ``dead reckoning``."""
+        return self.timeline.scores
+
+    def __getattr__(self, name: str) -> np.ndarray:
+        if name not in _NAMES:
+            raise AttributeError(f"a Track has no attribute {name!r}")
+        return self.columns[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *_NAMES]
+
+    def __repr__(self) -> str:
+        if not self.estimates:
+            return f"<Track with no position: {self.reason}>"
+        kind = "live" if self.timeline.smoothed is None else "smoothed"
+        minutes = (self.estimates[-1].time_s - self.estimates[0].time_s) / 60
+        largest_m = max(each.protection_level_m for each in self.estimates)
+        return (
+            f"<Track of {len(self.estimates):,} {kind} positions in {minutes:,.1f} minutes, "
+            f"within {in_words(largest_m)}>"
+        )
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as CSV or GPX, as the name ends."""
         write_files({Path(path): self._gpx() if is_gpx(path) else self._csv()})
 
     def _csv(self) -> str:
-        lines = [f"# leo_doppler_nav track, version {VERSION}", ",".join([*_COLUMNS, "anchor"])]
+        lines = [f"# leo_doppler_nav track, version {VERSION}", ",".join(_NAMES)]
         for each in self.estimates:
-            numbers = (
-                *(each.time_s, each.latitude_deg, each.longitude_deg, each.height_m),
-                *(each.horizontal_sigma_m, math.sqrt(max(each.covariance_enu_m2[2, 2], 0))),
-                *(each.protection_level_m, *each.velocity_enu_mps, each.heading_deg),
-            )
             cells = (
                 "" if number is None else f"{number:.{decimals}f}"
-                for number, decimals in zip(numbers, _COLUMNS.values(), strict=True)
+                for number, decimals in zip(_numbers(each), _COLUMNS.values(), strict=True)
             )
             lines.append(",".join([*cells, each.anchor]))
         return "\n".join([*lines, ""])
@@ -74,7 +104,7 @@ class Track:
             "<trk><trkseg>",
         ]
         steps_s = [later.time_s - earlier.time_s for earlier, later in pairwise(self.estimates)]
-        longest_s = _GAP_INTERVALS * min((each for each in steps_s if each > 0), default=math.inf)
+        longest_s = GAP_INTERVALS * min((each for each in steps_s if each > 0), default=math.inf)
         for each, step_s in zip(self.estimates, [0.0, *steps_s], strict=False):
             if step_s > longest_s:
                 lines.append("</trkseg><trkseg>")
@@ -91,6 +121,21 @@ class Track:
                 "</extensions></trkpt>"
             )
         return "\n".join([*lines, "</trkseg></trk>", "</gpx>", ""])
+
+
+def _numbers(estimate: Estimate) -> tuple[float | None, ...]:
+    """In the order of ``_COLUMNS``."""
+    return (
+        estimate.time_s,
+        estimate.latitude_deg,
+        estimate.longitude_deg,
+        estimate.height_m,
+        estimate.horizontal_sigma_m,
+        math.sqrt(max(estimate.covariance_enu_m2[2, 2], 0)),
+        estimate.protection_level_m,
+        *estimate.velocity_enu_mps,
+        estimate.heading_deg,
+    )
 
 
 def is_gpx(path: str | os.PathLike[str]) -> bool:

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from ... import progress
 from ...errors import InputError, require
 from ...measurements import Measurements
 from ...odometry.repair import OdometryRepair
@@ -109,7 +110,8 @@ def bag_messages(
                 f"{path}: no topic holds clouds with a doppler_hz field; record `doppler`"
             )
         is_empty = True
-        for message in _messages(parts, topics):
+        total = sum(part.count(topics) for part in parts)
+        for message in progress.tracked(_messages(parts, topics), "Going through the bag", total):
             is_empty = False
             yield message
         if is_empty and (errors := [part.error for part in parts if part.error]):

@@ -8,7 +8,7 @@ import re
 import shutil
 import sqlite3
 import struct
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -48,6 +48,11 @@ class Part:
         self.error: Exception | None = None
         self._file = file
         self._reader = reader
+
+    def count(self, topics: Container[tuple[str, str]]) -> int:
+        """How many messages it says that it has of some (name, type) pairs."""
+        wanted = (each for each in self.connections if (each.topic, each.msgtype) in topics)
+        return sum(each.msgcount for each in wanted)
 
     def messages(self, connections: list[Any]) -> Iterator[tuple[Any, int, bytes]]:
         """Each with its connection and its time in nanoseconds."""
