@@ -13,14 +13,17 @@ if TYPE_CHECKING:
     from .calibration import Calibration
     from .errors import InputError
     from .formats import read_measurements, read_orbits
+    from .formats.tracks.reading import read_track
     from .gnss import Check
     from .measurements import Measurements
     from .navigation.estimate import Estimate
     from .orbits.catalog import Catalog
+    from .report.writing import write_report
     from .settings import Settings
     from .simulation import Scenario, simulate
     from .solution import Solution, Verdict
     from .streaming.offline import navigate
+    from .streaming.score import Score
     from .streaming.track import Track
     from .tasks.calibrate import calibrate
     from .tasks.certify import certify
@@ -37,6 +40,7 @@ __all__ = [
     "InputError",
     "Measurements",
     "Scenario",
+    "Score",
     "Settings",
     "Solution",
     "Track",
@@ -47,8 +51,10 @@ __all__ = [
     "navigate",
     "read_measurements",
     "read_orbits",
+    "read_track",
     "simulate",
     "solve",
+    "write_report",
 ]
 
 _HOMES = {
@@ -59,6 +65,7 @@ _HOMES = {
     "InputError": ".errors",
     "Measurements": ".measurements",
     "Scenario": ".simulation",
+    "Score": ".streaming.score",
     "Settings": ".settings",
     "Solution": ".solution",
     "Track": ".streaming.track",
@@ -69,8 +76,10 @@ _HOMES = {
     "navigate": ".streaming.offline",
     "read_measurements": ".formats",
     "read_orbits": ".formats",
+    "read_track": ".formats.tracks.reading",
     "simulate": ".simulation",
     "solve": ".tasks.solve",
+    "write_report": ".report.writing",
 }
 
 

@@ -19,6 +19,7 @@ h3 { margin: 0 0 6px; font-size: 15px; }
 small, figcaption, footer, dt, th, .note { color: var(--muted); font-size: 13px; font-weight: 400; }
 .tiles, .cards { display: grid; gap: 14px; margin: 14px 0 0; }
 .tiles { grid-template-columns: repeat(auto-fit, minmax(210px, 1fr)); }
+.voyage { grid-template-columns: repeat(auto-fit, minmax(270px, 1fr)); }
 .tiles dd { margin: 0; font-size: 18px; font-weight: 600; }
 .tiles small { display: block; }
 .cards { grid-template-columns: repeat(3, minmax(0, 1fr)); }

@@ -1,4 +1,4 @@
-"""The page of a run over a bag: the fixes over time, and what became of GNSS."""
+"""The page of a voyage: what happened, the track, and the fixes and GNSS over time."""
 
 from __future__ import annotations
 
@@ -12,61 +12,81 @@ from matplotlib.figure import Figure
 
 from ..gnss import CONSISTENT, CONTRADICTED, UNDECIDED
 from ..orbits.geodesy import chord_m
-from ..streaming.audit import AGREES
+from ..streaming.score_table import SCORE_COLUMNS, score_rows
 from ..streaming.selection import FixSource
 from ..streaming.timeline import Timeline
-from .drawing import ALERT, COLOURS, INK, MUTED, distance_text, house_style
+from . import coastlines
+from .drawing import ALERT, INK, MUTED, distance_text, house_style
 from .markup import card, cells, document, figure_card, table
-from .voyage import draw_accuracy, led_by_gnss, track_map
+from .story import Story
+from .voyage import WITH_GNSS, WITHOUT_GNSS, draw_accuracy, region_map, track_map
 
-_SOURCES = {FixSource.GNSS: COLOURS[2], FixSource.DOPPLER: COLOURS[0], FixSource.NONE: "#c9d1d9"}
-_VERDICTS = {CONSISTENT: (COLOURS[2], "o"), UNDECIDED: (MUTED, "."), CONTRADICTED: (ALERT, "x")}
-_CAPTION = (
-    "The bar is the source of fix_selected. Each mark is a check of GNSS, at the size of error "
-    "that it could have seen. Lines are of the valid Doppler fixes."
+_SOURCES = {FixSource.GNSS: WITH_GNSS, FixSource.DOPPLER: WITHOUT_GNSS, FixSource.NONE: "#c9d1d9"}
+_VERDICTS = {CONSISTENT: (WITH_GNSS, "o"), UNDECIDED: (MUTED, "."), CONTRADICTED: (ALERT, "x")}
+_OF_TIMELINE = (
+    "The bar is the source of fix_selected. Each check of GNSS is marked at the size of error that "
+    "it could have seen."
 )
-_OF_TRACK = "The navigator's track. Circles show its protection level at some times without GNSS."
+_OF_TRACK = (
+    "The bands are the bounds while there was no GNSS, and may reach beyond the map. The coast is "
+    "good only to about a kilometre."
+)
 # A GNSS fix is compared with a Doppler fix that is this near in time.
 _SAME_TIME_S = 15.0
 
 
 def timeline_page(timeline: Timeline, sources: Sequence[str]) -> str:
+    story = Story(timeline)
+    cards = []
     with house_style():
-        cards = figure_card(_figure(timeline), "timeline", "Timeline", "full", _CAPTION)
-        if timeline.estimates:
-            cards = figure_card(track_map(timeline), "track", "Track", "full", _OF_TRACK) + cards
-    for title, columns, events in (
-        ("Switches", ("source", "reason"), timeline.switches),
-        ("Warnings", ("warning",), timeline.warnings),
-    ):
-        rows = [
-            cells([f"{max(0.0, time_s - timeline.start_s) / 60:.1f}", *texts])
-            for time_s, *texts in events
-        ]
-        if rows:
-            cards += card(title, table(("minute", *columns), rows), "full scroll")
-    valid = sum(fix.valid for fix in timeline.fixes)
-    body = (
-        f"<header><h1>{valid:,} of {len(timeline.fixes):,} Doppler fixes are valid</h1>"
-        f"{_navigated_html(timeline)}<p>{escape(', '.join(sources))}</p></header>\n"
-        f'<div class="cards">{cards}</div>'
+        if timeline.best:
+            title = "Track" if timeline.smoothed is None else "Smoothed track"
+            cards.append(figure_card(track_map(timeline), "track", title, "wide", _OF_TRACK))
+            cards.append(figure_card(region_map(timeline), "region", "Region", "", ""))
+        if timeline.scores:
+            title = escape(f"Against {timeline.scored_against}")
+            cards.append(_listed(title, SCORE_COLUMNS, score_rows(timeline.scores)))
+        cards.append(figure_card(_figure(timeline), "timeline", "Timeline", "full", _OF_TIMELINE))
+    cards += _event_cards(story, timeline)
+    tiles = "".join(
+        f"<div><dt>{escape(title)}</dt><dd>{escape(value)}<small>{escape(remark)}</small></dd></div>"
+        for title, value, remark in story.tiles()
     )
-    return document("timeline", "certified" if valid else "insufficient", body)
+    body = (
+        f"<header><h1>{escape(story.headline)}</h1><p>{escape(story.lead)}</p></header>\n"
+        f'<dl class="tiles voyage">{tiles}</dl>\n<div class="cards">{"".join(cards)}</div>\n'
+        f'<p class="note">{escape(", ".join(sources))}</p>'
+    )
+    credit = coastlines.CREDIT if timeline.best and coastlines.land() else ""
+    return document("voyage", story.tone, body, credit)
 
 
-def _navigated_html(timeline: Timeline) -> str:
-    if not timeline.estimates:
-        return ""
-    levels_m = np.array([each.protection_level_m for each in timeline.estimates])
-    alone_m, audits = levels_m[~led_by_gnss(timeline.estimates)], timeline.audits
-    text = f"The navigator has a position for {len(levels_m) / timeline.reports:.0%} of the time."
-    if len(alone_m):
-        text += (
-            f" It is without GNSS for {len(alone_m) / timeline.reports:.0%}, with a median "
-            f"protection level of {distance_text(float(np.median(alone_m)))}."
-        )
-    agreed = sum(each.verdict == AGREES for each in audits)
-    return f"<p>{text} {agreed:,} of {len(audits):,} audits by a certified fix agree with it.</p>"
+def _event_cards(story: Story, timeline: Timeline) -> list[str]:
+    minute = story.minute
+    outages = [
+        [
+            minute(each.start_s),
+            minute(each.end_s),
+            distance_text(story.level_at_end_m(each)),
+            "-" if each.error_m is None else distance_text(each.error_m),
+        ]
+        for each in story.outages
+    ]
+    failures = [[minute(e.start_s), minute(e.end_s), e.aid, e.what] for e in story.failures]
+    switches = [[minute(each.time_s), each.source, each.reason] for each in timeline.switches]
+    warnings = [[minute(time_s), text] for time_s, text in timeline.warnings]
+    span = "from minute", "to"
+    return [
+        _listed("Without GNSS", (*span, "live level at the end", "off when it returned"), outages),
+        _listed("Aids that failed", (*span, "aid", "what the navigator found"), failures),
+        _listed("Switches", ("minute", "source", "reason"), switches),
+        _listed("Warnings", ("minute", "warning"), warnings),
+    ]
+
+
+def _listed(title_html: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """A card with a table, or nothing without rows."""
+    return card(title_html, table(columns, [*map(cells, rows)]), "full scroll") if rows else ""
 
 
 def _figure(timeline: Timeline) -> Figure:
@@ -80,7 +100,7 @@ def _figure(timeline: Timeline) -> Figure:
         bar.axvspan(left, right, color=_SOURCES[each.source], alpha=0.45, lw=0)
         if end_s - each.time_s > (timeline.end_s - start_s) / 20:
             bar.text((left + right) / 2, 0.45, each.source, ha="center", va="center")
-    if timeline.estimates:
+    if timeline.best:
         draw_accuracy(sizes, timeline)
     _draw_fixes(sizes, timeline)
     for verdict, (colour, marker) in _VERDICTS.items():
@@ -92,7 +112,7 @@ def _figure(timeline: Timeline) -> Figure:
         if marks:
             sizes.plot(*np.transpose(marks), marker, color=colour, ms=4, label=f"GNSS {verdict}")
     sizes.set(yscale="log", xlabel="minutes from the start", ylabel="metres")
-    figure.legend(loc="outside lower center", ncol=4)
+    figure.legend(loc="outside lower center", ncol=5)
     return figure
 
 
@@ -107,7 +127,8 @@ def _draw_fixes(axes: Axes, timeline: Timeline) -> None:
         sizes_m = found.horizontal_sigma_m, found.protection_level_m, away_m
         rows.append(sizes_m if fix.valid else (None, None, None))
     sigma_m, level_m, distance_m = np.array(rows, dtype=float).reshape(-1, 3).T
-    axes.plot(minutes, sigma_m, ".-", color=COLOURS[0], ms=3, label="1σ")
-    axes.plot(minutes, level_m, "--", color=ALERT, lw=1.2, label="protection level")
-    if timeline.gnss:
-        axes.plot(minutes, distance_m, ".-", color=INK, ms=3, lw=1, label="distance from GNSS")
+    if np.isfinite(sigma_m).any():
+        axes.plot(minutes, sigma_m, ".", color=WITHOUT_GNSS, ms=3, label="fix: 1σ")
+        axes.plot(minutes, level_m, "_", color=WITHOUT_GNSS, ms=5, label="fix: protection level")
+    if np.isfinite(distance_m).any():
+        axes.plot(minutes, distance_m, "+", color=INK, ms=4, label="fix: distance from GNSS")

@@ -65,8 +65,9 @@ def test_no_two_classes_share_a_name():
 def test_the_public_names_load():
     assert [getattr(leo_doppler_nav, name).__name__ for name in leo_doppler_nav.__all__] == [
         *("Calibration", "Catalog", "Check", "Estimate", "InputError", "Measurements", "Scenario"),
-        *("Settings", "Solution", "Track", "Verdict", "calibrate", "certify", "check", "navigate"),
-        *("read_measurements", "read_orbits", "simulate", "solve"),
+        *("Score", "Settings", "Solution", "Track", "Verdict", "calibrate", "certify", "check"),
+        *("navigate", "read_measurements", "read_orbits", "read_track", "simulate", "solve"),
+        "write_report",
     ]
 
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import cache
 from html.parser import HTMLParser
 
 import numpy as np
@@ -195,11 +196,10 @@ def test_land_is_where_it_should_be():
 
 def test_maps_do_without_coastlines(case, monkeypatch, caplog):
     monkeypatch.setattr(coastlines, "find_spec", lambda _: None)
-    coastlines.land.cache_clear()
-    try:
-        assert maps.world_map(case[0]) and maps.region_map(case[0])
-    finally:
-        coastlines.land.cache_clear()
+    for name in "_areas", "_continents":
+        monkeypatch.setattr(coastlines, name, cache(getattr(coastlines, name).__wrapped__))
+    assert maps.world_map(case[0]) and maps.region_map(case[0])
+    assert coastlines.areas_within((50, 51), (0, 1)) is None
     assert caplog.text.count("pip install basemap-data") == 1
 
 
