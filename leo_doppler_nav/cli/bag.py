@@ -110,10 +110,8 @@ def _write(arguments: argparse.Namespace) -> int:
     counts = write_bag(
         arguments.output, messages, storage=arguments.storage, overwrite=arguments.overwrite
     )
-    print(
-        f"Wrote {counts['doppler']:,} clouds and the orbits of {len(catalog):,} satellites "
-        f"to {arguments.output}."
-    )
+    orbits = f" and the orbits of {len(catalog):,} satellites" if len(catalog) else ""
+    print(f"Wrote {counts['doppler']:,} clouds{orbits} to {arguments.output}.")
     return 0
 
 
