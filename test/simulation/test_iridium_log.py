@@ -177,6 +177,15 @@ def test_the_broadcast_time_dates_an_undated_log(scene, tmp_path):
     assert read.time_s.min() == pytest.approx(scene.measurements.time_s[0], abs=0.06)
 
 
+@pytest.mark.parametrize("year", [2026, 2034])
+def test_the_broadcast_time_gives_the_year_with_no_orbits_and_no_date(year, tmp_path):
+    scenario = replace(EXACT, start_utc=f"{year}-06-01", duration_s=120)
+    scene = simulate(scenario)
+    (tmp_path / "site.log").write_text("\n".join(lines_of(scene, scenario, undated=True)))
+    read = read_measurements(tmp_path / "site.log")
+    assert read.time_s.min() == pytest.approx(scene.measurements.time_s[0], abs=0.06)
+
+
 def test_the_command_writes_the_log_and_refuses_options_that_would_do_nothing(tmp_path, capsys):
     arguments = ["simulate", str(tmp_path), "--duration-s", "60", "--broadcast-time-s", "0"]
     assert main(arguments) == 2
