@@ -78,7 +78,7 @@ class BridgeNode(Node):
         self._bridge = Bridge(self._options[BridgeOptions], self._inputs)
 
     def _report(self) -> None:
-        if self._options[BridgeOptions].aid_limit_m is not None:
+        if self._options[BridgeOptions].protocol == "mavlink":
             self._inputs.looped_odometry = looped_odometry(self)
         level, message, values = self._bridge.report(self._now())
         self._diagnostics.publish(level, message, values)

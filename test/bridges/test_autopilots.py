@@ -170,6 +170,13 @@ def test_nor_one_that_our_own_error_may_be_all_the_distance_from(plane):
     assert not plane.run(10)[ESTIMATE]
 
 
+def test_a_navigator_that_has_the_autopilots_own_velocity_needs_no_such_distance(plane):
+    plane.rig.inputs.looped_odometry = "/velocity_odometry"
+    plane.fix = circle(50)
+    plane.lose_gnss()
+    assert not plane.run(3)[ESTIMATE] and plane.run(3)[ESTIMATE]
+
+
 def test_a_position_that_a_spoofer_has_moved_is_replaced_at_once(plane):
     plane.north_m = 5.1 * SIGMA_M
     plane.lose_gnss(ON_GNSS)

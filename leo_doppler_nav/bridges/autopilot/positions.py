@@ -72,7 +72,8 @@ class PositionPolicy:
         if status is not None and _fuses_by_its_sigma(status):
             sigma_m = self._weighted_sigma_m(fix.error.major_m, distance_m, status)
         else:
-            self.is_holding_back = not self._is_better(fix.error, distance_m, now_s, is_aided)
+            shares_motion = is_aided or (known.uses_odometry and bool(known.looped_odometry))
+            self.is_holding_back = not self._is_better(fix.error, distance_m, now_s, shares_motion)
             sigma_m = self._plain_sigma_m(fix.error.major_m, status, now_s)
         if sigma_m is not None:
             self._sent = _Sent(fix, fix.error.major_m, now_s)
@@ -85,9 +86,12 @@ class PositionPolicy:
             self._accepted = self._sent
 
     def _is_better(
-        self, error: HorizontalError, distance_m: float | None, now_s: float, is_aided: bool
+        self, error: HorizontalError, distance_m: float | None, now_s: float, shares_motion: bool
     ) -> bool:
-        """For an autopilot that tells no σ: by the time since its last fix, and by the distance."""
+        """For an autopilot that tells no σ: by the time since its last fix, and by the distance.
+
+        If both dead reckon by one velocity, ours is the autopilot's position and the Doppler too.
+        """
         if distance_m is not None and distance_m > _CONTRADICTION_SIGMAS * error.major_m:
             return True
         accepted = self._accepted
@@ -96,7 +100,7 @@ class PositionPolicy:
             return error.major_m < accepted.sigma_m + _DRIFT_MPS * (now_s - accepted.time_s)
         if error.major_m >= _DRIFT_MPS * (now_s - gnss_used_s):
             return False
-        if distance_m is None or is_aided:
+        if distance_m is None or shares_motion:
             return True
         # The two errors' squares add up to the distance's, so beyond this its own is the larger.
         return distance_m**2 > 2 * (error.major_m**2 + error.minor_m**2)
