@@ -51,6 +51,7 @@ class BridgeInputs:
         self._velocity_heard_at_s = -math.inf
         self._navigation: dict[str, str] = {}
         self._navigation_heard_at_s = -math.inf
+        self._is_contradicted = False
         self._contradiction = ""
 
     def hear_fix(self, message: Any, now: Clocks) -> None:
@@ -77,8 +78,8 @@ class BridgeInputs:
 
     def hear_check(self, message: Any) -> None:
         """Take ``gnss_check``."""
-        self._contradiction = ""
-        if _values_of(message).get("verdict") == CONTRADICTED:
+        self._is_contradicted = _values_of(message).get("verdict") == CONTRADICTED
+        if self._is_contradicted:
             self._contradiction = message.status[0].message or "The Doppler contradicts it."
 
     def hear_status(self, topic: str, message: Any) -> None:
@@ -135,11 +136,14 @@ class BridgeInputs:
         return self._navigation.get(name, "") if is_recent else ""
 
     def _gnss_alarm(self, now: Clocks) -> str:
-        """An alarm outlasts the check that raised it, and the navigator's status shows that."""
-        state, _, reason = self._aid(GNSS, now).partition(": ")
-        if state == AidState.REJECTED.value:
-            return self._contradiction or f"The navigator rejects it: {reason.rstrip('.')}."
-        return "" if state == AidState.USED.value else self._contradiction
+        """An alarm outlasts the check that raised it, for as long as the navigator rejects GNSS.
+
+        A rejection alone may be of a step of some metres, which is no reason to do without GNSS.
+        """
+        is_rejected = self._aid(GNSS, now).startswith(AidState.REJECTED.value)
+        if not self._is_contradicted and not is_rejected:
+            self._contradiction = ""
+        return self._contradiction
 
     def _velocity_age_s(self, now: Clocks) -> float:
         if self._velocity is None:

@@ -24,7 +24,7 @@ UNKNOWN_VARIANCE = 1e6
 _OBSERVED_OFFSET_S = 0.5
 
 
-def fix_messages(fix: Fix, frame_id: str, *, for_filter: bool = False) -> dict[str, Fields]:
+def fix_messages(fix: Fix, frame_id: str, *, for_filter: bool) -> dict[str, Fields]:
     """The fields of each message by topic. Only a valid fix has a pose.
 
     The n-th repeat is stamped n nanoseconds earlier. robot_localization drops a timestamp older

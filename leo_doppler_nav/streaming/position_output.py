@@ -37,9 +37,7 @@ class PositionOutput:
         self._aid_log = AidLog()
         self._map_transform = MapTransform()
 
-    def report(
-        self, odometry_frames: tuple[str, ...], out: Step, odometry_shift_s: float = 0.0
-    ) -> None:
+    def report(self, odometry_frames: tuple[str, ...], out: Step, odometry_shift_s: float) -> None:
         """Publish the navigator's reports whose time has come.
 
         ``odometry_shift_s`` has been added to the odometry's timestamps.

@@ -294,15 +294,27 @@ def test_a_refusal_is_shown_until_gnss_returns(plane):
     assert plane.health()[0] == OK
 
 
-@pytest.mark.parametrize("by_check", [True, False])
-def test_the_alarm_reaches_the_pilot_until_gnss_is_switched_off(plane, by_check):
+def check(vehicle, verdict):
+    fields = diagnostic_fields(0, "It has jumped by 4 km.", verdict=verdict)
+    vehicle.rig.inputs.hear_check(plain(fields))
+
+
+def test_an_alarm_lasts_while_the_navigator_rejects_gnss_and_a_small_step_is_none(plane):
+    plane.navigator["gnss"] = "rejected: it has stepped by 30 m"
     assert not plane.run(1)[TEXT]
+    check(plane, "contradicted")
+    check(plane, "consistent")
+    assert plane.run(1)[TEXT] and plane.health()[0] == ERROR
+    plane.navigator["gnss"] = "used"
+    plane.run(1)
+    plane.navigator["gnss"] = "rejected: it has stepped by 30 m"
+    plane.run(1)
+    assert plane.health()[0] == OK
+
+
+def test_the_alarm_reaches_the_pilot_even_with_no_fix_until_gnss_is_switched_off(plane):
     plane.fix = {"status": -1}
-    if by_check:
-        check = diagnostic_fields(0, "It has jumped by 4 km.", verdict="contradicted")
-        plane.rig.inputs.hear_check(plain(check))
-    else:
-        plane.navigator["gnss"] = "rejected: It has jumped by 4 km."
+    check(plane, "contradicted")
     first, again = plane.run(20)[TEXT]
     assert first.text == again.text == "LEO: GNSS is spoofed or faulty. Disable GPS."
     assert first.severity == 2
