@@ -45,7 +45,7 @@ class Observed:
         burst_times_s: Of Iridium's bursts, from any origin.
         snr_db: Of the ring alerts.
         lost_s: The samples lost, in all.
-        recently_lost_s: Those of them that still matter. Unset: all.
+        recently_lost_s: For a stream, those of its last ten minutes.
         orbit_age_days: See the function of that name.
     """
 
@@ -93,13 +93,12 @@ class Assessment:
 
 def assess(observed: Observed) -> Assessment:
     offset_ppm, change_ppm = _oscillator_ppm(observed.solution)
-    lost_s = observed.lost_s if observed.recently_lost_s is None else observed.recently_lost_s
     of_signal = _signal_findings(observed)
     findings = (
         _input_finding(observed, is_explained=any(of_signal)),
         *of_signal,
         _oscillator_finding(observed.solution, change_ppm),
-        _loss_finding(lost_s),
+        _loss_finding(observed),
         _orbit_finding(observed.orbit_age_days),
     )
     return Assessment(
@@ -198,12 +197,15 @@ def _oscillator_finding(
     return ReceiverFinding(Symptom.DRIFTING_OSCILLATOR, evidence, remedy)
 
 
-def _loss_finding(lost_s: float | None) -> ReceiverFinding | None:
+def _loss_finding(observed: Observed) -> ReceiverFinding | None:
+    is_stream = observed.recently_lost_s is not None
+    lost_s = observed.recently_lost_s if is_stream else observed.lost_s
     if lost_s is None or lost_s < _NOTABLE_LOSS_S:
         return None
+    when = "Lately" if is_stream else "In all"
     return ReceiverFinding(
         Symptom.LOST_SAMPLES,
-        f"The timestamps show that {lost_s:,.1f} s of the signal never reached the extractor.",
+        f"{when}, {lost_s:,.1f} s of the signal did not reach the extractor.",
         "Lower the sample rate, give the radio a USB port of its own, or free the processor.",
     )
 
