@@ -76,7 +76,14 @@ def run(arguments: argparse.Namespace) -> int:
 def _stoppable() -> Iterator[None]:
     """Ctrl-C or SIGTERM leaves the block, so that the terminal is restored and the solver ends."""
     numbers = signal.SIGINT, signal.SIGTERM
-    before = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
+
+    def stop(*_: object) -> None:
+        # A second signal would cut the tidying short.
+        for number in numbers:
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    before = {number: signal.signal(number, stop) for number in numbers}
     try:
         with suppress(KeyboardInterrupt):
             yield
