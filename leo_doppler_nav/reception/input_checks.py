@@ -82,8 +82,8 @@ def line_finding(lines: LineReport, arrivals: Arrivals) -> ReceiverFinding | Non
 def _from_other_lines(lines: LineReport) -> ReceiverFinding:
     """The frames that have got farthest through the chain show where it breaks."""
     others = lines.since_alert
-    if count := others.get(LineKind.DAMAGED_ALERT):
-        evidence = f"{count:,} ring alerts cannot be used, such as {lines.example}."
+    if others.get(LineKind.DAMAGED_ALERT):
+        evidence = f"The ring alerts cannot be used. The last is {lines.example}."
         return ReceiverFinding(
             Symptom.UNPARSED_INPUT, evidence, "Pass on the parser's lines unchanged."
         )
@@ -107,6 +107,6 @@ def _from_other_lines(lines: LineReport) -> ReceiverFinding:
         )
     return ReceiverFinding(
         Symptom.UNPARSED_INPUT,
-        f"{others[LineKind.OTHER_TEXT]:,} lines are not Iridium frames, such as {lines.example}.",
+        f"The lines are not Iridium frames. The last is {lines.example}.",
         "Give the output of iridium-parser.py.",
     )

@@ -16,10 +16,14 @@ _IRIDIUM_BAND_HZ = (1616e6, 1626.5e6)
 
 
 def is_iridium(measurements: Measurements) -> Bools:
-    """Those in Iridium's band that have a time. Only there is it known what should be heard."""
+    """Those in Iridium's band, as only there is it known what should be heard.
+
+    Those that state their satellite's position are left out: a solve hardly reads their times, so
+    nothing has checked those, and the paper's are not even seconds.
+    """
     low_hz, high_hz = _IRIDIUM_BAND_HZ
     in_band = (measurements.carrier_hz >= low_hz) & (measurements.carrier_hz <= high_hz)
-    return in_band & (np.abs(measurements.time_s) < UNIX_RANGE_S[1])
+    return in_band & ~measurements.has_state & (np.abs(measurements.time_s) < UNIX_RANGE_S[1])
 
 
 def listening_slots(burst_slots: Ints) -> Ints:

@@ -87,6 +87,7 @@ def test_the_papers_file_as_it_is_in_a_process_with_no_ros():
     done = subprocess.run([sys.executable, "-c", code, *words], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "position     22.3045" in done.stdout
+    assert "warning" not in done.stdout
 
 
 def test_help_loads_no_numerical_library():

@@ -83,14 +83,18 @@ def test_an_aircraft_is_judged_only_near_its_fix():
     assert symptoms(assessment) == [] and assessment.sky_heard_share == 1
 
 
-@pytest.mark.parametrize(("day", "named"), [("20191113", []), ("20200102", [])])
+@pytest.mark.parametrize(
+    ("day", "named"), [("20191113", []), ("20200102", []), ("20200904", ["blocked sky"])]
+)
 def test_the_real_recordings(day, named):
+    """The last has no burst of a satellite in service that passed in the east, 63° high."""
     truth = json.loads(recording(f"iridium-{day}/truth.json").read_text())
     fix = certified(geodetic_to_ecef(truth["lat_deg"], truth["lon_deg"], truth["height_m"]))
     catalog = read_orbits(recording(f"iridium-{day}/orbits.tle"))
     measurements = read_measurements(recording(f"iridium-{day}/doppler.csv"))
     assessment = assess(observed_in(measurements, fix, catalog))
-    assert symptoms(assessment) == named and assessment.sky_heard_share > 0.9
+    assert symptoms(assessment) == named
+    assert (assessment.sky_heard_share > 0.9) == (not named)
 
 
 def test_a_drifting_oscillator_is_measured():

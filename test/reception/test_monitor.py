@@ -85,6 +85,7 @@ def test_a_healthy_receiver_gets_a_position_and_no_warning(tmp_path):
     assert "[/bold]" in text and "[red]x[/blue] ?[2J" in text
 
 
+@pytest.mark.slow
 def test_lost_samples_are_counted_live_and_by_solve(tmp_path, capsys):
     whole = log_text()
     lossy = log_text(lost_sample_fraction=0.02, lost_chunk_s=1.0)
