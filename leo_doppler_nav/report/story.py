@@ -79,7 +79,7 @@ class Story:
             text += (
                 f", and {several}{distance_text(self._worst.error_m or 0.0)} off when it returned"
             )
-        elif score := timeline.scores.get(LIVE):
+        elif score := timeline.scores.get(SMOOTHED) or timeline.scores.get(LIVE):
             text += f", with a median error of {distance_text(score.median_m)}"
         else:
             text += f", and within {distance_text(timeline.best[-1].protection_level_m)} at the end"
@@ -220,7 +220,8 @@ def _failures(estimates: Sequence[Estimate]) -> list[AidFailure]:
             for first, stop in runs(is_so):
                 start_s = estimates[first].time_s
                 end_s = estimates[stop - 1].time_s
-                what = estimates[first].aids[aid].reason.rstrip(".")
+                # The last reason rests on the most evidence.
+                what = estimates[stop - 1].aids[aid].reason.rstrip(".")
                 if state is not AidState.ABSENT:
                     what = f"{'rejected' if state is AidState.REJECTED else 'corrected'}: {what}"
                 elif aid in _SENSORS and first and end_s - start_s > _SILENT_S:

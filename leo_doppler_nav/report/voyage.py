@@ -16,6 +16,7 @@ from ..navigation.estimate import Estimate
 from ..streaming.outages import follows_gnss
 from ..streaming.timeline import Timeline
 from ..streaming.trial import DEAD_RECKONING, LIVE, SMOOTHED
+from .coastlines import shores
 from .drawing import COLOURS, INK, MUTED
 from .local_map import LocalMap
 from .maps import ELLIPSE_95
@@ -37,7 +38,7 @@ _LARGEST_HALF_M = 5e6
 # The track keeps this share of the map's half size free, and the band may take this much more.
 _MARGIN_SHARE = 0.15
 _BAND_SHARE = 0.4
-# The map of the region reaches at least this far, and this many times as far as the track's.
+# The map of the region reaches this far, and this many times as far as the track or the coast.
 _REGION_HALF_M = 300e3
 _REGION_FACTOR = 3.0
 # Its width over its height.
@@ -87,7 +88,11 @@ def region_map(timeline: Timeline) -> Figure:
     axes = figure.subplots()
     shown = sample(timeline.best)
     near = _view_of(shown)
-    half_m = min(max(_REGION_HALF_M, _REGION_FACTOR * near.half_m[0]), _LARGEST_HALF_M)
+    longitude_deg, latitude_deg = shores().T
+    to_shores_m = np.hypot(*near.project_degrees(latitude_deg, longitude_deg).T)
+    to_coast_m = np.nanmin(to_shores_m) if len(to_shores_m) > 1 else 0.0
+    half_m = max(_REGION_HALF_M, _REGION_FACTOR * max(near.half_m[0], to_coast_m))
+    half_m = min(half_m, _LARGEST_HALF_M)
     view = LocalMap(near.centre_m, (_REGION_SHAPE * half_m, half_m))
     view.draw(axes, lines=4)
     axes.plot(*view.project(_ecef_m(shown)).T, color=WITHOUT_GNSS, lw=1.2)
