@@ -5,7 +5,6 @@ GNSS is there for the first five minutes of a voyage and, unless ``--no-return``
 
 import argparse
 import logging
-import pickle
 import resource
 import time
 from dataclasses import dataclass
@@ -70,7 +69,7 @@ def simulated_case(kind, odometry, returns, seed):
     duration_s = GNSS_S + JAMMED_S + RETURNED_S
     failure = jamming(duration_s, returns, scenario={"duration_s": duration_s})
     # The voyages without odometry are other ones.
-    case = vehicles.simulated_case(kind, seed + 1_000 * (not odometry), failure)
+    case = vehicles.simulated_case(kind, seed if odometry else seed + 1_000, failure)
     messages = [each for each in case.messages if odometry or each[1] != "odometry"]
     return case._replace(messages=messages)
 
@@ -209,12 +208,10 @@ def main():
     parser.add_argument("--no-return", action="store_true", help="GNSS stays jammed to the end")
     parser.add_argument("--hours", type=float, default=0.5, help="the length of the cost's log")
     parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--keep", metavar="FILE", help="pickle every outcome there")
     arguments = parser.parse_args()
     if unknown := set(arguments.studies) - {*seed_counts, "cost"}:
         parser.error(f"there is no study {unknown.pop()}")
     logging.disable(logging.WARNING)
-    kept = {}
     for study in arguments.studies or seed_counts:
         if study == "cost":
             cost(arguments.hours, arguments.first_seed)
@@ -230,14 +227,10 @@ def main():
             for label, makers in rows_of(study, not arguments.no_return).items():
                 if any(text in label for text in arguments.only or [""]):
                     found = pool.starmap(run, [(make, s) for make in makers for s in seeds], 1)
-                    kept[study, label] = found
                     every += found
                     line(label, *(cell(found) for cell in COLUMNS.values()))
         line("all", *(cell(every) for cell in COLUMNS.values()))
         print()
-    if arguments.keep:
-        with open(arguments.keep, "wb") as file:
-            pickle.dump(kept, file)
 
 
 if __name__ == "__main__":

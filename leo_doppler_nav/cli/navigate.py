@@ -134,10 +134,12 @@ def _messages(arguments: argparse.Namespace) -> tuple[Any, Catalog, Floats]:
         files = aids.beside_bags(arguments)
         bags = (bag_messages(path, bag.topic_names(arguments)) for path in arguments.measurements)
         own = (each for each in decoded(chain(*bags)) if each[1] not in files)
-        measured_s, catalog = np.zeros(0), read_orbits(arguments.orbits)
+        measured_s = np.zeros(0)
+        catalog = read_orbits(arguments.orbits)
     else:
         (measurements, *heard), catalog = inputs.load_with(arguments, bases)
         files = aids.beside_measurements(arguments, measurements)
-        own, measured_s = doppler_messages(measurements), measurements.time_s
+        own = doppler_messages(measurements)
+        measured_s = measurements.time_s
         files |= {"base": heard[0], "base_position": arguments.base_position} if heard else {}
     return merged(*aid_messages(measured_s, **files), own), catalog, measured_s

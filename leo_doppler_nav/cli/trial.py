@@ -12,7 +12,7 @@ from ..streaming.score_table import SCORE_COLUMNS, score_rows
 from ..streaming.timeline import Timeline
 
 if TYPE_CHECKING:
-    from ..streaming.trial import Trial
+    from ..streaming.trial import TrackTrial
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,12 +25,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--truth", metavar="TRACK", help="Score the track against this one.")
 
 
-def trial_of(arguments: argparse.Namespace, measured_s: ArrayLike = ()) -> Trial:
+def trial_of(arguments: argparse.Namespace, measured_s: ArrayLike = ()) -> TrackTrial:
     """``measured_s`` are the measurements' times, which for a bag are not known yet."""
     from ..streaming.offline import true_track
-    from ..streaming.trial import Trial, withheld_minutes
+    from ..streaming.trial import TrackTrial, withheld_minutes
 
-    trial = Trial()
+    trial = TrackTrial()
     if (text := arguments.withhold_gnss) is not None:
         from_text, _, to_text = text.partition(":")
         span = from_text, to_text or None

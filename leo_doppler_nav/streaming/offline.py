@@ -36,7 +36,7 @@ from .options import BatchOptions
 from .playback import play
 from .timeline import Timeline
 from .track import Track
-from .trial import Trial, withheld_minutes
+from .trial import TrackTrial, withheld_minutes
 from .window import LARGEST_TIME_S, usable_in_order
 
 log = logging.getLogger(__name__)
@@ -84,7 +84,7 @@ def navigate(
     given = {"gnss": gnss, "odometry": odometry, "pressure": pressure}
     rows = read_aids(given, lambda: has_motion(measurements))
     aids = aid_messages(measurements.time_s, **rows, base=base, base_position=base_position)
-    trial = Trial()
+    trial = TrackTrial()
     if withhold_gnss is not None:
         trial.withheld_min = withheld_minutes(withhold_gnss, "withhold_gnss", "10 or (10, 50)")
     if truth is not None:
@@ -94,13 +94,13 @@ def navigate(
 
 
 def navigated(
-    messages: Recorded, engine: Engine, trial: Trial | None = None, *, smooth: bool = False
+    messages: Recorded, engine: Engine, trial: TrackTrial | None = None, *, smooth: bool = False
 ) -> Track:
     if not engine.context.options.navigation_rate_hz:
         raise InputError("the navigator's rate is 0, which silences it; give a positive rate")
     timeline = Timeline()
     engine.context.is_for_track = True
-    trial = trial or Trial()
+    trial = trial or TrackTrial()
     if smooth:
         engine.navigation.record_for_smoothing()
     deque(play(trial.passed(messages), engine, timeline), maxlen=0)
@@ -169,9 +169,9 @@ def aid_messages(
     if not np.all((readings[:, 1] >= lowest_pa) & (readings[:, 1] <= highest_pa)):
         raise InputError("pressure holds a value that is no air pressure; give pascals")
     streams: list[Recorded] = [
-        ((nanoseconds(row[0]), "gnss", GnssFix(*row)) for row in fixes.tolist()),
+        ((nanoseconds(row[0]), "gnss", GnssFix(*row)) for row in _listed(fixes)),
         ((nanoseconds(each.time_s), "odometry", each) for each in samples),
-        ((nanoseconds(row[0]), "pressure", Pressure(*row)) for row in readings.tolist()),
+        ((nanoseconds(row[0]), "pressure", Pressure(*row)) for row in _listed(readings)),
     ]
     if (base is None) != (base_position is None):
         raise InputError("base and base_position go together; give both or neither")
@@ -211,11 +211,16 @@ def _rows(
     return rows[np.argsort(rows[:, 0], kind="stable")]
 
 
+def _listed(rows: Floats) -> Iterator[list[float]]:
+    """One at a time, as the lists of a day's rows would take hundreds of megabytes."""
+    return (row.tolist() for row in rows)
+
+
 def _odometry_samples(rows: Floats) -> Iterator[OdometrySample]:
     is_of_compass = rows.shape[1] == 3
     if np.isinf(rows).any() or (np.isnan(rows).any() and not is_of_compass):
         raise InputError("odometry holds a number that is not finite; leave such rows out")
-    return compass_samples(rows) if is_of_compass else (_sample(*row) for row in rows.tolist())
+    return compass_samples(rows) if is_of_compass else (_sample(*row) for row in _listed(rows))
 
 
 def _sample(

@@ -36,7 +36,7 @@ _NS_PER_MIN = 60e9
 
 
 @dataclass
-class Trial:
+class TrackTrial:
     """``withheld_min`` is from and to, in minutes. ``truth`` is as ``track_of`` gives it."""
 
     withheld_min: tuple[float, float] | None = None

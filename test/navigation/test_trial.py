@@ -16,7 +16,7 @@ from leo_doppler_nav.navigation.records import AidState, AidStatus
 from leo_doppler_nav.orbits.geodesy import geodetic_to_ecef
 from leo_doppler_nav.streaming.reckoning import dead_reckoning_m
 from leo_doppler_nav.streaming.score import score_of
-from leo_doppler_nav.streaming.trial import Trial
+from leo_doppler_nav.streaming.trial import TrackTrial
 
 # It sails out on 61° and back on 241°, and its table has receiver_* columns.
 VOYAGE = (
@@ -73,7 +73,7 @@ def test_the_engine_gets_no_fix_of_the_withheld_minutes():
     messages = [*fixes[:2], (45 * 10**9, "doppler", None), *fixes[2:]]
 
     def passed_s(*minutes):
-        return [fix.time_s for _, _, fix in Trial(minutes).passed(messages) if fix]
+        return [fix.time_s for _, _, fix in TrackTrial(minutes).passed(messages) if fix]
 
     assert passed_s(1, 4) == [0, 30, 60, 90, 300, 330, 360, 390]
     assert passed_s(0, math.inf) == []
@@ -179,3 +179,4 @@ def test_one_command_scores_a_table_or_a_bag_and_the_truth_changes_no_position(c
     assert median_m(of_bag) == pytest.approx(median_m(of_table), abs=3)
     heading_deg = np.genfromtxt("b.csv", delimiter=",", names=True, skip_header=1)["heading_deg"]
     assert heading_deg[-5] == pytest.approx(241, abs=10)
+    assert len(leo.read_orbits("bag")) == len(leo.read_orbits("orbits.tle"))

@@ -10,7 +10,7 @@ from ...arrays import Floats
 from ...gnss import GnssFix
 from ...orbits.geodesy import geodetic_to_ecef
 from ..estimate import horizontal_sigma_m
-from ..state import HORIZONTAL, POSITION
+from ..state import HORIZONTAL
 from .onsets import Exclusions
 from .smoothing import CONSERVATIVE, SmoothedEpoch, smoothed_epochs
 from .tape import Distrust, TapedEpoch
@@ -19,7 +19,7 @@ from .tape import Distrust, TapedEpoch
 _SHORTEST_DRAG_S = 30.0
 # A drag may have begun this long before what the alarm took back.
 _LONGEST_DELAY_S = 1_800.0
-# The track without that GNSS rests on this much of what came before, and on what came after.
+# The track without that GNSS also uses the measurements of this long after it.
 _MARGIN_S = 600.0
 # GNSS must have been honest at first, as the navigator's position rests on it.
 _HONEST_S = 60.0
@@ -44,9 +44,11 @@ def drag_onset_s(epochs: list[TapedEpoch], distrust: Distrust) -> float:
 
     near = [each for each in epochs if each.time_s < fixes[-1].time_s + _MARGIN_S]
     exclusions = Exclusions.of(near, [(from_s, distrust.after_s)])
-    track = list(smoothed_epochs(near, exclusions, CONSERVATIVE))
+    smoothed = smoothed_epochs(near, exclusions, CONSERVATIVE)
+    track = [each for each in smoothed if each.taped.time_s > from_s or each.taped is near[-1]]
     times_s = np.array([fix.time_s for fix in fixes])
-    at_fixes = [track[k] for k in np.searchsorted([each.time_s for each in near], times_s)]
+    ends_s = [each.taped.time_s for each in track]
+    at_fixes = [track[k] for k in np.searchsorted(ends_s[:-1], times_s)]
     offsets_m = np.array(list(map(_offset_m, fixes, at_fixes)))
     sigmas_m = np.array([horizontal_sigma_m(each.covariance) for each in at_fixes])
     if not math.hypot(*offsets_m[-1]) > _DRAGGED_SIGMAS * sigmas_m[-1]:
@@ -58,7 +60,7 @@ def drag_onset_s(epochs: list[TapedEpoch], distrust: Distrust) -> float:
 def _offset_m(fix: GnssFix, epoch: SmoothedEpoch) -> Floats:
     taped = epoch.taped
     fix_m = geodetic_to_ecef(fix.latitude_deg, fix.longitude_deg, 0.0)
-    position_m = epoch.mean[POSITION][HORIZONTAL] + epoch.velocity_mps * (fix.time_s - taped.time_s)
+    position_m = epoch.mean[HORIZONTAL] + epoch.velocity_mps * (fix.time_s - taped.time_s)
     return np.asarray(taped.axes[HORIZONTAL] @ (fix_m - taped.origin_m) - position_m)
 
 

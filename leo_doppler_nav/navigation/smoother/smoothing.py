@@ -21,7 +21,7 @@ from .onsets import Exclusions
 from .tape import TapedEpoch
 
 
-class Schedule(NamedTuple):
+class PassSchedule(NamedTuple):
     """How many passes there are at most, and how many of them come before those that count.
 
     Each pass places the jumps a little differently. The result is the mixture of those that count,
@@ -32,9 +32,9 @@ class Schedule(NamedTuple):
     settling: int
 
 
-FULL = Schedule(passes=10, settling=4)
+FULL = PassSchedule(passes=10, settling=4)
 # It learns nothing, so it allows for every jump at once.
-CONSERVATIVE = Schedule(passes=1, settling=0)
+CONSERVATIVE = PassSchedule(passes=1, settling=0)
 # The motion is linearised anew before these passes, if there is odometry to make it non-linear.
 _RELINEARISED = (1, 3, 6)
 # Passes have converged once they move no position by this share of its 1σ.
@@ -66,7 +66,7 @@ class SmoothedEpoch(NamedTuple):
 def smoothed_epochs(
     epochs: list[TapedEpoch],
     exclusions: Exclusions,
-    schedule: Schedule = FULL,
+    schedule: PassSchedule = FULL,
     report_done: Callable[[float], None] = lambda epochs: None,
 ) -> Iterator[SmoothedEpoch]:
     """In order of time. ``report_done`` is told how many epochs' worth of work is done."""
