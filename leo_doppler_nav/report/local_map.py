@@ -26,6 +26,8 @@ _SHORE = "#b9c3cd"
 _GRATICULE = "#00000018"
 # The coast is cut off at this many times the map's size, where its edges do not show.
 _CUT_FACTOR = 1.05
+# An area that is all further off is on the far side. Around the antipode it would be inside out.
+_FAR_SIDE_M = 1e7
 # Each line of the graticule, and each side of the map, is followed at so many points.
 _POINTS = 65
 _ROUND_STEPS = [1, 2, 5, 10]
@@ -91,6 +93,8 @@ class LocalMap:
         for area in areas:
             longitude_deg, latitude_deg = area.outline_deg.T
             outline_m = self.project_degrees(latitude_deg, longitude_deg)
+            if np.hypot(*outline_m.T).min() > _FAR_SIDE_M:
+                continue
             outline = Path(np.vstack([outline_m, outline_m[:1]]), closed=True).clip_to_bbox(box)
             colour = _LAND if area.is_land else _WATER
             axes.add_artist(PathPatch(outline, color=colour, lw=0.3, zorder=0))
