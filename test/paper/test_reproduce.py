@@ -16,7 +16,6 @@ from leo_doppler_nav.paper import starts, sweeps
 from leo_doppler_nav.paper.scene import grid_scene
 
 pytest.importorskip("matplotlib")
-pytest.importorskip("rich")
 from leo_doppler_nav.paper import experiments
 
 
@@ -63,7 +62,7 @@ def test_command_writes_every_table_and_figure(tmp_path, monkeypatch, capsys):
     assert {row["proposition"] for row in tables["tightness"]} == {"0"}
     out, err = capsys.readouterr()
     assert "| initial_km |" in out
-    assert "100%" in err
+    assert "━" not in err  # a pipe gets no progress bar
 
 
 def test_seed_decides_the_result():
