@@ -55,6 +55,13 @@ def runs(flags: Bools) -> list[tuple[int, int]]:
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
+def evenly_spaced(count: int, wanted: int) -> Ints:
+    """At most ``wanted`` of ``count`` row indices, evenly spaced."""
+    if count <= wanted:
+        return np.arange(count)
+    return np.linspace(0, count - 1, wanted).round().astype(np.int64)
+
+
 def distance_to_segment(point: Floats, start: Floats, end: Floats) -> Floats:
     """From points to straight segments, with the coordinates on the last axis."""
     along = end - start

@@ -2,14 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Ints, evenly_spaced
 
-
-def evenly_spaced(count: int, wanted: int) -> Ints:
-    """At most ``wanted`` of ``count`` row indices, evenly spaced."""
-    if count <= wanted:
-        return np.arange(count)
-    return np.linspace(0, count - 1, wanted).round().astype(np.int64)
+__all__ = ["evenly_spaced", "sample"]
 
 
 def sample(group: Ints, wanted: int, least: int = 1) -> Ints:

@@ -11,7 +11,7 @@ from ..arrays import Bools, Floats, Ints
 from ..estimation.whitening import runs
 from ..measurements import Measurements
 from ..orbits.arc_elements import elements_on_path
-from ..orbits.arcs import ERROR_COLUMNS, PASS_BIAS_SIGMA_M, Arc, ArcFit
+from ..orbits.arcs import ERROR_COLUMNS, PASS_BIAS_SIGMA_M, ArcFit, OrbitArc
 from ..orbits.catalog import Catalog
 from ..orbits.iridium import SPEED_MPS, is_in_orbit
 from ..settings import Settings
@@ -25,7 +25,7 @@ class ArcOrbits:
     """One entry for each measurement, with NaN or 0 for those that are on no arc.
 
     Attributes:
-        errors: N×6×``ERROR_COLUMNS``, as in ``Arc.states``.
+        errors: N×6×``ERROR_COLUMNS``, as in ``OrbitArc.states``.
         age_days: That of the elements which the arc has used.
         time_offset_s: N×2, the timestamps' offset from UTC by those elements, and its 1σ.
         unplaced: Which are of a short pass beside the arcs. Its elements are not worth the
@@ -75,7 +75,7 @@ def arc_orbits(
     return found if found.on_arc.any() else None
 
 
-def _arc_of(located: Measurements, catalog: Catalog, settings: Settings) -> Arc | None:
+def _arc_of(located: Measurements, catalog: Catalog, settings: Settings) -> OrbitArc | None:
     located = located[np.argsort(located.time_s, kind="stable")]
     fit = ArcFit.of(located.time_s, located.broadcast_position_m)
     if fit is None:

@@ -44,7 +44,7 @@ class Observations:
         ut1_sigma_s: The 1σ of the Earth's angle in the satellite's state.
         on_arc: Whether its satellite's state is from the pass's broadcast positions. That state is
             then on the timestamps' own time scale, and ``age_days`` is of any elements that helped.
-        arc_errors: N×6×m, the errors of that state, as in ``Arc.states``. With no arcs, m is 0.
+        arc_errors: N×6×m, the errors of that state, as in ``OrbitArc.states``; m may be 0.
         arc_time_offset_s: N×2, the timestamps' offset by those elements and its 1σ, or NaN.
         motion: N×2×3, the receiver's ENU offset and velocity.
         odometry_variance: N×2, the variance of that offset's random walk, and its rate.

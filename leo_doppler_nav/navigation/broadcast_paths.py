@@ -15,7 +15,7 @@ from ..arrays import Floats, groups
 from ..measurements import Measurements
 from ..models import states
 from ..orbits.arc_elements import ElementsOnPath, elements_on_path
-from ..orbits.arcs import IN_SERVICE_SIGMAS, OWN_ERRORS, SPARE_SIGMAS, Arc, ArcFit
+from ..orbits.arcs import IN_SERVICE_SIGMAS, OWN_ERRORS, SPARE_SIGMAS, ArcFit, OrbitArc
 from ..orbits.element_errors import SHARED_GROWTH
 from ..orbits.iridium import SPEED_MPS, is_in_orbit
 from ..orbits.perturbations import Perturbation
@@ -100,7 +100,7 @@ def _path_prior(
 
 
 def _with_elements(
-    prior: PathPrior, arc: Arc, elements: ElementsOnPath, clock_sigma_s: float
+    prior: PathPrior, arc: OrbitArc, elements: ElementsOnPath, clock_sigma_s: float
 ) -> PathPrior:
     """The product of the nominal prior and the elements'."""
     path_sigma_s = np.linalg.norm(arc.error_mixing[Perturbation.ALONG_TRACK, OWN_ERRORS])

@@ -53,7 +53,7 @@ ERROR_COLUMNS = BIAS_ERRORS.stop
 
 
 @dataclass(frozen=True, eq=False)
-class Arc:
+class OrbitArc:
     """A pass's orbit, with its uncertainty.
 
     Attributes:
@@ -144,12 +144,12 @@ class ArcFit:
             return None
         return cls(placed.path, sent_s, position_m, used)
 
-    def arc(self, elements: ElementsOnPath | None, time_sigma_s: float | None) -> Arc:
+    def arc(self, elements: ElementsOnPath | None, time_sigma_s: float | None) -> OrbitArc:
         """``time_sigma_s`` is that of the timestamps' offset from UTC, if it is known."""
         estimates = self._estimates(is_timed=time_sigma_s is not None)
         best = estimates[0]
         mixing = self._error_mixing(best.covariance)
-        alone = Arc(
+        alone = OrbitArc(
             self.path, self.middle_s, best.mean[_ORBIT], mixing, self._used, best.is_in_service
         )
         if elements is None:

@@ -14,7 +14,7 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints
 from ...measurements import SPEED_OF_LIGHT_MPS
 from ...orbits.catalog import Catalog
-from .frame_count import FIRST_ERA_S, in_latest_era_s, sent_s
+from .frame_count import in_latest_era_s, sent_s
 from .frame_phase import MAX_CLOCK_ERROR
 from .lag import OUTLIER_S, RESOLUTION_S
 from .lines import Broadcast
@@ -30,6 +30,8 @@ _START_BROADCASTS = 9  # enough to outnumber corrupt ones, and few enough to pre
 _POSITIONS_FOR_A_CHECK = 20  # their mean is good to 0.04 s, which leaves the orbits' errors
 _PRECISE_S = 0.05  # 375 m along the track, which is under the error of fresh elements
 _NEARLY_ALL = 0.95
+# A date that is further from every era than a quarter of a year is that of a clock that is not set.
+_SAME_ERA_S = 8e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +48,15 @@ class BroadcastTimes:
         """Their era is that of the orbits or the recording's start, or else the latest."""
         columns = sorted((each.elapsed_s, each.frame, each.slot) for each in broadcasts)
         elapsed_s, frame, slot = np.array(columns).T
-        near_s = [each.epoch_s for each in catalog] + [s for s in starts_s if s > FIRST_ERA_S]
-        near_s = near_s or [in_latest_era_s(float(np.median(frame)))]
-        return cls(
-            elapsed_s, sent_s(frame.astype(np.int64), slot.astype(np.int64), np.array(near_s))
-        )
+        frame = frame.astype(np.int64)
+        slot = slot.astype(np.int64)
+        known_s = np.array([*starts_s, *(each.epoch_s for each in catalog)])
+        if len(known_s):
+            time_s = sent_s(frame, slot, known_s)
+            if np.abs(known_s - np.median(time_s)).min() < _SAME_ERA_S:
+                return cls(elapsed_s, time_s)
+        latest_s = in_latest_era_s(float(np.median(frame)))
+        return cls(elapsed_s, sent_s(frame, slot, np.array([latest_s])))
 
     @property
     def start_s(self) -> float:

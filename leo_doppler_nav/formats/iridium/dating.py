@@ -20,7 +20,7 @@ from .lag import RESOLUTION_S
 from .lines import NO_START_S, Alert, Broadcast
 from .matching import ORBIT_SIGMAS, PassPositions, PathMatch, match_passes
 from .paths import Paths, find_paths
-from .run import Alerts, Matched
+from .run import AlertColumns, Matched
 
 # An offset is taken from so many passes, which is about half an hour.
 _AVERAGED_PASSES = 7
@@ -57,7 +57,7 @@ def best_match(
     known: Mapping[int, int] | None = None,
 ) -> Matched:
     """``starts`` has the likeliest first. ``known`` has the NORAD numbers of earlier matches."""
-    run = _Run(Alerts.of(alerts), catalog, anchor, known or {})
+    run = _Dater(AlertColumns.of(alerts), catalog, anchor, known or {})
     starts = list(starts)
     own_start = starts[0] if starts else Start(NO_START_S, is_stated=False)
     if len(broadcasts) >= MIN_BROADCASTS and run.paths.passes:
@@ -71,9 +71,13 @@ def best_match(
     return with_carried_time(run.matched(run.by_orbits(starts or [own_start])), anchor)
 
 
-class _Run:
+class _Dater:
     def __init__(
-        self, alerts: Alerts, catalog: Catalog, anchor: Anchor | None, known: Mapping[int, int]
+        self,
+        alerts: AlertColumns,
+        catalog: Catalog,
+        anchor: Anchor | None,
+        known: Mapping[int, int],
     ) -> None:
         self.alerts = alerts
         self.paths: Paths = find_paths(alerts)

@@ -14,7 +14,6 @@ _FRAME_CS = 9  # in hundredths of a second, as the parser prints its times
 _EPOCH_S = 1_399_818_235  # 2014-05-11T14:23:55Z, from which frames are numbered here
 # The frames of 2007-03-08T03:50:21Z, of that epoch, and of 2025-02-14T18:14:17Z.
 _ERAS = (-0x96000000, 0, 0xE1000000)
-FIRST_ERA_S = 1_173_325_821
 # Unix times after the leap seconds since the first era began. Two came before the epoch.
 _LEAPS_S = np.array([1_230_768_000, 1_341_100_800, 1_435_708_800, 1_483_228_800])
 _LEAPS_BEFORE_EPOCH = 2

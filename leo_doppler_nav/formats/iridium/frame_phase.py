@@ -11,12 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
-from ...estimation.groups import means
+from ...arrays import Bools, Floats, Ints
 from ..frequencies import IRIDIUM_RING_HZ
 from .lag import RESOLUTION_S
 from .lines import MAX_SHIFT_HZ
-from .run import Alerts, Matched
+from .run import AlertColumns, Matched
 
 FRAME_S = 0.09
 MAX_CLOCK_ERROR = MAX_SHIFT_HZ / IRIDIUM_RING_HZ  # one crystal tunes and samples: 123 ppm
@@ -26,9 +25,10 @@ _LIGHT_TIME_RATE = 25e-6
 _TIMESTAMP_JITTER_S = 1e-3
 # Two alerts of one satellite are compared if they are no further apart than this.
 _LONGEST_GAP_S = 60.0
-# Timestamps keep the frame if so many of these pairs show no loss. By chance, a twentieth do.
+# Timestamps keep the frame if so many of these pairs show no loss, and so many times as many as
+# would by chance. Otherwise there are losses between most alerts, and the positions must do.
 _FEWEST_PAIRS = 10
-_KEEPING_SHARE = 0.5
+_BEYOND_CHANCE = 3.0
 # They can carry the broadcast time if this share of all alerts has the phase of the one before.
 _CARRYING_SHARE = 0.9
 # Over this long the light times average out, and the crystal's rate stays the same.
@@ -50,30 +50,52 @@ def _wrapped_s(time_s: Floats | float, least_s: float = -FRAME_S / 2) -> Floats:
     return np.asarray(np.mod(time_s - least_s, FRAME_S) + least_s)
 
 
-def lost_within_frames_s(alerts: Alerts) -> Floats:
-    """The samples lost before each alert, in seconds. Whole frames of each loss do not show."""
-    earlier = np.full(len(alerts), -1)
+def lost_within_frames_s(alerts: AlertColumns) -> Floats:
+    """The samples lost before each alert, in seconds. Whole frames of each loss do not show.
+
+    Each alert is compared with its satellite's last, whose light time is nearly the same. The first
+    of a pass is compared with the last of any satellite.
+    """
+    order = np.argsort(alerts.elapsed_s, kind="stable")
+    earlier = np.empty(len(alerts), dtype=np.int64)
+    earlier[order] = np.append(order[:1], order[:-1])
+    of_two_satellites = alerts.number != alerts.number[earlier]
+    is_in_step = _keep_phase(alerts, earlier, _LIGHT_TIME_SPREAD_S, of_two_satellites)
+    paired = np.zeros(len(alerts), dtype=bool)
     for rows in alerts.passes:
-        earlier[rows[1:]] = rows[:-1]
-    gap_s = alerts.elapsed_s - alerts.elapsed_s[earlier]
-    paired = (earlier >= 0) & (gap_s < _LONGEST_GAP_S)
-    slack_s = _TIMESTAMP_JITTER_S + (MAX_CLOCK_ERROR + _LIGHT_TIME_RATE) * gap_s
-    jumped = paired & (np.abs(_wrapped_s(gap_s)) > slack_s)
+        is_near = np.diff(alerts.elapsed_s[rows]) < _LONGEST_GAP_S
+        earlier[rows[1:][is_near]] = rows[:-1][is_near]
+        paired[rows[1:][is_near]] = True
     lost_s = np.zeros(len(alerts))
-    if paired.sum() < _FEWEST_PAIRS or jumped.sum() > (1 - _KEEPING_SHARE) * paired.sum():
+    if not _keep_phase(alerts, earlier, _TIMESTAMP_JITTER_S, paired):
         return lost_s
+
+    gap_s = alerts.elapsed_s - alerts.elapsed_s[earlier]
+    slack_s = _slack_s(gap_s, np.where(paired, _TIMESTAMP_JITTER_S, _LIGHT_TIME_SPREAD_S))
+    compared = paired | is_in_step
     total_s = 0.0
-    for index in np.argsort(alerts.elapsed_s, kind="stable") if jumped.any() else ():
-        if jumped[index]:
-            # Another satellite may have shown the same loss first.
-            counted_s = total_s - lost_s[earlier[index]]
-            further_s = float(_wrapped_s(-gap_s[index] - counted_s, -_LIGHT_TIME_SPREAD_S))
-            # A pass's first alert may have come after a loss that was counted only later.
-            is_comparable = paired[earlier[index]] or not counted_s
-            if is_comparable and abs(further_s) > slack_s[index]:
-                total_s += further_s
+    for index in order.tolist():
+        # Another satellite may have shown the same loss first.
+        counted_s = total_s - lost_s[earlier[index]]
+        further_s = _wrapped_s(-gap_s[index] - counted_s, -slack_s[index] - _LIGHT_TIME_SPREAD_S)
+        if compared[index] and abs(further_s) > slack_s[index] and slack_s[index] < FRAME_S / 4:
+            total_s += float(further_s)
         lost_s[index] = total_s
     return lost_s
+
+
+def _slack_s(gap_s: Floats, least_s: Floats | float) -> Floats:
+    """By how much the phase may change in a gap with no loss."""
+    return np.asarray(least_s + (MAX_CLOCK_ERROR + _LIGHT_TIME_RATE) * gap_s)
+
+
+def _keep_phase(alerts: AlertColumns, earlier: Ints, least_s: float, among: Bools) -> bool:
+    """Whether far more of some alerts have the phase of their earlier ones than chance gives."""
+    gap_s = (alerts.elapsed_s - alerts.elapsed_s[earlier])[among]
+    slack_s = _slack_s(gap_s, least_s)
+    by_chance = np.sum(np.minimum(2 * slack_s / FRAME_S, 1))
+    keeping = np.sum(np.abs(_wrapped_s(gap_s)) < slack_s)
+    return bool(keeping >= max(_FEWEST_PAIRS, _BEYOND_CHANCE * by_chance))
 
 
 def with_carried_time(matched: Matched, anchor: Anchor | None) -> Matched:
@@ -123,6 +145,7 @@ def _smoothed_s(at_s: Floats, phase_s: Floats) -> Floats:
     spread_s2 = np.mean(centred_s**2) + (_SMOOTHED_OVER_S / 10) ** 2
     trend_s = centred_s * np.mean(centred_s * phase_s) / spread_s2
     block = np.unique((at_s - at_s[0]) // _SMOOTHED_OVER_S, return_inverse=True)[1]
-    first = np.flatnonzero(np.diff(block, prepend=-1))
-    rest_s = means(block, phase_s - trend_s)[first]
-    return np.asarray(trend_s + np.interp(at_s, means(block, at_s)[first], rest_s))
+    count = np.bincount(block)
+    middles_s = np.bincount(block, at_s) / count
+    rest_s = np.bincount(block, phase_s - trend_s) / count
+    return np.asarray(trend_s + np.interp(at_s, middles_s, rest_s))

@@ -13,11 +13,9 @@ from ...measurements import Measurements
 from ..text import quote, report
 from ..text_file import TextFile
 from .dating import Start, best_match
-from .findings import UNCONFIRMED, UNMATCHED, RunFindings, report_findings, why_no_path
+from .findings import RunFindings, report_findings, why_no_path
 from .lines import NO_START_S, Alert, Broadcast, goes_back, parse_frame, restarts
 from .log_notes import note_run
-
-__all__ = ["UNCONFIRMED", "UNMATCHED", "read_frame_log"]
 
 _MIN_RUN_ALERTS = 20  # a counter that goes back more often shows lines out of order, not restarts
 

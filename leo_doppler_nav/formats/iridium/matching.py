@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
-from ...estimation.sampling import evenly_spaced
+from ...arrays import Bools, Floats, Ints, evenly_spaced
 from ...limits import PASS_GAP_S
 from ...orbits.catalog import Catalog
 from ...orbits.element_errors import IRIDIUM, orbit_sigmas_m

@@ -11,12 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
-from ...estimation.sampling import evenly_spaced
+from ...arrays import Bools, Floats, Ints, evenly_spaced
 from ...orbits.iridium import FEWEST_POSITIONS, place_path
 from .frame_phase import lost_within_frames_s
 from .lag import fitted_lag, in_keeping
-from .run import Alerts
+from .run import AlertColumns
 
 # A pass's rate of loss is first taken from so many of its positions, if it adds up to this much.
 _RATE_SAMPLES = 9
@@ -62,7 +61,7 @@ class _PassLag(NamedTuple):
     rate: float
 
 
-def find_paths(alerts: Alerts) -> Paths:
+def find_paths(alerts: AlertColumns) -> Paths:
     within_frames_s = lost_within_frames_s(alerts)
     time_s = alerts.elapsed_s + within_frames_s
     kept = np.zeros(len(alerts), dtype=bool)

@@ -23,7 +23,7 @@ _NEARLY_FULL = 0.8
 
 
 @dataclass(frozen=True, eq=False)
-class Alerts:
+class AlertColumns:
     """The fields of ``Alert``. ``position_m`` is NaN where it is not the satellite's."""
 
     elapsed_s: Floats
@@ -33,7 +33,7 @@ class Alerts:
     symbols: Floats
 
     @classmethod
-    def of(cls, alerts: Sequence[Alert]) -> Alerts:
+    def of(cls, alerts: Sequence[Alert]) -> AlertColumns:
         position_m = np.array([alert.position_m for alert in alerts], dtype=float)
         position_m[~is_in_orbit(position_m)] = np.nan
         return cls(
@@ -82,7 +82,7 @@ class Matched:
         frame_time_s: The UTC at which an alert of some frame came, if that is known.
     """
 
-    alerts: Alerts
+    alerts: AlertColumns
     start_s: float
     norad_id: Ints
     identified: Bools
