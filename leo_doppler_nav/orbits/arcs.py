@@ -35,7 +35,9 @@ _TIME_RATE_SIGMA = 3e-4
 
 # The 1σ of each perturbation. The phase and the node are left to the positions.
 # Those in service keep their elements to 150 m, and SGP4 itself is good to about as much.
-IN_SERVICE_SIGMAS = np.array([2.0, 250.0, 250.0, 50e3, 500.0, 100.0])
+# The eccentricity gets far more. A perigee that is left to turn makes it swing by up to 3 km, which
+# one pass's positions hardly show, and the wider prior costs little.
+IN_SERVICE_SIGMAS = np.array([2.0, 900.0, 900.0, 50e3, 500.0, 100.0])
 SPARE_SIGMAS = np.array([2.0, 2e3, 2e3, 50e3, 10e3, 3e3])
 # −2·log of the odds that a satellite at the usual height is off the nominal orbit all the same.
 _SPARE_PENALTY = -2 * math.log(0.02)
