@@ -119,8 +119,9 @@ class MavlinkOutput(ProtocolOutput):
     def _lacks_aid(self, now_s: float) -> bool:
         """Whether a boat is under way with neither GNSS nor the velocity that it relies on."""
         telemetry = self._telemetry
-        relies_on_it = self._aid is not None and telemetry.is_surface_vehicle and telemetry.is_armed
-        return relies_on_it and not self._is_aiding and telemetry.uses_gnss(now_s) is False
+        if self._aid is None or not telemetry.is_surface_vehicle or not telemetry.is_armed:
+            return False
+        return self._aid.has_lapsed(now_s) and telemetry.uses_gnss(now_s) is False
 
     def _is_silent(self, now_s: float) -> bool:
         telemetry = self._telemetry

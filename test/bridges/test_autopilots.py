@@ -244,6 +244,13 @@ def test_px4s_wind_noise_is_checked(bench, px4):
     stock = Vehicle(bench("mavlink"), PX4, EKF2_WIND_NSD=0.05)
     stock.run(4)
     assert stock.health()[0] == WARN and "EKF2_WIND_NSD is 0.05" in stock.health()[1]
+    # Its small σ is then no reason to hold back a fix that the distance shows to be better.
+    stock.lose_gnss(ON_AIR_DATA)
+    stock.sigma_m = 100.0
+    stock.north_m = 750
+    assert not stock.run(4)[ESTIMATE]
+    stock.north_m = 770
+    assert stock.run(1)[ESTIMATE]
 
 
 @pytest.mark.parametrize(
@@ -377,7 +384,9 @@ def test_the_aiding_stops_and_the_pilot_is_told(boat, part, change, words):
     vehicle.lose_gnss()
     assert velocities(vehicle.run(1))
     getattr(vehicle, part).update(change)
-    sent = vehicle.run(2)
+    sent = vehicle.run(1)
+    assert not sent[DELTA] and not sent[TEXT] and vehicle.health()[0] == WARN
+    sent = vehicle.run(1)
     assert not sent[DELTA] and "aiding has stopped" in sent[TEXT][0].text
     assert vehicle.health()[0] == ERROR and words in vehicle.health()[1]
 

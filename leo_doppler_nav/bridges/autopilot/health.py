@@ -4,11 +4,7 @@ from __future__ import annotations
 
 from ...streaming.fix_messages import ERROR, WARN
 from ..output import BridgeFinding, Knowledge
-from .telemetry import Telemetry
-
-WIND_NOISE = "EKF2_WIND_NSD"
-# With less, PX4 takes its dead reckoning for better than it is, and gives our fixes no weight.
-_LEAST_WIND_NOISE = 0.2
+from .telemetry import WIND_NOISE, Telemetry
 
 _NO_COLD_START = (
     "The autopilot has no position, and has had no GNSS since the bridge connected. There is no "
@@ -37,8 +33,8 @@ def vehicle_findings(telemetry: Telemetry, known: Knowledge, now_s: float) -> li
         findings.append(BridgeFinding(ERROR if telemetry.is_armed else WARN, _why_lost(telemetry)))
     if telemetry.is_in_failsafe and telemetry.is_heard(now_s):
         findings.append(BridgeFinding(ERROR, _FAILSAFE))
-    wind_noise = telemetry.parameters.get(WIND_NOISE, _LEAST_WIND_NOISE)
-    if round(wind_noise, 3) < _LEAST_WIND_NOISE:
+    wind_noise = telemetry.parameters.get(WIND_NOISE)
+    if wind_noise is not None and not telemetry.allows_for_wind:
         problem = (
             f"PX4's {WIND_NOISE} is {wind_noise:.3g}, so without GNSS it will claim less error "
             "than it has; set it to 0.3."

@@ -70,7 +70,7 @@ class PositionPolicy:
         status = self._telemetry.estimator(now_s)
         distance_m = self._distance_m(fix, known.age_s, now_s)
         if status is not None and _fuses_by_its_sigma(status):
-            sigma_m = self._weighted_sigma_m(fix.error.major_m, distance_m, status)
+            sigma_m = self._weighted_sigma_m(fix.error, distance_m, status)
         else:
             shares_motion = is_aided or (known.uses_odometry and bool(known.looped_odometry))
             self.is_holding_back = not self._is_better(fix.error, distance_m, now_s, shares_motion)
@@ -100,10 +100,7 @@ class PositionPolicy:
             return error.major_m < accepted.sigma_m + _DRIFT_MPS * (now_s - accepted.time_s)
         if error.major_m >= _DRIFT_MPS * (now_s - gnss_used_s):
             return False
-        if distance_m is None or shares_motion:
-            return True
-        # The two errors' squares add up to the distance's, so beyond this its own is the larger.
-        return distance_m**2 > 2 * (error.major_m**2 + error.minor_m**2)
+        return distance_m is None or shares_motion or distance_m > _break_even_m(error)
 
     def _plain_sigma_m(
         self, sigma_m: float, status: EstimatorStatus | None, now_s: float
@@ -119,14 +116,18 @@ class PositionPolicy:
         return sigma_m if is_seed else _PX4_BLIND_INFLATION * sigma_m
 
     def _weighted_sigma_m(
-        self, sigma_m: float, distance_m: float | None, status: EstimatorStatus
+        self, error: HorizontalError, distance_m: float | None, status: EstimatorStatus
     ) -> float | None:
         """The σ that brings PX4's own down to ours, and no further."""
         if self._sent is not None and status.time_s < self._sent.time_s + _PX4_DELAY_S:
             return None
         self.is_holding_back = False
-        gate_m = _CONTRADICTION_SIGMAS * math.hypot(sigma_m, status.sigma_m)
-        if distance_m is not None and distance_m > gate_m:
+        sigma_m = error.major_m
+        limit_m = _CONTRADICTION_SIGMAS * math.hypot(sigma_m, status.sigma_m)
+        if not self._telemetry.allows_for_wind:
+            # Its σ may then stay small however far it drifts, which only the distance shows.
+            limit_m = _break_even_m(error)
+        if distance_m is not None and distance_m > limit_m:
             return sigma_m
         if status.sigma_m**2 < _PX4_VARIANCE_RATIO * sigma_m**2:
             self.is_holding_back = True
@@ -146,6 +147,11 @@ class PositionPolicy:
         east, north, _ = enu_axes(own_m)
         moved_m = (east * own.vy + north * own.vx) / 100 * ahead_s
         return math.dist(own_m - moved_m, fix_m)
+
+
+def _break_even_m(error: HorizontalError) -> float:
+    """The squares of two errors add up to their distance's, so beyond this ours is the smaller."""
+    return math.sqrt(2) * math.hypot(error.major_m, error.minor_m)
 
 
 def _fuses_by_its_sigma(status: EstimatorStatus) -> bool:

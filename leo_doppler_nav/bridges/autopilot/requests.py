@@ -7,8 +7,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from . import throttle, velocity
-from .health import WIND_NOISE
-from .telemetry import Telemetry
+from .telemetry import WIND_NOISE, Telemetry
 
 # The streams are counted over this time, and what is missing is asked for again.
 _REVIEW_S = 5.0

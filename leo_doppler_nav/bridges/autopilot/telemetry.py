@@ -24,6 +24,9 @@ SILENT_S = 3.0
 _ABSOLUTE_LINGERS_S = 12.0
 # Both status messages hold the position's innovation over its gate.
 _GATE = 1.0
+WIND_NOISE = "EKF2_WIND_NSD"
+# With less, PX4 takes its dead reckoning for better than it is, and gives our fixes no weight.
+_LEAST_WIND_NOISE = 0.2
 
 
 class Received(NamedTuple):
@@ -110,6 +113,11 @@ class Telemetry:
     @property
     def is_in_failsafe(self) -> bool:
         return self._heartbeat("system_status") in _FAILSAFE_STATES
+
+    @property
+    def allows_for_wind(self) -> bool:
+        """Whether PX4 is known to let its σ grow as fast as a changing wind moves it."""
+        return self.parameters.get(WIND_NOISE, 0.0) >= _LEAST_WIND_NOISE
 
     @property
     def status_kind(self) -> str:

@@ -23,6 +23,8 @@ _VELOCITY_PERIOD_S = 0.8
 _LATENCY_SIGMA_MPS = 1.5
 # The speed controller closes its loop through this velocity, so an older one is of no use.
 _LONGEST_AGE_S = 2.5
+# EKF3 does without a velocity for 5 s. Half of that is no news for the pilot yet.
+_LAPSE_S = 2.5
 # ArduPilot's numbers: VISO_TYPE for MAVLink, a source for ExternalNav, and a bit of the options.
 _MAVLINK_ODOMETRY = 1
 _EXTERNAL_NAVIGATION = 6
@@ -81,6 +83,10 @@ class VelocityAid:
         forward_mps, left_mps, up_mps = velocity.body_mps
         moved_m = scaled((forward_mps, -left_mps, -up_mps), _PERIOD_S)
         return PositionDelta(_PERIOD_S, moved_m, self._confidence(_sigma_mps(velocity)))
+
+    def has_lapsed(self, now_s: float) -> bool:
+        """Whether none can be sent, and none has been lately."""
+        return not self.is_aiding and now_s - self._velocity_sent_s > _LAPSE_S
 
     def _confidence(self, sigma_mps: float) -> float:
         least_mps = self._telemetry.parameters[_LEAST_SIGMA]
