@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from ..arrays import Floats
-from ..estimation.sampling import evenly_spaced
+from ..arrays import Floats, evenly_spaced
 from ..navigation.estimate import Estimate
 from ..streaming.outages import follows_gnss
 from ..streaming.timeline import Timeline
