@@ -7,10 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, evenly_spaced
 from ..estimation.range_rate import dot, line_of_sight
 from ..estimation.robust import descend, well_apart
-from ..estimation.sampling import evenly_spaced
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M, at_height, enu_axes, sphere_grid
 from .sky import Sky
 

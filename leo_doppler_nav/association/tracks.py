@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Ints, groups
+from ..arrays import Floats, Ints, evenly_spaced, groups
 from ..estimation.groups import labels
-from ..estimation.sampling import evenly_spaced
 from ..limits import PASS_GAP_S
 from ..measurements import Measurements
 

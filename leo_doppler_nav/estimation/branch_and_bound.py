@@ -14,14 +14,13 @@ from itertools import product
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, evenly_spaced
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M
 from .bounds import Bounds, SubsetBounds, exclusion_region, may_see_all
 from .cost import Cost
 from .local import refine
 from .local_model import LocalModel
 from .range_rate import dot
-from .sampling import evenly_spaced
 from .statistics import same_minimum
 
 _CORNERS = np.array(list(product((-1.0, 1.0), repeat=3)))

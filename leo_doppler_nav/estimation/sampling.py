@@ -4,8 +4,6 @@ import numpy as np
 
 from ..arrays import Ints, evenly_spaced
 
-__all__ = ["evenly_spaced", "sample"]
-
 
 def sample(group: Ints, wanted: int, least: int = 1) -> Ints:
     """About ``wanted`` rows, ascending and evenly spaced within each run of equal ``group``.

@@ -12,9 +12,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, evenly_spaced
 from ..estimation.groups import indicators
-from ..estimation.sampling import evenly_spaced
 from ..limits import HORIZON_DEG
 from ..models.faults import RECEIVER_RESTART
 from ..models.geometry import Geometry

@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..arrays import Floats, evenly_spaced
 from ..estimation.groups import indicators
 from ..estimation.range_rate import cross, dot
-from ..estimation.sampling import evenly_spaced
 from ..limits import WALK_SPAN_S
 from ..orbits.arcs import BIAS_ERRORS
 from ..orbits.geodesy import EQUATORIAL_RADIUS_M

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, evenly_spaced
 from ..estimation.groups import labels, means
-from ..estimation.sampling import evenly_spaced
 from ..limits import PASS_GAP_S
 from ..measurements import SPEED_OF_LIGHT_MPS, Measurements
 from ..orbits.catalog import Catalog

@@ -139,7 +139,9 @@ def place_path(time_s: Floats, position_m: Floats) -> Placed | None:
     best: Placed | None = None
     for first, second in dict.fromkeys(pairs):
         guess = _path_through(time_s[[first, second]], position_m[[first, second]])
-        placed = guess and _refined(guess, time_s, position_m)
+        if guess is None:
+            continue
+        placed = _refined(guess, time_s, position_m)
         if placed and (best is None or placed.on_path.sum() > best.on_path.sum()):
             best = placed
         if best and best.on_path.mean() >= _GOOD_SHARE:

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, evenly_spaced
 from ..estimation.cost import Cost
 from ..estimation.range_rate import dot
-from ..estimation.sampling import evenly_spaced
 from ..measurements import Measurements
 from ..orbits.dynamics import GM_M3PS2
 from ..orbits.geodesy import at_height, enu_axes, geodetic_to_ecef

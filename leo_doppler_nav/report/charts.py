@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from ..arrays import Floats
-from ..estimation.sampling import evenly_spaced
+from ..arrays import Floats, evenly_spaced
 from ..limits import PASS_GAP_S
 from ..measurements import Measurements
 from ..solution import Solution, Status

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, evenly_spaced
 from ..calibration import Calibration
-from ..estimation.sampling import evenly_spaced
 from .calibrations import CalibrationHistory
 from .carrying import reach_m
 from .context import Context

@@ -8,8 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Floats, Ints, groups
-from ...estimation.sampling import evenly_spaced
+from ...arrays import Floats, Ints, evenly_spaced, groups
 from ...measurements import Measurements
 from ...models import faults, states
 from ...models.observations import Observations, prepare
