@@ -40,7 +40,6 @@ class AlertStream:
         self.lag_s = 0.0
         self.lost_s = 0.0
         self.has_broadcasts = False
-        self._is_dated = start_s is not None
         self._start_s = start_s
         self._start_is_stated = start_s is not None
         self._anchor: Anchor | None = None
@@ -49,11 +48,6 @@ class AlertStream:
         self._broadcasts: list[Broadcast] = []
         self._waiting = np.zeros(0, dtype=bool)
         self._known: dict[int, int] = {}
-
-    @property
-    def is_undated(self) -> bool:
-        """Whether the run has had neither a start nor a broadcast time."""
-        return not self._is_dated and not self.has_broadcasts
 
     def add(
         self, frames: Iterable[Alert | Broadcast], catalog: Catalog, *, last: bool = False
