@@ -149,7 +149,7 @@ _ABSENT_AFTER_S = {
     HEIGHT: 130.0,
     START: math.inf,
 }
-_USUALLY_ABSENT_AFTER_S = 120.0
+_USUALLY_ABSENT_AFTER_S = 60.0
 # A mended fault is shown for this long.
 _REMARK_S = 120.0
 

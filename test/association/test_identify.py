@@ -45,6 +45,7 @@ def assert_right(fix, scene, share=0.95):
     ("name", "added_hz"),
     [("iridium-20191113", 0), ("iridium-20200102", 0), ("iridium-20200904", 16e3)],
 )
+@pytest.mark.slow
 def test_real_recordings_give_the_labelled_fix(name, added_hz):
     folder = recording(name)
     catalog = read_orbits(folder / "orbits.tle")
@@ -68,6 +69,7 @@ def test_the_output_names_satellites_margins_and_the_condition():
         assert each.runner_up in scene.catalog and each.runner_up != each.norad_id
 
 
+@pytest.mark.slow
 def test_a_satellite_close_behind_is_the_runner_up_by_its_distance():
     scene, _ = solved()
     number = int(np.bincount(scene.truth.norad_id)[1:].argmax() + 1)
@@ -114,6 +116,7 @@ def test_a_quarter_of_the_measurements_may_be_of_satellites_that_the_catalogue_l
     assert_right(fix, scene, share=0.7)
 
 
+@pytest.mark.slow
 def test_a_copy_of_the_constellation_further_east_makes_the_position_ambiguous():
     scene, _ = solved()
     copy = [
@@ -258,6 +261,7 @@ def test_measurements_that_are_all_alike_give_no_fix(same):
 
 
 @pytest.mark.parametrize("seed", [16, 30, 45, 57, 124])
+@pytest.mark.slow
 def test_a_look_alike_plane_does_not_win_where_the_orbits_lack_a_satellite(seed):
     """Here a position under another plane matches every pass, and the true one cannot."""
     rng = np.random.default_rng(seed)

@@ -108,12 +108,14 @@ def test_two_runs_with_a_start_time(read, control, name):
     assert_same(read(two_runs(*RUNS[name]), start_time=START_S), control, TOLERANCE_S)
 
 
-def test_restart_that_cannot_be_dated_is_left_out_by_name(read, control, caplog):
+def test_restart_that_cannot_be_dated_goes_by_iridiums_own_numbers(read, control, caplog):
     first = log(lambda t: counted("u-rx", t + 20_000))[:169]
     # Its counter puts the second run three hours after the first.
     second = log(lambda t: counted("u-rx", t + 10_800 - 450))[169:]
-    assert_same(read(first + second, start_time=START_S - 20_000), control[:169])
-    assert "line 170: the counter restarts, and its 178 ring alerts are left out" in caplog.text
+    found = read(first + second, start_time=START_S - 20_000)
+    assert_same(found[:169], control[:169])
+    assert len(found) == len(control) and not np.isin(found.norad_id[169:], CATALOG.norad_ids).any()
+    assert "line 170: the counter restarts; what follows is taken to come straight" in caplog.text
 
 
 @pytest.mark.parametrize(("lost", "before_s"), [(0.05, 0), (0.21, 0), (0.5, 0), (0.21, 60_000)])
@@ -125,9 +127,10 @@ def test_lost_samples(read, control, caplog, lost, before_s):
 
 
 @pytest.mark.parametrize("hours", [3, 8, -5, 24])
-def test_lost_samples_do_not_make_a_wrong_start_match(read, hours):
-    with pytest.raises(InputError, match="no satellite"):
-        read(log(lambda t: counted(f"p-{START_S + 3600 * hours}", 0.79 * t)))
+def test_lost_samples_do_not_make_a_wrong_start_match(read, caplog, hours):
+    found = read(log(lambda t: counted(f"p-{START_S + 3600 * hours}", 0.79 * t)))
+    assert len(found) and not np.isin(found.norad_id, CATALOG.norad_ids).any()
+    assert "the orbits are not used" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ def test_a_minute_of_error_is_not_called_local_time():
 
 
 @pytest.mark.parametrize("seed", range(8, 14))
+@pytest.mark.slow
 def test_local_time_is_named_also_where_other_zones_fit_the_coarse_grid(seed):
     scene = simulate(Scenario(seed=seed))
     hours = 1 + seed % 2

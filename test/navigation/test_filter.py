@@ -226,6 +226,7 @@ def test_a_height_that_gnss_has_contradicted_is_not_taken_again_in_a_jam(above_m
 
 
 @pytest.mark.parametrize("step_mps", [-400, 1_400, 8_000])
+@pytest.mark.slow
 def test_a_receiver_that_comes_back_at_another_frequency_is_followed(boat, step_mps):
     heard, jammed_s = boat.scene.measurements, bench.jammed_times_s(boat, 600)[0]
     step_hz = (heard.time_s > jammed_s + 100) * step_mps / 299_792_458 * heard.carrier_hz

@@ -13,7 +13,7 @@ from leo_doppler_nav.navigation import navigator as navigator_module
 from leo_doppler_nav.navigation import state
 from leo_doppler_nav.navigation.fusion import Aid, Linearised
 from leo_doppler_nav.navigation.inputs import NavigatorInputs
-from leo_doppler_nav.navigation.motion import DeadReckoning, MotionInput, OdometryStep, Propagation
+from leo_doppler_nav.navigation.motion import MotionInput, OdometryStep, Propagation
 from leo_doppler_nav.navigation.navigator import Navigator
 from leo_doppler_nav.navigation.noise import Channel
 from leo_doppler_nav.navigation.prediction import velocity_step_mps
@@ -47,8 +47,7 @@ def test_dead_reckoning_has_the_derivatives_of_a_vehicle_whose_heading_drifts():
     odometry = OdometryStep(STEP_S * velocity_mps, velocity_mps, 0.0)
     step = MotionInput(STEP_S, VEHICLES["ground"], odometry, 0.0, np.zeros(1))
     levels = np.zeros((1, len(Channel)))
-    found = Propagation.of_either_model(mean, levels, step)
-    DeadReckoning.propagate(found, np.array([0]), mean, levels, step)
+    found = Propagation.of(mean, levels, np.array([False]), step)
 
     outputs = np.r_[state.HORIZONTAL, state.FRAME]
     predicted = found.transition[0] @ mean[0] + found.shift[0]

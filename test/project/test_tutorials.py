@@ -39,6 +39,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_iridium(capsys):
     site = Scenario(place=SITE, start_utc="2026-04-27T12:00:00Z")
     field = replace(site, place=FIELD, start_utc="2026-04-27T14:00:00Z")

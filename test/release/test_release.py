@@ -82,6 +82,7 @@ def test_a_stored_recording_opens_whole(name, caplog):
     sorted(STORED.glob("*/*.yaml")),
     ids=lambda p: f"{p.parent.name} {p.name}",
 )
+@pytest.mark.slow
 def test_the_node_takes_every_value_of_a_stored_parameter_file(path):
     yaml = pytest.importorskip("yaml")
     from dds import confined

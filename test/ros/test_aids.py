@@ -105,6 +105,7 @@ def test_the_node_uses_a_base_that_drops_out(probe):
     assert error_m(fix, scene) < 3.4 * aided["horizontal_sigma_m"]
 
 
+@pytest.mark.slow
 def test_the_node_publishes_the_velocity_that_it_estimates(probe):
     scene = simulate(Scenario(time_offset_s=0, speed_mps=10, heading_deg=90))
     velocities = listen(probe, "velocity")

@@ -29,6 +29,7 @@ def test_ros_reads_the_parameter_file_as_the_defaults(probe):
     assert "no parameter" not in node.output()
 
 
+@pytest.mark.slow
 def test_the_manuals_driver_gets_a_fix(probe, scene, tmp_path):
     manual = (ROOT / "docs" / "ros.md").read_text(encoding="utf-8")
     (driver,) = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)

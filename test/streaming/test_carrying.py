@@ -187,6 +187,7 @@ def test_a_fix_that_waits_asks_for_the_clock_only_if_it_is_unstated(time_sigma_s
 
 @pytest.mark.parametrize("solve_s", [1, 40, 80, 500])
 @pytest.mark.parametrize("mode", ["independent", "seed-independent"])
+@pytest.mark.slow
 def test_no_fix_is_older_than_the_limit_and_none_shares_a_measurement(mode, solve_s):
     limit_s = 90
     engine = Driven(
