@@ -35,7 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="TLE, OMM, SP3, OEM or Starlink orbits, or an IERS table. May be repeated.",
+        help="TLE, OMM, SP3, OEM or Starlink orbits, or an IERS table. May be repeated. An "
+        "Iridium log needs none.",
     )
     for name, (value, text) in _LABELS.items():
         group.add_argument(_flag(name), action="append", metavar=f"[FILES=]{value}", help=text)

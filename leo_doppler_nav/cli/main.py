@@ -14,6 +14,7 @@ from importlib import import_module
 from .. import __version__
 from ..errors import InputError, is_out_of_memory
 from . import progress_bar
+from .help_screens import shorten_help
 from .memory import load_libraries_first
 
 # Each is a module here with add_arguments(parser) and run(arguments) -> exit status.
@@ -94,5 +95,6 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
             command._negative_number_matcher = re.compile(r"-\.?\d")
             module = import_module(f".{name}", __package__)
             module.add_arguments(command)
+            shorten_help(command, name)
             command.set_defaults(run=module.run)
     return parser

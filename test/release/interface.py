@@ -64,7 +64,10 @@ def flags():
     """Each subcommand's flags and their choices, from its help."""
     found = set()
     for command in COMMANDS:
-        for usage in re.findall(r"(?m)^  (-\S+(?: \S+)*)", _output(*command.split(), "--help")):
+        text = _output(*command.split(), "--help")
+        if "--help-all" in text:  # the first releases have every flag in --help
+            text = _output(*command.split(), "--help-all")
+        for usage in re.findall(r"(?m)^  (-\S+(?: \S+)*)", text):
             for flag in re.findall(r"(?:^|, )(--?[\w-]+)", usage):
                 choices = re.search(r"\{(.*?)\}", usage)
                 found.add(f"{command} {flag}".strip())

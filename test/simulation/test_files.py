@@ -106,7 +106,7 @@ def test_numbers_beyond_alpha_5_are_written_as_omm(tmp_path):
 
 def test_the_flags_in_the_manual_and_those_of_every_option_are_in_the_help(capsys):
     with pytest.raises(SystemExit):
-        main(["simulate", "--help"])
+        main(["simulate", "--help-all"])
     known = set(re.findall(r"--[a-z0-9-]+", capsys.readouterr().out))
     named = set(re.findall(r"--[a-z][a-z0-9-]+", (ROOT / "docs" / "simulator.md").read_text()))
     named |= {f"--{name.replace('_', '-')}" for name in options_of(Scenario)}
