@@ -47,6 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("leo-doppler: %(message)s"))
     log.addHandler(handler)
+    callers_level = log.level
     log.setLevel(logging.INFO)
     try:
         if words and words[0] in COMMANDS:
@@ -73,6 +74,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     finally:
         log.removeHandler(handler)
+        log.setLevel(callers_level)
 
 
 def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
