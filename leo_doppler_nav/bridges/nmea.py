@@ -6,6 +6,7 @@ import math
 from datetime import datetime, timezone
 from typing import Any
 
+from ..formats.tracks.nmea_odometry import KNOT_MPS
 from ..orbits import geoid
 from .options import BridgeOptions
 from .output import BridgeFinding, GroundTrack, HeardFix, Knowledge, ProtocolOutput
@@ -15,7 +16,6 @@ _NEW_S, _REPEAT_S = 0.8, 1.2
 _STEPS_PER_MINUTE = 100_000
 # A NavSatFix has no count. gpsd drops a fix with an empty one, and its height with fewer than four.
 _SATELLITES = "04"
-_KNOT_MPS = 1852 / 3600
 _NO_FIX = {"RMC": ",V,,,,,,,,,,N", "GGA": ",,,,,0,00,,,,,,,"}
 
 
@@ -81,7 +81,7 @@ def _speed_and_course(track: GroundTrack | None) -> str:
     """OpenCPN takes a course of 360 for unknown, and gives no collision warning without one."""
     if track is None:
         return ","
-    return f"{track.speed_mps / _KNOT_MPS:.1f},{round(track.course_deg, 1) % 360:.1f}"
+    return f"{track.speed_mps / KNOT_MPS:.1f},{round(track.course_deg, 1) % 360:.1f}"
 
 
 def _angle(angle_deg: float, digits: int, signs: str) -> str:

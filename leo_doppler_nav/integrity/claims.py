@@ -227,9 +227,9 @@ def _taken_as_given(problem: Problem, *fits: Fit) -> list[FaultMode]:
     These are a jump of timestamps that nobody vouched for, and errors of the broadcast positions.
     """
     worst_cases = [mode for mode in problem.possible_modes if mode.worst_case]
-    jumps = [mode for mode in worst_cases if mode.state is TIME_OFFSET or mode.threat == BROADCAST]
+    unseen = [mode for mode in worst_cases if mode.state is TIME_OFFSET or mode.threat == BROADCAST]
     found = [mode for fit in fits for mode in fit.problem.modes if mode.state.coarse]
-    return [mode for mode in (*jumps, *found) if mode.covered and mode.threat != MOTION]
+    return [mode for mode in (*unseen, *found) if mode.covered and mode.threat != MOTION]
 
 
 def _peak_deviance(fit: Fit) -> float:

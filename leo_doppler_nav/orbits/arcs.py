@@ -27,7 +27,7 @@ _ROUNDING_VARIANCE_M2 = POSITION_STEP_M**2 / 12
 # A coordinate that hardly changes keeps its rounding error, but for no longer than this.
 _LONGEST_DWELL_S = 60.0
 # A position is left out if it is this many σ from the arc on any axis. Rounding reaches 1.7.
-GATE_SIGMAS = 4.0
+_GATE_SIGMAS = 4.0
 # Before the first fit, so is one that is this far along the path from the others.
 _ROUGH_GATE_S = 1.5
 # The rate of timestamps that nobody has vouched for. Left out, it would bend the orbit.
@@ -111,9 +111,9 @@ def rounding_variance_m2(velocity_mps: Floats, spacing_s: Floats) -> Floats:
     return np.asarray(_ROUNDING_VARIANCE_M2 * np.maximum(sharing, 1.0))
 
 
-def within_gate(residual_m: Floats, variance_m2: Floats | float = 0.0) -> Bools:
-    """Which of N×3 residuals their rounding and a further variance explain."""
-    within = residual_m**2 < GATE_SIGMAS**2 * (_ROUNDING_VARIANCE_M2 + variance_m2)
+def _within_gate(residual_m: Floats) -> Bools:
+    """Which of N×3 residuals their rounding explains."""
+    within = residual_m**2 < _GATE_SIGMAS**2 * _ROUNDING_VARIANCE_M2
     return np.asarray(within.all(axis=-1))
 
 
@@ -173,7 +173,7 @@ class ArcFit:
         equations = self._equations
         loose = self._estimate(SPARE_SIGMAS, is_timed=False)
         residual_m = equations.residual_m - equations.jacobian @ loose.mean
-        inliers = self._used & within_gate(residual_m)
+        inliers = self._used & _within_gate(residual_m)
         if inliers.sum() >= FEWEST_POSITIONS:
             self._used = inliers
         variance_factor = np.mean(residual_m[self._used] ** 2) / _ROUNDING_VARIANCE_M2

@@ -49,7 +49,8 @@ def burst_sigma_hz(
     time_s: Floats, doppler_hz: Floats, symbols: Floats, passes: Iterable[Ints]
 ) -> Floats:
     """Each alert's σ, or NaN for all unless the scatter shows that the length matters."""
-    unknown, missing = np.full(len(time_s), np.nan), np.maximum(FULL_SYMBOLS - symbols, 0)
+    unknown = np.full(len(time_s), np.nan)
+    missing = np.maximum(FULL_SYMBOLS - symbols, 0)
     # Runs of full bursts alone show their noise, which that of short neighbours hides.
     stated = (rows[missing[rows] <= most] for rows in passes for most in (0, FULL_SYMBOLS))
     runs = np.vstack(

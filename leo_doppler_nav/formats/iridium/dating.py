@@ -129,7 +129,8 @@ class _Dater:
         matches = dating.matches or [None] * len(self.paths.passes)
         for each, match, pass_s in zip(self.paths.passes, matches, dating.offsets_s, strict=True):
             number = int(self.alerts.number[each.rows[0]])
-            norad_id[each.rows] = match.norad_id if match else self._unmatched_id(number)
+            unmatched_id = self._known.get(number, own_number_id(number))
+            norad_id[each.rows] = match.norad_id if match else unmatched_id
             identified[each.rows] = match is not None
             offset_s[each.rows] = pass_s
         return Matched(
@@ -142,9 +143,6 @@ class _Dater:
             own_lag_s=self.paths.own_lost_s + offset_s,
             sigma_s=np.full(count, np.nan),
         )
-
-    def _unmatched_id(self, number: int) -> int:
-        return self._known.get(number, own_number_id(number))
 
     def _matches(
         self, start_s: float, offsets_s: Floats, is_stated: bool

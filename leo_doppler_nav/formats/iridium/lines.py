@@ -11,6 +11,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+from ...orbits.iridium import POSITION_STEP_M
 from ..frequencies import IRIDIUM_RING_HZ
 from ..times import UNIX_RANGE_S, parse_timestamp
 from .frame_count import printed_frame
@@ -18,7 +19,6 @@ from .frame_count import printed_frame
 # Absolute times count from this where the recording's name gives no start.
 NO_START_S = UNIX_RANGE_S[0]
 
-_POSITION_STEP_M = 4000.0
 # The parser prints alt= as the distance from the Earth's centre less this, in whole km.
 _ALTITUDE_DATUM_KM = 6355
 _BAND_EDGE_HZ = 1_616_000_000
@@ -193,7 +193,7 @@ def _json_alert(line: str) -> Alert:
     """A line of ``iridium-parser.py -o json``."""
     try:
         frame = json.loads(line[line.index("{") :])
-        x, y, z = (_POSITION_STEP_M * int(frame[f"ra_pos_{axis}"]) for axis in "xyz")
+        x, y, z = (POSITION_STEP_M * int(frame[f"ra_pos_{axis}"]) for axis in "xyz")
         name = str(frame.get("fileinfo") or frame["filename"])
         time, frequency_hz = float(frame["timestamp"]), float(frame["frequency"])
         number = int(frame["ra_sat"])
@@ -265,7 +265,7 @@ def _frequency_hz(match: re.Match[str]) -> float:
 
 def _position_m(match: re.Match[str]) -> tuple[float, float, float]:
     if match["x"]:
-        x, y, z = (_POSITION_STEP_M * int(match[axis]) for axis in "xyz")
+        x, y, z = (POSITION_STEP_M * int(match[axis]) for axis in "xyz")
         return x, y, z
     # Older parsers print only the geocentric latitude and longitude of the same numbers.
     radius_m = 1e3 * (int(match["alt"]) + _ALTITUDE_DATUM_KM + 0.5)
