@@ -12,9 +12,12 @@ from ..models.problem import Problem
 from ..models.states import CARRIER_SCALE, TIME_OFFSET, VELOCITY
 from ..models.threats import FaultMode
 
-_USUAL = "Check the sign of the Doppler, the carrier, that timestamps are UTC, and the orbits."
-_IF_MOVING = "State its vehicle, give its odometry, or use --motion constant-velocity."
-_IF_DRIFTING = "Check the odometry's units and frame, and that vehicle and motion are right."
+_USUAL = (
+    "Check the Doppler's sign, the carrier frequency and the orbits, and that the timestamps are "
+    "UTC."
+)
+_IF_MOVING = "Set vehicle to its kind, give its odometry, or use --motion constant-velocity."
+_IF_DRIFTING = "Check the odometry's units and frame, and the settings vehicle and motion."
 # Over days, slow errors of the orbits can pass for a creep or a scale; less is not believed.
 _LEAST_SPEED_MPS, _LEAST_SCALE = 0.1, 5e-4
 # A transmitter that warms up alike on every pass can mimic this much of a wrong carrier.
@@ -41,8 +44,8 @@ FLIPPED_SIGN = Inconsistency(
 )
 _CLOCK = Inconsistency(
     "clock",
-    "The data fit if the receiver's oscillator errs more than was stated. Set clock to auto, and "
-    "leave clock_drift_sigma_mps2 unset.",
+    "The data fit if the receiver's oscillator is less stable than the settings say. Set clock to "
+    "auto, and leave clock_drift_sigma_mps2 unset.",
 )
 _MOVING = Inconsistency("motion", f"The data fit only if the receiver moves. {_IF_MOVING}")
 BAD_ODOMETRY = Inconsistency(
@@ -53,7 +56,8 @@ BAD_ODOMETRY = Inconsistency(
 ODOMETRY_OR_CLOCK = Inconsistency(
     "odometry",
     "The data fit if the odometry has failed for a while. Check its wheels, gyro and compass. If "
-    "the clock is right, state time_sigma_s for a fix that allows for that.",
+    "you know that the timestamps are right, state time_sigma_s: the solver can then allow for "
+    "the failure and give a fix.",
 )
 TURNING = Inconsistency(
     "motion",
@@ -81,8 +85,8 @@ def local_time(hours: float) -> Inconsistency:
 def carrier_offset(offset_mps: float) -> Inconsistency:
     return Inconsistency(
         "wrong_carrier",
-        f"The signal is {-1e6 * offset_mps / SPEED_OF_LIGHT_MPS:+,.0f} ppm from the carrier given, "
-        "more than an oscillator errs. Correct carrier_hz.",
+        f"The signal is {-1e6 * offset_mps / SPEED_OF_LIGHT_MPS:+,.0f} ppm from the stated carrier "
+        "frequency, which is too much for an oscillator's error. Correct carrier_hz.",
     )
 
 
@@ -90,16 +94,17 @@ def shifted_clock(offset_s: float) -> Inconsistency:
     return Inconsistency(
         "time_offset",
         f"The data fit if {offset_s:+,.1f} s ({offset_s / 60:+.0f} minutes) is added to the "
-        "timestamps, or that and whole orbits. Set the receiver's clock to UTC.",
+        "timestamps. The true offset may differ from that by whole orbital periods. Set the "
+        "receiver's clock to UTC.",
     )
 
 
 def time_offset(offset_s: float) -> Inconsistency:
     return Inconsistency(
         "time_offset",
-        f"The data fit if {offset_s:+,.1f} s is added to the timestamps, unless the orbit of one "
-        "satellite is that far off. Correct the timestamps, or raise time_sigma_s to have up to a "
-        "minute estimated.",
+        f"The data fit if {offset_s:+,.1f} s is added to the timestamps. One satellite that is so "
+        "far ahead of or behind its orbit could look the same. Correct the timestamps, or raise "
+        "time_sigma_s so that the solver estimates an offset of up to a minute.",
     )
 
 

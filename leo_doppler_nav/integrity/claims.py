@@ -34,10 +34,10 @@ _EXPOSED_SIGMAS = math.sqrt(_THRESHOLD) + 2.33
 # A smaller step of the timestamps may be the start of a drag, and would not spoil a calibration.
 _SMALLEST_STEP_S = 0.15
 _SLEW_OR_DRAG = (
-    "Either the measurements' timestamps have begun to slew, or the claim is being led off along "
-    "the satellites' tracks."
+    "Either the measurements' timestamps have begun to drift, or the claimed position is being "
+    "dragged away in the direction in which the satellites fly."
 )
-_ONE_SATELLITE = "The Doppler fits the claim but for one satellite, which may have manoeuvred."
+_ONE_SATELLITE = "The Doppler fits the claim, except for one satellite, which may have manoeuvred."
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,8 @@ def judge_claim(problem: Problem, claim_m: Floats) -> Judgement:
         if not rejected_at_end_s(better.fit):
             return _compared(better, problem, start)[0]
     reason = (
-        f"Much of the last {lost_s:,.0f} s does not fit the claim; a satellite may be at fault."
+        f"Many measurements of the last {lost_s:,.0f} s do not fit the claim; a satellite may be "
+        "at fault."
     )
     return whole if whole.verdict == UNDECIDED else Judgement(UNDECIDED, reason, whole.detectable_m)
 
@@ -153,7 +154,7 @@ def _widened(rigid: Fit) -> tuple[Fit, float]:
 def _contradiction(free: Fit, rigid: Fit, claim_m: Floats) -> Judgement:
     away_m = math.dist(free.receiver_m, claim_m)
     speed_mps = np.linalg.norm(free.estimate(VELOCITY))
-    drift = f", and moving at {speed_mps:.1f} m/s against it" if speed_mps else ""
+    drift = f", and moving at {speed_mps:.1f} m/s relative to it" if speed_mps else ""
     reason = f"The Doppler fits far better {away_m / 1e3:,.1f} km from the claim{drift}."
     *level_m, up_m = enu_axes(claim_m) @ (free.receiver_m - claim_m)
     spread_m2 = free.covariance_enu_m2[:2, :2]
@@ -174,7 +175,8 @@ def _unless_unsound(held: CheckedFit, free: CheckedFit, rigid: Fit) -> Judgement
     if too_weak := undetermined(rigid.covariance_enu_m2, wide.time_sigma_s):
         return Judgement(UNDECIDED, too_weak, detectable_m)
     reason = (
-        f"The Doppler fits the claim. An error of {detectable_m / 1e3:,.1f} km would have shown."
+        f"The Doppler fits the claim. An error of {detectable_m / 1e3:,.1f} km would have been "
+        "detected."
     )
     slips = {mode.state for mode in held.fit.problem.modes}
     if TIME_SLEWS in slips and held.fit.problem.sources.time:

@@ -160,5 +160,5 @@ def _likeliest(found: list[Explanation]) -> Explanation:
     if best.fault is None or len(names) < 2:
         return best
     others = " or ".join(sorted(names - {str(best.fault.cause).replace("_", " ")}))
-    reason = f"{best.fault.reason} Nearly as likely a cause: {others}."
+    reason = f"{best.fault.reason} Another cause is nearly as likely: {others}."
     return replace(best, fault=replace(best.fault, reason=reason))

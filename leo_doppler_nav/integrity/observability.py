@@ -22,14 +22,14 @@ _UNCHECKED_S = 0.3
 
 _REMEDIES = {
     Status.INVALID: "hold NaN or impossible values; check their numbers and units",
-    Status.DUPLICATE: "repeat others",
+    Status.DUPLICATE: "are duplicates of others",
     Status.UNKNOWN_SATELLITE: "are of satellites with no orbit ({ids}); give their elements, "
     "or for Iridium record for a few minutes more",
     Status.STALE_ORBIT: "are too far from their elements' epoch ({ids}); check their date, "
     "or give elements from that date",
     Status.PROPAGATION_FAILED: "are of satellites that SGP4 fails on ({ids}); give newer elements",
     Status.UNIDENTIFIED: "name no satellite and match none; give norad_id, or the right orbits",
-    Status.LOW_ELEVATION: "are under the elevation mask; lower it",
+    Status.LOW_ELEVATION: "are below the elevation mask; lower elevation_mask_deg",
 }
 
 
@@ -63,8 +63,8 @@ def undetermined(covariance_enu_m2: Floats, time_sigma_s: float) -> str | None:
     if across_m <= _MOST_SIGMA_M and along_m <= np.hypot(_MOST_SIGMA_M, by_time_m):
         return None
     return (
-        f"The geometry leaves the position open by {along_m / 1e3:,.0f} km. Record a longer arc, "
-        "or another satellite."
+        f"The satellites' geometry leaves the position uncertain by {along_m / 1e3:,.0f} km (1σ). "
+        "Record for longer, or receive another satellite."
     )
 
 
@@ -72,8 +72,11 @@ def unchecked_clock(problem: Problem, time_sigma_s: float) -> str:
     """Advice, if timestamps that nobody vouched for are what widens the covariance."""
     if problem.settings.time_sigma_s is not None or time_sigma_s < _UNCHECKED_S:
         return ""
-    sound = "has run on since the calibration" if problem.sources.time else "is good"
+    sound = (
+        "has not been set since the calibration" if problem.sources.time else "follows NTP or GNSS"
+    )
     return (
-        f" The data check the timestamps only to {time_sigma_s:.1f} s, and each second is "
-        f"6.6 km. If the clock {sound}, state time_sigma_s."
+        f" The measurements show the timestamps' offset from UTC only to {time_sigma_s:.1f} s, and "
+        f"each second of it moves the position by 6.6 km. If the clock {sound}, state its error "
+        "with time_sigma_s."
     )

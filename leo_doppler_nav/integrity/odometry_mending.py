@@ -120,9 +120,15 @@ def odometry_notes(fit: Fit) -> str:
     """Sentences on what the fit has found wrong with the odometry."""
     notes = ""
     if fit.problem.mending.mirrored:
-        notes += " The odometry is mirrored, which was undone. Give it with z up, not down."
+        notes += (
+            " The odometry is mirrored, and the solver has corrected that. Give it with z up, not "
+            "down."
+        )
     if (drift := gyro_drift_deg_per_min(fit)) is not None:
-        notes += f" The odometry's heading drifts by {drift:+.1f}° a minute, which was undone."
+        notes += (
+            f" The odometry's heading drifts by {drift:+.1f}° a minute, and the solver has "
+            "corrected that."
+        )
     if has_failed(fit.problem):
         notes += (
             " The odometry seems to have failed at some time, and the fix allows for that. Check "

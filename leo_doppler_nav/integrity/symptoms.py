@@ -75,7 +75,9 @@ def gross_error(fit: Fit) -> Inconsistency | None:
     grounded = VEHICLES[fit.problem.settings.vehicle].grounded
     heard_m = fit.cost.position_m[fit.used & fit.cost.sought]
     if len(heard_m) and not may_see_all(heard_m, fit.receiver_m[None], 0.0)[0]:
-        return symptom("From the best position, satellites are below the horizon.")
+        return symptom(
+            "At the best position, some of the measured satellites would be below the horizon."
+        )
     height_m, height = float(height_and_up(fit.receiver_m)[0]), fit.problem.prior(HEIGHT)
     if ((height_m - height.mean) / height.sigma) ** 2 > chi2_threshold(1):
         return symptom(
@@ -109,7 +111,7 @@ def _too_noisy(fit: Fit) -> Inconsistency | None:
     squares = float(np.sum((fit.residual_mps / fit.noise.sigma_mps)[used] ** 2))
     size = f"The residuals have an RMS of {np.sqrt(np.mean(fit.residual_mps[used] ** 2)):.3g} m/s"
     if problem.settings.sigma_mps and squares > np.maximum(chi2_threshold(dof), 2 * dof):
-        return symptom(f"{size}, far more than sigma_mps. Raise it or leave it unset.")
+        return symptom(f"{size}, far more than sigma_mps. Raise sigma_mps, or leave it unset.")
     if np.all(fit.noise.sigma_mps <= _MOST_UNSEEN_NOISE_MPS):
         return None
     seen = short_term_noise(problem, fit.residual_mps, used).dof >= LEAST_DOF

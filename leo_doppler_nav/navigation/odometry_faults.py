@@ -181,7 +181,7 @@ def review(f: Filter, settings: Settings) -> None:
     is_no_gust = error_mps > _GUST_SIGMAS * _gust_mps(f, settings)
     if failed > _SURE_PROBABILITY and is_no_gust and not f.aid(ODOMETRY).fault:
         fault = (
-            f"it gives a speed of {abs(f.odometry_mps):.1f} m/s, and its velocity is "
+            f"it gives a speed of {abs(f.odometry_mps):.1f} m/s, and its velocity differs by "
             f"{error_mps:.1f} m/s from what GNSS or the Doppler shows"
         )
         f.record(ODOMETRY, fault=fault)

@@ -166,7 +166,8 @@ def _fall_back(f: Filter) -> None:
     f.bank.evidence[INDEPENDENT] = 0.0
     f.frame_sigma_rad = math.inf
     if start_is_wrong:
-        f.record(START, fault=f"the Doppler puts the vehicle {distance} from where it leads")
+        fault = f"the Doppler puts the vehicle {distance} from where that start would put it"
+        f.record(START, fault=fault)
 
 
 def _test_gnss(f: Filter) -> None:

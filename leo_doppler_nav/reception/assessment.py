@@ -188,7 +188,7 @@ def _oscillator_finding(
     solution: Solution | None, change_ppm: float | None
 ) -> ReceiverFinding | None:
     if solution is not None and solution.cause == "clock":
-        evidence = "The frequency moves more than the setting clock allows."
+        evidence = "The oscillator's frequency changes more than the setting clock allows for."
     elif change_ppm is not None and change_ppm > _DRIFTING_PPM:
         evidence = f"The frequency has moved by {change_ppm:.2f} ppm within ten minutes."
     else:
@@ -215,5 +215,5 @@ def _orbit_finding(age_days: float | None) -> ReceiverFinding | None:
         return None
     evidence = f"The orbits are dated {age_days:,.0f} days from the measurements."
     return ReceiverFinding(
-        Symptom.OLD_ORBITS, evidence, "Fetch those of that day, and check the date."
+        Symptom.OLD_ORBITS, evidence, "Check the measurements' date, and fetch orbits of that day."
     )

@@ -53,7 +53,7 @@ def outage_finding(burst_times_s: Floats) -> ReceiverFinding | None:
     longest_s = gaps_s[gaps_s <= SWITCHED_OFF_S].max(initial=0.0)
     if longest_s <= _LONGEST_GAP_S:
         return None
-    evidence = f"The recording has no burst for {longest_s:,.0f} s on end."
+    evidence = f"The recording has a gap of {longest_s:,.0f} s with no burst."
     remedy = "Check that the antenna sees the whole sky, and that the radio ran all the time."
     return ReceiverFinding(Symptom.NO_INPUT, evidence, remedy)
 
@@ -83,7 +83,7 @@ def _from_other_lines(lines: LineReport) -> ReceiverFinding:
     """The frames that have got farthest through the chain show where it breaks."""
     others = lines.since_alert
     if others.get(LineKind.DAMAGED_ALERT):
-        evidence = f"The ring alerts cannot be used. The last is {lines.example}."
+        evidence = f"The ring alerts are damaged, and cannot be used. The last is {lines.example}."
         return ReceiverFinding(
             Symptom.UNPARSED_INPUT, evidence, "Pass on the parser's lines unchanged."
         )
@@ -97,13 +97,14 @@ def _from_other_lines(lines: LineReport) -> ReceiverFinding:
         return ReceiverFinding(
             Symptom.NO_RING_ALERTS,
             f"{count:,} Iridium frames in a row have had no IRA: line among them.",
-            "Tune the radio so that its band includes 1626.27 MHz, and filter out no IRA: lines.",
+            "Tune the radio so that its band includes 1626.27 MHz, and check that nothing in the "
+            "pipe drops IRA: lines.",
         )
     if count := others.get(LineKind.UNDECODED):
         return ReceiverFinding(
             Symptom.UNPARSED_INPUT,
             f"The parser has decoded none of the last {count:,} bursts.",
-            "Check the sample format, as swapped I and Q mirror the spectrum, and the antenna.",
+            "Check the antenna and the radio's sample format: swapped I and Q mirror the spectrum.",
         )
     return ReceiverFinding(
         Symptom.UNPARSED_INPUT,

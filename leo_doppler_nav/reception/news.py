@@ -36,5 +36,5 @@ class FindingLog:
         for symptom, found_at_s in list(self._found_at_s.items()):
             if now_s - found_at_s >= _CLEAR_S:
                 del self._found_at_s[symptom], self._said_at_s[symptom]
-                news.recoveries.append(f'The warning "{symptom.value}" is over.')
+                news.recoveries.append(f'The warning "{symptom.value}" has cleared.')
         return news

@@ -85,7 +85,7 @@ def blockage(sky: SkyCoverage, sector: Sector) -> ReceiverFinding:
         f"{_in_words(sector)}, satellites were heard for {sky.heard[inside].mean():.0%} of the "
         f"time expected, and elsewhere for {sky.heard[~inside].mean():.0%}."
     )
-    remedy = "Raise the antenna, or move it away from what stands there."
+    remedy = "Raise the antenna, or move it away from the obstacle."
     return ReceiverFinding(Symptom.BLOCKED_SKY, evidence, remedy)
 
 

@@ -39,7 +39,7 @@ def tiles(solution: Solution) -> list[tuple[str, str, str]]:
         found.append(("95% ellipse, half axes", axes, f"height 1σ {distance_text(up_m)}"))
     if (level_m := protection_level_m(solution)) is not None:
         threat = (solution.protection_threat or "").replace("_", " ")
-        remark = f"horizontal; largest threat: {threat}" if threat else "horizontal"
+        remark = f"horizontal; set by: {threat}" if threat else "horizontal"
         found.append(("Protection level", distance_text(level_m), remark))
     if solution.velocity_enu_mps is not None and covariance is not None:
         east_mps, north_mps = solution.velocity_enu_mps[:2]
@@ -112,8 +112,8 @@ def bound_facts(solution: Solution) -> tuple[str, list[tuple[str, str]]]:
     if proof.unique_within_m is not None:
         found.append(("Unique within", distance_text(proof.unique_within_m)))
     claim = (
-        f"With the nuisances refitted at each position, none costs under {proof.lower_bound:,.3f}. "
-        f"That holds for {proof.scope}."
+        f"No position has a cost under {proof.lower_bound:,.3f}, even with the other unknowns "
+        f"refitted there. That holds for {proof.scope}."
     )
     return claim, found
 

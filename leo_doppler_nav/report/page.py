@@ -27,13 +27,19 @@ _CARDS = {
     "ellipse": (
         "Uncertainty",
         "",
-        "Around the estimate. It holds only if the error model does and no other position fits.",
+        "The uncertainty around the estimate. It holds only if the error model is right and no "
+        "other position fits.",
     ),
-    "track": ("The track", "", "The way that the antenna came, by its odometry or velocity."),
+    "track": (
+        "The track",
+        "",
+        "The antenna's path during the recording, from its odometry or velocity.",
+    ),
     "region": (
         "The cost nearby",
         "",
-        "A local method can end in any valley. The deepest is often too narrow to show.",
+        "A solver that only goes downhill can stop in any of these valleys. The deepest is often "
+        "too narrow to show.",
     ),
     "sky": (
         "The sky",
@@ -43,23 +49,25 @@ _CARDS = {
     "coverage": (
         "Heard against expected",
         "",
-        "A mark for each 20 s of each Iridium satellite above 15°. Misses on one side show an "
-        "obstacle, and misses all over a weak signal.",
+        "Each mark is 20 s of one Iridium satellite above 15°. Misses on one side mean an "
+        "obstacle. Misses all over the sky mean a weak signal.",
     ),
     "bound": (
         "Branch and bound",
         "",
-        "No position in scope costs less than the bound. Where the lines meet, the proof is done.",
+        "The search raises a lower bound on the cost of every position that it covers. The proof "
+        "is complete where that bound meets the best cost found.",
     ),
     "doppler": (
         "Doppler and residuals",
         "full",
-        "Dots are measurements, in their satellite's colour, and lines the model. Red crosses "
-        "were rejected; residuals off the scale sit on its edge. A good fit leaves no pattern.",
+        "Dots are measurements, in their satellite's colour, and lines are the model. Red crosses "
+        "were rejected. Residuals beyond the scale are drawn at its edge. A good fit leaves no "
+        "pattern.",
     ),
 }
 _ABSENT = {
-    "ellipse": "No ellipse: the measurements do not fit, or leave the position open.",
+    "ellipse": "No ellipse: the measurements do not fit, or do not determine a position.",
     "region": "There is no cost to show.",
     "bound": "No proof was attempted.",
 }

@@ -24,12 +24,12 @@ from .voyage import WITH_GNSS, WITHOUT_GNSS, draw_accuracy, region_map, track_ma
 _SOURCES = {FixSource.GNSS: WITH_GNSS, FixSource.DOPPLER: WITHOUT_GNSS, FixSource.NONE: "#c9d1d9"}
 _VERDICTS = {CONSISTENT: (WITH_GNSS, "o"), UNDECIDED: (MUTED, "."), CONTRADICTED: (ALERT, "x")}
 _OF_TIMELINE = (
-    "The bar is the source of fix_selected. Each check of GNSS is marked at the size of error that "
-    "it could have seen."
+    "The bar shows which source was published on fix_selected. Each check of GNSS is plotted at "
+    "the smallest error that it could have detected."
 )
 _OF_TRACK = (
-    "The bands are the bounds while there was no GNSS, and may reach beyond the map. The coast is "
-    "good only to about a kilometre."
+    "The bands show the error bounds while there was no GNSS, and may reach beyond the map. The "
+    "coastline is accurate only to about a kilometre."
 )
 # A GNSS fix is compared with a Doppler fix that is this near in time.
 _SAME_TIME_S = 15.0

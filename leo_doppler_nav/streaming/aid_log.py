@@ -2,38 +2,51 @@
 
 from __future__ import annotations
 
-import re
+from collections import defaultdict
 from collections.abc import Mapping
 
 from ..navigation.records import AidState, AidStatus
-from .events import Step
+from .events import Repeats, Step
 
-_TITLES = {"gnss": "GNSS", "doppler": "the Doppler", "base": "the base", "start": "start"}
+_TITLES = {
+    "gnss": "GNSS",
+    "doppler": "the Doppler",
+    "base": "the base station",
+    "start": "the stated start",
+}
 
 
 class AidLog:
     def __init__(self) -> None:
-        # By aid: the last status that had a reason, with its numbers left out.
-        self._told: dict[str, AidStatus] = {}
+        self._warnings: defaultdict[str, Repeats] = defaultdict(Repeats)
+        # The aids of which the last warning was a rejection.
+        self._rejected: set[str] = set()
 
     def note(self, aids: Mapping[str, AidStatus], out: Step) -> None:
         for name, status in aids.items():
-            told = self._told.get(name)
             if status.reason:
-                self._told[name] = status._replace(reason=re.sub(r"[\d,.+-]+", "", status.reason))
-                if self._told[name] != told:
-                    out.warn(in_a_sentence(name, status))
-            elif told is not None and status.state is AidState.USED:
-                del self._told[name]
-                if told.state is AidState.REJECTED:
+                self._warn(name, status, out)
+            elif status.state is AidState.USED:
+                self._warnings.pop(name, None)
+                if name in self._rejected:
+                    self._rejected.remove(name)
                     out.inform(f"The navigator uses {_title(name)} again.")
+
+    def _warn(self, name: str, status: AidStatus, out: Step) -> None:
+        if status.state is AidState.REJECTED:
+            self._rejected.add(name)
+        else:
+            self._rejected.discard(name)
+        warning = in_a_sentence(name, status)
+        if self._warnings[name].is_new_text(warning):
+            out.warn(warning)
 
 
 def in_a_sentence(name: str, status: AidStatus) -> str:
     """For a status that has a reason."""
     reason = status.reason.rstrip(".")
     if status.state is AidState.REJECTED:
-        return f"The navigator does without {_title(name)}: {reason}."
+        return f"The navigator is not using {_title(name)}: {reason}."
     return f"The navigator has corrected {_title(name)}: {reason}."
 
 

@@ -35,9 +35,11 @@ class Audit(NamedTuple):
     def warning(self) -> str | None:
         if self.verdict == AGREES:
             return None
-        outcome = "starts again from it" if self.restarted else "follows GNSS"
+        outcome = "The navigator keeps following GNSS."
+        if self.restarted:
+            outcome = "The navigator restarts from that fix."
         distance = in_words(self.distance_m)
-        return f"The certified fix is {distance} from the navigator, which {outcome}."
+        return f"The certified fix is {distance} from the navigator's position. {outcome}"
 
 
 def audit_of(estimate: Estimate, fix: Fix, *, follows_gnss: bool) -> Audit:

@@ -45,12 +45,12 @@ class Carrier:
         later = replace(solved, solution=solution, time_s=time_s, origin=solved)
 
         age = _age(later)
-        remedy = "Wait for the next."
+        remedy = "Waiting for the next solve."
         if estimate.odometry is None and self._context.top_speed_mps:
             age += ", and there is no odometry"
             remedy = "Publish odometry, or set max_speed_mps: 0 for an antenna that never moves."
         later = replace(later, reason=f"{age}. It is carried forward with a larger covariance.")
-        return gated(later, self._context.options, f"{age}. Carried forward, its", remedy)
+        return gated(later, self._context.options, f"{age}. Carried forward to now, its", remedy)
 
 
 def widened(fix: Fix, later: Fix, options: BatchOptions) -> Fix:

@@ -66,11 +66,12 @@ class Checkpoint:
 
         if not self.file.read(restore):
             self._engine.forget()
-            return f"starting afresh; the state is kept in {self.file.path}"
+            return f"no saved state was read; this run's state will be saved in {self.file.path}"
         if age_s > max_age_s:
             return (
-                f"{self.file.path} is {age_s:,.0f} s old, more than state_max_age_s, and the robot "
-                "may have been moved: only its orbits and calibrations are used"
+                f"{self.file.path} is {age_s:,.0f} s old, which is more than state_max_age_s. The "
+                "vehicle may have moved since, so only the file's orbits and calibrations are "
+                "used."
             )
         count = self._engine.batcher.measurements_held
         return f"resumed {count} measurements from {self.file.path}, saved {age_s:,.0f} s ago"

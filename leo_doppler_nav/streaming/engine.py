@@ -187,9 +187,9 @@ class Engine:
             return
         text = f"The measurements' timestamps have stepped by {step.size_s:+,.0f} s."
         if self.alignment.steps.odometry_shift_s:
-            text += " The odometry's have not, and are moved on to that clock."
+            text += " The odometry's timestamps have not, so they are shifted to match."
         if step.needs_restart:
-            text += " The fixes and the navigator start again."
+            text += " The earlier measurements are dropped, and the navigator restarts."
             self.navigation.start_again()
             self.odometry.reset()
             self.batcher.jump(now_s, Window())
@@ -308,9 +308,12 @@ class Engine:
         """Returns why no solve will come of it, if so."""
         fix = self.latched.fix
         if self.batcher.is_finished and fix is not None and fix.valid:
-            return "The seed has been given, and still stands; call reset for another."
+            return "The seed has been published and is still valid; call reset to get another."
         if not len(self.batcher.window):
-            return "The window holds no measurements; publish clouds on doppler."
+            return (
+                "There are no recent measurements to solve; publish them as PointCloud2 on the "
+                "topic doppler."
+            )
         if self.batcher.is_finished:
             self.solves.start_mode_again()
         self.batcher.request(now_s)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Set
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -12,6 +13,8 @@ from ..settings import Settings
 from .jobs import Answer, Job
 from .navigation import Report
 from .options import BatchOptions
+
+_NUMBER = re.compile(r"[+-]?\d[\d,.]*")
 
 
 class Heard(NamedTuple):
@@ -130,6 +133,10 @@ class Repeats:
         is_new = gist != self._last
         self._last = gist
         return is_new
+
+    def is_new_text(self, text: str) -> bool:
+        """Whether a text differs from the last in more than its numbers."""
+        return self.is_new(_NUMBER.sub("", text))
 
     def warn_once(self, text: str | None, out: Step) -> None:
         """Log a standing warning when it begins or changes."""

@@ -73,14 +73,16 @@ def fix_of(batch: Batch, solution: Solution, options: BatchOptions) -> Fix:
         reason=solution.reason,
         front_end=(int(tuner_ids[lowest]), float(carriers_hz[lowest])),
     )
-    remedy = "Waiting for more passes; a higher limit would give a worse fix sooner."
+    remedy = (
+        "Waiting for more passes. A higher limit would give a fix sooner, but a less accurate one."
+    )
     if batch.settings.time_sigma_s is None and np.isnan(batch.measurements.time_sigma_s).all():
         remedy = (
-            "Waiting for passes that show the timestamps' offset from UTC, which near the equator "
-            "may never come. If the clock follows NTP or GNSS, state its error with time_sigma_s, "
-            "such as 0.01."
+            "Waiting for passes that show how far the timestamps are from UTC. Near the equator "
+            "they may never come. If the clock follows NTP or GNSS, state its error with "
+            "time_sigma_s, such as 0.01."
         )
-    return gated(fix, options, "Certified, but the", remedy)
+    return gated(fix, options, "The position is certified, but its", remedy)
 
 
 def gated(fix: Fix, options: BatchOptions, opening: str, remedy: str) -> Fix:
@@ -95,12 +97,9 @@ def gated(fix: Fix, options: BatchOptions, opening: str, remedy: str) -> Fix:
         limit_m = getattr(options, option)
         if limit_m is None:
             continue
-        if value_m is None:
-            excess = "is unknown, so not within"
-        elif value_m <= limit_m:
+        if value_m is not None and value_m <= limit_m:
             continue
-        else:
-            excess = f"of {value_m:,.0f} m is above"
-        reason = f"{opening} {name} {excess} {option} ({limit_m:,.0f}). {remedy}"
+        size = "unknown" if value_m is None else f"{value_m:,.0f} m"
+        reason = f"{opening} {name} is {size}, and {option} allows only {limit_m:,.0f} m. {remedy}"
         return replace(fix, valid=False, reason=reason)
     return fix

@@ -72,8 +72,8 @@ def describe(fix: Fix) -> str:
     )
     if solution.protection_level_m is not None:
         text += (
-            f" and a protection level of {solution.protection_level_m:,.0f} m "
-            f"(threat: {solution.protection_threat})"
+            f" and a protection level of {solution.protection_level_m:,.0f} m (set by: "
+            f"{solution.protection_threat})"
         )
     if solution.coarse:
         text += ", which is coarse"

@@ -106,7 +106,10 @@ class GnssAdmission:
 
     def reject(self, time_s: float, error_m: float) -> None:
         """A fix that ends a gap is beyond the navigator's protection level."""
-        self.reason = f"it has returned {in_words(error_m)} from the navigator, beyond its bound"
+        self.reason = (
+            f"it came back {in_words(error_m)} from the navigator's position, which is more than "
+            "the protection level allows"
+        )
         self._rejection = _Rejection(time_s, time_s, error_m)
 
     def _pass_time(self, time_s: float) -> None:

@@ -37,8 +37,9 @@ _COMPARISON_S = 10.0
 # An honest receiver is within so many of the σ that it states.
 _GNSS_SIGMAS = 10.0
 _HELD_BACK = (
-    "GNSS's timestamps have stepped against their arrival. Its fixes are held back until they are "
-    "steady again, or a measurement or odometry shows whose clock it was."
+    "GNSS's timestamps have jumped, compared with the times at which its fixes arrive. Its fixes "
+    "are not used until the timestamps are steady again, or until a measurement or the odometry "
+    "shows which clock jumped."
 )
 
 
@@ -203,7 +204,10 @@ class GnssInput:
             self._admission.reject(aligned.fix.time_s, error_m)
         else:
             size = f"{error_m / 1e3:,.1f} km"
-            reason = f"GNSS has come {size} from the Doppler fix, beyond its bound."
+            reason = (
+                f"GNSS reports a position {size} from the Doppler fix, which is more than the "
+                "protection level allows."
+            )
             self._monitor.contradict(aligned.fix, reason, error_m)
         return False
 
@@ -261,7 +265,7 @@ class GnssInput:
 
     def _raise_step_alarm(self, change: GnssClockChange) -> None:
         size = f"{change.lone_step_s:+,.0f} s"
-        reason = f"GNSS's timestamps have stepped by {size}, and no others have."
+        reason = f"GNSS's timestamps have stepped by {size}, but no other input's timestamps have."
         size_m = self._error_at_step_m or math.inf
         self._monitor.trust.raise_alarm(Alarm(reason, size_m, change.time_s))
 

@@ -54,7 +54,7 @@ class Batch:
         return replace(found, evidence=None)
 
     def failed(self, cause: str) -> Solution:
-        reason = f"The solver failed ({cause}). The next batch is solved afresh."
+        reason = f"The solver failed ({cause}). The next solve will start from scratch."
         return Solution(verdict=Verdict.UNCERTIFIED, reason=reason, cause=SOLVER_FAILED)
 
 
@@ -92,7 +92,12 @@ class CheckJob:
         if known and known.end_s < self.time_s:
             measurements = measurements[measurements.time_s > known.end_s - _OVERLAP_S]
         if not len(self.track) or not len(measurements):
-            return Checked(Check(UNDECIDED, "No measurement has a GNSS fix of its time."))
+            return Checked(
+                Check(
+                    UNDECIDED,
+                    "GNSS cannot be checked: it has no fix at the times of the measurements.",
+                )
+            )
         found = check(
             measurements, self.catalog, self.settings, position=self.track, calibration=known
         )
@@ -104,7 +109,12 @@ class CheckJob:
         return Checked(found)
 
     def failed(self, cause: str) -> Checked:
-        return Checked(Check(UNDECIDED, f"The check failed ({cause}). The next is made afresh."))
+        return Checked(
+            Check(
+                UNDECIDED,
+                f"The check of GNSS failed ({cause}). The next check will start from scratch.",
+            )
+        )
 
 
 Job = Batch | CheckJob

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Set
 from dataclasses import replace
 
 import numpy as np
 
+from ..solution import Verdict
 from .carrying import Carrier, widened
 from .context import Context
 from .events import Audience, Repeats, Step
@@ -139,8 +139,11 @@ class LatchedFix:
         out.messages += fix_messages(fix, self._context.frame_id, for_filter=for_filter).items()
         if fix.valid:
             self._log_valid(fix, out)
-        elif self._log.is_new(re.sub(r"[\d,.]+", "", fix.reason)):
-            out.inform(f"no fix ({fix.solution.verdict}): {fix.reason}")
+        elif self._log.is_new_text(fix.reason):
+            verdict = fix.solution.verdict
+            # A certified position is refused by a limit, which its reason names.
+            heading = "no fix" if verdict is Verdict.CERTIFIED else f"no fix ({verdict})"
+            out.inform(f"{heading}: {fix.reason}")
 
     def _log_valid(self, fix: Fix, out: Step) -> None:
         solution = fix.solution

@@ -89,8 +89,8 @@ class GnssMonitor:
             return "there are no orbits."
         if self.track.latest_s - self._finished_s > CHECK_SPAN_S:
             if check is None:
-                return "the first check is still to come."
-            return "no measurement is of the time of its latest fixes."
+                return "the first check has not run yet."
+            return "there are no measurements from the time of its latest fixes."
         if check is None or check.verdict == CONSISTENT:
             return None
         return check.reason
@@ -113,7 +113,7 @@ class GnssMonitor:
             return False
         if screened.jump_m:
             size = f"{screened.jump_m / 1e3:,.1f} km"
-            reason = f"GNSS has jumped by {size}, faster than a robot can move."
+            reason = f"GNSS has jumped by {size}, faster than the vehicle can move."
             self.contradict(fix, reason, screened.jump_m)
         return self.alarm is None
 

@@ -53,7 +53,8 @@ _JUST_BEFORE_S = 1e-3
 # The share of a report's interval by which rounding may have moved its time.
 _ROUNDING = 1e-3
 _LOST = (
-    "The navigator has no position yet: it starts from GNSS, from start, or from a certified fix."
+    "The navigator has no position yet. It needs a GNSS fix, a certified fix, or a position in "
+    "the setting start."
 )
 _ANCHORS = {"gnss": "the last GNSS fix", "start": "the stated start", "fix": "a certified fix"}
 
@@ -169,8 +170,8 @@ class Navigation:
             for tuner, offset_s in sorted(set_aside.items())
         )
         return (
-            f"The timestamps of {names}, so the navigator does without those "
-            "measurements until a certified fix. Set that clock to UTC."
+            f"The timestamps of {names}. The navigator will not use those measurements until there "
+            "is a certified fix. Set that receiver's clock to UTC."
         )
 
     @property
@@ -360,9 +361,10 @@ class Navigation:
         if rejection := self.gnss_rejection:
             rejected = AidStatus(AidState.REJECTED, rejection)
             estimate = replace(estimate, aids={**estimate.aids, GNSS: rejected})
+        since_s = max(time_s - estimate.anchored_s, 0)
         reason = (
-            f"Within {in_words(estimate.protection_level_m)}, "
-            f"{max(time_s - estimate.anchored_s, 0):,.0f} s after {_ANCHORS[estimate.anchor]}."
+            f"The error is within {in_words(estimate.protection_level_m)}. It is {since_s:,.0f} s "
+            f"since {_ANCHORS[estimate.anchor]}."
         )
         if warning := self.warning:
             reason += f" {warning}"

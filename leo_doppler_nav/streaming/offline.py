@@ -97,7 +97,9 @@ def navigated(
     messages: Recorded, engine: Engine, trial: TrackTrial | None = None, *, smooth: bool = False
 ) -> Track:
     if not engine.context.options.navigation_rate_hz:
-        raise InputError("the navigator's rate is 0, which silences it; give a positive rate")
+        raise InputError(
+            "the navigator's rate is 0, so it would give no positions; give a positive rate"
+        )
     timeline = Timeline()
     engine.context.is_for_track = True
     trial = trial or TrackTrial()
@@ -167,7 +169,7 @@ def aid_messages(
     readings = _rows("pressure", pressure, (2,), "time and pascals", measured_s)
     lowest_pa, highest_pa = PRESSURE_RANGE_PA
     if not np.all((readings[:, 1] >= lowest_pa) & (readings[:, 1] <= highest_pa)):
-        raise InputError("pressure holds a value that is no air pressure; give pascals")
+        raise InputError("pressure holds a value that cannot be an air pressure; give pascals")
     streams: list[Recorded] = [
         ((nanoseconds(row[0]), "gnss", GnssFix(*row)) for row in _listed(fixes)),
         ((nanoseconds(each.time_s), "odometry", each) for each in samples),
@@ -205,7 +207,9 @@ def _rows(
         return np.zeros((0, widths[0]))
     has_shape = rows.ndim == 2 and rows.shape[1] in widths
     if not has_shape or not np.all(np.abs(rows[:, 0]) < LARGEST_TIME_S):
-        raise InputError(f"{name} is not rows of numbers as expected; give Unix {columns}")
+        raise InputError(
+            f"{name} has the wrong shape, or is not numbers; give rows of Unix {columns}"
+        )
     if problem := no_overlap(measured_s, rows[:, 0]):
         raise InputError(f"{name}: {problem}")
     return rows[np.argsort(rows[:, 0], kind="stable")]

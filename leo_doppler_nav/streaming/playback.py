@@ -66,7 +66,11 @@ class _Player:
         engine = self._engine
         if self._first_problem:
             refused = _listed(engine.refused)
-            log.warning("messages refused: %s; first %s", refused, self._first_problem)
+            log.warning(
+                "messages that could not be used: %s; the first was %s",
+                refused,
+                self._first_problem,
+            )
         dropped = engine.dropped
         if engine.solves.without_odometry:
             dropped["no_odometry"] = engine.solves.without_odometry

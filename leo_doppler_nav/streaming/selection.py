@@ -119,7 +119,7 @@ class Selector:
             return False
         standing = f"but not checked: {unchecked}" if unchecked else "and the Doppler fits it."
         self._filled_in_from_s = None
-        self._switch(time_s, FixSource.GNSS, f"GNSS is there, {standing}")
+        self._switch(time_s, FixSource.GNSS, f"GNSS is available, {standing}")
         return True
 
     def presence(self, tick: Tick, alarm: Alarm | None) -> GnssPresence:

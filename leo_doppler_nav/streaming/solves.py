@@ -92,7 +92,7 @@ class Solves:
         """Where the latest certified fix puts the robot at a time."""
         fix = self.fix
         if fix is None:
-            return no_fix(time_s, self.obstacle() or "The first batch is not solved yet.")
+            return no_fix(time_s, self.obstacle() or "The first solve has not finished yet.")
         if not fix.valid or fix.time_s == time_s:
             return replace(fix, time_s=time_s)
         return self._carrier.carried(fix, time_s)
@@ -103,10 +103,10 @@ class Solves:
         measurements = self._batcher.next_measurements()
         if not len(measurements):
             if self.fix is None and context.newest_measurement_s == -math.inf:
-                return "No measurements yet: publish clouds on doppler."
+                return "No measurements yet: publish them as PointCloud2 on the topic doppler."
             return None
         if not self._batcher.has_orbits(measurements):
-            return "No orbits yet: publish TLE or OMM text on ephemeris."
+            return "No orbits yet: publish TLE or OMM text on the topic ephemeris."
         has_odometry = context.options.use_odometry and len(context.odometry) > 0
         if not has_odometry or has_motion(measurements):
             return None
@@ -147,7 +147,10 @@ def unless_alias(
     if not error_s:
         return solution
     no_level: dict[str, Any] = {"protection_level_m": None, "protection_threat": None}
-    reason = f"{alias_reason(error_s, name)} If it is right already, call reset."
+    reason = (
+        f"{alias_reason(error_s, name)} If the clock is right and the vehicle was moved, call "
+        "reset."
+    )
     return replace(
         solution, verdict=Verdict.INCONSISTENT, cause="time_offset", reason=reason, **no_level
     )

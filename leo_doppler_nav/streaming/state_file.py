@@ -89,7 +89,9 @@ class StateFile:
                 return False
             # A power cut leaves a file cut short, or its blocks zero-filled.
             if not (header.startswith(_NAME) or _NAME.startswith(header.split(b"\0")[0])):
-                raise InputError(f"state_file {self.path} holds something else; name another file")
+                raise InputError(
+                    f"state_file {self.path} exists and is not a state file; name another file"
+                )
             version = header[len(_NAME) :].strip()
             if version.isdigit() and int(version) > VERSION:
                 raise InputError(

@@ -63,7 +63,8 @@ class TrackTrial:
         if not self._hidden and self.truth is None:
             raise InputError(
                 f"there is no GNSS fix to withhold from minute {from_min:g} of the recording, "
-                f"which lasts {minute:,.1f} minutes; give GNSS, and minutes in which it has a fix"
+                f"which lasts {minute:,.1f} minutes; give a recording with GNSS, and a minute at "
+                "which it has a fix"
             )
         if not self._hidden:
             log.warning("no GNSS is withheld, as those minutes of the recording have no fix")

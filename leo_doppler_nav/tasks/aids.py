@@ -34,10 +34,10 @@ USED, CONTRADICTED, UNUSED = "used", "contradicted", "unused"
 _VOID_PENALTY = -2 * np.log(0.01)
 _DECISIVE = 1e9
 BASE, CALIBRATION, HEIGHT = "base", "calibration", "height"
-_UNHEARD = " The base station heard none of these passes."
+_UNHEARD = " The base station was not used, as it received none of these passes."
 _UNVOUCHED = (
-    " An error in the base's position passes into the fix unseen, and the 1σ leaves it out; state "
-    "base_sigma_m."
+    " The 1σ assumes that the base station's position is exact, but any error in it shifts the "
+    "fix. State that error with base_sigma_m."
 )
 _DROPPED = {
     BASE: " The base station's data do not fit, and were dropped; check its position and clock.",

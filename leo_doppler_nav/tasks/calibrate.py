@@ -66,7 +66,7 @@ def calibrate(
         raise InputError(f"Cannot calibrate. {too_few(measurements, status)}")
     if observations.motion.any() and settings.odometry_heading_sigma_deg is None:
         raise InputError(
-            "Cannot calibrate: the receiver moves, and one position does not place it. Give its "
+            "Cannot calibrate: the receiver moves, so one known position is not enough. Give its "
             "track, or state odometry_heading_sigma_deg if the odometry is east-north-up."
         )
     for tried in map(_with_free_latency, alternatives(problem)):

@@ -59,8 +59,9 @@ def _verified(receiver_m: Floats, solved: Solution, allowed_gap: float) -> Solut
         judged,
         verdict=Verdict.UNCERTIFIED,
         reason=(
-            f"This is not the optimum: a position {better.distance_m:,.0f} m away costs "
-            f"{proof.cost:.6g} against {cost:.6g}. Use the first alternative."
+            f"This is not the optimum: a position {better.distance_m:,.0f} m away fits better, "
+            f"with a cost of {proof.cost:.6g} against {cost:.6g}. That position is the first of "
+            "the alternatives."
         ),
         covariance_enu_m2=None,
         protection_level_m=None,

@@ -102,7 +102,7 @@ def _reported(found: Judgement) -> Check:
     if found.step_s:
         reason += f" The measurements' timestamps have stepped by {abs(found.step_s):.1f} s."
     if found.calibration_dropped:
-        reason += " The calibration was of no use, and was dropped."
+        reason += " The calibration did not help with these measurements, so it was left out."
     if relies:
         reason += (
             " This relies on the calibration: if the receiver was restarted since, calibrate again."

@@ -25,8 +25,8 @@ _MOST_ALTERNATIVES = 10
 # The solver's own model and its many more measurements may move the fix by this much.
 _SOLVER_MOVES_M = 30e3
 _CHECK = (
-    "Check that the orbits are those of the satellites heard and from that day, that timestamps "
-    "are UTC, and the carrier."
+    "Check that the orbits are of the satellites received and from that day, that the timestamps "
+    "are UTC, and that the carrier frequency is right."
 )
 
 
@@ -76,12 +76,14 @@ def judged(
         return _ambiguous(solution, best, competing)
     if solution.verdict is not Verdict.AMBIGUOUS and best.significance < beyond_chance:
         reason = (
-            "So few passes could match satellites of this catalogue by chance. Record more passes, "
-            "or give norad_id."
+            "With so few passes, the match to satellites of this catalogue could be chance. "
+            "Record more passes, or give norad_id."
         )
         return _overruled(solution, Verdict.INSUFFICIENT, reason)
     if solution.verdict is Verdict.CERTIFIED and (others := identifier.look_alikes(finding)):
-        return _ambiguous(solution, best, others, "if the orbits lack a satellite that was heard")
+        return _ambiguous(
+            solution, best, others, "if a satellite that was received is missing from the orbits"
+        )
     return solution
 
 
@@ -93,7 +95,7 @@ def unexplained(known: Solution, finding: Finding | None, identifier: Identifier
     if known.cause is not None:
         return known
     if finding is None:
-        reason = "Nowhere do the measurements match the catalogue's satellites."
+        reason = "No position was found at which the measurements match the catalogue's satellites."
     elif finding.share < LEAST_SHARE:
         reason = f"At best {finding.share:.0%} of the measurements match a satellite."
     else:
@@ -114,7 +116,10 @@ def refused_for_lost_samples(solution: Solution, rate: float, settings: Settings
     """The satellites fit at that rate, but the solver cannot follow it, or must not."""
     remedy = "Correct the timestamps, or solve a shorter stretch."
     if settings.time_sigma_s is not None:
-        remedy = "Correct the timestamps, or leave time_sigma_s unset to have that estimated."
+        remedy = (
+            "Correct the timestamps, or leave time_sigma_s unset so that the solver estimates "
+            "their drift."
+        )
     refused = _overruled(solution, Verdict.INCONSISTENT, f"{_lost_samples(rate)} {remedy}")
     return replace(refused, cause="time_offset")
 
@@ -125,7 +130,7 @@ def no_orbits(known: Solution, settings: Settings) -> Solution:
         return known
     reason = (
         f"No satellite can be identified: no elements are within {settings.max_orbit_age_days:g} "
-        "days of the timestamps. Check them, or give elements from that date."
+        "days of the timestamps. Check the timestamps, or give elements from that date."
     )
     return replace(known, reason=reason)
 
@@ -171,8 +176,8 @@ def _ambiguous(
             listed.append(alternative(each.receiver.ecef_m, cost, solution.ecef_m))
     listed = sorted(listed, key=lambda each: each.cost)[:_MOST_ALTERNATIVES]
     reason = (
-        f"Another position, {listed[0].distance_m / 1e3:,.0f} km away, fits about as well "
-        f"{when}. Record until a pass of another orbital plane is heard, or give norad_id for some "
+        f"Another position, {listed[0].distance_m / 1e3:,.0f} km away, fits about as well {when}. "
+        "Record a pass of a satellite in another orbital plane, or give norad_id for some "
         "measurements."
     )
     return replace(_overruled(solution, Verdict.AMBIGUOUS, reason), alternatives=tuple(listed))

@@ -48,7 +48,10 @@ def solve_labelled(
         for span_s in np.ptp(time_s) * np.array(_SHORTER):
             latest = _solved(measurements, catalog, settings, aids, time_s.max() - span_s)
             if latest.verdict is Verdict.CERTIFIED and (latest.horizontal_sigma_m or 0) < to_beat_m:
-                note = f" No constant velocity fits more, so it is of the last {span_s:,.0f} s."
+                note = (
+                    f" Only the last {span_s:,.0f} s were used, because no constant velocity fits "
+                    "a longer stretch."
+                )
                 return replace(latest, reason=latest.reason + note)
     return whole
 

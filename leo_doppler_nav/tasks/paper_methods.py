@@ -39,7 +39,9 @@ def by_a_papers_method(inputs: Inputs, problem: Problem) -> Solution:
             start_m = minimize(plain, start_m)
     checked = exclude_faults(fit_from(problem, Candidate(start_m, {}), minimize), minimize)
     poor = ", and its position does not explain the data" if checked.inconsistency else ""
-    reason = f"The method {settings.method} gives no proof{poor}. Use the method certified."
+    reason = (
+        f"The method {settings.method} gives no proof{poor}. For a proof, set method to certified."
+    )
     solution = unproven(inputs, fit := checked.fit, Verdict.UNCERTIFIED, reason)
     if not with_sdp:
         return solution

@@ -24,7 +24,10 @@ from .accounts import Inputs
 from .aids import CONTRADICTED, UNUSED, USED
 from .verdict import judged
 
-_MISSING = ' The terrain would narrow it: run pip install ".[terrain]" in the source folder.'
+_MISSING = (
+    ' A terrain model would make the fix more accurate: run pip install ".[terrain]" in the '
+    "source folder."
+)
 _DROPPED = " The data contradict the terrain's height, so it was dropped."
 # The relief counts within this many σ of the fix.
 _REACH_SIGMAS = 2.0

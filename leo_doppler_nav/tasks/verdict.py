@@ -43,7 +43,10 @@ def judged(inputs: Inputs, best: Explanation) -> Solution:
             "well. Record a pass on another ground track to tell them apart."
         )
         if settings.clock == "auto" and not problem.white_noise:
-            reason += " If the oscillator has settled or is disciplined, say so with clock."
+            reason += (
+                " It may also help to set clock: to drift if the oscillator has warmed up, or to "
+                "none if it is disciplined."
+            )
     elif test.best.nonlinearity > 1 and not problem.white_noise:
         reason = (
             "The fit did not converge. Record more passes, or state what you know of the "
@@ -51,13 +54,13 @@ def judged(inputs: Inputs, best: Explanation) -> Solution:
         )
     elif settings.method == "sdp" and not (test.relaxation and test.relaxation.tight):
         reason = (
-            "The SDP is not tight, so it proves nothing of this position. Use the method "
+            "The SDP is not tight, so it proves nothing about this position. Set method to "
             "certified, or record a pass on another heading."
         )
     elif settings.method != "sdp" and not test.proof.finished:
         reason = (
-            f"The proof was not finished within {settings.max_cubes:,} cubes. Raise max_cubes, or "
-            "record more passes."
+            "The proof that no other position fits better was not finished within "
+            f"{settings.max_cubes:,} cubes of search space. Raise max_cubes, or record more passes."
         )
     elif too_weak := undetermined(protection.covariance_enu_m2, time_sigma_s):
         verdict, reason = Verdict.INSUFFICIENT, too_weak

@@ -34,7 +34,7 @@ def test_frozen_wheels_are_covered_and_named_and_undone():
     frozen = of_odometry(200, 100, wheel_speed_factor=0.0)
     outcome = played(short_case("ground_car", frozen, 420), **NO_AUDITS)
     assert_safe(outcome)
-    assert any("does without the odometry" in text for text in warnings(outcome))
+    assert any("is not using the odometry" in text for text in warnings(outcome))
     # To follow the wheels would put it 1,000 m off.
     assert outcome.table[-1, 0] < 400
 
@@ -141,7 +141,7 @@ def test_a_start_that_is_11_km_off_is_covered_and_named_and_left():
     wrong = Failure(0, 0, gnss={"gnss": "none"}, start_error_m=(11e3, 0.0))
     outcome = played(short_case("ground", wrong, 300), **NO_AUDITS)
     assert_safe(outcome)
-    assert any("does without start" in text for text in warnings(outcome))
+    assert any("is not using the stated start" in text for text in warnings(outcome))
     assert outcome.table[0, 0] > 10e3 and outcome.table[-1, 0] < 5e3
 
 

@@ -151,4 +151,4 @@ def test_the_log_has_a_findings_start_a_reminder_and_its_end_however_it_flickers
         if text := "".join(news.warnings + news.recoveries):
             said[now_s] = text
     assert list(said) == [0, 300, 410]
-    assert said[0] == "Weak signal. Few. Move." and "is over" in said[410]
+    assert said[0] == "Weak signal. Few. Move." and "has cleared" in said[410]

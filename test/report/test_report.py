@@ -151,7 +151,7 @@ def test_each_proof_is_shown_with_its_scope(case, written):
     assert f"{solution.certificate.lower_bound:,.3f}" in bound
     for words in sdp.scope, "Resulttight", "12.500, from 41 normal points", "2.0e-09":
         assert words in relaxed
-    assert "Protection level8 kmhorizontal; largest threat: bad pass" in text
+    assert "Protection level8 kmhorizontal; set by: bad pass" in text
 
 
 @pytest.mark.parametrize("level_m", [None, np.inf, 40e3])

@@ -96,7 +96,7 @@ def test_the_seed_is_the_first_batch_that_passes_the_gate_at_any_speed(speed):
     assert batches[-1] == [s for s in GAPPY if s < 780]
     assert len(batches[-2]) < 150
     assert engine.health()["valid_fixes"] == 1
-    assert "The seed has been given" in engine.step(SolveNow(1e4)).problem
+    assert "The seed has been published" in engine.step(SolveNow(1e4)).problem
 
 
 def test_the_gate_says_why_a_certified_fix_is_not_valid():
@@ -105,7 +105,7 @@ def test_the_gate_says_why_a_certified_fix_is_not_valid():
     assert engine.batch(0)
     fix = engine.answer(0, certified(sigma_m=501))
     assert not fix.valid
-    assert "501 m is above max_horizontal_sigma_m" in fix.reason
+    assert "501 m, and max_horizontal_sigma_m allows only" in fix.reason
 
 
 def test_order_and_repeats_do_not_change_the_batch():

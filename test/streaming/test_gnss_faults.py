@@ -185,6 +185,6 @@ def test_our_own_error_does_not_lock_out_gnss_that_returns():
         return None if 80 < second < 110 else way(second)
 
     engine = drive(wheels, said, 195, odometry=True, trust_odometry=True)
-    assert any("beyond its bound" in line for line in engine.log)
+    assert any("more than the protection level allows" in line for line in engine.log)
     assert engine.health()["gnss_alarms"] == 0 and 194 in passed(engine)
     assert track(engine, way)[194][0] < 20

@@ -108,7 +108,7 @@ def test_gnss_whose_timestamps_step_with_no_other_clock_to_ask_is_held_back_only
     for now_s in range(30):
         step = engine.hear("gnss", GnssFix(1.7e9 + now_s + 18 * (now_s > 9), 58, 10, 0), now_s)
         sent, warnings = sent + [now_s] * len(step.messages), warnings + step.warnings
-    assert sent == [*range(10), *range(12, 30)] and "held back" in warnings[0]
+    assert sent == [*range(10), *range(12, 30)] and "are not used" in warnings[0]
     assert engine.health()["gnss_not_checked"] == "there are no measurements."
 
 

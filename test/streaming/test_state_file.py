@@ -152,7 +152,7 @@ def test_damage_gives_the_whole_window_or_none_and_the_file_is_kept(saved, messa
 
 @pytest.mark.parametrize(
     ("content", "words"),
-    [(b"IRIDIUM 106\n", "holds something else"), (b"leo_doppler_nav state 2\n", "version 2")],
+    [(b"IRIDIUM 106\n", "is not a state file"), (b"leo_doppler_nav state 2\n", "version 2")],
 )
 def test_another_file_is_refused_and_left_alone(tmp_path, content, words):
     (tmp_path / "file").write_bytes(content)

@@ -131,7 +131,7 @@ def test_the_odometry_follows_a_step_that_it_lacks(was_s, by_s, of_odometry_s, i
     last = engine.batch(300, ended=True).measurements[-1:]
     assert last.time_s[0] == START_S + 296 + was_s + by_s
     assert last.receiver_velocity_enu_mps[0, 0] / gain_mps2 == pytest.approx(296, abs=0.01)
-    assert any("are moved on to that clock" in each for each in engine.log) == is_moved
+    assert any("are shifted to match" in each for each in engine.log) == is_moved
 
 
 SECONDS = np.arange(200)

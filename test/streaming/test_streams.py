@@ -167,7 +167,7 @@ def test_a_steady_offset_is_named_and_taken_off(ahead_s):
     run = played(fast, gnss="healthy", gnss_ahead_s=ahead_s)
     values = health(run.engine)
     assert values["gnss_clock_ahead_s"] == pytest.approx(ahead_s, abs=0.01)
-    assert any("are moved on to that clock" in text for _, text in run.timeline.warnings)
+    assert any("are shifted to match" in text for _, text in run.timeline.warnings)
     assert sources(run) == ["gnss"] and values["gnss_check"] == "consistent"
     assert np.median(run.navigated(run.timeline.start_s + 60)[:, 0]) < 10
 

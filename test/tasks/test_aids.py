@@ -126,7 +126,7 @@ def test_a_misplaced_base_is_within_the_level_and_in_the_covariance_once_that_is
     scene = simulate(WITH_BASE)
     base = {"base": scene.base, "base_position": np.add(scene.truth.base_position, [0.007, 0, 0])}
     silent, error_m, distance = solved(scene, EXACT_TIME, **base)
-    assert 400 < error_m < silent.protection_level_m and "state base_sigma_m" in silent.reason
+    assert 400 < error_m < silent.protection_level_m and "with base_sigma_m" in silent.reason
     stated, _, covered = solved(scene, replace(EXACT_TIME, base_sigma_m=500), **base)
     assert covered < 3 < distance and stated.base == "used" and "base_sigma_m" not in stated.reason
 

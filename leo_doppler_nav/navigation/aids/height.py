@@ -66,7 +66,7 @@ def reject_contradicted_terrain(f: Filter, solution: Solution) -> None:
     assert solution.ecef_m is not None and solution.height_m is not None
     ground_m, _ = terrain.ground_at(solution.ecef_m, solution.horizontal_sigma_m or 0.0)
     error_m = ground_m - solution.height_m
-    reason = f"the certified fix is {in_words(abs(error_m))} from the terrain"
+    reason = f"the certified fix's height is {in_words(abs(error_m))} from the terrain's"
     reject_aid(f, HEIGHT, error_m, reason)
 
 

@@ -24,7 +24,7 @@ from .onsets import Exclusions
 from .smoothing import CONSERVATIVE, SmoothedEpoch, smoothed_epochs
 from .tape import Tape, TapedEpoch
 
-_FAILED_ALREADY = AidStatus(AidState.REJECTED, "it had failed already, as later data show")
+_FAILED_ALREADY = AidStatus(AidState.REJECTED, "later data show that it had already failed by then")
 # The share of a report's interval by which rounding may have moved its time.
 _ROUNDING = 1e-3
 

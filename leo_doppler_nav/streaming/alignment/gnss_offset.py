@@ -73,8 +73,11 @@ class GnssOffset:
         if self.is_too_large:
             return f"{found}; stamp both with one clock, in UTC."
         if self.shift_s:
-            return f"{found}, and are moved on to that clock."
-        return f"{found} that arrive with them. If that is no delay, stamp both with one clock."
+            return f"{found}. They are shifted to match."
+        return (
+            f"{found} that arrive with them. Unless one of the two is just delayed, stamp both "
+            "with one clock."
+        )
 
     @property
     def residual_s(self) -> float:
