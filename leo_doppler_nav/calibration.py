@@ -109,7 +109,7 @@ class Calibration:
     @classmethod
     def from_dict(cls, content: Any, source: str = "the calibration") -> Calibration:
         """The calibration that ``to_dict`` described, or an InputError that names ``source``."""
-        remedy = "make it anew with `leo-doppler calibrate`"
+        remedy = "make a new one with `leo-doppler calibrate`"
         if not isinstance(content, Mapping) or content.get("format") != FORMAT:
             raise InputError(f"{source} is not a calibration; {remedy}")
         if content.get("version") != VERSION:
@@ -160,7 +160,7 @@ def _checked(content: Mapping[str, Any]) -> Calibration:
         numbers |= {key: int(numbers.get(key, 0)) for key in ("phase", "norad_id", "tuner_id")}
         states.append(CalibratedState(str(given["name"]), str(given["unit"]), **numbers))
     if unknown := [each.name for each in states if each.name not in STATE_NAMES]:
-        raise ValueError(f"no state is called {unknown[0][:40]!r}")
+        raise ValueError(f"it names an unknown state, {unknown[0][:40]!r}")
     if any(each.sigma < 0 or each.phase < 0 for each in states):
         raise ValueError("a sigma or a phase is negative")
     correlation = np.array(content["correlation"], dtype=float).reshape(len(states), len(states))

@@ -30,8 +30,8 @@ def protect_inputs(outputs: Iterable[AnyPath], inputs: Iterable[AnyPath]) -> Non
                 if any(other and os.path.samestat(status, other) for other in others):
                     verb = "holds" if os.path.isdir(output) else verb
                     raise InputError(
-                        f"{output} {verb} the input {source}, which would be lost; write to "
-                        "another name"
+                        f"{output} {verb} the input {source}, which would be overwritten; give the "
+                        "output another name"
                     )
 
 
@@ -72,7 +72,7 @@ def _draft(path: Path, scratch: ExitStack, undo: ExitStack) -> Path:
     if path.exists() and not (path.is_file() or path.is_dir()):
         return path
     if path.exists() and not os.access(path, os.W_OK):
-        raise InputError(f"{path} is write-protected; write to another name")
+        raise InputError(f"{path} is write-protected; give the output another name")
     target = _real(path)
     for folder in reversed(target.parents):
         if not folder.exists():

@@ -32,7 +32,11 @@ def read_aids(
     elif "gnss" in paths:
         aids["gnss"], odometry = read_track_and_odometry(paths["gnss"], heights)
         if len(odometry) and has_odometry():
-            log.info("%s: that odometry is not used, as the recording has its own", paths["gnss"])
+            log.info(
+                "%s: the speed and heading in this log are not used, because the measurements "
+                "come with their own odometry",
+                paths["gnss"],
+            )
         elif len(odometry):
             aids["odometry"] = odometry
     if "odometry" in paths:

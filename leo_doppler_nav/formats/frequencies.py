@@ -46,7 +46,10 @@ def doppler_and_carrier(
             if doppler_hz is None:
                 _check_digits(frequency_hz, step_hz, written_step_hz, where)
             elif step_hz > COARSE_STEP * abs(_typical(frequency_hz)):
-                log.info("%s: the frequencies are rounded, so only the shifts are read", source)
+                log.info(
+                    "%s: the received frequencies are rounded, so only the Doppler column is read",
+                    source,
+                )
                 frequency_hz = None
         if doppler_hz is not None and frequency_hz is not None and carrier_hz is None:
             tuned_hz = np.round(frequency_hz - doppler_hz)
@@ -85,7 +88,9 @@ def _carrier(
     if column_hz is None:
         return np.full(count, given_hz)
     if np.any(np.abs(column_hz - given_hz) > 1):
-        log.warning("%s: --carrier-hz is not applied to measurements that state their own", source)
+        log.warning(
+            "%s: --carrier-hz is not applied to measurements that state their own carrier", source
+        )
     return np.where(np.isnan(column_hz), given_hz, column_hz)
 
 
@@ -136,8 +141,8 @@ def _check_agreement(
         first = int(np.argmax(differ))
         raise InputError(
             f"{where(first)}: the Doppler column says {doppler_hz[first]:.10g} Hz, but the "
-            f"frequency less the carrier is {received_hz[first]:.10g} Hz; rename the column that "
-            "was not measured"
+            f"frequency minus the carrier is {received_hz[first]:.10g} Hz; delete or rename the "
+            "column that was not measured"
         )
 
 

@@ -68,7 +68,7 @@ def _per_file(paths: Sequence[str], given: object, flag: str) -> list[str | None
         if len(values) > 1:
             raise InputError(
                 f"{flag}: {source_name(path)} matches patterns for {' and '.join(sorted(values))}; "
-                "make the patterns narrower"
+                "change the patterns so that each file matches only one"
             )
         chosen.append(values.pop() if values else default)
     return chosen

@@ -49,13 +49,16 @@ def read_pressures(path: str) -> list[Pressure]:
     lines = split_lines(text, source) if isinstance(text, str) else []
     header = grid.find_header(lines, _NAMES.score)
     if header is None:
-        raise InputError(f"{source} is no barometer's log; {_NAME_COLUMNS}")
+        raise InputError(f"{source} has no header with a time and a pressure; {_NAME_COLUMNS}")
     parser, time_s = required_dates(cells_under(header, lines, source, _NAMES))
     cells = parser.cells
     pressure_pa, _ = numbers_within(parser, "pressure", PRESSURE_RANGE_PA, _UNIT_REMEDY)
     is_unended = cells.line_numbers[-1] == len(lines)
     if is_unended and len(pressure_pa) > 1 and pressure_pa[-1] < pressure_pa[-2] / 2:
-        problem = f"{cells.describe('pressure', len(time_s) - 1)}, which is cut off; delete it"
+        problem = (
+            f"{cells.describe('pressure', len(time_s) - 1)}, which seems to be cut off; delete "
+            "that row"
+        )
         leave_out_if_few(problem, 1, len(pressure_pa))
         pressure_pa[-1] = np.nan
     time_s = usable_times(cells, time_s, np.isfinite(pressure_pa))

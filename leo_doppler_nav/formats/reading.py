@@ -67,7 +67,9 @@ def read_orbits(paths: Paths) -> Catalog:
 def _orbits_of_bag(path: str) -> list[Source]:
     if sources := read_bag(path)[1].sources:
         return sources
-    raise InputError(f"{path}: this bag holds no orbits; record `ephemeris`, or name an orbit file")
+    raise InputError(
+        f"{path}: this bag holds no orbits; record the topic `ephemeris`, or name an orbit file"
+    )
 
 
 def read_measurements(

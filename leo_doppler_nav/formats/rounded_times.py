@@ -47,7 +47,7 @@ def check_timestamps(
     name = _CLOCK_GRIDS_S.get(step_s, f"{step_s:,.10g} s")
     problem = (
         f"{where}: the times have lost digits, as in a spreadsheet or with %g: they are rounded to "
-        f"{name}, and a second moves the fix by 6.6 km; {KEEP_DIGITS}"
+        f"{name}, and an error of one second moves the fix by 6.6 km; {KEEP_DIGITS}"
     )
     if is_useless:
         raise InputError(problem)

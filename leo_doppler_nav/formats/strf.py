@@ -61,7 +61,8 @@ def read_strf(file: TextFile) -> Measurements:
         if float(match["radar"] or 0) > 0:
             raise InputError(
                 f"{source}, line {number}: this is an echo of the radar at site {match['radar']}, "
-                "whose Doppler shift has two legs; use recordings of a satellite's own transmitter"
+                "so its Doppler shift includes the path from the radar to the satellite; use "
+                "recordings of a satellite's own transmitter"
             )
         numbers.append(number)
         times_s.append(

@@ -223,7 +223,9 @@ def _unpack(data: bytes, source: str) -> bytes:
                 unpacked.write(block)
                 check_size(unpacked.tell(), f"{source}, unpacked")
     except EOFError:
-        log.warning("%s: the compressed data is cut off; its whole lines are read", source)
+        log.warning(
+            "%s: the compressed data is cut off; it is read up to its last complete line", source
+        )
         return unpacked.getvalue().rpartition(b"\n")[0] + b"\n"
     except ModuleNotFoundError as error:
         raise InputError(f"{source}: {error}") from None

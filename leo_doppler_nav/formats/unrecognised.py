@@ -34,7 +34,7 @@ def unrecognised(text: str, source: str) -> InputError:
         )
     lines = split_lines(text, source)
     if not text.strip():
-        return InputError(f"{source}: there is nothing in it; check that the recording ran")
+        return InputError(f"{source}: the file is empty; check that the recording ran")
     skipped = min(HEAD_LINES, head.count("\n") + (head == text))
     later = (n for n in range(skipped, len(lines)) if _MAY_BE_A_HEADER.search(lines[n]))
     for index in islice(later, HEAD_LINES):
@@ -52,7 +52,7 @@ def unrecognised(text: str, source: str) -> InputError:
             f"{source}, line {number}: the data start beyond {_LIMIT}; delete the lines above them"
         )
     if grid.is_numeric(re.split(r"[\s,;]+", line)):
-        cause = "is numbers with no names above them"
+        cause = "is a row of numbers with no header above it"
     else:
         cause = "does not name a time column and a Doppler or frequency column"
     remedy = f"start a table with {_HEADER}"

@@ -64,17 +64,17 @@ class FrameEvidence(IntEnum):
 
 
 _BECAUSE = {
-    FrameEvidence.NAME: "by the name of its frame",
-    FrameEvidence.ATTITUDE: "by its attitude",
-    FrameEvidence.TURN_RATE: "as its yaw turns against its turn rate",
-    FrameEvidence.GNSS: "by comparison with GNSS",
+    FrameEvidence.NAME: "judging by the name of its frame",
+    FrameEvidence.ATTITUDE: "judging by its attitude",
+    FrameEvidence.TURN_RATE: "judging by its yaw, which turns opposite to its turn rate",
+    FrameEvidence.GNSS: "judging by a comparison with GNSS",
 }
 _WORLDS = {
     Axes.Z_DOWN: "is mirrored, as with north-east-down axes or a clockwise heading for its yaw",
     Axes.Y_DOWN: "has its y axis down, as a camera's optical frame does",
     Axes.Y_UP: "has its y axis up",
 }
-_REMEDY = "publish it with z up and an anticlockwise yaw (REP 103), and then call reset"
+_REMEDY = "publish it with z up and an anticlockwise yaw (REP 103), and then call the reset service"
 
 
 class FrameNames(NamedTuple):
@@ -247,18 +247,18 @@ class FrameRepair:
 
     def _described(self) -> str | None:
         if self._local_level is not None:
-            return "its pose is Earth-fixed (ECEF), so it is turned into east, north and up"
+            return "its pose is Earth-fixed (ECEF), so it is converted to east, north and up"
         if self._evidence is FrameEvidence.NONE:
             return None
         because = _BECAUSE[self._evidence]
         if self._world is not Axes.Z_UP:
-            return f"{because}, it {_WORLDS[self._world]}; it is mended; {_REMEDY}"
+            return f"{because}, it {_WORLDS[self._world]}; its axes are converted; {_REMEDY}"
         if self._body is not Axes.Z_UP:
             return (
-                f"{because}, the body's z axis does not point up, so its axes are turned; if the "
-                "world's z axis points down, end that frame's name in _ned"
+                f"{because}, the body's z axis does not point up, so the body's axes are "
+                "converted; if the world's z axis points down, end that frame's name in _ned"
             )
-        return f"{because}, its z axis points up after all, so it is taken as it comes"
+        return f"{because}, its z axis points up after all, so it is used unchanged"
 
 
 class _TurnComparison:

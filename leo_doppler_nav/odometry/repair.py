@@ -30,18 +30,19 @@ _WARNINGS = {
     Defect.NO_TWIST: (
         "the twist is zero while the pose moves, so the velocity is taken from the pose"
     ),
-    Defect.WORLD_TWIST: "the twist is in the world's frame, so it is turned into the body's",
+    Defect.WORLD_TWIST: "the twist is in the world's frame, so it is rotated into the body's frame",
     Defect.NO_POSE: (
-        "the position stays as it is while the twist moves, so it is dead-reckoned along the "
-        "orientation, or else the turn rate; with neither, the course counts as straight"
+        "the twist shows motion but the pose's position does not change, so the position is "
+        "dead-reckoned; the heading comes from the orientation, or else from the turn rate, and "
+        "with neither the course is taken to be straight"
     ),
     Defect.MISMATCH: (
         "the twist does not match the pose's motion, so the velocity is taken from the pose; check "
         "the twist's unit and axes"
     ),
     Defect.CLOCKWISE_YAW: (
-        "by the pose's motion, its yaw is a heading clockwise from north, so it is mended; publish "
-        "the yaw anticlockwise from east (REP 103)"
+        "the pose's motion shows that its yaw is a heading clockwise from north, so the yaw is "
+        "converted; publish the yaw anticlockwise from east (REP 103)"
     ),
 }
 _TWIST_FROM_POSE = Defect.NO_TWIST, Defect.MISMATCH

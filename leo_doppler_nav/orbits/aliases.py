@@ -60,6 +60,7 @@ def clock_error_s(
 
 def alias_reason(error_s: float, known: str) -> str:
     return (
-        f"The Doppler fits where it would if the receiver were at {known}, and {error_s:+,.0f} s "
-        f"({error_s / 60:+.0f} minutes) had to be added to the timestamps. Set its clock to UTC."
+        f"A wrong clock would explain this position: a receiver at {known} appears here if its "
+        f"timestamps need a correction of {error_s:+,.0f} s ({error_s / 60:+.0f} minutes). Set its "
+        "clock to UTC."
     )

@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 
-REMEDY = "install a geoid with sudo apt install proj-data"
+REMEDY = "install a geoid with `sudo apt install proj-data`"
 
 _Lookup = Callable[[Floats, Floats], Floats]
 _SHARED = (f"{sys.prefix}/share", "/usr/local/share", "/usr/share")

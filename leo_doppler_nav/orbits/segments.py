@@ -65,7 +65,7 @@ def segments_of(table: StateTable) -> list[Ephemeris]:
     radius_m = np.linalg.norm(np.where(in_range[:, None], table.states[:, :3], 0), axis=1)
     in_range &= radius_m > _RADIUS_M[0]
     if not in_range.any():
-        raise ValueError("is in no orbit of the Earth; check that its positions are in km")
+        raise ValueError("is not an orbit about the Earth; check that its positions are in km")
     segments: list[Ephemeris] = []
     refusal = "has no states within its usable span; check the start and stop times"
     for run in _runs(table, np.flatnonzero(in_range)):

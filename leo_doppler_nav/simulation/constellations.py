@@ -127,7 +127,10 @@ def with_spares(catalog: Catalog, scenario: Scenario) -> Catalog:
     random = stream(scenario, "spares")
     leaders = [each for each in catalog if isinstance(each, ElementSet)]
     if scenario.spares and not leaders:
-        raise InputError("spares are copies of element sets; add TLEs, or set spares to 0")
+        raise InputError(
+            "spares are made by copying element sets, and the orbits have none; add TLEs, or set "
+            "spares to 0"
+        )
     spares = []
     for number in range(1, scenario.spares + 1):
         leader = leaders[random.integers(len(leaders))]

@@ -115,7 +115,7 @@ def test_restart_that_cannot_be_dated_goes_by_iridiums_own_numbers(read, control
     found = read(first + second, start_time=START_S - 20_000)
     assert_same(found[:169], control[:169])
     assert len(found) == len(control) and not np.isin(found.norad_id[169:], CATALOG.norad_ids).any()
-    assert "line 170: the counter restarts; what follows is taken to come straight" in caplog.text
+    assert re.search("line 170: the timestamps start again.*follow without a pause", caplog.text)
 
 
 @pytest.mark.parametrize(("lost", "before_s"), [(0.05, 0), (0.21, 0), (0.5, 0), (0.21, 60_000)])

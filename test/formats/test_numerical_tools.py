@@ -168,7 +168,7 @@ def test_other_format_is_named(tmp_path, reader, cause):
         ("[" + '{"time": 1, "doppler": 2},' * 9000, "this is JSON.*CSV"),
         (
             "   1.7696845e+09   4.1917000e+04   1.1419700e+04\n",
-            "numbers with no names.*lost digits",
+            "numbers with no header.*lost digits",
         ),
     ],
     ids=range(6),

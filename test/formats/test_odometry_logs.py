@@ -101,7 +101,7 @@ def test_each_boats_instruments_give_the_same_odometry(odometry_of, caplog, name
 )
 def test_odometry_keeps_its_time_through_a_jam(odometry_of, caplog, jam, jammed, is_counted):
     assert_voyage(odometry_of(lambda k: (jammed if k in jam else fix)(k) + log_and_compass(k)))
-    assert ["steady rate" in each for each in caplog.messages] == [True] * is_counted
+    assert ["at the usual rate" in each for each in caplog.messages] == [True] * is_counted
 
 
 def with_a_pause(k):

@@ -106,7 +106,7 @@ def test_two_digit_years_turn_at_1957():
         (TLE.replace("26117.5", "2611x.5"), "line 5: .*damaged"),
         (TLE[:-70], "line 5: .*no line 2"),
         (TLE[-70:], "line 4: .*no line 1"),
-        (tle("2 00900", "2 00901"), "line 5: .*line 2 of 00901"),
+        (tle("2 00900", "2 00901"), "line 5: .*line 2 is of satellite 00901"),
         (tle("26117", "26400"), "line 5: .*day 400"),
         (tle(" 0  999", " 4  999"), "line 5: .*SGP4-XP"),
         (tle(" 86.3", "186.3"), "line 5: .*inclination"),

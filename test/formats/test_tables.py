@@ -247,7 +247,7 @@ REFUSED = {
     "other unit in cells": (table(row="{t},{n},{khz} kHz,{c}"), "line 2.*not a number"),
     "no header": ("".join(LINES[1:]), "line 1.*header like"),
     "no rows": (LINES[0], "no rows"),
-    "empty": ("\n", "nothing in it"),
+    "empty": ("\n", "the file is empty"),
     "thousands or decimals": (table(row='{t},{n},"17,707",{c}'), "line 2.*thousands separator"),
     "bare decimal commas": (table(row="{t},{n},17707,6,{c}"), "line 2: 5 cells under 4"),
     "column twice": (table(HEADER + ",Doppler (Hz)", "{t},{n},{d},{c},1"), "line 1.*both"),

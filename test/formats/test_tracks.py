@@ -413,7 +413,7 @@ def test_a_date_1024_weeks_off_is_named_and_mended_where_the_log_shows_it(fixes_
     assert_fixes(fixes_of(rolled_over(START_S + 3)))
     assert "3 dates are 1,024 weeks behind" in caplog.text
     assert when(fixes_of(rolled_over(np.inf))[-1, 0]) == "2006-09-12T00:00:02Z"
-    assert "If it is of 2026-04-28, 1,024 weeks later" in caplog.text
+    assert "recorded on 2026-04-28, which is 1,024 weeks later" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -100,7 +100,7 @@ def test_bad_input_is_refused_before_any_work(tmp_path, capsys):
         ([out, "--real", few], "at least 10"),
         ([out, "--real", elsewhere], "--truth"),
         ([out, "--real", str(tmp_path / "absent.csv")], "absent.csv"),
-        ([str(tmp_path), "--overwrite", "--real", a_result], "would be lost"),
+        ([str(tmp_path), "--overwrite", "--real", a_result], "would be overwritten"),
         ([out, "--seed", "-1"], "seed"),
     ):
         assert main(["reproduce", *words]) == 2

@@ -67,8 +67,8 @@ def _table(orbits: OrbitText, rows: list[tuple[int, tuple[str, ...]]]) -> Iterat
     if len(days) < 2:
         yield Entry(
             line,
-            "the IERS table has fewer than two days in seconds and arcseconds; give the whole of "
-            "finals2000A.all",
+            "the IERS table has fewer than two days of values in seconds and arcseconds; give the "
+            "whole of finals2000A.all",
         )
     else:
         yield from damaged_lines(damaged)

@@ -98,7 +98,7 @@ def _elements(record: dict[str, str]) -> ElementSet:
     if math.isnan(epoch_s) or not re.search(r":\d\d:\d\d|T\d{6}", record["EPOCH"]):
         raise ValueError(
             f"satellite {norad_id} has EPOCH {quote(record['EPOCH'])}, which is cut short or "
-            f"ambiguous: it takes the year first and the time of day, like {EXAMPLE}"
+            f"ambiguous; it must have the year first and include the time of day, like {EXAMPLE}"
         )
     # Space-Track's older classes keep the fraction of the second apart.
     if epoch_s % 1 == 0 and record.get("EPOCH_MICROSECONDS"):
@@ -185,7 +185,9 @@ def read_kvn(orbits: OrbitText) -> Iterator[Entry]:
         if number == len(lines) and key in (*_REQUIRED, "EPOCH_MICROSECONDS"):
             record = {}
             yield Entry(
-                number, f"{key} may be cut off, as its line has no end; if it is whole, add one"
+                number,
+                f"{key} may be cut off, because no line break follows it; if the value is "
+                "complete, add a line break",
             )
     if record:
         yield omm_entry(record, start)
@@ -212,7 +214,8 @@ def read_csv(orbits: OrbitText) -> Iterator[Entry]:
                 continue
             else:
                 yield Entry(
-                    number, f"{len(cells)} cells under {len(keys)} names; fetch the file again"
+                    number,
+                    f"{len(cells)} cells under {len(keys)} column names; fetch the file again",
                 )
             lines[number - 1] = ""
     orbits.keep("\n".join(lines))

@@ -54,7 +54,8 @@ def parse_orbits(text: str, source: str) -> tuple[list[Source], list[str]]:
             bad += 1 if entry.elements is None else -1
             if bad > _MAX_PROBLEMS:
                 raise InputError(
-                    f"{_sentences(entries, source)[0]}; over {_MAX_PROBLEMS:,} more entries are bad"
+                    f"{_sentences(entries, source)[0]}; over {_MAX_PROBLEMS:,} more entries are "
+                    "bad, so check that this is an orbit file"
                 )
     entries.sort(key=lambda entry: entry.line)
     element_sets = [entry.elements for entry in entries if entry.elements]

@@ -82,7 +82,8 @@ def table_entries(line: int, name: str, build: Callable[[], StateTable]) -> Iter
     lost_s = last_s - first_s - sum(each.stop_s - each.start_s for each in segments)
     doubt = (
         f"{subject} is not used for {lost_s / 60:.0f} of its {(last_s - first_s) / 60:.0f} "
-        "minutes, at gaps, manoeuvres, damaged states or coarse ends"
+        "minutes, because it cannot be interpolated near a gap, a manoeuvre or a damaged state, "
+        "or at an end where the states are far apart"
     )
     for count, segment in enumerate(segments):
         yield Entry(line, doubt if lost_s > 30 and not count else "", segment)
@@ -91,5 +92,5 @@ def table_entries(line: int, name: str, build: Callable[[], StateTable]) -> Iter
 def damaged_lines(lines: Sequence[int]) -> Iterator[Entry]:
     """One problem for all the unreadable lines of an ephemeris."""
     if len(lines):
-        more = f", like {len(lines) - 1} more" if len(lines) > 1 else ""
+        more = f", as are {len(lines) - 1} more" if len(lines) > 1 else ""
         yield Entry(int(lines[0]), f"the line is damaged or cut off{more}; fetch the file again")

@@ -140,14 +140,16 @@ def _entry(
         )
     # Only the catalogue number is on both lines, so a new one puts both off alike.
     doubt = (
-        f"both checksums of satellite {satellite} are wrong alike, as after renumbering; the "
-        "elements are used, but check the number"
+        f"both checksums of satellite {satellite} are wrong by the same amount, as happens when "
+        "its number is edited; the elements are used, but check the number"
     )
     if theory == _SGP4_XP_TYPE:
         return Entry(number, f"satellite {satellite} {SGP4_XP}")
     try:
         if catalog_number(satellite) != catalog_number(again):
-            raise ValueError(f"line 1 is of satellite {satellite}, but line 2 of {again}")
+            raise ValueError(
+                f"line 1 is of satellite {satellite}, but line 2 is of satellite {again}"
+            )
         if not 1 <= float(day) < 367:
             raise ValueError(f"the epoch is day {day.strip()} of the year")
         new_year = datetime.datetime(

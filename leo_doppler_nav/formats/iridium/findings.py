@@ -21,7 +21,7 @@ from .matching import MAX_LAG_S
 from .run import Matched
 
 TOO_SHORT = (
-    f"too little has been received, as no satellite has given its position {FEWEST_POSITIONS} "
+    f"the log is too short, because no satellite has broadcast its position {FEWEST_POSITIONS} "
     "times; record for five minutes or more, under an open sky"
 )
 UNMATCHED = (
@@ -30,11 +30,11 @@ UNMATCHED = (
     f"time that is right to {MAX_LAG_S / 60:.0f} minutes"
 )
 UNCONFIRMED = (
-    "the time in the IBC: lines is not used, as the broadcast positions do not bear it out to "
-    f"{RESOLUTION_S} s; if the orbits are right, update iridium-parser.py"
+    "the time in the IBC: lines is not used, because the broadcast positions do not confirm it to "
+    f"within {RESOLUTION_S} s; if the orbits are right, update iridium-parser.py"
 )
 _NO_PATH = (
-    "the broadcast positions lie on no orbit of Iridium's; check that these are the parser's "
+    "the broadcast positions do not fit an Iridium orbit; check that these are the parser's "
     "lines, unchanged and in their order"
 )
 # A loss of less than this share of the samples could be the sample clock's own error.
@@ -81,10 +81,12 @@ def _report_runs(runs: Sequence[RunFindings], source: str) -> None:
         where = f"{source}, line {run.lines[0]}"
         matched = run.matched
         if run.is_restart:
-            dating = "what follows is taken to come straight after"
+            dating = "the lines from here on are taken to follow without a pause"
             if matched.timed.any() or matched.identified.any():
-                dating = "the broadcasts date what follows"
-            problems.append(f"{where}: the counter restarts; {dating}")
+                dating = "the lines from here on are dated by what the satellites broadcast"
+            problems.append(
+                f"{where}: the timestamps start again, as after a restart of the receiver; {dating}"
+            )
         is_long = matched.usable.any() and run.broadcast_count >= 3 * MIN_BROADCASTS
         if is_long and not matched.timed.any():
             problems.append(f"{where}: {UNCONFIRMED}")
@@ -96,8 +98,8 @@ def _report_runs(runs: Sequence[RunFindings], source: str) -> None:
         is_usual = len(left_out) < 0.02 * total
         log.log(
             logging.INFO if is_usual else logging.WARNING,
-            "%s, line %d: %d of %d ring alerts, from this one on, are left out, as their pass is "
-            "too short, or their position is off its path",
+            "%s, line %d: %d of %d ring alerts are left out, and this is the first; either their "
+            "pass is too short, or their broadcast position does not fit the rest of the pass",
             source,
             min(left_out),
             len(left_out),
@@ -119,8 +121,8 @@ def _report_dating(runs: Sequence[RunFindings], catalog: Catalog, source: str) -
         log.warning("%s: %s", source, UNMATCHED)
     elif len(catalog) and identified < usable:
         log.info(
-            "%s: %d of %d alerts are of satellites that the orbits do not identify, and go by "
-            "Iridium's own numbers",
+            "%s: %d of %d alerts come from satellites that the orbits do not identify; these "
+            "satellites keep Iridium's own numbers",
             source,
             usable - identified,
             usable,
@@ -149,8 +151,8 @@ def _report_corrections(runs: Sequence[RunFindings], source: str) -> None:
         loss = f"; the receiver has lost {lost_s:.2f} s of samples"
     if loss or np.abs(lags_s).max() > RESOLUTION_S:
         log.warning(
-            "%s: the timestamps are corrected by %+.1f to %+.1f s, which the broadcasts show them "
-            "to lag%s",
+            "%s: the timestamps are corrected by %+.1f to %+.1f s, to agree with what the "
+            "satellites broadcast%s",
             source,
             lags_s.min(),
             lags_s.max(),

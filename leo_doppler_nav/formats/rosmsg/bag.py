@@ -107,7 +107,8 @@ def bag_messages(
         topics = _choose_topics(parts, path, names or {})
         if "doppler" not in topics.values() and (need_doppler or not topics):
             raise InputError(
-                f"{path}: no topic holds clouds with a doppler_hz field; record `doppler`"
+                f"{path}: no topic holds PointCloud2 messages with a doppler_hz field; record the "
+                "topic `doppler`"
             )
         is_empty = True
         total = sum(part.count(topics) for part in parts)
@@ -132,7 +133,9 @@ def deserialize(topic: str, data: bytes) -> Any:
     except MemoryError:
         raise
     except Exception as error:  # rosbags lets struct, index and Unicode errors through
-        raise MessageError("unreadable", f"the bytes are no {TYPES[topic]} ({error})") from None
+        raise MessageError(
+            "unreadable", f"the message cannot be read as {TYPES[topic]} ({error})"
+        ) from None
 
 
 def decoded(messages: Iterator[tuple[int, str, bytes]]) -> Iterator[tuple[int, str, Any]]:
@@ -204,12 +207,17 @@ def _choose_topics(
 
 def _if_alone(candidates: list[str], topic: str, path: str | PathLike[str]) -> list[str]:
     if len(candidates) == 1:
-        log.info("%s: %s is read as %s, being the only such topic", path, candidates[0], topic)
+        log.info(
+            "%s: %s is read as %s, because it is the only topic of that type",
+            path,
+            candidates[0],
+            topic,
+        )
         return candidates
     if candidates:
         log.warning(
-            "%s: none of %s is read as %s; choose one with --%s-topic in `navigate` and `bag "
-            "solve`, or the replay node's %s_topic",
+            "%s: any of %s could be the %s topic, so none is read; choose one with --%s-topic in "
+            "`navigate` and `bag solve`, or the replay node's %s_topic",
             *(path, ", ".join(candidates), topic, topic, topic),
         )
     return []
@@ -236,8 +244,8 @@ def _sensors_among(
         (fused if is_fused else sensors).append(name)
     if fused and not sensors:
         log.info(
-            "%s: %s is not read as %s, as it may hold this package's positions; if it is a "
-            "sensor's own, give it with --%s-topic",
+            "%s: %s is not read as %s, because it may have been computed from this package's "
+            "positions; if it comes straight from a sensor, give it with --%s-topic",
             *(path, ", ".join(fused), topic, topic),
         )
     return sensors

@@ -155,22 +155,30 @@ def _columns(cloud: Any) -> dict[str, Floats]:
     names = [field.name for field in fields]
     for name in _REQUIRED:
         if name not in names:
-            raise MessageError("missing_field", f"there is no field {name}; add it")
+            raise MessageError("missing_field", f"the cloud has no field {name}; add it")
     row_step = int(cloud.row_step) if height > 1 else width * point_step
     if row_step < width * point_step:
         raise MessageError("bad_layout", "row_step is less than width × point_step; correct it")
     needed = (height - 1) * row_step + width * point_step
     if len(cloud.data) < needed:
         raise MessageError(
-            "short_buffer", f"data has {len(cloud.data)} bytes, but the points take {needed}"
+            "short_buffer",
+            f"data has {len(cloud.data)} bytes, but the points take {needed}; check width, height "
+            "and point_step",
         )
     columns = {}
     for field in fields:
         if field.datatype not in _DATATYPES or field.count > 1 or names.count(field.name) > 1:
-            raise MessageError("bad_layout", f"field {field.name} must be one number, given once")
+            raise MessageError(
+                "bad_layout",
+                f"field {field.name} must be listed once, with a numeric datatype and a count of 1",
+            )
         dtype = np.dtype((">" if cloud.is_bigendian else "<") + _DATATYPES[field.datatype])
         if field.offset + dtype.itemsize > point_step:
-            raise MessageError("bad_layout", f"field {field.name} ends beyond point_step")
+            raise MessageError(
+                "bad_layout",
+                f"field {field.name} ends beyond point_step; correct its offset or point_step",
+            )
         view: Any = np.ndarray(
             (height, width), dtype, cloud.data, field.offset, (row_step, point_step)
         )

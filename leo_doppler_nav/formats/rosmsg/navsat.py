@@ -54,7 +54,10 @@ def read_gnss(message: Any) -> GnssFix:
     variances_m2 = np.asarray(message.position_covariance[::4])
     absurd = np.any(variances_m2 < 0) or np.isinf(variances_m2[:2]).any()
     if message.position_covariance_type != COVARIANCE_UNKNOWN and absurd:
-        problem = "a variance is negative or infinite; send the covariance type unknown"
+        problem = (
+            "a variance is negative or infinite; correct it, or set position_covariance_type to "
+            "COVARIANCE_TYPE_UNKNOWN"
+        )
         raise MessageError("invalid", problem)
     return fix
 

@@ -26,11 +26,14 @@ def read_odometry(message: Any) -> OdometrySample:
     )
     sample = _with_unknown_as_zero(sample)
     if sample.time_s == 0:
-        raise MessageError("zero_stamp", "header.stamp is zero; use the clock of the Doppler data")
+        raise MessageError(
+            "zero_stamp",
+            "header.stamp is zero; set it from the same clock as the Doppler measurements",
+        )
     if not all(abs(number) < _LARGEST for part in sample[1:5] for number in part):  # type: ignore
         raise MessageError("invalid", "the pose or twist is not finite; fill in both")
     if abs(math.hypot(*sample.orientation_wxyz) - 1) > 0.01:
-        raise MessageError("invalid", "the orientation is no unit quaternion; normalise it")
+        raise MessageError("invalid", "the orientation is not a unit quaternion; normalise it")
     return sample
 
 

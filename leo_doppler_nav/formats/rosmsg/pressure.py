@@ -11,7 +11,9 @@ from .cloud import Fields, MessageError, header_fields, nanoseconds, stamp_s
 def read_pressure(message: Any) -> Pressure:
     if not PRESSURE_RANGE_PA[0] <= message.fluid_pressure <= PRESSURE_RANGE_PA[1]:
         raise MessageError(
-            "invalid", f"{message.fluid_pressure:g} is no air pressure; send the static one, in Pa"
+            "invalid",
+            f"{message.fluid_pressure:g} is not an air pressure in Pa; send the static pressure in "
+            "Pa",
         )
     return Pressure(stamp_s(message.header), message.fluid_pressure)
 

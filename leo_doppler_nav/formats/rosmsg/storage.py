@@ -63,7 +63,7 @@ class Part:
         except Exception as error:  # each storage has errors of its own
             if self.error is None:
                 log.warning(
-                    "%s is damaged, and is read only up to there; copy it again, or %s",
+                    "%s is damaged, and is read only up to the damage; copy it again, or %s",
                     *(self._file, _REPAIR),
                 )
             self.error = error
@@ -184,7 +184,7 @@ def _prepare(file: Path, plain: Path) -> None:
         with closing(sqlite3.connect(plain)) as database:
             database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
     elif _lacks_its_end(plain, plain.suffix) and _end_after_whole_records(plain):
-        log.warning("%s: the recording is cut off; its whole chunks are read", file)
+        log.warning("%s: the recording is cut off; it is read up to its last complete chunk", file)
 
 
 def _lacks_its_end(path: Path, suffix: str) -> bool:

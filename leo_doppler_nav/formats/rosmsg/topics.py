@@ -65,7 +65,10 @@ def recorded_messages(
     if not len(timed):
         raise InputError("no measurement has a time that fits a ROS stamp; check the time column")
     if len(timed) < len(batch):
-        log.warning("%d measurements left out: no ROS stamp fits them", len(batch) - len(timed))
+        log.warning(
+            "%d measurements are left out, because their times do not fit in a ROS stamp",
+            len(batch) - len(timed),
+        )
     batch = batch[timed[np.argsort(batch.time_s[timed], kind="stable")]]
     moving = has_motion(batch)
     time_s = np.maximum(batch.time_s, 0)

@@ -161,8 +161,8 @@ def _repeats_header(cells: list[str], header: grid.Header, where: str, kind: Voc
         key for key in map(plain, header.names) if key
     ]:
         raise InputError(
-            f"{where}: a second header, with other columns than the first; put each table in a "
-            "file of its own"
+            f"{where}: this is a second header, and its columns differ from those of the first; "
+            "put each table in a file of its own"
         )
     return True
 

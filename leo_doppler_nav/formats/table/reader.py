@@ -144,10 +144,13 @@ def _satellites(parser: Parser, labels: FileLabels, catalog: Catalog) -> Ints:
     parser.note(
         "satellite",
         np.flatnonzero(norad_id < 0).tolist(),
-        f"{complaint}; write the number, or nothing to have the satellite identified",
+        f"{complaint}; write the NORAD number, or leave the cell blank to have the solver identify "
+        "the satellite",
     )
     if blank and np.any(norad_id != blank):
-        log.warning("%s: --satellite is not applied to rows that name their own", cells.source)
+        log.warning(
+            "%s: --satellite is not applied to rows that name their own satellite", cells.source
+        )
     return np.maximum(norad_id, 0)
 
 
@@ -179,8 +182,8 @@ def _states(parser: Parser) -> tuple[Floats | None, Floats | None]:
         return position_m, _vectors(parser, VELOCITY, _ORBIT_SPEED_MPS)
     if len(missing) < len(POSITION + VELOCITY):
         log.warning(
-            "%s: the satellite's state is not read, as there is no column for %s; it takes all of "
-            "x_m, y_m, z_m, vx_mps, vy_mps, vz_mps",
+            "%s: the satellite's position and velocity are not read, because there is no column "
+            "for %s; give all of x_m, y_m, z_m, vx_mps, vy_mps, vz_mps",
             parser.cells.source,
             ", ".join(missing),
         )
@@ -193,7 +196,7 @@ def _broadcast_positions(parser: Parser) -> Floats | float:
         return _vectors(parser, BROADCAST_POSITION, _ORBIT_RADIUS_M)
     if len(missing) < len(BROADCAST_POSITION):
         log.warning(
-            "%s: the broadcast positions are not read, as there is no column for %s; they take "
+            "%s: the broadcast positions are not read, because there is no column for %s; give "
             "all of broadcast_x_m, broadcast_y_m, broadcast_z_m",
             parser.cells.source,
             ", ".join(missing),

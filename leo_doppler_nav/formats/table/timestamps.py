@@ -40,7 +40,10 @@ def read_times(
     timestamps = absolute_times(parser, may_be_relative=position_m is not None)
     if timestamps is not None:
         if labels.start_s is not None:
-            log.warning("%s: --start-time is not applied, as the times are absolute", cells.source)
+            log.warning(
+                "%s: --start-time is not applied, because the times already have dates",
+                cells.source,
+            )
         return timestamps.time_s, timestamps
     with np.errstate(over="ignore"):
         time_s = parser.numbers("time") * cells.columns["time"].scale
@@ -110,7 +113,10 @@ def _written(parser: Parser) -> Timestamps:
         ) from None
     complaint = f"is not a full date and time; write it like {EXAMPLE}"
     if re.match(r"\s*\d\d:\d\d[.,]\d\s", cells.text["time"]):
-        complaint = "is what a spreadsheet leaves of a time; use the file as it was recorded"
+        complaint = (
+            "has lost its date and hour, as happens in a spreadsheet; use the file as it was "
+            "recorded"
+        )
     parser.note("time", timestamps.unreadable, complaint)
     return timestamps
 

@@ -38,7 +38,7 @@ def gpx_cells(text: str, source: str, *, may_be_planned: bool = False) -> Cells:
         count = len(problems) + sum(map(len, found.values()))
         leave_out_if_few(problems[0], len(problems), count, "points")
     if reader.is_open:
-        log.warning("%s: the GPX is cut off; its whole points are read", source)
+        log.warning("%s: the GPX is cut off; it is read up to its last complete point", source)
     points = found["trkpt"]
     if may_be_planned:
         points = points or found["rtept"] or found["wpt"]
@@ -118,7 +118,7 @@ class _PointReader:
 
     def _lose_point(self, line: int, cause: str) -> None:
         self.problems.append(
-            f"{self._source}, line {line}: the GPX is damaged ({cause}); mend it, or export it "
+            f"{self._source}, line {line}: the GPX is damaged ({cause}); correct it, or export it "
             "again"
         )
 

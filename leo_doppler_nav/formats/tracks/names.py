@@ -84,7 +84,8 @@ class Names:
                 columns[f"{FURTHER_TIME}{index}"] = column
             elif role == "latitude":
                 log.warning(
-                    "%s: of several latitudes, %s is read; to read another, delete that one",
+                    "%s: several columns hold a latitude, and %s is read; to read another, delete "
+                    "this column",
                     where,
                     quote(columns[role].name),
                 )

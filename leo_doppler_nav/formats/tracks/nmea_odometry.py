@@ -69,7 +69,7 @@ def nmea_odometry(nmea: NmeaLog) -> Floats:
         _name_what_lacks(every, nmea.source)
         return np.zeros((0, 3))
     log.info(
-        "%s: the odometry is the speed through the water of %s, and the heading of %s",
+        "%s: the odometry takes the speed through the water from %s, and the heading from %s",
         *(nmea.source, speed.source, heading.source),
     )
     _warn_of_times(speed, heading, nmea.source)
@@ -173,8 +173,8 @@ def _warn_of_times(speed: _Series, heading: _Series, source: str) -> None:
     remedy = "have the logger write a timestamp on each line"
     if counted_s := max(speed.counted_s, heading.counted_s):
         log.warning(
-            "%s: for %.0f s no sentence gives the time, so the odometry is timed by its steady "
-            "rate; %s",
+            "%s: for %.0f s no sentence gives the time, so the speed and heading are dated by "
+            "counting their sentences at the usual rate; %s",
             *(source, counted_s, remedy),
         )
     for series in (speed, heading):

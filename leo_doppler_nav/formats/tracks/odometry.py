@@ -57,8 +57,8 @@ def _table_rows(lines: list[str], source: str) -> Floats:
     header = grid.find_header(lines, _NAMES.score)
     if header is None:
         raise InputError(
-            f"{source} names no time, speed and heading; {_REMEDY}. A course and a speed over the "
-            "ground come from GNSS, and are no odometry"
+            f"{source} has no header with a time, a speed and a heading; {_REMEDY}. A course and a "
+            "speed over the ground come from GNSS, so they cannot serve as odometry"
         )
     parser, time_s = required_dates(cells_under(header, lines, source, _NAMES))
     speed_mps, _ = numbers_within(parser, "speed", SPEED_RANGE_MPS, "write a vehicle's speed")

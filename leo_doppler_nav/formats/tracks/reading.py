@@ -131,8 +131,8 @@ def _fixes(cells: Cells, heights: str | None) -> list[GnssFix]:
     fixes = rows[np.isfinite(rows[:, 1]), :3]
     if 2 * len(np.unique(fixes[:, 0])) < len(np.unique(fixes, axis=0)):
         log.warning(
-            "%s, and most positions share their time with others; save the times with all their "
-            "digits",
+            "%s, and most positions have the same time as another, so the times seem to be "
+            "rounded; save the times with all their digits",
             parser.cells.describe("time", int(has_fix.argmax())),
         )
     warn_if_rolled_over(fixes[:, 0].max(), cells.source)
@@ -161,8 +161,9 @@ def _heights_m(
     # Phones write either kind of height under these names, and GPX does not say which it has.
     if datum is None and (role in ("ele", "elevation") or (role == "height" and has_separation)):
         log.warning(
-            "%s: %r is taken as the height above the ellipsoid, which is up to 107 m from sea "
-            "level; say which it is with --track-heights %s or %s",
+            "%s: %r is taken as the height above the ellipsoid, but some loggers write the height "
+            "above sea level, which differs by up to 107 m; say which it is with --track-heights "
+            "%s or %s",
             *(cells.source, cells.columns[role].name, *DATUMS),
         )
     if datum != SEA_LEVEL:
@@ -170,7 +171,8 @@ def _heights_m(
     missing = has_fix & np.isfinite(height_m) & np.isnan(separation_m)
     if missing.any() and not geoid.available():
         log.warning(
-            "%s: the heights are above sea level, and are left up to 107 m off; %s",
+            "%s: the heights are above sea level and cannot be converted to the ellipsoid, so "
+            "they may be up to 107 m off; %s",
             *(cells.source, geoid.REMEDY),
         )
     if missing.any():

@@ -47,7 +47,7 @@ def rows_of_one_track(time_s: Floats, places: Floats, receivers: list[str], sour
         is_kept |= is_own & (gap_s() > longest_gap_s)
     if others := sorted(set(receivers) - {ranked[0]}):
         log.info(
-            "%s: receiver %s is read, and %s only in its gaps, for %d fixes",
+            "%s: the log has several receivers; %s is read, and %s only in its gaps (%d fixes)",
             *(source, ranked[0], ", ".join(others), np.sum(is_kept & ~is_best)),
         )
     # A receiver that has no fix may share the best one's name.

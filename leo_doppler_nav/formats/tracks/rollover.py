@@ -42,8 +42,9 @@ def warn_if_rolled_over(time_s: float, source: str) -> None:
     """Name the other reading of a date that is so old that it has one."""
     if time_s + ROLLOVER_S < time.time() + DAY_S:
         log.warning(
-            "%s is dated %s. If it is of %s, 1,024 weeks later, the receiver's GPS week number has "
-            "rolled over; add 7,168 days, as `gpsbabel -x track,move=+7168d` does",
+            "%s is dated %s. If it was really recorded on %s, which is 1,024 weeks later, the "
+            "receiver's GPS week number has rolled over; add 7,168 days, as `gpsbabel -x "
+            "track,move=+7168d` does",
             *(source, _date(time_s), _date(time_s + ROLLOVER_S)),
         )
 

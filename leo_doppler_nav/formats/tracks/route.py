@@ -70,7 +70,7 @@ def read_route(path: str) -> RouteLog:
         elif len(untimed := rows[~np.isfinite(time_s[rows])]):
             problem = (
                 f"{parser.cells.describe('time', untimed[0])}; give every point a time, like "
-                f"{EXAMPLE}, or in a GPX route none of them"
+                f"{EXAMPLE} (in a GPX route, you may instead leave out all times)"
             )
             leave_out_if_few(problem, len(untimed), len(rows))
         rows = np.intersect1d(rows, rows_to_keep(cells, time_s, places))

@@ -50,7 +50,12 @@ def says_no_fix(parser: Parser) -> Bools:
         too_few = np.isin(numbers[role], _NO_FIX_CODES["fix_type"])
         if count := np.sum(too_few & ~no_fix):
             name = quote(cells.columns[role].name)
-            log.info("%s: %d rows have no fix, as %s is 0 or 1", cells.source, count, name)
+            log.info(
+                "%s: %d rows are taken to have no fix, because %s is 0 or 1",
+                cells.source,
+                count,
+                name,
+            )
         no_fix |= too_few
     return no_fix
 
