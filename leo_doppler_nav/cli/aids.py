@@ -19,13 +19,20 @@ def add_arguments(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--gnss",
         metavar="TRACK",
-        help="What GNSS said: GPX, NMEA or a table. A boat's NMEA log also gives the odometry.",
+        help="The GNSS fixes, as GPX, NMEA or a table. A boat's NMEA log also gives the odometry.",
     )
     claims.add_track_heights(parser)
     parser.add_argument(
-        "--odometry", metavar="FILE", help="A table of time_s, speed_mps and heading_deg, or NMEA."
+        "--odometry",
+        metavar="FILE",
+        help="The vehicle's speed and heading, as NMEA or as a table of time_s, speed_mps and "
+        "heading_deg.",
     )
-    parser.add_argument("--pressure", metavar="FILE", help="A table of time_s and pressure_pa.")
+    parser.add_argument(
+        "--pressure",
+        metavar="FILE",
+        help="A barometer's readings, as a table of time_s and pressure_pa.",
+    )
 
 
 def paths(arguments: argparse.Namespace) -> list[str]:
@@ -38,8 +45,8 @@ def beside_measurements(
     """The rows of each aid that a file gives, by its topic."""
     if arguments.odometry and has_motion(measurements):
         raise InputError(
-            "the measurements hold their own motion, and only one odometry is used; leave out "
-            "--odometry, or their receiver_* columns"
+            "the measurements already have odometry in their receiver_* columns; leave out "
+            "--odometry, or remove those columns"
         )
     return read_aids(_files(arguments), lambda: has_motion(measurements), arguments.track_heights)
 

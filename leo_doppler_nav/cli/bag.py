@@ -18,53 +18,77 @@ from ..settings import Settings
 from ..streaming.options import BatchOptions
 from ..streaming.timeline import Timeline
 from . import aids, inputs, trial
-from .flags import add_options, from_flags, three_numbers
+from .flags import add_base, add_calibration, add_options, base_files, from_flags
 
 log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the two actions and their arguments."""
-    actions = parser.add_subparsers(required=True, metavar="ACTION")
-    summary = "write measurements and orbits as the doppler and ephemeris topics"
-    write = actions.add_parser("write", help=summary, description=summary, allow_abbrev=False)
+    actions = parser.add_subparsers(required=True, metavar="{write,solve}")
+    write = _add_action(actions, "write", "write measurements, orbits and other sensors as a bag")
     inputs.add_arguments(write)
-    write.add_argument("--frame-id", default="leo_antenna", help="The antenna's frame.")
-    aids.add_arguments(write)
-    write.add_argument("--base", metavar="MEASUREMENTS", help="For the base_doppler topic.")
     write.add_argument(
-        "--base-position", type=three_numbers, metavar="LAT,LON,HEIGHT", help="For base_fix."
+        "--frame-id",
+        default="leo_antenna",
+        help="The name of the antenna's frame, for each message's header. Default: leo_antenna.",
     )
+    aids.add_arguments(write)
+    add_base(write)
     write.set_defaults(action=_write)
 
-    summary = "run the node's batching over a bag, and write its fixes and certificates"
-    solve = actions.add_parser("solve", help=summary, description=summary, allow_abbrev=False)
-    solve._negative_number_matcher = parser._negative_number_matcher
+    solve = _add_action(actions, "solve", "write the fixes that the node would publish for a bag")
+    solve.epilog = "Exit status: 0 if the last fix is valid, 1 if it is not, 2 for bad input."
     solve.add_argument("bag", metavar="BAG", type=Path, help="A rosbag2 folder or file.")
     solve.add_argument(
-        "--orbits", action="append", metavar="FILE", help="Orbits beside the bag's own."
+        "--orbits",
+        action="append",
+        metavar="FILE",
+        help="An orbit file, in addition to any orbits in the bag. May be repeated.",
     )
     add_topics(solve)
-    solve.add_argument("--calibration", metavar="FILE.json", help="From leo-doppler calibrate.")
-    solve.add_argument("--report", metavar="FILE.html", help="Also write a page with a timeline.")
+    add_calibration(solve)
+    solve.add_argument(
+        "--report", metavar="FILE.html", help="Also write a web page with the track and a timeline."
+    )
     trial.add_arguments(solve)
     solve.set_defaults(action=_solve)
 
     for action in (write, solve):
         action.add_argument(
-            "--output", "-o", required=True, type=Path, metavar="FOLDER", help="The new bag."
+            "--output",
+            "-o",
+            required=True,
+            type=Path,
+            metavar="FOLDER",
+            help="Where to write the new bag.",
         )
-        action.add_argument("--storage", choices=("sqlite3", "mcap"), default="sqlite3")
-        action.add_argument("--overwrite", action="store_true", help="Replace a bag that is there.")
+        action.add_argument(
+            "--storage",
+            choices=("sqlite3", "mcap"),
+            default="sqlite3",
+            help="The new bag's file format. Default: sqlite3.",
+        )
+        action.add_argument("--overwrite", action="store_true", help="Replace an existing bag.")
     add_options(solve.add_argument_group("batching"), BatchOptions, skip=["settle_s"])
     add_options(solve.add_argument_group("solver"), Settings)
 
 
+def _add_action(actions: Any, name: str, summary: str) -> Any:
+    description = f"{summary[0].upper()}{summary[1:]}."
+    return actions.add_parser(name, help=summary, description=description, allow_abbrev=False)
+
+
 def add_topics(parser: argparse._ActionsContainer) -> None:
-    parser.add_argument("--doppler-topic", metavar="TOPIC", help="If the bag has several.")
+    parser.add_argument(
+        "--doppler-topic",
+        metavar="TOPIC",
+        help="The bag's topic that has the measurements. Set it if the bag has several.",
+    )
     for topic in BESIDE_DOPPLER:
         flag = f"--{topic.replace('_', '-')}-topic"
-        parser.add_argument(flag, metavar="TOPIC", help=f"If not {topic} beside doppler.")
+        text = f"The bag's topic to use as the input {topic}. Unset: it is found automatically."
+        parser.add_argument(flag, metavar="TOPIC", help=text)
 
 
 def topic_names(arguments: argparse.Namespace) -> dict[str, str]:
@@ -94,11 +118,9 @@ def _write(arguments: argparse.Namespace) -> int:
     )
     from ..odometry.compass import compass_samples
 
-    if (arguments.base is None) != (arguments.base_position is None):
-        raise InputError("--base and --base-position go together; give both or neither")
+    bases = base_files(arguments)
     others = filter(None, [*aids.paths(arguments), arguments.base])
     protect_inputs([arguments.output], [*inputs.paths(arguments), *others])
-    bases = [[arguments.base]] if arguments.base else []
     (measurements, *heard), catalog = inputs.load_with(arguments, bases)
     messages = recorded_messages(measurements, catalog, arguments.frame_id)
     given = aids.beside_measurements(arguments, measurements)
@@ -111,7 +133,7 @@ def _write(arguments: argparse.Namespace) -> int:
         arguments.output, messages, storage=arguments.storage, overwrite=arguments.overwrite
     )
     orbits = f" and the orbits of {len(catalog):,} satellites" if len(catalog) else ""
-    print(f"Wrote {counts['doppler']:,} clouds{orbits} to {arguments.output}.")
+    print(f"Wrote {counts['doppler']:,} Doppler messages{orbits} to {arguments.output}.")
     return 0
 
 
@@ -146,8 +168,9 @@ def _solve(arguments: argparse.Namespace) -> int:
         yield from play(asked.passed(recorded), engine, timeline)
         if engine.solves.fix is None:
             raise InputError(
-                "the bag gives nothing to solve; it needs measurements, orbits (on ephemeris, or "
-                "from --orbits) and, if it has odometry, odometry of the measurements' times"
+                f"{arguments.bag} has nothing to solve; check that it has measurements, that their "
+                "orbits are on ephemeris or given with --orbits, and that any odometry covers the "
+                "times of the measurements"
             )
 
     messages = output()
@@ -167,7 +190,7 @@ def _solve(arguments: argparse.Namespace) -> int:
         report.write_timeline(arguments.report, timeline, sources)
     fix = engine.solves.fix
     if fix is None or not fix.valid:
-        print(f"The last is no fix: {fix and fix.reason}")
+        print(f"The last solve gave no valid fix. {fix and fix.reason}")
         return 1
-    print(f"The last is certified: {describe(fix)}.")
+    print(f"The last fix is certified: {describe(fix)}.")
     return 0

@@ -22,7 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         required=True,
         type=Path,
         metavar="FILE.json",
-        help="The new calibration. It replaces an earlier one, and no other file.",
+        help="Where to write the calibration. An existing file is replaced only if it is a "
+        "calibration too.",
     )
 
 
@@ -33,7 +34,9 @@ def run(arguments: argparse.Namespace) -> int:
         try:
             Calibration.load(output)
         except InputError:
-            raise InputError(f"{output} exists and is no calibration; name another file") from None
+            raise InputError(
+                f"{output} exists and is not a calibration; name another file with --output"
+            ) from None
     position = claims.position(arguments)
     measurements, catalog = inputs.load(arguments)
 

@@ -10,7 +10,7 @@ from ..calibration import Calibration
 from ..gnss import CONSISTENT
 from ..settings import Settings
 from . import claims, inputs
-from .flags import from_flags
+from .flags import add_calibration, from_flags
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,8 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "Exit status: 0 for consistent, 1 for contradicted or undecided, 2 for bad input."
     )
     claims.add_arguments(parser)
-    parser.add_argument("--calibration", metavar="FILE.json", help="From leo-doppler calibrate.")
-    parser.add_argument("--json", action="store_true", help="Print one JSON object.")
+    add_calibration(parser)
+    parser.add_argument("--json", action="store_true", help="Print the result as one JSON object.")
 
 
 def run(arguments: argparse.Namespace) -> int:

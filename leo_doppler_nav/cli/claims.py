@@ -23,12 +23,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--position",
         type=three_numbers,
         metavar="LAT,LON,HEIGHT",
-        help="Of an antenna at rest: degrees, and metres above the ellipsoid.",
+        help="The position of an antenna at rest, in degrees and in m above the ellipsoid. Give "
+        "either this or --track.",
     )
     claim.add_argument(
         "--track",
         metavar="FILE",
-        help="Of one that moves: GPX, NMEA, or a table of time, latitude, longitude and height.",
+        help="The track of a moving antenna, as GPX, NMEA, or a table of time, latitude, longitude "
+        "and height.",
     )
     add_track_heights(parser)
     add_options(
@@ -40,7 +42,8 @@ def add_track_heights(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--track-heights",
         choices=DATUMS,
-        help="What the track's heights are above. Unset: what its file says, or the ellipsoid.",
+        help="Whether the track's heights are above the ellipsoid or above sea level. Unset: as "
+        "its file says, or else above the ellipsoid.",
     )
 
 

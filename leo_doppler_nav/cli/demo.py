@@ -21,7 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         default="none",
         choices=("none", "jamming", "spoofing"),
-        help="Add a GNSS receiver that is attacked. Under jamming, it is on a boat.",
+        help="With jamming, a moving boat loses GNSS. With spoofing, GNSS is led away from the "
+        "true position. Default: none, which finds a position without any GNSS.",
     )
 
 
@@ -46,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
         rate,
     )
     if not len(demo.catalog):
-        log.info("there is no orbit file: the bursts say where their satellites are")
+        log.info("there is no orbit file: the satellites broadcast their own positions")
     if gnss.attack_s is not None:
         minutes = (gnss.attack_s - measurements.time_s[0]) / 60
         log.info(
@@ -102,6 +103,6 @@ def _print_voyage(demo: Any, navigated: list[Any]) -> None:
         f"navigator    {len(fixes):,} fixes in {(last_s - since_s) / 60:.0f} minutes without GNSS: "
         f"median error {np.median(own_m):,.0f} m (stated 1σ {np.median(sigma_m):,.0f} m), at the "
         f"end {own_m[-1]:,.0f} m\n"
-        f"odometry     alone, from the last GNSS fix: median error {np.median(reckoned_m):,.0f} m, "
-        f"at the end {reckoned_m[-1]:,.0f} m"
+        f"odometry     dead reckoning from the last GNSS fix: median error "
+        f"{np.median(reckoned_m):,.0f} m, at the end {reckoned_m[-1]:,.0f} m"
     )

@@ -6,6 +6,7 @@ import argparse
 from collections.abc import Collection
 from typing import Any, TypeVar
 
+from ..errors import InputError
 from ..options import options_of
 
 T = TypeVar("T")
@@ -18,7 +19,7 @@ def add_options(parser: Any, settings_class: type, skip: Collection[str] = ()) -
             continue
         text = described.description.replace("%", "%%")
         if described.default is not None:
-            text += f" Default: {described.default}."
+            text += f" Default: {_in_words(described.default)}."
         how: dict[str, Any]
         if described.kind is bool:
             how = {"action": argparse.BooleanOptionalAction}
@@ -29,6 +30,41 @@ def add_options(parser: Any, settings_class: type, skip: Collection[str] = ()) -
         else:
             how = {"type": described.kind, "metavar": "TEXT" if described.kind is str else "N"}
         parser.add_argument("--" + name.replace("_", "-"), help=text, **how)
+
+
+def _in_words(default: object) -> str:
+    if isinstance(default, bool):
+        return "on" if default else "off"
+    # Enough digits for every default, with no trailing zeros.
+    return f"{default:.12g}" if isinstance(default, float) else str(default)
+
+
+def add_calibration(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--calibration", metavar="FILE.json", help="Use a file that leo-doppler calibrate wrote."
+    )
+
+
+def add_base(parser: argparse._ActionsContainer) -> None:
+    """The flags of one base station. ``base_files`` checks them."""
+    parser.add_argument(
+        "--base",
+        metavar="MEASUREMENTS",
+        help="The measurements of a base station, which is a second receiver at a known position.",
+    )
+    parser.add_argument(
+        "--base-position",
+        type=three_numbers,
+        metavar="LAT,LON,HEIGHT",
+        help="Where the base station stands, in degrees and in m above the ellipsoid.",
+    )
+
+
+def base_files(arguments: argparse.Namespace) -> list[list[str]]:
+    """The base station's file, if there is one, as ``inputs.load_with`` takes it."""
+    if (arguments.base is None) != (arguments.base_position is None):
+        raise InputError("--base and --base-position go together; give both or neither")
+    return [[arguments.base]] if arguments.base else []
 
 
 def from_flags(settings_class: type[T], arguments: argparse.Namespace) -> T:

@@ -6,15 +6,18 @@
 from __future__ import annotations
 
 import argparse
+import re
+import textwrap
 from functools import partial
 from typing import Any, NamedTuple
 
 
 class HelpScreen(NamedTuple):
-    """The examples leave out the command's own name."""
+    """The examples leave out the command's own name. ``pipe`` is a further one, which feeds it."""
 
     flags: tuple[str, ...]
     examples: tuple[str, ...]
+    pipe: str = ""
 
 
 SCREENS = {
@@ -22,7 +25,11 @@ SCREENS = {
         ("--orbits", "--vehicle", "--height-m", "--calibration", "--json", "--report", "--verbose"),
         ("site.log --vehicle fixed", "doppler.csv --orbits iridium.tle --report fix.html"),
     ),
-    "monitor": HelpScreen(("--orbits", "--vehicle"), ("site.log",)),
+    "monitor": HelpScreen(
+        ("--orbits", "--vehicle"),
+        ("site.log --vehicle fixed",),
+        pipe="iridium-extractor RADIO.conf 2>extractor.log | python3 -u iridium-parser.py",
+    ),
     "navigate": HelpScreen(
         ("--output", "--vehicle", "--gnss", "--orbits", "--smooth", "--withhold-gnss", "--report"),
         (
@@ -31,24 +38,34 @@ SCREENS = {
         ),
     ),
     "calibrate": HelpScreen(
-        ("--position", "--output", "--orbits"), ("site.log --position 52,4.4,20 -o site.json",)
+        ("--position", "--track", "--output", "--orbits"),
+        ("site.log --position 52,4.4,20 -o site.json",),
     ),
     "check": HelpScreen(
-        ("--position", "--orbits", "--calibration", "--json"), ("site.log --position 52,4.4,20",)
+        ("--position", "--track", "--orbits", "--calibration", "--json"),
+        ("site.log --position 52,4.4,20",),
     ),
     "demo": HelpScreen((), ("jamming",)),
     "simulate": HelpScreen(
         ("--place", "--duration-s", "--seed", "--iridium-log", "--route", "--gnss", "--overwrite"),
         ("site --place 52,4.4,20 --iridium-log", "trip --route plan.gpx --speed-mps 3"),
     ),
+    "bag": HelpScreen((), ("write trip.log --gnss boat.nmea -o drive", "solve drive -o fixes")),
     "bag write": HelpScreen(
         ("--output", "--orbits", "--gnss", "--odometry"), ("trip.log --gnss boat.nmea -o drive",)
     ),
     "bag solve": HelpScreen(
         ("--output", "--vehicle", "--orbits", "--report"), ("drive --vehicle boat -o fixes",)
     ),
-    "reproduce": HelpScreen(("--real", "--seed"), ("results",)),
+    "reproduce": HelpScreen(("--real", "--quick", "--seed"), ("results --quick",)),
 }
+
+
+class _Formatter(argparse.HelpFormatter):
+    """It never breaks a line within a flag such as ``--height-m``."""
+
+    def _split_lines(self, text: str, width: int) -> list[str]:
+        return textwrap.wrap(text, width, break_on_hyphens=False)
 
 
 class _HelpAll(argparse.Action):
@@ -62,14 +79,34 @@ def shorten_help(parser: argparse.ArgumentParser, command: str) -> None:
     parser.add_argument(
         "--help-all", action=_HelpAll, nargs=0, default=argparse.SUPPRESS, help="Show every flag."
     )
-    for action in parser._actions:
-        if isinstance(action, argparse._SubParsersAction):
-            for name, child in action.choices.items():
-                shorten_help(child, f"{command} {name}")
+    parser.formatter_class = _Formatter
+    _spell_as_flags(parser)
+    for name, action in actions_under(parser).items():
+        shorten_help(action, f"{command} {name}")
     if command in SCREENS:
         named = [_in_usage(each) for each in parser._actions if not each.option_strings]
         parser.usage = f"%(prog)s {' '.join(named)} [flags]"
         parser.format_help = partial(_screen, parser, SCREENS[command])  # type: ignore[method-assign]
+
+
+def actions_under(parser: argparse.ArgumentParser) -> dict[str, argparse.ArgumentParser]:
+    """The parsers of a command's actions, such as ``write`` under ``bag``, by name."""
+    for argument in parser._actions:
+        if isinstance(argument, argparse._SubParsersAction):
+            return dict(argument.choices)
+    return {}
+
+
+def _spell_as_flags(parser: argparse.ArgumentParser) -> None:
+    """An option's help is shared with ROS, so it says ``height_m`` for ``--height-m``."""
+
+    def as_flag(name: re.Match[str]) -> str:
+        flag = "--" + name[0].replace("_", "-")
+        return flag if flag in parser._option_string_actions else name[0]
+
+    for argument in parser._actions:
+        if argument.help:
+            argument.help = re.sub(r"\w+_\w+", as_flag, argument.help)
 
 
 def _in_usage(positional: argparse.Action) -> str:
@@ -78,7 +115,7 @@ def _in_usage(positional: argparse.Action) -> str:
 
 
 def _screen(parser: argparse.ArgumentParser, screen: HelpScreen) -> str:
-    formatter = argparse.HelpFormatter(parser.prog)
+    formatter = _Formatter(parser.prog)
     formatter.add_usage(parser.usage, [], [])
     formatter.add_text(parser.description)
     formatter.start_section("arguments")
@@ -87,4 +124,6 @@ def _screen(parser: argparse.ArgumentParser, screen: HelpScreen) -> str:
     formatter.end_section()
     formatter.add_text(parser.epilog)
     examples = "".join(f"  {parser.prog} {words}\n" for words in screen.examples)
+    if screen.pipe:
+        examples += f"  {screen.pipe} |\n    {parser.prog}\n"
     return f"{formatter.format_help()}\nexamples:\n{examples}\n--help-all shows every flag.\n"

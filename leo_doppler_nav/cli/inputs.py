@@ -12,9 +12,12 @@ from ..measurements import Measurements
 from ..orbits.catalog import Catalog
 
 _LABELS = {
-    "satellite": ("NORAD_ID", "Satellite of measurements that name none: a number or a name."),
-    "carrier_hz": ("HZ", "Nominal frequency of measurements that state none."),
-    "start_time": ("UTC", "Moment from which a file's relative times count."),
+    "satellite": ("NORAD_ID", "The satellite's number or name, for files that do not state one."),
+    "carrier_hz": ("HZ", "The nominal frequency, for files that do not state one."),
+    "start_time": (
+        "UTC",
+        "When the recording began, for files whose times count from their start.",
+    ),
 }
 
 
@@ -27,16 +30,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group = parser.add_argument_group(
         "input",
-        "With FILES=, a value is for the files that match a name or pattern, as in "
-        "--satellite '*437.17*=44830', and the flag may be repeated.",
+        "If your files need different values, repeat the flag, and put a file's name or a pattern "
+        "before each value, as in --satellite '*437.17*=44830'.",
     )
     group.add_argument(
         "--orbits",
         action="append",
         default=[],
         metavar="FILE",
-        help="TLE, OMM, SP3, OEM or Starlink orbits, or an IERS table. May be repeated. An "
-        "Iridium log needs none.",
+        help="A TLE, OMM, SP3, OEM, Starlink or IERS file. May be repeated. An Iridium log needs "
+        "none.",
     )
     for name, (value, text) in _LABELS.items():
         group.add_argument(_flag(name), action="append", metavar=f"[FILES=]{value}", help=text)
@@ -54,7 +57,7 @@ def load_with(
     """As ``load``, followed by the measurements in the files of other receivers."""
     receivers = [arguments.measurements, *others]
     if sum(STANDARD_INPUT in paths for paths in (*receivers, arguments.orbits)) > 1:
-        raise InputError("standard input cannot hold both measurements and orbits; name a file")
+        raise InputError("standard input (-) is given for two inputs; name a file for one of them")
     labels = {name: _by_pattern(getattr(arguments, name) or [], _flag(name)) for name in _LABELS}
     if STANDARD_INPUT in arguments.measurements:
         # Whatever feeds the pipe may be writing to the terminal.

@@ -14,7 +14,7 @@ from importlib import import_module
 from .. import __version__
 from ..errors import InputError, is_out_of_memory
 from . import progress_bar
-from .help_screens import shorten_help
+from .help_screens import actions_under, shorten_help
 from .memory import load_libraries_first
 
 # Each is a module here with add_arguments(parser) and run(arguments) -> exit status.
@@ -22,13 +22,19 @@ COMMANDS = {
     "solve": "find and certify a position from measurement files",
     "monitor": "show whether an Iridium receiver works, while it runs",
     "navigate": "follow a vehicle through recorded data, and write its track",
-    "calibrate": "learn the clock's and the orbits' errors at a known position",
+    "calibrate": "measure the clock and orbit errors at a known position",
     "check": "test a claimed position or track against the Doppler",
     "demo": "run the ROS nodes on a simulated scene",
     "simulate": "write a simulated recording, its orbits and its truth",
-    "bag": "write a ROS bag, or the fixes that the node would give for one",
-    "reproduce": "run the paper's experiments",
+    "bag": "write a ROS bag from files, or solve a bag as the node would",
+    "reproduce": "repeat the experiments of Song and others' paper on this method",
 }
+_FIRST_STEPS = """\
+examples:
+  leo-doppler simulate site --place 52,4.4,20 --iridium-log
+  leo-doppler solve site/iridium.log --vehicle fixed
+
+Each command has its own help, as in: leo-doppler solve --help"""
 _NO_MEMORY = (
     "out of memory; give fewer or shorter files, or allow more memory (see `ulimit -v` and a "
     "container's limit)"
@@ -82,6 +88,8 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="leo-doppler",
         description="Certified positioning from the Doppler shift of low-orbit satellites.",
+        epilog=_FIRST_STEPS,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -93,10 +101,16 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
             allow_abbrev=False,
         )
         if words and words[0] == name:
-            # argparse would take a southern "-34.7,138.7,80" for a flag.
-            command._negative_number_matcher = re.compile(r"-\.?\d")
             module = import_module(f".{name}", __package__)
             module.add_arguments(command)
+            _accept_negative_positions(command)
             shorten_help(command, name)
             command.set_defaults(run=module.run)
     return parser
+
+
+def _accept_negative_positions(parser: argparse.ArgumentParser) -> None:
+    """argparse would take a southern "-34.7,138.7,80" for a flag."""
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    for action in actions_under(parser).values():
+        _accept_negative_positions(action)

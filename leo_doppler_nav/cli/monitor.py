@@ -31,15 +31,16 @@ _PIPE = "iridium-extractor RADIO.conf | python3 -u iridium-parser.py | leo-doppl
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
-        f"Example: {_PIPE}. Exit status: 0 after Ctrl-C, or if the input ends with a position; 1 "
-        "if it ends with none; 2 if it cannot be read."
+        "Exit status: 0 after Ctrl-C, or if the input ends with a position; 1 if it ends without "
+        "one; 2 if it cannot be read."
     )
     parser.add_argument(
         "log",
         nargs="?",
         default=STANDARD_INPUT,
         metavar="LOG",
-        help="A file of iridium-parser.py's lines, to follow as it grows. Default: standard input.",
+        help="A file of iridium-parser.py's output, which is followed as it grows. Default: "
+        "standard input.",
     )
     parser.add_argument(
         "--orbits",
@@ -53,9 +54,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     if arguments.log == STANDARD_INPUT and (sys.stdin is None or sys.stdin.isatty()):
-        raise InputError(f"no input, as standard input is no pipe; name a log, or run {_PIPE}")
+        raise InputError(f"nothing is piped in; name a log file, or run {_PIPE}")
     if arguments.log == STANDARD_INPUT and STANDARD_INPUT in arguments.orbits:
-        raise InputError("standard input cannot hold both the lines and the orbits; name a file")
+        raise InputError("standard input already carries the log; give --orbits a file")
     settings = from_flags(Settings, arguments)
     engine = Engine(Context(settings=settings, catalog=read_orbits(arguments.orbits)))
     feed = AlertFeed(arguments.log, growing=arguments.log != STANDARD_INPUT)

@@ -19,7 +19,7 @@ from ..settings import Settings
 from ..solution import in_words
 from ..streaming.options import BatchOptions
 from . import aids, bag, inputs, trial
-from .flags import add_options, from_flags, three_numbers
+from .flags import add_base, add_calibration, add_options, base_files, from_flags
 
 if TYPE_CHECKING:
     from ..streaming.track import Track
@@ -28,26 +28,28 @@ _OF_NODE_ALONE = "settle_s", "fix_mode", "publish_tf"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Exit status: 0 if the track ends with a position, 1 if not, 2 for bad input."
     inputs.add_arguments(parser)
     parser.add_argument(
         "--output",
         "-o",
         type=Path,
         metavar="TRACK",
-        help="A .csv or .gpx file. A trial or a report can do without it.",
+        help="Where to write the track: a .csv or .gpx file.",
     )
     parser.add_argument(
         "--smooth",
         action="store_true",
-        help="Give the best track after the fact, in which each position uses all the data.",
+        help="Also use later data for each position, which gives a better track than the live one.",
     )
-    parser.add_argument("--report", metavar="FILE.html", help="Also write a page with the track.")
+    parser.add_argument(
+        "--report", metavar="FILE.html", help="Write a web page with the track and a timeline."
+    )
     trial.add_arguments(parser)
     group = parser.add_argument_group("aids")
     aids.add_arguments(group)
-    group.add_argument("--base", metavar="MEASUREMENTS", help="A base station's.")
-    group.add_argument("--base-position", type=three_numbers, metavar="LAT,LON,HEIGHT")
-    group.add_argument("--calibration", metavar="FILE.json", help="From leo-doppler calibrate.")
+    add_base(group)
+    add_calibration(group)
     bag.add_topics(parser.add_argument_group("a bag's topics"))
     add_options(parser.add_argument_group("navigator"), BatchOptions, skip=_OF_NODE_ALONE)
     add_options(parser.add_argument_group("solver"), Settings)
@@ -70,7 +72,7 @@ def run(arguments: argparse.Namespace) -> int:
     asked = trial.trial_of(arguments, measured_s)
     track = navigated(messages, engine, asked, smooth=arguments.smooth)
     if not track.estimates:
-        print(f"No track is written. {track.reason}")
+        print(f"There was no valid position, so no track was written. {track.reason}")
         return 1
     timeline = track.timeline
     _save(track, arguments.output)
@@ -84,8 +86,9 @@ def run(arguments: argparse.Namespace) -> int:
         return 1
     last = track.estimates[-1]
     print(
-        f"The last is {last.latitude_deg:.6f}°, {last.longitude_deg:.6f}°, {last.height_m:.0f} m, "
-        f"within {in_words(last.protection_level_m)} (1σ {last.horizontal_sigma_m:,.0f} m)."
+        f"The last position is {last.latitude_deg:.6f}°, {last.longitude_deg:.6f}°, "
+        f"{last.height_m:.0f} m, within {in_words(last.protection_level_m)} "
+        f"(1σ {last.horizontal_sigma_m:,.0f} m)."
     )
     return 0
 
@@ -101,7 +104,7 @@ def _check_outputs(arguments: argparse.Namespace, sources: list[str]) -> None:
         if output.is_dir() or not output.parent.is_dir():
             raise InputError(f"{output} cannot be written; name a file in a folder that exists")
     elif not (arguments.report or arguments.truth or arguments.withhold_gnss):
-        raise InputError("the track would go nowhere; name a file with --output (-o)")
+        raise InputError("no output is named; give --output (-o) for the track, or --report")
     if arguments.report:
         report.check_report(arguments.report, [*sources, str(output)] if output else sources)
 
@@ -125,9 +128,7 @@ def _messages(arguments: argparse.Namespace) -> tuple[Any, Catalog, Floats]:
     from ..formats.rosmsg.bag import bag_messages, decoded, is_bag
     from ..streaming.offline import aid_messages, doppler_messages, merged
 
-    if (arguments.base is None) != (arguments.base_position is None):
-        raise InputError("--base and --base-position go together; give both or neither")
-    bases = [[arguments.base]] if arguments.base else []
+    bases = base_files(arguments)
     own: Any
     measured_s: Any
     if all(map(is_bag, arguments.measurements)) and not bases:

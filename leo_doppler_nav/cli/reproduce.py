@@ -25,10 +25,15 @@ _RESULT = re.compile(r"(\w+_(real|simulated)|noise_sweeps|proposition|tightness)
 
 @dataclass(frozen=True, kw_only=True)
 class _Options:
-    quick: bool = option(False, "Fewer trials and starts: seconds in place of minutes.")
-    seed: int = option(0, "The same seed gives the same files.", 0, 2**63)
+    quick: bool = option(False, "Run fewer trials, which takes seconds instead of minutes.")
+    seed: int = option(
+        0, "Selects the random numbers. The same seed gives the same files.", 0, 2**63
+    )
     truth: tuple[float, float, float] | None = option(
-        None, "Where the real recording was made. Unset: the paper's site.", kind=tuple
+        None,
+        "Where the real recording was made: latitude and longitude in degrees, and height in m. "
+        "Unset: the paper's site.",
+        kind=tuple,
     )
 
     def __post_init__(self) -> None:
@@ -44,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         default=Path("reproduction"),
         metavar="FOLDER",
-        help="Where to write. Default: reproduction.",
+        help="The folder to write the tables and figures into. Default: reproduction.",
     )
     parser.add_argument(
         "--real",
@@ -54,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "Baoshan-Song/Certifiable-Doppler-positioning), or another table with satellite states.",
     )
     add_options(parser, _Options)
-    parser.add_argument("--overwrite", action="store_true", help="Replace files that are there.")
+    parser.add_argument("--overwrite", action="store_true", help="Replace existing files.")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -63,12 +68,12 @@ def run(arguments: argparse.Namespace) -> int:
     folder: Path = arguments.folder
     if folder.exists() and not folder.is_dir():
         raise InputError(
-            f"{folder} is a file; name a folder to write in, and a recording by --real"
+            f"{folder} is a file; name a folder to write into. To read a recording, use --real"
         )
     if folder.exists() and any(folder.iterdir()) and not arguments.overwrite:
         raise InputError(f"{folder} is not empty; pass --overwrite, or write into another folder")
     if arguments.real is None:
-        _LOG.info("leaving out the real experiment: name its recording with --real")
+        _LOG.info("running only the simulated experiments; for the real one, add --real FILE")
     else:
         # Which results are written is known only later, so each that may be one is checked.
         results = [path for path in folder.glob("*") if _RESULT.fullmatch(path.name)]
@@ -89,7 +94,8 @@ def _real_scene(path: Path, options: _Options) -> PaperScene:
     scene = PaperScene.of(read_measurements(path), geodetic_to_ecef(*(options.truth or SITE)))
     if len(scene) < _FEWEST:
         raise InputError(
-            f"{path} has {len(scene)} measurements with a state; give at least {_FEWEST}, "
+            f"{path} gives the satellite's position and velocity for {len(scene)} measurements; "
+            f"give them for at least {_FEWEST}, "
             "in the columns x_m, y_m, z_m, vx_mps, vy_mps and vz_mps"
         )
     if len(scene) > _MOST:
@@ -100,7 +106,9 @@ def _real_scene(path: Path, options: _Options) -> PaperScene:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if options.truth is None and scene.error_m(optimum_m) > 10_000:
-        raise InputError(f"{path} does not fit the paper's site; give its own with --truth")
+        raise InputError(
+            f"{path} was not recorded at the paper's site; say where it was with --truth"
+        )
     return scene
 
 

@@ -43,27 +43,36 @@ log = logging.getLogger(__name__)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the subcommand's arguments."""
     parser.add_argument(
-        "folder", metavar="FOLDER", type=Path, help="Where to write; made if it is not there."
+        "folder",
+        metavar="FOLDER",
+        type=Path,
+        help="The folder to write into. It is created if necessary.",
     )
     parser.add_argument(
         "--orbits",
         action="append",
         metavar="FILE",
-        help="Orbit file of the satellites, in place of generated ones. May be repeated.",
+        help="Simulate the satellites in this orbit file, instead of a generated constellation. "
+        "May be repeated.",
     )
     parser.add_argument(
         "--flown",
         action="append",
         metavar="FILE",
-        help="With --orbits: what the satellites really fly, such as later element sets.",
+        help="The orbits that the satellites really fly, such as later element sets. The receiver "
+        "gets only those of --orbits, so its orbit errors are real ones.",
     )
-    parser.add_argument("--barometer", action="store_true", help="Also write pressure.csv.")
+    parser.add_argument(
+        "--barometer",
+        action="store_true",
+        help="Also write a barometer's readings to pressure.csv.",
+    )
     parser.add_argument(
         "--iridium-log",
         action="store_true",
-        help="Also write iridium.log: the scene as iridium-parser.py prints it.",
+        help="Also write iridium.log, in iridium-parser.py's format.",
     )
-    parser.add_argument("--overwrite", action="store_true", help="Replace files that are there.")
+    parser.add_argument("--overwrite", action="store_true", help="Replace existing files.")
     add_options(parser.add_argument_group("scenario"), Scenario)
     add_options(parser.add_argument_group("GNSS receiver"), GnssScenario)
     add_options(parser.add_argument_group("with --iridium-log"), IridiumLogScenario)
@@ -76,7 +85,9 @@ def run(arguments: argparse.Namespace) -> int:
     if scenario.route is not None and arguments.duration_s is None:
         scenario = replace(scenario, duration_s=options_of(Scenario)["duration_s"].high)
     if arguments.flown and not arguments.orbits:
-        raise InputError("--flown needs --orbits, the earlier sets that the user would have")
+        raise InputError(
+            "--flown needs --orbits too; give it the earlier element sets that the receiver has"
+        )
     served, flown = (
         read_orbits(each) if each else None for each in (arguments.orbits, arguments.flown)
     )

@@ -14,7 +14,7 @@ from ..formats.reading import files_read
 from ..formats.text import source_name
 from ..settings import Settings
 from . import inputs
-from .flags import add_options, from_flags, three_numbers
+from .flags import add_calibration, add_options, from_flags, three_numbers
 
 _log = logging.getLogger(__name__)
 
@@ -26,13 +26,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     inputs.add_arguments(parser)
     aids = parser.add_argument_group("aids")
-    aids.add_argument("--calibration", metavar="FILE.json", help="From leo-doppler calibrate.")
+    add_calibration(aids)
     aids.add_argument(
         "--base",
         action="append",
         default=[],
         metavar="MEASUREMENTS",
-        help="A base station's measurements. May be repeated, for more files or more bases.",
+        help="The measurements of a base station, which is a second receiver at a known position. "
+        "Repeat the flag for more files or more bases.",
     )
     aids.add_argument(
         "--base-position",
@@ -40,16 +41,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         type=three_numbers,
         metavar="LAT,LON,HEIGHT",
-        help="Where the base stands: once for all --base files, or once for each.",
+        help="Where the base station stands, in degrees and in m above the ellipsoid. Give it once "
+        "for all --base files, or once for each.",
     )
     output = parser.add_argument_group("output")
     output.add_argument(
         "--verbose",
         action="store_true",
-        help="Also print the proofs, the states and the satellites.",
+        help="Also print the proofs, the clock and each satellite.",
     )
-    output.add_argument("--json", action="store_true", help="Print one JSON object.")
-    output.add_argument("--report", metavar="FILE.html", help="Also write a page with pictures.")
+    output.add_argument("--json", action="store_true", help="Print the result as one JSON object.")
+    output.add_argument(
+        "--report", metavar="FILE.html", help="Also write the result as a web page with charts."
+    )
     add_options(parser.add_argument_group("solver settings"), Settings)
 
 
@@ -61,7 +65,9 @@ def run(arguments: argparse.Namespace) -> int:
 
     settings = from_flags(Settings, arguments)
     if settings.initial is not None and settings.method not in ("gn", "dl"):
-        _log.warning("--initial is for gn and dl; %s needs no initial guess", settings.method)
+        _log.warning(
+            "--initial is ignored, because --method %s needs no first guess", settings.method
+        )
     if arguments.report:
         aids = [*files_read(arguments.base), *filter(None, [arguments.calibration])]
         report.check_report(arguments.report, [*inputs.paths(arguments), *aids])
@@ -104,6 +110,6 @@ def _base_files(arguments: argparse.Namespace) -> list[list[str]]:
     if files and positions == 1:
         return [files]
     raise InputError(
-        f"--base is given {len(files)} times and --base-position {positions} times; give the "
-        "base's measurements, and one position for them all or one for each file"
+        f"the numbers of --base files ({len(files)}) and of --base-position values ({positions}) "
+        "do not match; give at least one file, with one position for all files or one for each"
     )

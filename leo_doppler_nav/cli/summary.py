@@ -14,7 +14,7 @@ _MOST_SATELLITES = 20
 _WIDTH = 100
 _LABEL_WIDTH = 12
 _AIDS = ("calibration", "base", "terrain", "odometry")
-_MORE_PASSES = "Record more passes, best on both sides of the sky."
+_MORE_PASSES = "Record more passes, if possible on both sides of the sky."
 # What lowers a protection level, by the threat that sets it.
 _IMPROVEMENTS = {
     faults.MOTION: (
@@ -45,7 +45,9 @@ def summary(
         facts += [*_proofs(solution), *_states(solution), *_measurements(solution)]
     else:
         facts += [
-            (aid, "contradicted") for aid in _AIDS if getattr(solution, aid) == "contradicted"
+            (aid, "contradicted by the measurements")
+            for aid in _AIDS
+            if getattr(solution, aid) == "contradicted"
         ]
     facts += [("warning", str(finding)) for finding in findings]
     if solution.protection_level_m is not None:
@@ -106,7 +108,7 @@ def _states(s: Solution) -> Iterator[Fact]:
         yield "velocity", ", ".join("{} {:+.2f} ± {:.2f} m/s".format(*axis) for axis in axes)
     if s.odometry_heading_deg is not None:
         angle = f"{s.odometry_heading_deg:+.1f} ± {s.odometry_heading_sigma_deg:.1f}°"
-        yield "odometry", f"turn it {angle} anticlockwise for east-north-up"
+        yield "odometry", f"its frame is east-north-up when turned {angle} anticlockwise"
     if s.clock_offset_mps is not None:
         drift = "" if s.clock_drift_mps2 is None else f", drift {s.clock_drift_mps2:+.4f} m/s²"
         yield "oscillator", f"offset {s.clock_offset_mps:+.2f} m/s{drift}"
@@ -115,7 +117,7 @@ def _states(s: Solution) -> Iterator[Fact]:
     aids = "calibration", "base", "terrain"
     yield from ((aid, use) for aid in aids if (use := getattr(s, aid)))
     if s.track_constants:
-        yield "tracks", "each has a frequency constant of its own"
+        yield "tracks", "a separate frequency offset was estimated for each"
 
 
 def _measurements(s: Solution) -> Iterator[Fact]:

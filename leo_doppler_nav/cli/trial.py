@@ -16,13 +16,17 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("a trial")
+    group = parser.add_argument_group("scoring the track")
     group.add_argument(
         "--withhold-gnss",
         metavar="FROM[:TO]",
-        help="Hide GNSS between these minutes of the recording, and score the track against it.",
+        help="Hide GNSS between these minutes, and score the track against the hidden fixes.",
     )
-    group.add_argument("--truth", metavar="TRACK", help="Score the track against this one.")
+    group.add_argument(
+        "--truth",
+        metavar="TRACK",
+        help="Score the track against a reference track, as GPX, NMEA or a table.",
+    )
 
 
 def trial_of(arguments: argparse.Namespace, measured_s: ArrayLike = ()) -> TrackTrial:

@@ -111,7 +111,7 @@ def test_the_commands_calibrate_check_and_solve(tmp_path, monkeypatch, capsys):
     assert status == 1 and printed.out.startswith("CONTRADICTED")
     solved = json.loads(run(f"solve {files} --calibration c.json --json")[1].out)
     assert solved["time_offset_s"] == pytest.approx(-2.5, abs=0.2)
-    for output, cause in ("doppler.csv", "input"), ("truth.json", "no calibration"):
+    for output, cause in ("doppler.csv", "input"), ("truth.json", "not a calibration"):
         status, printed = run(f"calibrate {files} --position -3,30,100 -o {output}")
         assert status == 2 and cause in printed.err
     assert run(f"check {files} --position 95,30,100")[0] == 2
