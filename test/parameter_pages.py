@@ -9,6 +9,7 @@ from leo_doppler_nav.options import options_of
 from leo_doppler_nav.ros.options import (
     UNSET,
     EphemerisOptions,
+    IridiumOptions,
     NodeOptions,
     ReplayOptions,
     StartOptions,
@@ -22,10 +23,11 @@ NODES = {
     "bridge_node": (BridgeOptions,),
     "ephemeris_node": (EphemerisOptions,),
     "replay_node": (ReplayOptions,),
+    "iridium_node": (IridiumOptions,),
 }
 HEADER = f"""\
 # Every parameter of positioning_node, at its default. Copy this file, and pass the copy as
-# params_file. The word {UNSET} leaves a parameter to the profile or to the data.
+# params_file. The word {UNSET} is a value too: each comment says what the node then does.
 
 /**:
   ros__parameters:
@@ -47,7 +49,7 @@ def spelled(default):
 def parameter_file():
     entries = []
     for name, each in parameters_of("positioning_node").items():
-        text = f"{each.description} {each.allowed[0].upper()}{each.allowed[1:]}."
+        text = f"{each.description} Set it to {each.allowed}."
         comment = textwrap.fill(text, 100, initial_indent="    # ", subsequent_indent="    # ")
         entries.append(f"{comment}\n    {name}: {spelled(each.default)}\n")
     return HEADER + "\n".join(entries)
@@ -61,7 +63,7 @@ def table(node):
         unnamed = each.allowed.startswith("one of") and any(
             c not in each.description for c in choices
         )
-        meaning = f"One of {', '.join(choices)}. " * unnamed + each.description
+        meaning = each.description + f" Set it to {each.allowed}." * unnamed
         lines.append(f"| `{name}` | `{spelled(each.default)}` | {meaning} |")
     return "\n".join(lines)
 

@@ -15,22 +15,41 @@ USUAL_BAUD = {"nmea": 4800, "ubx": 38_400, "mavlink": 57_600}
 class BridgeOptions:
     """What to send, and where."""
 
-    protocol: str = option("nmea", "What the other end reads.", choices=tuple(USUAL_BAUD))
+    protocol: str = option(
+        "nmea",
+        "What to send: nmea for a chart plotter, ubx for a u-blox receiver, or mavlink for an "
+        "autopilot.",
+        choices=tuple(USUAL_BAUD),
+    )
     endpoint: str = option(
-        "", "udp://HOST:PORT, tcp://HOST:PORT or a serial device. Empty: nothing is sent."
+        "",
+        "Where to send it: udp://HOST:PORT, tcp://HOST:PORT, or the path of a serial device. "
+        "Empty: nothing is sent.",
     )
     baud: int | None = option(
-        None, "Of a serial device. Unset: the protocol's usual rate.", 4800, 4e6, kind=int
+        None,
+        "The baud rate of a serial device. Unset: 4,800 for nmea, 38,400 for ubx, and 57,600 for "
+        "mavlink.",
+        4800,
+        4e6,
+        kind=int,
     )
     max_age_s: float = option(
-        5.0, "An older fix counts as no fix. With mavlink, 5 s is the most.", 0.1, 600
+        5.0,
+        "The bridge treats a fix that is older than this, in s, as no fix. With mavlink, a value "
+        "over 5 counts as 5.",
+        0.1,
+        600,
     )
-    system_id: int = option(1, "The MAVLink system id of the vehicle.", 1, 255)
+    system_id: int = option(
+        1, "The vehicle's MAVLink system id. Change it if the autopilot's is not 1.", 1, 255
+    )
     aid_limit_m: float | None = option(
         None,
-        "Send ArduPilot's Rover the navigator's velocity while it has no GNSS, and the protection "
-        "level is within this. The navigator's odometry must not be the autopilot's own velocity. "
-        "Unset: no velocity is sent.",
+        "Set this to keep an ArduPilot rover or boat on its mission without GNSS. The bridge then "
+        "also sends the navigator's velocity, for as long as the protection level is within this "
+        "many metres. The navigator's odometry must not be the autopilot's own velocity. Unset: no "
+        "velocity is sent.",
         1,
         1e6,
     )

@@ -25,35 +25,61 @@ class GnssScenario:
 
     gnss: str = option(
         "none",
-        "The robot's GNSS receiver. healthy: right throughout. jammed: no fix during the attack. "
-        "spoofed: it jumps off. dragged: it is led off slowly. frozen: its driver repeats the "
-        "last fix.",
+        "Add a GNSS receiver, which is healthy or is attacked. It then has no fix (jammed), jumps "
+        "away (spoofed), is led away slowly (dragged), or repeats its last fix (frozen).",
         choices=("none", "healthy", "jammed", "spoofed", "dragged", "frozen"),
     )
-    gnss_interval_s: float = option(1.0, "Time between its fixes.", 0.05, 3600)
-    gnss_sigma_m: float = option(2.0, "1σ of its error on each horizontal axis.", 0.001, 1000)
+    gnss_interval_s: float = option(1.0, "The time between GNSS fixes, in s.", 0.05, 3600)
+    gnss_sigma_m: float = option(
+        2.0, "The 1σ of GNSS's error, in m on each horizontal axis.", 0.001, 1000
+    )
     attack_start_s: float | None = option(
-        None, "Time from the first measurement to the attack. Unset: half of the scene.", 0, 3e6
+        None,
+        "When the attack begins, in s after the first measurement. Unset: halfway through the "
+        "scene.",
+        0,
+        3e6,
     )
-    attack_duration_s: float | None = option(None, "Its length. Unset: to the end.", 0, 3e6)
-    attack_outage_s: float = option(0.0, "A spoofer first jams for this long.", 0, 3e6)
-    spoof_jump_m: float = option(15_000.0, "Size of a spoofer's jump.", 0, 1e6)
-    spoof_speed_mps: float = option(5.0, "Speed at which it drags the position off.", 0, 1000)
+    attack_duration_s: float | None = option(
+        None, "How long the attack lasts, in s. Unset: to the end.", 0, 3e6
+    )
+    attack_outage_s: float = option(
+        0.0, "The spoofer first jams the receiver for this many seconds.", 0, 3e6
+    )
+    spoof_jump_m: float = option(15_000.0, "How far a spoofed position jumps, in m.", 0, 1e6)
+    spoof_speed_mps: float = option(
+        5.0, "How fast a dragged position is led away, in m/s.", 0, 1000
+    )
     spoof_bearing_deg: float | None = option(
-        None, "Direction of either, clockwise from north. Unset: random.", -360, 360
+        None,
+        "The direction of the jump or the drag, in degrees clockwise from north. Unset: random.",
+        -360,
+        360,
     )
-    spoof_time_s: float = option(0.0, "A spoofer also moves its timestamps by this.", -2e9, 2e9)
-    gnss_ahead_s: float = option(0.0, "Its timestamps are always this far ahead.", -1e6, 1e6)
-    gnss_altitude: bool = option(True, "Its fixes have a height.")
+    spoof_time_s: float = option(
+        0.0, "The spoofer also shifts GNSS's timestamps by this many seconds.", -2e9, 2e9
+    )
+    gnss_ahead_s: float = option(
+        0.0,
+        "GNSS's timestamps are always this many seconds ahead. Use 18 for a driver that stamps "
+        "with GPS time.",
+        -1e6,
+        1e6,
+    )
+    gnss_altitude: bool = option(True, "Give the GNSS fixes a height.")
     gnss_hold_s: float = option(
-        0.0, "Its driver repeats the last fix for this long before the attack.", 0, 3e6
+        0.0, "The GNSS driver repeats its last fix for this many seconds before the attack.", 0, 3e6
     )
     gnss_multipath_m: float = option(
-        0.0, "Multipath moves its fixes this far just before the attack.", 0, 1e5
+        0.0, "Just before the attack, multipath moves the GNSS fixes by this many metres.", 0, 1e5
     )
-    gnss_multipath_s: float = option(20.0, "How long that multipath lasts.", 0, 3e6)
-    gnss_gap_s: float = option(0.0, "Length of gaps in which it sends nothing.", 0, 3e6)
-    gnss_gap_every_s: float = option(60.0, "Mean time from one such gap to the next.", 1, 3e6)
+    gnss_multipath_s: float = option(20.0, "How long the multipath lasts, in s.", 0, 3e6)
+    gnss_gap_s: float = option(
+        0.0, "GNSS has gaps of this many seconds, in which it sends nothing.", 0, 3e6
+    )
+    gnss_gap_every_s: float = option(
+        60.0, "The mean time from one gap of GNSS to the next, in s.", 1, 3e6
+    )
 
     def __post_init__(self) -> None:
         check_options(self)

@@ -64,27 +64,53 @@ class IridiumLogScenario:
     """What a log adds to its scene. Each option is also a flag of ``leo-doppler simulate``."""
 
     broadcast_time_s: float = option(
-        3e6, "The IBC: lines, which have the time, end this long after the start. 0: none.", 0, 3e6
+        3e6,
+        "The log has IBC: lines, which carry the broadcast time, for this many seconds from the "
+        "start. Use 0 for none. By default it has them throughout.",
+        0,
+        3e6,
     )
-    undated: bool = option(False, "The recording's name does not give its start.")
+    undated: bool = option(
+        False,
+        "Leave the start time out of the recording's name, which each line of the log carries.",
+    )
     position_bias_m: float | None = option(
         None,
-        "1σ on each axis of the broadcast positions' bias in one pass. Unset: 150.",
+        "The 1σ of the bias of the broadcast positions in one pass, in m on each axis. Unset: 150 "
+        "m.",
         0,
         1e5,
     )
     position_delay_s: float = option(
-        0.0, "The positions are those of this long before their bursts. A frame is 0.09.", -60, 60
+        0.0,
+        "Each burst carries the position that its satellite had this many seconds earlier. One "
+        "Iridium frame is 0.09 s.",
+        -60,
+        60,
     )
-    corrupt_position_fraction: float = option(0.0, "Share of positions with a wrong bit.", 0, 1)
+    corrupt_position_fraction: float = option(
+        0.0, "The fraction of the broadcast positions that have a wrong bit.", 0, 1
+    )
     misdecoded_number_fraction: float = option(
-        0.0, "Share of alerts with a wrong bit in the satellite's number.", 0, 1
+        0.0,
+        "The fraction of the ring alerts that have a wrong bit in the satellite's number.",
+        0,
+        1,
     )
     short_burst_fraction: float = option(
-        0.0, "Share of alerts that are short, which adds about 22 Hz of noise.", 0, 1
+        0.0,
+        "The fraction of the ring alerts that are short bursts, which have about 22 Hz more noise.",
+        0,
+        1,
     )
-    lost_sample_fraction: float = option(0.0, "Share of the samples that are lost.", 0, 0.9)
-    lost_chunk_s: float = option(0.1, "Mean length of one loss.", 1e-4, 1e4)
+    lost_sample_fraction: float = option(
+        0.0,
+        "The fraction of the radio's samples that are lost, which makes the timestamps fall "
+        "behind.",
+        0,
+        0.9,
+    )
+    lost_chunk_s: float = option(0.1, "The mean length of one loss of samples, in s.", 1e-4, 1e4)
 
     def __post_init__(self) -> None:
         check_options(self)
@@ -156,7 +182,7 @@ def _passes(scene: Scene, scenario: Scenario) -> Iterator[_Pass]:
     """The passes on the ring channel. A mislabelled satellite sends its neighbour's number."""
     measurements, truth = scene.measurements, scene.truth
     if scenario.tuner_latency_s is not None:
-        raise InputError("an Iridium log is of one tuner; leave out tuner_latency_s")
+        raise InputError("an Iridium log can hold only one tuner; leave out tuner_latency_s")
     is_alert = (measurements.carrier_hz == _RING_HZ) & (truth.pass_id > 0)
     if not is_alert.any():
         raise InputError(
@@ -165,7 +191,8 @@ def _passes(scene: Scene, scenario: Scenario) -> Iterator[_Pass]:
         )
     if not is_alert.all():
         log.info(
-            "the log leaves out %d measurements, which are clutter or not of Iridium",
+            "the log leaves out %d measurements, which are clutter or come from other satellites "
+            "than Iridium's",
             np.sum(~is_alert),
         )
     numbers = iridium_numbers(scene, scenario)
