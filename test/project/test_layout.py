@@ -3,6 +3,7 @@
 import ast
 import inspect
 from collections import Counter
+from functools import cache
 from importlib.util import resolve_name
 from xml.etree import ElementTree
 
@@ -33,12 +34,32 @@ def depth(part):
     return next((index for index, layer in enumerate(LAYERS) if part in layer), len(LAYERS))
 
 
+def statements_in(node):
+    """Every statement at any depth. It skips expressions, which are most of a tree."""
+    for field in "body", "orelse", "finalbody", "handlers", "cases":
+        for statement in getattr(node, field, ()):
+            yield statement
+            yield from statements_in(statement)
+
+
+@cache
+def outline_of(path):
+    """The file's import statements, and the names of its top-level classes."""
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    imports = [
+        node for node in statements_in(tree) if isinstance(node, ast.Import | ast.ImportFrom)
+    ]
+    classes = [node.name for node in tree.body if isinstance(node, ast.ClassDef)]
+    return imports, classes
+
+
 def imports_of(path):
     package = ".".join(path.relative_to(ROOT).parts[:-1])
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    imports, _ = outline_of(path)
+    for node in imports:
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
+        else:
             base = resolve_name("." * node.level + (node.module or ""), package)
             yield from (f"{base}.{alias.name}" for alias in node.names)
 
@@ -57,8 +78,7 @@ def test_imports_point_down_and_only_ros_imports_rclpy():
 
 
 def test_no_two_classes_share_a_name():
-    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in SOURCES)
-    names = Counter(n.name for tree in trees for n in tree.body if isinstance(n, ast.ClassDef))
+    names = Counter(name for _, classes in map(outline_of, SOURCES) for name in classes)
     assert [name for name, count in names.items() if count > 1] == []
 
 

@@ -1,43 +1,74 @@
 """The manual's examples run, its links lead somewhere, and its tables name what the code has."""
 
 import re
-import shlex
 
 import pytest
-from recordings import ROOT
+from manual import PAGES, blocks, commands, examples, is_shown, run, text
 
 from leo_doppler_nav import Solution, Verdict
-from leo_doppler_nav.cli.main import main
+from leo_doppler_nav.cli.main import _parser
 from leo_doppler_nav.solution import Status
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def text(name):
-    return (ROOT / name).read_text(encoding="utf-8")
-
-
-def blocks(name, language):
-    return re.findall(rf"```{language}\n(.*?)```", text(name), re.DOTALL)
+SHOWN = """CERTIFIED: The error is within 3.1 km.
+...
+  position     52.001014°, -4.400025°, from 310 measurements
+  protection   within 3,098 m (gap 0.051%)
+"""
+PRINTED = SHOWN.replace("...", "Two lines\nare skipped.")
 
 
 def test_the_python_pages_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    [setup] = re.findall(r"after `leo-doppler (.*?)`", text("docs/python.md"))
-    assert main(shlex.split(setup)) == 0
+    setup = re.findall(r"after\s`(leo-doppler .*?)`", text("docs/python.md"))
+    for command in setup + [example.command for example in examples("docs/python.md")]:
+        assert run(command).status == 0
     names = {}
     exec("\n".join(blocks("docs/python.md", "python")), names)
     assert names["solution"].latitude_deg == pytest.approx(52, abs=0.2)
 
 
-def test_the_readmes_commands_print_what_it_shows(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    [session] = blocks("README.md", "console")
-    for command in re.findall(r"^\$ leo-doppler (.*)", session, re.MULTILINE):
-        assert main(shlex.split(command)) == 0
-    printed = capsys.readouterr().out
-    for start in r"CERTIFIED.*", r"  position +\d+\.\d{3}", r"  protection .*":
-        assert re.search(start, session).group() in printed
+# One test, so that the pages share their runs even when the tests are spread over processes.
+def test_each_pages_commands_print_what_it_shows(tmp_path, monkeypatch):
+    wrong = []
+    for page in PAGES:
+        (tmp_path / page.stem).mkdir()
+        monkeypatch.chdir(tmp_path / page.stem)
+        for example in examples(page):
+            result = run(example.command)
+            status = 1 if "CONTRADICTED" in example.shown else 0
+            if result.status != status or not is_shown(result.printed, example.shown):
+                wrong.append(f"{page.name}: $ {example.command}\n{result.printed}")
+    assert not wrong, "\n".join(wrong)
+    for report in "tutorial/fix.html", "mission/trip.html":
+        assert "<svg" in (tmp_path / report).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("shown", "printed", "passes"),
+    [
+        ("is within", "is\nwithin", True),
+        ("52.001014", "52.001021", True),
+        ("3,098", "3,110", True),
+        ("3.1", "3.2", True),
+        ("0.051", "0.097", True),
+        ("52.001014", "52.001114", False),
+        ("-4.4", "4.4", False),
+        ("3,098", "3,198", False),
+        ("3.1 km", "3.1 m", False),
+        ("310", "311", False),
+        ("CERTIFIED", "UNCERTIFIED", False),
+        ("%)", "%)\nOne more line.", False),
+    ],
+)
+def test_an_output_may_differ_only_in_its_last_digits_and_line_breaks(shown, printed, passes):
+    assert is_shown(PRINTED.replace(shown, printed), SHOWN) == passes
+
+
+def test_the_commands_that_need_a_radio_or_the_readers_files_parse():
+    found = [words for page in PAGES for words in commands(page)]
+    assert len(found) > 10
+    for words in found:
+        _parser(words).parse_args(words)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
