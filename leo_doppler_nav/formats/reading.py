@@ -17,7 +17,7 @@ from ..orbits.catalog import Catalog, Source
 from . import text
 from .ephemeris.parsing import parse_orbits
 from .iridium.lines import is_frame_log
-from .iridium.log_file import read_frame_log
+from .iridium.log_file import FrameLog, parse_frame_log, read_frame_logs
 from .labels import PerFile, label_files
 from .rosmsg.bag import is_bag, read_bag
 from .rosmsg.storage import storage_files
@@ -36,12 +36,12 @@ class MeasurementFormat(NamedTuple):
     """A text format: whether a file's first lines are of it, and how to read the file."""
 
     recognises: Callable[[list[str]], bool]
-    read: Callable[[TextFile], Measurements]
+    read: Callable[[TextFile], Measurements | FrameLog]
 
 
 # The first that recognises a file reads it.
 MEASUREMENT_FORMATS = [
-    MeasurementFormat(is_frame_log, read_frame_log),
+    MeasurementFormat(is_frame_log, parse_frame_log),
     MeasurementFormat(is_strf, read_strf),
     MeasurementFormat(is_table, read_table),
 ]
@@ -126,12 +126,14 @@ def read_receivers(
     catalog = Catalog() if catalog is None else catalog
     every = [file for files in groups for file in files]
     all_labels = iter(label_files(every, satellite, carrier_hz, start_time, catalog))
-    heard: list[Measurements] = []
+    by_receiver: list[Measurements] = []
     zoneless: list[str] = []
     for files in groups:
         parts: list[Measurements] = []
+        frame_logs: list[FrameLog] = []
         sites: dict[int, str] = {}
         for path, labels in zip(files, all_labels, strict=False):
+            part: Measurements | FrameLog
             if is_bag(path):
                 part, recorded = read_bag(path)
                 catalog = recorded.merged(catalog)
@@ -139,11 +141,16 @@ def read_receivers(
                 found, lines = _recognised(path)
                 file = TextFile(text.source_name(path), lines, labels, catalog, sites, zoneless)
                 part = found.read(file)
-            parts.append(_with_own_tracks(part, parts))
-        heard.append(parts[0] if len(parts) == 1 else Measurements.concatenate(parts))
+            if isinstance(part, FrameLog):
+                frame_logs.append(part)
+            else:
+                parts.append(_with_own_tracks(part, parts))
+        if frame_logs:
+            parts.append(read_frame_logs(frame_logs, catalog))
+        by_receiver.append(parts[0] if len(parts) == 1 else Measurements.concatenate(parts))
     if zoneless:
         log.warning("%s: %s", zoneless[0], ZONELESS)
-    return heard, catalog
+    return by_receiver, catalog
 
 
 def files_read(paths: Paths) -> list[str]:

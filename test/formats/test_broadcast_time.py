@@ -173,7 +173,7 @@ def test_start_on_the_wrong_day_is_overruled_where_the_paths_would_match(read, c
     scene = passes(position=(-88.0, 170.0, 2800.0))
     lines = log_of(scene=scene, run="u-sdr")
     assert_timed(read(lines, scene[1], start_time=start_of(scene[0]) - 86_400), scene)
-    assert "corrected by +86400.0 to +86400.0 s" in caplog.text
+    assert "corrected by +86400.0 s" in caplog.text
 
 
 def test_corrupt_frames_are_ignored(read):

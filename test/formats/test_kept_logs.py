@@ -118,6 +118,54 @@ def test_restart_that_cannot_be_dated_goes_by_iridiums_own_numbers(read, control
     assert re.search("line 170: the timestamps start again.*follow without a pause", caplog.text)
 
 
+def test_a_second_run_that_nothing_dates_is_named(tmp_path, caplog):
+    (tmp_path / "log").write_text("".join(two_runs("u-a", "u-b")))
+    read_measurements(tmp_path / "log")
+    assert re.search("line 170: the timestamps start again.*follow without a pause", caplog.text)
+
+
+@pytest.fixture
+def read_parts(tmp_path):
+    def read_files(*parts):
+        for index, lines in enumerate(parts):
+            (tmp_path / f"log.{index}").write_text("".join(lines))
+        return read_measurements([tmp_path / f"log.{index}" for index in range(len(parts))])
+
+    return read_files
+
+
+@pytest.mark.parametrize(
+    "split",
+    [
+        lambda lines: [lines[:150], lines[150:]],
+        lambda lines: [lines[200:], lines[100:200], lines[:100]],
+        lambda lines: [lines[150:] + lines[:150]],
+        lambda lines: [lines[:-4], lines[-4:]],
+    ],
+    ids=["in order", "newest first", "joined newest first", "just rotated"],
+)
+def test_a_rotated_log_gives_what_the_whole_log_gives(read_parts, caplog, split):
+    # The receiver loses 3 s of samples, which only the first part shows.
+    lines = log(lambda t: counted("u-rx", t - 3 * (t > 120)))
+    assert_same(read_parts(*split(lines)), read_parts(lines))
+    assert "start again" not in caplog.text
+
+
+def test_another_run_whose_counter_happens_to_go_on_is_not_joined(read_parts, caplog):
+    lines = log(lambda t: counted("u-rx", t if t < 450 else t - 100))
+    with caplog.at_level("INFO", "leo_doppler_nav"):
+        read_parts(lines[: sum(t < 350 for t, _ in ALERTS)], lines[169:])
+    assert "read as one log" not in caplog.text
+
+
+@pytest.mark.parametrize("kind", ["IRA", "IDA"])
+def test_a_log_with_nothing_usable_costs_only_itself(read_parts, caplog, kind):
+    lines = log(DIALECTS["perfect"])
+    short = [line.replace("IRA", kind) for line in log(lambda t: counted("u-other", t))[:3]]
+    assert_same(read_parts(short, lines), read_parts(lines))
+    assert re.search(r"log\.0.*\(file left out\)", caplog.text)
+
+
 @pytest.mark.parametrize(("lost", "before_s"), [(0.05, 0), (0.21, 0), (0.5, 0), (0.21, 60_000)])
 def test_lost_samples(read, control, caplog, lost, before_s):
     """``before_s`` is how long the receiver had run by the log's first line."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from .burst_noise import COARSE_STEPS, is_in_coarse_steps
 from .clock import MIN_BROADCASTS
 from .lag import RESOLUTION_S
 from .lines import NO_START_S
+from .log_runs import Place, Run
 from .matching import MAX_LAG_S
 from .run import Matched
 
@@ -40,18 +42,20 @@ _NO_PATH = (
 # A loss of less than this share of the samples could be the sample clock's own error.
 _NAMED_LOSS = 5e-4
 _SMALLEST_LOSS_S = 0.01
+# Every log ends with a pass that has only just begun, so this share of its alerts may be left out.
+_USUALLY_LEFT_OUT = 0.02
+# With fewer, some damaged ones are enough to leave a log without UTC.
+_BROADCASTS_TO_EXPECT_UTC = 3 * MIN_BROADCASTS
 
 log = logging.getLogger(__name__)
 
 
 class RunFindings(NamedTuple):
-    """One run of the receiver, with each alert's line number and any start that was stated."""
+    """One run of the receiver, what has been found out about it, and any stated start."""
 
+    run: Run
     matched: Matched
-    lines: list[int]
     stated_start_s: float | None
-    is_restart: bool
-    broadcast_count: int
 
 
 def why_no_path(runs: Sequence[RunFindings]) -> str:
@@ -76,32 +80,30 @@ def report_findings(
 
 def _report_runs(runs: Sequence[RunFindings], source: str) -> None:
     problems = []
-    left_out = []
-    for run in runs:
-        where = f"{source}, line {run.lines[0]}"
-        matched = run.matched
-        if run.is_restart:
+    left_out: list[Place] = []
+    for index, (run, matched, stated_start_s) in enumerate(runs):
+        where = run.places[0]
+        is_dated = matched.timed.any() or matched.identified.any()
+        if run.is_restart or (index and stated_start_s is None and not is_dated):
             dating = "the lines from here on are taken to follow without a pause"
-            if matched.timed.any() or matched.identified.any():
+            if is_dated:
                 dating = "the lines from here on are dated by what the satellites broadcast"
             problems.append(
                 f"{where}: the timestamps start again, as after a restart of the receiver; {dating}"
             )
-        is_long = matched.usable.any() and run.broadcast_count >= 3 * MIN_BROADCASTS
+        is_long = matched.usable.any() and len(run.broadcasts) >= _BROADCASTS_TO_EXPECT_UTC
         if is_long and not matched.timed.any():
             problems.append(f"{where}: {UNCONFIRMED}")
-        left_out += np.array(run.lines)[~matched.usable].tolist()
+        left_out += compress(run.places, ~matched.usable)
     report(problems, source)
-    total = sum(len(run.lines) for run in runs)
+    total = sum(len(each.run.alerts) for each in runs)
     if left_out:
-        # Every log ends with a pass that has only just begun.
-        is_usual = len(left_out) < 0.02 * total
+        is_usual = len(left_out) < _USUALLY_LEFT_OUT * total
         log.log(
             logging.INFO if is_usual else logging.WARNING,
-            "%s, line %d: %d of %d ring alerts are left out, and this is the first; either their "
+            "%s: %d of %d ring alerts are left out, and this is the first; either their "
             "pass is too short, or their broadcast position does not fit the rest of the pass",
-            source,
-            min(left_out),
+            left_out[0],
             len(left_out),
             total,
         )
@@ -150,11 +152,9 @@ def _report_corrections(runs: Sequence[RunFindings], source: str) -> None:
     elif lost_s > _SMALLEST_LOSS_S:
         loss = f"; the receiver has lost {lost_s:.2f} s of samples"
     if loss or np.abs(lags_s).max() > RESOLUTION_S:
+        amounts = dict.fromkeys(f"{each_s:+.1f}" for each_s in (lags_s.min(), lags_s.max()))
         log.warning(
-            "%s: the timestamps are corrected by %+.1f to %+.1f s, to agree with what the "
-            "satellites broadcast%s",
-            source,
-            lags_s.min(),
-            lags_s.max(),
-            loss,
+            "%s: the timestamps are corrected by %s s, to agree with what the satellites "
+            "broadcast%s",
+            *(source, " to ".join(amounts), loss),
         )
