@@ -23,6 +23,7 @@ from leo_doppler_nav import (
 from leo_doppler_nav.formats import text as text_limits
 from leo_doppler_nav.formats.ephemeris.writing import orbit_text
 from leo_doppler_nav.formats.writers import tle_text
+from leo_doppler_nav.orbits import earth_orientation
 from leo_doppler_nav.orbits.celestial import to_teme
 from leo_doppler_nav.orbits.earth_orientation import EarthTable, installed_table
 from leo_doppler_nav.orbits.frames import teme_to_ecef
@@ -107,6 +108,7 @@ def test_a_table_may_use_an_sp3_name_and_gps_time(read, tmp_path):
 
 
 def test_a_time_beyond_the_iers_table_is_said_and_counted(caplog):
+    earth_orientation._warn_once.cache_clear()  # an earlier test may have had the warning
     with caplog.at_level(logging.WARNING, "leo_doppler_nav"):
         scene = simulate(Scenario(start_utc="2050-01-01T00:00:00Z", duration_s=600))
         late = scene.catalog.states(scene.measurements.norad_id, scene.measurements.time_s)
