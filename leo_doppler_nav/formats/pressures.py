@@ -27,7 +27,7 @@ _EXPONENT = 0.190263
 _PASCALS = {"pa": 1.0, "hpa": 100.0, "mbar": 100.0, "mb": 100.0, "kpa": 1e3, "": 1.0}
 _NAMES = Names(
     {"pressure": ("fluidpressure pressure baropressure staticpressure press", _PASCALS)},
-    needed={"pressure"},
+    needed=("pressure",),
 )
 _NAME_COLUMNS = "name its columns time_s and pressure_pa"
 _UNIT_REMEDY = (

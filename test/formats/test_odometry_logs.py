@@ -68,6 +68,8 @@ INSTRUMENTS = {
         f"IIHDG,{(heading_deg(k) - 3) % 360},2.0,W,{'5.0,E' if k < 50 else ','}",
         "IIHDT,,T",
     ],
+    "padded with spaces": lambda k: ["VWVHW,,T,,M, 6.0,N,11.1,K", f"HEHDT,{heading_deg(k):6},T"],
+    "zeros for no true heading": lambda k: [f"IIVHW,0.0,T,{heading_deg(k)},M,6.0,N,,K"],
     "a ship's": lambda k: ["VDVBW,6.0,0.1,A,9.0,0.0,A", f"HETHS,{heading_deg(k)},A"],
     "a satellite compass too": lambda k: [
         "GPHDT,123.0,T",
@@ -119,11 +121,38 @@ def test_readings_whose_count_does_not_fill_a_jam_are_left_out(odometry_of, capl
         lambda k: f"\\c:{START_S + k}*00\\",
         lambda k: f"{START_S + k + 37}250;N;",
         lambda k: f"{np.datetime64(START_S + k + 7200, 's')}.5 ",
+        lambda k: f"{START_S + k - 86_400 * (k < 30)} ",
+        lambda k: f"{START_S + k + 20 * (k < 30)} ",
     ],
 )
 def test_a_loggers_timestamps_time_them_even_if_its_clock_is_off(odometry_of, caplog, prefix):
     assert_voyage(odometry_of(with_a_pause, prefix), [*range(55), *range(75, 100)])
     assert not caplog.messages
+
+
+def test_a_spoofers_time_does_not_move_the_loggers(odometry_of):
+    def bodies(k):
+        return fix(k + 600 * (k >= 80)) + log_and_compass(k)
+
+    assert_voyage(odometry_of(bodies, lambda k: f"{START_S + k} "))
+
+
+@pytest.mark.parametrize(
+    ("gnss", "prefix", "is_doubtful"),
+    [
+        (lambda k: [], lambda k: f"{np.datetime64(START_S + k + 7200, 's')}+02:00 ", False),
+        (lambda k: no_fix(k - 10**8), lambda k: f"{START_S + k} ", True),
+        (no_fix, lambda k: f"{START_S + k - 10**7} ", True),
+    ],
+    ids=["a zone", "the receiver's clock is not set", "the logger's clock is not set"],
+)
+def test_a_log_with_no_fix_is_dated_by_the_clock_that_is_set(
+    tmp_path, caplog, gnss, prefix, is_doubtful
+):
+    lines = [prefix(k) + sentence(each) for k in SECONDS for each in gnss(k) + log_and_compass(k)]
+    (tmp_path / "log").write_text("\n".join([*lines, ""]))
+    assert_voyage(read_odometry(str(tmp_path / "log")))
+    assert ("check that this is UTC" in caplog.text) == is_doubtful
 
 
 def test_a_damaged_reading_is_named_and_bridged(odometry_of, caplog):
@@ -184,6 +213,11 @@ def test_each_table_gives_the_same_odometry(tmp_path, names, row):
 def test_a_table_that_is_in_doubt_is_refused(tmp_path, names, row, cause):
     with pytest.raises(InputError, match=cause):
         table_of(tmp_path, names, lambda k: row)
+
+
+def test_a_choice_between_two_topics_speeds_is_named(tmp_path, caplog):
+    table_of(tmp_path, "time,/wind/speed_kn,/log/speed_kn,heading", lambda k: "20,6,90")
+    assert "several columns hold a speed, and '/wind/speed_kn' is read" in caplog.text
 
 
 @pytest.mark.parametrize(("speed_mps", "count"), [(3, 37), (20, 4)])

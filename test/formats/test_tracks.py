@@ -296,6 +296,21 @@ SAMPLES = (
             "time,lat,lon,alt_ellipsoid,alt_msl,geoid_sep",
             lambda *fix: (*fix[:3], 0, fix[3] - 28.5, 28.5),
         ),
+        "gpsd's old altitude beside the ellipsoidal one": table(
+            "time,lat,lon,alt,altHAE", lambda *fix: (*fix[:3], fix[3] - 28.5, fix[3])
+        ),
+        "a rate of pitch named q": table(
+            "time,lat,lon,alt,q", lambda t, *at: (t, *at, (t - START_S) / 10)
+        ),
+        "hemispheres by other names": table(
+            "time,lat,lat_hemisphere,lon,LongitudeRef,alt",
+            lambda t, lat, lon, h: (t, -lat, "South", -lon, "W", h),
+        ),
+        "other topics with the same fields": table(
+            "/baro/stamp,/baro/altitude,/link/quality,/fix/stamp,/fix/latitude,/fix/longitude,"
+            "/fix/altitude",
+            lambda t, *at: (t - 0.5, 3, t % 2, t, *at),
+        ),
         "status unknown": table("time,lat,lon,alt,status", lambda *fix: (*fix, -2)),
         "flight mode": table("time,lat,lon,alt,mode", lambda t, *at: (t, *at, 2 * (t - START_S))),
     }
@@ -481,6 +496,19 @@ def test_a_track_without_heights(fixes_of, text):
 def test_a_file_that_is_cut_off_keeps_its_whole_fixes(fixes_of, caplog, name, lost):
     assert_fixes(fixes_of(SAMPLES[name][:-lost]), FIXES[:4])
     assert "cut off" in caplog.text
+
+
+def test_an_altitude_from_the_start_gives_way_to_that_above_sea_level(fixes_of, monkeypatch):
+    monkeypatch.setattr(geoid, "available", lambda: True)
+    monkeypatch.setattr(geoid, "undulation_m", lambda latitude_deg, _: 0 * latitude_deg + 28.5)
+    names = "time,latitude,longitude,altitude,altitude_above_seaLevel"
+    assert_fixes(fixes_of(table(names, lambda *fix: (*fix[:3], fix[3] - 520, fix[3] - 28.5))))
+
+
+def test_the_column_that_says_no_fix_is_named(fixes_of, caplog):
+    with caplog.at_level("INFO", "leo_doppler_nav"):
+        fixes_of(table("time,lat,lon,alt,quality", lambda t, *at: (t, *at, t % 2)))
+    assert "line 2: 'quality' is '0', which is taken to mean no fix (3 such rows)" in caplog.text
 
 
 def test_times_that_have_lost_digits_are_said(fixes_of, caplog):

@@ -18,14 +18,23 @@ def _heights(*datums: str) -> str:
     return " ".join(f"{height}{each} {each}{height}" for each in datums for height in _HEIGHTS)
 
 
+def _hemispheres(*coordinates: str) -> str:
+    endings = "dir", "direction", "hemisphere", "hemi", "hem", "ref", "ns", "ew"
+    return " ".join(coordinate + ending for coordinate in coordinates for ending in endings)
+
+
 _ROLES: Roles = {
     "latitude": ("latitudedeg latdeg latitude lat gpslatitude gpslat locationlatitude", _DEGREES),
     "longitude": (
         "longitudedeg londeg longitude lon lng long gpslongitude gpslon gpslng locationlongitude",
         _DEGREES,
     ),
-    "south": ("ns latdir", BARE),
-    "west": ("ew londir", BARE),
+    "south": ("ns nsindicator northsouth " + _hemispheres("lat", "latitude", "gpslatitude"), BARE),
+    "west": (
+        "ew ewindicator eastwest "
+        + _hemispheres("lon", "lng", "long", "longitude", "gpslongitude"),
+        BARE,
+    ),
     "height": ("height altitude alt gpsaltitude gpsalt", _METRES),
     "above_ellipsoid": ("hae " + _heights("hae", "ellipsoid", "ellipsoidal", "wgs84"), _METRES),
     "above_sea": (
@@ -59,4 +68,5 @@ _ROLES: Roles = {
     "own_heading": ("heading", {"deg": 1.0}),
     "own_pressure": ("pressure", {"pa": 1.0, "hpa": 100.0}),
 }
-TRACK = Names(_ROLES, needed={"latitude", "longitude"})
+# Other topics of a log, such as a battery's or a radio link's, have columns of the vague names too.
+TRACK = Names(_ROLES, needed=("latitude", "longitude"), vague=("status", "quality", "mode"))

@@ -22,7 +22,7 @@ _TIME_ROLES: Roles = {
     "time": (
         "fieldheaderstamp time timeutc utc timestamp unix utctime datetime unixtime unixtimestamp "
         "isotime epoch stamp t mjd jd gpstime timegps gpst tai gpstow tow itow gpsseconds sec "
-        "gms lcltime localtime timelocal",
+        "gms gpsdatetime lcltime localtime timelocal",
         dict.fromkeys([*_TIME_UNITS, "hhmmss"], 1.0),
     ),
     "date": ("date utcdate lcldate localdate", dict.fromkeys(["", "utc", "yyyymmdd"], 1.0)),
@@ -44,12 +44,32 @@ class _Spelling(NamedTuple):
     unit: str
 
 
-class Names:
-    """The column names of one kind of log, which has a time and the ``needed`` roles."""
+class _Candidate(NamedTuple):
+    """A column that has a role. Of two for one role, the one that sorts first is read.
 
-    def __init__(self, roles: Roles, needed: set[str]) -> None:
+    Attributes:
+        has_path: Whether its name is known only without some parts in front, such as a topic.
+        is_foreign: Whether those show that it is of another topic than the log's own.
+        path: The parts in front of its field.
+    """
+
+    has_path: bool
+    is_foreign: bool
+    spelling: _Spelling
+    index_in_row: int
+    path: tuple[str, ...]
+
+
+class Names:
+    """The column names of one kind of log, which has a time and the ``needed`` roles.
+
+    A column of one of the ``vague`` roles is not read if its name shows another topic.
+    """
+
+    def __init__(self, roles: Roles, needed: tuple[str, ...], vague: tuple[str, ...] = ()) -> None:
         self._roles = _TIME_ROLES | roles
         self._needed = needed
+        self._vague = vague
         self._units = {unit for role in needed for unit in roles[role][1] if len(unit) > 1}
         self._spellings = {
             stem + unit: _Spelling(role, (rank, order), unit)
@@ -64,40 +84,64 @@ class Names:
 
     def score(self, names: list[str]) -> int:
         """How many roles the names fill; 0 unless they include a time and those that are needed."""
-        roles = {known.role for known in map(self._spelling, names) if known}
-        return len(roles) if roles & {"time", "date"} and roles >= self._needed else 0
+        roles = {known.spelling.role for name in names if (known := self._candidate(name, 0))}
+        return len(roles) if roles & {"time", "date"} and roles.issuperset(self._needed) else 0
 
     def assign(self, names: list[str], where: str) -> dict[str, Column]:
         """The column for each role that the names fill."""
         columns: dict[str, Column] = {}
-        # A name that stands alone wins over one in a path.
-        known = [
-            (plain(name) not in self._spellings, spelling, index)
-            for index, name in enumerate(names)
-            if (spelling := self._spelling(name))
-        ]
-        for _, (role, _, unit), index in sorted(known):
-            column = Column(index, names[index], unit, self._roles[role][1][unit])
+        chosen: dict[str, _Candidate] = {}
+        for each in self._candidates(names):
+            role, _, unit = each.spelling
+            scale = self._roles[role][1][unit]
+            column = Column(each.index_in_row, names[each.index_in_row], unit, scale)
             if role not in columns:
                 columns[role] = column
+                chosen[role] = each
             elif role == "time":
-                columns[f"{FURTHER_TIME}{index}"] = column
-            elif role == "latitude":
+                columns[f"{FURTHER_TIME}{column.index}"] = column
+            elif self._is_rival(each, chosen[role]):
                 log.warning(
-                    "%s: several columns hold a latitude, and %s is read; to read another, delete "
-                    "this column",
-                    where,
-                    quote(columns[role].name),
+                    "%s: several columns hold a %s, and %s is read; to read another, delete this "
+                    "column",
+                    *(where, role, quote(columns[role].name)),
                 )
         if "time" not in columns and "date" in columns:
             columns["time"] = columns.pop("date")
         return columns
 
-    def _spelling(self, name: str) -> _Spelling | None:
+    def _candidates(self, names: list[str]) -> list[_Candidate]:
+        """The names that have a role, the preferred ones first.
+
+        A log of several topics has the topic in front of each name. The log's own topic is that of
+        its first needed role.
+        """
+        known = [each for index, name in enumerate(names) if (each := self._candidate(name, index))]
+        leading = [each for each in known if each.spelling.role == self._needed[0]]
+        own_path = min(leading).path if leading else ()
+        ranked = []
+        for each in known:
+            parts = zip(each.path, own_path, strict=False)
+            is_foreign = each.has_path and any(part != own for part, own in parts)
+            if not (is_foreign and each.spelling.role in self._vague):
+                ranked.append(each._replace(is_foreign=is_foreign))
+        return sorted(ranked)
+
+    def _candidate(self, name: str, index: int) -> _Candidate | None:
         """ROS's tools write the topic and the parent fields in front of a name."""
-        parts = re.split(r"[./]", name)[-_DEEPEST_PATH:]
-        ends = (plain("".join(parts[at:])) for at in range(len(parts)))
-        return next((self._spellings[end] for end in ends if end in self._spellings), None)
+        parts = [part for part in re.split(r"[./]", name) if part]
+        for at in range(max(len(parts) - _DEEPEST_PATH, 0), len(parts)):
+            if spelling := self._spellings.get(plain("".join(parts[at:]))):
+                path = tuple(parts[:at] or parts[:-1])
+                return _Candidate(at > 0, False, spelling, index, path)
+        return None
+
+    def _is_rival(self, other: _Candidate, chosen: _Candidate) -> bool:
+        """Whether the user should be told that a second column has a needed role."""
+        role = chosen.spelling.role
+        if role in ("latitude", "longitude"):
+            return role == "latitude"  # one warning will do for both
+        return role in self._needed and other.has_path and chosen.has_path
 
     def _is_unit_row(self, cells: list[str]) -> bool:
         """Whether a row holds units, as some loggers write under the names."""

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ...orbits.frames import DAY_S
 from .nmea import NmeaLog
 
 _LONGEST_STEP_S = 10.0  # between two times that are this near, sentences are spread evenly
@@ -17,6 +19,8 @@ _LEAST_LOGGED_SHARE = 0.9
 _LARGEST_ERROR_S = 5.0
 _LEAST_JITTER_S = 0.5  # a whole second's sentences may stand anywhere within it
 _RATE_FROM_SENTENCES = 30, 5000  # the fewest, and the most
+
+log = logging.getLogger(__name__)
 
 
 class Timed(NamedTuple):
@@ -29,11 +33,11 @@ class Timed(NamedTuple):
 class LogClock:
     """Goes by the logger's timestamps if it wrote any, and otherwise by the receivers' times."""
 
-    def __init__(self, log: NmeaLog) -> None:
+    def __init__(self, nmea: NmeaLog) -> None:
         orders = []
         times_s = []
         latest_s = -math.inf
-        for order, time_s in _known_times(log):
+        for order, time_s in _known_times(nmea):
             if not latest_s - _RESTART_S <= time_s <= latest_s:
                 orders.append(order)
                 times_s.append(time_s)
@@ -62,17 +66,71 @@ class LogClock:
         return Timed(time_s, counted_s)
 
 
-def _known_times(log: NmeaLog) -> list[tuple[int, float]]:
+def _known_times(nmea: NmeaLog) -> list[tuple[int, float]]:
     """Places in the log with their UTC. The logger's clock is set by the receivers'."""
-    logged = [(each.order, each.logged_s) for each in log.sentences if each.logged_s > 0]
-    if len(logged) < _LEAST_LOGGED_SHARE * len(log.sentences):
-        return [(each.sentence.order, each.time_s) for each in log.reports]
-    behind_s = np.array([each.time_s - each.sentence.logged_s for each in log.reports])
-    behind_s = behind_s[np.isfinite(behind_s)]
-    offset_s = float(np.median(behind_s)) if len(behind_s) else 0.0
-    if len(behind_s) and np.median(np.abs(behind_s - offset_s)) > _LARGEST_ERROR_S:
-        return [(each.sentence.order, each.time_s) for each in log.reports]
-    return [(order, logged_s + offset_s) for order, logged_s in logged]
+    by_receivers = [(each.sentence.order, each.time_s) for each in nmea.reports]
+    logged = [each for each in nmea.sentences if each.logged_s > 0]
+    if len(logged) < _LEAST_LOGGED_SHARE * len(nmea.sentences):
+        return by_receivers
+    orders = np.array([each.order for each in logged])
+    logged_s = np.array([each.logged_s for each in logged])
+    reports = [each for each in nmea.reports if each.sentence.logged_s > 0]
+    reported_at = np.searchsorted(orders, [each.sentence.order for each in reports])
+    reported_s = np.array([each.time_s for each in reports])
+    stretch = _stretches(logged_s, reported_at, reported_s)
+    behind_s = reported_s - logged_s[reported_at]
+    if any(each.is_fix for each in reports):
+        parts_s = np.split(behind_s, 1 + np.flatnonzero(np.diff(stretch[reported_at])))
+        offsets_s = np.array([np.median(part_s) for part_s in parts_s])
+    else:
+        offsets_s = np.full(stretch[-1] + 1, _offset_without_a_fix_s(behind_s, nmea.source))
+    if len(reports) and offsets_s.any():
+        scatter_s = np.median(np.abs(behind_s - offsets_s[stretch[reported_at]]))
+        if scatter_s > _LARGEST_ERROR_S:
+            return by_receivers
+    return list(zip(orders.tolist(), (logged_s + offsets_s[stretch]).tolist(), strict=True))
+
+
+def _stretches(logged_s: Floats, reported_at: Ints, reported_s: Floats) -> Ints:
+    """For each logged sentence, how often the logger's clock has been set before it.
+
+    A computer with no battery sets its clock some time after it has begun to log. Its timestamps
+    then jump, while the receivers' times go on steadily. If those jump too, the log has a pause.
+    """
+    # A receiver that has frozen repeats its time, which shows nothing of the logger's.
+    is_new = np.diff(reported_s, prepend=np.inf) != 0
+    reported_at = reported_at[is_new]
+    is_set = np.full(len(logged_s), False)
+    jumps_s = np.abs(np.diff(logged_s, prepend=logged_s[0]))
+    steps_s = np.diff(reported_s[is_new])
+    is_steady = np.abs(steps_s) <= _LONGEST_STEP_S
+    is_apart = np.abs(np.diff(logged_s[reported_at]) - steps_s) > _LARGEST_ERROR_S
+    for index in np.flatnonzero(is_steady & is_apart):
+        first, last = reported_at[index : index + 2]
+        largest = first + 1 + jumps_s[first + 1 : last + 1].argmax()
+        is_set[largest] = jumps_s[largest] > _LARGEST_ERROR_S
+    return np.cumsum(is_set)
+
+
+def _offset_without_a_fix_s(behind_s: Floats, source: str) -> float:
+    """What to add to the logger's timestamps, where the receiver's clock may be as wrong as it."""
+    if not len(behind_s):
+        log.info(
+            "%s: no GNSS sentence gives the time, so the logger's timestamps are used as they "
+            "are; if they state no zone, they are taken as UTC",
+            source,
+        )
+        return 0.0
+    offset_s = float(np.median(behind_s))
+    # A clock that has never been set shows a date long past. A logger's zone is under a day.
+    is_receiver_unset = offset_s < -DAY_S
+    if abs(offset_s) > _LARGEST_ERROR_S:
+        log.warning(
+            "%s: the GNSS receiver has no fix, and its time differs from the logger's by %+.0f s; "
+            "the %s time is used, so check that this is UTC",
+            *(source, offset_s, "logger's" if is_receiver_unset else "receiver's"),
+        )
+    return 0.0 if is_receiver_unset else offset_s
 
 
 def _counted_s(earlier_s: Floats, counts: Ints, step_s: float) -> Floats:

@@ -149,6 +149,8 @@ def _timed(source: _Source, rows: Floats, clock: LogClock) -> _Series:
 
 def _best(candidates: list[_Series]) -> _Series | None:
     """Of those that cover nearly the most time, the one that depends least on GNSS."""
+    # A device with no sensor for a field may fill it with zeros.
+    candidates = [each for each in candidates if each.values.any()] or candidates
     most = max((each.coverage for each in candidates), default=0)
     if not most:
         return None

@@ -16,13 +16,17 @@ OF_INSTRUMENTS = "VHW", "VBW", "HDT", "THS", "HDG", "HDM"
 # Sentences are searched for, as loggers put a time in front, and receivers binary messages between.
 NMEA_SENTENCE = re.compile(
     rf"\$([A-OQ-Z\d][A-Z\d])({'|'.join(OF_RECEIVERS + OF_INSTRUMENTS)}),"
-    r"([\w,.+-]{0,200})(?:\*([\dA-Fa-f]{2}))?",
+    # Some instruments pad their numbers with spaces. Only a checksum shows where those end.
+    r"([\w,.+ -]{0,200}(?=\*[\dA-Fa-f]{2})|[\w,.+-]{0,200})(?:\*([\dA-Fa-f]{2}))?",
     re.ASCII,
 )
 
 # A logger's time: Unix seconds or milliseconds, as in a TAG block or Signal K's log, or ISO 8601.
 _UNIX_TIME = re.compile(r"(?<![\d.])([12]\d{9})(?:(\d{3})|\.(\d+))?(?!\d)", re.ASCII)
-_ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?", re.ASCII)
+_ISO_TIME = re.compile(
+    r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+|,\d{3}(?= ))?(?: ?[+-]\d\d:?\d\d(?!\d))?", re.ASCII
+)
+_BESIDE_CHARACTERS = 100  # searched on each side, which bounds the work on a very long line
 
 
 class Sentence(NamedTuple):
@@ -61,9 +65,8 @@ def find_sentences(text: str) -> list[Sentence]:
 def _logged_s(sentence: re.Match[str]) -> float:
     """The time that stands on the line before the sentence, or else after it."""
     line = sentence.string
-    reach = 100  # characters, which bounds the work where a line holds many sentences
-    beside = f"{line[max(sentence.start() - reach, 0) : sentence.start()]} "
-    beside += line[sentence.end() : sentence.end() + reach]
+    beside = f"{line[max(sentence.start() - _BESIDE_CHARACTERS, 0) : sentence.start()]} "
+    beside += line[sentence.end() : sentence.end() + _BESIDE_CHARACTERS]
     if match := _UNIX_TIME.search(beside):
         return float(f"{match[1]}.{match[2] or match[3] or 0}")
     if match := _ISO_TIME.search(beside):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 
 import numpy as np
@@ -37,7 +38,9 @@ _ROLES: Roles = {
         dict.fromkeys(["deg", "degrees", ""], 1.0) | {"rad": 180 / math.pi},
     ),
 }
-_NAMES = Names(_ROLES, needed={"speed", "heading"})
+_NAMES = Names(_ROLES, needed=("speed", "heading"))
+
+log = logging.getLogger(__name__)
 
 
 def read_odometry(path: str) -> Floats:
@@ -64,6 +67,10 @@ def _table_rows(lines: list[str], source: str) -> Floats:
     speed_mps, _ = numbers_within(parser, "speed", SPEED_RANGE_MPS, "write a vehicle's speed")
     heading_deg, _ = numbers_within(parser, "heading", HEADING_RANGE_DEG, "write degrees")
     _require_units(parser, heading_deg)
+    log.info(
+        "%s: the odometry takes the speed from %s, and the heading from %s",
+        *(source, *(quote(parser.cells.columns[role].name) for role in ("speed", "heading"))),
+    )
     has_value = np.isfinite(speed_mps) | np.isfinite(heading_deg)
     time_s = usable_times(parser.cells, time_s, has_value)
     rows = np.column_stack([time_s, speed_mps, heading_deg])[has_value & np.isfinite(time_s)]

@@ -9,11 +9,11 @@ from itertools import compress
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Bools, Floats, Ints, evenly_spaced
 from ...errors import InputError
 from ...gnss import GnssFix
 from ...orbits import geoid
-from ..table.cells import Cells
+from ..table.cells import ROWS_TO_COMPARE, Cells
 from ..table.parser import Parser
 from ..text import HEAD_CHARACTERS, source_name, split_lines
 from .gpx import GPX_MARKER, gpx_cells
@@ -29,7 +29,8 @@ from .values import numbers_within, optional_numbers
 
 ELLIPSOID, SEA_LEVEL = DATUMS = "ellipsoid", "sea-level"
 
-_HEIGHT_ROLES = "height", "above_ellipsoid", "above_sea", "ele", "elevation"
+_HEIGHT_ROLES = "above_ellipsoid", "height", "above_sea", "ele", "elevation"
+_GEOIDS_DIFFER_M = 15.0  # between EGM96 and the coarse tables in receivers
 _HEIGHT_RANGE_M = -12_000.0, 100_000.0  # from the deepest sea to the edge of space
 _HEIGHT_REMEDY = "write {:.0f} to {:.0f} metres".format(*_HEIGHT_RANGE_M)
 _LATITUDE_REMEDY = "write -90 to 90 decimal degrees, or name a column of integers lat_degE7"
@@ -92,8 +93,8 @@ def places_of(parser: Parser, heights: str | None = None) -> tuple[Floats, Bools
     has_fix &= np.abs(latitude_deg) + np.abs(longitude_deg) > 0
     if not has_fix.any():
         raise InputError(f"{cells.source}: no row has a fix; record where the receiver has one")
-    latitude_deg = np.where(says(cells, "south", "s"), -np.abs(latitude_deg), latitude_deg)
-    longitude_deg = np.where(says(cells, "west", "w"), -np.abs(longitude_deg), longitude_deg)
+    latitude_deg = np.where(says(cells, "south", "s|south"), -np.abs(latitude_deg), latitude_deg)
+    longitude_deg = np.where(says(cells, "west", "w|west"), -np.abs(longitude_deg), longitude_deg)
     height_m = _heights_m(parser, latitude_deg, longitude_deg, has_fix, heights)
     places = np.column_stack([latitude_deg, longitude_deg, height_m])
     places[~has_fix] = np.nan
@@ -145,6 +146,10 @@ def _heights_m(
     """Above the ellipsoid, from the first column that has any."""
     cells = parser.cells
     roles = [each for each in _HEIGHT_ROLES if each in cells.text]
+    if datum == SEA_LEVEL:
+        roles.sort(key=lambda role: role == "above_ellipsoid")
+    elif datum is None and _is_of_another_datum(parser, latitude_deg, longitude_deg, has_fix):
+        roles.sort(key=lambda role: role == "height")
     # MAVLink sends zeros for a height that the autopilot does not know, so those come last.
     roles.sort(key=lambda role: not np.any(np.abs(optional_numbers(parser, role)[has_fix]) > 0))
     for role in roles:
@@ -178,6 +183,22 @@ def _heights_m(
     if missing.any():
         separation_m[missing] = geoid.undulation_m(latitude_deg[missing], longitude_deg[missing])
     return height_m + separation_m
+
+
+def _is_of_another_datum(
+    parser: Parser, latitude_deg: Floats, longitude_deg: Floats, has_fix: Bools
+) -> bool:
+    """Whether a column of heights above sea level shows that a bare "altitude" is not ellipsoidal.
+
+    gpsd repeats the height above sea level under that name, and drones count it from their start.
+    """
+    apart_m = optional_numbers(parser, "height") - optional_numbers(parser, "above_sea")
+    rows = np.flatnonzero(has_fix & np.isfinite(apart_m))
+    if not len(rows) or not geoid.available():
+        return False
+    rows = rows[evenly_spaced(len(rows), ROWS_TO_COMPARE)]
+    separation_m = geoid.undulation_m(latitude_deg[rows], longitude_deg[rows])
+    return bool(abs(np.median(apart_m[rows] - separation_m)) > _GEOIDS_DIFFER_M)
 
 
 def _sigmas_m(parser: Parser) -> tuple[Floats, Floats]:

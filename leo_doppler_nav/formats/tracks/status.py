@@ -10,7 +10,6 @@ import numpy as np
 from ...arrays import Bools, Floats
 from ..table.cells import Cells
 from ..table.parser import Parser
-from ..text import quote
 from .values import optional_numbers
 
 _NO_FIX_WORDS = (
@@ -35,28 +34,25 @@ log = logging.getLogger(__name__)
 def says_no_fix(parser: Parser) -> Bools:
     """The rows in which some column says that the position is not from GNSS."""
     cells = parser.cells
-    numbers = {role: optional_numbers(parser, role) for role in _NO_FIX_CODES}
-    no_fix = says(cells, "provider", "network|nlp")
+    numbers = {role: _codes(parser, role) for role in _NO_FIX_CODES}
+    by_role = {"provider": says(cells, "provider", "network|nlp")}
     for role, codes in _NO_FIX_CODES.items():
         words = ".*no.?fix" if role == "mode" else _NO_FIX_WORDS  # it may be a flight mode
-        no_fix |= says(cells, role, words) | np.isin(numbers[role], codes)
+        by_role[role] = says(cells, role, words) | np.isin(numbers[role], codes)
     # These names have several meanings. Only a count of the fix's dimensions has a 3 for good
     # fixes: ROS's status ends at 2, and NMEA's quality 3 is for military receivers.
     of_dimensions = [role for role in ("status", "fix") if np.sum(numbers[role] == _FIX_3D) > 1]
     if _is_gpsds(numbers["mode"]):
         of_dimensions = ["mode"]
-        no_fix |= np.isin(numbers["status"], _GPSD_NO_FIX_STATUS)
+        by_role["status"] |= np.isin(numbers["status"], _GPSD_NO_FIX_STATUS)
     for role in of_dimensions:
-        too_few = np.isin(numbers[role], _NO_FIX_CODES["fix_type"])
-        if count := np.sum(too_few & ~no_fix):
-            name = quote(cells.columns[role].name)
-            log.info(
-                "%s: %d rows are taken to have no fix, because %s is 0 or 1",
-                cells.source,
-                count,
-                name,
-            )
-        no_fix |= too_few
+        by_role[role] |= np.isin(numbers[role], _NO_FIX_CODES["fix_type"])
+    no_fix = np.full(len(cells.line_numbers), False)
+    for role, rows in by_role.items():
+        if count := np.sum(rows & ~no_fix):
+            cause = cells.describe(role, int(np.argmax(rows & ~no_fix)))
+            log.info("%s, which is taken to mean no fix (%d such rows)", cause, count)
+        no_fix |= rows
     return no_fix
 
 
@@ -65,6 +61,13 @@ def says(cells: Cells, role: str, words: str) -> Bools:
     texts = cells.text[role].split("\n") if role in cells.text else [""] * len(cells.line_numbers)
     saying = {text for text in set(texts) if re.fullmatch(words, text.strip().lower())}
     return np.array([text in saying for text in texts])
+
+
+def _codes(parser: Parser, role: str) -> Floats:
+    """NaN throughout for a column of fractions, which is no status: q may be a rate of pitch."""
+    numbers = optional_numbers(parser, role)
+    has_fractions = np.sum(numbers % 1 > 0) > 1  # one may be a damaged row
+    return np.full(len(numbers), np.nan) if has_fractions else numbers
 
 
 def _is_gpsds(mode: Floats) -> bool:
