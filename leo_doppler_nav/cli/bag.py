@@ -188,6 +188,7 @@ def _solve(arguments: argparse.Namespace) -> int:
     trial.print_scores(timeline)
     if arguments.report:
         report.write_timeline(arguments.report, timeline, sources)
+        log.info("wrote the report to %s", arguments.report)
     fix = engine.solves.fix
     if fix is None or not fix.valid:
         print(f"The last solve gave no valid fix. {fix and fix.reason}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import logging
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,6 +24,8 @@ from .flags import add_base, add_calibration, add_options, base_files, from_flag
 
 if TYPE_CHECKING:
     from ..streaming.track import Track
+
+log = logging.getLogger(__name__)
 
 _OF_NODE_ALONE = "settle_s", "fix_mode", "publish_tf"
 
@@ -81,6 +84,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.report:
         with progress.task("Drawing the report"):
             report.write_timeline(arguments.report, timeline, sources)
+        log.info("wrote the report to %s", arguments.report)
     if track.reason:
         print(f"At the end there is no position. {track.reason}")
         return 1

@@ -127,6 +127,12 @@ def run(arguments: argparse.Namespace) -> int:
         f"{latitude_deg:.5f}, {longitude_deg:.5f}, {height_m:.0f} m; the truth is in {truth}.\n"
         f"Solve it with: leo-doppler solve {table} --orbits {orbits}{base}"
     )
+    if fixes:
+        gnss_path = shlex.quote(str(arguments.folder / "gnss.csv"))
+        print(
+            f"Or follow its track: leo-doppler navigate {table} --orbits {orbits} "
+            f"--gnss {gnss_path} -o track.csv"
+        )
     if arguments.iridium_log:
         print(f"Or with no orbits: leo-doppler solve {shlex.quote(str(log_path))}")
     return 0

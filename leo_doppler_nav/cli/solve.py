@@ -99,6 +99,7 @@ def run(arguments: argparse.Namespace) -> int:
         report.write_report(
             arguments.report, solution, measurements, list(map(str, sources)), assessment
         )
+        _log.info("wrote the report to %s", arguments.report)
     return 0 if solution.verdict is Verdict.CERTIFIED else 1
 
 
