@@ -28,7 +28,7 @@ _IMPROVEMENTS = {
     faults.ODOMETRY: "If the odometry cannot slip or fail, say so with --trust-odometry.",
     faults.HEIGHT: "State the height and its 1σ with --height-m and --height-sigma-m.",
     faults.BASE: "State the 1σ of the base station's position with --base-sigma-m.",
-    faults.BROADCAST: "Record for longer. If you gave no --orbits, add Iridium's elements of that day.",
+    faults.BROADCAST: "Record for longer. If you gave no --orbits, add that day's elements.",
     faults.SATELLITE: "Record more passes, so that no one satellite can move the fix so far.",
 }
 
