@@ -52,7 +52,8 @@ def find_header(lines: list[str], score: Callable[[list[str]], int]) -> Header |
             names = _without_empty_end([cell.strip() for cell in cells])
             rank = (not commented, score(names))
             if rank[1] and rank >= best_rank and not (best and best.start == index):
-                best, best_rank = Header(names, delimiter, index, end), rank
+                best = Header(names, delimiter, index, end)
+                best_rank = rank
     return best and _with_delimiter_of_rows(best, lines)
 
 

@@ -168,7 +168,8 @@ def files_read(paths: Paths) -> list[str]:
 
 def _recognised(path: str) -> tuple[MeasurementFormat, list[str]]:
     """A text file's format and its lines."""
-    source, content = text.source_name(path), text.read_text(path)
+    source = text.source_name(path)
+    content = text.read_text(path)
     head = content[: text.HEAD_CHARACTERS].split("\n")[: text.HEAD_LINES]
     for each in MEASUREMENT_FORMATS:
         if each.recognises(head):

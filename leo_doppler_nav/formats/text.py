@@ -215,7 +215,8 @@ def _unpack(data: bytes, source: str) -> bytes:
     opener = unpacker(data)
     if opener is None:
         return data
-    packed, unpacked = io.BytesIO(data), io.BytesIO()
+    packed = io.BytesIO(data)
+    unpacked = io.BytesIO()
     packed.name = source
     try:
         with opener(packed) as file:
@@ -238,7 +239,8 @@ def _unpack(data: bytes, source: str) -> bytes:
 
 def _marked_encoding(head: bytes) -> str | None:
     """The encoding that a byte-order mark shows, or the NUL in every other byte of UTF-16."""
-    even_nuls, odd_nuls = head[::2].count(0), head[1::2].count(0)
+    even_nuls = head[::2].count(0)
+    odd_nuls = head[1::2].count(0)
     unmarked = None
     if abs(even_nuls - odd_nuls) > len(head) / 4:
         unmarked = "utf-16-be" if even_nuls > odd_nuls else "utf-16-le"

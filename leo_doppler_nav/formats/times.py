@@ -65,7 +65,9 @@ def parse_timestamps(cells: list[str]) -> Timestamps:
             timestamps = np.array([cell[:-1] for cell in cells], dtype="datetime64[ns]")
             seconds, nanoseconds = np.divmod(timestamps.astype(np.int64), 10**9)
             return Timestamps(seconds + nanoseconds / 1e9, [], False)
-    time_s, unreadable, zoneless = [math.nan] * len(cells), [], False
+    time_s = [math.nan] * len(cells)
+    unreadable = []
+    zoneless = False
     day_first = _day_first(cells)
     for row, cell in enumerate(cells):
         cell = cell.strip()
@@ -128,7 +130,8 @@ def _day_first(cells: list[str]) -> bool:
     undecided = []
     for start in dict.fromkeys(cell.lstrip()[:10] for cell in cells):
         if match := _YEAR_LAST.match(start):
-            first, second = int(match[1]), int(match[3])
+            first = int(match[1])
+            second = int(match[3])
             if first > 12 or second > 12 or match[2] == ".":
                 orders.add(second <= 12)
             if first != second:
@@ -143,7 +146,8 @@ def _minute_s(
     day: str, hour: str, minute: str, half: str | None, zone: str | None, day_first: bool
 ) -> float:
     """The start of a minute, or NaN if there is no such minute."""
-    hours, minutes = int(hour), int(minute)
+    hours = int(hour)
+    minutes = int(minute)
     if minutes > 59 or hours * 60 + minutes > 24 * 60 or (half and not 1 <= hours <= 12):
         return math.nan
     if half:

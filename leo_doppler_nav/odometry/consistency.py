@@ -123,7 +123,7 @@ class ConsistencyCheck:
 
 
 class _Leg:
-    """The way from a sample: by the pose, and by the twist in the body's and the world's frame."""
+    """The displacement since a sample: by the pose, and by the twist in either frame."""
 
     def __init__(self, first: OdometrySample) -> None:
         self.first = first

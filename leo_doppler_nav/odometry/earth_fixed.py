@@ -44,7 +44,7 @@ def is_not_a_map(sample: OdometrySample) -> bool:
 
 
 class LocalLevel:
-    """Adds up each step in the level frame of its own place, so that a long way stays level.
+    """Adds up each step in the level frame of its own place, so that a long track stays level.
 
     It begins at the first position's x and y, so that a jump into this frame stays a jump.
     """

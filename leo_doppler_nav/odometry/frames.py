@@ -44,7 +44,7 @@ _TILTED_COSINE = 0.5
 _TILTED_S = 30.0
 _UPRIGHT_DEG = 20.0
 _ROUGHLY_UPRIGHT_DEG = 45.0
-# An axis is the vertical if the vehicle has moved along it by only this share of the other's way.
+# An axis is the vertical if the distance along it is only this share of that along the other.
 _LEVEL_SHARE = 0.15
 _SHORTEST_DISTANCE_M = 10.0
 # The yaw and the turn rate are compared over spans in which a compass's lag and noise are small.
@@ -205,7 +205,7 @@ class FrameRepair:
                 self._follow_turn_rate(sample)
 
     def _stand_up(self, sample: OdometrySample) -> None:
-        """The body seems to lie on its side or its back. Its way tells whether the world does."""
+        """The body seems to lie on its side or its back. Its track shows if the world does."""
         other = Axes.Y_DOWN if self._world.vertical == 2 else Axes.Z_UP
         climbed_m = self._distance_along_m[self._world.vertical]
         along_other_m = self._distance_along_m[other.vertical]
@@ -303,7 +303,7 @@ def _named_axes(frame_id: str) -> Axes | None:
 def _world_of(body: Axes, orientation: Quaternion) -> Axes:
     """The world's axes in which a body with known axes stands upright.
 
-    A camera may look any way. Only visual odometry, which starts unturned, shares its axes.
+    A camera may face anywhere. Only visual odometry, which starts unturned, shares its axes.
     """
     if body is Axes.Y_DOWN:
         is_unturned = abs(orientation[0]) > math.cos(math.radians(_UPRIGHT_DEG) / 2)

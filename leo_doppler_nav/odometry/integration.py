@@ -6,7 +6,7 @@ import math
 
 from .sample import ZERO, OdometrySample, Vector, added, composed, quaternion_of, scaled
 
-# Over a longer step, the twists at its ends say little about the way between them.
+# Over a longer step, the twists at its ends say little about the motion between them.
 LONGEST_STEP_S = 5.0
 _LONGEST_TURN_S = 10.0  # over which a turn rate is integrated
 _LONGEST_GAP_S = 60.0  # over which a velocity is

@@ -10,7 +10,7 @@ from .sample import OdometrySample, subtracted
 MAX_GAP_S = 2.0
 _JUMP_M = 10.0  # a smaller correction of the pose passes as motion
 _HARDEST_ACCELERATION_MPS2 = 10.0
-# How closely the way through a gap must follow the twists at its ends, to rule out a restart.
+# How closely the motion through a gap must follow the twists at its ends, to rule out a restart.
 _STEADY_SHARE = 0.1
 _STEADY_RAD = 0.1
 

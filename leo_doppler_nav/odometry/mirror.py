@@ -64,7 +64,7 @@ class MirrorTest:
     """Is fed trusted fixes and the odometry, and says which axes the odometry has.
 
     Attributes:
-        confirmations: Turns that have borne out the present axes. Each outvotes one that does not.
+        confirmations: Turns that have confirmed the present axes. Each outvotes one that does not.
     """
 
     def __init__(self) -> None:

@@ -33,7 +33,7 @@ _REACH_BACK_S = 1.0  # from the first sample
 _USUAL_TURN_RADPS = 0.05
 _YAW_SIGMA_RAD = 0.01
 # The direction of anything slower may be that of jitter at rest.
-_UNDER_WAY_MPS = 0.2
+_MOVING_MPS = 0.2
 
 # The table's columns: a sample's row, and then what is derived from it once.
 _TIME = 0
@@ -70,7 +70,7 @@ class Followed(NamedTuple):
 class OdometryTrack:
     """The first odometry sample of every tenth of a second.
 
-    Odometry that ``lacks_attitude``, as a table's does, is taken to face the way it last moved.
+    Odometry that ``lacks_attitude``, as a table's does, is taken to face where it last moved.
     So is any that moves sideways while its orientation has always been exactly the identity.
 
     Attributes:
@@ -109,7 +109,7 @@ class OdometryTrack:
             at = bisect_right(self._times_s, sample.time_s)
         if at and _slot(self._times_s[at - 1]) == slot:
             if at < len(self):
-                # After a clock has been set back, the way that these samples cover is no jump.
+                # After a clock has been set back, the distance that these cover is no jump.
                 self._last = sample
             return False
         if self._last is not None and is_jump(self._last, sample):
@@ -243,10 +243,10 @@ class OdometryTrack:
         """That of the sample which is stored at an index. NaN if nothing has shown it yet."""
         self._has_turned |= sample.orientation_wxyz != UNTURNED
         forward_mps, left_mps, _ = sample.velocity_body_mps
-        self._lacks_attitude |= abs(left_mps) > _UNDER_WAY_MPS
+        self._lacks_attitude |= abs(left_mps) > _MOVING_MPS
         if self._has_turned or not self._lacks_attitude:
             return sample.yaw_rad
-        if math.hypot(forward_mps, left_mps) > _UNDER_WAY_MPS:
+        if math.hypot(forward_mps, left_mps) > _MOVING_MPS:
             return math.atan2(left_mps, forward_mps)
         return self._buffer.item(at - 1, _YAW) if at else math.nan
 
@@ -312,7 +312,7 @@ class OdometryTrack:
         between = (times_s[before] < time_s) & (time_s <= times_s[after])
         between &= times_s[after] - times_s[before] <= max_gap_s
         between &= ~np.isin(times_s[after], self._jumps_s)
-        # At the edge of a gap, the nearest sample reaches a little way.
+        # At the edge of a gap, the nearest sample is used for a short time.
         nearest = np.where(time_s - times_s[before] < times_s[after] - time_s, before, after)
         before = np.where(between, before, nearest)
         after = np.where(between, after, nearest)

@@ -112,7 +112,8 @@ class Catalog:
 
     def nearest(self, norad_id: int, time_s: float) -> Orbit:
         """The orbit that applies at a time. KeyError for an unknown satellite."""
-        orbits, at_s = self._orbits[self._numbers.get(norad_id, norad_id)], np.array([time_s])
+        orbits = self._orbits[self._numbers.get(norad_id, norad_id)]
+        at_s = np.array([time_s])
         return orbits[0 if len(orbits) == 1 else _choose(orbits, at_s, at_s)[0]]
 
     def name(self, norad_id: int) -> str:
@@ -173,7 +174,8 @@ class Catalog:
                 at_s, epoch_s[mine] = time_s[mine], orbit.epoch_s
                 if isinstance(orbit, Ephemeris):
                     position_m[mine], velocity_mps[mine] = orbit.states(at_s, self.earth_table)
-                    sigma_m[mine], earth_fixed[mine] = orbit.sigma_at(at_s), orbit.earth_fixed
+                    sigma_m[mine] = orbit.sigma_at(at_s)
+                    earth_fixed[mine] = orbit.earth_fixed
                     drag_m[mine] = grown_m[mine] = 0.0
                 else:
                     alike[len(mine)].append((orbit, mine))
@@ -182,7 +184,8 @@ class Catalog:
                     grown_m[mine] = factor * growth_m(orbit, kind[0], at_s)
         propagate = teme_states if rough else consistent_states
         for together in alike.values():
-            sets, rows = [each for each, _ in together], np.array([mine for _, mine in together])
+            sets = [each for each, _ in together]
+            rows = np.array([mine for _, mine in together])
             position_m[rows], velocity_mps[rows] = propagate(sets, time_s[rows])
 
         ut1_sigma_s = np.zeros(len(time_s))

@@ -28,7 +28,8 @@ def to_teme(frame: str, tai_s: Floats) -> Floats:
 def _rotations(frame: str, tai_s: Floats) -> Floats:
     import erfa
 
-    tt, utc_s = julian_date(tai_s + TT_MINUS_TAI_S), tai_to_utc(tai_s)
+    tt = julian_date(tai_s + TT_MINUS_TAI_S)
+    utc_s = tai_to_utc(tai_s)
     # Both angles count UT1, so their difference hardly depends on it.
     equinox_rad = erfa.era00(*julian_date(utc_s)) - sidereal_angle_rad(utc_s)
     from_gcrf = erfa.rz(equinox_rad, erfa.c2i06a(*tt))

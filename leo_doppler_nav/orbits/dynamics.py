@@ -14,7 +14,8 @@ _J2 = 1.08262668e-3
 def gravity_mps2(position_m: Floats) -> Floats:
     """The Earth's pull, with its oblateness."""
     r2 = np.einsum("...i,...i", position_m, position_m)[..., None]
-    bulge, pull = 1.5 * _J2 * EQUATORIAL_RADIUS_M**2 / r2, -GM_M3PS2 / (r2 * np.sqrt(r2))
+    bulge = 1.5 * _J2 * EQUATORIAL_RADIUS_M**2 / r2
+    pull = -GM_M3PS2 / (r2 * np.sqrt(r2))
     z_m = position_m[..., 2:]
     gravity = position_m * (pull * (1 + bulge * (1 - 5 * z_m * z_m / r2)))
     gravity[..., 2:] += 2 * pull * bulge * z_m

@@ -77,7 +77,8 @@ class EarthTable:
 
     def staleness(self, time_s: Floats) -> str | None:
         """A sentence with the remedy if the table, or a part of it, ends before some times."""
-        known, mjd = self.days[:, 0], time_s[np.isfinite(time_s)] / DAY_S + UNIX_EPOCH_MJD
+        known = self.days[:, 0]
+        mjd = time_s[np.isfinite(time_s)] / DAY_S + UNIX_EPOCH_MJD
         mjd = mjd[mjd > known[0]]
         before = np.searchsorted(known, mjd) - 1
         after = np.minimum(before + 1, len(known) - 1)

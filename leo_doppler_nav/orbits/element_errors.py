@@ -1,4 +1,4 @@
-"""What public element sets miss by, as ``python -m benchmarks.orbit_errors`` has measured it.
+"""The errors of public element sets, as ``python -m benchmarks.orbit_errors`` measures them.
 
 Successive sets give the growth with age. They share SGP4's own error, so the floors come from
 precise orbits and from the real recordings. All are 1σ, and rounded so that they carry over to
@@ -60,7 +60,8 @@ _LEAST_FACTOR = 0.7
 
 def constellation_of(elements: ElementSet) -> int:
     """Its index in ``CONSTELLATIONS``."""
-    name, height_km = elements.name.lower(), elements.height_m / 1e3
+    name = elements.name.lower()
+    height_km = elements.height_m / 1e3
     for index, known in enumerate(CONSTELLATIONS):
         apart_deg = (abs(elements.inclination_deg - each) for each in known.inclinations_deg)
         in_shell = min(apart_deg, default=90) < _INCLINATION_SLACK_DEG
@@ -89,7 +90,8 @@ def orbit_sigmas_m(constellation: int, grown_m: float, age_days: float) -> Float
 
 def disagreement(elements: ElementSet, others: Sequence[ElementSet]) -> float:
     """The factor on a set's growth, from how far the satellite's other sets are at its epoch."""
-    at_s, constellation = np.array([elements.epoch_s]), constellation_of(elements)
+    at_s = np.array([elements.epoch_s])
+    constellation = constellation_of(elements)
     near = [each for each in others if 0.2 < each.age_s(elements.epoch_s) / DAY_S < _OTHERS_DAYS]
     near = sorted(near, key=lambda each: each.age_s(elements.epoch_s))[:_MOST_OTHERS]
     if not near:

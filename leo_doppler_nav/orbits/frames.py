@@ -29,7 +29,8 @@ def sidereal_angle_rad(ut1_s: Floats) -> Floats:
 
 def turn_axes(vectors: Floats, angle_rad: ArrayLike) -> Floats:
     """The vectors' coordinates in axes that have turned east about z."""
-    cos, sin = np.cos(angle_rad), np.sin(angle_rad)
+    cos = np.cos(angle_rad)
+    sin = np.sin(angle_rad)
     x, y, z = vectors[..., 0], vectors[..., 1], vectors[..., 2]
     across = cos * x + sin * y
     turned = np.empty((*across.shape, 3), across.dtype)

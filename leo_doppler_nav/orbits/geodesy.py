@@ -15,7 +15,8 @@ def geodetic_to_ecef(
     latitude_deg: ArrayLike, longitude_deg: ArrayLike, height_m: ArrayLike
 ) -> Floats:
     """ECEF metres, with the coordinates on the last axis."""
-    lat, lon = np.radians(latitude_deg), np.radians(longitude_deg)
+    lat = np.radians(latitude_deg)
+    lon = np.radians(longitude_deg)
     normal_m = EQUATORIAL_RADIUS_M / np.sqrt(1 - _E2 * np.sin(lat) ** 2)
     across_m = (normal_m + height_m) * np.cos(lat)
     z_m = (normal_m * (1 - _E2) + height_m) * np.sin(lat)
@@ -65,7 +66,8 @@ def enu_axes(ecef_m: Floats) -> Floats:
     """The rotation from ECEF to the local frame: its rows are east, north and up."""
     _, up = height_and_up(ecef_m)
     lon = np.arctan2(up[..., 1], up[..., 0])
-    sin, cos = np.sin(lon), np.cos(lon)
+    sin = np.sin(lon)
+    cos = np.cos(lon)
     axes = np.zeros((*up.shape, 3))
     axes[..., 0, 0], axes[..., 0, 1], axes[..., 2, :] = -sin, cos, up
     axes[..., 1, 0], axes[..., 1, 1] = -up[..., 2] * cos, -up[..., 2] * sin

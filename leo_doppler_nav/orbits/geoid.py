@@ -37,7 +37,8 @@ def undulation_m(latitude_deg: ArrayLike, longitude_deg: ArrayLike) -> Floats:
     It is NaN for a point that is not finite, and otherwise 0 unless a model is ``available()``.
     """
     latitude, longitude = np.broadcast_arrays(latitude_deg, longitude_deg)
-    known, lookup = np.isfinite(latitude) & np.isfinite(longitude), _model()[0]
+    known = np.isfinite(latitude) & np.isfinite(longitude)
+    lookup = _model()[0]
     result_m = np.where(known, 0.0, np.nan)
     if lookup is not None:
         # A tiny negative longitude leaves the first remainder as 360.
@@ -103,7 +104,8 @@ def _bilinear(
 ) -> Floats:
     rows, columns = grid.shape
     y, x = (lat + 90) / 180 * (rows - 1), (lon - west_deg) % 360 / 360 * columns
-    row, column = np.minimum(y.astype(int), rows - 2), x.astype(int)
+    row = np.minimum(y.astype(int), rows - 2)
+    column = x.astype(int)
     north, east = y - row, x - column
     below, above = (
         (1 - east) * grid[at, column % columns] + east * grid[at, (column + 1) % columns]
@@ -115,7 +117,8 @@ def _bilinear(
 def _rtklib(latitude_deg: Floats, longitude_deg: Floats) -> Floats:
     import pyrtklib
 
-    point, heights_m = pyrtklib.Arr1Ddouble(3), []
+    point = pyrtklib.Arr1Ddouble(3)
+    heights_m = []
     # RTKLIB gives 0 for a longitude that rounds to 360°.
     radians = np.radians([latitude_deg, np.minimum(longitude_deg, 360 - 1e-9)])
     for point[0], point[1] in radians.T.tolist():

@@ -29,7 +29,7 @@ _INCLINATION_DEG = 86.3965
 _ECCENTRICITY = 0.00022
 _PERIGEE_ARGUMENT_DEG = 90.0
 
-# Two positions always lie on some path, so a third must bear it out.
+# Two positions always lie on some path, so a third must confirm it.
 FEWEST_POSITIONS = 3
 # Over less than 30 km the rounding hides the path's direction.
 _SHORTEST_PATH_S = 4.0

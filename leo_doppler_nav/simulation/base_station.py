@@ -33,21 +33,21 @@ def base_route(scenario: Scenario, rover: Route) -> Route:
 def base_measurements(
     passes: Sequence[Pass], route: Route, shared: Conditions, earth: EarthTable, scenario: Scenario
 ) -> Measurements:
-    """What the base hears of the rover's passes. Its receiver is of the rover's kind."""
+    """What the base receives of the rover's passes. Its receiver is of the rover's kind."""
     own = replace(scenario, seed=int(stream(scenario, "base receiver").integers(2**62)))
     drawn = draw_conditions(own, route.place[2], shared.middle_s, earth)
     clock = "clock_offset_mps", "clock_drift_mps2", "time_offset_s"
     conditions = replace(shared, **{name: getattr(drawn, name) for name in clock})
     parts = [np.zeros((0, 4))]
-    for number, heard in enumerate(passes, 1):
-        orbit = heard.elements
+    for number, pass_ in enumerate(passes, 1):
+        orbit = pass_.elements
         later_s = stream(own, f"stamps {number}").uniform(0, interval_s(orbit, scenario))
-        time_s = np.round(heard.time_s + later_s, 6)
+        time_s = np.round(pass_.time_s + later_s, 6)
         antenna = antenna_at(time_s, route, conditions)
         up = antenna.elevation_rad(antenna.sight_m(orbit)) > mask_rad(orbit, scenario)
-        carrier_hz = heard.carrier_hz(scenario)
+        carrier_hz = pass_.carrier_hz(scenario)
         rate_mps = path_rate_mps(orbit, time_s, carrier_hz, route, conditions)
-        rate_mps += pass_errors_mps(heard, number, scenario, own, later_s)[0]
+        rate_mps += pass_errors_mps(pass_, number, scenario, own, later_s)[0]
         columns = np.broadcast_arrays(time_s, rate_mps, carrier_hz, orbit.norad_id)
         parts.append(np.column_stack(columns)[up])
     table = np.vstack(parts)

@@ -21,7 +21,7 @@ BROADCAST_SLOTS_S = (59.16e-3, 84.30e-3)
 
 # A frame began at 2025-02-14T18:14:17Z, when TAI was 37 s ahead. Frames ignore leap seconds.
 _FRAME_ZERO_TAI_S = 1_739_556_857 + 37
-# Each turn leaves the clock's error of rate, 1% at most, of the last one's miss.
+# Each turn leaves the clock's error of rate, 1% at most, of the last one's error.
 _TURNS = 4
 _ON_TIME_S = 1e-6  # four steps of a Unix time in floating point
 # The beams in each ring, and about the angle at the Earth's centre from the satellite to them.

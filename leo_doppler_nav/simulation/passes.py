@@ -1,4 +1,4 @@
-"""Which satellites the receiver hears and when, and where those satellites really are."""
+"""Which satellites are in view and when, and where those satellites really are."""
 
 from __future__ import annotations
 
@@ -76,16 +76,17 @@ def find_passes(
 def pick_satellites(
     passes: Sequence[Pass], fraction: float, random: np.random.Generator
 ) -> set[int]:
-    """The numbers of that share of the satellites heard, rounded to whole satellites."""
-    heard = sorted({each.elements.norad_id for each in passes})
-    return set(random.permutation(heard)[: round(fraction * len(heard))].tolist())
+    """The numbers of that share of the satellites received, rounded to whole satellites."""
+    received = sorted({each.elements.norad_id for each in passes})
+    return set(random.permutation(received)[: round(fraction * len(received))].tolist())
 
 
 def _may_rise(published: Sequence[Orbit], antenna: Antenna, scenario: Scenario) -> Iterator[Orbit]:
     """All but the element sets that stay well below the mask, which are propagated together."""
     size = max(_STATES_AT_ONCE // len(antenna.utc_s), 1)
     for first in range(0, len(published), size):
-        some, low = published[first : first + size], set()
+        some = published[first : first + size]
+        low = set()
         if sets := [each for each in some if isinstance(each, ElementSet)]:
             sight_m = (
                 teme_states(sets, np.tile(antenna.utc_s, (len(sets), 1)))[0] - antenna.position_m

@@ -25,7 +25,8 @@ def oscillator_mps(
     time_s: Floats, start_s: float, conditions: Conditions, scenario: Scenario
 ) -> Floats:
     """The receiver's frequency error at ascending timestamps, as a range rate."""
-    random, mps_per_ppm = stream(scenario, "oscillator"), 1e-6 * SPEED_OF_LIGHT_MPS
+    random = stream(scenario, "oscillator")
+    mps_per_ppm = 1e-6 * SPEED_OF_LIGHT_MPS
     since_s = time_s - start_s
     steps_s = random.uniform(0, scenario.duration_s, scenario.clock_steps)
     steps = (since_s[:, None] > steps_s) @ random.choice([-1.0, 1.0], scenario.clock_steps)
@@ -42,24 +43,25 @@ def oscillator_mps(
 
 
 def pass_errors_mps(
-    heard: Pass, number: int, scenario: Scenario, other: Scenario | None = None, later_s: float = 0
+    pass_: Pass, number: int, scenario: Scenario, other: Scenario | None = None, later_s: float = 0
 ) -> tuple[Floats, Floats]:
     """The transmitter's error plus the noise, and the 1σ of each measurement's white noise.
 
-    An ``other`` receiver hears the same transmitter ``later_s`` later, with noise of its own.
+    An ``other`` receiver receives the same transmitter ``later_s`` later, with noise of its own.
     """
     random = stream(scenario, f"noise {number}")
     offset_mps, drift_mps2 = (
-        random.standard_normal() * error_size(scenario, name, getattr(heard.family, name))
+        random.standard_normal() * error_size(scenario, name, getattr(pass_.family, name))
         for name in ("transmitter_offset_sigma_mps", "transmitter_drift_sigma_mps2")
     )
     if other is not None:
-        random, offset_mps = stream(other, f"noise {number}"), offset_mps + drift_mps2 * later_s
-    white, spread, shocks = random.standard_normal((3, len(heard.time_s)))
+        random = stream(other, f"noise {number}")
+        offset_mps = offset_mps + drift_mps2 * later_s
+    white, spread, shocks = random.standard_normal((3, len(pass_.time_s)))
     sigma_mps = scenario.noise_mps * np.exp(scenario.row_sigmas * _ROW_SIGMA_SPREAD * spread)
-    error_mps = offset_mps + drift_mps2 * (heard.time_s - heard.time_s.mean()) + sigma_mps * white
+    error_mps = offset_mps + drift_mps2 * (pass_.time_s - pass_.time_s.mean()) + sigma_mps * white
     if scenario.correlated_noise_mps:
-        interval_s = np.ptp(heard.time_s) / max(len(shocks) - 1, 1)
+        interval_s = np.ptp(pass_.time_s) / max(len(shocks) - 1, 1)
         memory = math.exp(-interval_s / scenario.correlation_time_s)
         fresh = math.sqrt(1 - memory**2)
         correlated = accumulate(shocks.tolist(), lambda last, shock: memory * last + fresh * shock)
@@ -68,21 +70,21 @@ def pass_errors_mps(
 
 
 def with_faults(
-    rate_mps: Floats, heard: Pass, carrier_hz: float, number: int, scenario: Scenario
+    rate_mps: Floats, pass_: Pass, carrier_hz: float, number: int, scenario: Scenario
 ) -> tuple[Floats, Ints]:
     """The pass's range rates with loop pull-in, wrong channels and false bursts, and its faults."""
     random = stream(scenario, f"faults {number}")
-    fault = np.full(len(rate_mps), Fault.MANOEUVRE if heard.manoeuvred else Fault.NONE)
+    fault = np.full(len(rate_mps), Fault.MANOEUVRE if pass_.manoeuvred else Fault.NONE)
     pulls_in = random.random() < scenario.pull_in_fraction
     start_mps = random.choice([-1, 1]) * random.uniform(*_PULL_IN_MPS)
-    to_go = np.maximum(1 - (heard.time_s - heard.time_s[0]) / random.uniform(*_PULL_IN_S), 0)
+    to_go = np.maximum(1 - (pass_.time_s - pass_.time_s[0]) / random.uniform(*_PULL_IN_S), 0)
     if pulls_in:
         rate_mps = rate_mps + start_mps * to_go**2
         fault[to_go > 0] = Fault.PULL_IN
 
     lot, side, anywhere = random.random((3, len(rate_mps)))
     wrong = lot >= 1 - scenario.wrong_channel_fraction
-    channel_mps = SPEED_OF_LIGHT_MPS * heard.family.channel_spacing_hz / carrier_hz
+    channel_mps = SPEED_OF_LIGHT_MPS * pass_.family.channel_spacing_hz / carrier_hz
     rate_mps = rate_mps + wrong * np.where(side < 0.5, -channel_mps, channel_mps)
     fault[wrong] = Fault.WRONG_CHANNEL
     false = lot < scenario.false_burst_fraction

@@ -60,7 +60,7 @@ class Route:
     def heading_deg(self, time_s: ArrayLike) -> Floats:
         """The direction of travel, clockwise from north."""
         since_s = self._since_s(time_s)
-        to_turn_deg = self.turn_deg * (since_s < -self.turn_before_end_s)
+        to_turn_deg = np.where(since_s < -self.turn_before_end_s, self.turn_deg, 0.0)
         return self.last_heading_deg + self.turn_rate_degps * since_s - to_turn_deg
 
     def ecef_m(self, time_s: ArrayLike) -> Floats:

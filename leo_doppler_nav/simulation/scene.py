@@ -109,11 +109,11 @@ def simulate(
         station = base_route(scenario, route)
         base = base_measurements(passes, station, conditions, catalog.earth, scenario)
         base_position = station.place
-    heard = stream(scenario, "uncatalogued").permutation(
+    received = stream(scenario, "uncatalogued").permutation(
         np.unique(records["norad_id"][records["pass_id"] > 0])
     )
     catalog = Catalog(
-        each for each in catalog if each.norad_id not in heard[: scenario.uncatalogued]
+        each for each in catalog if each.norad_id not in received[: scenario.uncatalogued]
     )
 
     truth = Truth(
@@ -159,23 +159,24 @@ def _has_orbits_for(catalog: Catalog, time_s: float) -> bool:
 
 
 def _heard(
-    heard: Pass, number: int, route: Route, conditions: Conditions, scenario: Scenario
+    pass_: Pass, number: int, route: Route, conditions: Conditions, scenario: Scenario
 ) -> np.ndarray:
     """The measurements of one pass, before the receiver's oscillator."""
-    carrier_hz = heard.carrier_hz(scenario)
-    records = np.zeros(len(heard.time_s), _RECORD)
-    records["time_s"], records["carrier_hz"], records["pass_id"] = heard.time_s, carrier_hz, number
-    records["norad_id"] = records["label"] = heard.elements.norad_id
-    error_mps, records["sigma_mps"] = pass_errors_mps(heard, number, scenario)
+    carrier_hz = pass_.carrier_hz(scenario)
+    records = np.zeros(len(pass_.time_s), _RECORD)
+    records["time_s"], records["carrier_hz"], records["pass_id"] = pass_.time_s, carrier_hz, number
+    records["norad_id"] = records["label"] = pass_.elements.norad_id
+    error_mps, records["sigma_mps"] = pass_errors_mps(pass_, number, scenario)
     constant_hz = scenario.track_constant_hz * stream(scenario, f"constant {number}").normal()
     error_mps += SPEED_OF_LIGHT_MPS * constant_hz / carrier_hz
     if scenario.tuner_latency_s is not None and number % 2 == 0:
         late_s = conditions.time_offset_s - scenario.tuner_latency_s
-        conditions, records["tuner"] = replace(conditions, time_offset_s=late_s), 1
+        conditions = replace(conditions, time_offset_s=late_s)
+        records["tuner"] = 1
         error_mps += 1e-6 * SPEED_OF_LIGHT_MPS * stream(scenario, "tuner").normal()
-    records["path_mps"] = path_rate_mps(heard.elements, heard.time_s, carrier_hz, route, conditions)
+    records["path_mps"] = path_rate_mps(pass_.elements, pass_.time_s, carrier_hz, route, conditions)
     records["rate_mps"], records["fault"] = with_faults(
-        records["path_mps"] + error_mps, heard, carrier_hz, number, scenario
+        records["path_mps"] + error_mps, pass_, carrier_hz, number, scenario
     )
     return records[np.isfinite(records["path_mps"])]
 

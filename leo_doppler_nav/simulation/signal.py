@@ -83,11 +83,13 @@ def draw_conditions(
     dry_m = 2.3 * math.exp(-height_m / 8000)
     wet_m = random.uniform(0.02, 0.25) * math.exp(-max(height_m, 0) / 2000)
     offset_ppm = error_size(scenario, "clock_offset_ppm", offset)
-    ut1_utc_s, pole = error_size(scenario, "ut1_utc_s", np.clip(0.35 * ut1, -0.9, 0.9)), [0.0, 0.0]
+    ut1_utc_s = error_size(scenario, "ut1_utc_s", np.clip(0.35 * ut1, -0.9, 0.9))
+    pole = [0.0, 0.0]
     if scenario.ut1_utc_s is None and not scenario.exact:
         known = earth.at(np.array([middle_s]))
         if known.tabulated[0]:
-            ut1_utc_s, pole = float(known.ut1_utc_s[0]), known.pole_arcsec[0].tolist()
+            ut1_utc_s = float(known.ut1_utc_s[0])
+            pole = known.pole_arcsec[0].tolist()
     fault_s = scenario.time_fault_at_s
     if fault_s is None:
         fault_s = stream(scenario, "time fault").uniform(0, scenario.duration_s)
@@ -113,7 +115,8 @@ def antenna_at(time_s: Floats, route: Route, conditions: Conditions) -> Antenna:
     utc_s = time_s + conditions.time_offset_s
     utc_s = utc_s + conditions.time_drift * (time_s - conditions.middle_s)
     since_s = time_s - conditions.time_fault_s
-    utc_s = utc_s + (since_s > 0) * (conditions.time_step_s + conditions.time_slew * since_s)
+    fault_s = conditions.time_step_s + conditions.time_slew * since_s
+    utc_s = utc_s + np.where(since_s > 0, fault_s, 0.0)
     position_m = _in_teme(route.ecef_m(time_s), utc_s, conditions)
     return Antenna(utc_s, position_m, height_and_up(position_m)[1], conditions)
 

@@ -34,7 +34,7 @@ class Truth:
     Attributes:
         route: The receiver's position, velocity and odometry at any time.
         conditions: The clock, time and atmosphere errors that all measurements share.
-        catalog: The true orbits of the satellites heard.
+        catalog: The true orbits of the satellites received.
         norad_id: The satellite that sent it, or 0 for clutter.
         pass_id: Its pass, counted from 1, or 0 for clutter.
         fault: Its ``Fault``.
@@ -66,7 +66,7 @@ class Truth:
 
     @property
     def passes(self) -> int:
-        """The number of passes heard."""
+        """The number of passes received."""
         return int(self.pass_id.max(initial=0))
 
     def to_dict(self) -> dict[str, Any]:

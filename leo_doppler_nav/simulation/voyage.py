@@ -1,4 +1,4 @@
-"""A vehicle's way with surveys, stops, climbs and drift, and what its sensors make of it."""
+"""A vehicle's track with surveys, stops, climbs and drift, and what its sensors make of it."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from ..orbits.geodesy import at_height, enu_axes, geodetic_to_ecef, height_and_u
 from .route import Route, draw_route
 from .scenario import Scenario, stream
 
-# The way is tabulated in such steps, and this far beyond the scene.
+# The track is tabulated in such steps, and this far beyond the scene.
 _STEP_S, _MARGIN_S = 1.0, 2_000.0
 _TURN_S, _BRAKING_S, _STOP_S, _CLIMB_PERIOD_S = 30, 5, 90.0, 1_800.0
 _OWN_OPTIONS = (
@@ -52,7 +52,8 @@ class Voyage(Route):
         return self.heading_deg(time_s) + fault_deg
 
     def ecef_m(self, time_s: ArrayLike) -> Floats:
-        east_north_up_m, end_m = self._true(self._since_s(time_s)), geodetic_to_ecef(*self.place)
+        east_north_up_m = self._true(self._since_s(time_s))
+        end_m = geodetic_to_ecef(*self.place)
         level_m = end_m + east_north_up_m[..., :2] @ enu_axes(end_m)[:2]
         return at_height(level_m, self.place[2] + east_north_up_m[..., 2])
 
@@ -66,7 +67,9 @@ class Voyage(Route):
     @cached_property
     def _headings_deg(self) -> Floats:
         turned_deg, leg_s = self.turn_rate_degps * self._grid_s, self.scenario.survey_leg_s
-        turned_deg = turned_deg - self.turn_deg * (self._grid_s < -self.turn_before_end_s)
+        turned_deg = turned_deg - np.where(
+            self._grid_s < -self.turn_before_end_s, self.turn_deg, 0.0
+        )
         if leg_s is not None:
             lengths_s = leg_s * stream(self.scenario, "legs").uniform(
                 0.7, 1.3, 2 + int(2 * len(self._grid_s) / leg_s)
@@ -78,7 +81,10 @@ class Voyage(Route):
     @cached_property
     def _own_mps(self) -> np.ndarray:
         """The velocity through the medium, as east + i·north."""
-        share, going = self.scenario.stopped_fraction, 1.0 * (self._grid_s > -self.moving_for_s)
+        share, going = (
+            self.scenario.stopped_fraction,
+            np.where(self._grid_s > -self.moving_for_s, 1.0, 0.0),
+        )
         if share:
             means_s = np.resize([_STOP_S * (1 - share) / share, _STOP_S], len(going) // 10)
             ends_s = np.cumsum(
@@ -133,7 +139,8 @@ class Voyage(Route):
 
     @cached_property
     def _seen(self) -> CubicHermiteSpline:
-        scenario, random = self.scenario, stream(self.scenario, "odometry")
+        scenario = self.scenario
+        random = stream(self.scenario, "odometry")
         walk_deg = np.cumsum(random.standard_normal(len(self._grid_s))) * math.sqrt(_STEP_S / 600)
         walk_deg = scenario.odometry_heading_walk_deg * (walk_deg - walk_deg[int(_MARGIN_S)])
         error_deg = self.odometry_heading_error_deg + walk_deg + self._heading_fault_deg
@@ -150,8 +157,10 @@ class Voyage(Route):
 
     def _integrated(self, level_mps: np.ndarray, climb_mps: Floats) -> CubicHermiteSpline:
         velocity_mps = np.column_stack([level_mps.real, level_mps.imag, climb_mps])
-        way_m = cumulative_trapezoid(velocity_mps, self._grid_s, axis=0, initial=0)
-        return CubicHermiteSpline(self._grid_s, way_m - way_m[self._grid_s == 0], velocity_mps)
+        travelled_m = cumulative_trapezoid(velocity_mps, self._grid_s, axis=0, initial=0)
+        return CubicHermiteSpline(
+            self._grid_s, travelled_m - travelled_m[self._grid_s == 0], velocity_mps
+        )
 
 
 def route_of(scenario: Scenario, arrival_s: float) -> Route:
@@ -199,7 +208,8 @@ def pressures_pa(route: Route, scenario: Scenario, times_s: Floats) -> Floats:
 def _drawn_pressures_pa(route: Route, scenario: Scenario, times_s: Floats) -> Floats:
     """In an isothermal atmosphere whose weather changes."""
     random = stream(scenario, "barometer")
-    scale_m, sea_level_pa = 29.27 * random.uniform(263, 303), random.normal(101_325, 800)
+    scale_m = 29.27 * random.uniform(263, 303)
+    sea_level_pa = random.normal(101_325, 800)
     weather_pa = random.normal(0, 50) * (times_s - times_s[0]) / 3_600
     height_m = height_and_up(route.ecef_m(times_s))[0]
     return (sea_level_pa + weather_pa) * np.exp(-height_m / scale_m) + random.normal(

@@ -79,7 +79,8 @@ def catalog_number(text: str) -> int:
     """
     plain = text.strip().upper()
     if match := _EXPONENT_FORM.fullmatch(plain):
-        digits, length = match[1] + match[2], int(match[3]) + 1
+        digits = match[1] + match[2]
+        length = int(match[3]) + 1
         if len(digits) < length:
             raise LostDigits(f"{quote(text)} is a NORAD number that has lost its last digits")
         plain = f"{digits[:length]}.{digits[length:]}"

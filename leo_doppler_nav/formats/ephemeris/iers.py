@@ -40,9 +40,12 @@ def read_iers(orbits: OrbitText) -> Iterator[Entry]:
             orbits.remove([match.span() for match in found])
     spans = []
     for header in _CSV_HEADER.finditer(orbits.text):
-        names, rows, end = header[1].strip().split(header[2]), [], header.end()
+        names = header[1].strip().split(header[2])
+        rows = []
+        end = header.end()
         while row := _CSV_ROW.match(orbits.text, end):
-            cells, end = dict(zip(names, row[1].split(header[2]), strict=False)), row.end()
+            cells = dict(zip(names, row[1].split(header[2]), strict=False))
+            end = row.end()
             *values, sigma = ("".join(cells.get(n, "") for n in each) for each in _CSV_NAMES)
             # The last days have a date and no values yet. A short row is cut off.
             if any(values[1:]):
@@ -58,10 +61,8 @@ def _table(orbits: OrbitText, rows: list[tuple[int, tuple[str, ...]]]) -> Iterat
     days = numbers_of([cells for _, cells in rows], 5)[:, [0, 3, 4, 1, 2]]
     good = (np.abs(days[:, 1:]) < 1).all(axis=1) & (days[:, 2] >= 0)
     good &= (days[:, 0] % 0.5 == 0) & (np.abs(days[:, 0]) < 1e5)
-    damaged, line = (
-        [orbits.line_at(rows[i][0]) for i in np.flatnonzero(~good)],
-        orbits.line_at(rows[0][0]),
-    )
+    damaged = [orbits.line_at(rows[i][0]) for i in np.flatnonzero(~good)]
+    line = orbits.line_at(rows[0][0])
     days = days[good][::-1]
     days = _at_midnight(days[np.unique(days[:, 0], return_index=True)[1]])
     if len(days) < 2:

@@ -61,7 +61,8 @@ def read_json(orbits: OrbitText) -> Iterator[Entry]:
 
 def _scan(orbits: OrbitText, start: int) -> tuple[int, list[tuple[int, int, str]]]:
     """The end of the value at ``start``, and each object with an OMM's keys, with any damage."""
-    text, end = orbits.text, len(orbits.text)
+    text = orbits.text
+    end = len(orbits.text)
     opened: list[int] = []
     objects: list[tuple[int, int, str]] = []
     depth = 0

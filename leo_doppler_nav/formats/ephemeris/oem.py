@@ -57,7 +57,8 @@ def _kvn_segments(lines: list[str], first_line: int) -> tuple[list[OemSegment], 
         if _STATE.match(line):
             current.states.append((first_line + index, line.split()[:7]))
         elif line.upper() == "META_START":
-            current, in_covariance = header.following(first_line + index), False
+            current = header.following(first_line + index)
+            in_covariance = False
             segments.append(current)
         elif line.upper() in ("META_STOP", "COVARIANCE_START", "COVARIANCE_STOP"):
             in_covariance = line.upper() == "COVARIANCE_START"
@@ -84,7 +85,8 @@ def read_oem_xml(orbits: OrbitText) -> Iterator[Entry]:
     text, spans = orbits.text, []
     starts = [match.start() for match in OEM_XML_MARKER.finditer(text)]
     for start, limit in zip(starts, [*starts[1:], len(text)], strict=False):
-        line, end = orbits.line_at(start), _XML_END.search(text, start, limit)
+        line = orbits.line_at(start)
+        end = _XML_END.search(text, start, limit)
         spans.append((start, end.end() if end else max(text.rfind(">", start, limit) + 1, start)))
         reader = _XmlReader(orbits.source, line)
         try:
@@ -118,7 +120,8 @@ class _XmlReader:
         self._open.append([])
         if len(self._open) > MAX_NESTING:
             raise too_deep(self._source, self._line)
-        name, unit = name.rpartition(":")[2], attributes.get("units", "km")
+        name = name.rpartition(":")[2]
+        unit = attributes.get("units", "km")
         if name == "segment":
             self._current = self._header.following(self._line)
             self.segments.append(self._current)
@@ -126,7 +129,9 @@ class _XmlReader:
             self._current.keywords["UNITS"] = unit
 
     def _end(self, name: str) -> None:
-        name, text, values = name.rpartition(":")[2], "".join(self._open.pop()), self._values
+        name = name.rpartition(":")[2]
+        text = "".join(self._open.pop())
+        values = self._values
         if name == "COMMENT":
             self._current.comments.append(text)
             return

@@ -89,10 +89,12 @@ class OemSegment:
         return frame
 
     def _table(self, name: str, time_s: Floats, states: Floats) -> StateTable:
-        frame, scale = self._frame(), self._word("TIME_SYSTEM")
+        frame = self._frame()
+        scale = self._word("TIME_SYSTEM")
         if not name:
             raise ValueError("has no OBJECT_NAME; add it to the metadata")
-        tai_s, comments = in_tai(time_s, scale), "\n".join(self.comments)
+        tai_s = in_tai(time_s, scale)
+        comments = "\n".join(self.comments)
         number, name, designator = identity(name, self.keywords.get("OBJECT_ID", ""), comments)
         sigma_m = self._stated_sigma_m(tai_s, states, frame, scale)
         if sigma_m is None:
@@ -128,7 +130,9 @@ class OemSegment:
         if not usable.any() or not len(tai_s):
             return None
         order = np.flatnonzero(usable)[np.argsort(epoch_s[usable])]
-        epoch_s, km2, frames = in_tai(epoch_s[order], scale), km2[order], frames[order]
+        epoch_s = in_tai(epoch_s[order], scale)
+        km2 = km2[order]
+        frames = frames[order]
         variance = variance[order]
         at = np.minimum(np.searchsorted(tai_s, epoch_s - 1e-3), len(tai_s) - 1)
         with np.errstate(all="ignore"):
@@ -148,7 +152,10 @@ class OemSegment:
 def _orbit_axes(states: Floats, frame: str) -> Floats:
     """N×3×3: the radial, along-track and cross-track directions."""
     position_m = states[:, :3]
-    normal = np.cross(position_m, states[:, 3:] + (frame == EARTH_FIXED) * spin(position_m))
+    inertial_mps = states[:, 3:]
+    if frame == EARTH_FIXED:
+        inertial_mps = inertial_mps + spin(position_m)
+    normal = np.cross(position_m, inertial_mps)
     axes = np.stack([position_m, np.cross(normal, position_m), normal], axis=1)
     return axes / np.linalg.norm(axes, axis=2, keepdims=True)
 

@@ -131,7 +131,8 @@ def read_xml(orbits: OrbitText) -> Iterator[Entry]:
     text, spans = orbits.text, []
     starts = [match.start() for match in _XML_START.finditer(text)]
     for start, limit in zip(starts, [*starts[1:], len(text)], strict=False):
-        line, end = orbits.line_at(start), _XML_END.search(text, start, limit)
+        line = orbits.line_at(start)
+        end = _XML_END.search(text, start, limit)
         spans.append((start, end.end() if end else max(text.rfind(">", start, limit) + 1, start)))
         record = _xml_record(text[slice(*spans[-1])], orbits.source, line)
         if not end:
@@ -172,7 +173,8 @@ def read_kvn(orbits: OrbitText) -> Iterator[Entry]:
         if not (match := _KVN_LINE.match(line)):
             continue
         lines[number - 1] = ""
-        key, value = (match[1] or "").upper(), match[2].strip()
+        key = (match[1] or "").upper()
+        value = match[2].strip()
         if not key:
             continue
         if record and (key in record or key == "CCSDS_OMM_VERS"):
@@ -204,7 +206,8 @@ def read_csv(orbits: OrbitText) -> Iterator[Entry]:
     ]
     ends = [index for index, _ in headers[1:]] + [len(lines)]
     for (start, header), end in zip(headers, ends, strict=False):
-        keys, block = [_csv_key(name) for name in header.names], lines[start:end]
+        keys = [_csv_key(name) for name in header.names]
+        block = lines[start:end]
         lines[start] = ""
         for row, cells in grid.rows(block, header):
             number = start + row

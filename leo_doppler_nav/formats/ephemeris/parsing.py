@@ -46,7 +46,8 @@ def parse_orbits(text: str, source: str) -> tuple[list[Source], list[str]]:
     """
     check_size(len(text), source)
     text = clean(text)
-    unread, bad = OrbitText(text, source), 0
+    unread = OrbitText(text, source)
+    bad = 0
     entries: list[Entry] = []
     for marker, read in ORBIT_FORMATS:
         for entry in read(unread) if marker.search(unread.text) else ():

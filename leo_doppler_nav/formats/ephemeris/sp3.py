@@ -34,7 +34,9 @@ _NUMBER = r" *(-?\d*\.\d{6,7})"
 _RECORD = re.compile(rf"([PV])([A-Z ][ \d]\d){_NUMBER * 3}(?![\d.])", re.ASCII)
 _INERTIAL = re.compile(r"\b(?:[GI]CR[FS]|J2000|EME\w*|TEME|ECI|INERT)\b")
 _EXPONENTS = (slice(61, 63), slice(64, 66), slice(67, 69))
-_MANOEUVRE, _PREDICTED = slice(78, 79), slice(79, 80)
+_LARGEST_SIGMA_M = 1e6  # a damaged exponent may give any size
+_MANOEUVRE = slice(78, 79)
+_PREDICTED = slice(79, 80)
 _FITTED_SIGMA_M = 0.1  # orbits from DORIS, GNSS or laser ranging are good to centimetres
 # These publish such orbits, and often leave the accuracy blank.
 _ANALYSIS_CENTRE = re.compile("AIUB|CLS|CNES|CODE?|CPOD|DLR|ESA|ESOC|GFZ|GRGS?|GSFC|IGS|JPL")
@@ -91,12 +93,13 @@ def _entries(lines: list[str], first_line: int) -> Iterator[Entry]:
     positioned = {name: rows for name, rows in records.items() if rows}
     if not positioned:
         yield Entry(first_line, "the SP3 file has no positions; fetch it again")
-    doubt = _GLO * (_time_system(header) == "GLO")
+    doubt = _GLO if _time_system(header) == "GLO" else ""
     for name, rows in positioned.items():
         table = partial(_table, name, rows, header, len(records), correlated_m)
         for entry in table_entries(first_line, name, table):
             if doubt and entry.elements:
-                entry, doubt = entry._replace(problem=f"{doubt}; {entry.problem}".rstrip("; ")), ""
+                entry = entry._replace(problem=f"{doubt}; {entry.problem}".rstrip("; "))
+                doubt = ""
             yield entry
 
 
@@ -126,7 +129,8 @@ def _table(
     if frame := _INERTIAL.search(header[0]):
         raise ValueError(f"is in {quote(frame[0])}, but SP3 is read as Earth-fixed; give an OEM")
     scale = _time_system(header).replace("GLO", "UTC")
-    time_s, lines = np.array([row[0] for row in rows]), [row[1] for row in rows]
+    time_s = np.array([row[0] for row in rows])
+    lines = [row[1] for row in rows]
     tai_s = in_tai(time_s, scale)
     width = min(len(row[2]) for row in rows)
     # Positions are in km and velocities in dm/s. An absent position is 0, which leaves a gap.
@@ -165,7 +169,9 @@ def _stated_sigma_m(name: str, lines: list[str], header: list[str]) -> np.ndarra
     each = np.array(
         [max(_whole_number(line[at]) for at in _EXPONENTS) if line[61:] else 0 for line in lines]
     )
-    return np.minimum(1e-3 * np.maximum(2.0**whole * (whole > 0), base**each * (each > 0)), 1e6)
+    of_header_mm = 2.0**whole if whole > 0 else 0.0
+    of_records_mm = np.where(each > 0, base**each, 0.0)
+    return np.minimum(1e-3 * np.maximum(of_header_mm, of_records_mm), _LARGEST_SIGMA_M)
 
 
 def _whole_number(cell: str) -> int:

@@ -88,7 +88,8 @@ def _entries(lines: list[str], first_line: int, label: str) -> Iterator[Entry]:
 
 
 def _table(number: int, name: str, time_s: Floats, states: Floats, km2: Floats) -> StateTable:
-    tai_s, stated = in_tai(time_s, "UTC"), (km2 > 0).all(axis=1)
+    tai_s = in_tai(time_s, "UTC")
+    stated = (km2 > 0).all(axis=1)
     if stated.any():
         known_m = 1e3 * np.sqrt(km2[stated]).T
         sigma_m = np.column_stack([np.interp(tai_s, tai_s[stated], each) for each in known_m])

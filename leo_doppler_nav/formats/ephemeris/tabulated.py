@@ -25,7 +25,8 @@ _YEARS_S = (63_072_000.0, 4.2e9)  # from 1972, when leap seconds began
 
 def identity(name: str, object_id: str = "", comments: str = "") -> tuple[int, str, str]:
     """The NORAD number that a file gives, or else a stand-in; the name; the designator."""
-    name, designator = printable(name.strip())[:80], international_designator(object_id)
+    name = printable(name.strip())[:80]
+    designator = international_designator(object_id)
     stated = [*_NORAD_COMMENT.findall(comments), object_id.strip(), name]
     numbers = [int(each) for each in stated if re.fullmatch(r"[0-9]{1,9}", each) and int(each)]
     stand_in = stand_in_number(designator or plain_name(name) or object_id)

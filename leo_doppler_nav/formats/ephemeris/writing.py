@@ -30,7 +30,8 @@ def _oem_text(orbit: Ephemeris) -> str:
     tai_s, states = orbit.tai_s, orbit.nodes
     if states.shape[1] == 3:
         states = np.hstack([states, interpolate(tai_s, states, tai_s)[1]])
-    utc_s, span_s = tai_to_utc(tai_s), np.array([orbit.start_s, orbit.stop_s])
+    utc_s = tai_to_utc(tai_s)
+    span_s = np.array([orbit.start_s, orbit.stop_s])
     in_utc = orbit.dated_in_utc and np.ptp(tai_s - utc_s) < 0.5
     times = _iso(utc_s if in_utc else tai_s)
     start, stop = _iso(span_s if in_utc else utc_to_tai(span_s))

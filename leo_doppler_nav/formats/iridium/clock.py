@@ -66,7 +66,7 @@ class BroadcastTimes:
 
 
 def with_broadcast_time(matched: Matched, times: BroadcastTimes) -> Matched:
-    """The match with the lag that the broadcasts give, wherever the positions bear that out."""
+    """The match with the lag that the broadcasts give, wherever the positions confirm that."""
     if not matched.usable.any():
         return matched
     timestamp_s, usable = matched.timestamp_s, matched.usable
@@ -81,7 +81,7 @@ def with_broadcast_time(matched: Matched, times: BroadcastTimes) -> Matched:
     lag_s, sigma_s, stretch = _bounded_lag(at_s[kept], least_s[kept], most_s[kept], timestamp_s)
     apart_s = np.abs(lag_s - matched.lag_s)
     timed = usable & (sigma_s < RESOLUTION_S) & (apart_s < OUTLIER_S)
-    timed &= _borne_out(matched, lag_s, timed, stretch)
+    timed &= _confirmed(matched, lag_s, timed, stretch)
     if not timed.any():
         return matched
     # The solver estimates one offset for all, so the other alerts keep in step where they can.
@@ -129,7 +129,8 @@ def _bounded_lag(
     lag_s = np.interp(timestamp_s, at_s, fit_s)
 
     following = np.searchsorted(at_s, timestamp_s)
-    before, after = np.maximum(following - 1, 0), np.minimum(following, len(at_s) - 1)
+    before = np.maximum(following - 1, 0)
+    after = np.minimum(following, len(at_s) - 1)
     low_s = least_s[before] - MAX_CLOCK_ERROR * np.abs(timestamp_s - at_s[before])
     high_s = most_s[after] + MAX_CLOCK_ERROR * np.abs(timestamp_s - at_s[after])
     # Beyond the broadcasts nothing bounds a loss, so they must show that this receiver has none.
@@ -147,11 +148,12 @@ def _lines(x: Floats, y: Floats, group: Ints) -> Floats:
     def mean(values: Floats) -> Floats:
         return np.asarray(np.bincount(group, values) / np.bincount(group))[group]
 
-    x, mean_y = x - mean(x), mean(y)
+    x = x - mean(x)
+    mean_y = mean(y)
     return mean_y + x * mean(x * (y - mean_y)) / np.maximum(mean(x**2), 1e-9)
 
 
-def _borne_out(matched: Matched, lag_s: Floats, timed: Bools, stretch: Ints) -> Bools:
+def _confirmed(matched: Matched, lag_s: Floats, timed: Bools, stretch: Ints) -> Bools:
     """The alerts in whose stretch the positions agree with the lag. Short stretches are pooled."""
     checks = timed & np.isfinite(matched.own_lag_s)
     positions = np.bincount(stretch[checks], minlength=stretch.max() + 1)

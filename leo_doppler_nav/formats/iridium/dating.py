@@ -46,6 +46,10 @@ class _Dating(NamedTuple):
     def matched_share(self) -> float:
         return sum(map(bool, self.matches)) / max(len(self.matches), 1)
 
+    @property
+    def is_mostly_matched(self) -> bool:
+        return self.matched_share > 0.5
+
 
 def best_match(
     alerts: Sequence[Alert],
@@ -65,8 +69,8 @@ def best_match(
         start_s = own_start.time_s if own_start.is_stated else times.start_s
         if (dating := run.by_broadcasts(times, start_s)) is not None:
             # Orbits that match nothing there may yet show that the receiver's own time is right.
-            unborne = len(catalog) and not dating.matched_share
-            if not (unborne and run.by_orbits(starts).matched_share > 0.5):
+            matches_nothing = len(catalog) > 0 and not dating.matched_share
+            if not (matches_nothing and run.by_orbits(starts).is_mostly_matched):
                 return with_carried_time(with_broadcast_time(run.matched(dating), times), anchor)
     return with_carried_time(run.matched(run.by_orbits(starts or [own_start])), anchor)
 
@@ -101,7 +105,7 @@ class _Dater:
             matches = self._matches(start.time_s, unmoved_s, start.is_stated)
             offsets_s = unmoved_s + _clock_offsets_s(matches, is_stated=start.is_stated)
             tried.append(_Dating(start.time_s, offsets_s, matches))
-            if tried[-1].matched_share > 0.5:
+            if tried[-1].is_mostly_matched:
                 break
         return max(tried, key=lambda each: each.matched_share)
 

@@ -20,19 +20,19 @@ _POINTS_FOR_A_SLOPE = 20  # with fewer, a slope cannot be told from a step
 
 
 def in_keeping(at_s: Floats, lag_s: Floats, rate: Floats) -> Bools:
-    """The estimates, in order of time, that two of the four around them bear out.
+    """The estimates, in order of time, that two of the four around them confirm.
 
     ``rate`` is how fast the lag grows there on average. Samples are lost in bursts, so between
     two estimates it may grow by nothing or by twice as much.
     """
-    borne_out = np.zeros(len(lag_s), dtype=int)
+    confirmations = np.zeros(len(lag_s), dtype=int)
     for shift in range(1, _NEIGHBOURS // 2 + 1):
         grown_s, apart_s = lag_s[shift:] - lag_s[:-shift], at_s[shift:] - at_s[:-shift]
         allowed_s = 2 * np.maximum(rate[shift:], rate[:-shift]) * apart_s
         agree = (grown_s > -OUTLIER_S) & (grown_s < OUTLIER_S + allowed_s)
-        borne_out[shift:] += agree
-        borne_out[:-shift] += agree
-    return borne_out >= _NEIGHBOURS // 2
+        confirmations[shift:] += agree
+        confirmations[:-shift] += agree
+    return confirmations >= _NEIGHBOURS // 2
 
 
 def fitted_lag(

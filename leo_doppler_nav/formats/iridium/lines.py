@@ -127,8 +127,10 @@ def parse_alert(line: str) -> Alert | None:
         return None
     line = _plain(line)
     if match := _ALERT.search(line):
-        frequency_hz, position_m = _frequency_hz(match), _position_m(match)
-        time, symbols = float(match["time"]), float(match["symbols"] or math.nan)
+        frequency_hz = _frequency_hz(match)
+        position_m = _position_m(match)
+        time = float(match["time"])
+        symbols = float(match["symbols"] or math.nan)
         alert = _alert(match["run"], time, frequency_hz, match["sat"], position_m, symbols)
         signal = _SIGNAL.fullmatch(match["signal"])
         return alert._replace(snr_db=float(signal["snr"])) if signal else alert
@@ -144,7 +146,9 @@ def parse_broadcast(line: str) -> Broadcast | None:
         if '"IridiumBCMessage"' in line:
             fields = json.loads(line[line.index("{") :])
             name = str(fields.get("fileinfo") or fields["filename"])
-            time, frame, slot = float(fields["timestamp"]), int(fields["iri_time"]), fields["slot"]
+            time = float(fields["timestamp"])
+            frame = int(fields["iri_time"])
+            slot = fields["slot"]
             if 0 <= time < 1e13 and 0 <= frame < 2**32 and slot in (0, 1):
                 return Broadcast(*_recording_time(name, time), frame, slot)
         elif "IBC:" in line and (match := _BROADCAST.search(_plain(line))):
@@ -195,7 +199,8 @@ def _json_alert(line: str) -> Alert:
         frame = json.loads(line[line.index("{") :])
         x, y, z = (POSITION_STEP_M * int(frame[f"ra_pos_{axis}"]) for axis in "xyz")
         name = str(frame.get("fileinfo") or frame["filename"])
-        time, frequency_hz = float(frame["timestamp"]), float(frame["frequency"])
+        time = float(frame["timestamp"])
+        frequency_hz = float(frame["frequency"])
         number = int(frame["ra_sat"])
         symbols = float(frame.get("symbols", math.nan)) - _UNIQUE_WORD_SYMBOLS
         if not (0 <= time < 1e13 and 0 <= number < 1000 and math.hypot(x, y, z) < 1e8):
@@ -269,7 +274,8 @@ def _position_m(match: re.Match[str]) -> tuple[float, float, float]:
         return x, y, z
     # Older parsers print only the geocentric latitude and longitude of the same numbers.
     radius_m = 1e3 * (int(match["alt"]) + _ALTITUDE_DATUM_KM + 0.5)
-    latitude, longitude = math.radians(float(match["lat"])), math.radians(float(match["lon"]))
+    latitude = math.radians(float(match["lat"]))
+    longitude = math.radians(float(match["lon"]))
     across_m = radius_m * math.cos(latitude)
     return (
         across_m * math.cos(longitude),

@@ -26,8 +26,8 @@ ORBIT_SIGMAS = 4.0
 
 _INCLINATION_DEG = (85.0, 88.0)  # Iridium has 86.4°
 _REVOLUTIONS_PER_DAY = (14.1, 15.0)  # 14.34, and more for the spares
-_MAX_MISS_M = 10e3  # 7 km from cutting three axes to 4 km steps, and the orbit's error
-_MAX_MEAN_MISS_M = 5e3  # that may shift a path by 3.5 km; a day on, another runs close by
+_MAX_RESIDUAL_M = 10e3  # 7 km from cutting three axes to 4 km steps, and the orbit's error
+_MAX_MEAN_RESIDUAL_M = 5e3  # that may shift a path by 3.5 km; a day on, another runs close by
 _SAMPLES = 9  # positions searched in each pass; the cost grows with them
 _GRID_S = 60.0  # a path is nearly straight for this long
 _GRID_REACH_M = 260e3  # half a step of the grid at 7.5 km/s, and a margin
@@ -130,7 +130,7 @@ def _candidates(
     time_s = np.tile(grid_s, len(satellites))
     apart_m = catalog.states(norad_id, time_s, rough=True).position_m[:, None] - position_m
     near, sample = np.nonzero(np.einsum("...i,...i", apart_m, apart_m) < _GRID_REACH_M**2)
-    time_s, on_path, miss_m = _nearest_approach(
+    time_s, on_path, residual_m = _nearest_approach(
         catalog, norad_id[near], time_s[near], position_m[sample]
     )
     offsets_s = time_s - timestamp_s[sample]
@@ -144,7 +144,7 @@ def _candidates(
         mine = mine[np.abs(offsets_s[mine] - offset_s) < _SAME_OFFSET_S]
         if (
             len(mine) >= max(FEWEST_POSITIONS, len(timestamp_s) / 2)
-            and np.linalg.norm(miss_m[mine].mean(axis=0)) < _MAX_MEAN_MISS_M
+            and np.linalg.norm(residual_m[mine].mean(axis=0)) < _MAX_MEAN_RESIDUAL_M
         ):
             sigma_s = _orbit_sigma_s(catalog, satellite, float(time_s[mine[0]]))
             found[PathMatch(satellite, offset_s, sigma_s)] = len(mine)
@@ -160,7 +160,7 @@ def _orbit_sigma_s(catalog: Catalog, norad_id: int, time_s: float) -> float:
 
 
 def _choose(options: list[list[PathMatch]], time_is_stated: bool) -> list[PathMatch | None]:
-    """The candidate of each pass that is on time, or whose offset a nearby pass bears out.
+    """The candidate of each pass that is on time, or whose offset a nearby pass confirms.
 
     One pass alone can mislead: a spare may fly seconds behind a satellite, near the poles a
     plane's paths run together, and one path in twenty is some other satellite's within the hour.
@@ -202,7 +202,7 @@ def _from_all_positions(match: PathMatch, positions: PassPositions, catalog: Cat
 def _nearest_approach(
     catalog: Catalog, norad_id: Ints, time_s: Floats, position_m: Floats
 ) -> tuple[Floats, Bools, Floats]:
-    """When, near ``time_s``, each satellite passes its position, whether it does, and its miss."""
+    """When, near ``time_s``, each satellite passes its position, if it does, and how far off."""
     for _ in range(6):
         states = catalog.states(norad_id, time_s, rough=True)
         apart_m, velocity_mps = position_m - states.position_m, states.velocity_mps
@@ -210,5 +210,9 @@ def _nearest_approach(
         time_s = time_s + step_s
         if np.abs(step_s).max(initial=0) < 1:
             break
-    miss_m = apart_m - step_s[:, None] * velocity_mps
-    return time_s, (np.linalg.norm(miss_m, axis=1) < _MAX_MISS_M) & (np.abs(step_s) < 1), miss_m
+    residual_m = apart_m - step_s[:, None] * velocity_mps
+    return (
+        time_s,
+        (np.linalg.norm(residual_m, axis=1) < _MAX_RESIDUAL_M) & (np.abs(step_s) < 1),
+        residual_m,
+    )

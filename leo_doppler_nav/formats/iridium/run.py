@@ -106,7 +106,7 @@ class Matched:
 
     @property
     def checked_until_s(self) -> float:
-        """The last timestamp whose lag a broadcast position bears out."""
+        """The last timestamp whose lag a broadcast position confirms."""
         return float(self.timestamp_s[np.isfinite(self.own_lag_s)].max(initial=-np.inf))
 
     def measurements(self, chosen: Bools) -> Measurements:

@@ -75,7 +75,8 @@ class AlertStream:
         resolved = self._resolve(catalog, last)
         stays = _in_window(self._alerts, last)
         self.left_out += int((self._waiting & ~stays).sum())
-        self._alerts, self._waiting = list(compress(self._alerts, stays)), self._waiting[stays]
+        self._alerts = list(compress(self._alerts, stays))
+        self._waiting = self._waiting[stays]
         self._broadcasts = list(compress(self._broadcasts, _in_window(self._broadcasts, last)))
         return resolved
 

@@ -146,7 +146,9 @@ def _column(given: dict[str, Floats], column: str) -> Floats:
 
 def _columns(cloud: Any) -> dict[str, Floats]:
     """The known fields as float64 arrays, whatever their type, byte order and padding."""
-    height, width, point_step = int(cloud.height), int(cloud.width), int(cloud.point_step)
+    height = int(cloud.height)
+    width = int(cloud.width)
+    point_step = int(cloud.point_step)
     if height * width > MAX_POINTS:
         raise MessageError(
             "oversized", f"{height * width} points are too many; send {MAX_POINTS} at most"

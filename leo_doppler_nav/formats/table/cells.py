@@ -71,7 +71,8 @@ def gather(
     lines: list[str], header: grid.Header, source: str, kind: Vocabulary = _OF_MEASUREMENTS
 ) -> Cells:
     """The rows that fit the header. Each of the others is reported."""
-    rows, names = grid.rows(lines, header), header.names
+    rows = grid.rows(lines, header)
+    names = header.names
     first = list(islice(rows, 1))
     if first and kind.is_unit_row(first[0][1]):
         names = _named_with_units(header, first.pop()[1], source, kind)

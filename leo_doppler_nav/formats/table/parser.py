@@ -53,7 +53,8 @@ class Parser:
         if role in _IN_HERTZ and (match := _UNIT_IN_CELL.search(text[:200])):
             in_every_cell = text.count(match[1]) == text.count("\n") + 1
             if column.unit == match[1].lower() or (not column.unit and in_every_cell):
-                unit, scale = match[1], HERTZ[match[1].lower()]
+                unit = match[1]
+                scale = HERTZ[match[1].lower()]
         with np.errstate(over="ignore"):
             return self.numbers(role, unit) * scale
 

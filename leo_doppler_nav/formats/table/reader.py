@@ -51,7 +51,8 @@ def is_table(lines: list[str]) -> bool:
 
 def read_table(file: TextFile) -> Measurements:
     """A row with a blank or unreadable cell stays, with NaN, for ``solve`` to count."""
-    header, labels = grid.find_header(file.lines, header_score), file.labels
+    header = grid.find_header(file.lines, header_score)
+    labels = file.labels
     assert header is not None
     cells = gather(file.lines, header, file.source)
     file.lines.clear()
