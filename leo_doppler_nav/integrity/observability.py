@@ -8,29 +8,36 @@ from ..arrays import Bools, Floats, Ints
 from ..measurements import Measurements
 from ..models.observations import Observations
 from ..models.problem import Problem
+from ..orbits.iridium import own_number_name
 from ..positioning.noise_level import redundancy, stated_sigma_mps
 from ..settings import Settings
 from ..solution import Status
 
 # Spare observations needed to estimate the noise; with a stated noise, two test the fit.
-_SPARE, _SPARE_IF_STATED = 5, 2
+_SPARE = 5
+_SPARE_IF_STATED = 2
 # Over a longer ellipse the Doppler curves change shape, and no covariance describes the error.
 # The timestamps' share comes on top: along their ambiguity the curves stay the same.
-_MOST_SIGMA_M, _GROUND_SPEED_MPS = 100e3, 7_500.0
+_MOST_SIGMA_M = 100e3
+_GROUND_SPEED_MPS = 7_500.0
 # Beyond this the timestamps outweigh the errors of public orbits.
 _UNCHECKED_S = 0.3
 
+# Each completes the words "In 3 of them,".
 _REMEDIES = {
-    Status.INVALID: "hold NaN or impossible values; check their numbers and units",
-    Status.DUPLICATE: "are duplicates of others",
-    Status.UNKNOWN_SATELLITE: "are of satellites with no orbit ({ids}); give their elements, "
+    Status.INVALID: "a value is NaN or impossible; check the numbers and their units",
+    Status.DUPLICATE: "the data repeat those of another measurement",
+    Status.UNKNOWN_SATELLITE: "the satellite has no orbit ({ids}); give its elements, "
     "or for Iridium record for a few minutes more",
-    Status.STALE_ORBIT: "are too far from their elements' epoch ({ids}); check their date, "
-    "or give elements from that date",
-    Status.PROPAGATION_FAILED: "are of satellites that SGP4 fails on ({ids}); give newer elements",
-    Status.UNIDENTIFIED: "name no satellite and match none; give norad_id, or the right orbits",
-    Status.LOW_ELEVATION: "are below the elevation mask; lower elevation_mask_deg",
+    Status.STALE_ORBIT: "the timestamp is too far from the epoch of the satellite's elements "
+    "({ids}); check the date, or give elements from that date",
+    Status.PROPAGATION_FAILED: "SGP4 fails on the satellite's elements ({ids}); give newer ones",
+    Status.UNIDENTIFIED: "no satellite is named and none matches; give norad_id, or the right "
+    "orbits",
+    Status.LOW_ELEVATION: "the satellite is below the elevation mask; lower elevation_mask_deg",
 }
+# A message lists no more satellites than this.
+_MOST_LISTED = 5
 
 
 def enough_observations(problem: Problem, used: Bools) -> bool:
@@ -51,9 +58,12 @@ def too_few(measurements: Measurements, status: Ints) -> str:
     commonest = max(_REMEDIES, key=lambda each: counts[each])
     if not counts[commonest]:
         return f"{reason} Record more: a few passes of ten or more measurements each."
-    ids = np.unique(measurements.norad_id[status == commonest])
-    listed = ", ".join(map(str, ids[:5])) + (", …" if len(ids) > 5 else "")
-    return f"{reason} {counts[commonest]} {_REMEDIES[commonest].format(ids=listed)}."
+    ids = np.unique(measurements.norad_id[status == commonest]).tolist()
+    names = [own_number_name(each) or str(each) for each in ids[:_MOST_LISTED]]
+    if len(ids) > _MOST_LISTED:
+        names.append("…")
+    cause = _REMEDIES[commonest].format(ids=", ".join(names))
+    return f"{reason} In {counts[commonest]} of them, {cause}."
 
 
 def undetermined(covariance_enu_m2: Floats, time_sigma_s: float) -> str | None:

@@ -12,6 +12,7 @@ from benchmarks.recordings import horizontal_error
 from leo_doppler_nav import Catalog, InputError, Scenario, Settings, certify, simulate, solve
 from leo_doppler_nav.estimation import sdp
 from leo_doppler_nav.integrity import ambiguity
+from leo_doppler_nav.orbits.iridium import own_number_id
 from leo_doppler_nav.solution import Status
 
 SCENARIO = Scenario(place=(48, 11, 500))
@@ -290,6 +291,7 @@ def decayed(catalog):
         ({"doppler_hz": np.nan}, None, "invalid", "NaN"),
         ({"carrier_hz": 1626.27}, None, "invalid", "units"),
         ({"norad_id": 7}, None, "unknown_satellite", "no orbit (7)"),
+        ({"norad_id": own_number_id(7)}, None, "unknown_satellite", "(Iridium sat:007)"),
         ({"time_s": 1e9}, None, "stale_orbit", "date"),
         ({}, decayed, "propagation_failed", "SGP4"),
         ({"norad_id": 0}, lambda _: None, "unidentified", "norad_id"),
