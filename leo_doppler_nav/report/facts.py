@@ -10,6 +10,7 @@ import numpy as np
 from ..measurements import Measurements
 from ..solution import Satellite, Solution, Verdict
 from .drawing import distance_text
+from .local_map import place_text
 from .maps import ELLIPSE_95, meaningful_covariance_m2, protection_level_m
 
 HEADLINES = {
@@ -29,7 +30,7 @@ def tiles(solution: Solution) -> list[tuple[str, str, str]]:
     found = []
     if solution.latitude_deg is not None and solution.longitude_deg is not None:
         title = "Fix" if solution.verdict is Verdict.CERTIFIED else "Best estimate, not a fix"
-        position = _position(solution.latitude_deg, solution.longitude_deg)
+        position = place_text(solution.latitude_deg, solution.longitude_deg)
         found.append((title, position, f"height {_number(solution.height_m, ',.0f', 'm')}, WGS 84"))
     covariance = meaningful_covariance_m2(solution)
     if covariance is not None:
@@ -64,13 +65,14 @@ def tiles(solution: Solution) -> list[tuple[str, str, str]]:
     total = solution.measurements_used + solution.measurements_rejected
     heard = sum(satellite.rows_used > 0 for satellite in solution.satellites)
     used = f"{solution.measurements_used:,} of {total:,}"
-    return [*found, ("Measurements used", used, f"from {heard} satellite{'s' * (heard != 1)}")]
+    satellites = "1 satellite" if heard == 1 else f"{heard} satellites"
+    return [*found, ("Measurements used", used, f"from {satellites}")]
 
 
 def alternative_rows(solution: Solution) -> list[tuple[str, ...]]:
     return [
         (
-            _position(other.latitude_deg, other.longitude_deg),
+            place_text(other.latitude_deg, other.longitude_deg),
             _number(other.height_m, ",.0f", "m"),
             distance_text(other.distance_m),
             f"{other.cost:,.1f}",
@@ -162,11 +164,6 @@ def _period(measurements: Measurements) -> str:
     first, last = (datetime.fromtimestamp(t, timezone.utc) for t in (time_s.min(), time_s.max()))
     day = "" if last.date() == first.date() else f"{last:%Y-%m-%d} "
     return f"{first:%Y-%m-%d %H:%M:%S} to {day}{last:%H:%M:%S} UTC"
-
-
-def _position(latitude_deg: float, longitude_deg: float) -> str:
-    north, east = "NS"[int(latitude_deg < 0)], "EW"[int(longitude_deg < 0)]
-    return f"{abs(latitude_deg):.4f}°{north} {abs(longitude_deg):.4f}°{east}"
 
 
 def _number(value: float | None, form: str, unit: str = "") -> str:

@@ -34,6 +34,8 @@ _ROUND_STEPS = [1, 2, 5, 10]
 # The scale is at most this share of the map's width, and this share of it from the corner.
 _SCALE_SHARE = 0.25
 _SCALE_MARGIN = 0.03
+# A place is written to about ten metres.
+_PLACE_DECIMALS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +149,11 @@ class LocalMap:
         middle = left_m + length_m / 2, low_m
         text = distance_text(length_m)
         axes.annotate(text, middle, (0, 4), textcoords="offset points", ha="center", zorder=6)
+
+
+def place_text(latitude_deg: float, longitude_deg: float) -> str:
+    latitude = degrees_text(latitude_deg, "NS", _PLACE_DECIMALS)
+    return f"{latitude} {degrees_text(longitude_deg, 'EW', _PLACE_DECIMALS)}"
 
 
 def degrees_text(angle_deg: float, signs: str, decimals: int) -> str:

@@ -36,7 +36,8 @@ def draw_world(axes: Axes, over_colour: bool = False) -> None:
     axes.add_collection(PolyCollection(land(), fc=face, lw=0, zorder=2))
     axes.plot(*shores().T, color=edge, lw=0.45, zorder=2)
     axes.set(xlim=(-180, 180), ylim=(-90, 90), aspect="equal")
-    longitudes, latitudes = range(-120, 121, 60), range(-60, 61, 30)
+    longitudes = range(-120, 121, 60)
+    latitudes = range(-60, 61, 30)
     axes.set_xticks(longitudes, [_degrees(each, "EW") for each in longitudes])
     axes.set_yticks(latitudes, [_degrees(each, "NS") for each in latitudes])
     axes.grid(False)
@@ -51,7 +52,8 @@ def world_map(solution: Solution) -> Figure | None:
     figure = Figure(figsize=(8.2, 3.95))
     axes = figure.subplots()
     side = _grid_side(solution, 128)
-    longitude, latitude = np.linspace(-180, 180, side * 3 // 2), np.linspace(-90, 90, side * 3 // 4)
+    longitude = np.linspace(-180, 180, side * 3 // 2)
+    latitude = np.linspace(-90, 90, side * 3 // 4)
     grid_m = geodetic_to_ecef(latitude[:, None], longitude, _height_m(solution))
     draw_world(axes, _draw_cost(figure, axes, solution, longitude, latitude, grid_m))
 
@@ -185,7 +187,8 @@ def _draw_cost(
     cost = cost_at(grid_m.reshape(-1, 3)).reshape(len(y), len(x))
     decades = np.log10(np.clip(np.nan_to_num(cost, nan=1e30), 1, 1e30))
     # The basin of the optimum is far narrower than the grid: spend the colours on the rest.
-    low, high = max(float(np.quantile(decades, 0.0005)) - 0.1, 0), decades.max() + 0.01
+    low = max(float(np.quantile(decades, 0.0005)) - 0.1, 0)
+    high = decades.max() + 0.01
     levels = np.linspace(low, high, 20)
     shades = axes.contourf(x, y, decades, levels, cmap=_COST_COLOURS, extend="min", zorder=1)
     if len(x) == len(y):

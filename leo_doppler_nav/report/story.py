@@ -14,11 +14,11 @@ from ..navigation.estimate import Estimate
 from ..navigation.records import BAROMETER, DOPPLER, GNSS, ODOMETRY, AidState
 from ..solution import Verdict
 from ..streaming.audit import AGREES
-from ..streaming.outages import Outage, outages_of
+from ..streaming.outages import LONGEST_DROPOUT_S, outages_of
 from ..streaming.timeline import Timeline
 from ..streaming.trial import DEAD_RECKONING, LIVE, SMOOTHED
 from .drawing import distance_text
-from .local_map import degrees_text
+from .local_map import place_text
 
 # A sensor has failed if it falls silent for this long. Gaps between passes are shorter.
 _SILENT_S = 600.0
@@ -26,8 +26,6 @@ _SENSORS = ODOMETRY, BAROMETER, DOPPLER
 _TITLES = {GNSS: "GNSS", DOPPLER: "Doppler"}
 # The years that a date can have. A table with satellites' states may count time from anywhere.
 _DATED_S = 1e8, 1e11
-# Ten metres.
-_PLACE_DECIMALS = 4
 
 
 class Tile(NamedTuple):
@@ -48,8 +46,8 @@ class Story:
 
     def __init__(self, timeline: Timeline) -> None:
         self._timeline = timeline
-        self.outages = outages_of(timeline.estimates)
-        self.failures = sorted(_failures(timeline.estimates))
+        self.outages = outages_of(timeline.reported)
+        self.failures = sorted(_failures(timeline.all_estimates))
         returns = [each for each in self.outages if each.error_m is not None]
         # The return of GNSS that found the navigator furthest off.
         self._worst = max(returns, key=lambda each: each.error_m or 0.0, default=None)
@@ -64,7 +62,9 @@ class Story:
             return Verdict.CERTIFIED if has_fix else Verdict.INSUFFICIENT
         if self._broke_level:
             return Verdict.INCONSISTENT
-        return Verdict.AMBIGUOUS if self.failures else Verdict.CERTIFIED
+        if self.failures or self._final_level_m is None:
+            return Verdict.AMBIGUOUS
+        return Verdict.CERTIFIED
 
     @property
     def headline(self) -> str:
@@ -81,8 +81,10 @@ class Story:
             )
         elif score := timeline.scores.get(SMOOTHED) or timeline.scores.get(LIVE):
             text += f", with a median error of {distance_text(score.median_m)}"
+        elif (level_m := self._final_level_m) is not None:
+            text += f", and within {distance_text(level_m)} at the end"
         else:
-            text += f", and within {distance_text(timeline.best[-1].protection_level_m)} at the end"
+            text += ", and no valid position at the end"
         return text
 
     @property
@@ -101,7 +103,9 @@ class Story:
         sentences.append(f"{valid:,} of {len(timeline.fixes):,} Doppler fixes are valid.")
         if audits := timeline.audits:
             agreed = sum(each.verdict == AGREES for each in audits)
-            sentences.append(f"{agreed:,} of {len(audits):,} audits agree with the navigator.")
+            sentences.append(
+                f"The navigator passed {agreed:,} of {len(audits):,} audits against them."
+            )
         if not timeline.best and timeline.fixes:
             sentences.append(timeline.fixes[-1].reason)
         return " ".join(sentences)
@@ -115,15 +119,23 @@ class Story:
     def minute(self, time_s: float) -> str:
         return f"{max(time_s - self._timeline.start_s, 0.0) / 60:,.1f}"
 
-    def level_at_end_m(self, outage: Outage) -> float:
-        return self._timeline.estimates[outage.stop - 1].protection_level_m
+    @property
+    def _final_level_m(self) -> float | None:
+        """The track's protection level at the end of the run, if it reaches that far."""
+        timeline = self._timeline
+        if not timeline.best:
+            return None
+        last = timeline.best[-1]
+        if timeline.reported[-1].time_s - last.time_s > LONGEST_DROPOUT_S:
+            return None
+        return last.protection_level_m
 
     @property
     def _broke_level(self) -> bool:
         shares = [score.within_level for score in self._timeline.scores.values()]
         if any(share is not None and share < 1 for share in shares):
             return True
-        return any((each.error_m or 0.0) > self.level_at_end_m(each) for each in self.outages)
+        return any((each.error_m or 0.0) > (each.level_m or 0.0) for each in self.outages)
 
     def _when(self) -> Tile | None:
         timeline = self._timeline
@@ -140,10 +152,12 @@ class Story:
         if timeline.best:
             first = timeline.best[0]
             last = timeline.best[-1]
-            start = _place(first.latitude_deg, first.longitude_deg)
-            return Tile("Where", start, f"ends at {_place(last.latitude_deg, last.longitude_deg)}")
+            start = place_text(first.latitude_deg, first.longitude_deg)
+            return Tile(
+                "Where", start, f"ends at {place_text(last.latitude_deg, last.longitude_deg)}"
+            )
         for solution in (fix.solution for fix in reversed(timeline.fixes) if fix.valid):
-            place = _place(solution.latitude_deg or 0.0, solution.longitude_deg or 0.0)
+            place = place_text(solution.latitude_deg or 0.0, solution.longitude_deg or 0.0)
             return Tile("Where", place, "by the last valid fix")
         return None
 
@@ -158,13 +172,16 @@ class Story:
 
     def _on_return(self) -> Tile | None:
         if (worst := self._worst) is not None:
-            level = distance_text(self.level_at_end_m(worst))
+            level = distance_text(worst.level_m or 0.0)
             error = distance_text(worst.error_m or 0.0)
             return Tile("Off when GNSS returned", error, f"live, at a protection level of {level}")
-        if not self.outages:
+        ends_without_gnss = self.outages and self.outages[-1].stop == self._timeline.reports
+        if not ends_without_gnss:
             return None
-        level = distance_text(self._timeline.best[-1].protection_level_m)
-        return Tile("Protection level at the end", level, "no GNSS returned to show the error")
+        title = "Protection level at the end"
+        if (level_m := self._final_level_m) is None:
+            return Tile(title, "none", "there was no valid position")
+        return Tile(title, distance_text(level_m), "no GNSS returned to show the error")
 
     def _trial(self) -> Tile | None:
         scores = self._timeline.scores
@@ -201,11 +218,6 @@ def duration_text(duration_s: float) -> str:
         return f"{math.ceil(duration_s)} seconds"
     minutes = round(duration_s / 60)
     return f"{minutes} minutes" if minutes < 120 else f"{minutes // 60} h {minutes % 60} min"
-
-
-def _place(latitude_deg: float, longitude_deg: float) -> str:
-    latitude = degrees_text(latitude_deg, "NS", _PLACE_DECIMALS)
-    return f"{latitude} {degrees_text(longitude_deg, 'EW', _PLACE_DECIMALS)}"
 
 
 def _failures(estimates: Sequence[Estimate]) -> list[AidFailure]:

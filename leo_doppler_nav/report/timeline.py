@@ -67,7 +67,7 @@ def _event_cards(story: Story, timeline: Timeline) -> list[str]:
         [
             minute(each.start_s),
             minute(each.end_s),
-            distance_text(story.level_at_end_m(each)),
+            "-" if each.level_m is None else distance_text(each.level_m),
             "-" if each.error_m is None else distance_text(each.error_m),
         ]
         for each in story.outages
@@ -92,11 +92,13 @@ def _listed(title_html: str, columns: Sequence[str], rows: Sequence[Sequence[str
 def _figure(timeline: Timeline) -> Figure:
     figure = Figure(figsize=(12.4, 4.4))
     bar, sizes = figure.subplots(2, sharex=True, height_ratios=[1, 9])
-    start_s, switches = timeline.start_s, timeline.switches
+    start_s = timeline.start_s
+    switches = timeline.switches
     bar.set(yticks=[], ylim=(0, 1))
     ends_s = [*(each.time_s for each in switches[1:]), timeline.end_s]
     for each, end_s in zip(switches, ends_s, strict=False):
-        left, right = (each.time_s - start_s) / 60, (end_s - start_s) / 60
+        left = (each.time_s - start_s) / 60
+        right = (end_s - start_s) / 60
         bar.axvspan(left, right, color=_SOURCES[each.source], alpha=0.45, lw=0)
         if end_s - each.time_s > (timeline.end_s - start_s) / 20:
             bar.text((left + right) / 2, 0.45, each.source, ha="center", va="center")
@@ -120,7 +122,8 @@ def _draw_fixes(axes: Axes, timeline: Timeline) -> None:
     minutes = [(fix.time_s - timeline.start_s) / 60 for fix in timeline.fixes]
     rows = []
     for fix in timeline.fixes:
-        found, away_m = fix.solution, math.nan
+        found = fix.solution
+        away_m = math.nan
         near = min(timeline.gnss, key=lambda each: abs(each.time_s - fix.time_s), default=None)
         if fix.valid and near and abs(near.time_s - fix.time_s) <= _SAME_TIME_S:
             away_m = chord_m(near[1:3], (found.latitude_deg or 0.0, found.longitude_deg or 0.0))

@@ -30,7 +30,8 @@ class SkyTrack:
 
 def tracks_of(solution: Solution, measurements: Measurements) -> list[SkyTrack]:
     """Every measurement that can be drawn, with times from the first of them."""
-    evidence, unknown = solution.evidence, np.full(len(measurements), np.nan)
+    evidence = solution.evidence
+    unknown = np.full(len(measurements), np.nan)
     norad_id = evidence.norad_id if evidence else measurements.norad_id
     status = evidence.status if evidence else np.full(len(measurements), Status.USED)
     columns = np.array(

@@ -247,6 +247,8 @@ class Navigation:
             reports.append(report)
             self.latest = report
             self._reported_s = time_s
+            if report.estimate is not None and self._tapes:
+                self._tapes[-1].note_report(report.estimate)
             if report.estimate is not None and report.fix.valid:
                 self._note_position(report.estimate.ecef_m)
         return reports

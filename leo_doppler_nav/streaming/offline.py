@@ -7,7 +7,7 @@ import logging
 import math
 import os
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise
 from operator import itemgetter
 from typing import Any
@@ -33,7 +33,7 @@ from ..settings import Settings
 from .context import Context
 from .engine import Engine
 from .options import BatchOptions
-from .playback import play
+from .playback import Recorded, play
 from .timeline import Timeline
 from .track import Track
 from .trial import TrackTrial, withheld_minutes
@@ -41,7 +41,6 @@ from .window import LARGEST_TIME_S, usable_in_order
 
 log = logging.getLogger(__name__)
 
-Recorded = Iterable[tuple[int, str, Any]]
 _ODOMETRY = (
     "time, speed and heading in degrees; or time, x, y and z, yaw in radians, and the velocity "
     "along x, y and z"
@@ -105,7 +104,7 @@ def navigated(
     trial = trial or TrackTrial()
     if smooth:
         engine.navigation.record_for_smoothing()
-    deque(play(trial.passed(messages), engine, timeline), maxlen=0)
+    deque(play(trial.passed(messages, engine.alignment), engine, timeline), maxlen=0)
     if smooth:
         timeline.smoothed = engine.navigation.smoothed()
     trial.score(timeline, engine.context.settings.vehicle)

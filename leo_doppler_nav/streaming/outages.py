@@ -14,46 +14,65 @@ from ..navigation.records import GNSS
 from ..orbits.geodesy import enu_axes
 
 # A longer gap than this is an outage. Real receivers drop out for 5 or 6 s.
-_LONGEST_DROPOUT_S = 10.0
+LONGEST_DROPOUT_S = 10.0
+
+
+class Reported(NamedTuple):
+    """One report of the navigator, valid or not. It has no estimate if the position is unknown."""
+
+    time_s: float
+    estimate: Estimate | None
 
 
 class Outage(NamedTuple):
-    """It counts from the last GNSS fix, or from the first position.
+    """It counts from the last GNSS fix, or from the first report.
 
     Attributes:
-        first, stop: The range of its estimates.
-        error_m: How far the last of them was from GNSS, if that has returned.
+        first, stop: The range of its reports.
+        level_m: The protection level of the last of them, if that has a position.
+        error_m: How far that position was from GNSS, if GNSS returned right after it.
     """
 
     first: int
     stop: int
     start_s: float
     end_s: float
+    level_m: float | None
     error_m: float | None
 
 
-def follows_gnss(estimates: Sequence[Estimate]) -> Bools:
-    ages_s = [e.time_s - e.anchored_s if e.anchor == GNSS else math.inf for e in estimates]
-    return np.array(ages_s) <= _LONGEST_DROPOUT_S
+def follows_gnss(estimates: Sequence[Estimate | None]) -> Bools:
+    return np.array([_gnss_age_s(each) <= LONGEST_DROPOUT_S for each in estimates], dtype=bool)
 
 
-def outages_of(estimates: Sequence[Estimate]) -> list[Outage]:
+def outages_of(reported: Sequence[Reported]) -> list[Outage]:
     found = []
-    follows = follows_gnss(estimates)
-    for first, stop in runs(~follows):
-        start_s = estimates[first].time_s
-        if first and estimates[first].anchor == GNSS:
-            start_s = estimates[first].anchored_s
-        last = estimates[stop - 1]
-        error_m = None if stop == len(estimates) else _error_m(last, estimates[stop])
-        found.append(Outage(first, stop, start_s, last.time_s, error_m))
+    estimates = [each.estimate for each in reported]
+    for first, stop in runs(~follows_gnss(estimates)):
+        start_s, earliest = reported[first]
+        end_s, last = reported[stop - 1]
+        if first and earliest is not None and earliest.anchor == GNSS:
+            start_s = earliest.anchored_s
+        if last is None and end_s - start_s <= LONGEST_DROPOUT_S:
+            # The navigator was only waiting for its first fix.
+            continue
+        with_gnss = estimates[stop] if stop < len(estimates) else None
+        level_m = None if last is None else last.protection_level_m
+        error_m = None if last is None or with_gnss is None else _error_m(last, with_gnss)
+        found.append(Outage(first, stop, start_s, end_s, level_m, error_m))
     return found
 
 
+def _gnss_age_s(estimate: Estimate | None) -> float:
+    if estimate is None or estimate.anchor != GNSS:
+        return math.inf
+    return estimate.time_s - estimate.anchored_s
+
+
 def _error_m(last: Estimate, with_gnss: Estimate) -> float | None:
-    """None if the navigator had given up some time before."""
+    """None if the two are too far apart in time to compare, as at a low rate of reports."""
     step_s = with_gnss.time_s - last.time_s
-    if not 0 < step_s <= _LONGEST_DROPOUT_S:
+    if not 0 < step_s <= LONGEST_DROPOUT_S:
         return None
     apart_m = enu_axes(last.ecef_m) @ (with_gnss.ecef_m - last.ecef_m)
     return math.hypot(*(apart_m - step_s * last.velocity_enu_mps)[:2])

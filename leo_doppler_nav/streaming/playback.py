@@ -21,12 +21,12 @@ _MOST_TICKS = 10_000
 # Odometry may come at hundreds of hertz, so it gets a tick only this long after the last.
 _ODOMETRY_TICK_NS = _TICK_NS // 2
 
+# Each message is its arrival in nanoseconds, its topic and its content.
+Recorded = Iterable[tuple[int, str, Any]]
 Output = Iterator[tuple[int, str, Fields]]
 
 
-def play(
-    messages: Iterable[tuple[int, str, Any]], engine: Engine, timeline: Timeline | None = None
-) -> Output:
+def play(messages: Recorded, engine: Engine, timeline: Timeline | None = None) -> Output:
     """The output as (nanoseconds, topic, fields). The messages' times stand in for real time.
 
     It holds each solve's fix once, as nobody subscribes late.

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Floats
 from ..navigation.estimate import Estimate
 from ..orbits.geodesy import enu_axes
-from .outages import follows_gnss, outages_of
+from .outages import Reported, follows_gnss, outages_of
 
 # The odometry's frame, or the drift, is fitted over this long before GNSS went.
 _FITTED_S = 300.0
@@ -31,7 +31,7 @@ def dead_reckoning_m(estimates: Sequence[Estimate], *, drifts: bool) -> Floats:
     ecef_m = np.array([each.ecef_m for each in estimates]).reshape(-1, 3)
     times_s = np.array([each.time_s for each in estimates])
     follows = follows_gnss(estimates)
-    for outage in outages_of(estimates):
+    for outage in outages_of([Reported(each.time_s, each) for each in estimates]):
         if not outage.first:
             ecef_m[: outage.stop] = np.nan
             continue

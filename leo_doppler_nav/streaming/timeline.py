@@ -12,6 +12,7 @@ from ..navigation.estimate import Estimate
 from .audit import Audit
 from .events import Step
 from .fix import Fix
+from .outages import Reported
 from .score import Score
 from .selection import FixSource, Switch
 
@@ -23,9 +24,9 @@ if TYPE_CHECKING:
 class Timeline:
     """``gnss`` is GNSS's latest fix at each solve, and ``rejected_gnss`` some that were not used.
 
-    ``estimates`` are the valid ones among the navigator's ``reports``. ``smoothed`` is set if the
-    track has been smoothed. A trial sets ``scores``, the ``truth``, and words for what it has been
-    ``scored_against``.
+    ``reported`` has each of the navigator's reports, and ``estimates`` the valid ones among them.
+    ``smoothed`` is set if the track has been smoothed. A trial sets ``scores``, the ``truth``, and
+    words for what it has been ``scored_against``.
     """
 
     start_s: float = math.inf
@@ -37,13 +38,22 @@ class Timeline:
     switches: list[Switch] = field(default_factory=list)
     estimates: list[Estimate] = field(default_factory=list)
     audits: list[Audit] = field(default_factory=list)
-    reports: int = 0
+    reported: list[Reported] = field(default_factory=list)
     warnings: list[tuple[float, str]] = field(default_factory=list)
     smoothed: list[Estimate] | None = None
     scores: dict[str, Score] = field(default_factory=dict)
     truth: Floats | None = None
     scored_against: str = ""
     is_gnss_withheld: bool = False
+
+    @property
+    def reports(self) -> int:
+        return len(self.reported)
+
+    @property
+    def all_estimates(self) -> list[Estimate]:
+        """The live ones, with those that were beyond the user's limits."""
+        return [each.estimate for each in self.reported if each.estimate is not None]
 
     @property
     def best(self) -> list[Estimate]:
@@ -73,7 +83,7 @@ class Timeline:
         if audit is not None and audit not in self.audits[-1:]:
             self.audits.append(audit)
         for report in step.reports:
-            self.reports += 1
+            self.reported.append(Reported(report.fix.time_s, report.estimate))
             if report.estimate and report.fix.valid:
                 self.estimates.append(report.estimate)
         for text in step.warnings:

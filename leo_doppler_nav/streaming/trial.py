@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,8 +19,10 @@ from ..gnss import GnssFix, track_of
 from ..models.known_track import no_overlap
 from ..navigation.estimate import Estimate
 from ..vehicles import VEHICLES
+from .alignment.time_alignment import TimeAlignment
 from .inputs import decode
 from .outages import follows_gnss
+from .playback import Recorded
 from .reckoning import dead_reckoning_m
 from .score import Score, score_of
 from .timeline import Timeline
@@ -43,12 +45,31 @@ class TrackTrial:
     truth: Floats | None = None
     _hidden: list[GnssFix] = field(default_factory=list)
 
-    def passed(self, messages: Iterable[tuple[int, str, Any]]) -> Iterator[tuple[int, str, Any]]:
-        """The messages that the engine may have."""
+    def passed(self, messages: Recorded, alignment: TimeAlignment | None = None) -> Recorded:
+        """The messages that the engine may have.
+
+        With the engine's ``alignment``, each hidden fix gets the timestamp that it would have had
+        there, which is on the clock of the measurements and so of the track.
+        """
+
+        def gnss_shift_s() -> float:
+            return 0.0 if alignment is None else alignment.gnss.shift_s
+
         if self.withheld_min is None:
             yield from messages
-            return
-        from_min, to_min = self.withheld_min
+        else:
+            yield from self._without_hidden(messages, self.withheld_min, gnss_shift_s)
+        if self.truth is not None and gnss_shift_s():
+            log.warning(
+                "GNSS's timestamps were shifted by %+.0f s to match the measurements', but the "
+                "truth's were not; if the truth is on GNSS's clock, shift it likewise",
+                -gnss_shift_s(),
+            )
+
+    def _without_hidden(
+        self, messages: Recorded, span_min: tuple[float, float], gnss_shift_s: Callable[[], float]
+    ) -> Recorded:
+        from_min, to_min = span_min
         start_ns = None
         minute = 0.0
         for time_ns, topic, message in messages:
@@ -59,7 +80,7 @@ class TrackTrial:
             if topic != "gnss" or not from_min <= minute < to_min:
                 yield time_ns, topic, message
             elif fix := _valid_fix(message):
-                self._hidden.append(fix)
+                self._hidden.append(fix._replace(time_s=fix.time_s - gnss_shift_s()))
         if not self._hidden and self.truth is None:
             raise InputError(
                 f"there is no GNSS fix to withhold from minute {from_min:g} of the recording, "
@@ -75,7 +96,7 @@ class TrackTrial:
         if truth is None:
             return
         live = timeline.estimates
-        scored = truth[self._is_scored(truth[:, 0], live)]
+        scored = truth[self._is_scored(truth[:, 0], timeline.all_estimates)]
         # Wheels slip, but nothing steady carries them along.
         drifts = vehicle != "ground" and VEHICLES[vehicle].drift_mps > 0
         scores: dict[str, Score | None] = {
@@ -135,8 +156,8 @@ def withheld_minutes(given: Any, name: str, example: str) -> tuple[float, float]
         span = math.nan, math.nan
     if not 0 <= span[0] < span[1]:
         raise InputError(
-            f"{name} is no span of the recording; give the minute from which to hide GNSS, and "
-            f"perhaps a later one at which it returns, like {example}"
+            f"{name} is not a span of minutes; give the minute from which to hide GNSS, and "
+            f"optionally a later one at which it returns, like {example}"
         )
     return span
 

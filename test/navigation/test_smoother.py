@@ -158,6 +158,8 @@ def test_a_drag_is_left_out_from_its_onset_though_the_alarm_takes_back_less():
     made = run("boat", 720, drag, events=alarm, **BOAT)
     estimates = made.smoothed()
     assert 100 < made.since_start_s(estimates, "gnss")[0] <= 310
+    # The live level rested on false GNSS there, so only the published covariance gives a bound.
+    assert all(each.protection_level_m > 4.5 * each.horizontal_sigma_m for each in estimates)
     assert np.median(made.checked_errors_m(estimates)) < np.median(made.live_errors_m()) / 2
 
 

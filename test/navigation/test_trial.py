@@ -13,7 +13,12 @@ import leo_doppler_nav as leo
 from leo_doppler_nav.cli.main import main
 from leo_doppler_nav.gnss import GnssFix
 from leo_doppler_nav.navigation.records import AidState, AidStatus
-from leo_doppler_nav.orbits.geodesy import geodetic_to_ecef
+from leo_doppler_nav.orbits.geodesy import ecef_to_geodetic, geodetic_to_ecef
+from leo_doppler_nav.streaming.context import Context
+from leo_doppler_nav.streaming.engine import Engine
+from leo_doppler_nav.streaming.offline import doppler_messages, merged, navigated
+from leo_doppler_nav.streaming.options import BatchOptions
+from leo_doppler_nav.streaming.outages import Reported
 from leo_doppler_nav.streaming.reckoning import dead_reckoning_m
 from leo_doppler_nav.streaming.score import score_of
 from leo_doppler_nav.streaming.trial import TrackTrial
@@ -47,6 +52,21 @@ def track(folder):
     gnss = [[np.datetime64(round(1e3 * fix.time_s), "ms"), *fix[1:]] for fix in fixes]
     orbits = folder / "orbits.tle"
     return leo.navigate(measurements, orbits, BOAT, gnss=gnss, withhold_gnss=(1, 2.5), smooth=True)
+
+
+@pytest.fixture(scope="module")
+def limited():
+    """GNSS's clock is 18 s ahead, there is no odometry, and the level must be within 50 m."""
+    scene = leo.simulate(leo.Scenario(place=(54.86, 9.54, 40), duration_s=110, speed_mps=4))
+    route = scene.truth.route
+    measurements = scene.measurements
+    seconds = np.arange(np.floor(measurements.time_s[0]), measurements.time_s[-1])
+    rows = np.column_stack([seconds + 18, *ecef_to_geodetic(route.ecef_m(seconds))]).tolist()
+    gnss = [(round(row[0] - 18) * 10**9, "gnss", GnssFix(*row)) for row in rows]
+    options = BatchOptions(max_protection_level_m=50.0)
+    engine = Engine(Context(options, BOAT, leo.Catalog()))
+    messages = merged(gnss, doppler_messages(measurements))
+    return navigated(messages, engine, TrackTrial((1, 1.4)), smooth=True)
 
 
 def distances_m(track, fixes):
@@ -123,9 +143,11 @@ def test_a_track_is_short_to_print_and_has_the_columns_of_its_file(track, tmp_pa
 def test_the_report_leads_with_what_happened(track, tmp_path):
     pytest.importorskip("matplotlib")
     failed = {"odometry": AidStatus(AidState.REJECTED, "<script>it froze")}
-    estimates = list(track.timeline.estimates)
-    estimates[120:130] = [replace(e, aids=e.aids | failed) for e in estimates[120:130]]
-    timeline = replace(track.timeline, estimates=estimates)
+    reported = [Reported(each.time_s, each) for each in track.timeline.estimates]
+    reported[120:130] = [
+        Reported(t, replace(e, aids=e.aids | failed)) for t, e in reported[120:130]
+    ]
+    timeline = replace(track.timeline, reported=reported)
     leo.write_report(tmp_path / "voyage.html", replace(track, timeline=timeline))
     page = (tmp_path / "voyage.html").read_text()
     headline = re.search(r"<h1>(\d+) seconds without GNSS, and ([\d.]+) m off when it", page)
@@ -136,12 +158,38 @@ def test_the_report_leads_with_what_happened(track, tmp_path):
     assert "<script" not in page
 
 
+def test_withheld_fixes_are_scored_on_the_clock_of_the_measurements(limited):
+    assert limited.scores["live"].largest_m < 10
+
+
+def test_the_smoothed_track_is_valid_wherever_gnss_makes_the_live_one_so(limited):
+    with_gnss = [each for each in limited.timeline.estimates if each.time_s - each.anchored_s < 0.5]
+    assert len(with_gnss) > 20
+    assert np.isin([each.time_s for each in with_gnss], limited.time_s).mean() > 0.9
+
+
+def test_the_report_counts_an_outage_in_which_no_position_was_valid(limited):
+    pytest.importorskip("matplotlib")
+    from leo_doppler_nav.report.story import Story
+
+    timeline = limited.timeline
+    assert max(each.time_s - each.anchored_s for each in timeline.estimates) < 10
+    outage = Story(timeline).outages[-1]
+    assert outage.end_s - outage.start_s == pytest.approx(24, abs=1)
+    assert Story(timeline).headline.endswith("off when it returned")
+
+    valid = [each for each in timeline.estimates if each.time_s < outage.end_s]
+    cut = replace(timeline, reported=timeline.reported[: outage.stop], estimates=valid)
+    story = Story(replace(cut, smoothed=None, scores={}))
+    assert story.headline.endswith("and no valid position at the end")
+
+
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
         ("--withhold-gnss 5:2", "like 10 or 10:50"),
-        ("--withhold-gnss soon", "'soon' is no span"),
-        ("--withhold-gnss nan", "is no span"),
+        ("--withhold-gnss soon", "'soon' is not a span"),
+        ("--withhold-gnss nan", "is not a span"),
         ("--truth truth.csv -o truth.csv", "truth.csv"),
         ("--truth old.csv", "do not overlap"),
         ("--smooth", "--output"),

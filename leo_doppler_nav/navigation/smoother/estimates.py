@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from ... import progress
 from ...arrays import Floats
 from ...orbits.geodesy import at_height, ecef_to_geodetic, enu_axes, height_and_up
+from ...settings import Settings
 from ..estimate import BIAS_SIGMAS, Estimate, heading_of, horizontal_sigma_m
 from ..frame import angle_of_frame_rad
 from ..motion import as_complex
@@ -65,10 +66,14 @@ def smoothed_estimates(tape: Tape, rate_hz: float, end_s: float) -> list[Estimat
             smoothed = smoothed_epochs(epochs, exclusions, report_done=report_of_segment)
             nodes = _nodes(smoothed, tape)
             _cover_hidden_faults(nodes, epochs, exclusions)
+            _settle_levels(nodes)
             for start, end in pairwise(nodes):
                 after_s = estimates[-1].time_s if estimates else -math.inf
                 times_s = _report_times_s(start.taped.time_s, end.taped.time_s, rate_hz)
-                estimates += _between(start, end, times_s[(times_s > after_s) & (times_s <= end_s)])
+                times_s = times_s[(times_s > after_s) & (times_s <= end_s)]
+                for estimate in _between(start, end, times_s):
+                    live = tape.gnss_reports.get(estimate.time_s)
+                    estimates.append(_bounded_by_report(estimate, live, end.taped.settings))
             done += len(epochs)
     return estimates
 
@@ -85,6 +90,11 @@ def _nodes(smoothed: Iterable[SmoothedEpoch], tape: Tape) -> list[_Node]:
         if nodes and _is_anchored_by_false_gnss(node, epoch, nodes[-1]):
             node.anchored_s = nodes[-1].anchored_s
         nodes.append(node)
+    return nodes
+
+
+def _settle_levels(nodes: list[_Node]) -> None:
+    """Narrow each level before GNSS returns, but not below what its own covariance gives."""
     settings = nodes[0].taped.settings
     levels_m = levels_before_gnss_m(
         np.array([each.taped.time_s for each in nodes]),
@@ -97,7 +107,23 @@ def _nodes(smoothed: Iterable[SmoothedEpoch], tape: Tape) -> list[_Node]:
     for node, level_m in zip(nodes, levels_m.tolist(), strict=True):
         own_m = multiple * horizontal_sigma_m(node.covariance)
         node.level_m = max(min(node.level_m, level_m), own_m)
-    return nodes
+
+
+def _bounded_by_report(estimate: Estimate, report: Estimate | None, settings: Settings) -> Estimate:
+    """The estimate with the level that follows from a live report of its time, if that is less.
+
+    A report rests on the latest GNSS fix, and an epoch only on the mean of its fixes. So without
+    odometry, the epoch's level is up to a hundred times as large.
+    """
+    if report is None or estimate.aids[GNSS].state is not AidState.USED:
+        return estimate
+    if report.anchored_s > estimate.anchored_s:
+        # The report used a fix that the smoothed track leaves out.
+        return estimate
+    apart_m = enu_axes(estimate.ecef_m)[HORIZONTAL] @ (estimate.ecef_m - report.ecef_m)
+    level_m = report.protection_level_m + math.hypot(*apart_m)
+    level_m = max(level_m, own_multiple(settings) * estimate.horizontal_sigma_m)
+    return replace(estimate, protection_level_m=min(level_m, estimate.protection_level_m))
 
 
 def _cover_hidden_faults(

@@ -16,7 +16,7 @@ from ...arrays import Floats
 from ...gnss import GnssFix
 from ...settings import Settings
 from ..bank import BEST, Flag
-from ..estimate import estimate_of
+from ..estimate import Estimate, estimate_of
 from ..filter import GNSS_MONITORS, INDEPENDENT, Filter
 from ..frame import frame_angle_rad
 from ..fusion import Fused, Linearised, Recorder
@@ -24,7 +24,7 @@ from ..history import EPOCH_S, epoch_of
 from ..inputs import NavigatorInputs
 from ..motion import MotionInput
 from ..prediction import follow_odometry, predict
-from ..records import AidStatus
+from ..records import GNSS, AidState, AidStatus
 from ..separation import gnss_is_believed
 from ..solutions import solutions_of
 from ..state import HORIZONTAL, POSITION, VEHICLE_STATES, Layout, StateEntry
@@ -126,12 +126,15 @@ class Tape(Recorder):
 
     Attributes:
         biases_m: By epoch, any horizontal error that was allowed for beyond the filter's own.
+        gnss_reports: By time, the live estimates that rested on GNSS. An alarm may have discredited
+            that GNSS since.
     """
 
     def __init__(self) -> None:
         self.epochs: list[TapedEpoch] = []
         self.distrusts: list[Distrust] = []
         self.biases_m: dict[int, float] = {}
+        self.gnss_reports: dict[float, Estimate] = {}
         self._open: TapedEpoch
         # The layout whose entries all have a prior on the tape.
         self._known = Layout()
@@ -160,6 +163,10 @@ class Tape(Recorder):
         """It counts at both ends of that time's epoch."""
         for number in (epoch_of(time_s) - 1, epoch_of(time_s)) if bias_m else ():
             self.biases_m[number] = max(self.biases_m.get(number, 0.0), bias_m)
+
+    def note_report(self, estimate: Estimate) -> None:
+        if estimate.aids[GNSS].state is AidState.USED:
+            self.gnss_reports[estimate.time_s] = estimate
 
     def begin_epoch(
         self, number: int, f: Filter, replaced: Filter | None, inputs: NavigatorInputs
