@@ -87,7 +87,10 @@ def run(command):
     if key not in _runs:
         printed = io.StringIO()
         with redirect_stdout(printed), redirect_stderr(printed):
-            status = main(words)
+            try:
+                status = main(words)
+            except SystemExit as refusal:  # argparse has printed why.
+                status = refusal.code
         written = {path: data for path, data in _files().items() if before.get(path) != data}
         _runs[key] = Run(status, printed.getvalue(), written)
     for path, data in _runs[key].written.items():

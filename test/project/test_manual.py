@@ -17,13 +17,14 @@ SHOWN = """CERTIFIED: The error is within 3.1 km.
 PRINTED = SHOWN.replace("...", "Two lines\nare skipped.")
 
 
-def test_the_python_pages_examples_run(tmp_path, monkeypatch):
+def test_the_python_pages_examples_print_what_it_shows(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    setup = re.findall(r"after\s`(leo-doppler .*?)`", text("docs/python.md"))
-    for command in setup + [example.command for example in examples("docs/python.md")]:
-        assert run(command).status == 0
+    [setup] = re.findall(r"after\s`(leo-doppler .*?)`", text("docs/python.md"))
+    assert run(setup).status == 0
     names = {}
     exec("\n".join(blocks("docs/python.md", "python")), names)
+    printed = capsys.readouterr().out
+    assert is_shown(printed, "".join(blocks("docs/python.md", "text"))), printed
     assert names["solution"].latitude_deg == pytest.approx(52, abs=0.2)
 
 
