@@ -4,11 +4,15 @@ import io
 import math
 import socket
 from contextlib import suppress
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
+from leo_doppler_nav.streaming.fix_messages import UNKNOWN_VARIANCE
+
 EXTRA = 'needs pip install ".[bridges]"'
+BOAT_PARAMETERS = Path(__file__).parents[1] / "config" / "ardupilot_boat.parm"
 # An ellipse of 500 m by 200 m, whose major axis points 30° east of north, and 100 m in height.
 COVARIANCE = [92_500.0, 90_932.67, 0.0, 90_932.67, 197_500.0, 0.0, 0.0, 0.0, 10_000.0]
 # One of NGA's test points for EGM96, with the geoid's height there.
@@ -42,15 +46,16 @@ def diagnostic_fields(time_s, message="", **values):
 
 
 def odometry_fields(time_s, body_mps, yaw_deg=0.0, sigma_mps=0.5):
-    """The navigator's. The yaw is anticlockwise from the map's east."""
-    half_rad = math.radians(yaw_deg) / 2
+    """The navigator's. The yaw is anticlockwise from the map's east, and None is unknown."""
+    half_rad = math.radians(yaw_deg or 0.0) / 2
+    of_pose = [0.0] * 35 + [UNKNOWN_VARIANCE if yaw_deg is None else 0.0]
     zero = dict.fromkeys("xyz", 0.0)
     orientation = {**zero, "z": math.sin(half_rad), "w": math.cos(half_rad)}
     covariance = [sigma_mps**2 if at in (0, 7) else 0.0 for at in range(36)]
     twist = {"linear": dict(zip("xyz", body_mps, strict=True)), "angular": zero}
     return {
         "header": {"stamp": stamp(time_s)},
-        "pose": {"pose": {"position": zero, "orientation": orientation}, "covariance": [0.0] * 36},
+        "pose": {"pose": {"position": zero, "orientation": orientation}, "covariance": of_pose},
         "twist": {"twist": twist, "covariance": covariance},
     }
 
@@ -116,6 +121,14 @@ def ubx(data):
 def mavlink(system=1, component=1):
     dialect = pytest.importorskip("pymavlink.dialects.v20.ardupilotmega", reason=EXTRA)
     return dialect.MAVLink(None, system, component)
+
+
+def shipped_parameters():
+    """A boat's, once ardupilot_boat.parm has been loaded."""
+    lines = BOAT_PARAMETERS.read_text().splitlines()
+    pairs = (line.split() for line in lines if line and not line.startswith("#"))
+    defaults = {"EK3_SRC1_VELXY": 3, "EK3_SRC3_VELXY": 0, "CRUISE_SPEED": 3, "CRUISE_THROTTLE": 30}
+    return defaults | {name: float(value) for name, value in pairs}
 
 
 def of_type(kind, data):

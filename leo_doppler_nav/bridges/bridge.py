@@ -70,12 +70,12 @@ class Bridge:
             **self._output.values(now.steady_s),
         }
         if link is None:
-            return WARN, "Nothing is sent; set endpoint.", values
+            return WARN, "Nothing is sent; set endpoint to where the fixes should go.", values
         if link.problem:
             return ERROR, link.problem, values
-        findings = [BridgeFinding(WARN, f"No fix: {reason}")] if reason else []
+        findings = [BridgeFinding(WARN, f"No fix is sent: {reason}")] if reason else []
         findings += self._output.findings(known, now.steady_s)
-        findings.append(BridgeFinding(OK, f"The fix goes to {options.endpoint}."))
+        findings.append(BridgeFinding(OK, f"Fixes are being sent to {options.endpoint}."))
         worst = max(findings, key=lambda finding: finding.level)
         return worst.level, worst.message, values
 

@@ -23,6 +23,11 @@ _TIME_HOLDS_S = 3600.0
 _CLOCK_STEP_S = 0.1
 # The navigator's word on its aids holds this long, which covers a report each 20 s.
 _AIDS_HOLD_S = 30.0
+_IF_LATE = (
+    "Fixes are arriving late. If the measurements come late, as from iridium_node, give the "
+    "navigator odometry, or for nmea and ubx raise max_age_s. In a replay, set use_sim_time."
+)
+_IF_SELDOM = "Check that positioning_node runs, and that fix is remapped to navigation/fix."
 
 
 class Clocks(NamedTuple):
@@ -43,7 +48,10 @@ class BridgeInputs:
         self.looped_odometry = ""
         self._fix: HeardFix | None = None
         self._heard_at_s = -math.inf
-        self._reason = "nothing has come on fix; remap it to the topic to send."
+        self._reason = (
+            "no message has come on the topic fix yet. If you started this node by itself, remap "
+            "fix to fix_selected or navigation/fix."
+        )
         self._levels: dict[str, tuple[float, float]] = {}
         self._reference: tuple[float, float, Clocks] | None = None
         self._recent_gnss = RecentGnss()
@@ -62,7 +70,7 @@ class BridgeInputs:
             self._fix = read_fix(message)
             self._heard_at_s = now.steady_s
         except MessageError as error:
-            self._reason = f"the last message on fix is refused: {error}."
+            self._reason = f"the last message on fix cannot be used: {error}."
         self._recent_gnss.add(self._fix)
 
     def hear_odometry(self, message: Any, now: Clocks) -> None:
@@ -105,15 +113,15 @@ class BridgeInputs:
         age_s = now.stamp_s - fix.time_s
         if age_s < -max_age_s:
             return without_fix, (
-                f"the last one is stamped {-age_s:,.0f} s ahead of this node's clock; set that."
+                f"the last fix is stamped {-age_s:,.0f} s ahead of this computer's clock; set the "
+                "clock."
             )
         # A clock that stops or steps back must not keep a fix young.
         age_s = max(age_s, now.steady_s - self._heard_at_s)
         if age_s > max_age_s:
-            return without_fix, (
-                f"the last one is {age_s:,.0f} s old, and the limit is {max_age_s:g} s. Remap fix "
-                "to navigation/fix for a steady stream; in a replay, set use_sim_time."
-            )
+            problem = f"the last fix is {age_s:,.0f} s old, and the limit is {max_age_s:g} s."
+            is_arriving = now.steady_s - self._heard_at_s <= max_age_s
+            return without_fix, f"{problem} {_IF_LATE if is_arriving else _IF_SELDOM}"
         velocity_age_s = self._velocity_age_s(now)
         velocity = self._velocity if velocity_age_s <= max_age_s else None
         known = Knowledge(

@@ -108,7 +108,8 @@ class Link:
         self.failures += not self.problem
         self.problem = (
             f"{self._endpoint} cannot be reached ({getattr(error, 'strerror', None) or error}); "
-            "check the endpoint and the other end. The bridge keeps trying."
+            "check endpoint, and that the device or program there is running. The bridge keeps "
+            "trying."
         )
         self._retry_at_s, self._unrefused_at_s = now_s + _RETRY_S, math.inf
         # A router answers to the port that it first heard, so UDP keeps its socket.

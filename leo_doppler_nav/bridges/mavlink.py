@@ -88,16 +88,11 @@ class MavlinkOutput(ProtocolOutput):
     def findings(self, known: Knowledge, now_s: float) -> list[BridgeFinding]:
         findings = vehicle_findings(self._telemetry, known, now_s)
         findings += super().findings(known, now_s)
+        of_aid = self._aid_findings(now_s)
         if self._is_silent(now_s):
-            others = ", ".join(map(str, sorted(self._other_systems)))
-            remedy = "check endpoint and system_id"
-            if others:
-                remedy = f"set system_id to that of yours (heard: {others})"
-            return [*findings, BridgeFinding(WARN, f"The autopilot does not answer; {remedy}.")]
-        if self._aid is not None and self._aid.obstacle:
-            level = ERROR if self._lacks_aid(now_s) else WARN
-            findings.insert(0, BridgeFinding(level, f"No velocity is sent: {self._aid.obstacle}."))
-        return findings + self._position_findings(now_s)
+            # The silence may be the cause of the others, so it comes before a warning of the aid.
+            return [*findings, self._silence(), *of_aid]
+        return [*of_aid, *findings, *self._position_findings(now_s)]
 
     def values(self, now_s: float) -> dict[str, Any]:
         status = self._telemetry.estimator(now_s)
@@ -115,6 +110,18 @@ class MavlinkOutput(ProtocolOutput):
     @property
     def _is_aiding(self) -> bool:
         return self._aid is not None and self._aid.is_aiding
+
+    def _silence(self) -> BridgeFinding:
+        remedy = "check endpoint and system_id"
+        if others := ", ".join(map(str, sorted(self._other_systems))):
+            remedy = f"set system_id to that of your vehicle (the link carries systems: {others})"
+        return BridgeFinding(WARN, f"The autopilot does not answer; {remedy}.")
+
+    def _aid_findings(self, now_s: float) -> list[BridgeFinding]:
+        if self._aid is None or not self._aid.obstacle:
+            return []
+        level = ERROR if self._lacks_aid(now_s) else WARN
+        return [BridgeFinding(level, f"No velocity is sent: {self._aid.obstacle}.")]
 
     def _lacks_aid(self, now_s: float) -> bool:
         """Whether a boat is under way with neither GNSS nor the velocity that it relies on."""
@@ -147,9 +154,10 @@ class MavlinkOutput(ProtocolOutput):
             return [BridgeFinding(WARN, problem)]
         if not is_told:
             return [BridgeFinding(WARN, "The autopilot has not answered yet.")]
-        return [
-            BridgeFinding(OK, "The autopilot dead reckons, and gets a fix when ours is the better.")
-        ]
+        usual = (
+            "The autopilot dead reckons. It is sent our position whenever ours is more accurate."
+        )
+        return [BridgeFinding(OK, usual)]
 
     def _heartbeats(self, now_s: float) -> list[Any]:
         if now_s - self._beat_at_s < _HEARTBEAT_S:

@@ -42,7 +42,7 @@ class NmeaOutput(ProtocolOutput):
         return []
 
     def values(self, now_s: float) -> dict[str, Any]:
-        return {"geoid": "EGM96" if geoid.available() else f"no altitudes: {geoid.REMEDY}"}
+        return {"geoid": "EGM96" if geoid.available() else f"none, so no altitude: {geoid.REMEDY}"}
 
 
 def sentences(fix: HeardFix | None, track: GroundTrack | None = None) -> list[bytes]:

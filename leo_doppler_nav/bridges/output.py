@@ -13,7 +13,7 @@ from ..odometry.sample import OdometrySample, Vector
 from ..streaming.fix_messages import WARN
 from .options import BridgeOptions
 
-_NO_COVARIANCE = "The fix has no covariance, so it is not sent; fill in position_covariance."
+_NO_COVARIANCE = "The fix has no covariance, so it is not sent; fill in its position_covariance."
 
 _LARGEST_M2 = 1e14
 
@@ -43,10 +43,13 @@ class HeardFix:
 
 
 class HeardVelocity(NamedTuple):
-    """The navigator's, along the body's axes and the map's, and its largest horizontal 1σ."""
+    """The navigator's, along the body's axes and the map's, and its largest horizontal 1σ.
+
+    ``body_mps`` is None while the navigator does not know which way the body faces.
+    """
 
     time_s: float
-    body_mps: Vector
+    body_mps: Vector | None
     map_mps: Vector
     sigma_mps: float
 

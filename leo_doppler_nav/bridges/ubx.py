@@ -12,7 +12,7 @@ _PERIOD_S = 10.0
 # The protection level comes on another topic, and may follow its fix.
 _FIRST_WAIT_S = 0.5
 _VERTICAL_SIGMAS, _UNKNOWN_HEIGHT_M = 3, 10_000.0
-# The message has no timestamp, so its accuracy also covers the way since the fix.
+# The message has no timestamp, so its accuracy also covers the distance travelled since the fix.
 _SPEED_MPS = 100.0
 # time_reference has a 1σ of 0.5 s at most. This is five of those, the link and the clock's drift.
 _TIME_ACCURACY_S = 3

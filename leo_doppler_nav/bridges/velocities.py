@@ -12,6 +12,7 @@ from ..arrays import Floats
 from ..formats.rosmsg.cloud import MessageError
 from ..formats.rosmsg.odometry import read_odometry
 from ..orbits.geodesy import enu_axes, geodetic_to_ecef
+from ..streaming.fix_messages import UNKNOWN_VARIANCE
 from .output import GroundTrack, HeardFix, HeardVelocity
 
 # A receiver's noise of a metre is then a third of a metre a second, and a turn still shows soon.
@@ -22,6 +23,8 @@ _LONGEST_BASELINE_S = 12.0
 _FASTEST_MPS = 350.0
 # A plotter cannot be told a velocity's σ. One that is above both this and the speed is a guess.
 _USEFUL_SIGMA_MPS = 3.0
+# The last element of a pose's 6 by 6 covariance.
+_YAW_VARIANCE = 35
 
 
 def read_velocity(message: Any) -> HeardVelocity | None:
@@ -37,8 +40,10 @@ def read_velocity(message: Any) -> HeardVelocity | None:
     if least < 0:
         return None
     sigma_mps = math.sqrt(largest)
-    map_mps = sample.velocity_world_mps
-    return HeardVelocity(sample.time_s, sample.velocity_body_mps, map_mps, sigma_mps)
+    # With no heading, the message's body faces the map's east, whichever way the vehicle does.
+    has_heading = message.pose.covariance[_YAW_VARIANCE] < UNKNOWN_VARIANCE
+    body_mps = sample.velocity_body_mps if has_heading else None
+    return HeardVelocity(sample.time_s, body_mps, sample.velocity_world_mps, sigma_mps)
 
 
 def navigated_track(

@@ -1,6 +1,7 @@
 """What ArduPilot and PX4 turned out to need. The other end replays the states that they showed."""
 
 import math
+import struct
 from collections import defaultdict
 
 import pytest
@@ -12,8 +13,8 @@ from consumers import (
     mavlink,
     odometry_fields,
     plain,
+    shipped_parameters,
 )
-from recordings import ROOT
 
 from leo_doppler_nav import InputError
 from leo_doppler_nav.bridges.options import BridgeOptions
@@ -29,13 +30,6 @@ ESTIMATE, DELTA, TEXT = "COMMAND_INT", "VISION_POSITION_DELTA", "STATUSTEXT"
 # The tests' fix has an ellipse of 500 m by 200 m.
 SIGMA_M = 500.0
 NORTH_M_PER_DEG = 111_008.0
-
-
-def shipped_parameters():
-    lines = (ROOT / "config" / "ardupilot_boat.parm").read_text().splitlines()
-    pairs = (line.split() for line in lines if line and not line.startswith("#"))
-    defaults = {"EK3_SRC1_VELXY": 3, "EK3_SRC3_VELXY": 0, "CRUISE_SPEED": 3, "CRUISE_THROTTLE": 30}
-    return defaults | {name: float(value) for name, value in pairs}
 
 
 class Vehicle:
@@ -87,7 +81,7 @@ class Vehicle:
 
     def _answer(self, message):
         kind = message.get_type()
-        if kind == ESTIMATE:
+        if kind == ESTIMATE and self.result is not None:
             self.rig.end.write(answer(self.result))
         if kind == ESTIMATE and self.autopilot == PX4 and self.result == ACCEPTED:
             self.sigma_m = (self.sigma_m**-2 + message.param3**-2) ** -0.5
@@ -258,7 +252,7 @@ def test_px4s_wind_noise_is_checked(bench, px4):
     [
         (COPTER, DEAD_RECKONING, CRITICAL, "is in failsafe"),
         (COPTER, TIMED_OUT, CRITICAL, "a copter optical flow"),
-        (BOAT, UNAIDED, CRITICAL, "Set aid_limit_m"),
+        (BOAT, UNAIDED, CRITICAL, "needs boat.launch.py"),
         (PLANE, UNAIDED | 8, ACTIVE, "needs a source of velocity"),
     ],
 )
@@ -332,6 +326,18 @@ def test_the_alarm_reaches_the_pilot_even_with_no_fix_until_gnss_is_switched_off
     assert not plane.run(16)[TEXT] and plane.health()[0] == OK
 
 
+def test_px4s_alarm_ends_once_its_estimator_ignores_a_receiver_that_still_has_a_fix(bench):
+    (fuse_all,) = struct.unpack("<f", struct.pack("<i", 7))
+    px4 = Vehicle(bench("mavlink"), PX4, EKF2_WIND_NSD=0.3, EKF2_GPS_CTRL=fuse_all)
+    px4.flags = ON_AIR_DATA
+    px4.run(3)
+    check(px4, "contradicted")
+    assert px4.run(1)[TEXT] and px4.health()[0] == ERROR
+    px4.parameters["EKF2_GPS_CTRL"] = 0
+    px4.run(60)
+    assert not px4.run(16)[TEXT] and px4.health()[0] == OK
+
+
 def velocities(sent):
     return [each for each in sent[DELTA] if each.time_delta_usec]
 
@@ -375,7 +381,8 @@ def test_without_it_each_velocity_goes_once_along_the_body_with_its_sigma(boat, 
         ("navigator", {"odometry": "absent"}, "uses no odometry"),
         ("navigator", {"odometry": "rejected: it has frozen"}, "uses no odometry"),
         ("velocity", {"sigma_mps": 4.9}, "above EK3_VIS_VERR_MAX"),
-        ("velocity", {"body_mps": (math.inf, 0, 0)}, "none is recent"),
+        ("velocity", {"body_mps": (math.inf, 0, 0)}, "no recent velocity"),
+        ("velocity", {"yaw_deg": None}, "does not know the vehicle's heading"),
         ("fix", {"status": -1}, "there is no fix"),
     ],
 )
@@ -391,11 +398,22 @@ def test_the_aiding_stops_and_the_pilot_is_told(boat, part, change, words):
     assert vehicle.health()[0] == ERROR and words in vehicle.health()[1]
 
 
+def test_a_lost_answer_does_not_hide_that_the_aiding_has_stopped(boat):
+    vehicle = boat()
+    vehicle.result = None
+    vehicle.north_m = 3000
+    vehicle.lose_gnss()
+    assert vehicle.run(7)[ESTIMATE] and "does not answer" in vehicle.health()[1]
+    vehicle.navigator["odometry"] = "absent"
+    vehicle.run(3)
+    assert vehicle.health()[0] == ERROR and "No velocity is sent" in vehicle.health()[1]
+
+
 def test_the_autopilots_own_velocity_never_goes_back_to_it(boat):
     vehicle = boat()
     vehicle.rig.inputs.looped_odometry = "/velocity_odometry"
     vehicle.lose_gnss()
-    assert not vehicle.run(2)[DELTA] and "by /velocity_odometry" in vehicle.health()[1]
+    assert not vehicle.run(2)[DELTA] and "on /velocity_odometry" in vehicle.health()[1]
 
 
 @pytest.mark.parametrize(
@@ -405,7 +423,7 @@ def test_the_autopilots_own_velocity_never_goes_back_to_it(boat):
         ({"EK3_SRC2_VELXY": 0}, "ExternalNav"),
         ({"EK3_SRC_OPTIONS": 0}, "ExternalNav"),
         ({"EK3_VIS_VERR_MAX": 0.9}, "above EK3_VIS_VERR_MAX"),
-        ({"EK3_VIS_VERR_MAX": math.nan}, "has not told its EK3_VIS_VERR_MAX"),
+        ({"EK3_VIS_VERR_MAX": math.nan}, "has not sent its parameter EK3_VIS_VERR_MAX"),
         ({"kind": COPTER}, "only ArduPilot's Rover"),
     ],
 )

@@ -31,7 +31,7 @@ UNUSABLE = {
     "infinite": ({"longitude": math.inf}, "out of range"),
     "beyond the pole": ({"latitude": 91.0}, "out of range"),
     "a driver's zeros": ({"latitude": 0.0, "longitude": 0.0, "altitude": 17.2}, "has no position"),
-    "old": ({"age_s": 5.1}, "s old"),
+    "old": ({"age_s": 5.1}, "s old, and the limit is 5 s. Fixes are arriving late"),
     "no timestamp": ({"header": {"stamp": {"sec": 0, "nanosec": 0}}}, "use_sim_time"),
     "from the future": ({"age_s": -3600}, "ahead"),
 }
@@ -55,7 +55,7 @@ def test_a_fix_goes_stale_whatever_the_clock_does(bench, protocol, clock_rate):
     rig.hear()
     assert POSITIONS[protocol](rig.run(5, clock_rate))
     assert not POSITIONS[protocol](rig.run(25, clock_rate))
-    assert "30 s old" in rig.health["message"]
+    assert "30 s old, and the limit is 5 s. Check that" in rig.health["message"]
 
 
 @pytest.mark.parametrize("protocol", POSITIONS)
@@ -211,12 +211,12 @@ def test_mavlink_sends_each_fix_once_with_its_sigma_and_age(bench):
     [
         (lambda: answer(ACCEPTED), 1, "sends no EKF_STATUS_REPORT"),
         (lambda: b"\x01noise" + answer(ACCEPTED, to=(0, 0)), 1, "sends no EKF_STATUS_REPORT"),
-        (lambda: answer(FAILED), 1, "FAILED to the estimate: it has GNSS, or no source of"),
+        (lambda: answer(FAILED), 1, "FAILED to our fix: it may have GNSS, lack a source of"),
         (lambda: answer(UNSUPPORTED), 1, "use a firmware"),
         (lambda: answer(200), 1, "UNKNOWN"),
         (lambda: answer(ACCEPTED, command=400), 1, "does not answer"),
         (lambda: answer(ACCEPTED, to=(255, 190)), 1, "does not answer"),
-        (lambda: heartbeat(system=9) + answer(ACCEPTED, system=9), 1, "system_id to that of yours"),
+        (lambda: heartbeat(system=9) + answer(ACCEPTED, system=9), 1, "carries systems: 9"),
     ],
 )
 def test_mavlink_reports_the_autopilots_answer(bench, reply, level, words):

@@ -7,19 +7,22 @@ from ..output import BridgeFinding, Knowledge
 from .telemetry import WIND_NOISE, Telemetry
 
 _NO_COLD_START = (
-    "The autopilot has no position, and has had no GNSS since the bridge connected. There is no "
-    "cold start: ArduPilot takes our fixes only after it has started with GNSS."
+    "The autopilot has had no position since the bridge connected. Let it get a GNSS fix first: "
+    "ArduPilot has no cold start from our fixes."
 )
 _NO_VELOCITY = (
     "The autopilot has lost its position, and a fix does not restore it: its estimator needs a "
     "source of velocity. "
 )
-_FOR_A_BOAT = "Set aid_limit_m, or give it wheel encoders. Ours cannot begin again without GNSS."
+_FOR_A_BOAT = (
+    "It needs GNSS to start again. To keep it going next time, a boat needs boat.launch.py, and a "
+    "rover needs wheel encoders."
+)
 _FOR_AN_AIRCRAFT = "Give a plane an airspeed sensor, and a copter optical flow."
 _FAILSAFE = "The autopilot is in failsafe, and may have left its mission; its log has the cause."
 _FOLLOWS_FALSE_GNSS = (
-    "GNSS is false, and the autopilot follows it and refuses our fixes until its GNSS is switched "
-    "off. Switch it off."
+    "GNSS is spoofed or faulty. Disable it on the autopilot, which follows GNSS and refuses our "
+    "fixes until GNSS is switched off."
 )
 
 
@@ -48,16 +51,16 @@ def refusal(answer: str, telemetry: Telemetry, now_s: float) -> str:
     if answer == "UNSUPPORTED":
         cause = "use a firmware that has MAV_CMD_EXTERNAL_POSITION_ESTIMATE"
     elif answer == "TEMPORARILY_REJECTED":
-        cause = "it takes one only while air data or its IMU alone carry it, or on the ground"
+        cause = "it takes a fix only on the ground, or while it dead reckons by airspeed or its IMU"
     elif answer != "FAILED":
         cause = "see its log"
     elif telemetry.is_px4:
         cause = "it could not use the position; see its log"
     elif telemetry.estimator(now_s) is None:
-        cause = "it has GNSS, or no source of velocity, or it has started without GNSS"
+        cause = "it may have GNSS, lack a source of velocity, or have started without GNSS"
     else:
-        cause = "it has just fused GNSS, or has no origin, or its AHRS_EKF_TYPE is not 3"
-    return f"The autopilot answered {answer} to the estimate: {cause}."
+        cause = "it may have just used GNSS, have no origin, or have an AHRS_EKF_TYPE other than 3"
+    return f"The autopilot answered {answer} to our fix: {cause}."
 
 
 def _why_lost(telemetry: Telemetry) -> str:

@@ -7,7 +7,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from . import throttle, velocity
-from .telemetry import WIND_NOISE, Telemetry
+from .telemetry import GNSS_CONTROL, WIND_NOISE, Telemetry
 
 # The streams are counted over this time, and what is missing is asked for again.
 _REVIEW_S = 5.0
@@ -61,7 +61,7 @@ class Requests:
         telemetry = self._telemetry
         rates_hz = {telemetry.status_kind: _STATUS_HZ, **_RATES_HZ}
         if telemetry.is_px4:
-            return Wanted(rates_hz, [WIND_NOISE])
+            return Wanted(rates_hz, [WIND_NOISE, GNSS_CONTROL])
         if self._aids_velocity and telemetry.is_surface_vehicle:
             parameters = [*velocity.PARAMETERS, *throttle.PARAMETERS]
             return Wanted(rates_hz | _THROTTLE_RATES_HZ, parameters)

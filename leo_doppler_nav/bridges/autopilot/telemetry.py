@@ -27,6 +27,8 @@ _GATE = 1.0
 WIND_NOISE = "EKF2_WIND_NSD"
 # With less, PX4 takes its dead reckoning for better than it is, and gives our fixes no weight.
 _LEAST_WIND_NOISE = 0.2
+# At 0, PX4's estimator ignores GNSS. Its receiver still reports fixes.
+GNSS_CONTROL = "EKF2_GPS_CTRL"
 
 
 class Received(NamedTuple):
@@ -155,7 +157,10 @@ class Telemetry:
     def may_use_gnss(self, now_s: float) -> bool:
         """Also while its estimator rejects the receiver's fixes, as it soon resets to them."""
         receiver = self.recent("GPS_RAW_INT", now_s)
-        if receiver is not None and receiver.message.fix_type >= _FIX_3D:
+        has_fix = receiver is not None and receiver.message.fix_type >= _FIX_3D
+        # PX4 sends an integer's bytes in place of a float's. They read as 0.0 only if it is 0.
+        is_switched_off = self.parameters.get(GNSS_CONTROL) == 0
+        if has_fix and not is_switched_off:
             return True
         return self.uses_gnss(now_s) is not False
 

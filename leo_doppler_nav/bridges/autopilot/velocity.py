@@ -73,7 +73,7 @@ class VelocityAid:
             return None
         self._sent_s = now_s
         velocity = known.velocity
-        assert velocity is not None
+        assert velocity is not None and velocity.body_mps is not None
         is_new = velocity != self._velocity and now_s - self._velocity_sent_s >= _VELOCITY_PERIOD_S
         # While the autopilot has GNSS, the navigator's velocity is that of the same receiver.
         if not self.is_aiding or not is_new:
@@ -98,12 +98,17 @@ class VelocityAid:
     def _of_autopilot(self, now_s: float) -> str:
         telemetry = self._telemetry
         if not telemetry.is_heard(now_s) or telemetry.estimator(now_s) is None:
-            return "the autopilot has not told its estimator's status"
+            return "the autopilot sends no heartbeat, or no status of its estimator"
         if not telemetry.is_surface_vehicle:
-            return "only ArduPilot's Rover can steer by it; leave aid_limit_m unset"
+            return (
+                "only ArduPilot's Rover firmware can steer by our velocity; leave aid_limit_m unset"
+            )
         values = telemetry.parameters
         if missing := [name for name in PARAMETERS if name not in values]:
-            return f"the autopilot has not told its {missing[0]}; its firmware may lack it"
+            return (
+                f"the autopilot has not sent its parameter {missing[0]}; if this lasts, its "
+                "firmware lacks that parameter"
+            )
         if values["VISO_TYPE"] != _MAVLINK_ODOMETRY:
             return f"the autopilot's VISO_TYPE is {values['VISO_TYPE']:g}; {_LOAD}"
         fuses_all = int(values["EK3_SRC_OPTIONS"]) & _FUSE_ALL_VELOCITIES
@@ -119,14 +124,26 @@ class VelocityAid:
         if known.bound_m > self._limit_m:
             return f"the protection level of {in_words(known.bound_m)} is above aid_limit_m"
         if velocity is None or known.velocity_age_s > _LONGEST_AGE_S:
-            return "none is recent on navigation/odometry; set navigation_rate_hz to 1 or more"
+            return "navigation/odometry has no recent velocity; set navigation_rate_hz to 1 or more"
         if known.looped_odometry:
-            return f"it comes from the autopilot, by {known.looped_odometry}; use boat.launch.py"
+            return (
+                "the navigator gets the autopilot's own velocity on "
+                f"{known.looped_odometry}, which must not go back to it; use boat.launch.py"
+            )
         if not known.uses_odometry:
             # The Doppler alone shows a change of speed a minute late, and the boat runs wild.
-            return "the navigator uses no odometry; give it throttle_odometry or a speed log"
-        if _sigma_mps(velocity) > self._telemetry.parameters[_LARGEST_SIGMA]:
-            return f"its 1σ of {_sigma_mps(velocity):.1f} m/s is above {_LARGEST_SIGMA}"
+            return (
+                "the navigator uses no odometry. Give it throttle_odometry or a speed log; if it "
+                "has one, navigation/status says why that is rejected"
+            )
+        if velocity.body_mps is None:
+            return (
+                "the navigator does not know the vehicle's heading; if the odometry has a compass, "
+                "set odometry_heading_sigma_deg"
+            )
+        sigma_mps = _sigma_mps(velocity)
+        if sigma_mps > self._telemetry.parameters[_LARGEST_SIGMA]:
+            return f"the velocity's 1σ of {sigma_mps:.1f} m/s is above {_LARGEST_SIGMA}"
         return ""
 
 
