@@ -60,7 +60,7 @@
       0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.01, 0.0,
       0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.015]
 
-# The same, and the fixes.
+# The position in the map frame, from the same two sensors and from the fixes.
 /**/ekf_map:
   ros__parameters:
     frequency: 30.0
@@ -89,12 +89,13 @@
                    false, false, false,
                    false, false, false]
 
-    # Longer than the positioning node's max_fix_age_s, so each fix is used at its own time.
+    # A fix arrives late, so the filter goes back and applies it at its own time. The history must
+    # be longer than the positioning node's max_fix_age_s.
     smooth_lagged_data: true
     history_length: 120.0
 
-    # The robot may be anywhere: 100 km in x and y. With the default of 1.0e-9 the filter would
-    # take its start for exact, and all but ignore every fix.
+    # The starting position is unknown, so its 1σ is 100 km in x and y. With the default of 1.0e-9,
+    # the filter would take that position as exact, and all but ignore every fix.
     initial_estimate_covariance: [
       1.0e+10, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
       0.0, 1.0e+10, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
@@ -112,7 +113,8 @@
       0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0,
       0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0]
 
-    # In x and y, 1 km in an hour: what 1% of scale and 1 degree of heading cost at 15 m/s.
+    # The 1σ in x and y grows by 1 km in an hour. That is the drift at 15 m/s, if the wheels' speed
+    # is 1% off and the heading is 1 degree off.
     process_noise_covariance: [
       300.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
       0.0, 300.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,

@@ -1,15 +1,18 @@
-# Parameters of gnss.launch.py. docs/gnss.md explains the choices.
+# Parameters of gnss.launch.py. docs/fusion.md explains the choices.
 
 /**/positioning_node:
   ros__parameters:
-    # No two Doppler fixes share a measurement, and each is selected once, as the filter takes them
-    # for independent.
+    # The filter assumes that its fixes are independent. In this mode no two certified fixes share a
+    # measurement, and fix_selected carries each of them only once.
     fix_mode: independent
+    # Without GNSS, the filter gets one fix for each window.
     window_s: 1200.0
+    # A fix with a larger 1σ is not given to the filter.
     max_horizontal_sigma_m: 2000.0
+    # navsat_transform_node needs a transform from base_link to this frame.
     frame_id: base_link
 
-# As in fusion.yaml.
+# These are the same as in fusion.yaml, which explains each.
 /**/navsat_transform:
   ros__parameters:
     frequency: 10.0

@@ -67,7 +67,7 @@ def nodes(arguments):
     if len({wheels, local, filtered}) < 3:
         raise InputError(
             f"wheel_odometry, odometry and filtered_odometry are {wheels}, {local} and {filtered}, "
-            "so a filter would hear itself; give each a topic of its own"
+            "so a filter would read its own output; give each a topic of its own"
         )
     for name, output in (("ekf_odom", local), ("ekf_map", filtered)):
         remappings = [

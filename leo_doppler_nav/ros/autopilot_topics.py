@@ -17,8 +17,8 @@ def refuse_fused_inputs(arguments: Mapping[str, str]) -> None:
     for name in ("odometry", "gnss"):
         if arguments[name].endswith(_FUSED):
             raise InputError(
-                f"{name} is {arguments[name]}, which holds the position that the autopilot is "
-                f"sent; leave {name} out"
+                f"{name} is {arguments[name]}, the autopilot's own estimate. That follows our "
+                f"fixes, so the navigator would get its own position back; leave {name} out"
             )
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import time
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +16,7 @@ from ..bridges.bridge import Bridge, require_libraries
 from ..bridges.inputs import BridgeInputs, Clocks
 from ..bridges.options import BridgeOptions
 from ..formats.rosmsg.odometry import odometry_fields
+from ..streaming.events import Repeats
 from .autopilot_topics import looped_odometry
 from .diagnostics import Diagnostics
 from .messages import to_message
@@ -39,7 +39,7 @@ class BridgeNode(Node):
         self._inputs = inputs = BridgeInputs()
         self._bridge = Bridge(self._options[BridgeOptions], inputs)
         self._diagnostics = Diagnostics(self)
-        self._logged = ""
+        self._logged = Repeats()
         self._listen(NavSatFix, "fix", lambda fix: inputs.hear_fix(fix, self._now()))
         self._listen(TimeReference, "time_reference", lambda t: inputs.hear_time(t, self._now()))
         self._listen(DiagnosticArray, "certificate", lambda m: inputs.hear_status("solve", m))
@@ -82,10 +82,9 @@ class BridgeNode(Node):
             self._inputs.looped_odometry = looped_odometry(self)
         level, message, values = self._bridge.report(self._now())
         self._diagnostics.publish(level, message, values)
-        # The log gets a line when more than a number changes.
-        before = self._logged
-        self._logged = re.sub(r"[\d,]+", "", message)
-        if self._logged != before and level:
+        if not self._logged.is_new_text(message):
+            return
+        if level:
             self.get_logger().warning(message)
-        elif self._logged != before:
+        else:
             self.get_logger().info(message)

@@ -22,7 +22,9 @@ class DeadReckoningNode(Node):
     def __init__(self) -> None:
         super().__init__("dead_reckoning_node")
         if self.resolve_topic_name(_INPUT) == self.resolve_topic_name(_OUTPUT):
-            raise InputError(f"{_INPUT} and {_OUTPUT} are one topic; give each its own")
+            raise InputError(
+                f"{_INPUT} and {_OUTPUT} are one topic; remap one of them to another name"
+            )
         self._integrator = VelocityIntegrator()
         self._publisher = self.create_publisher(Odometry, _OUTPUT, 100)
         AnyQosSubscription(self, Odometry, _INPUT, self._hear)

@@ -150,21 +150,28 @@ class Health:
         if stale and context.settings.ut1_utc_s is None:
             problem += f" {stale}"
         if batcher.is_finished and fix is None:
-            return WARN, "The seed was given before the restart; call solve_now for another."
+            return WARN, (
+                "The seed was published before this node restarted. For another, call the service "
+                "~/solve_now."
+            )
         if not batcher.is_finished and (obstacle := solves.obstacle()):
             return WARN, obstacle + problem
         if fix is None:
-            return WARN, "No fix yet: the first batch is being gathered or solved." + problem
+            return (
+                WARN,
+                "No fix yet: the first measurements are being gathered or solved." + problem,
+            )
         if not fix.valid:
             solution = fix.solution
             broken = solution.verdict is Verdict.INCONSISTENT or solution.cause == SOLVER_FAILED
             return ERROR if broken else WARN, f"No fix: {fix.reason}{problem}"
         if batcher.is_finished:
-            said = fix.reason if fix.origin else "The seed has been given."
+            said = fix.reason if fix.origin else "The seed has been published."
             return WARN if problem else OK, said + problem
         said = fix.reason if fix.origin else "The fix is certified."
         if fix.solution.coarse:
-            said += f" It is coarse: within {in_words(fix.solution.protection_level_m or 0)}."
+            level = in_words(fix.solution.protection_level_m or 0)
+            said += f" It is coarse: its protection level is {level}."
         return WARN if problem or self._engine.latched.is_overdue else OK, said + problem
 
 

@@ -34,7 +34,9 @@ class DisplayPublisher:
         if find_spec("visualization_msgs"):
             self._publishers[MARKERS] = self._create(MARKERS)
         else:
-            node.get_logger().info(f"{MARKERS} is left out; to get it, install visualization_msgs")
+            node.get_logger().info(
+                f"{MARKERS} is not published; to get it, install visualization_msgs"
+            )
         self._path_has_changed = False
         self._shown_at_s = -math.inf
 

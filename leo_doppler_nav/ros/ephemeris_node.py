@@ -81,9 +81,11 @@ class EphemerisNode(Node):
         values = {"satellites": len(self._published), "files_with_problems": len(self._problems)}
         problems = " ".join(self._problems.values())
         if not len(self._published):
-            self._diagnostics.publish(ERROR, f"No orbits. {problems or 'No files.'}", values)
+            cause = problems or "The folder is empty; put an orbit file in it."
+            self._diagnostics.publish(ERROR, f"No orbits. {cause}", values)
         elif problems:
-            self._diagnostics.publish(WARN, f"The last good orbits stay. {problems}", values)
+            message = f"The last good orbits stay in use, as a file has a problem. {problems}"
+            self._diagnostics.publish(WARN, message, values)
         else:
             self._diagnostics.publish(OK, "The orbits are published.", values)
 
@@ -98,7 +100,7 @@ def _require_orbits(orbits: str, may_wait: bool) -> None:
             continue
         problems = [problem for _, problems in results for problem in problems]
         cause = problems[0] if problems else f"{line} holds no orbits; name a TLE or OMM file"
-        raise InputError(f"the parameter orbits: {cause}")
+        raise InputError(f"the parameter orbits gives no orbits: {cause}")
 
 
 def _read(path: Path) -> tuple[list[Source], list[str]]:

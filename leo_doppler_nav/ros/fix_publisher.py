@@ -34,7 +34,7 @@ class FixPublisher:
         problem = None
         for topic, fields in messages:
             if topic not in self._publishers and find_spec("tf2_msgs") is None:
-                problem = "publish_tf needs tf2_msgs; install it with ROS, or set it to false."
+                problem = "publish_tf needs tf2_msgs; install that, or set publish_tf to false."
                 continue
             if topic not in self._publishers:
                 self._publishers[topic] = self._create(topic)
@@ -58,8 +58,8 @@ class FixPublisher:
             # A publisher whose node is not discovered yet has a placeholder for a name.
             if each.node_name not in (own, "_NODE_NAME_UNKNOWN_"):
                 return (
-                    f"{each.node_name} publishes on {topic} too, so subscribers get both: give "
-                    "this node a namespace, or remap fix."
+                    f"{each.node_name} publishes on {topic} too, so subscribers get its fixes "
+                    "mixed with ours. Give this node a namespace, or remap fix."
                 )
         return None
 

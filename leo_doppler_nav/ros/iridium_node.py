@@ -91,7 +91,9 @@ class _Driver:
         else:
             # One more tick gives the subscriber time to discover this node in turn.
             self._had_subscriber = self._publisher.get_subscription_count() > 0
-            self._log.info("starting once doppler has a subscriber", once=True)
+            self._log.info(
+                "waiting for a subscriber on doppler, such as positioning_node", once=True
+            )
         while self._feed.damaged:
             self._log.warning(self._feed.damaged.popleft(), throttle_duration_sec=_TICK_S)
         self._report()
@@ -101,7 +103,7 @@ class _Driver:
         if len(measurements):
             self._publisher.publish(doppler_message(measurements, self._options.frame_id))
         if np.isfinite(measurements.time_sigma_s).any():
-            self._log.info("the IBC: lines give the timestamps' UTC", once=True)
+            self._log.info("Iridium's broadcast time gives the UTC of the timestamps", once=True)
         elif len(measurements) and feed.stream and feed.stream.has_broadcasts:
             self._log.warning(UNCONFIRMED, throttle_duration_sec=_REPEAT_WARNING_S)
         is_identified = np.isin(measurements.norad_id, self._catalog.norad_ids)
@@ -109,8 +111,8 @@ class _Driver:
             self._log.info(UNMATCHED, once=True)
         if feed.left_out > self._left_out:
             self._log.info(
-                f"{feed.left_out} ring alerts are left out so far, as their positions lie on no "
-                f"satellite's path, and {feed.resolved} are published",
+                f"so far {feed.resolved} ring alerts are published. Another {feed.left_out} are "
+                "left out, as their broadcast positions lie on no satellite's path",
                 throttle_duration_sec=_REPEAT_WARNING_S,
             )
         self._left_out = feed.left_out

@@ -126,6 +126,8 @@ def navigator_nodes(arguments: Mapping[str, str], **of_bridge: Any) -> list[Any]
         return actions
     parameters = of_bridge | {name: arguments[name] for name in ("protocol", "endpoint")}
     parameters["use_sim_time"] = value(arguments["use_sim_time"])
+    if arguments["max_age_s"]:
+        parameters["max_age_s"] = value(arguments["max_age_s"])
     for name in ("baud", "system_id"):
         if text := arguments[name]:
             parameters[name] = int(text) if text.isdecimal() else text
@@ -205,7 +207,7 @@ class _Watch:
         output = b"".join(text for writer, text in self._output if writer == pid)
         text = output.decode(errors="replace").strip()
         last = text.rpartition(": error: ")[2] if ": error: " in text else text.split("\n")[-1]
-        reason = last or "it wrote no reason; run it alone, or see its log above"
+        reason = last or "it wrote no reason; see its log above, or start it with ros2 run"
         raise InputError(f"{self._name} ended with status {status}: {reason}")
 
 

@@ -51,7 +51,7 @@ class Parameters:
         for name in given:
             if name not in known and "." not in name:
                 hint = "".join(f"; did you mean {n}?" for n in get_close_matches(name, known, 1))
-                node.get_logger().warning(f"there is no parameter {name}{hint}")
+                node.get_logger().warning(f"there is no parameter {name}, so it is ignored{hint}")
         node.add_on_set_parameters_callback(self._set)
 
     def __getitem__(self, kind: type[T]) -> T:

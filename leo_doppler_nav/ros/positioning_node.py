@@ -114,7 +114,7 @@ class PositioningNode(LifecycleNode):
             return response
         problem = self._session.step(SolveNow(time.monotonic())).problem
         response.success = problem is None
-        response.message = problem or "Solving; the result comes on fix and certificate."
+        response.message = problem or "Solving. The result will come on fix and certificate."
         return response
 
     def _reset(self, _: Any, response: Any) -> Any:

@@ -44,7 +44,11 @@ class ReplayNode(Node):
         self._options = Parameters(self, ReplayOptions)[ReplayOptions]
         self._source = _source(self._options)
         if self._options.simulate and self._options.attack != "jamming":
-            self.get_logger().info(f"the simulated receiver is at {DEMO.place}")
+            assert DEMO.place is not None
+            latitude_deg, longitude_deg, height_m = DEMO.place
+            self.get_logger().info(
+                f"the simulated receiver is at {latitude_deg}°, {longitude_deg}°, {height_m:g} m"
+            )
         self._rewind()
         lossless = QoSProfile(history=HistoryPolicy.KEEP_ALL)
         profiles = {**dict.fromkeys(INPUTS, lossless), "ephemeris": latched(100)}
@@ -121,7 +125,10 @@ def _source(options: ReplayOptions) -> Callable[[], Messages]:
         for text in (options.measurements, options.orbits)
     )
     if options.simulate == bool(paths):
-        raise InputError("set either the parameter measurements, to a file or a bag, or simulate")
+        raise InputError(
+            "set either the parameter measurements to a file or a bag, or the parameter simulate "
+            "to true, but not both"
+        )
     catalog = read_orbits(orbit_paths) if orbit_paths else Catalog()
     if options.simulate:
         demo = demo_of(options.attack)

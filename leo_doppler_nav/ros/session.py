@@ -141,7 +141,10 @@ class Session:
             if self._checkpoint is not None:
                 self._checkpoint.save(time.time())
         except OSError as error:
-            self._warn(f"The state file is not written ({error}); make room, or name another.")
+            self._warn(
+                f"The state file cannot be written ({error}); free some space on its disk, or set "
+                "state_file to another path."
+            )
 
     def _look_for_clash(self) -> None:
         before = self._clash
@@ -165,9 +168,9 @@ class Session:
 
 def _decoded(topic: str, data: bytes) -> Any:
     if len(data) > _MAX_MESSAGE_BYTES:
-        text = f"{len(data)} bytes are too many; send {_MAX_MESSAGE_BYTES} at most"
+        text = f"the message has {len(data):,} bytes; send {_MAX_MESSAGE_BYTES:,} at most"
         return MessageError("oversized", text)
     try:
         return deserialize_message(data, message_class(TYPES[topic]))
     except Exception as error:  # rclpy's errors have no common base
-        return MessageError("unreadable", f"not a {TYPES[topic]} ({error})")
+        return MessageError("unreadable", f"the message is not a {TYPES[topic]} ({error})")

@@ -55,7 +55,7 @@ class SolverProcess:
         batch, self.batch = self.batch, None
         if self._answer.done() and self._answer.exception() is None:
             return self._answer.result()
-        cause = "its process died" if self._answer.done() else "it ran over solve_timeout_s"
+        cause = "its process died" if self._answer.done() else "it took longer than solve_timeout_s"
         self._kill()
         self._answer.exception()
         return batch.failed(cause)

@@ -22,7 +22,8 @@ def utm_warning(manifest: Path) -> str | None:
             if version >= _FIRST and version not in _UNREPAIRED:
                 return None
     return (
-        f"robot_localization {name} works in UTM. A fix across a zone's boundary (every 6 degrees "
-        "of longitude) or the equator will land hundreds or thousands of kilometres off. Near one, "
-        "use navigate.launch.py, or the robot_localization of Jazzy or later."
+        f"robot_localization {name} works in UTM. If a fix crosses the equator or the boundary of "
+        "a UTM zone (every 6 degrees of longitude), the filter's position will be hundreds or "
+        "thousands of kilometres off. Near such a line, use navigate.launch.py instead, or upgrade "
+        "robot_localization to 3.8.1 or later."
     )
