@@ -1,5 +1,9 @@
-"""The positioning node as a process, over DDS: a simulated day, and a flood of measurements."""
+"""The positioning node as a process, over DDS: a simulated day, a flood, and its share of a core.
 
+Name the studies to run: day, floods or cost.
+"""
+
+import os
 import sys
 import time
 from pathlib import Path
@@ -7,21 +11,32 @@ from pathlib import Path
 import numpy as np
 
 from leo_doppler_nav import Scenario, simulate
-from leo_doppler_nav.formats.rosmsg.topics import with_base, with_gnss
+from leo_doppler_nav.formats.rosmsg.cloud import stamp_s
+from leo_doppler_nav.formats.rosmsg.topics import TYPES, with_base, with_gnss
 from leo_doppler_nav.formats.writers import omm_json_text
 from leo_doppler_nav.ros import doppler_message
+from leo_doppler_nav.ros.messages import message_class
 from leo_doppler_nav.simulation.gnss import GnssScenario, simulate_gnss
 
+from .navigation import VOYAGES
 from .recordings import ROOT
 
 sys.path.append(str(ROOT / "test"))
 from dds import confined
+from live import LiveFeed, live_voyage
 from receiver import Receiver
 from vehicle import drive
 
 HOUR_S = 3600
 FLOOD_RATE_HZ = 2000
 FLOOD_S = 60
+ODOMETRY_HZ = 50
+# The node first catches up with this much of the voyage, so that it solves a window of that length.
+PAST_S = 1800
+# Long enough for the catching up to end, even on a busy machine.
+SETTLE_S = 40
+# Three of the node's solve periods.
+MEASURED_S = 180
 
 
 def memory_mb(receiver, key="VmRSS"):
@@ -107,6 +122,52 @@ def floods():
         flood(scene, per_cloud)
 
 
+def cpu_s(pid):
+    """The user and system time of a process, over all of its threads."""
+    after_name = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    user_ticks, system_ticks = map(int, after_name[11:13])
+    return (user_ticks + system_ticks) / os.sysconf("SC_CLK_TCK")
+
+
+def play_for(feed, duration_s):
+    """Send each message at its own time, as drivers do."""
+    end_s = time.monotonic() + duration_s
+    while time.monotonic() < end_s:
+        feed.send_due()
+        time.sleep(max(0, feed.waiting[0][0] * 1e-9 - time.time()))
+
+
+def cost():
+    """The share of a core in real time, for a jammed boat with odometry at 50 Hz."""
+    with confined(quiet=True) as probe:
+        receiver = Receiver(probe, vehicle="boat")
+        selected = probe.listen(message_class(TYPES["fix_selected"]), "fix_selected")
+        receiver.health()
+        _, messages = live_voyage(
+            PAST_S,
+            SETTLE_S + MEASURED_S + 60,
+            jammed_from_s=600,
+            odometry_hz=ODOMETRY_HZ,
+            **VOYAGES["boat"],
+        )
+        topics = ("ephemeris", "doppler", "odometry", "gnss")
+        feed = LiveFeed(probe, messages, **{topic: topic for topic in topics})
+        play_for(feed, SETTLE_S)
+        pids = receiver.process.pid, receiver.solver_pid()
+        started_s = time.time()
+        before_s = np.array([cpu_s(pid) for pid in pids])
+        play_for(feed, MEASURED_S)
+        used_s = np.array([cpu_s(pid) for pid in pids]) - before_s
+        ended_s = time.time()
+        node, solver = used_s / (ended_s - started_s)
+        probe.until(lambda: selected and stamp_s(selected[-1].header) > ended_s, "the positions")
+        positions = [each for each in selected if started_s < stamp_s(each.header) <= ended_s]
+        valid = sum(each.status.status >= 0 for each in positions)
+    print("| seconds | valid positions | node, share of a core | solver | both |")
+    print("| --- | --- | --- | --- | --- |")
+    print(f"| {MEASURED_S} | {valid} | {node:.1%} | {solver:.1%} | {node + solver:.1%} |")
+
+
 if __name__ == "__main__":
     for name in sys.argv[1:] or ("day", "floods"):
-        {"day": day, "floods": floods}[name]()
+        {"day": day, "floods": floods, "cost": cost}[name]()

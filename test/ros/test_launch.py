@@ -1,5 +1,6 @@
 """The launch files under ROS's own launch, from the installed package. Skipped without it."""
 
+import math
 import os
 import re
 import signal
@@ -11,7 +12,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
-from consumers import UdpEnd, estimates, fix_fields, nmea
+from consumers import UdpEnd, estimates, fix_fields, mavlink, nmea, shipped_parameters
+from live import LiveFeed, live_voyage
 from receiver import Receiver
 
 from leo_doppler_nav import Catalog
@@ -127,7 +129,9 @@ def test_live_launch_respawns_a_killed_node_which_resumes(probe, launch, scene, 
     (pid,) = [pid for pid, command in members(process).items() if "positioning_node" in command]
     os.kill(pid, signal.SIGKILL)
     receiver.fixes.clear()
-    assert receiver.result_over(scene.measurements)[0].latitude == before.latitude
+    after, _ = receiver.result_over(scene.measurements)
+    # To a millimetre, as only the first solve may have started from an earlier fix.
+    assert after.latitude == pytest.approx(before.latitude, abs=1e-8)
     process.send_signal(signal.SIGINT)
     assert process.wait(timeout=30) == 0 and not members(process)
 
@@ -148,7 +152,7 @@ def test_fusion_launch_joins_receiver_and_robot(probe, launch, orbits, arguments
         (f"{robot}/odometry", {"ekf_odom"}, {"positioning_node"}),
         (f"{robot}/odometry/gps", {"navsat_transform"}, {"ekf_map"}),
         (f"{robot}/odometry/filtered", {"ekf_map"}, {"navsat_transform"}),
-        (f"{robot}/imu/data", set(), {"navsat_transform", "ekf_odom", "ekf_map"}),
+        (f"{robot}/imu/data", set(), {"ekf_odom", "ekf_map"}),
         (f"{robot}/odom", set(), {"ekf_odom", "ekf_map"}),
     )
 
@@ -169,8 +173,11 @@ def test_ring_alerts_give_a_fix_with_no_orbits(probe, launch, name):
     process = launch(name)
     demo = demo_of("none")
     receiver = Receiver(probe, start=False)
+    selected = probe.listen(message_class("sensor_msgs/NavSatFix"), "fix_selected")
     receiver.play(demo.measurements, Catalog())
     assert receiver.result_over(demo.measurements)[1]["valid_fix"]
+    fix = probe.until(lambda: selected and selected[-1].status.status >= 0 and selected[-1])
+    assert (fix.latitude, fix.longitude) == pytest.approx((52.0, 4.37), abs=0.03)
     assert not any("ephemeris_node" in command for command in members(process).values())
 
 
@@ -198,6 +205,7 @@ def test_navigate_launch_passes_on_its_arguments_and_feeds_a_plotter(
         start="-34.7,138,5",
         endpoint=end.endpoint,
         baud=9600,
+        max_age_s=30,
     )
     publish_fixes(probe, "/gps", service=1)
     probe.until(lambda: any(getattr(each, "quality", 0) == 1 for each in nmea(end.read())))
@@ -205,6 +213,8 @@ def test_navigate_launch_passes_on_its_arguments_and_feeds_a_plotter(
     given = parameters(command)
     assert given.items() >= (stated | {"fix_mode": "sliding"}).items()
     assert list(given["start"]) == [-34.7, 138, 5]
+    (command,) = [each for each in members(process).values() if "bridge_node" in each]
+    assert parameters(command).items() >= {"baud": 9600, "max_age_s": 30}.items()
     end.close()
 
 
@@ -232,6 +242,61 @@ def test_mavros_launch_takes_only_what_the_fix_cannot_have_moved(probe, launch, 
     end.close()
 
 
+class Boat:
+    """ArduPilot's Rover with the shipped parameters, heading east at its cruise speed of 3 m/s."""
+
+    def __init__(self):
+        self.end = UdpEnd()
+        self.has_gnss = True
+        self.deltas = []
+        self._codec = mavlink()
+
+    def step(self):
+        codec = self._codec
+        # As ArduPilot 4.6.3 sets them, on GNSS and while it dead reckons.
+        flags = 831 if self.has_gnss else 303
+        messages = [
+            codec.heartbeat_encode(
+                type=11, autopilot=3, base_mode=128, custom_mode=0, system_status=4
+            ),
+            codec.gps_raw_int_encode(0, 3 if self.has_gnss else 1, *[0] * 8),
+            codec.ekf_status_report_encode(flags, 0, 0, 0, 0, 0),
+            codec.attitude_encode(0, 0, 0, math.radians(90), 0, 0, 0),
+            codec.vfr_hud_encode(0, 0, 0, 30, 0, 0),
+        ]
+        for each in codec.parse_buffer(self.end.read()) or []:
+            if each.get_type() == "PARAM_REQUEST_READ":
+                value = shipped_parameters()[each.param_id]
+                messages.append(codec.param_value_encode(each.param_id.encode(), value, 9, 1, 0))
+            elif each.get_type() == "VISION_POSITION_DELTA":
+                self.deltas.append(each)
+        if self.end.sender:
+            self.end.write(b"".join(each.pack(codec) for each in messages))
+
+
+def test_boat_launch_steers_by_the_throttle_once_gnss_has_gone(probe, launch):
+    boat = Boat()
+    process = launch("boat", endpoint=boat.end.endpoint, aid_limit_m=5000)
+    probe.node.create_timer(0.25, boat.step)
+    receiver = Receiver(probe, start=False)
+    receiver.health()
+    _, messages = live_voyage(0, 120, jammed_from_s=15, speed_mps=3, heading_deg=90)
+    gnss = "/mavros/global_position/raw/fix"
+    feed = LiveFeed(probe, messages, ephemeris="ephemeris", doppler="doppler", gnss=gnss)
+    probe.node.create_timer(0.1, feed.send_due)
+
+    probe.until(lambda: boat.deltas, "the bridge to be ready")
+    receiver.health(lambda values: values["gnss"] == "absent")
+    assert not any(each.time_delta_usec for each in boat.deltas)
+    boat.has_gnss = False
+    delta = probe.until(lambda: [each for each in boat.deltas if each.time_delta_usec])[0]
+    velocity_mps = [moved_m / (delta.time_delta_usec / 1e6) for moved_m in delta.position_delta]
+    assert velocity_mps == pytest.approx([3, 0, 0], abs=0.5)
+    await_wiring(probe, ("/throttle_odometry", {"bridge_node"}, {"positioning_node"}))
+    assert not any("ephemeris_node" in command for command in members(process).values())
+    boat.end.close()
+
+
 @pytest.mark.parametrize(
     ("name", "arguments", "reason"),
     [
@@ -246,8 +311,12 @@ def test_mavros_launch_takes_only_what_the_fix_cannot_have_moved(probe, launch, 
         ("navigate", {"endpoint": "udp://127.0.0.1"}, "set it to udp://HOST:PORT"),
         ("mavros", {"gnss": "/mavros/global_position/global"}, "leave gnss out"),
         ("mavros", {"odometry": "/mavros/local_position/odom"}, "leave odometry out"),
+        ("boat", {"endpoint": "/absent"}, "aid_limit_m"),
+        ("boat", {"aid_limit_m": 5000}, "endpoint is empty"),
+        ("boat", {"aid_limit_m": "far", "endpoint": "/absent"}, "aid_limit_m is 'far'"),
+        ("boat", {"aid_limit_m": 1, "odometry": "/mavros/local_position/odom"}, "leave odometry"),
         ("replay", {"measurements": "absent.csv"}, "absent.csv: No such file"),
-        ("fusion", {"wheel_odometry": "odometry"}, "a filter would hear itself"),
+        ("fusion", {"wheel_odometry": "odometry"}, "a filter would read its own output"),
         ("fusion", {"time_sigma_s": 99}, "time_sigma_s is 99.0"),
     ],
 )
