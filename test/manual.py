@@ -60,9 +60,10 @@ def blocks(page, language):
 
 
 def examples(page):
+    """The ``leo-doppler`` commands of the page's ``console`` blocks. The others need ROS."""
     session = "".join(blocks(page, "console"))
     parts = re.split(r"^\$ ", session, flags=re.MULTILINE)[1:]
-    return [Example(*part.split("\n", 1)) for part in parts]
+    return [Example(*part.split("\n", 1)) for part in parts if part.startswith("leo-doppler ")]
 
 
 def commands(page):
@@ -78,8 +79,7 @@ def run(command):
     Several pages share a scene. So a command that has already run on the same input is not run
     again: its files are written once more, and its output is reused.
     """
-    program, *words = shlex.split(command, comments=True)
-    assert program == "leo-doppler", f"only leo-doppler may stand in a console block: {command}"
+    words = shlex.split(command, comments=True)[1:]
     before = _files()
     named = {Path(word) for word in words}
     read = frozenset(each for each in before.items() if named & {each[0], *each[0].parents})
