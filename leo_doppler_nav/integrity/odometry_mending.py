@@ -18,6 +18,7 @@ from ..models import faults, states
 from ..models.jacobians import reintegrated
 from ..models.observations import Observations
 from ..models.odometry_errors import Complexes, as_enu, level_motion, rate_columns
+from ..models.priors import USUAL_TIME_SIGMA_S
 from ..models.problem import Mending, Problem
 from ..models.threats import REFUSAL_PENALTY, odometry_may_fail
 from ..positioning.fit import Fit
@@ -98,7 +99,7 @@ def _with_right_clock(problem: Problem) -> Settings:
     """The settings with the timestamps' usual accuracy stated, which rules out their faults."""
     if problem.settings.time_sigma_s is not None:
         return problem.settings
-    return replace(problem.settings, time_sigma_s=states.USUAL_TIME_SIGMA_S)
+    return replace(problem.settings, time_sigma_s=USUAL_TIME_SIGMA_S)
 
 
 def has_failed(problem: Problem) -> bool:

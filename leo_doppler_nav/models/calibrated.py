@@ -69,7 +69,7 @@ def calibrated(problem: Problem, calibration: Calibration, moved_s: float | None
         if each.tuner_id == problem.observations.first_tuner_id
     }
     row_of = {each.name: k for k, each in own.items()}
-    with_time = problem.settings.time_sigma_s is None and not problem.observations.on_arc.all()
+    with_time = problem.settings.time_sigma_s is None and not problem.observations.only_arcs
     with_time &= {TIME_OFFSET.name, TIME_DRIFT.name} <= set(row_of)
     if with_time:
         offset, drift = row_of[TIME_OFFSET.name], row_of[TIME_DRIFT.name]

@@ -130,9 +130,19 @@ class Observations:
         """Which of the rover's depend on the timestamps' offset."""
         return self.of_rover & ~self.on_arc
 
+    @cached_property
+    def only_arcs(self) -> bool:
+        """Whether every orbit is from broadcast positions, so that UTC does not matter."""
+        return bool(self.on_arc.all())
+
+    @cached_property
+    def has_arcs(self) -> bool:
+        """Whether any orbit is from broadcast positions."""
+        return bool(self.on_arc.any())
+
     def unabsorbed(self, error_s: Floats) -> Floats:
         """N×m errors of the timestamps, less each arc's mean, which the arc has taken up."""
-        if not self.on_arc.any():
+        if not self.has_arcs:
             return error_s
         absorbing = 1.0 * (self.on_arc & self.of_rover)
         first = np.flatnonzero(np.diff(self.pass_id, prepend=-1))

@@ -14,6 +14,8 @@ from ..vehicles import VEHICLES
 from .profiles import Assumptions
 from .state import Prior
 
+# Timestamps of which nothing is stated follow NTP, or were set from it.
+USUAL_TIME_SIGMA_S = 1.0
 # After this long, slow errors of an orbit's plane and shape equal those at the epoch.
 _PLANE_AGEING_DAYS = 5.0
 _ALONG_TRACK_SETTINGS = "along_track_sigma_m", "along_track_growth_m_per_day"
@@ -73,17 +75,18 @@ def off_track(a: Assumptions, axis: int, name: str) -> Prior:
 
 
 def time_curvature(a: Assumptions) -> Prior:
-    variance_s2 = a.stated("time_sigma_s", 1.0) ** 2 + np.max(along_track(a).sigma) ** 2
+    time_sigma_s = a.stated("time_sigma_s", USUAL_TIME_SIGMA_S)
+    variance_s2 = time_sigma_s**2 + np.max(along_track(a).sigma) ** 2
     return if_utc_matters(a, min(float(variance_s2), 4) / 2)
 
 
 def if_utc_matters(a: Assumptions, sigma: float) -> Prior:
     """Arcs alone neither show the timestamps' offset nor depend on it."""
-    return Prior(0.0 if a.observations.on_arc.all() else sigma)
+    return Prior(0.0 if a.observations.only_arcs else sigma)
 
 
 def of_arcs(a: Assumptions, sigma: float) -> Prior:
-    return Prior(sigma if a.observations.on_arc.any() else 0.0)
+    return Prior(sigma if a.observations.has_arcs else 0.0)
 
 
 def of_bases(a: Assumptions, sigma: float) -> Prior:

@@ -122,12 +122,10 @@ TROPOSPHERE = State(
     jacobians.troposphere, coarse=False,
 )
 
-# Timestamps of which nothing is stated follow NTP, or were set from it.
-USUAL_TIME_SIGMA_S = 1.0
 # The receiver's timestamps and oscillator. Offsets are those at the middle of the batch.
 TIME_OFFSET = State(
     "time_offset", "s", BATCH,
-    lambda a: if_utc_matters(a, a.stated("time_sigma_s", USUAL_TIME_SIGMA_S)),
+    lambda a: if_utc_matters(a, a.stated("time_sigma_s", priors.USUAL_TIME_SIGMA_S)),
     jacobians.time_offset,
     apply=lambda moved, value: moved.delay(value[..., 0]), linear_within=0.5, only=NEEDS_UTC,
     heavy_tailed=True, dynamics=Dynamics(0.004),  # buffering moves them by 10 ms in an hour

@@ -153,7 +153,7 @@ def fault_modes(
     if observations.base.any():
         stated = settings.base_sigma_m is not None
         yield replace(MISPLACED_BASE, covered=not stated)
-    if observations.on_arc.any():
+    if observations.has_arcs:
         yield FaultMode.of(faults.LATE_POSITIONS, worst_case=True)
         yield FaultMode.of(faults.BIASED_PASSES, worst_case=True)
         yield FaultMode.of(faults.BIASED_POSITIONS, covered=False)
@@ -177,7 +177,7 @@ def _offset_modes(settings: Settings, source: str) -> Iterator[FaultMode]:
 def _timestamp_modes(
     settings: Settings, observations: Observations, source: str
 ) -> Iterator[FaultMode]:
-    if not observations.on_arc.all():
+    if not observations.only_arcs:
         yield from _offset_modes(settings, source)
     if settings.time_sigma_s is not None:
         return

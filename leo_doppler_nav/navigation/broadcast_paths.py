@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Floats, groups
 from ..measurements import Measurements
 from ..models import states
+from ..models.priors import USUAL_TIME_SIGMA_S
 from ..orbits.arc_elements import ElementsOnPath, elements_on_path
 from ..orbits.arcs import IN_SERVICE_SIGMAS, OWN_ERRORS, SPARE_SIGMAS, ArcFit, OrbitArc
 from ..orbits.element_errors import SHARED_GROWTH
@@ -126,4 +127,4 @@ def _time_offset_s(f: Filter, key: ReceiverKey, inputs: NavigatorInputs) -> tupl
         [place] = places
         return float(f.best[place]), math.sqrt(f.bank.covariance[BEST, place, place])
     calibration = inputs.calibration
-    return calibration.time_offset_s if calibration else 0.0, states.USUAL_TIME_SIGMA_S
+    return calibration.time_offset_s if calibration else 0.0, USUAL_TIME_SIGMA_S

@@ -11,6 +11,7 @@ from ..arrays import Floats
 from ..models import states
 from ..models.calibrated import calibrated
 from ..models.observations import BAND_RATIO
+from ..models.priors import USUAL_TIME_SIGMA_S
 from ..models.problem import Problem
 from ..settings import Settings
 from .filter import Filter
@@ -65,7 +66,7 @@ def open_receiver(
     """Add its states, of which only ``time_sigma_s`` may be known."""
     sigmas = dict.fromkeys(_CLOCK_STATES, 0.0)
     if time_sigma_s is None:
-        sigmas[states.TIME_OFFSET] = states.USUAL_TIME_SIGMA_S
+        sigmas[states.TIME_OFFSET] = USUAL_TIME_SIGMA_S
         sigmas[states.TIME_DRIFT] = states.TIME_DRIFT_SIGMA
     else:
         sigmas[states.TIME_OFFSET] = time_sigma_s

@@ -21,8 +21,9 @@ from ..measurements import Measurements
 from ..models.calibrated import calibrated
 from ..models.known_track import ecef_of
 from ..models.observations import prepare
+from ..models.priors import USUAL_TIME_SIGMA_S
 from ..models.problem import Problem
-from ..models.states import BASE_TIME_OFFSET, TIME_DRIFT, TIME_OFFSET, USUAL_TIME_SIGMA_S
+from ..models.states import BASE_TIME_OFFSET, TIME_DRIFT, TIME_OFFSET
 from ..settings import Settings
 from ..solution import Solution
 from .accounts import Inputs
@@ -189,7 +190,7 @@ def _with_bases(problem: Problem, inputs: Inputs, aids: Aids) -> Problem | None:
     base = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     together = Measurements.concatenate(parts)
     seen = prepare(together, inputs.catalog, settings, base, np.reshape(stations_m, (-1, 3)))[0]
-    if seen.on_arc.any() and settings.time_sigma_s is None:
+    if seen.has_arcs and settings.time_sigma_s is None:
         # The arcs are on the rover's time scale, so a base's offset is from that and not from UTC.
         seen = seen[seen.of_rover | seen.on_arc]
         time_sigmas_s = [None] * len(time_sigmas_s)

@@ -101,13 +101,13 @@ def _calibration_of(fit: Fit) -> Calibration:
     ]
     sigma = np.sqrt(np.maximum(covariance.diagonal(), 0))
     entries = [replace(each, sigma=float(s)) for each, s in zip(entries, sigma, strict=True)]
-    if seen.on_arc.all():
+    if seen.only_arcs:
         entries = [_with_utc(each, fit) for each in entries]
     oscillator = list(_oscillator(fit))
     correlation = np.eye(len(entries) + len(oscillator))
     among = np.clip(covariance / (np.outer(sigma, sigma) + 1e-300), -1, 1)
     correlation[: len(entries), : len(entries)] = np.round((among + among.T) / 2, 6) + 0.0
-    if seen.on_arc.all():
+    if seen.only_arcs:
         np.fill_diagonal(correlation, 1.0)
     return Calibration(
         start_s=float(seen.time_s[fit.used].min()),

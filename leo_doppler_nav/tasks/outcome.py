@@ -184,7 +184,7 @@ def _scope(test: AmbiguityTest, profile: str) -> str:
     )
     if test.time_held:
         scope += "; with the timestamps' offset held at its estimate"
-    if fit.problem.observations.on_arc.any():
+    if fit.problem.observations.has_arcs:
         scope += "; with orbits fitted to the broadcast positions, and their errors as nuisances"
     if fit.problem.observations.motion.any():
         scope += "; conditional on the odometry, turned by the heading that was estimated or stated"

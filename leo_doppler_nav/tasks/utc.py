@@ -27,7 +27,7 @@ class UtcOffset(NamedTuple):
 
 def time_offset_of(fit: Fit) -> UtcOffset:
     problem = fit.problem
-    if problem.observations.on_arc.all():
+    if problem.observations.only_arcs:
         return _beside_arcs(fit)
     if TIME_OFFSET not in problem.priors:
         return UtcOffset(None, None)
