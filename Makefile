@@ -1,24 +1,25 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PYTEST := $(BIN)/pytest --dist worksteal --durations 10
+# Three workers keep two cores busy, as the tests over DDS spend much of their time waiting.
+PYTEST := $(BIN)/pytest -n 3 --dist worksteal --durations 10
 # The arrays are small: one BLAS thread is faster, and leaves the other cores to the tests.
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
+# The tests start a hundred processes. Without bytecode, each would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test sweeps lint bench
+.PHONY: demo test sweeps lint wheel system-packages bench
 
 demo: $(VENV)/installed
 	$(BIN)/leo-doppler demo
 
-# Three workers keep two cores busy, as the tests over DDS spend much of their time waiting.
-test: lint
-	.ci/system-packages
-	VENV=$(VENV) .ci/wheel
-	$(PYTEST) -n 3 -m "not slow"
+test:
+	$(MAKE) --no-print-directory --jobs 3 system-packages lint wheel
+	$(PYTEST) -m "not slow"
 
 sweeps: $(VENV)/installed
-	$(PYTEST) -n 2 -m slow
+	$(PYTEST) -m slow
 
 bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks.scaling
@@ -29,6 +30,12 @@ lint: $(VENV)/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+wheel: $(VENV)/installed
+	VENV=$(VENV) .ci/wheel
+
+system-packages:
+	.ci/system-packages
 
 $(VENV)/installed: setup.py
 	$(PYTHON) -m venv $(VENV)

@@ -65,7 +65,7 @@ class Trip:
     odometry: list
 
 
-def trip_of(vehicle, seed, *, odometry, real=True, jammed_s=JAMMED_S, **options):
+def trip_of(vehicle, seed, *, odometry, real=True, gnss_s=GNSS_S, jammed_s=JAMMED_S, **options):
     rng = np.random.default_rng([seed, 12])
     place = (
         np.degrees(np.arcsin(rng.uniform(-1, 1))),
@@ -73,13 +73,13 @@ def trip_of(vehicle, seed, *, odometry, real=True, jammed_s=JAMMED_S, **options)
         1000.0 * (vehicle == "air"),
     )
     scenario = Scenario(
-        seed=seed, place=place, duration_s=GNSS_S + jammed_s + 60, odometry_velocity_sigma_mps=0
+        seed=seed, place=place, duration_s=gnss_s + jammed_s + 60, odometry_velocity_sigma_mps=0
     )
     scenario = replace(scenario, **VOYAGES.get(vehicle, {}) | options)
     scenario, scene = (
         real_scene("iridium", scenario, 1.0, (3, 12)) if real else (scenario, simulate(scenario))
     )
-    said = simulate_gnss(scene, scenario, GnssScenario(gnss="jammed", attack_start_s=GNSS_S))
+    said = simulate_gnss(scene, scenario, GnssScenario(gnss="jammed", attack_start_s=gnss_s))
     seconds = np.array([fix.time_s for fix in said.fixes])
     samples = odometry_samples(scene.truth.route, seconds) if odometry and len(seconds) else []
     return Trip(scenario, scene, [fix for fix in said.fixes if fix.valid], samples)
@@ -146,7 +146,7 @@ def voyage(vehicle, odometry, seed, stated=(True, False)):
     return found
 
 
-def faulty(kind, seed, jammed_s=1800):
+def faulty(kind, seed, jammed_s=1800, gnss_s=GNSS_S):
     """Each vehicle in turn, with and without odometry, stated and not."""
     vehicle, rng = ("ground", "boat", "air", "fixed")[seed % 4], np.random.default_rng([seed, 13])
     if kind == "driving off unreported":
@@ -163,16 +163,17 @@ def faulty(kind, seed, jammed_s=1800):
             name: each for name, each in options.items() if name not in ("duration_s", "speed_mps")
         }
     if any(name in options for name in LATER):
-        options["time_fault_at_s"] = GNSS_S + rng.uniform(0, jammed_s)
+        options["time_fault_at_s"] = gnss_s + rng.uniform(0, jammed_s)
     trip = trip_of(
         vehicle,
         seed,
         odometry=vehicle != "fixed" and seed // 4 % 2 == 0,
         real=False,
+        gnss_s=gnss_s,
         jammed_s=jammed_s,
         **options,
     )
-    if len(trip.fixes) < GNSS_S:
+    if len(trip.fixes) < gnss_s:
         return np.zeros((0, 4))
     stated = vehicle if seed // 8 % 2 == 0 and "moving_for_s" not in options else "auto"
     times_s = jammed_times_s(trip, jammed_s)

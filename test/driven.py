@@ -42,6 +42,11 @@ def certified(ecef_m=HOME_M, sigma_m=100.0, level_m=800.0, **others):
     )
 
 
+def too_vague_to_navigate(sigma_m=100.0):
+    """A certified answer from which the navigator cannot start, which spares a test its cost."""
+    return certified(sigma_m=sigma_m, level_m=2e6)
+
+
 def stamp_s(fields):
     return fields["header"]["stamp"]["sec"] + fields["header"]["stamp"]["nanosec"] * 1e-9
 

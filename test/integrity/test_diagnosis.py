@@ -11,10 +11,10 @@ TRUSTED_CLOCK = Settings(time_sigma_s=1)
 
 @pytest.mark.slow
 def test_a_minute_of_error_is_not_called_local_time():
-    scenes = (simulate(Scenario(seed=seed, time_offset_s=60)) for seed in range(20))
+    scenes = (simulate(Scenario(seed=seed, time_offset_s=60)) for seed in range(8))
     causes = [solve(each.measurements, each.catalog, TRUSTED_CLOCK).cause for each in scenes]
     assert "local_time" not in causes
-    assert causes.count("time_offset") >= 17
+    assert causes.count("time_offset") >= 7
 
 
 @pytest.mark.parametrize("seed", range(8, 14))

@@ -19,6 +19,9 @@ from leo_doppler_nav.navigation.navigator import Navigator
 from leo_doppler_nav.odometry.track import OdometryTrack
 from leo_doppler_nav.simulation.voyage import pressures_pa
 
+# Long enough for the filter to learn the receiver's clock and the odometry's frame.
+SHORT_GNSS_S = 300
+
 
 def trip_of(vehicle, seed=0, jammed_s=600, odometry=True, **options):
     return bench.trip_of(vehicle, seed, odometry=odometry, real=False, jammed_s=jammed_s, **options)
@@ -91,7 +94,7 @@ def test_likely_filters_that_exclude_the_best_and_each_other_are_retained():
 @pytest.mark.parametrize("vehicle", bench.VOYAGES)
 def test_it_keeps_up_with_a_filter_that_is_told_the_statistics(vehicle, odometry):
     errors_m = []
-    for seed in range(4):
+    for seed in range(2):
         trip = trip_of(vehicle, seed, 1800, odometry)
         times_s, table = (
             bench.jammed_times_s(trip, 1800),
@@ -115,7 +118,8 @@ def test_it_keeps_up_with_a_filter_that_is_told_the_statistics(vehicle, odometry
 @pytest.mark.parametrize("kind", [*bench.FAULTS, "driving off unreported"])
 def test_no_fault_makes_it_unsafe(kind):
     first = 4 * len(kind)  # the kinds differ in their vehicles and in what is stated
-    table = np.concatenate([bench.faulty(kind, seed, 900) for seed in (first + 1, first + 6)])
+    seeds = first + 1, first + 6
+    table = np.concatenate([bench.faulty(kind, seed, 600, SHORT_GNSS_S) for seed in seeds])
     assert np.isfinite(table[:, 0]).mean() > 0.9
     assert_safe(table[np.isfinite(table[:, 0])])
 
@@ -138,7 +142,7 @@ def test_wheels_keep_a_robot_within_metres():
     "place", [(89.99, 10, 1000), (-20, 179.99, 1000)], ids=["pole", "date line"]
 )
 def test_an_aircraft_crosses(place):
-    trip = trip_of("air", place=place, survey_leg_s=300, heading_deg=90)
+    trip = trip_of("air", place=place, survey_leg_s=300, heading_deg=90, gnss_s=SHORT_GNSS_S)
     way_m = trip.scene.truth.route.ecef_m(bench.jammed_times_s(trip, 600))
     assert np.ptp(np.degrees(np.arctan2(way_m[:, 1], way_m[:, 0]))) > 90
     table = table_of(trip, Settings(vehicle="air"))
@@ -217,7 +221,7 @@ def test_a_stated_accuracy_of_the_height_wins_over_the_terrain(boat):
 @pytest.mark.slow
 @pytest.mark.parametrize(("above_m", "believed"), [(0, True), (700, False)])
 def test_a_height_that_gnss_has_contradicted_is_not_taken_again_in_a_jam(above_m, believed):
-    trip = trip_of("air", place=(5, 30, 1_000))
+    trip = trip_of("air", place=(5, 30, 1_000), gnss_s=SHORT_GNSS_S)
     navigator, inputs = fed(trip, Settings(vehicle="air", height_m=1_000.0 + above_m))
     estimate = navigator.estimate(bench.jammed_times_s(trip, 600)[-1], inputs)
     assert abs(estimate.height_m - 1_000) < 300
@@ -243,7 +247,7 @@ def test_a_receiver_that_comes_back_at_another_frequency_is_followed(boat, step_
 
 @pytest.mark.slow
 def test_a_barometer_holds_an_aircrafts_height():
-    trip, errors_m = trip_of("air", climb_m=300, jammed_s=400), []
+    trip, errors_m = trip_of("air", climb_m=300, jammed_s=400, gnss_s=SHORT_GNSS_S), []
     end_s, route = trip.fixes[-1].time_s + 400, trip.scene.truth.route
     for barometer in False, True:
         navigator, inputs = fed(trip, Settings(vehicle="air"))

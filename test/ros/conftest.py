@@ -12,5 +12,5 @@ def probe():
 
 @pytest.fixture(scope="session")
 def scene():
-    """Half an hour of Iridium, with every usual error."""
-    return simulate(Scenario(place=(-34.7, 138.7, 80.0)))
+    """Ten minutes of Iridium, with every usual error. So far south, that is enough for a fix."""
+    return simulate(Scenario(place=(-64.8, -64.1, 80.0), duration_s=600))

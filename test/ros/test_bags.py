@@ -142,7 +142,7 @@ def test_sparse_independent_fixes_are_written_in_time(tmp_path):
 def test_rclpy_reads_what_the_offline_run_writes(scene, tmp_path):
     serialization = pytest.importorskip("rclpy.serialization")
     bag = bag_of(scene, tmp_path / "bag")
-    status, fixes, certificates = offline(bag, "--solve-period-s", 600)
+    status, fixes, certificates = offline(bag, "--solve-period-s", 200)
     assert (status, len(fixes), len(certificates)) == (0, 3, 3)
     fix, certificate, pose = (
         serialization.deserialize_message(
@@ -160,7 +160,10 @@ def test_rclpy_reads_what_the_offline_run_writes(scene, tmp_path):
 def test_the_node_gives_the_offline_runs_last_fix_at_1x_and_100x(probe, tmp_path):
     # Many satellites at once make a bag that is short enough to play in real time.
     scene = simulate(Scenario(constellation="starlink", channels=12, duration_s=8, interval_s=0.2))
-    bag, options = bag_of(scene, tmp_path / "bag"), {"solve_period_s": 2, "max_rows": 200}
+    received = set(scene.measurements.norad_id)
+    orbits = Catalog(each for each in scene.catalog if each.norad_id in received)
+    bag = bag_of(replace(scene, catalog=orbits), tmp_path / "bag")
+    options = {"solve_period_s": 2, "max_rows": 200}
     receivers = {rate: Receiver(probe, f"/at{rate}", **options) for rate in (1, 100)}
     replays = [
         probe.start("main:replay_node", "-r", f"__ns:=/at{rate}", measurements=bag, rate=rate)
@@ -181,7 +184,7 @@ def test_a_bag_that_loops_under_simulated_time_gives_its_fix_again(probe, scene,
     receiver = Receiver(probe, use_sim_time=True, settle_s=0.2)
     assert "No measurements" in receiver.health()["message"]
     bag = bag_of(scene, tmp_path / "bag")
-    probe.start("main:replay_node", measurements=bag, rate=600, clock=True, loop=True)
+    probe.start("main:replay_node", measurements=bag, rate=200, clock=True, loop=True)
     receiver.result(lambda values: values["valid_fix"])
     jumps = receiver.health()["time_jumps"]
     receiver.health(lambda values: values["time_jumps"] > jumps)
@@ -192,11 +195,11 @@ def test_a_bag_that_loops_under_simulated_time_gives_its_fix_again(probe, scene,
 
 @pytest.mark.slow
 def test_the_node_and_the_offline_run_give_the_same_independent_fixes(probe, tmp_path):
-    scene = simulate(Scenario(place=(60, 10, 0), duration_s=1500))
+    scene = simulate(Scenario(place=(70, 10, 0), duration_s=750))
     bag = bag_of(scene, tmp_path / "bag")
-    receiver = Receiver(probe, fix_mode="independent", window_s=500, max_fix_age_s=1e6)
+    receiver = Receiver(probe, fix_mode="independent", window_s=250, max_fix_age_s=1e6)
     replay = probe.start("main:replay_node", measurements=bag, rate=0)
-    flags = "--fix-mode", "independent", "--window-s", 500, "--max-fix-age-s", 1e6
+    flags = "--fix-mode", "independent", "--window-s", 250, "--max-fix-age-s", 1e6
     _, fixes, certificates = offline(bag, *flags)
     receiver.result(lambda values: values["stamp_s"] == stamp_s(fixes[-1].header))
     heard = {stamp_s(each.header): values_of(each.status[0]) for each in receiver.certificates}
