@@ -165,7 +165,7 @@ def _solve(arguments: argparse.Namespace) -> int:
 
     def output() -> Iterator[Any]:
         recorded = decoded(bag_messages(arguments.bag, names))
-        yield from play(asked.passed(recorded), engine, timeline)
+        yield from play(asked.passed(recorded, engine.alignment), engine, timeline)
         if engine.solves.fix is None:
             raise InputError(
                 f"{arguments.bag} has nothing to solve; check that it has measurements, that their "
