@@ -26,8 +26,8 @@ def base_route(scenario: Scenario, rover: Route) -> Route:
     angle = (scenario.base_distance_m or 0.0) / radius_m
     base_m = at_height(rover_m * np.cos(angle) + towards * radius_m * np.sin(angle), rover.place[2])
     latitude_deg, longitude_deg, _ = map(float, ecef_to_geodetic(base_m))
-    still = replace(scenario, place=(latitude_deg, longitude_deg, rover.place[2]), speed_mps=0.0)
-    return draw_route(still, rover.arrival_s)
+    place = latitude_deg, longitude_deg, rover.place[2]
+    return replace(draw_route(scenario, rover.arrival_s), place=place, speed_mps=0.0)
 
 
 def base_measurements(

@@ -78,6 +78,13 @@ def test_the_logs_own_sensors_are_the_aids_with_their_own_errors(tmp_path):
     assert route.place[2] == pytest.approx(1_010, abs=70)  # 898 hPa in the standard atmosphere
 
 
+def test_a_base_stands_at_its_distance_from_the_end_of_a_route(tmp_path):
+    path = log_of(tmp_path, np.arange(200.0))
+    truth = simulate(Scenario(route=path, route_from_s=50, base_distance_m=5_000)).truth
+    distance_m = np.linalg.norm(geodetic_to_ecef(*truth.base_position) - truth.ecef_m)
+    assert distance_m == pytest.approx(5_000, abs=5)
+
+
 def test_a_planned_route_has_straight_legs_at_the_given_speed(tmp_path):
     (tmp_path / "plan.gpx").write_text(PLAN)
     flags = ["--route", str(tmp_path / "plan.gpx"), "--speed-mps", "5", "--odometry", "--exact"]
