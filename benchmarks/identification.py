@@ -41,7 +41,7 @@ def real():
         *("recording", "added", "verdict", "matched", "from the labelled fix", "its 1σ"),
         *("from the truth", "CPU"),
     )
-    for folder in sorted(DATA.glob("iridium-*")):
+    for folder in sorted(each.parent for each in DATA.glob("iridium-*/unlabelled.csv")):
         catalog = read_orbits(folder / "orbits.tle")
         labelled = solve(read_measurements(folder / "doppler.csv"), catalog)
         rows = read_measurements(folder / "unlabelled.csv")

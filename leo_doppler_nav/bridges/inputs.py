@@ -24,8 +24,8 @@ _CLOCK_STEP_S = 0.1
 # The navigator's word on its aids holds this long, which covers a report each 20 s.
 _AIDS_HOLD_S = 30.0
 _IF_LATE = (
-    "Fixes are arriving late. If the measurements come late, as from iridium_node, give the "
-    "navigator odometry, or for nmea and ubx raise max_age_s. In a replay, set use_sim_time."
+    "Fixes are arriving late. If your driver delays its measurements, stamp each cloud with the "
+    "time at which it is published. In a replay, set use_sim_time."
 )
 _IF_SELDOM = "Check that positioning_node runs, and that fix is remapped to navigation/fix."
 

@@ -101,7 +101,9 @@ class _Driver:
     def _publish(self, measurements: Measurements) -> None:
         feed = self._feed
         if len(measurements):
-            self._publisher.publish(doppler_message(measurements, self._options.frame_id))
+            held_back_s = feed.stream.held_back_s if feed.stream and not feed.has_ended else 0.0
+            cloud = doppler_message(measurements, self._options.frame_id, held_back_s=held_back_s)
+            self._publisher.publish(cloud)
         if np.isfinite(measurements.time_sigma_s).any():
             self._log.info("Iridium's broadcast time gives the UTC of the timestamps", once=True)
         elif len(measurements) and feed.stream and feed.stream.has_broadcasts:

@@ -86,11 +86,7 @@ ARGUMENTS: dict[str, tuple[str | None, str]] = {
     ),
     "baud": ("", "The baud rate of a serial endpoint. Empty: the protocol's usual rate."),
     "system_id": ("", "The vehicle's MAVLink system id. Empty: 1."),
-    "max_age_s": (
-        "",
-        "The bridge sends no fix that is older than this. Empty: 5. With iridium_node and no "
-        "odometry, positions are about 20 s old, so give 30.",
-    ),
+    "max_age_s": ("", "The bridge sends no fix that is older than this, in s. Empty: 5."),
     "aid_limit_m": (
         None,
         "The largest protection level at which the boat may go on without GNSS. Beyond it the "

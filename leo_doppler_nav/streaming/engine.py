@@ -11,7 +11,7 @@ from typing import Any
 
 from ..calibration import Calibration
 from ..errors import InputError
-from ..formats.rosmsg.cloud import MessageError
+from ..formats.rosmsg.cloud import MessageError, stamp_s
 from ..formats.rosmsg.navsat import copied_fields, navsat_fields
 from ..measurements import Measurements
 from ..odometry.track import OdometrySample
@@ -143,7 +143,8 @@ class Engine:
             case "doppler":
                 if message is not None and message.header.frame_id:
                     self.context.cloud_frame_id = message.header.frame_id
-                self._add_doppler(content, now_s, out)
+                sent_s = -math.inf if message is None else stamp_s(message.header)
+                self._add_doppler(content, sent_s, now_s, out)
             case "ephemeris":
                 self._add_orbits(content, now_s)
             case "odometry" if options.use_odometry:
@@ -164,7 +165,8 @@ class Engine:
                     self.batcher.note_new_aid(now_s)
                 self.navigation.base_fix = self.base.fix
 
-    def _add_doppler(self, given: Measurements, now_s: float, out: Step) -> None:
+    def _add_doppler(self, given: Measurements, sent_s: float, now_s: float, out: Step) -> None:
+        """``sent_s`` is the cloud's stamp, on the clock of the measurements."""
         measurements = usable_in_order(given)
         self.measurement_counts["received"] += len(given)
         self.measurement_counts["invalid"] += len(given) - len(measurements)
@@ -179,6 +181,7 @@ class Engine:
         self.monitor.add_measurements(measurements)
         self.navigation.add_measurements(measurements)
         if self.context.newest_measurement_s != newest_before_s:
+            self.context.note_cloud_stamp(sent_s)
             self.gnss.follow_clock(self.alignment.compare_gnss_with_doppler(now_s), out)
 
     def _follow_clock_step(self, step: ClockStep, now_s: float, out: Step) -> None:

@@ -49,6 +49,13 @@ class AlertStream:
         self._waiting = np.zeros(0, dtype=bool)
         self._known: dict[int, int] = {}
 
+    @property
+    def held_back_s(self) -> float:
+        """The time from the latest alert that is resolved to the latest frame."""
+        if self._anchor is None or not self._latest:
+            return 0.0
+        return max(self._latest[-1].elapsed_s - self._anchor.elapsed_s, 0.0)
+
     def add(
         self, frames: Iterable[Alert | Broadcast], catalog: Catalog, *, last: bool = False
     ) -> Measurements:

@@ -96,12 +96,15 @@ def read_cloud(cloud: Any) -> Measurements:
     return points
 
 
-def cloud_fields(measurements: Measurements, frame_id: str) -> Fields:
-    """A cloud of float64 fields that holds the measurements exactly, stamped with the latest."""
+def cloud_fields(measurements: Measurements, frame_id: str, held_back_s: float = 0.0) -> Fields:
+    """A cloud of float64 fields that holds the measurements exactly.
+
+    It is stamped ``held_back_s`` after the latest of them.
+    """
     if len(measurements) > MAX_POINTS:
         raise InputError(f"{len(measurements)} points are too many; send {MAX_POINTS} at most")
     usable_s = measurements.time_s[(measurements.time_s > 0) & (measurements.time_s < 2**31 - 1)]
-    latest_s = float(usable_s.max(initial=0.0))
+    sent_s = float(usable_s.max(initial=0.0)) + held_back_s
     stated = {"time_s", "norad_id", *_REQUIRED}
     for column, default in _UNSTATED.items():
         values = getattr(measurements, column)
@@ -114,10 +117,10 @@ def cloud_fields(measurements: Measurements, frame_id: str) -> Fields:
         if column in stated:
             values = getattr(measurements, column).reshape(len(measurements), len(names))
             columns.update(zip(names, values.T, strict=True))
-    columns["time_offset_s"] = measurements.time_s - latest_s
+    columns["time_offset_s"] = measurements.time_s - sent_s
     table = np.column_stack(list(columns.values())).astype("<f8")
     return {
-        "header": header_fields(nanoseconds(latest_s), frame_id),
+        "header": header_fields(nanoseconds(sent_s), frame_id),
         "height": 1,
         "width": len(measurements),
         "fields": [

@@ -156,7 +156,7 @@ class TimeAlignment:
         """Call it when the newest measurement has changed. It stands in for absent odometry."""
         if not self.odometry_has_paused(now_s):
             return None
-        stamp_s = self._context.newest_measurement_s
+        stamp_s = self._context.driver_time_s
         latency_s = now_s + self._computer_ahead_s - stamp_s
         return self._compare_gnss(stamp_s, now_s, is_prompt=abs(latency_s) < _PROMPT_S)
 
