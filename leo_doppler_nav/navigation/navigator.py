@@ -69,6 +69,12 @@ class Navigator:
         """Set once GNSS has failed its test. ``distrust_gnss`` then undoes it."""
         return None if self.filter is None else self.filter.gnss_fault
 
+    @property
+    def processed_s(self) -> float:
+        """The end of the last epoch processed. It has no estimate for an earlier time."""
+        processed = self._history.processed
+        return -math.inf if processed is None else processed * EPOCH_S
+
     def add(self, aid: Aid, time_s: float, sample: Any) -> None:
         """Log one sample of an aid."""
         samples = self._history.to_change(epoch_of(time_s)).samples

@@ -350,7 +350,9 @@ class Navigation:
             return [last / rate_hz]
         since_s = max(self._reported_s, time_s - _CATCH_UP_S - 1 / rate_hz)
         first = math.floor(since_s * rate_hz + _ROUNDING) + 1
-        return [count / rate_hz for count in range(first, last + 1)]
+        times_s = [count / rate_hz for count in range(first, last + 1)]
+        # An audit may have taken the filter past some of them, which are then too late to report.
+        return [each for each in times_s if each >= self._navigator.processed_s]
 
     def _report(self, time_s: float, estimate: Estimate | None) -> Report:
         if estimate is None:

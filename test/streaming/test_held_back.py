@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from clouds import as_record
-from driven import Driven, stamp_s, values_of
+from driven import Driven, certified, stamp_s, values_of
 
 from leo_doppler_nav import Catalog, Scenario, Settings, simulate
 from leo_doppler_nav.formats.iridium.lines import parse_alert
@@ -61,3 +61,23 @@ def test_positions_are_for_the_present_although_the_alerts_come_late(scene):
     found_m = geodetic_to_ecef(last["latitude"], last["longitude"], last["altitude"])
     error_m = math.dist(found_m, scene.truth.route.ecef_m(stamp_s(last)))
     assert error_m < values_of(engine.on("navigation/status")[-1])["protection_level_m"]
+
+
+def test_a_fix_that_is_audited_before_the_reports_have_caught_up_causes_no_outage(scene):
+    """As after a stall of the node, or in a fast replay."""
+    measurements = scene.measurements
+    engine = Driven(Settings(vehicle="boat"), orbits=scene.catalog)
+    engine.hear("doppler", measurements[:20], 0.0)
+    for fix in simulate_gnss(scene, BOAT, GnssScenario(gnss="healthy")).fixes:
+        if fix.time_s < measurements.time_s[19]:
+            engine.hear("gnss", fix, 0.0)
+    assert engine.batch(0.0, clock_s=1.0, ended=True)
+    # The filter processes an epoch of 5 s two seconds after its end.
+    present_s = 5 * math.ceil(measurements.time_s[19] / 5) + 22.5
+    cloud = cloud_fields(measurements[20:21], "mast", present_s - measurements.time_s[20])
+    engine.hear("doppler", as_record(cloud), 0.1)
+    engine.answer(0.2, certified(scene.truth.route.ecef_m(measurements.time_s[19])))
+    engine.tick(0.3, clock_s=1.3)
+    fixes = engine.on("navigation/fix")
+    assert stamp_s(fixes[-1]) == math.floor(present_s)
+    assert {each["status"]["status"] for each in fixes} == {0}
