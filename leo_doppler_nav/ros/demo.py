@@ -22,6 +22,9 @@ from .confinement import private_domain
 from .subscription import latched
 
 _PATIENCE_S = 300.0
+# The scene plays a hundred times as fast as it happened, or more. With a solve for each of its
+# minutes, a slow computer would fall behind, and check GNSS only after the scene has ended.
+_SOLVE_PERIOD_S = 300.0
 
 
 class Outputs(NamedTuple):
@@ -44,8 +47,9 @@ def outputs_of(last_time_s: float, rate: float, attack: str, vehicle: str) -> Ou
         node.create_subscription(NavSatFix, "fix", fixes.append, latched())
         node.create_subscription(DiagnosticArray, "certificate", certificates.append, latched())
         node.create_subscription(NavSatFix, "navigation/fix", navigated.append, 1000)
+        positioning = _node("positioning_node", vehicle=vehicle, solve_period_s=_SOLVE_PERIOD_S)
         processes = {
-            "positioning_node": stack.enter_context(_node("positioning_node", vehicle=vehicle)),
+            "positioning_node": stack.enter_context(positioning),
             "replay_node": stack.enter_context(
                 _node("replay_node", simulate=True, rate=rate, attack=attack)
             ),

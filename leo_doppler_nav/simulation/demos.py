@@ -18,9 +18,10 @@ from .scene import Scene, simulate
 from .voyage import odometry_samples
 
 DEMO = Scenario(place=(52.0, 4.37, 50.0))
-_LATE = replace(DEMO, duration_s=3000, time_offset_s=-2.5)
-# A drag may take 20 minutes to show, and the demo should go on after the alarm.
-_DRAG = GnssScenario(gnss="dragged", attack_start_s=1200)
+_LATE = replace(DEMO, time_offset_s=-2.5)
+_ATTACK_S = 600.0
+# Eastwards, across Iridium's tracks. Along them a drag looks like a drifting clock for much longer.
+_DRAG = GnssScenario(gnss="dragged", attack_start_s=_ATTACK_S, spoof_bearing_deg=90)
 _BOAT = {"speed_mps": 3, "survey_leg_s": 900, "drift_mps": 0.6, "drift_sigma_mps": 0.2}
 
 
@@ -50,7 +51,7 @@ def demo_of(attack: str) -> Demo:
         return Demo(scene, scene.measurements, scene.catalog, dragged, [], "auto")
     scenario = replace(_LATE, place=(52.3, 4.0, 44.0), **_BOAT)  # type: ignore[arg-type]
     scene = simulate(scenario)
-    jammed = simulate_gnss(scene, scenario, GnssScenario(gnss="jammed", attack_start_s=900))
+    jammed = simulate_gnss(scene, scenario, GnssScenario(gnss="jammed", attack_start_s=_ATTACK_S))
     odometry = odometry_samples(scene.truth.route, jammed.sent_s)
     return Demo(scene, scene.measurements, scene.catalog, jammed, odometry, "boat")
 
