@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>leo_doppler_nav</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Certified global positioning from the Doppler shift of low-orbit satellites</description>
   <!-- The format requires an address. The project has none, so this one is reserved as invalid. -->
   <maintainer email="leo_doppler_nav@leo-doppler-nav.invalid">leo_doppler_nav</maintainer>
