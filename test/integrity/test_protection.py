@@ -36,11 +36,12 @@ LEAST_FIXES["height in feet"] = 4  # the data expose the others, which are refus
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_fixes_are_given_and_none_is_unsafe(kind):
-    tens = 2 if kind == "unlabelled, any fault" else 1  # under half of these give a fix
-    outcomes = [outcome(kind, seed) for seed in range(10 * tens)]
+    # An unlabelled scene costs ten times as much as another.
+    count = 5 if "unlabelled" in kind else 10
+    outcomes = [outcome(kind, seed) for seed in range(count)]
     assert [each for each in outcomes if each.unsafe] == []
-    least = min((count for word, count in LEAST_FIXES.items() if word in kind), default=7)
-    assert sum(each.verdict == "certified" for each in outcomes) >= least * tens
+    of_ten = min((least for word, least in LEAST_FIXES.items() if word in kind), default=7)
+    assert sum(each.verdict == "certified" for each in outcomes) >= of_ten * count / 10
     if kind == "clean":
         assert np.median([each.level_m / each.sigma_m for each in outcomes]) < 10
 

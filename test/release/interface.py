@@ -111,7 +111,7 @@ def ros_names(probe):
     certificates = probe.listen(DiagnosticArray, "certificate", latched=True)
     checks = probe.listen(DiagnosticArray, "gnss_check", latched=True)
     navigation = probe.listen(DiagnosticArray, "navigation/status")
-    probe.start("main:positioning_node")
+    probe.start("main:positioning_node", solve_period_s=120)
     probe.start("main:replay_node", simulate=True, attack="jamming", rate=50, loop=True, clock=True)
     probe.start("main:ephemeris_node", orbits=Path(__file__).parent / "stored/5d16f26/orbits.tle")
     probe.start("iridium_node:main", stdin=subprocess.PIPE)

@@ -213,6 +213,7 @@ def test_data_is_never_replaced_by_a_report(tmp_path):
 
 @pytest.mark.slow
 def test_only_a_receiver_that_moved_gets_a_track(case, written):
-    scene = simulate(Scenario(speed_mps=10, turn_rate_degps=0.1, odometry=True, time_offset_s=0))
+    driving = {"speed_mps": 10, "turn_rate_degps": 0.1, "odometry": True}
+    scene = simulate(Scenario(place=(65, 10, 50), duration_s=600, time_offset_s=0, **driving))
     assert "track" in written(solve(scene.measurements, scene.catalog), scene.measurements).ids
     assert "track" not in written(*case).ids

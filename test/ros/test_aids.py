@@ -19,6 +19,7 @@ from leo_doppler_nav.ros.messages import message_class
 from leo_doppler_nav.simulation.gnss import GnssScenario, simulate_gnss
 
 LATE = Scenario(place=(3, 30, 100), time_offset_s=-2.5, duration_s=1800)
+NORTH = Scenario(place=(65, 10, 50), time_offset_s=0, duration_s=700)
 
 
 def error_m(fix, scene):
@@ -39,7 +40,11 @@ def send(receiver, messages):
 def test_the_node_passes_gnss_learns_from_it_and_takes_over_also_after_a_restart(probe, tmp_path):
     scene = simulate(LATE)
     gnss = simulate_gnss(scene, LATE, GnssScenario(gnss="spoofed", gnss_interval_s=4))
-    parameters = {"state_file": str(tmp_path / "state"), "state_period_s": 0.2}
+    parameters = {
+        "state_file": str(tmp_path / "state"),
+        "state_period_s": 0.2,
+        "solve_period_s": 300,
+    }
     selected, checks, times = (
         listen(probe, t) for t in ("fix_selected", "gnss_check", "time_reference")
     )
@@ -89,9 +94,7 @@ def test_absurd_gnss_is_refused_or_held_back(probe):
 
 @pytest.mark.slow
 def test_the_node_uses_a_base_that_drops_out(probe):
-    scene = simulate(
-        Scenario(time_offset_s=0, base_distance_m=50e3, max_orbit_age_days=6, noise_mps=0.3)
-    )
+    scene = simulate(replace(NORTH, base_distance_m=50e3, max_orbit_age_days=6, noise_mps=0.3))
     receiver = Receiver(probe, time_sigma_s=0.0)
     receiver.play(scene.measurements, scene.catalog)
     alone = receiver.result_over(scene.measurements)[1]
@@ -107,7 +110,7 @@ def test_the_node_uses_a_base_that_drops_out(probe):
 
 @pytest.mark.slow
 def test_the_node_publishes_the_velocity_that_it_estimates(probe):
-    scene = simulate(Scenario(time_offset_s=0, speed_mps=10, heading_deg=90))
+    scene = simulate(replace(NORTH, speed_mps=10, heading_deg=90))
     velocities = listen(probe, "velocity")
     receiver = Receiver(probe, time_sigma_s=0.0, motion="constant-velocity")
     receiver.play(scene.measurements, scene.catalog)

@@ -13,6 +13,7 @@ from leo_doppler_nav.formats.writers import omm_json_text
 from leo_doppler_nav.ros import doppler_message
 
 MOVING = {"speed_mps": 15, "turn_rate_degps": 0.05, **GOOD_ODOMETRY}
+SHORT_DRIVE = Scenario(place=(65, 10, 50), duration_s=600, **MOVING)
 SETTINGS = Settings(**GOOD_ODOMETRY)
 
 
@@ -35,7 +36,7 @@ def test_the_error_is_within_twice_that_at_rest():
 
 
 def test_motion_in_the_clouds_gives_pythons_fix_from_any_origin(probe):
-    scene = simulate(Scenario(**MOVING, odometry=True))
+    scene = simulate(replace(SHORT_DRIVE, odometry=True))
     measurements, receiver = scene.measurements, Receiver(probe, settle_s=0.2, **GOOD_ODOMETRY)
     sent = replace(measurements, receiver_offset_enu_m=measurements.receiver_offset_enu_m + 700)
     receiver.send("ephemeris", {"data": omm_json_text(scene.catalog)})
@@ -48,7 +49,7 @@ def test_motion_in_the_clouds_gives_pythons_fix_from_any_origin(probe):
 @pytest.mark.slow
 def test_the_node_follows_odometry_and_gives_no_fix_without_it(probe):
     receiver = Receiver(probe, **GOOD_ODOMETRY)
-    scene = simulate(Scenario(**MOVING))
+    scene = simulate(SHORT_DRIVE)
     for _, topic, fields in drive(scene, rate_hz=1):
         receiver.send(topic, fields)
     expected = solved_from_messages(scene, SETTINGS)

@@ -127,7 +127,8 @@ def test_a_slow_drag_along_the_tracks_leaves_no_calibration():
 
 def test_gnss_is_trusted_again_only_after_it_has_passed_for_a_while():
     attack = {"gnss": "spoofed", "attack_start_s": 400, "attack_duration_s": 200}
-    robot = Robot(replace(NORTH, duration_s=1300), options={"navigation_rate_hz": 0}, **attack)
+    options = {"navigation_rate_hz": 0, "solve_period_s": 120}
+    robot = Robot(replace(NORTH, duration_s=1300), options=options, **attack)
     robot.run(410)
     assert robot.alarmed and "jumped" in robot.engine.health()["message"]
     robot.run(400)

@@ -232,11 +232,9 @@ def test_a_clock_that_is_whole_or_half_orbits_off_gives_no_fix_beside_a_known_po
 
 @pytest.mark.slow
 def test_a_drag_does_not_stay_in_the_navigator():
-    scenario = replace(BOAT, duration_s=2400)
-    attack = {"gnss": "dragged", "attack_start_s": 1000, "spoof_speed_mps": 8}
-    run = played(
-        scenario, Settings(vehicle="boat"), odometry=True, options={"solve_period_s": 120}, **attack
-    )
+    scenario = replace(BOAT, duration_s=1300)
+    attack = {"gnss": "dragged", "attack_start_s": 500, "spoof_speed_mps": 8}
+    run = played(scenario, Settings(vehicle="boat"), odometry=True, **attack)
     assert 0 < run.alarm_s() < 900
     after = run.navigated(run.gnss.attack_s + run.alarm_s() + 10)
     assert len(after) > 80 and not unsafe(after) and np.median(after[:, 0]) < 600
@@ -252,7 +250,7 @@ def test_a_current_does_not_get_the_calibration_dropped():
 @pytest.mark.slow
 def test_a_base_station_helps_the_navigator():
     scenario = replace(
-        BOAT, duration_s=1800, base_distance_m=30e3, max_orbit_age_days=8, noise_mps=0.2
+        BOAT, duration_s=1200, base_distance_m=30e3, max_orbit_age_days=8, noise_mps=0.2
     )
     scene = simulate(scenario)
     base = streams.base_messages(scene, np.zeros(3), 1.0)

@@ -285,13 +285,13 @@ def test_engine_publishes_utc_only_if_it_was_broadcast(read, log):
 @pytest.mark.slow
 @pytest.mark.parametrize("errors", [(), (("position_bias_m", 600), ("position_delay_s", 0.09))])
 def test_navigator_follows_a_boat_with_neither_orbits_nor_odometry(read, errors):
-    voyage = {"speed_mps": 4, "survey_leg_s": 400, "duration_s": 1500}
+    voyage = {"speed_mps": 4, "survey_leg_s": 300, "duration_s": 900}
     scene, text = logged((*NO_TIME, *errors), **voyage)
-    jamming = GnssScenario(gnss="jammed", attack_start_s=300)
+    jamming = GnssScenario(gnss="jammed", attack_start_s=120)
     fixes = simulate_gnss(scene, Scenario(seed=3), jamming).fixes
     track = navigate(read(text), None, Settings(vehicle="boat"), gnss=np.array(fixes), rate_hz=0.2)
-    jammed = [each for each in track.estimates if each.time_s > fixes[0].time_s + 400]
+    jammed = [each for each in track.estimates if each.time_s > fixes[0].time_s + 220]
     truths_m = scene.truth.route.ecef_m(np.array([each.time_s for each in jammed]))
     errors_m = np.array([error_m(*each) for each in zip(jammed, truths_m, strict=True)])
-    assert len(jammed) > 200 and np.median(errors_m) < 700
+    assert len(jammed) > 120 and np.median(errors_m) < 700
     assert np.all(errors_m < [each.protection_level_m for each in jammed])

@@ -137,7 +137,9 @@ def test_without_rejection_outliers_give_no_fix():
 @pytest.mark.parametrize("longitudes", [(11, 14), (14, 11)])
 @pytest.mark.parametrize("share_before", [0.5, 0.7])
 def test_a_receiver_that_was_carried_off_gets_no_tight_fix_where_it_was(longitudes, share_before):
-    here, there = (simulate(replace(SCENARIO, place=(48, lon, 0))) for lon in longitudes)
+    here, there = (
+        simulate(replace(SCENARIO, place=(68, lon, 0), duration_s=900)) for lon in longitudes
+    )
     moved_s = np.quantile(here.measurements.time_s, share_before)
     parts = [
         here.measurements[here.measurements.time_s < moved_s],
@@ -205,7 +207,7 @@ def test_a_declared_time_error_is_estimated():
     ],
 )
 def test_what_does_not_fit_is_inconsistent_with_its_cause(options, settings, cause):
-    solution = solved(settings, **options)[1]
+    solution = solved(settings, interval_s=15, **options)[1]
     assert (solution.verdict, solution.cause) == ("inconsistent", cause)
 
 
