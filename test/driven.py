@@ -42,9 +42,8 @@ def certified(ecef_m=HOME_M, sigma_m=100.0, level_m=800.0, **others):
     )
 
 
-def too_vague_to_navigate(sigma_m=100.0):
-    """A certified answer from which the navigator cannot start, which spares a test its cost."""
-    return certified(sigma_m=sigma_m, level_m=2e6)
+# An answer that fails the default gate. It starts no navigator, which spares a test that cost.
+TOO_COARSE = certified(sigma_m=1e5)
 
 
 def stamp_s(fields):

@@ -94,11 +94,11 @@ def test_likely_filters_that_exclude_the_best_and_each_other_are_retained():
 @pytest.mark.parametrize("vehicle", bench.VOYAGES)
 def test_it_keeps_up_with_a_filter_that_is_told_the_statistics(vehicle, odometry):
     errors_m = []
-    for seed in range(2):
-        trip = trip_of(vehicle, seed, 1800, odometry)
+    for seed in range(4):
+        trip = trip_of(vehicle, seed, 1200, odometry, gnss_s=SHORT_GNSS_S)
         times_s, table = (
-            bench.jammed_times_s(trip, 1800),
-            table_of(trip, Settings(vehicle=vehicle), 1800),
+            bench.jammed_times_s(trip, 1200),
+            table_of(trip, Settings(vehicle=vehicle), 1200),
         )
         assert_safe(table)
         others = (
@@ -119,7 +119,9 @@ def test_it_keeps_up_with_a_filter_that_is_told_the_statistics(vehicle, odometry
 def test_no_fault_makes_it_unsafe(kind):
     first = 4 * len(kind)  # the kinds differ in their vehicles and in what is stated
     seeds = first + 1, first + 6
-    table = np.concatenate([bench.faulty(kind, seed, 600, SHORT_GNSS_S) for seed in seeds])
+    # Without labels it must first identify the satellites, which takes several passes.
+    gnss_s = bench.GNSS_S if "unlabelled" in kind else SHORT_GNSS_S
+    table = np.concatenate([bench.faulty(kind, seed, 600, gnss_s) for seed in seeds])
     assert np.isfinite(table[:, 0]).mean() > 0.9
     assert_safe(table[np.isfinite(table[:, 0])])
 
@@ -142,7 +144,7 @@ def test_wheels_keep_a_robot_within_metres():
     "place", [(89.99, 10, 1000), (-20, 179.99, 1000)], ids=["pole", "date line"]
 )
 def test_an_aircraft_crosses(place):
-    trip = trip_of("air", place=place, survey_leg_s=300, heading_deg=90, gnss_s=SHORT_GNSS_S)
+    trip = trip_of("air", place=place, survey_leg_s=300, heading_deg=90)
     way_m = trip.scene.truth.route.ecef_m(bench.jammed_times_s(trip, 600))
     assert np.ptp(np.degrees(np.arctan2(way_m[:, 1], way_m[:, 0]))) > 90
     table = table_of(trip, Settings(vehicle="air"))

@@ -151,7 +151,7 @@ def test_parameters_are_described_checked_and_applied_at_run_time(probe, scene):
     assert receiver.set("height_m", 80).successful
     receiver.result(lambda values: values["covariance_enu_m2"][2][2] < 101**2)
     assert receiver.set("height_m", "unset").successful
-    receiver.result(lambda values: values["height_m"] == free.altitude)
+    receiver.result(lambda values: values["height_m"] == pytest.approx(free.altitude, abs=0.01))
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from driven import HOME_M, Driven, certified, too_vague_to_navigate
+from driven import HOME_M, TOO_COARSE, Driven, certified
 
 from leo_doppler_nav import Catalog, Measurements
 from leo_doppler_nav.odometry.track import OdometrySample
@@ -43,7 +43,7 @@ def last_batch(engine):
     return engine.batch(10, ended=True)
 
 
-def play(engine, seconds, speed, solve_s, solve=lambda batch: too_vague_to_navigate()):
+def play(engine, seconds, speed, solve_s, solve=lambda batch: TOO_COARSE):
     """The batches of a replay, one measurement at a time, when each solve takes ``solve_s``."""
     batches, busy_until_s, waiting = [], 0.0, list(seconds)
     for now_s in np.arange(0, seconds[-1] / speed + 30 * solve_s + 700, 1.0):
@@ -90,7 +90,7 @@ def test_the_seed_is_the_first_batch_that_passes_the_gate_at_any_speed(speed):
     engine = engine_with_orbits(fix_mode="seed", max_horizontal_sigma_m=1000)
 
     def solve(batch):
-        return too_vague_to_navigate(sigma_m=150_000 / len(batch.measurements))
+        return certified(sigma_m=150_000 / len(batch.measurements))
 
     batches = play(engine, GAPPY, speed, 1.5, solve)
     assert batches[-1] == [s for s in GAPPY if s < 780]

@@ -6,7 +6,7 @@ import time
 import numpy as np
 import pytest
 from clouds import as_record
-from driven import Driven, certified, too_vague_to_navigate
+from driven import TOO_COARSE, Driven, certified
 from vehicle import drive
 
 from leo_doppler_nav import InputError, Scenario, simulate
@@ -55,7 +55,7 @@ def test_restarts_change_no_batch(tmp_path, messages, fix_mode):
                 engine, _ = started(path, now_s, **options)
                 batch = batch and engine.batch(now_s, ended=ended)
             if batch:
-                engine.answer(now_s, too_vague_to_navigate())
+                engine.answer(now_s, CERTIFIED if "seed" in fix_mode else TOO_COARSE)
                 found.append(batch)
         engine.close()
         return found[-1:] if fix_mode == "sliding" else found
