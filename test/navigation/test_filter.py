@@ -95,10 +95,10 @@ def test_likely_filters_that_exclude_the_best_and_each_other_are_retained():
 def test_it_keeps_up_with_a_filter_that_is_told_the_statistics(vehicle, odometry):
     errors_m = []
     for seed in range(4):
-        trip = trip_of(vehicle, seed, 1200, odometry, gnss_s=SHORT_GNSS_S)
+        trip = trip_of(vehicle, seed, 1800, odometry)
         times_s, table = (
-            bench.jammed_times_s(trip, 1200),
-            table_of(trip, Settings(vehicle=vehicle), 1200),
+            bench.jammed_times_s(trip, 1800),
+            table_of(trip, Settings(vehicle=vehicle), 1800),
         )
         assert_safe(table)
         others = (
