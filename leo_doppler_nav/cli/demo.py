@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
             minutes,
         )
     last_s = float(measurements.time_s.max())
-    fix, values, navigated = outputs_of(last_s, rate, arguments.attack, demo.vehicle)
+    fix, values, navigated, alarm_s = outputs_of(last_s, rate, arguments.attack, demo.vehicle)
     if demo.odometry:
         _print_voyage(demo, navigated)
     print(f"verdict      {values['verdict']}")
@@ -76,6 +76,10 @@ def run(arguments: argparse.Namespace) -> int:
     )
     if gnss.spoofed_m.any():
         print(f"GNSS         was dragged {gnss.spoofed_m[-1]:,.0f} m off")
+        alarm = "was not raised"
+        if alarm_s is not None and gnss.attack_s is not None:
+            alarm = f"was raised {(alarm_s - gnss.attack_s) / 60:.0f} minutes after the drag began"
+        print(f"alarm        {alarm}")
     return 0
 
 

@@ -161,7 +161,8 @@ def _contradiction(free: Fit, rigid: Fit, claim_m: Floats) -> Judgement:
     if not drift and level_m @ np.linalg.solve(spread_m2, level_m) < _THRESHOLD / 2:
         reason = (
             f"Only the height is contradicted: the Doppler fits about {abs(up_m):,.0f} m "
-            f"{'higher' if up_m > 0 else 'lower'}. Give metres above the ellipsoid."
+            f"{'higher' if up_m > 0 else 'lower'}. Check that the height is in metres above the "
+            "ellipsoid. If it is, the position itself may be false."
         )
     return Judgement(CONTRADICTED, reason, _widened(rigid)[1], away_m)
 

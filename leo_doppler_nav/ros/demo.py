@@ -18,27 +18,45 @@ from sensor_msgs.msg import NavSatFix
 
 from ..errors import InputError
 from ..formats.rosmsg.cloud import stamp_s
+from ..gnss import CONTRADICTED
 from .confinement import private_domain
 from .subscription import latched
 
 _PATIENCE_S = 300.0
 # The scene plays a hundred times as fast as it happened, or more. With a solve for each of its
-# minutes, a slow computer would fall behind, and check GNSS only after the scene has ended.
+# minutes, the solver would fall far behind.
 _SOLVE_PERIOD_S = 300.0
+# GNSS is checked as often, so the last check ends within this long of the scene's end.
+_LAST_CHECK_S = _SOLVE_PERIOD_S + 60.0
 
 
 class Outputs(NamedTuple):
-    """The NavSatFix for the whole scene, its certificate's values, and the navigator's fixes."""
+    """The NavSatFix for the whole scene, its certificate's values, and the navigator's fixes.
+
+    ``alarm_s`` is the time of the first check that contradicted GNSS, if one did.
+    """
 
     fix: Any
     values: dict[str, str]
     navigated: list[Any]
+    alarm_s: float | None
 
 
 def outputs_of(last_time_s: float, rate: float, attack: str, vehicle: str) -> Outputs:
     fixes: list[Any] = []
     certificates: list[Any] = []
     navigated: list[Any] = []
+    checks: list[Any] = []
+
+    def has_finished() -> bool:
+        is_solved = all(
+            messages and abs(stamp_s(messages[-1].header) - last_time_s) < 1e-3
+            for messages in (fixes, certificates)
+        )
+        # On a busy computer the checks end after the solves, and the alarm is among them.
+        is_checked = any(stamp_s(each.header) > last_time_s - _LAST_CHECK_S for each in checks)
+        return is_solved and (is_checked or attack != "spoofing")
+
     with private_domain(), ExitStack() as stack:
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         stack.callback(rclpy.try_shutdown)
@@ -47,6 +65,7 @@ def outputs_of(last_time_s: float, rate: float, attack: str, vehicle: str) -> Ou
         node.create_subscription(NavSatFix, "fix", fixes.append, latched())
         node.create_subscription(DiagnosticArray, "certificate", certificates.append, latched())
         node.create_subscription(NavSatFix, "navigation/fix", navigated.append, 1000)
+        node.create_subscription(DiagnosticArray, "gnss_check", checks.append, 1000)
         positioning = _node("positioning_node", vehicle=vehicle, solve_period_s=_SOLVE_PERIOD_S)
         processes = {
             "positioning_node": stack.enter_context(positioning),
@@ -55,18 +74,19 @@ def outputs_of(last_time_s: float, rate: float, attack: str, vehicle: str) -> Ou
             ),
         }
         deadline_s = time.monotonic() + _PATIENCE_S
-        while not all(
-            heard and abs(stamp_s(heard[-1].header) - last_time_s) < 1e-3
-            for heard in (fixes, certificates)
-        ):
+        while not has_finished():
             rclpy.spin_once(node, timeout_sec=0.1)
             for name, process in processes.items():
                 if process.poll():
                     raise InputError(f"{name} ended with status {process.returncode}; see above")
             if time.monotonic() > deadline_s:
                 raise InputError("no fix came; check that /dev/shm is writable and has room")
-    values = {each.key: each.value for each in certificates[-1].status[0].values}
-    return Outputs(fixes[-1], values, navigated)
+    alarms_s = [stamp_s(each.header) for each in checks if _values(each)["verdict"] == CONTRADICTED]
+    return Outputs(fixes[-1], _values(certificates[-1]), navigated, min(alarms_s, default=None))
+
+
+def _values(diagnostics: Any) -> dict[str, str]:
+    return {each.key: each.value for each in diagnostics.status[0].values}
 
 
 @contextmanager

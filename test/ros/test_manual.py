@@ -64,8 +64,8 @@ def test_the_demo_prints_a_certified_fix_near_the_truth(attack):
     error_m, sigma_m = (int(figure.replace(",", "")) for figure in figures.groups())
     assert 0 < error_m < 4 * sigma_m
     assert ("fix_selected is now doppler" in run.stderr) == bool(attack)
-    assert ("The Doppler fits far better" in run.stderr) == (attack == ["spoofing"])
     assert ("there is no orbit file" in run.stderr) == (not attack)
+    assert bool(re.search(r"alarm +was raised", run.stdout)) == (attack == ["spoofing"])
     if attack == ["jamming"]:
         own, reckoned = re.findall(r"at the end ([\d,]+) m", run.stdout)
         assert int(own.replace(",", "")) < int(reckoned.replace(",", "")) / 2
