@@ -50,7 +50,7 @@ def test_each_strf_file_gets_its_satellite_and_carrier(folder):
         (["--satellite", "FOX"], "not a NORAD"),
         (["--start-time", "noon"], "not a time"),
         (["--orbits", "absent.tle"], "absent.tle: No such file"),
-        (["-", "--orbits", "-"], "standard input cannot"),
+        (["-", "--orbits", "-"], "given for two inputs"),
     ],
 )
 def test_bad_flags(folder, words, cause):

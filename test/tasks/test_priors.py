@@ -68,7 +68,7 @@ def test_a_constant_in_each_track_is_found_only_where_there_is_one(constant_hz):
     fix = solve(scene.measurements, scene.catalog)
     assert fix.verdict == "certified" and fix.track_constants == bool(constant_hz)
     assert np.linalg.norm(fix.ecef_m - scene.truth.ecef_m) < fix.protection_level_m
-    assert ("constant of its own" in summary(fix, verbose=True)) == bool(constant_hz)
+    assert ("a separate frequency offset" in summary(fix, verbose=True)) == bool(constant_hz)
 
 
 @pytest.mark.slow
