@@ -37,9 +37,10 @@ wheel: $(VENV)/installed
 system-packages:
 	.ci/system-packages
 
+# Python compiles the modules that are used, which is much quicker than pip's compiling them all.
 $(VENV)/installed: setup.py
 	$(PYTHON) -m venv $(VENV)
 	touch $(VENV)/COLCON_IGNORE
 	$(BIN)/pip install --quiet --upgrade pip
-	$(BIN)/pip install --quiet --editable ".[ros,bags,plots,bridges,terrain,test,dev]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[ros,bags,plots,bridges,terrain,test,dev]"
 	touch $@

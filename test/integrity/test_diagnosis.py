@@ -38,7 +38,7 @@ def test_local_time_is_named_also_where_other_zones_fit_the_coarse_grid(seed):
 )
 @pytest.mark.parametrize("seed", [0, 1])
 def test_the_usual_mistakes_are_named(seed, column, change, cause, words):
-    scene = simulate(Scenario(seed=seed, place=(60, 20, 0)))
+    scene = simulate(Scenario(seed=seed, place=(60, 20, 0), interval_s=15))
     spoilt = replace(scene.measurements, **{column: change(getattr(scene.measurements, column))})
     solution = solve(spoilt, scene.catalog)
     assert (solution.verdict, solution.cause) == ("inconsistent", cause)

@@ -28,6 +28,8 @@ def solved(scenario, settings=None, **options):
     return fix, *horizontal_error(fix, scene.truth.ecef_m)
 
 
+# Enough for each of the vehicles with odometry. benchmarks.integrity runs many more.
+SCENES = 5
 # Of ten scenes, how many must be certified: well under the benchmark's rate. Other kinds need 7.
 LEAST_FIXES = {"clean": 9, "one pass": 1, "unlabelled": 2, "manoeuvred": 5, "beyond the threats": 2}
 LEAST_FIXES["height in feet"] = 4  # the data expose the others, which are refused
@@ -36,12 +38,10 @@ LEAST_FIXES["height in feet"] = 4  # the data expose the others, which are refus
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_fixes_are_given_and_none_is_unsafe(kind):
-    # An unlabelled scene costs ten times as much as another.
-    count = 5 if "unlabelled" in kind else 10
-    outcomes = [outcome(kind, seed) for seed in range(count)]
+    outcomes = [outcome(kind, seed) for seed in range(SCENES)]
     assert [each for each in outcomes if each.unsafe] == []
     of_ten = min((least for word, least in LEAST_FIXES.items() if word in kind), default=7)
-    assert sum(each.verdict == "certified" for each in outcomes) >= of_ten * count / 10
+    assert sum(each.verdict == "certified" for each in outcomes) >= of_ten * SCENES / 10
     if kind == "clean":
         assert np.median([each.level_m / each.sigma_m for each in outcomes]) < 10
 

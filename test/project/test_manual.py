@@ -29,6 +29,7 @@ def test_the_python_pages_examples_print_what_it_shows(tmp_path, monkeypatch, ca
 
 
 # One test, so that the pages share their runs even when the tests are spread over processes.
+@pytest.mark.slow
 def test_each_pages_commands_print_what_it_shows(tmp_path, monkeypatch):
     wrong = []
     for page in PAGES:

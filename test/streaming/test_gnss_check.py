@@ -118,7 +118,7 @@ def test_a_slow_drag_along_the_tracks_leaves_no_calibration():
     assert robot.alarmed and 0 < robot.now_s - robot.gnss.attack_s < 2 * 1200 + 300
     # Within one check's span of 1,200 s, this drag is the same as timestamps that slew by 300 ppm.
     verdicts = [each["verdict"] for each in robot.checks]
-    assert verdicts[-12:-1] == ["undecided"] * 11 and "slew" in robot.checks[-2]["reason"]
+    assert verdicts[-12:-1] == ["undecided"] * 11 and "begun to drift" in robot.checks[-2]["reason"]
     assert robot.engine.health()["calibrations_dropped"] > 0
     assert robot.batch().calibration.end_s <= robot.gnss.attack_s
     fix, truth_m = robot.fix()

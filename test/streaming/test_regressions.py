@@ -89,7 +89,7 @@ def test_an_aircraft_does_not_chase_timestamps_that_have_stepped_by_minutes():
 
 @pytest.mark.slow
 def test_a_chase_that_has_reached_two_minutes_is_undone_and_named():
-    given = {"gnss": "jammed", "attack_start_s": 294.4, "options": {"solve_period_s": 200}}
+    given = {"gnss": "jammed", "attack_start_s": 294.4, "options": FEW_SOLVES}
     run = replayed("chase-of-minutes", odometry=True, **given)
     assert run.gnss.attack_s < step_s(run) and run.scene.truth.conditions.time_step_s > 120
     table = run.navigated()

@@ -31,10 +31,17 @@ def test_a_real_recording_raises_no_alarm_in_any_part(name):
     assert "contradicted" not in verdicts and "consistent" in verdicts
 
 
-@pytest.mark.parametrize("bearing_deg", range(0, 360, 60))
-def test_an_error_of_the_detectable_size_is_exposed_in_every_direction(bearing_deg):
+@pytest.fixture(scope="module")
+def honestly_checked():
     scene = simulate(NORTH)
-    honest = check(scene.measurements, scene.catalog, position=NORTH.place)
+    return scene, check(scene.measurements, scene.catalog, position=NORTH.place)
+
+
+@pytest.mark.parametrize("bearing_deg", range(0, 360, 60))
+def test_an_error_of_the_detectable_size_is_exposed_in_every_direction(
+    honestly_checked, bearing_deg
+):
+    scene, honest = honestly_checked
     towards = [np.sin(np.radians(bearing_deg)), np.cos(np.radians(bearing_deg)), 0]
     off_m = scene.truth.ecef_m + honest.detectable_m * (towards @ enu_axes(scene.truth.ecef_m))
     claim = [*ecef_to_geodetic(off_m)[:2], NORTH.place[2]]
