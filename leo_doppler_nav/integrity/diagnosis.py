@@ -10,15 +10,19 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from ..models.problem import Problem
 from ..models.states import CARRIER_SCALE, HEIGHT, TIME_OFFSET
 from ..models.threats import FOLLOWED_S, WRONG_TIME
 from ..orbits.geodesy import height_and_up
 from ..positioning.fit import Fit
 from ..positioning.grid_search import Candidate, grid_search
+from ..positioning.iteration import fit_from, iterate, minimized
+from ..settings import Settings
 from . import causes
 from .causes import Inconsistency
-from .fault_exclusion import MOST_LOSS, CheckedFit, checked_fit, with_competitors
+from .fault_exclusion import MOST_LOSS, CheckedFit, checked_fit, exclude_faults, with_competitors
 from .lost_time import has_turned
 from .symptoms import lost_a_pass
 
@@ -40,6 +44,8 @@ class Trial:
         exclusions: How many passes it may exclude to become sound.
         shift_s: What it has added to the timestamps.
         dropped: The aids that it does without.
+        begins_under: Settings that rule out some faults, under which its fit begins. The fit then
+            goes on under the problem's own settings, so those faults are still covered.
     """
 
     problem: Problem
@@ -49,6 +55,7 @@ class Trial:
     exclusions: float = 1
     shift_s: float = 0.0
     dropped: tuple[str, ...] = ()
+    begins_under: Settings | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,9 +113,18 @@ def explain(
 
 def _tried(trial: Trial, starts: list[Candidate]) -> Explanation:
     """The other starts wait while there is a doubt, since they matter only to a fix."""
-    first = checked_fit(trial.problem, starts[0], trial.exclusions)
-    found = _explanation(trial, [first], starts[0].loss, starts[1:])
+    found = _explanation(trial, [_first_fit(trial, starts[0])], starts[0].loss, starts[1:])
     return found if found.fault or not found.sound or lost_a_pass(found.fit) else _completed(found)
+
+
+def _first_fit(trial: Trial, start: Candidate) -> CheckedFit:
+    if trial.begins_under is None:
+        return checked_fit(trial.problem, start, trial.exclusions)
+    begun = fit_from(replace(trial.problem, settings=trial.begins_under), start)
+    model = begun.model.under(replace(begun.problem, settings=trial.problem.settings))
+    fit = minimized(model, begun.noise, begun.status)
+    none_excluded = np.zeros(len(trial.problem), dtype=bool)
+    return exclude_faults(iterate(fit, none_excluded), exclusions=trial.exclusions)
 
 
 def _completed(found: Explanation) -> Explanation:

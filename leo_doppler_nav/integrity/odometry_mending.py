@@ -56,6 +56,20 @@ def mended_odometry(best: Explanation) -> Iterator[Trial]:
         yield Trial(mended, float(penalties[index]), exclusions=np.inf, dropped=best.trial.dropped)
 
 
+def odometry_before_timestamps(best: Explanation) -> Iterator[Trial]:
+    """The same problem again, if the fit blames the timestamps where the odometry may be at fault.
+
+    A jump of the track along the passes looks like a step of the timestamps. The fit takes on its
+    fault modes one at a time, and once it has taken that step it never finds the jump.
+    """
+    problem = best.trial.problem
+    if problem.white_noise or not odometry_may_fail(problem.settings, problem.observations):
+        return
+    blames_timestamps = any(mode.threat == faults.TIMESTAMPS for mode in best.fit.problem.modes)
+    if best.sound and blames_timestamps and not best.fault:
+        yield replace(best.trial, begins_under=_with_right_clock(problem))
+
+
 def without_odometry(best: Explanation) -> Iterator[Trial]:
     """The odometry as the cause, if nothing fits or the clock is blamed.
 

@@ -14,7 +14,11 @@ from ..integrity.lost_time import loses_a_stretch
 from ..integrity.mistakes import mistakes
 from ..integrity.model_choice import steady_transmitters
 from ..integrity.observability import solvable_problem, too_few
-from ..integrity.odometry_mending import mended_odometry, without_odometry
+from ..integrity.odometry_mending import (
+    mended_odometry,
+    odometry_before_timestamps,
+    without_odometry,
+)
 from ..integrity.symptoms import lost_a_pass
 from ..measurements import Measurements
 from ..models.observations import is_valid, prepare
@@ -70,6 +74,7 @@ def _solved(
     doubts = (
         partial(steady_transmitters, problems.of),
         mended_odometry,
+        odometry_before_timestamps,
         problems.without_aids,
         partial(mistakes, plain, problems.of, catalog),
         partial(time_zones, plain, catalog),

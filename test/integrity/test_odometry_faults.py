@@ -102,3 +102,15 @@ def test_frozen_wheels_are_mentioned_even_where_a_clock_five_hours_off_fits_bett
     right_clock = Settings(time_sigma_s=1.0)
     fix = solve(scene.measurements, scene.catalog, right_clock)
     assert horizontal_error(fix, scene.truth.ecef_m)[0] < fix.protection_level_m
+
+
+@pytest.mark.slow
+def test_a_jump_of_the_odometry_is_not_taken_for_a_step_of_the_timestamps():
+    """An aircraft's speed reads 3.5 times too high for 75 s. As a step, that puts it 13 km off."""
+    scenario = scenario_of("odometry: spinning", 100_269)
+    wrong_speed_mps = (scenario.wheel_speed_factor - 1) * scenario.speed_mps
+    assert wrong_speed_mps * scenario.odometry_fault_duration_s > 5e3
+    fix = safe_fix(simulate(scenario), Settings(vehicle="air", height_sigma_m=3_000.0))
+    assert fix.odometry == "contradicted"
+    # The fit has begun with a right clock, but the level must not rely on one.
+    assert fix.protection_threat == "timestamps"
