@@ -65,9 +65,15 @@ def odometry_before_timestamps(best: Explanation) -> Iterator[Trial]:
     problem = best.trial.problem
     if problem.white_noise or not odometry_may_fail(problem.settings, problem.observations):
         return
-    blames_timestamps = any(mode.threat == faults.TIMESTAMPS for mode in best.fit.problem.modes)
+    taken = set(best.fit.problem.modes)
+    blames_timestamps = any(mode.threat == faults.TIMESTAMPS for mode in taken)
+
+    def is_another_explanation(fit: Fit) -> bool:
+        return set(fit.problem.modes) != taken and best.trial.holds(fit)
+
     if best.sound and blames_timestamps and not best.fault:
-        yield replace(best.trial, begins_under=_with_right_clock(problem))
+        right_clock = _with_right_clock(problem)
+        yield replace(best.trial, begins_under=right_clock, holds=is_another_explanation)
 
 
 def without_odometry(best: Explanation) -> Iterator[Trial]:
