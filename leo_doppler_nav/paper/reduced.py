@@ -97,7 +97,8 @@ def _solve(
     second[_UPPER] = second.T[_UPPER] = moments.value
     mean = second[0, 1:]
     covariance_m2 = scale_m**2 * (second[1:, 1:] - np.outer(mean, mean))
-    return max(float(problem.value), 0.0) * unit_mps**2, scale_m * mean, covariance_m2
+    optimum = float(np.asarray(problem.value))
+    return max(optimum, 0.0) * unit_mps**2, scale_m * mean, covariance_m2
 
 
 @lru_cache(maxsize=8)
