@@ -53,7 +53,7 @@ def with_calibration(
 ) -> Batch:
     """The batch with a calibration, if there is one, and without the measurements behind that.
 
-    The solve keeps half of its measurements, or at least a check's span of them.
+    The solve keeps about half of its measurements, or at least a check's span of them.
     """
     time_s = batch.measurements.time_s
     last_s = float(time_s[-1])
@@ -69,6 +69,8 @@ def with_calibration(
     clock_is_suspect = alarm is not None and alarm.relies_on_calibration
     if not clock_is_suspect and (offset := _tracked_offset(later.time_s, navigation)):
         calibration = with_time_offset(calibration, offset)
+        # A step may lie between the earlier measurements and that offset.
+        later = later[later.time_s >= offset.time_s]
     return replace(batch, measurements=later, calibration=calibration)
 
 
@@ -90,11 +92,24 @@ def with_time_offset(calibration: Calibration, offset: TimeOffset) -> Calibratio
 
 
 def _tracked_offset(time_s: Floats, navigation: Navigation) -> TimeOffset | None:
-    """The timestamps' offset at a batch's start, if the navigator has tracked it.
+    """The timestamps' offset at or soon after a batch's start, if the navigator has tracked it.
 
-    A solve may miss an early step, by rejecting what came before it. So the navigator must have
-    known the offset in the later half too, and the 1σ covers half of the largest change.
+    One noisy measurement may look like a step until the next comes, so the start may be a later
+    one. A solve may miss an early step, by rejecting what came before it. So the navigator must
+    have known the offset in the later half too, and the 1σ covers half of the largest change.
     """
+    until_second_sample_s = time_s[: math.ceil(len(time_s) / (_OFFSET_SAMPLES - 1))]
+    first = next(filter(None, _sampled_offsets(until_second_sample_s, navigation)), None)
+    samples = _sampled_offsets(time_s, navigation)
+    later_half = samples[math.ceil(len(samples) / 2) :]
+    if first is None or not any(later_half):
+        return None
+    change_s = max(abs(each.offset_s - first.offset_s) for each in samples if each)
+    return first._replace(sigma_s=math.hypot(first.sigma_s, change_s / 2))
+
+
+def _sampled_offsets(time_s: Floats, navigation: Navigation) -> list[TimeOffset | None]:
+    """The navigator's offset at some of the times, or None where it was not tracking it."""
     samples: list[TimeOffset | None] = []
     for sample_s in time_s[evenly_spaced(len(time_s), _OFFSET_SAMPLES)].tolist():
         epoch = navigation.past(sample_s)
@@ -102,9 +117,4 @@ def _tracked_offset(time_s: Floats, navigation: Navigation) -> TimeOffset | None
             samples.append(TimeOffset(sample_s, epoch.time_offset_s, epoch.time_sigma_s))
         else:
             samples.append(None)
-    first = samples[0]
-    later_half = samples[math.ceil(len(samples) / 2) :]
-    if first is None or not any(later_half):
-        return None
-    change_s = max(abs(each.offset_s - first.offset_s) for each in samples if each)
-    return first._replace(sigma_s=math.hypot(first.sigma_s, change_s / 2))
+    return samples

@@ -10,8 +10,10 @@ from driven import Driven, stamp_s, values_of
 
 from leo_doppler_nav import Scenario, simulate
 from leo_doppler_nav.simulation.gnss import GnssScenario, simulate_gnss
+from leo_doppler_nav.streaming.calibrations import CalibrationHistory, CalibrationPoint
 from leo_doppler_nav.streaming.events import SolveNow
 from leo_doppler_nav.streaming.offline import doppler_messages
+from leo_doppler_nav.streaming.solve_aids import with_calibration
 
 NORTH = Scenario(place=(58, 10, 50), duration_s=900)
 EQUATOR = Scenario(place=(3, 30, 100), time_offset_s=-2.5, duration_s=2100)
@@ -152,6 +154,27 @@ def test_a_clock_that_jumps_in_a_break_gives_neither_an_alarm_nor_a_wrong_fix():
     certified = [fix for fix, _ in fixes if fix.values["verdict"] == "certified"]
     assert len(statistics) == len(certified) >= 3 and max(statistics) < 6**2
     assert robot.engine.health()["gnss_alarms"] == 0
+
+
+@pytest.mark.slow
+def test_the_tracked_offset_reaches_the_solve_wherever_the_calibration_ends():
+    """In this scene, single noisy measurements often look like a step for a moment."""
+    robot = Robot(replace(EQUATOR, seed=2, duration_s=1500), gnss="jammed", attack_start_s=600)
+    robot.run(math.inf)
+    navigation = robot.engine.engine.navigation
+    calibration = robot.engine.engine.calibrations.points[0].calibration
+    batch = replace(robot.batch(), measurements=robot.scene.measurements)
+    time_s = batch.measurements.time_s
+    ends_s = time_s[(time_s > calibration.end_s) & (time_s < np.median(time_s))]
+    assert any(navigation.past(end_s).time_sigma_s > 0.5 for end_s in ends_s)
+
+    for end_s in ends_s:
+        history = CalibrationHistory(None)
+        history.add(CalibrationPoint(replace(calibration, end_s=end_s)))
+        aided = with_calibration(batch, history, navigation, alarm=None)
+        assert aided.calibration.watched_until_s == aided.measurements.time_s[0]
+        assert len(aided.measurements) > 0.85 * np.sum(time_s > end_s)
+        assert aided.calibration.time_offset_s == pytest.approx(-2.5, abs=0.5)
 
 
 def test_a_calibration_never_takes_all_of_a_batch():
