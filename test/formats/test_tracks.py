@@ -462,6 +462,34 @@ def test_nmea_without_a_fix_or_with_a_wrong_checksum(fixes_of, caplog):
     assert "line 9" in caplog.messages[0] and "checksum" in caplog.messages[0]
 
 
+def rmc_at(second, position):
+    return sentence(f"GPRMC,1200{second:02}.00,A,{position},2.1,50.0,290126,3.1,W,A")
+
+
+@pytest.mark.parametrize(
+    ("position", "degrees"),
+    [
+        ("5207.50,N,422.50,E", (52.125, 4.375)),
+        ("5207.50,N,7.5,W", (52.125, -0.125)),
+        ("130.00,S,10345.00,E", (-1.5, 103.75)),
+        ("5230,N,00415,E", (52.5, 4.25)),
+    ],
+)
+def test_nmea_without_leading_zeros_or_decimals(fixes_of, position, degrees):
+    fixes = fixes_of("\n".join(rmc_at(second, position) for second in range(3)))
+    assert fixes[:, 1:3] == pytest.approx(np.tile(degrees, (3, 1)))
+
+
+def test_nmea_that_may_be_in_decimal_degrees_is_not_taken_for_minutes(fixes_of, caplog):
+    unclear = rmc_at(1, "37.4219,N,122.0841,W")
+    with pytest.raises(InputError, match=r"line 1: .*degrees and minutes.*in a table"):
+        fixes_of(unclear)
+    clear = "3725.31,N,12205.05,W"
+    fixes = fixes_of("\n".join([rmc_at(0, clear), unclear, rmc_at(2, clear)]))
+    assert np.nanmin(fixes[:, 1]) == pytest.approx(37 + 25.31 / 60)
+    assert re.search(r"line 2: .*position left out", caplog.text)
+
+
 def test_sea_level_takes_the_geoid_where_the_file_has_no_separation(fixes_of, monkeypatch, caplog):
     monkeypatch.setattr(geoid, "_model", lambda: (lambda lat, lon: lat - lon + 351.75, 1.0))
     above_m = np.array(FIXES)[:, 3] + 1e-5 * np.arange(5)

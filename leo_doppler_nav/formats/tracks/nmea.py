@@ -11,6 +11,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..table.cells import Cells
+from ..text import quote, report
 from .nmea_reports import COLUMNS, GnssReport, dated_reports, parse_reports
 from .nmea_sentences import find_sentences
 from .tables import cells_of_records
@@ -26,11 +27,23 @@ class NmeaLog:
         self.sentences = find_sentences(text)
         undated = parse_reports(self.sentences, source)
         self._has_position = any(each.has_position for each in undated)
+        self._unclear = [each.sentence for each in undated if each.has_unclear_position]
         self.reports = dated_reports(undated, source)
         self._has_date = any(each.day is not None for each in undated)
 
     def cells(self) -> Cells:
         """A row for each time and talker that has a position or says "no fix"."""
+        problems = [
+            f"{self.source}, line {each.line}: the position in {quote(each.fields)} has too few "
+            "digits to be degrees and minutes, as in 5207.50,N,00422.50,E"
+            for each in self._unclear
+        ]
+        if problems and not self._has_position:
+            raise InputError(
+                f"{problems[0]}; if it is in decimal degrees, give it in a table with the columns "
+                "time, latitude and longitude"
+            )
+        report([f"{problem} (position left out)" for problem in problems], self.source)
         if not self._has_position:
             raise InputError(
                 f"{self.source}: no NMEA sentence has a position; record GGA and RMC outdoors, or "

@@ -33,6 +33,9 @@ COLUMNS = {
 }
 # No fix, dead reckoning, and a position that was entered or simulated.
 _NO_FIX = {"quality": "[0678]", "status": "[VN]", "posMode": "[NEMSV]+"}
+# A latitude and a longitude. Each has its whole part, any decimals, and its hemisphere.
+_POSITION = re.compile(r"(?<![^,])(\d+)(?:\.(\d*))?,([NS]),(\d+)(?:\.(\d*))?,([EW])")
+_MOST_DEGREE_DIGITS = 3  # a whole part that is longer must include the minutes
 _FIRST_YEAR = 1980  # of GPS, and so of two-digit years
 _NEAR_SENTENCES = 1000  # a ZDA gives the date only where no RMC with a fix is this near
 _SAME_CLOCK_S = 5.0  # by how much the devices on one bus lag behind each other
@@ -54,6 +57,15 @@ class GnssReport:
     def has_position(self) -> bool:
         position = [self.values.get(name) for name in ("latitude", "longitude")]
         return None not in position and any(position)
+
+    @property
+    def has_unclear_position(self) -> bool:
+        """Whether its fix has no position only because that may be in decimal degrees."""
+        position = _POSITION.search(self.sentence.fields)
+        if position is None or self.says_no_fix:
+            return False
+        is_zero = not re.search("[1-9]", position[0])
+        return _may_be_decimal_degrees(position) and not is_zero
 
     @property
     def is_fix(self) -> bool:
@@ -100,7 +112,7 @@ def _parsed(sentence: Sentence) -> GnssReport | None:
     if not sentence.is_whole:
         raise ValueError(sentence)
     # The checksum has been tested, and pynmeagps need not know the talker.
-    text = f"$GP{sentence.kind},{sentence.fields}*00"
+    text = f"$GP{sentence.kind},{_POSITION.sub(_with_leading_zeros, sentence.fields)}*00"
     fields: dict[str, Any] = vars(NMEAReader.parse(text.encode(), validate=0))
     if not (time := fields.get("time")):
         return None
@@ -117,6 +129,19 @@ def _parsed(sentence: Sentence) -> GnssReport | None:
         date = datetime.date(year, fields["month"], fields["day"])
     day = (date - datetime.date(1970, 1, 1)).days if date else None
     return GnssReport(sentence, values, says_no_fix, of_day_s, day)
+
+
+def _with_leading_zeros(position: re.Match[str]) -> str:
+    """The position as ddmm.mm and dddmm.mm. Some devices leave out the zeros in front."""
+    if _may_be_decimal_degrees(position):
+        return ",,,"
+    latitude = f"{position[1]:0>4}.{position[2] or 0},{position[3]}"
+    longitude = f"{position[4]:0>5}.{position[5] or 0},{position[6]}"
+    return f"{latitude},{longitude}"
+
+
+def _may_be_decimal_degrees(position: re.Match[str]) -> bool:
+    return max(len(position[1]), len(position[4])) <= _MOST_DEGREE_DIGITS
 
 
 def _with_best_dates(reports: list[GnssReport]) -> list[GnssReport]:
