@@ -246,9 +246,10 @@ def main():
             "the plain EKF's",
             "at 1, 10, 90 min",
             "dead reckoning's",
+            "median level",
             *safe,
         )
-        line(*["---"] * 12)
+        line(*["---"] * 13)
         for vehicle in (each for each in VOYAGES if each in arguments.studies):
             require_data()
             for odometry in True, False:
@@ -266,6 +267,8 @@ def main():
                     at, reckoned = (
                         ", ".join(f"{m:,.0f}" for m in each) + " m" for each in (at_m, reckoned_m)
                     )
+                    tables = [each[stated] for each in found]
+                    level_m = np.nanmedian(np.concatenate(tables)[:, 3])
                     said = ("yes" if each else "no" for each in (odometry, stated))
                     line(
                         vehicle,
@@ -274,7 +277,8 @@ def main():
                         f"{plain_m:,.0f} m",
                         at,
                         reckoned,
-                        *safety([each[stated] for each in found]),
+                        f"{level_m:,.0f} m",
+                        *safety(tables),
                     )
         if "faults" in arguments.studies:
             print()
