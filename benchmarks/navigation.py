@@ -238,7 +238,7 @@ def main():
     safe = "valid", "in the 95% ellipse", "largest M", "unsafe voyages", "median level over 1σ"
     marks = np.array(MARKS_MIN) * 60 // EVERY_S - 1
     with Pool(arguments.jobs) as pool:
-        line(
+        headings = (
             "vehicle",
             "odometry",
             "stated",
@@ -249,7 +249,8 @@ def main():
             "median level",
             *safe,
         )
-        line(*["---"] * 13)
+        line(*headings)
+        line(*["---"] * len(headings))
         for vehicle in (each for each in VOYAGES if each in arguments.studies):
             require_data()
             for odometry in True, False:
@@ -261,14 +262,14 @@ def main():
                     [each["reckoned"].take(marks, mode="clip") for each in found], axis=0
                 )
                 for stated in True, False:
-                    own_m = [np.nan_to_num(each[stated][:, 0], nan=np.inf) for each in found]
+                    tables = [each[stated] for each in found]
+                    own_m = [np.nan_to_num(each[:, 0], nan=np.inf) for each in tables]
                     median_m = np.median([np.median(each) for each in own_m])
                     at_m = np.median([each.take(marks, mode="clip") for each in own_m], axis=0)
                     at, reckoned = (
                         ", ".join(f"{m:,.0f}" for m in each) + " m" for each in (at_m, reckoned_m)
                     )
-                    tables = [each[stated] for each in found]
-                    level_m = np.nanmedian(np.concatenate(tables)[:, 3])
+                    *_, level_m = np.concatenate(tables).T
                     said = ("yes" if each else "no" for each in (odometry, stated))
                     line(
                         vehicle,
@@ -277,7 +278,7 @@ def main():
                         f"{plain_m:,.0f} m",
                         at,
                         reckoned,
-                        f"{level_m:,.0f} m",
+                        f"{np.nanmedian(level_m):,.0f} m",
                         *safety(tables),
                     )
         if "faults" in arguments.studies:

@@ -5,8 +5,9 @@
     # The filter assumes that its fixes are independent. In this mode no two certified fixes share a
     # measurement, and fix_selected carries each of them only once.
     fix_mode: independent
-    # Without GNSS, the filter gets one fix for each window. A window this short suits a clock that NTP
-    # or GNSS sets. With a free clock, consecutive fixes share its error, so set 3600.0 instead.
+    # Without GNSS, the filter gets one fix for each window.
+    # A window this short needs a clock that NTP or GNSS sets, and time_sigma_s to say so.
+    # With any other clock, set 3600.0. Otherwise consecutive fixes share the clock's error.
     window_s: 1200.0
     # A fix with a larger 1σ is not given to the filter.
     max_horizontal_sigma_m: 2000.0
